@@ -40,7 +40,7 @@ def load(data: Any, wanted: Collection[str] | None = None, likely_index: bool = 
     names = io.column_names(data)
     columns = {name for name in names if name in wanted}
     candidates = {name for name in names if likely_index and is_conventional(name)}
-    read = partial(io.to_frame, os.path.abspath(os.path.expanduser(data)))
+    read = partial(io.to_frame, _full_path(data))
     try:
         frame = read(columns | candidates or None)
     except DataError:
@@ -48,6 +48,17 @@ def load(data: Any, wanted: Collection[str] | None = None, likely_index: bool = 
             raise
         frame = read(columns)  # an unreadable date matters only if the fit needs it
     return Loaded(Table(frame, names, read))
+
+
+def lasting_origin(data: Any, table: Table) -> Any:
+    """What to load for a refit, even from another working directory."""
+    if not isinstance(data, str | os.PathLike):
+        return table.frame
+    return _full_path(data) if os.path.isfile(_full_path(data)) else data
+
+
+def _full_path(path: Any) -> str:
+    return os.path.abspath(os.path.expanduser(path))
 
 
 def _bundled_index(frame: pd.DataFrame, table: Table) -> tuple[str, ...]:

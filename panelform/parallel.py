@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 import os
 import sys
 import time
@@ -15,6 +16,8 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
+
+from panelform.errors import ModelError
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -33,6 +36,15 @@ def spawn_seeds(seed: int, count: int, stream: int = 0) -> list[int]:
     """Independent seeds, one a task. Different `stream`s keep the uses of one seed apart."""
     sequence = np.random.SeedSequence(seed, spawn_key=(stream,))
     return [int(word) for word in sequence.generate_state(count)]
+
+
+def check_workers(n_jobs: object, progress: object) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise ModelError(
+            f"n_jobs= takes a number of workers, or -1 for every core; received {n_jobs!r}."
+        )
+    if progress is not None and not (np.isscalar(progress) and progress in (True, False)):
+        raise ModelError(f"progress= takes True or False; received {progress!r}.")
 
 
 def parallel_map(
@@ -54,7 +66,7 @@ def parallel_map(
     if _inside_task.get():
         return [function(shared, task) for task in tasks]
     outcomes = _outcomes(_Work(function, shared), tasks, n_jobs)
-    if progress is False:
+    if progress is not None and not progress:
         return list(outcomes)
     return list(_with_progress(outcomes, len(tasks), label, forced=bool(progress)))
 

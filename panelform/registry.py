@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import is_dataclass
+from dataclasses import dataclass, is_dataclass
 from importlib import import_module
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from panelform.errors import ModelError, check_choice, did_you_mean
+from panelform.design import Source
+from panelform.design.find_index import find_index, named_index
+from panelform.errors import DataError, ModelError, check_choice, did_you_mean
 from panelform.formula import Formula
 from panelform.models.model import Model
 
@@ -40,6 +42,28 @@ class Route(NamedTuple):
     reason: str
 
 
+@dataclass(frozen=True)
+class UnitEffectCheck:
+    """Whether the formula removes unit effects. A call, so that the index is found only on need."""
+
+    formula: Formula
+    source: Source | None
+    index: Any
+
+    def __call__(self) -> bool:
+        formula = self.formula
+        if formula.keyword is not None or not formula.effects:
+            return formula.keyword in ("fd", "within")
+        try:
+            if self.source is not None:
+                index = self.source.index
+            else:
+                index = named_index(self.index, formula) or find_index(None, formula, ())
+        except DataError:
+            return False
+        return any(effect.columns == (index.unit,) for effect in formula.effects)
+
+
 def register(model: Model, *, replace: bool = False) -> Model:
     """Offer `model` to `fit(..., model=model.name)`. `replace` allows a name to be used again."""
     if not isinstance(model, Model):
@@ -66,13 +90,18 @@ def list_models() -> dict[str, str]:
 def get_model(name: object) -> Model:
     if isinstance(name, Model):
         return name
-    if isinstance(name, str) and name in _registered:
+    if not isinstance(name, str):
+        raise ModelError(
+            f"model=, the third argument, takes a name such as 'plpr'; received "
+            f"{type(name).__name__}. Pass the other arguments by name, as in index=('id', 't')."
+        )
+    if name in _registered:
         return _registered[name]
-    if isinstance(name, str) and name in _BUILT_IN:
+    if name in _BUILT_IN:
         module, _, attribute = _BUILT_IN[name].partition(":")
         return getattr(import_module(module), attribute)
     names = [*_BUILT_IN, *_registered]
-    keyword = _KEYWORD_SPELLINGS.get(str(name), name)
+    keyword = _KEYWORD_SPELLINGS.get(name, name)
     hint = did_you_mean(name, names)
     if keyword in ("within", "fd", "between", "re", "cre", "pooled"):
         hint = f" That estimator is chosen after the bar: y ~ x | {keyword}."

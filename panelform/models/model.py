@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from panelform.design import Design
-from panelform.errors import ModelError
+from panelform.errors import ModelError, check_choice
 from panelform.formula import Formula
 from panelform.inference.vcov import parse_vcov
 from panelform.results import Call, Result
@@ -29,6 +29,9 @@ class Plan:
     transform: str = ""
     assumptions: tuple[str, ...] = ()
     r_call: str = ""
+
+    def __post_init__(self) -> None:
+        check_choice("index", self.index, INDEX_NEEDS)
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,10 @@ class Model:
         if call.arguments.get("weights") is not None and not self.weighted:
             raise ModelError(f"The {self.name} model takes no weights. Leave weights= out.")
         if self.plan is not None:
-            return self.plan(formula, call)
+            plan = self.plan(formula, call)
+            if not isinstance(plan, Plan):
+                raise ModelError(f"The {self.name} model's plan returned {plan!r}, not a pf.Plan.")
+            return plan
         if call.ssc is not None or call.vcov != parse_vcov(self.default_vcov):
             raise ModelError(f"The {self.name} model has one covariance. Leave vcov= and ssc= out.")
         return Plan(title=self.description)

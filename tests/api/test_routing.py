@@ -1,6 +1,6 @@
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -80,6 +80,19 @@ def test_what_a_model_does_not_list_is_refused(outside_model, text, options, mes
 
 
 @pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"plan": lambda formula, call: None}, "not a pf.Plan"),
+        ({"plan": lambda formula, call: pf.Plan(title="", index="time")}, "index= must be"),
+        ({"options": make_dataclass("Options", ["penalty"])}, "needs the option penalty="),
+    ],
+)
+def test_a_faulty_model_is_told_its_fault(outside_model, changes, message):
+    with pytest.raises(pf.ModelError, match=message):
+        pf.fit("y ~ x", small_panel(), replace(outside_model, **changes))
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"model": "plrp"}, "Did you mean 'plpr'"),
@@ -93,6 +106,9 @@ def test_what_a_model_does_not_list_is_refused(outside_model, text, options, mes
         ({"periods": "row"}, "Did you mean 'rows'"),
         ({"seed": -1}, "seed="),
         ({"n_jobs": 0}, "n_jobs="),
+        ({"progress": np.ones(2)}, "progress="),
+        ({"model": ("id", "t")}, "other arguments by name"),
+        ({"model": small_panel()}, "received DataFrame"),
         ({"context": [len]}, "context="),
         ({"data": "grunfield"}, "Did you mean 'grunfeld'"),
         ({"data": None}, "needs data"),
@@ -131,6 +147,16 @@ def test_from_a_file_only_the_columns_used_are_read(tmp_path, suffix):
     expected = pf.fit("y ~ lag(x)", data, subset="w > 0.6", vcov="~g")
     np.testing.assert_allclose(result.with_vcov("~g").bse, expected.bse)
     assert "z" in result.update(". ~ . + z").params
+
+
+def test_update_reads_the_same_file_from_another_folder(tmp_path, monkeypatch):
+    for seed, folder in enumerate([tmp_path / "other", tmp_path / "own"]):
+        folder.mkdir()
+        small_panel(seed=seed).to_csv(folder / "panel.csv", index=False)
+    monkeypatch.chdir(tmp_path / "own")
+    result = pf.fit("y ~ x", "panel.csv")
+    monkeypatch.chdir(tmp_path / "other")
+    assert result.update().params.equals(result.params)
 
 
 def test_an_ambiguous_date_in_a_file_matters_only_when_needed(tmp_path):
