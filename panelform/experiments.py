@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import numbers
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -26,12 +27,12 @@ from panelform.errors import (
     warn,
 )
 from panelform.inference.distributions import critical_value
-from panelform.parallel import parallel_map, spawn_seeds
+from panelform.parallel import check_workers, parallel_map, spawn_seeds
 from panelform.registry import get_model
 from panelform.results import Result
 
-_COLUMNS = ["draw", "fit", "term", "truth", "estimate", "std_error", "conf_low", "conf_high"]
-_COLUMNS += ["seconds", "warned", "failure"]
+_FIGURES = ["estimate", "std_error", "conf_low", "conf_high"]
+_COLUMNS = ["draw", "fit", "term", "truth", *_FIGURES, "seconds", "warned", "failure"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -89,8 +90,9 @@ def monte_carlo(
     Args:
         design: Called as `design(seed=...)`, it returns one data set.
         fits: Labels to specifications, or just formulas. A specification is a formula, a dict of
-            `fit`'s arguments, or a function of the data that returns a Result, an estimate,
-            `(estimate, std_error)` or `(estimate, std_error, conf_low, conf_high)`.
+            `fit`'s arguments, or a function of the data that returns a Result, a Series of
+            coefficients, an estimate, `(estimate, std_error)` or
+            `(estimate, std_error, conf_low, conf_high)`.
         truth: The first coefficient's true value, a dict from names to values, or a function of
             the data that returns either.
         n_draws: How many data sets. A longer run with the same seed extends a shorter one.
@@ -102,16 +104,11 @@ def monte_carlo(
     check_count("n_draws", n_draws, 1)
     check_count("seed", seed, 0)
     check_level(alpha)
-    if not callable(design):
-        raise ModelError(
-            "design must be a function that takes seed= and returns data, such as "
-            f"partial(pf.simulate.plpr_panel, n_units=100); received {type(design).__name__}."
-        )
-    if not isinstance(fits, Mapping):
-        fits = {text: text for text in ([fits] if isinstance(fits, str) else fits)}
-    if not fits:
-        raise ModelError("fits names no specification.")
-    fitters = {str(label): _fitter(label, spec) for label, spec in fits.items()}
+    check_workers(n_jobs, progress)
+    _check_design(design)
+    if not callable(truth):
+        truth = _checked_truth(truth)
+    fitters = {str(label): _fitter(label, spec) for label, spec in _labelled(fits).items()}
     outcomes = parallel_map(
         _one_draw,
         (design, fitters, truth, alpha),
@@ -129,6 +126,42 @@ def monte_carlo(
     return MonteCarlo(draws)
 
 
+def _check_design(design: Any) -> None:
+    try:
+        inspect.signature(design).bind(seed=0)
+    except TypeError as error:
+        raise ModelError(
+            "design must be a function that takes seed= and returns data, such as "
+            "partial(pf.simulate.plpr_panel, n_units=100); "
+            + (f"{error}." if callable(design) else f"received {type(design).__name__}.")
+        ) from None
+    except ValueError:  # compiled, with no signature to check
+        pass
+
+
+def _checked_truth(truth: Any) -> float | dict[str, float]:
+    named = isinstance(truth, Mapping | pd.Series)
+    values = list(dict(truth).values()) if named else [truth]
+    if not values or not all(isinstance(v, numbers.Real) and np.isfinite(float(v)) for v in values):
+        raise ModelError(f"truth must be a number, or a dict from names to numbers: {truth!r}.")
+    return dict(truth) if named else truth
+
+
+def _labelled(fits: Any) -> Mapping[str, Any]:
+    if not isinstance(fits, Mapping):
+        texts = list(fits) if isinstance(fits, Iterable) and not isinstance(fits, str) else [fits]
+        if not all(isinstance(text, str) or callable(text) for text in texts):
+            raise ModelError(
+                f"fits takes formulas, or a dict from labels to fits; received {fits!r}."
+            )
+        fits = {text: text for text in texts}
+    if not fits:
+        raise ModelError("fits names no specification.")
+    if "formula" in fits and {"model", "vcov", "index"} & set(fits):
+        raise ModelError(f'fits needs a label for each fit, as in {{"first": {fits!r}}}.')
+    return fits
+
+
 def _fitter(label: str, spec: Any) -> Callable[[Any], Any]:
     if callable(spec):
         return spec
@@ -138,6 +171,8 @@ def _fitter(label: str, spec: Any) -> Callable[[Any], Any]:
             f'The fit {label!r} must be a formula, a dict such as {{"formula": ..., "model": ...}} '
             f"or a function of the data; received {spec!r}."
         )
+    if "data" in arguments:
+        raise ModelError(f"The fit {label!r} gets its data from the design. Leave data out.")
     arguments = dict(arguments)
     if arguments.get("model") is not None:  # a worker knows no model registered in this process
         arguments["model"] = get_model(arguments["model"])
@@ -148,14 +183,14 @@ def _one_draw(shared: tuple[Any, ...], task: tuple[int, int]) -> list[dict[str, 
     design, fitters, truth, alpha = shared
     draw, seed = task
     data = design(seed=seed)
-    true = truth(data) if callable(truth) else truth
+    true = _checked_truth(truth(data)) if callable(truth) else truth
     rows = []
     for label, fitter in fitters.items():
         started = time.process_time()
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", PanelformWarning)
             try:
-                found = _estimates(fitter(data), true, alpha)
+                found = _rows(fitter(data), data, true, alpha)
             except PanelformError as error:
                 found = [{"failure": str(error)}]
         common = {"draw": draw, "fit": label, "warned": bool(raised)}
@@ -163,25 +198,45 @@ def _one_draw(shared: tuple[Any, ...], task: tuple[int, int]) -> list[dict[str, 
     return rows
 
 
-def _estimates(outcome: Any, truth: Any, alpha: float) -> list[dict[str, Any]]:
-    if not isinstance(truth, Mapping | numbers.Real):
-        raise ModelError(f"truth must be a number, or a dict from names to numbers: {truth!r}.")
-    keys = _COLUMNS[2:8]
+def _rows(outcome: Any, data: Any, truth: Any, alpha: float) -> list[dict[str, Any]]:
+    """A row for each term that has a true value."""
+    names = list(truth) if isinstance(truth, Mapping) else []
     if isinstance(outcome, Result):
-        table = outcome.tidy(alpha)[keys[2:]]
-        if not isinstance(truth, Mapping):
-            truth = {next((name for name in table.index if name != INTERCEPT), INTERCEPT): truth}
-        if absent := [name for name in truth if name not in table.index]:
-            raise ModelError(
-                f"It has no coefficient {listing(absent)}, only {listing(table.index)}."
-            )
-        rows = [(name, value, *table.loc[name]) for name, value in truth.items()]
+        table = outcome.tidy(alpha)[_FIGURES]
+    elif _holds_coefficients(outcome, [INTERCEPT, *names, *getattr(data, "columns", ())]):
+        table = outcome.to_frame("estimate")
     else:
-        found = np.ravel(outcome).astype(float).tolist()
-        if len(found) == 2:
-            found += [found[0] + sign * critical_value(alpha) * found[1] for sign in (-1, 1)]
-        name, value = next(iter(truth.items())) if isinstance(truth, Mapping) else ("", truth)
-        rows = [(name, value, *found)]
-    if not all(np.isfinite(row[2]) for row in rows):
+        name = names[0] if names else ""
+        table = pd.DataFrame([_figures(outcome, alpha)], index=[name])
+        truth = {name: truth[name]} if names else truth
+    if not names:
+        truth = {next((name for name in table.index if name != INTERCEPT), INTERCEPT): truth}
+    if absent := [name for name in truth if name not in table.index]:
+        raise ModelError(f"It has no coefficient {listing(absent)}, only {listing(table.index)}.")
+    rows = [{"term": name, "truth": value, **table.loc[name]} for name, value in truth.items()]
+    if not all(np.isfinite(row["estimate"]) for row in rows):
         raise ModelError("The estimate is not finite.")
-    return [dict(zip(keys, row, strict=False)) for row in rows]
+    return rows
+
+
+def _holds_coefficients(outcome: Any, terms: list[Any]) -> bool:
+    """Two coefficients in a Series must not pass for an estimate and its error."""
+    return isinstance(outcome, pd.Series) and any(
+        isinstance(label, str) and label in terms for label in outcome.index
+    )
+
+
+def _figures(outcome: Any, alpha: float) -> dict[str, float]:
+    try:
+        found = np.ravel(outcome).astype(float).tolist()
+    except (TypeError, ValueError):
+        found = []
+    if len(found) not in (1, 2, 4):
+        raise ModelError(
+            "A function must return a Result, a Series of coefficients, an estimate, (estimate, "
+            "std_error) or (estimate, std_error, conf_low, conf_high); it returned "
+            + (f"{len(found)} numbers." if found else f"a value of type {type(outcome).__name__}.")
+        )
+    if len(found) == 2:
+        found += [found[0] + sign * critical_value(alpha) * found[1] for sign in (-1, 1)]
+    return dict(zip(_FIGURES, found, strict=False))

@@ -41,3 +41,34 @@ def test_failed_draws_are_counted_and_warned_about():
     assert row.coverage == 1
     with pytest.raises(pf.ModelError, match="no coefficient z"):
         pf.monte_carlo(confounded, "y ~ x", {"z": 0.0}, n_draws=2)
+
+
+@pytest.mark.parametrize("truth", [0.5, {"x": 0.5}, pd.Series({"x": 0.5})])
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ x + z | id"])
+def test_two_coefficients_are_not_taken_for_an_estimate_and_its_error(formula, truth):
+    fits = {"whole": formula, "params": lambda data: pf.fit(formula, data).params}
+    table = pf.monte_carlo(confounded, fits, truth, n_draws=2).table.xs("x", level="term")
+    assert table.bias["params"] == table.bias["whole"]
+    assert np.isnan(table.coverage["params"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"fits": {"a": lambda data: (0.0, 1.0, -2.0)}}, "returned 3 numbers"),
+        ({"fits": {"a": lambda data: object()}}, "returned a value of type object"),
+        ({"fits": {"formula": "y ~ x", "vcov": "cluster"}}, "a label for each fit"),
+        ({"fits": [{"formula": "y ~ x"}]}, "dict from labels"),
+        ({"fits": {"a": {"formula": "y ~ x", "data": "grunfeld"}}}, "Leave data out"),
+        ({"design": lambda: small_panel()}, "takes seed="),
+        ({"design": small_panel()}, "received DataFrame"),
+        ({"truth": {}}, "truth must be"),
+        ({"truth": np.nan}, "truth must be"),
+        ({"truth": lambda data: {"x": "1"}}, "truth must be"),
+        ({"n_jobs": "all"}, "n_jobs="),
+    ],
+)
+def test_bad_experiments(changes, message):
+    arguments = {"design": confounded, "fits": "y ~ x", "truth": 0.5, "n_draws": 2}
+    with pytest.raises(pf.ModelError, match=message):
+        pf.monte_carlo(**arguments | changes)
