@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.design.block import Block
-from panelform.design.sample import describe_dropped, no_rows_left
+from panelform.design.sample import dropped_sentence, no_rows_left
 from panelform.design.source import Source
 from panelform.design.spec import NewData, Spec
 from panelform.errors import DataError, counted
@@ -200,10 +200,8 @@ class Design:
     def no_freedom_left(self, n_used: int, n_terms: int, n_effects: int = 0) -> DataError:
         """The error for a fit whose parameters use up its `n_used` observations."""
         effects = f" and {counted(n_effects, 'absorbed effect')}" if n_effects else ""
-        causes = describe_dropped(self.dropped_rows)
         return DataError(
             f"No residual degrees of freedom are left: {counted(n_used, 'observation')} for "
-            f"{counted(n_terms, 'coefficient')}{effects}."
-            + (f" Rows dropped, by cause: {causes}." if causes else "")
-            + " Use fewer terms or effects, or more data."
+            f"{counted(n_terms, 'coefficient')}{effects}.{dropped_sentence(self.dropped_rows)} "
+            "Use fewer terms or effects, or more data."
         )

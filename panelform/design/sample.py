@@ -124,7 +124,10 @@ def describe_dropped(dropped: Mapping[str, int]) -> str:
     return "; ".join(f"{cause}: {count:,}" for cause, count in dropped.items())
 
 
+def dropped_sentence(dropped: Mapping[str, int]) -> str:
+    """A sentence with a leading space for an error message, or "" when no row was dropped."""
+    return f" Rows dropped, by cause: {describe_dropped(dropped)}." if dropped else ""
+
+
 def no_rows_left(dropped: Mapping[str, int]) -> DataError:
-    return DataError(
-        f"No rows are left to fit. Rows dropped, by cause: {describe_dropped(dropped)}."
-    )
+    return DataError(f"No rows are left to fit.{dropped_sentence(dropped)}")
