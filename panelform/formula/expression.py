@@ -7,10 +7,10 @@ evaluator's table offers: no attributes, subscripts or Python statements.
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
 
 from panelform.formula.limits import MAX_DEPTH, MAX_LENGTH
 from panelform.formula.nodes import Apply, Literal, Name, Node, Span
+from panelform.formula.tokens import Cursor, Token
 
 _PIECE = re.compile(
     r"""(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![\w.]))
@@ -37,18 +37,22 @@ HINTS = {
 }
 
 
-class _Piece(NamedTuple):
-    kind: str
-    text: str
-    span: Span
-
-
 def parse_expression(source: str, start: int = 0, end: int | None = None) -> Node:
     """The tree of `source[start:end]`; errors point into the whole of `source`."""
     end = len(source) if end is None else end
     if end - start > MAX_LENGTH:
         raise Span(source, start, end).error(f"The text has over {MAX_LENGTH:,} characters.")
     return _Reader(source, start, end).read()
+
+
+def read_variable(token: Token) -> Node:
+    """The tree of a formula's token: a column's name or a call."""
+    span = token.span
+    if token.kind != "call":
+        return Name(token.text.strip("`"), span)
+    braces = int(token.text[0] == "{")  # formulaic's {x + 1} is I(x + 1)
+    node = parse_expression(span.source, span.start + braces, span.end - braces)
+    return Apply("I", (node,), (), span) if braces else node
 
 
 def too_deep(span: Span) -> Exception:
@@ -58,46 +62,37 @@ def too_deep(span: Span) -> Exception:
     )
 
 
-class _Reader:
+class _Reader(Cursor):
     def __init__(self, source: str, start: int, end: int) -> None:
-        self._pieces = []
+        pieces = []
         for match in _PIECE.finditer(source, start, end):
             kind, text = str(match.lastgroup), match.group()
             if text in _SPELLINGS:
                 kind, text = "symbol", _SPELLINGS[text]
-            self._pieces.append(_Piece(kind, text, Span(source, *match.span())))
-        self._pieces.append(_Piece("end", "", Span(source, end, end)))
-        self._at = 0
+            pieces.append(Token(kind, text, Span(source, *match.span())))
+        super().__init__([*pieces, Token("end", "", Span(source, end, end))])
 
     def read(self) -> Node:
         node = self._expression(0, 0)
-        if self._next.kind != "end":
-            raise self._unexpected(self._next)
+        if self.next.kind != "end":
+            raise self._unexpected(self.next)
         return node
-
-    @property
-    def _next(self) -> _Piece:
-        return self._pieces[self._at]
-
-    def _advance(self) -> _Piece:
-        self._at += 1
-        return self._pieces[self._at - 1]
 
     def _expression(self, weakest: int, depth: int) -> Node:
         if depth > MAX_DEPTH:
-            raise too_deep(self._next.span)
-        first = self._next.span
+            raise too_deep(self.next.span)
+        first = self.next.span
         node = self._operand(depth)
         compared = False
-        while _BINARY.get(self._next.text, -1) >= weakest:
-            operator = self._next
+        while _BINARY.get(self.next.text, -1) >= weakest:
+            operator = self.next
             strength = _BINARY[operator.text]
             if compared and strength == _COMPARISON:
                 raise operator.span.error("Comparisons do not chain; write (a < x) & (x < b).")
             compared = strength == _COMPARISON
             operands = [node]
-            while self._next.text == operator.text:  # a long sum is one node, not a deep tree
-                self._advance()
+            while self.next.text == operator.text:  # a long sum is one node, not a deep tree
+                self.advance()
                 operands.append(self._expression(strength + (operator.text != "^"), depth + 1))
                 if operator.text not in ("+", "-", "*", "&", "|"):
                     break
@@ -105,10 +100,10 @@ class _Reader:
         return node
 
     def _operand(self, depth: int) -> Node:
-        piece = self._next
+        piece = self.next
         if piece.kind == "end":
             raise self._unexpected(piece)
-        self._advance()
+        self.advance()
         if piece.kind == "number":
             return Literal(float(piece.text.rstrip("L")), piece.span)
         if piece.kind == "string":
@@ -116,8 +111,8 @@ class _Reader:
         if piece.kind == "backticked":
             return Name(piece.text[1:-1], piece.span)
         if piece.kind == "name":
-            if self._next.text == "(":
-                self._advance()
+            if self.next.text == "(":
+                self.advance()
                 return self._apply(piece.text, *self._arguments(")", depth), piece.span)
             constant = (_CONSTANTS | _NUMBERS).get(piece.text)
             if constant is not None:
@@ -136,32 +131,32 @@ class _Reader:
     def _arguments(self, closing: str, depth: int) -> tuple[list[Node], list[tuple[str, Node]]]:
         arguments: list[Node] = []
         keywords: list[tuple[str, Node]] = []
-        while self._next.text != closing:
-            if self._next.kind == "name" and self._pieces[self._at + 1].text == "=":
-                name = self._advance()
-                self._advance()
+        while self.next.text != closing:
+            if self.next.kind == "name" and self.tokens[self.at + 1].text == "=":
+                name = self.advance()
+                self.advance()
                 if name.text in dict(keywords):
                     raise name.span.error(f"The argument {name.text}= is given twice.")
                 keywords.append((name.text, self._expression(0, depth + 1)))
             else:
                 arguments.append(self._expression(0, depth + 1))
-            if self._next.text == ",":
-                self._advance()
-            elif self._next.text != closing:
-                raise self._unexpected(self._next)
-        self._advance()
+            if self.next.text == ",":
+                self.advance()
+            elif self.next.text != closing:
+                raise self._unexpected(self.next)
+        self.advance()
         return arguments, keywords
 
     def _apply(
         self, function: str, arguments: list[Node], keywords: list[tuple[str, Node]], first: Span
     ) -> Apply:
-        span = first.through(self._pieces[self._at - 1].span)
+        span = first.through(self.tokens[self.at - 1].span)
         node = Apply(function, tuple(arguments), tuple(keywords), span)
         if node.depth > MAX_DEPTH:
             raise too_deep(span)
         return node
 
-    def _unexpected(self, piece: _Piece) -> Exception:
+    def _unexpected(self, piece: Token) -> Exception:
         if piece.kind == "end":
             return piece.span.error("The expression ends too early.")
         hint = HINTS.get(piece.text, "")

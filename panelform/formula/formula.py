@@ -10,6 +10,7 @@ from functools import cached_property
 from panelform.formula.nodes import Name, Node, Span, names_in
 
 KEYWORDS = ("within", "fd", "between", "re", "cre", "pooled")
+EXAMPLE = '"y ~ x1 + x2 | id + t"'
 
 
 @dataclass(frozen=True)

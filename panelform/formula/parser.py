@@ -6,25 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from panelform.errors import FormulaError, did_you_mean
+from panelform.errors import FormulaError
 from panelform.formula.algebra import OPERATORS, TermSum, add, check_size, power
-from panelform.formula.expression import HINTS, parse_expression, too_deep
-from panelform.formula.formula import (
-    KEYWORDS,
-    Effect,
-    Formula,
-    GmmInstrument,
-    Term,
-    Variable,
-    quoted,
-)
+from panelform.formula.effects import EffectsPart, read_effects
+from panelform.formula.expression import HINTS, read_variable, too_deep
+from panelform.formula.formula import EXAMPLE, Formula, GmmInstrument, Term, Variable, quoted
 from panelform.formula.lag_ranges import expand_lag_ranges, gmm_instrument
 from panelform.formula.limits import MAX_DEPTH, MAX_LENGTH
-from panelform.formula.nodes import Apply, Name, Node, Span
-from panelform.formula.tokens import Token, split_tokens
+from panelform.formula.nodes import Apply, Name, Span
+from panelform.formula.tokens import VARIABLE_KINDS, Cursor, Token, split_tokens
 
-_VARIABLE_KINDS = ("name", "backticked", "call")
-_EXAMPLE = '"y ~ x1 + x2 | id + t"'
 _ONE_BLOCK = "A formula has one instrument block. List all in it: [x1 + x2 ~ z1 + z2]."
 
 
@@ -32,7 +23,7 @@ def parse(text: str, dot: Sequence[str] = ()) -> Formula:
     """Read a formula. `.` stands for the columns in `dot`."""
     if not isinstance(text, str):
         raise FormulaError(
-            f"The formula comes first and is text, such as {_EXAMPLE}; received "
+            f"The formula comes first and is text, such as {EXAMPLE}; received "
             f"{type(text).__name__}."
         )
     if len(text) > MAX_LENGTH:
@@ -48,30 +39,27 @@ def _parse(text: str, dot: tuple[str, ...]) -> Formula:
     return _Parser(text, dot).formula()
 
 
-class _Parser:
+class _Parser(Cursor):
     def __init__(self, text: str, dot: tuple[str, ...]) -> None:
+        super().__init__(split_tokens(text))
         self._text, self._dot = text, dot
-        self._tokens = split_tokens(text)
-        self._at = 0
         self._block: Span | None = None
         self._side: str | None = None  # of the block being read: "endogenous" or "instruments"
         self._instruments = TermSum()
         self._gmm: list[GmmInstrument] = []
-        self._keyword: str | None = None
-        self._index: tuple[Name, ...] = ()
         self._has_dot = False
         self._idle_removals: list[Term] = []
 
     def formula(self) -> Formula:
         outcome = self._outcome()
         total = self._sum(0)
-        effects: tuple[Effect, ...] = ()
-        if self._next.text == "|" and not self._instruments_follow():
-            self._advance()
-            effects = self._effects()
-        three_part = self._next.text == "|" and self._instruments_follow()
+        absorbed = EffectsPart()
+        if self.next.text == "|" and not self._instruments_follow():
+            self.advance()
+            absorbed = read_effects(self)
+        three_part = self.next.text == "|" and self._instruments_follow()
         if three_part:
-            bar = self._advance()
+            bar = self.advance()
             total = add(total, self._instrument_block(bar.span, 0), bar.span)
         self._expect("")
         if frozenset([outcome]) in total.terms:
@@ -87,9 +75,9 @@ class _Parser:
             intercept=total.intercept is not False,
             instruments=self._excluded_instruments(total, outcome),
             gmm_instruments=tuple(dict.fromkeys(self._gmm)),
-            effects=effects,
-            keyword=self._keyword,
-            index=self._index,
+            effects=absorbed.effects,
+            keyword=absorbed.keyword,
+            index=absorbed.index,
             three_part=three_part,
             has_dot=self._has_dot,
             idle_removals=tuple(self._idle_removals),
@@ -98,17 +86,17 @@ class _Parser:
     # The outcome and the terms
 
     def _outcome(self) -> Variable:
-        if not any(token.text == "~" for token in self._tokens):
-            place = next((t for t in self._tokens if t.text == "="), self._tokens[-1]).span
-            raise place.error(f"A formula has ~ between the outcome and the terms: {_EXAMPLE}.")
-        if self._next.kind not in _VARIABLE_KINDS:
-            raise self._next.span.error(f"A formula starts with its outcome: {_EXAMPLE}.")
-        token = self._advance()
-        variables = expand_lag_ranges(self._node(token), token.span)
+        if not any(token.text == "~" for token in self.tokens):
+            place = next((t for t in self.tokens if t.text == "="), self.tokens[-1]).span
+            raise place.error(f"A formula has ~ between the outcome and the terms: {EXAMPLE}.")
+        if self.next.kind not in VARIABLE_KINDS:
+            raise self.next.span.error(f"A formula starts with its outcome: {EXAMPLE}.")
+        token = self.advance()
+        variables = expand_lag_ranges(read_variable(token), token.span)
         if len(variables) > 1:
             raise token.span.error("The outcome is one column, so it takes one lag.")
-        if self._next.text in (*OPERATORS, "^"):
-            raise self._next.span.error(
+        if self.next.text in (*OPERATORS, "^"):
+            raise self.next.span.error(
                 "The outcome is one column or call. For arithmetic use I(), as in I(y / pop) ~ x."
             )
         self._expect("~")
@@ -116,13 +104,13 @@ class _Parser:
 
     def _sum(self, depth: int, weakest: int = 1) -> TermSum:
         if depth > MAX_DEPTH:
-            raise too_deep(self._next.span)
-        signed = weakest == 1 and self._next.text in ("+", "-")
+            raise too_deep(self.next.span)
+        signed = weakest == 1 and self.next.text in ("+", "-")
         total = TermSum() if signed else self._power(depth)
-        while self._next.text in OPERATORS and OPERATORS[self._next.text][0] >= weakest:
-            operator = self._advance()
-            if operator.text == "+" and self._next.text == "-":  # `x + -1`
-                operator = self._advance()
+        while self.next.text in OPERATORS and OPERATORS[self.next.text][0] >= weakest:
+            operator = self.advance()
+            if operator.text == "+" and self.next.text == "-":  # `x + -1`
+                operator = self.advance()
             strength, combine = OPERATORS[operator.text]
             right = self._sum(depth, strength + 1)
             if operator.text == "-":
@@ -131,38 +119,38 @@ class _Parser:
         return total
 
     def _power(self, depth: int) -> TermSum:
-        first = self._next
+        first = self.next
         base = self._operand(depth)
-        if self._next.text != "^":
+        if self.next.text != "^":
             return base
-        caret, degree = self._advance(), self._next
+        caret, degree = self.advance(), self.next
         if not degree.text.isdecimal() or len(degree.text) > 9 or int(degree.text) < 1:
             raise degree.span.error(
                 "After ^ comes the highest order of interaction, as in (a + b)^2. For a power "
                 "use I(x^0.5); a combination of effects goes after the bar."
             )
-        self._advance()
-        if len(base.terms) == 1 and first.kind in _VARIABLE_KINDS and int(degree.text) > 1:
+        self.advance()
+        if len(base.terms) == 1 and first.kind in VARIABLE_KINDS and int(degree.text) > 1:
             # R reads x^2 as plain x, which is never what its author meant.
             typed = first.span.through(degree.span)
             raise typed.error(f"^ crosses terms. For a power write I({typed.text}).")
         return power(base, int(degree.text), caret.span)
 
     def _operand(self, depth: int) -> TermSum:
-        token = self._next
-        if token.kind in _VARIABLE_KINDS:
-            return self._variables(self._advance())
+        token = self.next
+        if token.kind in VARIABLE_KINDS:
+            return self._variables(self.advance())
         if token.text in ("0", "1"):
-            return TermSum(intercept=self._advance().text == "1")
+            return TermSum(intercept=self.advance().text == "1")
         if token.text == ".":
-            return self._other_columns(self._advance())
+            return self._other_columns(self.advance())
         if token.text in ("(", "["):
-            self._advance()
+            self.advance()
             if token.text == "(":
                 total = self._sum(depth + 1)
             else:
                 total = self._instrument_block(token.span, depth + 1)
-            if self._next.kind == "end":
+            if self.next.kind == "end":
                 raise token.span.error(f"This {token.text} is never closed.")
             self._expect(")" if token.text == "(" else "]")
             return total
@@ -174,14 +162,14 @@ class _Parser:
         raise token.span.error("A term is missing here.")
 
     def _variables(self, token: Token) -> TermSum:
-        node = self._node(token)
+        node = read_variable(token)
         if isinstance(node, Apply) and node.function == "gmm":
-            if self._side != "instruments" or self._tokens[self._at - 2].text not in ("~", "+"):
+            if self._side != "instruments" or self.tokens[self.at - 2].text not in ("~", "+"):
                 raise token.span.error(
                     "gmm() is added to the instruments: y ~ [lag(y) ~ gmm(y, 2:99)] | fd."
                 )
-            if self._next.text in ("*", "/", ":", "^", "%in%"):
-                raise self._next.span.error("gmm() instruments cannot be interacted.")
+            if self.next.text in ("*", "/", ":", "^", "%in%"):
+                raise self.next.span.error("gmm() instruments cannot be interacted.")
             self._gmm.append(gmm_instrument(node))
             return TermSum()
         return TermSum.of(Term((variable,)) for variable in expand_lag_ranges(node, token.span))
@@ -194,18 +182,11 @@ class _Parser:
         variables = (Variable(Name(column, token.span), quoted(column)) for column in self._dot)
         return TermSum.of(Term((variable,)) for variable in variables)
 
-    def _node(self, token: Token) -> Node:
-        if token.kind != "call":
-            return Name(token.text.strip("`"), token.span)
-        braces = int(token.text[0] == "{")  # formulaic's {x + 1} is I(x + 1)
-        node = parse_expression(self._text, token.span.start + braces, token.span.end - braces)
-        return Apply("I", (node,), (), token.span) if braces else node
-
     # Instruments
 
     def _instruments_follow(self) -> bool:
         """Whether the part after the next bar is fixest's `x ~ z`."""
-        marks = (token.text for token in self._tokens[self._at + 1 :])
+        marks = (token.text for token in self.tokens[self.at + 1 :])
         return next((mark for mark in marks if mark in ("|", "~", "[")), "") == "~"
 
     def _instrument_block(self, opening: Span, depth: int) -> TermSum:
@@ -215,18 +196,18 @@ class _Parser:
             raise opening.error(_ONE_BLOCK)
         self._block, self._side = opening, "endogenous"
         endogenous = self._sum(depth)
-        if self._next.text != "~" or not endogenous.terms:
-            raise self._next.span.error("An instrument block reads [endogenous ~ instruments].")
-        self._advance()
-        if self._next.text in ("]", ""):
-            raise self._next.span.error("The block names no instrument; write [x ~ z].")
+        if self.next.text != "~" or not endogenous.terms:
+            raise self.next.span.error("An instrument block reads [endogenous ~ instruments].")
+        self.advance()
+        if self.next.text in ("]", ""):
+            raise self.next.span.error("The block names no instrument; write [x ~ z].")
         self._side = "instruments"
         earlier_gmm, self._gmm = self._gmm, []
         self._instruments = self._sum(depth)
         listed = set(self._instruments.terms), set(self._gmm)
         if earlier is not None and listed != (earlier, set(earlier_gmm)):
             raise opening.error(_ONE_BLOCK)
-        self._block, self._side = opening.through(self._next.span), None
+        self._block, self._side = opening.through(self.next.span), None
         if False in (endogenous.intercept, self._instruments.intercept):
             raise self._block.error("Remove the intercept outside the block: y ~ [x ~ z] - 1.")
         return TermSum.of(replace(term, endogenous=True) for term in endogenous.terms.values())
@@ -250,77 +231,11 @@ class _Parser:
             )
         return tuple(excluded)
 
-    # Effects
-
-    def _effects(self) -> tuple[Effect, ...]:
-        effects: dict[frozenset[str], Effect] = {}
-        while True:
-            if self._next.text == "0":  # fixest's "no effects"
-                self._advance()
-            elif not self._read_keyword():
-                parts = [self._effect_column()]
-                while self._next.text in ("^", ":"):
-                    self._advance()
-                    parts.append(self._effect_column())
-                effect = Effect(tuple(dict.fromkeys(parts)))
-                effects.setdefault(frozenset(effect.columns), effect)
-            if self._next.text in ("-", "*", "/"):
-                raise self._next.span.error(
-                    "Effects are joined by +, and combined by ^. Terms and `- 1` go before the bar."
-                )
-            if self._next.text != "+":
-                return tuple(effects.values())
-            self._advance()
-
-    def _read_keyword(self) -> bool:
-        token = self._next
-        word = token.text.partition("(")[0]
-        if word not in KEYWORDS:
-            return False
-        if self._keyword is not None:
-            raise token.span.error(
-                f"A formula takes one keyword, and this one already has {self._keyword}. For a "
-                f"column of this name write `{word}`."
-            )
-        self._keyword = word
-        node = self._node(self._advance())
-        if isinstance(node, Apply):
-            self._index = tuple(part for part in node.arguments if isinstance(part, Name))
-            if len(self._index) != len(node.children) or len(self._index) not in (1, 2):
-                raise token.span.error(f"Name the index as {word}(unit, time).")
-        return True
-
-    def _effect_column(self) -> Name:
-        token = self._next
-        if token.kind not in _VARIABLE_KINDS:
-            raise token.span.error(f"A column's name is missing here, as in {_EXAMPLE}.")
-        node = self._node(self._advance())
-        if isinstance(node, Name):
-            return node
-        if isinstance(node, Apply) and node.function in ("factor", "as.factor", "C"):
-            column = node.children[0] if len(node.children) == 1 else None
-            if isinstance(column, Name):
-                return column
-        raise token.span.error(
-            f"After the bar come columns to absorb, or one of {', '.join(KEYWORDS)}."
-            + did_you_mean(token.text.partition("(")[0], KEYWORDS)
-        )
-
-    # The cursor
-
-    @property
-    def _next(self) -> Token:
-        return self._tokens[self._at]
-
-    def _advance(self) -> Token:
-        self._at += 1
-        return self._tokens[self._at - 1]
-
     def _expect(self, text: str) -> None:
-        token = self._next
+        token = self.next
         if token.text != text:
             raise token.span.error(f"{token.text!r} is not expected here. {_hint(token)}".strip())
-        self._advance()
+        self.advance()
 
 
 def _hint(token: Token) -> str:

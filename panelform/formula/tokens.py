@@ -10,14 +10,30 @@ from formulaic.parser.algos.tokenize import tokenize
 
 from panelform.formula.nodes import Span
 
+VARIABLE_KINDS = ("name", "backticked", "call")
 _PAIRS = ("**", "::", "||")
 _QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
 
 
 class Token(NamedTuple):
-    kind: str  # "name", "backticked", "call", "value", "symbol" or "end"
+    kind: str  # one of VARIABLE_KINDS, "symbol", "end", or a constant: "value", "number", "string"
     text: str  # for a backticked name, with its backticks
     span: Span
+
+
+class Cursor:
+    """A place in a list of tokens, the last of which is the end."""
+
+    def __init__(self, tokens: list[Token]) -> None:
+        self.tokens, self.at = tokens, 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.at]
+
+    def advance(self) -> Token:
+        self.at += 1
+        return self.tokens[self.at - 1]
 
 
 def split_tokens(source: str) -> list[Token]:
