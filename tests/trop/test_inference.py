@@ -52,6 +52,25 @@ def test_one_treated_unit_gets_every_control_as_a_placebo():
     assert "placebo inference, 13 draws" in str(result)
 
 
+@pytest.mark.parametrize("lacking", [[8], [5, 6]])
+def test_a_placebo_unit_lacks_the_periods_that_the_treated_unit_lacks(lacking):
+    data = small(n_units=7, n_treated=1)
+    unit, options = data.id[data.treated == 1].iloc[0], {"lambda_time": 1, "lambda_nn": np.inf}
+    data = data[(data.id != unit) | ~data.t.isin(lacking)]
+    placebos = []
+    for host in set(data.id) - {unit}:
+        rows = data[(data.treated == 0) & ((data.id != host) | ~data.t.isin(lacking))]
+        placebos.append(trop(rows.assign(treated=(rows.id == host) & (rows.t > 6)), **options).att)
+    np.testing.assert_allclose(
+        np.sort(trop(data, n_bootstrap=6, **options).draws), sorted(placebos)
+    )
+
+
+def test_the_bootstrap_of_few_controls_warns():
+    with pytest.warns(pf.PanelformWarning, match="at most 2 untreated units"):
+        trop(small(n_treated=12), n_bootstrap=5, **EVEN)
+
+
 def test_the_bootstrap_of_one_unit_warns():
     with pytest.warns(pf.PanelformWarning, match="own noise"):
         assert (
@@ -87,10 +106,11 @@ def test_grouped_effects_and_their_inference():
         assert (table.conf_low < table.estimate).all()
 
 
-def test_event_time_counts_from_adoption_when_its_outcome_is_missing():
+@pytest.mark.parametrize("term", ["treated", "factor(treated)", "answer"])
+def test_event_time_counts_from_adoption_when_its_outcome_is_missing(term):
     data = small(n_treated=1)
     data.loc[(data.treated == 1) & (data.t == 7), "y"] = np.nan
-    result = trop(data)
+    result = trop(data.assign(answer=np.where(data.treated, "yes", "no")), f"y ~ {term} | id + t")
     assert list(result.event_study().index) == [1, 2]
     assert list(result.cohort_effects().index) == [7]
 

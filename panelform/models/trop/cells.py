@@ -54,6 +54,11 @@ class Cells:
         return Scenario(rows, self.untreated, np.argwhere(self.treated), self.treated)
 
     @cached_property
+    def numbers(self) -> Ints:
+        """At each treated cell, its place among the `actual` targets."""
+        return np.cumsum(self.treated).reshape(self.treated.shape) - 1
+
+    @cached_property
     def treated_units(self) -> Ints:
         return np.flatnonzero(self.treated.any(axis=1))
 

@@ -39,8 +39,7 @@ class Resample:
 
     @classmethod
     def of(cls, cells: Cells, rows: Ints) -> Resample:
-        number = np.cumsum(cells.treated).reshape(cells.treated.shape) - 1
-        return cls(rows, number[rows][cells.treated[rows]])
+        return cls(rows, cells.numbers[rows][cells.treated[rows]])
 
     @property
     def n_targets(self) -> int:
@@ -53,7 +52,10 @@ class Resample:
 
 @dataclass(frozen=True)
 class Placebo:
-    """Control units, the `hosts`, hide the periods in which their `models` are treated."""
+    """Control units, the `hosts`, keep only the periods in which their `models` are untreated.
+
+    A host that kept a period which its model lacks would be easier to predict than the model.
+    """
 
     hosts: Ints
     models: Ints
@@ -66,10 +68,9 @@ class Placebo:
         cls, cells: Cells, hosts: Ints, models: Ints, wanted: Bools, coarse: bool = False
     ) -> Placebo:
         """Only the counterparts of the `wanted` treated cells are predicted."""
-        number = np.cumsum(cells.treated).reshape(cells.treated.shape) - 1
         pair, period = np.nonzero(wanted[models] & cells.untreated[hosts])
         targets = np.column_stack([hosts[pair], period])
-        return cls(hosts, models, targets, number[models[pair], period], coarse)
+        return cls(hosts, models, targets, cells.numbers[models[pair], period], coarse)
 
     @property
     def n_targets(self) -> int:
@@ -78,7 +79,8 @@ class Placebo:
     def scenario(self, cells: Cells) -> Scenario:
         block = np.zeros_like(cells.treated)
         block[self.hosts] = cells.treated[self.models]
-        usable = cells.untreated & ~block
+        usable = cells.untreated.copy()
+        usable[self.hosts] &= cells.untreated[self.models]
         anchors = _anchors(self.targets) if self.coarse else None
         return Scenario(cells.actual.rows, usable, self.targets, block, anchors)
 

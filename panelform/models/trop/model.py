@@ -10,14 +10,13 @@ import pandas as pd
 from panelform.design import Design
 from panelform.errors import ModelError, counted, warn
 from panelform.formula import Formula
-from panelform.inference.covariance import Covariance
-from panelform.inference.vcov import Vcov, parse_vcov
+from panelform.inference.vcov import Bootstrap, Vcov
 from panelform.models.model import Model, Plan
 from panelform.models.trop.draws import Runner
 from panelform.models.trop.estimate import estimate
 from panelform.models.trop.options import TropOptions
 from panelform.models.trop.prepare import Prepared, prepare
-from panelform.models.trop.resampling import NO_SPREAD, Resampler, Spread, choose_method
+from panelform.models.trop.resampling import NO_SPREAD, Resampler, choose_method
 from panelform.models.trop.result import Grouping, TropResult
 from panelform.models.trop.selection import select
 from panelform.parallel import spawn_seeds
@@ -65,7 +64,7 @@ def _requested_inference(call: Call) -> str:
         raise ModelError("TROP's errors come from resampling and take no ssc=. Leave it out.")
     if isinstance(call.vcov, _Resampling):
         return inference
-    if call.vcov.name != "bootstrap" or call.vcov != parse_vcov("bootstrap"):
+    if call.vcov != Bootstrap():
         raise ModelError(
             f'TROP resamples whole units, so vcov= takes only "bootstrap"; received '
             f"{call.arguments['vcov']!r}. Choose with inference= and n_bootstrap= instead."
@@ -109,7 +108,7 @@ def _fit(design: Design, call: Call) -> TropResult:
         title=_title(options),
         names=(prepared.treatment,),
         coefficients=np.array([att]),
-        covariance=_covariance(spreads[0], resampler),
+        covariance=resampler.covariance(spreads[0]),
         residuals=design.y - fitted[design.panel.unit.codes, design.panel.time.codes],
         residual_df=spreads[0].df if inference != "none" else max(len(cells.y) - 2, 1),
         removed_terms=prepared.removed_terms,
@@ -133,47 +132,6 @@ def _groupings(prepared: Prepared) -> tuple[Grouping, Grouping]:
         Grouping(pd.Index(event_times, name="event_time"), by_event_time),
         Grouping(cohorts, by_cohort),
     )
-
-
-def _covariance(spread: Spread, resampler: Resampler) -> Covariance:
-    n_treated, n_draws = len(resampler.cells.treated_units), len(spread.draws)
-    treated, notes, warnings = counted(n_treated, "treated unit"), [], []
-    reference = f"{counted(n_draws, 'draw')}; t with {spread.df:g} degrees of freedom"
-    if spread.method == "bootstrap":
-        description = f"stratified unit bootstrap, {reference}"
-        if n_treated <= 2:
-            warnings.append(
-                f"With {treated} the bootstrap misses most of the treated units' own noise, so "
-                "its standard error is too small. Placebo inference includes that noise."
-            )
-        if n_draws < resampler.n_draws:
-            warnings.append(
-                f"{counted(resampler.n_draws - n_draws, 'bootstrap draw')} identified no treated "
-                "cell and did not count."
-            )
-    elif spread.method == "placebo":
-        description = f"placebo inference, {reference}"
-        notes.append(
-            f"The standard error for {treated} comes from placebo treatments of control units, "
-            "which takes treated and control units to be equally noisy."
-        )
-    else:
-        description = "none" if resampler.n_draws else "none (n_bootstrap=0)"
-    if resampler.n_draws and not spread.error > 0:
-        warnings.append(
-            "There is no standard error: the panel has too few units to resample, or the draws "
-            "do not vary."
-        )
-    if resampler.uncertified:
-        warnings.append(
-            f"The solver did not converge for {counted(resampler.uncertified, 'cell')} in the "
-            "draws behind the standard errors."
-        )
-    for message in warnings:
-        warn(message)
-    df = None if spread.method == "none" else spread.df
-    matrix = np.array([[spread.error**2]])
-    return Covariance(matrix, spread.method, description, df, (*notes, *warnings))
 
 
 MODEL = Model(

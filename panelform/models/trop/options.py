@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from panelform.errors import ModelError, check_choice, check_count
+from panelform.models.refusals import check_flags
 
 LAMBDAS = ("lambda_time", "lambda_unit", "lambda_nn")
 
@@ -43,8 +44,7 @@ class TropOptions:
             raise ModelError(
                 "n_bootstrap= must be 2 or more, or 0 to skip inference; one draw has no spread."
             )
-        if not isinstance(self.reversible, bool | np.bool_):
-            raise ModelError(f"reversible= takes True or False; received {self.reversible!r}.")
+        check_flags(self, "reversible")
         if self.reversible and self.method == "global":
             raise ModelError(
                 'method="global" centres its weights on one treated block, which a reversible '

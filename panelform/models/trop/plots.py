@@ -97,12 +97,16 @@ def _event_study(result: TropResult, alpha: float, ax: Axes) -> None:
 
 
 def _weights(result: TropResult, ax: Axes) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     cells = result._prepared.cells
     donors = cells.control_units if len(cells.control_units) else np.arange(len(cells.y))
     share = shares(result.unit_weights.to_numpy()[:, donors]).mean(axis=0)
     top = np.argsort(-share, kind="stable")[:_MOST_DONORS][::-1]
     ax.barh(range(len(top)), share[top], tick_label=[*map(literal, result._units[donors[top]])])
-    ax.set_xticks([tick for tick in ax.get_xticks() if 0 <= tick <= 1])
+    # The bars take less than half the width, beside the inset.
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, share.max() or 1)
+    ax.set_xticks([tick for tick in ticks if 0 <= tick <= 1])
     ax.set(xlim=(0, 2.3 * share.max() or 1), xlabel="Share of the control units' weight")
     ax.set_title(f"Weights: the {len(top)} heaviest of {len(donors)} units, and the periods")
     inset = ax.inset_axes((0.58, 0.2, 0.4, 0.6))

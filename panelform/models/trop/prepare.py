@@ -9,6 +9,7 @@ import numpy as np
 from panelform.design import Design
 from panelform.design.block import Block
 from panelform.errors import DataError, ModelError, counted, listing, warn
+from panelform.formula.values import Categories
 from panelform.models.trop.batch import Bools, Floats
 from panelform.models.trop.cells import Cells, connected
 
@@ -114,7 +115,8 @@ def _check_design(design: Design, cells: Cells, name: str, reversible: bool) -> 
             )
     exposed = treated if reversible else np.maximum.accumulate(treated, axis=1)
     if (reverts := exposed & untreated).any():
-        where = (f"{units[u]} in {periods[reverts[u].argmax()]}" for u in _rows_with(reverts))
+        reverting = np.flatnonzero(reverts.any(axis=1))
+        where = (f"{units[u]} in {periods[reverts[u].argmax()]}" for u in reverting)
         raise DataError(
             f"{name} must be absorbing: 1 in the period of adoption and in every later one, not "
             f"an event dummy. It returns to 0 for {listing(where)}. Recode it as the running "
@@ -130,10 +132,6 @@ def _check_design(design: Design, cells: Cells, name: str, reversible: bool) -> 
             f"Every period needs an untreated unit, but all units are treated in "
             f"{listing(periods[full])}. Leave such periods out with subset=."
         )
-
-
-def _rows_with(mask: Bools) -> np.ndarray:
-    return np.flatnonzero(mask.any(axis=1))
 
 
 def _unidentified(design: Design, cells: Cells, lost: np.ndarray) -> str:
@@ -168,15 +166,22 @@ def _independent(cells: Cells) -> Bools:
     return useful
 
 
+def _treatment_on_every_row(design: Design) -> Floats:
+    """NaN where it is not known."""
+    evaluator, status = design.source.evaluator(), np.ones(len(design.source.table))
+    for variable in design.formula.terms[0].variables:
+        part = evaluator.column(variable.node)
+        if isinstance(part, Categories):  # of two levels, and the second means treated
+            codes = design.spec.codings[variable].codes(part)
+            part = np.where(codes < 0, np.nan, codes)
+        status *= part if isinstance(part, np.ndarray) else np.nan
+    status[design.rows] = _terms(design).values[:, 0]
+    return status
+
+
 def _spells(design: Design, cells: Cells) -> tuple[Floats, list[object]]:
     """When each treated cell's spell began, read also from rows that are not in the fit."""
-    source, panel = design.source, design.source.panel
-    evaluator = source.evaluator()
-    parts = [evaluator.column(variable.node) for variable in design.formula.terms[0].variables]
-    status = np.full(len(source.table), np.nan)
-    if all(isinstance(part, np.ndarray) and part.dtype.kind in "biuf" for part in parts):
-        status = np.prod(parts, axis=0, dtype=float)
-    status[design.rows] = _terms(design).values[:, 0]
+    panel, status = design.source.panel, _treatment_on_every_row(design)
     rows = np.lexsort([panel.time.codes, panel.unit.codes])
     rows = rows[np.isin(status[rows], (0, 1)) & (panel.time.codes[rows] >= 0)]
     changes = (np.diff(status[rows], prepend=-1) != 0) | (

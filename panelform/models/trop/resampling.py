@@ -9,13 +9,14 @@ from itertools import permutations
 
 import numpy as np
 
-from panelform.errors import DataError, counted
+from panelform.errors import DataError, counted, warn
+from panelform.inference.covariance import Covariance
 from panelform.models.trop.batch import Bools, Floats, Ints
 from panelform.models.trop.cells import Cells, Setting
 from panelform.models.trop.draws import Placebo, Resample, Runner
 
 TOLERANCE = 1e-4
-# A bootstrap learns the treated units' own noise from their spread, which takes several of them.
+# A bootstrap learns a group of units' noise from their spread, which takes several of them.
 FEWEST_FOR_BOOTSTRAP = 5
 _SPARE_CONTROLS = 2
 
@@ -91,6 +92,38 @@ class Resampler:
                 spreads[k] = spread
         return spreads
 
+    def covariance(self, spread: Spread) -> Covariance:
+        """The ATT's, with a warning for each reason to doubt it."""
+        notes, warnings = [], []
+        draws = f"{counted(len(spread.draws), 'draw')}; t with {spread.df:g} degrees of freedom"
+        if spread.method == "bootstrap":
+            description = f"stratified unit bootstrap, {draws}"
+            warnings += _bootstrap_doubts(self.cells, self.n_draws - len(spread.draws))
+        elif spread.method == "placebo":
+            description = f"placebo inference, {draws}"
+            treated = counted(len(self.cells.treated_units), "treated unit")
+            notes.append(
+                f"The standard error for {treated} comes from placebo treatments of control units, "
+                "which takes treated and control units to be equally noisy."
+            )
+        else:
+            description = "none" if self.n_draws else "none (n_bootstrap=0)"
+        if self.n_draws and not spread.error > 0:
+            warnings.append(
+                "There is no standard error: the panel has too few units to resample, or the draws "
+                "do not vary."
+            )
+        if self.uncertified:
+            warnings.append(
+                f"The solver did not converge for {counted(self.uncertified, 'cell')} in the "
+                "draws behind the standard errors."
+            )
+        for message in warnings:
+            warn(message)
+        df = None if spread.method == "none" else spread.df
+        matrix = np.array([[spread.error**2]])
+        return Covariance(matrix, spread.method, description, df, (*notes, *warnings))
+
     def _bootstrap(self, groups: Bools) -> list[Floats]:
         strata = [units for units in self.cells.in_canonical_order() if len(units)]
         draws = [
@@ -135,6 +168,28 @@ def _bootstrap_spread(draws: Floats, n_treated: int, n_units: int) -> Spread:
     if n_treated == 1:
         return Spread("bootstrap", draws, max(n_units - 2, 1))
     return Spread("bootstrap", draws, n_treated - 1, n_treated / (n_treated - 1))
+
+
+def _bootstrap_doubts(cells: Cells, n_empty: int) -> list[str]:
+    doubts, n_treated = [], len(cells.treated_units)
+    if n_treated <= 2:
+        doubts.append(
+            f"With {counted(n_treated, 'treated unit')} the bootstrap misses most of the treated "
+            "units' own noise, so its standard error is too small. Placebo inference includes that "
+            "noise."
+        )
+    n_donors = int(np.median(cells.untreated.sum(axis=0)[cells.actual.targets[:, 1]]))
+    if n_donors < min(FEWEST_FOR_BOOTSTRAP, n_treated):
+        doubts.append(
+            f"Half or more of the treated cells have at most {counted(n_donors, 'untreated unit')} "
+            "in their period. The bootstrap misses much of so few units' noise, so its standard "
+            "error is too small."
+        )
+    if n_empty:
+        doubts.append(
+            f"{counted(n_empty, 'bootstrap draw')} identified no treated cell and did not count."
+        )
+    return doubts
 
 
 def host_sets(controls: Ints, size: int, most: int, rng: np.random.Generator) -> list[Ints]:
