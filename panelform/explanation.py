@@ -7,7 +7,7 @@ from html import escape
 
 from panelform.design import Design
 from panelform.design.sample import describe_dropped
-from panelform.errors import listing
+from panelform.errors import DataError, listing
 from panelform.formula import Formula
 from panelform.models.model import Plan
 from panelform.registry import Route
@@ -15,6 +15,9 @@ from panelform.results import Call
 from panelform.results.summary import labelled_html, labelled_lines
 
 _WIDTH = 88
+# Markdown viewers lift mathematics out of the source, and mark its place with @@, before they
+# read any HTML.
+_ENTITIES = str.maketrans({sign: f"&#{ord(sign)};" for sign in "$\\@"})
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,16 +35,24 @@ class Explanation:
         return "\n".join([self.plan.title, "=" * _WIDTH, *lines])
 
     def _repr_markdown_(self) -> str:
-        """Markdown, since every notebook viewer typesets its mathematics."""
-        facts = [fact for fact in self.facts if fact[0] != "Equation" or not self.plan.latex]
+        """Markdown, since every notebook viewer typesets its mathematics.
+
+        The plain equation stays, as it defines the letters that the assumptions use.
+        """
         items = "".join(f"<li>{escape(text)}</li>" for text in self.plan.assumptions)
+        assumptions = f"<p><strong>Assumptions</strong></p><ol>{items}</ol>" if items else ""
         parts = [
-            f"<p><strong>{escape(self.plan.title)}</strong></p>",
+            _untypeset(f"<p><strong>{escape(self.plan.title)}</strong></p>"),
             f"$${self.plan.latex}$$" if self.plan.latex else "",
-            " ".join(labelled_html(facts).replace("$", "&#36;").split()),
-            f"<p><strong>Assumptions</strong></p><ol>{items}</ol>" if items else "",
+            _untypeset(labelled_html(self.facts) + assumptions),
         ]
         return "\n\n".join(filter(None, parts))
+
+
+def _untypeset(html: str) -> str:
+    """One line of HTML in which neither Markdown nor MathJax reads a column's name."""
+    line = " ".join(html.translate(_ENTITIES).split())
+    return f'<div class="tex2jax_ignore mathjax_ignore">{line}</div>'
 
 
 def build_explanation(
@@ -68,6 +79,25 @@ def build_explanation(
                 f"{design.n_rows:,} before any transform" + f"; dropped, {dropped}" * bool(dropped),
             ),
         ]
-    if design is not None or not formula.has_dot:  # else the terms are not known
-        facts.append(("In R", plan.r_call))
+    if plan.r_call and (design is not None or not formula.has_dot):  # else the terms are not known
+        facts += [("In R", plan.r_call), ("R differs", _r_differences(plan.r_call, call, design))]
     return Explanation(route.model.name, route.reason, plan, [fact for fact in facts if fact[1]])
+
+
+def _r_differences(r_call: str, call: Call, design: Design | None) -> str:
+    """Why the R call would print other numbers than the fit."""
+    given = [name for name in ("subset", "vcov") if call.arguments[name] is not None]
+    given += ["periods"] * (call.arguments["periods"] in ("observed", "rows"))
+    left_out = [f"{name}=" for name in given if f"{name} =" not in r_call]
+    reasons = [f"that call leaves out {listing(left_out)}"] * bool(left_out)
+    if design is not None and 'model = "fd"' in r_call and _loses_rows_to_holes(design):
+        reasons.append('plm differences across holes, as periods="plm" does')
+    return "; ".join(reasons)
+
+
+def _loses_rows_to_holes(design: Design) -> bool:
+    try:
+        n_without_previous = (design.panel.shifted_rows(1) < 0).sum()
+    except DataError:  # as for repeated cells, which the fit will report
+        return False
+    return design.source.periods != "plm" and bool(n_without_previous > design.unit.n_levels)

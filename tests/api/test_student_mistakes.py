@@ -83,3 +83,28 @@ def test_wide_data_is_not_answered_with_one_periods_column():
 def test_the_r_call_names_the_index_that_was_found(effects):
     call = pf.explain(f"inv ~ value | {effects}", "grunfeld").plan.r_call
     assert 'index = c("firm", "year")' in call
+
+
+@pytest.mark.parametrize(
+    ("effects", "arguments", "difference"),
+    [
+        ("re", {"subset": "year > 1940", "vcov": "cluster"}, "leaves out subset=, vcov="),
+        ("firm", {"periods": "rows"}, "leaves out periods="),
+        ("fd", {}, "across holes"),
+        ("fd", {"periods": "plm"}, None),
+        ("firm", {"vcov": "cluster"}, None),
+    ],
+)
+def test_explain_says_why_r_would_differ(effects, arguments, difference):
+    holed = pf.datasets.load("grunfeld").query("year != 1945")
+    facts = dict(pf.explain(f"inv ~ value | {effects}", holed, **arguments).facts)
+    assert difference in facts["R differs"] if difference else "R differs" not in facts
+
+
+def test_a_notebook_typesets_the_equation_and_no_columns_name():
+    name = r"`US$ \(a\) @@0@@`"
+    told = pf.explain(f"y ~ [{name} ~ gmm({name}, 2:3)] | fd", model="gmm")
+    title, equation, rest = told._repr_markdown_().split("\n\n")
+    assert equation == f"$${told.plan.latex}$$"
+    assert re.fullmatch(r'<div class="[^"]*mathjax_ignore">[^$\\@]*</div>', rest)
+    assert "mathjax_ignore" in title
