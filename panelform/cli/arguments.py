@@ -98,7 +98,7 @@ def _add_fit_options(parser: _Parser) -> None:
     add("--ssc", help="small-sample conventions: fixest, stata, plm, linearmodels or none")
     add("--weights", metavar="COLUMN", help="weigh the rows by this column")
     add("--subset", metavar="CONDITION", help='the rows to use, as in "year >= 1990"')
-    add("--periods", metavar="RULE", help="what a lag steps along: calendar, observed or rows")
+    add("--periods", metavar="RULE", help="what a lag steps along: calendar, observed, rows or plm")
     add("--seed", type=_value, help="for folds, learners and the bootstrap (default: 0)")
     add("--n-jobs", type=int, metavar="N", help="worker processes; -1 for every core")
 
@@ -144,6 +144,8 @@ def _split(words: Sequence[str], command: _Parser) -> tuple[list[str], dict[str,
             names = [left.pop(0)]  # --index id t, as well as --index id,t
             names += [left.pop(0)] if _is_value(left) else []
             plain.append(f"--index={','.join(names)}")
+        elif flag == "--na-values" and not has_value and _is_value(left):
+            plain.append(f"{flag}={left.pop(0)}")  # argparse would take -99,-98 for a flag
         elif is_known or not command.takes_model_options:
             plain.append(flag + has_value + value)
         elif flag in ("--formula", "--data"):

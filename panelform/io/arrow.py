@@ -89,9 +89,14 @@ def _to_pandas(table: Any) -> pd.DataFrame:
             wanted = pyarrow.dictionary(pyarrow.int32(), kind.value_type, kind.ordered)
         else:
             continue
-        table = table.set_column(place, field.name, table[place].cast(wanted))
+        table = table.set_column(place, field.with_type(wanted), table[place].cast(wanted))
     frame = table.to_pandas(date_as_object=False, split_blocks=True)
     for field, column in zip(table.schema, table.columns, strict=True):
+        is_polars = any(key.startswith(b"_PL_CATEGORICAL") for key in field.metadata or ())
+        if is_polars and pyarrow.types.is_dictionary(field.type):
+            # polars lists these as it meets them, so the base level would follow the row order.
+            labels = frame[field.name].cat
+            frame[field.name] = labels.reorder_categories(sorted(labels.categories))
         if column.null_count and field.name in frame and str(field.type) in ("int64", "bool"):
             # As floats long ids would merge, and as objects truth values would be labels.
             nullable = pd.BooleanDtype() if str(field.type) == "bool" else pd.Int64Dtype()

@@ -113,7 +113,8 @@ class _Column:
         """The cells as numbers, None if they are labels, and an error if they are in between."""
         joined = "\t".join(cells)
         if _INTEGERS.fullmatch(joined) and joined.count("\t") < len(cells):
-            return _whole(cells, has_missing=len(cells) < len(self.cells))
+            whole = _whole(cells, has_missing=len(cells) < len(self.cells))
+            return whole if whole is None else self._without_codes(whole)
         parsed = [parse_number(cell) for cell in cells]
         numbers = [number for number in parsed if number is not None]
         if len(numbers) < len(cells):
@@ -126,11 +127,15 @@ class _Column:
                 raise self._error(place, f"is not in {first} like the others. Use one currency")
         mark = self._decimal_mark(numbers, places)
         values = np.array([number.under(mark) for number in numbers], dtype=float)
-        # -99 in na_values also stands for -99.0.
-        codes = [n.point for n in map(parse_number, self.request.na_values) if n and n.point]
-        values[np.isin(values, codes)] = np.nan
         is_whole = mark not in joined and (np.abs(values) < 2**53).all() and not (values % 1).any()
-        return values.astype(np.int64) if is_whole else values
+        return self._without_codes(values.astype(np.int64) if is_whole else values)
+
+    def _without_codes(self, values: np.ndarray) -> np.ndarray:
+        """A number in `na_values` is missing however it is written: -99, -99.0 or -99,0."""
+        given = filter(None, map(parse_number, self.request.na_values))
+        codes = [number.comma if number.point is None else number.point for number in given]
+        is_code = np.isin(values, np.array(codes, dtype=float))
+        return np.where(is_code, np.nan, values) if is_code.any() else values
 
     def _decimal_mark(self, numbers: list[Number], places: list[int]) -> str:
         shown = marks_shown(numbers)

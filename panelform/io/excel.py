@@ -63,7 +63,17 @@ def _sheet_rows(request: Request) -> list[list[Any]]:
             f"the sheets {listing(map(repr, tables))} all hold tables, and the first was read. "
             "Choose with pf.read(path, sheet=name)."
         )
-    return _trimmed(sheets[tables[0]].to_python(skip_empty_area=False))
+    return _trimmed(_unmerged(sheets[tables[0]]))
+
+
+def _unmerged(sheet: Any) -> list[list[Any]]:
+    """A cell merged down a column, as pandas writes a unit's label, holds in each of its rows."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in getattr(sheet, "merged_cell_ranges", None) or ():
+        if left == right and rows and left < len(rows[0]):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    return rows
 
 
 def _holds_table(sheet: Any) -> bool:

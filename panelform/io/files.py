@@ -70,6 +70,11 @@ def read(
             f"read() has no option {option}=.{did_you_mean(option, known)} "
             f"The options are {', '.join(known)}."
         )
+    if isinstance(na_values, Mapping):
+        raise DataError(
+            f"na_values= takes one list for all columns; received {na_values!r}. For one column, "
+            "read the file and use DataFrame.replace."
+        )
     request = Request(
         _existing(path),
         columns=None if columns is None else frozenset(as_strings(columns)),
@@ -85,7 +90,10 @@ def read(
         labels=labels,
     )
     with _plain_errors(request):
-        return _reader(request).read(request)
+        reader = _reader(request)
+        if reader not in (delimited, excel):
+            _warn_of_idle_options(request)
+        return reader.read(request)
 
 
 def column_names(path: str | os.PathLike[str]) -> list[str]:
@@ -155,6 +163,15 @@ def _reader(request: Request) -> ModuleType:
     if suffix in _NEVER_TEXT:
         raise request.error(f"the content is not that of a {suffix} file. Save it again.")
     return delimited
+
+
+def _warn_of_idle_options(request: Request) -> None:
+    for option in ("header", "names", "decimal", "na_values", "text", "dayfirst"):
+        if getattr(request, option) not in (None, frozenset()):
+            request.warn(
+                f"{option}= applies to text files and workbooks, and did nothing here, since this "
+                "file stores its columns' names and types. Change the frame after reading it."
+            )
 
 
 @contextmanager

@@ -26,6 +26,11 @@ def read(request: Request) -> pd.DataFrame:
     with _reader(request) as reader:
         names = list(reader.variable_labels())
         # pandas has no public way to a column's display format or the name of its labels.
+        if not (hasattr(reader, "_fmtlist") and hasattr(reader, "_lbllist")):
+            raise request.error(
+                f"pandas {pd.__version__} does not tell which columns hold dates and labels. "
+                "Upgrade panelform, or load the file with pandas.read_stata and pass the frame."
+            )
         formats = dict(zip(names, reader._fmtlist, strict=True))
         label_sets = dict(zip(names, reader._lbllist, strict=True))
         wanted = request.wanted(names)

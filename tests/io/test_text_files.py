@@ -280,6 +280,7 @@ def test_broken_files(saved, content, message, columns):
         ({"encoding": "klingon"}, "encoding= must"),
         ({"encoding": "ascii"}, "not in the encoding"),
         ({"sep": "::"}, "sep= must"),
+        ({"na_values": {"y": [-99]}}, "one list for all columns"),
         ({"header": 0}, "counted from 1"),
         ({"header": 99}, "empty row"),
         ({"text": ["frm"]}, "mean 'firm'"),
@@ -301,3 +302,8 @@ def test_bad_paths(saved, tmp_path):
     ]:
         with pytest.raises(DataError, match=message):
             read(path)
+
+
+@pytest.mark.parametrize(("cell", "code"), [("-99", -99.0), ("0.0", 0), ("-9,50", "-9,5")])
+def test_a_missing_code_is_found_however_it_is_written(column, cell, code):
+    assert column([cell, "3"], na_values=[code]).isna().tolist() == [True, False]

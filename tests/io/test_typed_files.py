@@ -156,3 +156,18 @@ def test_long_ids_with_a_missing_one_stay_distinct():
 def test_what_is_not_a_table_is_refused(data):
     with pytest.raises(DataError, match="data="):
         to_frame(data)
+
+
+def test_a_label_merged_down_its_rows_holds_in_each(tmp_path):
+    PANEL.set_index(["country", "year"]).to_excel(tmp_path / "d.xlsx", startrow=2, startcol=1)
+    assert_frame_equal(read(tmp_path / "d.xlsx"), PANEL, rtol=1e-14)
+
+
+def test_an_option_for_text_is_not_passed_over():
+    with pytest.warns(PanelformWarning, match="na_values= applies to text"):
+        read(R_FILES / "plain.rds", na_values=[-4])
+
+
+def test_polars_categories_do_not_follow_the_row_order():
+    frame = pl.DataFrame({"g": pl.Series(["west", "east"], dtype=pl.Categorical)})
+    assert list(to_frame(frame).g.cat.categories) == ["east", "west"]
