@@ -103,8 +103,9 @@ def _stored(name: str) -> pd.DataFrame:
 
 def _known(name: object) -> str:
     if not isinstance(name, str) or name.lower() not in _catalog()["datasets"]:
+        shown = repr(name) if "\n" not in repr(name) else f"by a {type(name).__name__}"
         raise DataError(
-            f"No bundled data set is named {name!r}.{did_you_mean(name, names())} "
+            f"No bundled data set is named {shown}.{did_you_mean(name, names())} "
             f"The names are {', '.join(names())}."
         )
     return name.lower()

@@ -10,11 +10,11 @@ import numpy as np
 from panelform.design.block import Block
 from panelform.design.coding import learn_coding
 from panelform.design.design import Design
-from panelform.design.evaluate import Evaluator
+from panelform.design.doubts import check_removals, doubts
 from panelform.design.sample import RowMask
 from panelform.design.source import Source
 from panelform.design.spec import Spec
-from panelform.errors import DataError, listing, warn
+from panelform.errors import DataError, listing
 from panelform.formula import Formula, Variable
 from panelform.formula.nodes import Node
 from panelform.formula.values import Categories, take_rows
@@ -35,7 +35,7 @@ def build_design(
     mask = RowMask(source.table, evaluator)
     for variable in (*formula.variables, *(gmm.variable for gmm in formula.gmm_instruments)):
         evaluator.check(variable.node)
-    _check_removals(formula, evaluator)
+    check_removals(formula, evaluator)
     values = {variable: evaluator.column(variable.node) for variable in formula.variables}
     _check_outcome(formula.outcome, values[formula.outcome])
     effects = [source.table.factor(column) for e in formula.effects for column in e.columns]
@@ -52,7 +52,9 @@ def build_design(
     rows, n_rows = mask.selection(), int(np.count_nonzero(mask.keep))
 
     codings = {
-        variable: learn_coding(variable, v if isinstance(v, np.ndarray) else take_rows(v, rows))
+        variable: learn_coding(
+            variable, v if isinstance(v, np.ndarray) else take_rows(v, rows), formula.spans_constant
+        )
         for variable, v in values.items()
     }
     spec = Spec(formula, codings, state)
@@ -65,20 +67,8 @@ def build_design(
         instruments=_without_overflow(spec.instruments(values, rows, n_rows)),
         weights=None if all_weights is None else all_weights[rows],
         dropped_rows=mask.dropped,
-        notes=tuple(mask.notes),
+        notes=(*mask.notes, *doubts(spec, source, values)),
     )
-
-
-def _check_removals(formula: Formula, evaluator: Evaluator) -> None:
-    """R passes over a misspelt `. - x`, and over `a - b` meant as arithmetic."""
-    for term in formula.idle_removals:
-        for variable in term.variables:
-            evaluator.check(variable.node)
-        if not formula.has_dot:
-            warn(
-                f"- {term.text} removes nothing, since it is not among the terms. For a "
-                f"difference write I(x - {term.text})."
-            )
 
 
 def _check_outcome(outcome: Variable, value: Any) -> None:

@@ -39,7 +39,7 @@ def match_levels(known: pd.Index, new: pd.Index) -> np.ndarray:
     return known.get_indexer(new) if known.nlevels == new.nlevels else np.full(len(new), -1)
 
 
-def learn_coding(variable: Variable, value: Any) -> Coding:
+def learn_coding(variable: Variable, value: Any, spans_constant: bool) -> Coding:
     if isinstance(value, Basis):
         width = value.values.shape[1]
         return Coding("basis", width, columns=tuple(range(width)))
@@ -51,7 +51,7 @@ def learn_coding(variable: Variable, value: Any) -> Coding:
             return Coding("indicators", 1, levels, (0,))
         return Coding("categories", len(levels), levels)
     if isinstance(value, Indicators):
-        return _indicator_coding(variable, value)
+        return _indicator_coding(variable, value, spans_constant)
     return Coding("number")
 
 
@@ -59,9 +59,10 @@ def _levels_in_use(categories: Categories) -> pd.Index:
     return categories.levels[np.bincount(categories.codes, minlength=len(categories.levels)) > 0]
 
 
-def _indicator_coding(variable: Variable, value: Indicators) -> Coding:
+def _indicator_coding(variable: Variable, value: Indicators, spans_constant: bool) -> Coding:
     levels = _levels_in_use(value.categories)
-    left_out = {0} if value.reference is None and value.multiplier is None else set()
+    is_bare = value.reference is None and value.multiplier is None
+    left_out = {0} if is_bare and spans_constant else set()
     for reference in value.reference or ():
         left_out.add(find_level(levels, reference))
         if -1 in left_out:
@@ -89,5 +90,6 @@ def _check_plain_labels(variable: Variable, levels: pd.Index) -> None:
         cause = f"numbers and also the text {listing(map(repr, words), 3)}"
         raise DataError(
             f"{name} holds {cause if words else f'numbers stored as text ({examples})'}. Convert "
-            f"it to numbers with pandas.to_numeric, or write factor({name}) if they are categories."
+            'it with pandas.to_numeric (errors="coerce" makes words missing; pf.read also reads '
+            f"1,234.5), or write factor({name}) if they are categories."
         )

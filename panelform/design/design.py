@@ -127,7 +127,7 @@ class Design:
         """The first-differenced design, its pairs of this design's rows, and its effects' remover.
 
         A difference keeps its later row's label. The intercept stays, as a common trend, unless
-        effects that outlast the differencing replace it.
+        the effects allow for one already.
         """
         by_row = self.source.periods == "plm"  # plm lags by period, but differences by row
         previous = (replace(self.panel, by_row=True) if by_row else self.panel).shifted_rows(1)
@@ -141,7 +141,7 @@ class Design:
         )
         absorber = pairs.absorber(self.effects)
         regressors = replace(self.regressors, values=pairs.apply(self.regressors.values))
-        if absorber.factors or absorber.extra is not None:
+        if self._absorbs_trend(absorber, pairs):
             regressors = regressors.without_intercept()
         elif regressors.has_intercept:
             regressors.values[:, 0] = 1.0
@@ -156,6 +156,14 @@ class Design:
             dropped_rows=dropped,
         )
         return design, pairs, absorber
+
+    def _absorbs_trend(self, absorber: Absorber, pairs: Differences) -> bool:
+        """Period effects do. Industries, between which units move back and forth, do not."""
+        if absorber.factors or absorber.extra is None:
+            return bool(absorber.factors)
+        steps = pairs.apply(self.panel.position).astype(float)  # over 1 where a pair spans a hole
+        left = absorber.residualize(np.column_stack([np.ones(len(steps)), steps / steps.max()]))
+        return bool(np.abs(left).max(axis=0).min() < 1e-6)
 
     def _take(self, rows: np.ndarray) -> Design:
         return replace(

@@ -55,6 +55,8 @@ class Evaluator:
                 ):
                     raise node.span.error(f"The data has no column {node.name!r}.{wide}")
                 hint = term_hint(node.name, self._table.names)
+                if f"{{{node.name}}}" in node.span.source:
+                    hint = " To fill in a Python variable, put f before the formula's quotes."
                 problem = self._table.no_such_column(node.name, list(self._context), hint)
                 raise node.span.error(problem + wide)
 
@@ -76,8 +78,13 @@ class Evaluator:
     def _lookup(self, node: Name) -> Any:
         if node.name in self._table:
             return self._table.values(node.name)
+        value = self._context[node.name]
+        if isinstance(value, list | tuple):  # three knots stay knots on three new rows
+            learnt = self._state.setdefault(node, {"constants": len(value) != len(self._table)})
+            if learnt["constants"]:
+                return tuple(value)
         try:
-            return self._from_outside(self._context[node.name], self._table.frame.index)
+            return self._from_outside(value, self._table.frame.index)
         except Refusal as refusal:
             raise node.span.error(f"context[{node.name!r}] {refusal}.") from None
 
@@ -111,7 +118,7 @@ class Evaluator:
         if (function := find_function(name)) is not None:
             return function
         known = [*FUNCTIONS, *STATEFUL_FUNCTIONS, *PANEL_OPERATORS, *self._context]
-        hint = function_hint(name) or did_you_mean(name, known)
+        hint = function_hint(name, self._table.names) or did_you_mean(name, known)
         raise replace(node.span, end=node.span.start + len(name)).error(
             f"A formula cannot call {name!r}.{hint} Pass a function of your own as "
             'context={"f": f}.'
@@ -161,8 +168,15 @@ class Evaluator:
         if isinstance(value, list | tuple) and len(value) != len(self._table):
             return tuple(value)  # constants, such as knots
         if len(shape) not in (1, 2) or shape[0] != len(self._table):
-            raise Refusal(f"must give one value for each of {len(self._table):,} rows, not {shape}")
+            raise Refusal(
+                f"must give one value for each of {len(self._table):,} rows, not {shape}. "
+                "Constants, such as knots, go in a list"
+            )
         if isinstance(value, pd.Series | pd.DataFrame) and value.index.is_unique:
+            if value.index.nlevels > labels.nlevels:  # as from groupby(...).rolling(...)
+                raise Refusal(
+                    "has more levels of labels than the rows. Remove some with droplevel()"
+                )
             value = value.reindex(labels) if value.index.isin(labels).all() else value
         if len(shape) == 2:
             return Basis(np.asarray(value, dtype=float))

@@ -32,7 +32,7 @@ class IndexColumns:
 
 
 def is_conventional(name: str) -> bool:
-    return _is_unit_name(name) or _is_time_name(name)
+    return is_unit_name(name) or _is_time_name(name)
 
 
 def named_index(index: Any, formula: Formula | None) -> IndexColumns | None:
@@ -44,7 +44,8 @@ def named_index(index: Any, formula: Formula | None) -> IndexColumns | None:
             or len(names) not in (1, 2)
             or not all(isinstance(name, str | int) for name in names)
         ):
-            raise DataError(f'index= takes two column names, as ("id", "t"); received {index!r}.')
+            shown = repr(index) if "\n" not in repr(index) else "the columns' values"
+            raise DataError(f'index= takes two column names, as ("id", "t"); received {shown}.')
         return _columns([str(name) for name in names], "index=")
     if formula is not None and formula.index:
         return _columns([part.name for part in formula.index], f"{formula.keyword}(...)")
@@ -52,7 +53,7 @@ def named_index(index: Any, formula: Formula | None) -> IndexColumns | None:
 
 
 def warn_if_swapped(index: IndexColumns) -> None:
-    if index.time is not None and _is_time_name(index.unit) and _is_unit_name(index.time):
+    if index.time is not None and _is_time_name(index.unit) and is_unit_name(index.time):
         warn(
             f"{index.origin} names the unit first, so {index.unit!r} is taken as the unit and "
             f"{index.time!r} as the period. If that is not meant, swap them."
@@ -71,7 +72,7 @@ def find_index(table: Table | None, formula: Formula | None, usual: Sequence[str
             return _columns(effects, "the effect")
         raise DataError(f"Without data the unit and the period are not known. {WAY_OUT}")
 
-    units = list(usual[:1]) or [name for name in table.names if _is_unit_name(name)]
+    units = list(usual[:1]) or [name for name in table.names if is_unit_name(name)]
     times = list(usual[1:]) or [name for name in table.names if _is_time_name(name)]
     origin = "the bundled data set" if usual else "column names"
     if len(effects) >= 2:
@@ -89,7 +90,7 @@ def find_index(table: Table | None, formula: Formula | None, usual: Sequence[str
         if readings := _readings(table, effects, times):
             time = readings[0][1] if len(readings) == 1 else None
             return IndexColumns(effects[0], time, "the effect and column names")
-        if not times and effects[0] not in units and not _is_unit_name(effects[0]):
+        if not times and effects[0] not in units and not is_unit_name(effects[0]):
             times = effects  # an unusually named period, if a unit column agrees
     readings = _readings(table, units, times)
     if len(readings) > 1:
@@ -178,7 +179,7 @@ def _looks_like_time(table: Table | None, name: str) -> bool:
     return dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
 
 
-def _is_unit_name(name: str) -> bool:
+def is_unit_name(name: str) -> bool:
     return name.lower() in UNIT_NAMES or _stem(name) in UNIT_NAMES
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,9 @@ from panelform.formula.expression import parse_expression
 from panelform.formula.nodes import names_in
 from panelform.formula.values import Categories, is_missing
 from panelform.panel import Factor
+
+# To a pandas user `~late` and `~(t > 2)` are negations; `~t > 2` can only be fixest's formula.
+_MAY_NEGATE = re.compile(r"\s*~(?!\s*[\w.]+\s*[<>=!%])")
 
 
 class RowMask:
@@ -42,6 +46,11 @@ class RowMask:
                 'subset= takes True or False for each row, or a condition such as "year > 1940"; '
                 "received other numbers."
             )
+        if isinstance(subset, str) and subset not in self._table and _MAY_NEGATE.match(subset):
+            self._note(
+                f"The ~ in subset={subset!r} was passed over, as in R's formulas; it does not "
+                "negate. Leave it out, or write ! for the other rows."
+            )
         self._drop(condition != 1, "outside the subset")
 
     def require_variable(self, variable: Variable, value: Any) -> None:
@@ -52,8 +61,7 @@ class RowMask:
         for cause, count in count_causes(self._evaluator, variable, rows).items():
             self.dropped[cause] = self.dropped.get(cause, 0) + count
             if cause.startswith(UNDEFINED):
-                self.notes.append(f"Dropped {counted(count, 'row')} with an {cause}.")
-                warn(self.notes[-1])
+                self._note(f"Dropped {counted(count, 'row')} with an {cause}.")
         self.keep[rows] = False
 
     def require_factor(self, factor: Factor) -> None:
@@ -72,6 +80,10 @@ class RowMask:
         self._drop(np.isnan(weights), f"missing weight{name}")
         self._drop(weights == 0, f"zero weight{name}")
         return weights
+
+    def _note(self, message: str) -> None:
+        self.notes.append(message)
+        warn(message)
 
     def _drop(self, rows: np.ndarray, cause: str) -> None:
         if rows.any() and (count := int(np.count_nonzero(rows & self.keep))):

@@ -69,7 +69,10 @@ class Source:
         self._named_index = named = named_index(index, formula)
         for name in (named.unit, named.time) if named else ():
             if name is not None and name not in table:
-                raise DataError(f"index=: {table.no_such_column(name)}")
+                words = tuple(name.replace(",", " ").split())
+                is_pair = len(words) == 2 and all(word in table for word in words)
+                hint = f" Write index={words}." if is_pair else ""
+                raise DataError(f"index=: {table.no_such_column(name, hint=hint)}")
         if named is not None:
             warn_if_swapped(named)
 
@@ -84,6 +87,13 @@ class Source:
             return self.index
         except DataError:
             return None
+
+    @property
+    def likely_index(self) -> tuple[str, ...]:
+        """Columns that may be the unit whatever they are called, known without a search."""
+        if self._named_index is not None:
+            return (self._named_index.unit,)
+        return (*self.table.levels, *self._usual_index)
 
     @property
     def unit(self) -> Factor:

@@ -33,11 +33,6 @@ class Spec:
         absorbs = bool(self.formula.effects) or self.formula.keyword == "within"
         return self.formula.intercept and (self.formula.keyword == "fd" or not absorbs)
 
-    @property
-    def spans_constant(self) -> bool:
-        formula = self.formula
-        return formula.intercept or bool(formula.effects) or formula.keyword in ("within", "fd")
-
     def regressors(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> Block:
         return build_block(
             self.formula.terms,
@@ -46,7 +41,7 @@ class Spec:
             rows,
             n_rows,
             intercept=self.has_intercept,
-            spans_constant=self.spans_constant,
+            spans_constant=self.formula.spans_constant,
         )
 
     def instruments(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> Block:
@@ -57,7 +52,7 @@ class Spec:
             rows,
             n_rows,
             intercept=False,
-            spans_constant=self.spans_constant,
+            spans_constant=self.formula.spans_constant,
             beside=self.formula.exogenous,
         )
 

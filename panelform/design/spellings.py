@@ -12,6 +12,7 @@ _FUNCTIONS = {
     "l": " Did you mean 'lag'?",
     "d": " Did you mean 'diff'?",
     "ln": " The natural logarithm is log().",
+    "Q": " Put an unusual column name in `backticks`.",
 }
 _METHODS = {"shift": "lag", "diff": "diff"}
 _STATA_OPERATORS = {"l": "lag", "f": "lead", "d": "diff", "i": "factor"}
@@ -23,8 +24,12 @@ _EFFECTS = {
 }
 
 
-def function_hint(name: str) -> str:
+def function_hint(name: str, columns: Container[str]) -> str:
+    if name in columns:  # EViews' x(-1)
+        return f" It is a column; for its previous value write lag({name})."
     owner, _, method = name.rpartition(".")
+    if owner == "math":
+        return f" Leave out the module: {method}()."
     if owner not in ("", "np") and method in _METHODS:
         return f" Write {_METHODS[method]}({owner}), which stays inside the unit."
     return _FUNCTIONS.get(name, "")
@@ -34,6 +39,8 @@ def term_hint(name: str, columns: Container[str]) -> str:
     """The nearest column to Stata's L.x is x, which would fit, and be another model."""
     if name in ("EntityEffects", "TimeEffects"):
         return " Fixed effects go after a bar: y ~ x | id + t."
+    if name in ("const", "_cons", "Intercept"):
+        return " The intercept is implied; leave it out."
     stata = re.fullmatch(r"([lfdi])(\d*)\.(.+)", name, re.IGNORECASE)
     if stata is None or stata[3] not in columns:
         return ""

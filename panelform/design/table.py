@@ -80,8 +80,10 @@ class Table:
         if name not in self.columns or self._read is None:
             raise DataError(self.no_such_column(name))
         more = self._read({name, *self._labels})
-        if len(more) != len(self.frame):
-            raise DataError(f"The file has changed since the fit, so {name!r} cannot be read.")
+        if name not in more or not more.drop(columns=name).equals(self.frame):
+            raise DataError(
+                f"The file has changed since the fit, so {name!r} cannot be read. Fit again."
+            )
         return more[name]
 
     def factor(self, *columns: str) -> Factor:

@@ -26,6 +26,14 @@ class TermSum:
             total.terms.setdefault(term.key, term)
         return total
 
+    @property
+    def lone_variable(self) -> Variable | None:
+        """The variable, if that is all that the sum holds."""
+        if len(self.terms) != 1:
+            return None
+        first, *others = next(iter(self.terms.values())).variables
+        return None if others else first
+
 
 def add(left: TermSum, right: TermSum, at: Span) -> TermSum:
     for key, term in right.terms.items():

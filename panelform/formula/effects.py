@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from panelform.errors import did_you_mean
 from panelform.formula.expression import read_variable
 from panelform.formula.formula import EXAMPLE, KEYWORDS, Effect
+from panelform.formula.hints import BLOCK_HINT
 from panelform.formula.nodes import Apply, Name
 from panelform.formula.tokens import VARIABLE_KINDS, Cursor, Token
 
 
-class EffectsPart(NamedTuple):
+@dataclass(frozen=True)
+class EffectsPart:
     effects: tuple[Effect, ...] = ()
     keyword: str | None = None
     index: tuple[Name, ...] = ()
@@ -42,7 +44,7 @@ def read_effects(cursor: Cursor) -> EffectsPart:
                 "Effects are joined by +, and combined by ^. Terms and `- 1` go before the bar."
             )
         if cursor.next.text != "+":
-            return part._replace(effects=tuple(effects.values()))
+            return replace(part, effects=tuple(effects.values()))
         cursor.advance()
 
 
@@ -65,6 +67,6 @@ def _column(token: Token) -> Name:
     if not isinstance(node, Name):
         raise token.span.error(
             f"After the bar come columns to absorb, or one of {', '.join(KEYWORDS)}."
-            + did_you_mean(token.text.partition("(")[0], KEYWORDS)
+            + (did_you_mean(token.text.partition("(")[0], KEYWORDS) or f" {BLOCK_HINT}")
         )
     return node

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 
+from panelform.formula.hints import IN_EXPRESSIONS
 from panelform.formula.limits import MAX_DEPTH, MAX_LENGTH
 from panelform.formula.nodes import Apply, Literal, Name, Node, Span
 from panelform.formula.tokens import Cursor, Token
@@ -25,16 +26,10 @@ _SPELLINGS |= {"and": "&", "or": "|", "not": "!", "in": "%in%"}
 _COMPARISON = 4
 _BINARY = {"|": 1, "&": 2, "+": 5, "-": 5, "*": 6, "/": 6, "%%": 7, "%/%": 7, "%in%": 7, ":": 8}
 _BINARY |= {"^": 10} | dict.fromkeys(["==", "!=", "<", "<=", ">", ">="], _COMPARISON)
+_AS_IN_PYTHON = {"%": 6, "//": 6, "in": _COMPARISON}  # these bind less tightly than R's %%, %in%
 _PREFIX = {"!": 3, "-": 9, "+": 9}
 _CONSTANTS = {"TRUE": True, "FALSE": False, "True": True, "False": False}
 _NUMBERS = {"NA": float("nan"), "Inf": float("inf")}
-
-HINTS = {
-    "$": "Name the column alone (x, not data$x); the data is the second argument.",
-    "::": "Leave out the package (lag(x), not plm::lag(x)).",
-    "=": "Compare with ==.",
-    "[": "A formula has no subscripts; put an unusual column name in `backticks`.",
-}
 
 
 def parse_expression(source: str, start: int = 0, end: int | None = None) -> Node:
@@ -62,6 +57,10 @@ def too_deep(span: Span) -> Exception:
     )
 
 
+def _strength(operator: Token) -> int:
+    return _AS_IN_PYTHON.get(operator.span.text) or _BINARY.get(operator.text, -1)
+
+
 class _Reader(Cursor):
     def __init__(self, source: str, start: int, end: int) -> None:
         pieces = []
@@ -84,9 +83,8 @@ class _Reader(Cursor):
         first = self.next.span
         node = self._operand(depth)
         compared = False
-        while _BINARY.get(self.next.text, -1) >= weakest:
+        while (strength := _strength(self.next)) >= weakest:
             operator = self.next
-            strength = _BINARY[operator.text]
             if compared and strength == _COMPARISON:
                 raise operator.span.error("Comparisons do not chain; write (a < x) & (x < b).")
             compared = strength == _COMPARISON
@@ -159,5 +157,5 @@ class _Reader(Cursor):
     def _unexpected(self, piece: Token) -> Exception:
         if piece.kind == "end":
             return piece.span.error("The expression ends too early.")
-        hint = HINTS.get(piece.text, "")
+        hint = IN_EXPRESSIONS.get(piece.text, "")
         return piece.span.error(f"{piece.span.text!r} is not allowed here. {hint}".strip())

@@ -88,6 +88,7 @@ class Formula:
     three_part: bool = False  # fixest's `y ~ x | id | x1 ~ z`
     has_dot: bool = False
     idle_removals: tuple[Term, ...] = ()  # subtracted, but not among the terms
+    like_arithmetic: tuple[tuple[Variable, Variable], ...] = ()  # `a / b`, and `a * a` as (a, a)
 
     def __str__(self) -> str:
         return self.text
@@ -99,6 +100,11 @@ class Formula:
     @property
     def exogenous(self) -> tuple[Term, ...]:
         return tuple(term for term in self.terms if not term.endogenous)
+
+    @property
+    def spans_constant(self) -> bool:
+        """Whether the model allows for a constant, so that a factor needs a base level."""
+        return self.intercept or bool(self.effects) or self.keyword in ("within", "fd")
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:

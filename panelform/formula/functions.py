@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.errors import warn
 from panelform.formula import bases
 from panelform.formula.operators import OPERATORS, elementwise, missing_level
 from panelform.formula.values import (
@@ -83,6 +84,8 @@ def _factor(x: Any, levels: Any = None, ref: Any = None, *, state: dict) -> Cate
         found = (find_level(categories.levels, level) for level in as_tuple(levels))
         order = list(dict.fromkeys(position for position in found if position >= 0))
     if ref is not None and not state:  # new data need not hold the base level
+        if len(as_tuple(ref)) != 1:
+            raise Refusal("takes one level as ref. To leave out several, use i(x, ref=c(...))")
         base = find_level(categories.levels, as_tuple(ref)[0])
         if base not in order:
             raise missing_level(categories.levels[order], ref)
@@ -94,7 +97,16 @@ def _factor(x: Any, levels: Any = None, ref: Any = None, *, state: dict) -> Cate
 
 
 def _relevel(x: Any, ref: Any, *, state: dict) -> Categories:
-    return _factor(x, ref=ref, state=state)
+    is_fit, levels = not state, as_categories(x).levels
+    releveled = _factor(x, ref=ref, state=state)
+    if is_fit and isinstance(ref, float) and ref in range(1, len(levels) + 1):
+        ours, in_r = level_text(ref), level_text(levels[int(ref) - 1])
+        if ours != in_r:
+            warn(
+                f"relevel() takes the level {ours} as the base, where R would count along the "
+                f'levels and take {in_r}. Say which with ref="{ours}" or ref="{in_r}".'
+            )
+    return releveled
 
 
 def _indicators(x: Any, by: Any = None, ref: Any = None) -> Indicators:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.errors import did_you_mean, listing
+from panelform.errors import did_you_mean, listing, warn
 from panelform.formula.limits import MAX_COLUMNS
 from panelform.formula.values import (
     Categories,
@@ -21,6 +21,7 @@ from panelform.formula.values import (
     as_whole,
     find_level,
     is_missing,
+    level_text,
 )
 
 
@@ -56,17 +57,18 @@ def _compare(test: Callable[[Any, Any], Any], left: Any, right: Any) -> np.ndarr
         if isinstance(right, Categories):
             return _compare(lambda a, b: test(b, a), right, left)
         return elementwise(test, left, right)
+    is_equality = test(0, 1) == test(1, 0)  # == or !=
     try:
-        if isinstance(right, Categories):
+        if isinstance(right, Categories | np.ndarray):
+            right = as_categories(right)
+            mine, theirs = _comparable(left, right, is_equality)
             known = ~(is_missing(left) | is_missing(right))
             values = np.full(len(known), np.nan)
-            values[known] = test(left.levels[left.codes[known]], right.levels[right.codes[known]])
+            values[known] = test(mine[left.codes[known]], theirs[right.codes[known]])
             return values
-        if isinstance(right, np.ndarray):
-            return _compare(test, left, as_categories(right))
         if not isinstance(right, str | int | float):
             raise TypeError
-        if test(0, 1) == test(1, 0):  # == or !=
+        if is_equality:
             return left.spread(test(_matches(left.levels, (right,)), True))
         if isinstance(right, str) and left.declared and pd.api.types.is_string_dtype(left.levels):
             raise TypeError  # spelling is not the order that the categories declare
@@ -79,10 +81,47 @@ def _compare(test: Callable[[Any, Any], Any], left: Any, right: Any) -> np.ndarr
         ) from None
 
 
+def _comparable(left: Categories, right: Categories, is_equality: bool) -> list[pd.Index]:
+    """What stands for the levels of two columns when they are compared row by row."""
+    sides = [left.levels, right.levels]
+    if is_equality and _is_numeric(left.levels) != _is_numeric(right.levels):  # "1990" is 1990
+        return [pd.Index([level_text(level) for level in levels]) for levels in sides]
+    if not is_equality and any(map(_order_differs_from_spelling, (left, right))):
+        if not left.levels.equals(right.levels):
+            raise TypeError
+        return [pd.RangeIndex(len(left.levels))] * 2
+    return sides
+
+
+def _order_differs_from_spelling(value: Categories) -> bool:
+    is_text = pd.api.types.is_string_dtype(value.levels)
+    return value.declared and is_text and not value.levels.is_monotonic_increasing
+
+
+def _is_numeric(levels: pd.Index) -> bool:
+    return levels.dtype.kind in "biuf"
+
+
 def _matches(levels: pd.Index, wanted: tuple[Any, ...]) -> np.ndarray:
+    if _is_numeric(levels):
+        wanted = tuple(float(item) if isinstance(item, bool) else item for item in wanted)
     found = np.zeros(len(levels) + 1, dtype=bool)
     found[[find_level(levels, item) for item in wanted]] = True
+    if found[-1] and not found[:-1].any() and not _is_numeric(levels):
+        _warn_of_codes(levels, wanted)
     return found[:-1]
+
+
+def _warn_of_codes(levels: pd.Index, wanted: tuple[Any, ...]) -> None:
+    """`region != 3` holds in every row once a Stata file's codes have become their labels."""
+    numbers = [item for item in wanted if not isinstance(item, str | bool)]
+    labels = pd.Series([level_text(level) for level in levels], dtype=object)
+    if numbers and len(labels) and pd.to_numeric(labels, errors="coerce").isna().all():
+        warn(
+            f"The number {level_text(numbers[0])} is compared with labels ({listing(labels, 3)}), "
+            "so it equals none of them. Write the label in quotes; for the codes of a Stata file "
+            "use pf.read(path, labels=False)."
+        )
 
 
 def _is_in(value: Any, wanted: Any) -> np.ndarray:

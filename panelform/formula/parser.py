@@ -9,8 +9,9 @@ from functools import lru_cache
 from panelform.errors import FormulaError
 from panelform.formula.algebra import OPERATORS, TermSum, add, check_size, power
 from panelform.formula.effects import EffectsPart, read_effects
-from panelform.formula.expression import HINTS, read_variable, too_deep
+from panelform.formula.expression import read_variable, too_deep
 from panelform.formula.formula import EXAMPLE, Formula, GmmInstrument, Term, Variable, quoted
+from panelform.formula.hints import hint, refuse_lookalike_symbols
 from panelform.formula.lag_ranges import expand_lag_ranges, gmm_instrument
 from panelform.formula.limits import MAX_DEPTH, MAX_LENGTH
 from panelform.formula.nodes import Apply, Name, Span
@@ -31,7 +32,11 @@ def parse(text: str, dot: Sequence[str] = ()) -> Formula:
             f"The formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}. Write `.` for "
             "all other columns, or absorb dummies after the bar (y ~ x | g)."
         )
-    return _parse(text, tuple(dot))
+    try:
+        return _parse(text, tuple(dot))
+    except FormulaError:
+        refuse_lookalike_symbols(text)
+        raise
 
 
 @lru_cache(maxsize=64)
@@ -49,6 +54,7 @@ class _Parser(Cursor):
         self._gmm: list[GmmInstrument] = []
         self._has_dot = False
         self._idle_removals: list[Term] = []
+        self._like_arithmetic: list[tuple[Variable, Variable]] = []
 
     def formula(self) -> Formula:
         outcome = self._outcome()
@@ -81,6 +87,7 @@ class _Parser(Cursor):
             three_part=three_part,
             has_dot=self._has_dot,
             idle_removals=tuple(self._idle_removals),
+            like_arithmetic=tuple(dict.fromkeys(self._like_arithmetic)),
         )
 
     # The outcome and the terms
@@ -115,6 +122,8 @@ class _Parser(Cursor):
             right = self._sum(depth, strength + 1)
             if operator.text == "-":
                 self._idle_removals += [t for k, t in right.terms.items() if k not in total.terms]
+            elif strength > 1 and (a := total.lone_variable) and (b := right.lone_variable):
+                self._like_arithmetic += [(a, b)] * (operator.text == "/" or a == b)
             total = combine(total, right, operator.span)
         return total
 
@@ -134,6 +143,8 @@ class _Parser(Cursor):
             # R reads x^2 as plain x, which is never what its author meant.
             typed = first.span.through(degree.span)
             raise typed.error(f"^ crosses terms. For a power write I({typed.text}).")
+        if (alone := base.lone_variable) and int(degree.text) > 1:  # (log(x))^2
+            self._like_arithmetic.append((alone, alone))
         return power(base, int(degree.text), caret.span)
 
     def _operand(self, depth: int) -> TermSum:
@@ -234,18 +245,5 @@ class _Parser(Cursor):
     def _expect(self, text: str) -> None:
         token = self.next
         if token.text != text:
-            raise token.span.error(f"{token.text!r} is not expected here. {_hint(token)}".strip())
+            raise token.span.error(f"{token.text!r} is not expected here. {hint(token)}".strip())
         self.advance()
-
-
-def _hint(token: Token) -> str:
-    if token.kind != "symbol":
-        return "Join terms with +, and put a name that has spaces in `backticks`."
-    if token.text in ("=", "<", ">", "!", "&"):
-        return "A condition goes inside I(), as in I(x > 0)."
-    return {
-        ",": "Join terms with +.",
-        "(": "A call has no space before its bracket, and terms are joined with +.",
-        "~": "Instruments go in a block: y ~ [x ~ z] + w.",
-        "|": "One bar starts the effects; join them with +. Random effects are y ~ x | re.",
-    }.get(token.text, HINTS.get(token.text, ""))

@@ -12,7 +12,7 @@ from panelform.formula.nodes import Span
 
 VARIABLE_KINDS = ("name", "backticked", "call")
 _PAIRS = ("**", "::", "||")
-_QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
+QUOTED = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'""")
 
 
 class Token(NamedTuple):
@@ -39,7 +39,7 @@ class Cursor:
 def split_tokens(source: str) -> list[Token]:
     tokens: list[Token] = []
     try:
-        for token in tokenize(_QUOTED.sub(_blanked, source)):
+        for token in tokenize(QUOTED.sub(_blanked, source)):
             assert token.kind is not None
             span = Span(source, token.source_start or 0, (token.source_end or 0) + 1)
             tokens += _convert(token.kind.value, span)

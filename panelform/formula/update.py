@@ -11,18 +11,23 @@ from panelform.formula.tokens import split_tokens
 
 
 def update_formula(old: Formula, change: str) -> str:
-    """Apply a change such as `. ~ . + x3`. The parts after its last one are kept."""
+    """Apply a change such as `. ~ . + x3`. The parts that it leaves out are kept."""
     if not isinstance(change, str):
-        raise FormulaError(f'update() takes text such as ". ~ . + x3"; received {change!r}.')
+        raise FormulaError(
+            f'update() takes text such as ". ~ . + x3"; received {type(change).__name__}. Other '
+            "rows go in data=."
+        )
     outcome, terms, effects, instruments = _parts(old)
     if change.lstrip().startswith("~"):
         change = ". " + change.lstrip()
     fillers = [outcome, f"({terms})", effects or "0", instruments]
-    pieces, part, copied, depth = [], 0, 0, 0
+    pieces, part, copied, depth, bar = [], 0, 0, 0, 0
     for token in split_tokens(change):
         depth += (token.text == "[") - (token.text == "]")
+        if token.text == "~" and part == 2 and depth == 0:  # `| x ~ z` leaves out the effects
+            return update_formula(old, f"{change[:bar]}| . {change[bar:]}")
         if token.text == "|" or (token.text == "~" and part == 0):
-            part = min(part + 1, 3)
+            part, bar = min(part + 1, 3), token.span.start
         elif token.text == "." and depth == 0:
             pieces += [change[copied : token.span.start], fillers[part]]
             copied = token.span.end

@@ -106,6 +106,8 @@ def find_level(levels: pd.Index, wanted: Any) -> int:
     for position, level in enumerate(levels):
         if level_text(level) == text or (isinstance(level, bool | np.bool_) and level == wanted):
             return position
+    if isinstance(wanted, str) and isinstance(levels, pd.DatetimeIndex | pd.PeriodIndex):
+        return int(next(iter(np.flatnonzero(levels == wanted)), -1))  # any spelling, as for < and >
     return -1
 
 

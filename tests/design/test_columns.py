@@ -157,6 +157,9 @@ def test_declared_dates_and_numbers_as_text_are_usable():
         ("y ~ poly(x, 1e9)", pf.FormulaError, "limit of 5,000"),
         ("y ~ bs(x, df=1e9)", pf.FormulaError, "limit of 5,000"),
         ("y ~ relevel(g, 'd')", pf.FormulaError, "no level 'd'"),
+        ("y ~ factor(t, ref=c(1, 2))", pf.FormulaError, "one level"),
+        ("y ~ x(-1)", pf.FormulaError, "write lag.x."),
+        ("y ~ {controls}", pf.FormulaError, "put f before"),
         ("poly(y, 2) ~ x", pf.FormulaError, "one numeric column"),
         ("g ~ x", pf.DataError, "outcome g must be numeric"),
         ("y ~ x | z + v", pf.DataError, "continuous"),
@@ -226,3 +229,68 @@ def test_a_minus_that_removes_nothing_is_not_passed_over():
         fit = pf.fit("y ~ x - z", small_panel())
     with pytest.raises(pf.FormulaError, match="Did you mean 'x'"):
         fit.update(". ~ . - xx")
+
+
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        ("2 * t // 3", [0, 1, 2, 2]),
+        ("2 * t %/% 3", [0, 0, 2, 2]),
+        ("3 * t % 2", [1, 0, 1, 0]),
+        ("t - two in [0, 1]", [0, 1, 1, 0]),
+        ("size > lag(size)", [1, 1, 0]),
+        ("text == two", [0, 1, 0, 0]),
+        ("quarter == '2001q2'", [0, 1, 0, 0]),
+        ("day %in% c('2001-4-1', 'never')", [0, 1, 0, 0]),
+        ("(t > 2) %in% TRUE", [0, 0, 1, 1]),
+    ],
+)
+def test_conditions_and_pythons_operators(term, expected):
+    quarters = pd.period_range("2001Q1", periods=4, freq="Q")
+    size = pd.Categorical.from_codes([0, 1, 2, 2], ["low", "mid", "high"], ordered=True)
+    data = small_panel(1).assign(
+        two=2, size=size, text=list("1234"), quarter=quarters, day=quarters.to_timestamp()
+    )
+    assert columns_of(f"y ~ I({term}) | id + t", data).iloc[:, 0].tolist() == expected
+
+
+def test_indicators_without_a_constant_keep_every_level():
+    data = small_panel()
+    np.testing.assert_array_equal(columns_of("y ~ 0 + i(g)", data), pd.get_dummies(data.g))
+    assert columns_of("y ~ 0 + i(g) | id", data).shape[1] == 2
+
+
+@pytest.mark.parametrize(
+    ("terms", "subset", "message"),
+    [
+        ("x + x * x", None, r"I\(x\^2\)"),
+        ("(log(w))^2", None, r"I\(log\(w\)\^2\)"),
+        ("z + x / w", None, r"I\(x / w\)"),
+        ("relevel(factor(t - 1), ref=2)", None, 'ref="2" or ref="1"'),
+        ("x", "g != 3", "compared with labels"),
+        ("x", "~(t > 2)", "does not negate"),
+    ],
+)
+def test_a_likely_slip_is_warned_about(terms, subset, message):
+    with pytest.warns(pf.PanelformWarning, match=message):
+        design_of(f"y ~ {terms}", small_panel(), subset=subset)
+
+
+def test_what_only_looks_like_a_slip_passes():
+    text = "y ~ g / x + I(t > 2) / z + (v + w) * v + relevel(factor(t), 2) + t + x * i(id)"
+    assert design_of(text, small_panel(), subset="~t > 0").notes == ()
+
+
+def test_notes_on_a_trend_in_the_unit_and_on_a_level_without_a_slope():
+    data = small_panel().assign(nr=lambda d: d.id, school=lambda d: d.t)
+    assert "| id" in design_of("y ~ x + id", data).notes[0]
+    assert "| nr" in design_of("y ~ x + nr", data, index=("nr", "t")).notes[0]
+    assert "first level, a" in design_of("y ~ x:i(g)", data).notes[0]
+    assert design_of("y ~ x + factor(id) + school", data).notes == ()
+    assert design_of("y ~ school", data[["y", "school"]]).notes == ()
+
+
+def test_constants_stay_constants_on_as_many_new_rows():
+    data = small_panel()
+    design = design_of("y ~ I(t %in% early)", data, context={"early": [1, 2]})
+    assert design.replay(data[1:3]).regressors.values[:, 1].tolist() == [1, 0]

@@ -164,7 +164,12 @@ def test_awkward_unit_labels_stay_apart(ids):
 
 @pytest.mark.parametrize(
     ("index", "message"),
-    [(("id", "tt"), "Did you mean 't'"), (("id", "id"), "must differ"), (3, "two column names")],
+    [
+        ("id t", "index=..id., .t.."),
+        (("id", "tt"), "Did you mean 't'"),
+        (("id", "id"), "must differ"),
+        (3, "two column names"),
+    ],
 )
 def test_bad_index(index, message):
     with pytest.raises(pf.DataError, match=message):

@@ -162,3 +162,25 @@ def test_weights_and_subset_as_name_text_array_and_series():
 def test_bad_weights_and_subsets(options, message):
     with pytest.raises(pf.PanelformError, match=message):
         pf.fit("y ~ x", small_panel(), **options)
+
+
+@pytest.mark.parametrize(("effect", "periods"), [("g", "calendar"), ("t", "rows")])
+def test_differences_keep_a_trend_unless_the_effects_hold_one(effect, periods):
+    data = holed()
+    levels = pd.get_dummies(data[effect], dtype=float).assign(trend=data.t, x=data.x, y=data.y)
+    steps = levels.groupby(data.id).diff().dropna()
+    steps = steps[steps.trend == 1] if periods == "calendar" else steps
+    slope = np.linalg.lstsq(steps.drop(columns="y"), steps.y, rcond=None)[0][-1]
+    result = pf.fit(f"y ~ x | fd + {effect}", data, periods=periods)
+    assert result.params["x"] == pytest.approx(slope)
+    assert ("Intercept" in result.params) == (effect == "g")
+
+
+def test_a_column_is_not_taken_from_a_file_that_has_changed(tmp_path):
+    data, path = small_panel(), tmp_path / "panel.csv"
+    data.to_csv(path, index=False)
+    result = pf.fit("y ~ x", path)
+    np.testing.assert_allclose(result.with_vcov("~g").bse, pf.fit("y ~ x", data, vcov="~g").bse)
+    data[::-1].to_csv(path, index=False)
+    with pytest.raises(pf.DataError, match="file has changed"):
+        result.with_vcov("~v")

@@ -98,6 +98,9 @@ def test_gmm_instruments():
         ("y = x", "=", "~ between"),
         ("~ x", "~", "starts with its outcome"),
         ("y ~ x + + z", "+ z", "term is missing"),
+        ("y \u223c x", "\u223c", "keyboard's ~"),
+        ("y ~ x##z", "#", "## is *"),
+        ("y ~ x if t > 1", "if", "subset="),
         ("y ~ x z", "z", "Join terms"),
         ("y ~ x, z", ",", "Join terms"),
         ("y ~ (x + z", "(", "never closed"),
@@ -188,6 +191,8 @@ def test_any_text_parses_or_raises_a_formula_error():
         ("y ~ a | id", ". ~ . | 0", "y ~ a"),
         ("y ~ a + [x ~ z] | fd", ". ~ . + b", "y ~ a + [x ~ z] + b | fd"),
         ("y ~ a | id | x ~ z", ". ~ . - a", "y ~ 1 | id | x ~ z"),
+        ("y ~ a | id", ". ~ . | x ~ z", "y ~ a | id | x ~ z"),
+        ("y ~ a | x ~ z", ". ~ . | x ~ v", "y ~ a | x ~ v"),
         ("y ~ lag(x, 1:2)", ". ~ . - lag(x, 2)", "y ~ lag(x, 1)"),
     ],
 )
