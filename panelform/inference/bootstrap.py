@@ -57,12 +57,12 @@ def _draw(
     rows = np.flatnonzero(times[clusters.codes])
     sample, weights = np.asfortranarray(columns[rows]), times[clusters.codes[rows]].astype(float)
     if absorber is not None:
+        of_effects = weights if absorber.weights is None else weights * absorber.weights[rows]
+        extra = None if absorber.extra is None else absorber.extra[rows]
+        redrawn = Absorber([factor.take(rows) for factor in absorber.factors], of_effects, extra)
         if fit.weights is not None:
             sample, weights = weighted(sample, 1 / fit.weights[rows]), weights * fit.weights[rows]
-        extra = None if absorber.extra is None else absorber.extra[rows]
-        Absorber([f.take(rows) for f in absorber.factors], weights, extra).residualize(
-            sample, sample
-        )
+        redrawn.residualize(sample, sample)
     try:
         refit = least_squares(
             sample[:, -1],

@@ -80,6 +80,9 @@ class Sandwich:
 
     def checked(self, fit: LeastSquares, names: Sequence[str]) -> Covariance:
         """The covariance of the fit's last coefficients, `names`, warning of any not positive."""
+        if not names:  # a fit of effects alone
+            empty = self._covariance(np.empty((0, 0)), "", self.convention(fit).df())
+            return replace(empty, description="none, as the fit has no coefficient")
         covariance, shown = self(fit), slice(len(fit.coef) - len(names), None)
         matrix, df = covariance.matrix[shown, shown].copy(), covariance.df
         floor = _VANISHING * fit.bread.diagonal()[shown] * fit.ssr / len(fit.y)
@@ -117,7 +120,8 @@ class Sandwich:
         return self._covariance(fit.sandwich(meat), label, convention.df())
 
     def _clustered(self, fit: LeastSquares, convention: Convention) -> Covariance:
-        fewest = min(group.n_levels for group in self.clusters)
+        coarsest = min(self.clusters, key=lambda group: group.n_levels)
+        fewest = coarsest.n_levels
         meat = np.zeros_like(fit.root)
         for sign, groups in cluster_terms(self.clusters):
             factor = sign * convention.group_factor(groups.n_levels, fewest)
@@ -128,7 +132,7 @@ class Sandwich:
             return covariance
         note = (
             f"With only {fewest} clusters these errors tend to be too small. Compare "
-            "vcov=pf.CR2(...), or the wild cluster bootstrap of a linear fit."
+            f"vcov=pf.CR2({coarsest.name!r}), or a linear fit's wild_bootstrap_test()."
         )
         return replace(covariance, notes=(note,))
 

@@ -184,10 +184,15 @@ def parse_vcov(value: object) -> Vcov:
     if isinstance(value, str) and value in _BY_NAME:
         return _BY_NAME[value]
     received = repr(value) if isinstance(value, str | dict) else f"a {type(value).__name__}"
-    hint = did_you_mean(_ELSEWHERE.get(received.lower(), value), _BY_NAME)
+    hint = ""
+    if isinstance(value, str) and "wild" in value.lower():
+        hint = " The wild bootstrap is a test: call the result's wild_bootstrap_test()."
+    elif isinstance(value, str):
+        hint = did_you_mean(_ELSEWHERE.get(received.lower(), value), _BY_NAME)
+        hint = hint or f' To cluster by a column of that name write vcov="~{value}".'
     raise ModelError(
         f'vcov= must be one of {", ".join(map(repr, _BY_NAME))}, or clusters as in "~state"; '
-        f"received {received}.{hint if isinstance(value, str) else ''}"
+        f"received {received}.{hint}"
     )
 
 

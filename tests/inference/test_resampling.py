@@ -15,15 +15,22 @@ HOLED = PANELS["holed"]
 
 
 @pytest.mark.parametrize(
-    "formula", ["y ~ x1 + x2 | id", "y ~ x1 + x2 | id + t", "y ~ [d1 ~ z1 + z2] + x1 | fd + t"]
+    ("formula", "weighting"),
+    [
+        ("y ~ x1 + x2 | id", "full"),
+        ("y ~ x1 + x2 | id + t", "full"),
+        ("y ~ x1 + x2 | id + t", "plm"),
+        ("y ~ [d1 ~ z1 + z2] + x1 | fd + t", "full"),
+    ],
 )
-def test_the_bootstrap_refits_on_copies_of_units(formula):
+def test_the_bootstrap_refits_on_copies_of_units(formula, weighting):
+    options = {"weights": "w", "weighting": weighting}
     estimates = []
     for seed in spawn_seeds(4, 6):
         drawn = np.random.default_rng(seed).integers(24, size=24) + 1
         copies = [HOLED[HOLED.id == unit].assign(id=new) for new, unit in enumerate(drawn)]
-        estimates.append(fit(formula, pd.concat(copies), weights="w").params)
-    result = fit(formula, weights="w", vcov=pf.Bootstrap(draws=6), seed=4)
+        estimates.append(fit(formula, pd.concat(copies), **options).params)
+    result = fit(formula, vcov=pf.Bootstrap(draws=6), seed=4, **options)
     close(result.cov_params(), np.cov(np.array(estimates).T))
 
 
