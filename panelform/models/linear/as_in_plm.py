@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from panelform.models.linear.equation import Equation, labelled_levels
 from panelform.models.linear.random_effects import is_balanced
 from panelform.panel import Absorber, Factor, Panel
 
-_MODELS = {"pooled": "pooling", "re": "random", "cre": "random"}
+MODELS = {"pooled": "pooling", "re": "random", "cre": "random"}
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class AsInPlm:
 
     @property
     def model(self) -> str:
-        return _MODELS.get(self.equation.estimator, self.equation.estimator)
+        estimator = "pooled" if self.equation.restored else self.equation.estimator
+        return MODELS.get(estimator, estimator)
 
     @property
     def effect(self) -> str | None:
@@ -122,22 +124,17 @@ class AsInPlm:
         self, parts: Sequence[tuple[int, str, str]], kind: str, lag_weights: Sequence[float] = ()
     ) -> pd.DataFrame:
         """A sum of Millo's sandwiches, each given by its sign, grouping and structure."""
-        panel, fit, factor = self.equation.panel, self._sandwiched(), 1.0
+        panel, fit, n_lost = self.equation.panel, self._sandwiched(), self.equation.n_lost
         if self.model == "fd" and kind == "HC1":
-            n, k = fit.x.shape
-            factor = (n - k) / (self.equation.levels.n_rows - k)
             warn(
                 "After first differences plm's HC1 counts the rows from before differencing, as "
                 'here, which shrinks the errors. type="sss" counts the differences.'
             )
         for _, by, inner in parts:
             _check_groups(panel, by, inner == "cluster")
-        matrices = [
-            sign
-            * panel_robust(fit, panel, by=by, structure=inner, kind=kind, lag_weights=lag_weights)
-            for sign, by, inner in parts
-        ]
-        return self._shown(factor * np.sum(matrices, axis=0))
+        sandwich = partial(panel_robust, kind=kind, lag_weights=lag_weights, n_lost=n_lost)
+        terms = [sign * sandwich(fit, panel, by=by, structure=inner) for sign, by, inner in parts]
+        return self._shown(np.sum(terms, axis=0))
 
     def panel_corrected(self, by: str, kind: str, diagonal: bool) -> pd.DataFrame:
         panel, fit = self.equation.panel, self._sandwiched()

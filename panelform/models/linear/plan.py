@@ -1,17 +1,15 @@
-"""What a linear fit will do, in words, and the R call that does the same."""
+"""What a linear fit will do, in words."""
 
 from __future__ import annotations
 
-import json
-from contextlib import suppress
+import re
 from typing import NamedTuple
 
-from panelform.design.find_index import find_index, named_index
-from panelform.errors import DataError, ModelError
+from panelform.errors import ModelError
 from panelform.formula import Formula
-from panelform.formula.formula import join_terms
 from panelform.inference import vcov as kinds
 from panelform.models.linear.options import IV_METHODS, IVOptions, LinearOptions
+from panelform.models.linear.r_call import r_call
 from panelform.models.model import Plan
 from panelform.results import Call
 
@@ -69,8 +67,6 @@ _WORDS = {
         f"{_STRICT}; one that is constant within units is also uncorrelated with a_i",
     ),
 }
-_PLM_MODELS = {"pooled": "pooling", "re": "random", "cre": "random"}
-_PLM_INSTRUMENTS = {"ec2sls": "baltagi", "am": "am", "bms": "bms"}
 
 
 def estimator_of(formula: Formula) -> str:
@@ -118,18 +114,36 @@ def plan_linear(formula: Formula, call: Call) -> Plan:
         index = "cells"
     if estimator == "fd" or getattr(options, "iv_method", "") in ("am", "bms"):
         index = "order"
+    equation, latex = _equation(formula, options, words)
     return Plan(
         title=title_of(formula, options),
         index=index,
         columns=() if options.nest is None else (options.nest,),
-        equation=words.equation,
-        latex=words.latex,
+        equation=equation,
+        latex=latex,
         transform=words.transform,
         assumptions=tuple(assumptions),
-        r_call=_feols_call(formula, call)
-        if _suits_feols(formula, call)
-        else _plm_call(formula, call),
+        r_call=r_call(formula, call),
     )
+
+
+def _equation(formula: Formula, options: LinearOptions, words: _Words) -> tuple[str, str]:
+    """As text and as LaTeX, with what the formula and the options add to the estimator's own."""
+    text, latex = words.equation, words.latex
+    if formula.keyword == "fd" and (formula.intercept or formula.effects):
+        plain, typeset = ("effects", r"\text{effects}") if formula.effects else ("c", r"\tau")
+        text, latex = text.replace("= ", f"= {plain} + "), latex.replace("= ", f"= {typeset} + ")
+    if options.effect == "time":
+        text, latex = (re.sub(r"_i\b", "_t", form) for form in (text, latex))
+    elif options.effect == "twoways" or options.nest:
+        by = "g" if options.nest else "t"
+        text = text.replace("a_i", f"a_i + d_{by}").replace("_i'g", "_i'g + mean(x)_t'h")
+        latex = latex.replace(r"\alpha_i", rf"\alpha_i + \delta_{by}")
+        latex = latex.replace(r"\gamma", r"\gamma + \bar x_t'\eta")
+    if formula.endogenous:
+        text += "; z instruments the endogenous part of x"
+        latex += r",\quad\text{with instruments } z_{it}"
+    return text, latex
 
 
 def _check_plm_weighting(estimator: str, call: Call) -> None:
@@ -140,78 +154,3 @@ def _check_plm_weighting(estimator: str, call: Call) -> None:
             "weighting='plm' repeats plm's weighted pooled, within and random-effects fits, and "
             "plm has no weighted form of this one. Leave the option out."
         )
-
-
-def _suits_feols(formula: Formula, call: Call) -> bool:
-    """feols absorbs any columns and weights correctly; plm needs to be told their roles."""
-    return (
-        formula.keyword in (None, "pooled")
-        and call.options.weighting == "full"
-        and bool(formula.effects or call.arguments.get("weights") is not None)
-    )
-
-
-def _feols_call(formula: Formula, call: Call) -> str:
-    parts = [f"{formula.outcome.text} ~ {_terms(formula, join_terms(formula.exogenous))}"]
-    if formula.effects:
-        parts.append(" + ".join(effect.name for effect in formula.effects))
-    if formula.endogenous:
-        parts.append(f"{join_terms(formula.endogenous)} ~ {join_terms(formula.instruments)}")
-    arguments = [" | ".join(parts), "data"]
-    if isinstance(call.vcov, kinds.Classical):
-        arguments.append('vcov = "iid"')
-    elif isinstance(call.vcov, kinds.Cluster):
-        arguments.append(f"vcov = ~{' + '.join(call.vcov.by) or _index(formula, call)[0]}")
-    elif call.vcov == kinds.Robust():
-        arguments.append('vcov = "hetero"')
-    if (weights := call.arguments.get("weights")) is not None:
-        arguments.append(f"weights = ~{weights}" if isinstance(weights, str) else "weights = w")
-    text = f"fixest::feols({', '.join(arguments)})"
-    if len(formula.effects) > 2 or call.arguments.get("weights") is not None:
-        return text
-    names = [effect.name for effect in formula.effects]
-    return (
-        f"{_plm_call(formula, call)}, or {text}"
-        if names == _index(formula, call)[: len(names)]
-        else text
-    )
-
-
-def _plm_call(formula: Formula, call: Call) -> str:
-    options, estimator, index = call.options, estimator_of(formula), _index(formula, call)
-    listed = [effect.name for effect in formula.effects]
-    twoways = estimator == "within" and index[1] in listed
-    extra = [f"factor({name})" for name in listed if name not in index[: 1 + twoways]]
-    if estimator == "cre":
-        extra += [f"Between({term.text})" for term in formula.exogenous + formula.instruments]
-    text = f"{formula.outcome.text} ~ {_terms(formula, join_terms(formula.terms), *extra)}"
-    if formula.endogenous:
-        text += f" | {_terms(formula, join_terms(formula.instruments + formula.exogenous), *extra)}"
-    settings = {
-        "model": _PLM_MODELS.get(estimator, estimator),
-        "effect": "twoways" if twoways else "nested" if options.nest else options.effect,
-        "random.method": options.random_method.partition("_")[0],
-        "inst.method": _PLM_INSTRUMENTS.get(getattr(options, "iv_method", ""), "bvk"),
-    }
-    shown = [f'{k} = "{v}"' for k, v in settings.items() if v not in ("individual", "swar", "bvk")]
-    names = ", ".join(json.dumps(name) for name in (*index, options.nest) if name)
-    text = f"plm({text}, data, index = c({names}), {', '.join(shown)})"
-    weighted = call.arguments.get("weights") is not None or options.reweight
-    if weighted and options.weighting == "plm":
-        return f"{text[:-1]}, weights = w)"
-    if weighted or options.random_method.startswith("swar_"):
-        text += "  # nearest only: plm weights its groups differently"
-    return text
-
-
-def _terms(formula: Formula, *texts: str) -> str:
-    return (" + ".join(filter(None, texts)) or "1") + " - 1" * (not formula.intercept)
-
-
-def _index(formula: Formula, call: Call) -> list[str]:
-    """The index as far as the call shows it, with stand-ins for the rest."""
-    named = named_index(call.arguments.get("index"), formula)
-    if named is None and formula.effects:
-        with suppress(DataError):
-            named = find_index(None, formula, ())
-    return ["unit", "time"] if named is None else [named.unit, named.time or "time"]

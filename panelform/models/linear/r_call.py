@@ -1,0 +1,124 @@
+"""The call of plm or fixest that makes the same fit in R."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+
+from panelform.design.find_index import find_index, named_index
+from panelform.errors import DataError
+from panelform.formula import Formula
+from panelform.formula.formula import join_terms
+from panelform.formula.nodes import Apply, walk
+from panelform.inference import vcov as kinds
+from panelform.models.linear.as_in_plm import MODELS
+from panelform.results import Call
+
+_PLM_INSTRUMENTS = {"ec2sls": "baltagi", "am": "am", "bms": "bms"}
+_PLM_DEFAULTS = ("individual", "swar", "bvk")
+
+
+def r_call(formula: Formula, call: Call) -> str:
+    """feols absorbs any columns and weights correctly; plm knows lags and the other estimators."""
+    index, listed = _index(formula, call), [effect.name for effect in formula.effects]
+    weighted = call.arguments.get("weights") is not None
+    nodes = (node for variable in formula.variables for node in walk(variable.node))
+    functions = {node.function for node in nodes if isinstance(node, Apply)}
+    in_plm = "i" not in functions
+    if formula.keyword == "cre":  # Between() takes one plain numeric column
+        products = any(len(term.variables) > 1 for term in formula.terms + formula.instruments)
+        in_plm = functions <= {"log"} and not products
+    in_feols = (
+        formula.keyword in (None, "pooled")
+        and call.options.weighting == "full"
+        and bool(listed or weighted or not in_plm)
+        and not functions & {"lag", "lead", "diff"}
+    )
+    if in_feols and (weighted or listed != index[: len(listed)]):
+        in_plm = False
+    calls = [_plm_call(formula, call, index)] if in_plm else []
+    return ", or ".join(calls + [_feols_call(formula, call, index[0])] * in_feols)
+
+
+def _feols_call(formula: Formula, call: Call, unit: str) -> str:
+    parts = [f"{formula.outcome.text} ~ {_terms(formula, join_terms(formula.exogenous))}"]
+    if formula.effects:
+        parts.append(" + ".join(effect.name for effect in formula.effects))
+    if formula.endogenous:
+        parts.append(f"{join_terms(formula.endogenous)} ~ {join_terms(formula.instruments)}")
+    arguments = [" | ".join(parts), "data"]
+    if isinstance(call.vcov, kinds.Classical):
+        arguments.append('vcov = "iid"')
+    elif isinstance(call.vcov, kinds.Cluster):
+        arguments.append(f"vcov = ~{' + '.join(call.vcov.by) or unit}")
+    elif call.vcov == kinds.Robust():
+        arguments.append('vcov = "hetero"')
+    if (weights := call.arguments.get("weights")) is not None:
+        arguments.append(f"weights = ~{weights}" if isinstance(weights, str) else "weights = w")
+    return f"fixest::feols({', '.join(arguments)})"
+
+
+def _plm_call(formula: Formula, call: Call, index: list[str]) -> str:
+    options, weights = call.options, call.arguments.get("weights")
+    model, effect, extra = _plm_model(formula, call, index)
+    text = f"{formula.outcome.text} ~ {_terms(formula, join_terms(formula.terms), *extra)}"
+    if formula.endogenous:
+        restricted = getattr(options, "within_only", ())
+        full = [t for t in formula.instruments + formula.exogenous if t.name not in restricted]
+        text += f" | {_terms(formula, join_terms(full), *extra)}"
+        text += f" | {' + '.join(restricted)}" * bool(restricted)
+    settings = {
+        "model": model,
+        "effect": effect,
+        "random.method": options.random_method.partition("_")[0],
+        "inst.method": _PLM_INSTRUMENTS.get(getattr(options, "iv_method", ""), "bvk"),
+    }
+    shown = [f'{name} = "{v}"' for name, v in settings.items() if v not in _PLM_DEFAULTS]
+    if options.dfcor:
+        shown.append(f"random.dfcor = c{options.dfcor}")
+    as_in_plm = weights is not None and options.weighting == "plm"
+    if as_in_plm:
+        shown.append(f"weights = {weights if isinstance(weights, str) else 'w'}")
+    names = ", ".join(json.dumps(name) for name in (*index, options.nest) if name)
+    text = f"plm({text}, data, index = c({names}), {', '.join(shown)})"
+    reweighted = options.reweight or options.random_method.startswith("swar_")
+    if reweighted or (weights is not None and not as_in_plm):
+        return f"{text}  # nearest only: plm weights its groups differently"
+    if formula.keyword == "cre" and (formula.effects or effect == "twoways"):
+        return f"{text}  # on a balanced panel"
+    return text
+
+
+def _plm_model(formula: Formula, call: Call, index: list[str]) -> tuple[str, str, list[str]]:
+    """plm's `model` and `effect`, and the terms that stand for what those leave out."""
+    options, listed = call.options, [effect.name for effect in formula.effects]
+    if formula.keyword in (None, "pooled", "within"):
+        by_unit, by_time = formula.keyword == "within" or index[0] in listed, index[1] in listed
+        model, own = "within" if by_unit or by_time else "pooling", index
+        effect = "individual" if not by_time else "twoways" if by_unit else "time"
+    else:
+        model, own = MODELS.get(formula.keyword, formula.keyword), index[:1]
+        effect = "nested" if options.nest else options.effect
+    extra = [
+        f"{'factor' if len(e.columns) == 1 else 'interaction'}({', '.join(e.columns)})"
+        for e in formula.effects
+        if e.name not in own
+    ]
+    if formula.keyword == "cre":
+        ways = [""] * (effect != "time") + [', effect = "time"'] * (effect != "individual")
+        terms = formula.exogenous + formula.instruments
+        extra += [f"Between({term.text}{way})" for way in ways for term in terms]
+    return model, effect, extra
+
+
+def _terms(formula: Formula, *texts: str) -> str:
+    return (" + ".join(filter(None, texts)) or "1") + " - 1" * (not formula.intercept)
+
+
+def _index(formula: Formula, call: Call) -> list[str]:
+    """The index as far as the call shows it, with stand-ins for the rest."""
+    named = named_index(call.arguments.get("index"), formula)
+    if named is None and formula.effects:
+        with suppress(DataError):
+            named = find_index(None, formula, ())
+    return ["unit", "time"] if named is None else [named.unit, named.time or "time"]
