@@ -13,15 +13,17 @@ _MOST_DUMMIES = 1000
 _MOST_CELLS = 200_000_000
 
 
-def effect_dummies(effects: Sequence[Factor], n_rows: int) -> tuple[np.ndarray, list[str]]:
-    """A column and a name for every level of each effect but its first."""
-    n_dummies = sum(effect.n_levels - 1 for effect in effects)
+def effect_dummies(
+    effects: Sequence[Factor], n_rows: int, first: int = 1
+) -> tuple[np.ndarray, list[str]]:
+    """A column and a name for each effect's levels from number `first` on; 1 leaves out a base."""
+    n_dummies = sum(effect.n_levels - first for effect in effects)
     if n_dummies > _MOST_DUMMIES or n_dummies * n_rows > _MOST_CELLS:
         raise ModelError(
             f"This model takes effects other than the unit's as dummies, and the {n_dummies:,} of "
             f"{listing(effect.name for effect in effects)} are too many for {n_rows:,} rows. Use "
-            "a coarser effect."
+            "a coarser effect, or a linear within fit, which forms no dummies."
         )
-    columns = [effect.codes == np.arange(1, effect.n_levels)[:, None] for effect in effects]
-    names = [f"{effect.name}[{level}]" for effect in effects for level in effect.levels[1:]]
+    columns = [effect.codes == np.arange(first, effect.n_levels)[:, None] for effect in effects]
+    names = [f"{effect.name}[{level}]" for effect in effects for level in effect.levels[first:]]
     return np.vstack([np.empty((0, n_rows)), *columns]).T, names

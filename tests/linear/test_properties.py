@@ -111,6 +111,43 @@ def test_mundlak_reproduces_the_within_slopes(terms, mundlak, within):
     close(fit(f"{terms} + c | {mundlak}").params[expected.index], expected)
 
 
+@pytest.mark.parametrize("terms", [OLS, IV])
+def test_two_way_mundlak_reproduces_them_on_a_holed_panel(terms):
+    expected = fit(f"{terms} | id + t", weights="w").params
+    result = fit(f"{terms} + c | cre", effect="twoways", weights="w", random_method="amemiya")
+    close(result.params[expected.index], expected)
+
+
+def test_two_way_mundlak_adds_plain_means_on_a_balanced_panel():
+    data = FULL.assign(**{f"by_{by}": FULL.groupby(by).x1.transform("mean") for by in ("id", "t")})
+    explicit = fit("y ~ x1 + by_id + by_t | re", data, effect="twoways")
+    same(fit("y ~ x1 | cre", data, effect="twoways"), explicit)
+
+
+def test_mundlak_means_of_zero_are_not_fitted():
+    data = HOLED.assign(x1=HOLED.x1 - HOLED.groupby("id").x1.transform("mean"))
+    same(fit("y ~ x1 | cre", data), fit("y ~ x1 | re", data))
+
+
+def test_weighted_swamy_arora_honours_its_variants():
+    plain, exact, unweighted = (
+        fit(OLS + " | re", weights="w", **options).variance_components
+        for options in ({}, {"random_dfcor": 3}, {"random_method": "swar_unweighted"})
+    )
+    close(unweighted["idiosyncratic"], plain["idiosyncratic"])
+    x = np.column_stack([np.ones(len(HOLED)), HOLED.x1, HOLED.x2])
+    weights = (HOLED.w / HOLED.w.mean()).to_numpy()
+    arrays = Arrays(HOLED.y.to_numpy(), x, x[:, :0], weights, [], ["a", "b", "c"])
+    groups = [Factor.from_values("id", HOLED.id)]
+    close(exact, estimate_variances(arrays, groups, "swar", balanced=False, intercept=True))
+
+
+def test_differences_keep_their_trend_beside_an_effect_that_holds_none():
+    data = HOLED.assign(season=HOLED.t % 3, y=HOLED.y + HOLED.t)
+    absorbed, explicit = fit(OLS + " | fd + season", data), fit(OLS + " + C(season) | fd", data)
+    close(absorbed.pvalues, explicit.pvalues[["Intercept", "x1", "x2"]])
+
+
 def test_naming_the_unit_beside_re_keeps_the_intercept():
     same(fit(OLS + " | id + re"), fit(OLS + " | re"))
 

@@ -27,6 +27,29 @@ def test_first_differences_predict_changes(effects):
     assert result.nobs + sum(result.dropped_rows.values()) == len(HOLED)
 
 
+@pytest.mark.parametrize("periods", ["rows", "plm"])
+def test_own_predictions_pair_the_rows_that_the_fit_paired(periods):
+    data = HOLED.assign(y=HOLED.y.mask(HOLED.index == 3))
+    result = fit(OLS + " | fd", data, periods=periods)
+    close(result.predict(effects=False), result.fittedvalues)
+    close(result.predict(data.dropna()).dropna(), result.fittedvalues)
+
+
+@pytest.mark.parametrize("vcov", ["classical", "HC3", "CR2", "beck_katz"])
+def test_effects_alone_are_a_fit(vcov):
+    result = fit("y ~ 1 | id + t", weights="w", vcov=vcov)
+    explicit = fit("y ~ factor(id) + factor(t)", weights="w")
+    close(result.predict(FULL), explicit.predict(FULL))
+    close([result.df_resid, result.aic], [explicit.df_resid, explicit.aic])
+    assert result.tidy().empty
+    assert "id (24), t (9)" in str(result)
+
+
+def test_between_leaves_out_its_fixed_effects_when_asked():
+    result = fit(OLS + " | between + state")
+    close(result.predict(effects=False), HOLED.groupby("id")[["x1", "x2"]].mean() @ result.params)
+
+
 def test_between_has_a_row_for_each_unit():
     result, means = fit(OLS + " | between"), HOLED.groupby("id").mean()
     pd.testing.assert_series_equal(result.fittedvalues + result.resid, means.y, check_names=False)
@@ -99,6 +122,10 @@ def test_a_lagged_outcome_gets_a_note_only_with_unit_effects():
         (OLS + " | id + t", {}, 'model = "within", effect = "twoways")'),
         (OLS + " | id + t + state", {"vcov": "~state"}, "| id + t + state, data, vcov = ~state)"),
         (OLS + " - 1 | fd(id, t)", {}, 'x2 - 1, data, index = c("id", "t"), model = "fd")'),
+        ("y ~ lag(x1) | t", {"index": ("id", "t")}, 'model = "within", effect = "time")'),
+        ("y ~ x1 | cre", {"effect": "time"}, 'x1 + Between(x1, effect = "time"), data'),
+        ("y ~ x1 | re + state^t", {"random_dfcor": 1}, "x1 + interaction(state, t), data"),
+        ("y ~ x1 | re", {"weights": "size", "weighting": "plm"}, "weights = size)"),
         ("y ~ [d1 ~ z1] + x1 | re", {"iv_method": "ec2sls"}, "plm(y ~ d1 + x1 | z1 + x1, data"),
     ],
 )
@@ -178,6 +205,17 @@ def test_the_overall_intercept_leaves_the_slopes_alone(vcov):
     close(widened.bse[1:], result.bse)
     effects = HOLED.id.map(result.fixef()) + HOLED.t.map(result.fixef("t"))
     close(widened.params["Intercept"], np.average(effects, weights=HOLED.w))
+
+
+def test_the_overall_intercept_leaves_the_rest_of_the_fit_alone():
+    result = fit("y ~ [d1 ~ z1 + z2] + x1 | id", ssc="stata")
+    widened = result.with_intercept()
+    close(widened.bse[1:], result.bse)
+    close(widened.sargan().statistic, result.sargan().statistic)
+    for name in ("rsquared_within", "rsquared_between", "rsquared_overall", "fittedvalues"):
+        close(getattr(widened, name), getattr(result, name), name)
+    close(widened.predict(HOLED), result.fittedvalues)
+    close(widened.fixef() + widened.params["Intercept"], result.fixef())
 
 
 def test_an_exact_fit_is_noted():

@@ -68,8 +68,8 @@ def estimate_variances(
     for group in groups:
         if group.n_levels < 2:
             raise no_freedom_between(group)
+    weights = arrays.weights if step_weights is None else step_weights
     if method == "nerlove":
-        weights = arrays.weights if step_weights is None else step_weights
         return nerlove(arrays, within, within_fit(arrays, within, weights), balanced)
     if method == "swar_harmonic":
         return _harmonic(arrays, within)
@@ -92,7 +92,7 @@ def estimate_variances(
             raise no_freedom_between(group)
     squares = [moment.squares for moment in moments]
     if step_weights is not None or method == "swar_unweighted":
-        squares = _squares_after_other_weights(arrays, within, method, step_weights)
+        squares = _squares_after_other_weights(arrays, within, method, weights)
     return np.linalg.solve(expectations, squares)
 
 

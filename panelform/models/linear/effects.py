@@ -1,16 +1,14 @@
-"""The estimated effects of a linear fit, and predictions that use them."""
+"""The estimated fixed effects of a linear fit."""
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from panelform.design import INTERCEPT, NewData
-from panelform.errors import ModelError, PanelformWarning, counted, warn
+from panelform.design import INTERCEPT
+from panelform.errors import NotDefinedError, listing
 from panelform.models.linear.equation import Equation
-from panelform.models.linear.estimators import arrays_of
 from panelform.panel import Absorber, Factor
 
 
@@ -18,6 +16,12 @@ def fixed_effects(equation: Equation) -> dict[Factor, np.ndarray]:
     """Each effect's levels. The first effect holds the constant; the others start from zero."""
     if equation.dummy_effects:
         factors, coef = equation.dummy_effects, equation.level_coefficients
+        if equation.collapsed is not None and equation.n_hidden < Absorber(factors).rank:
+            raise NotDefinedError(
+                f"The means of each {equation.collapsed.name} do not tell the effects of "
+                f"{listing(factor.name for factor in factors)} apart, so this between fit has "
+                "neither their levels nor a prediction for single rows. Fit | re or | within."
+            )
         effects = np.split(coef, np.cumsum([factor.n_levels for factor in factors]))[:-1]
     else:
         assert equation.absorber is not None
@@ -59,83 +63,19 @@ def fixed_effect_errors(
 
 def with_overall_intercept(equation: Equation) -> Equation:
     """A within fit with the grand means added back, which gives it Stata's `_cons`."""
-    fit, arrays = equation.fit, equation.arrays
-
-    def restored(transformed: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        return fit.unweighted(transformed) + np.average(levels, axis=0, weights=fit.weights)
-
-    x = np.column_stack([np.ones(len(fit.y)), restored(fit.x, arrays.x[:, fit.kept])])
-    widened = replace(
+    fit, arrays, absorber = equation.fit, equation.arrays, equation.absorber
+    assert absorber is not None
+    instruments = [j for j in range(arrays.z.shape[1]) if j not in fit.dropped_instruments]
+    levels = replace(
         arrays,
-        y=restored(fit.y, arrays.y),
-        x=np.asfortranarray(x),
-        z=fit.unweighted(fit.instruments),
+        x=np.vstack([np.ones(len(fit.y)), arrays.x.T[fit.kept]]).T,
+        z=arrays.z[:, instruments],
         endogenous=[j + 1 for j in fit.endogenous],
         names=[INTERCEPT, *equation.names, *equation.instrument_names],
     )
-    return replace(
-        equation,
-        estimator="pooled",
-        arrays=widened,
-        fit=widened.solve(),
-        terms=widened.names,
-        absorber=None,
-        restored=equation.absorber,
-    )
 
+    def restore(values: np.ndarray) -> np.ndarray:
+        return absorber.residualize(values) + np.average(values, axis=0, weights=fit.weights)
 
-def predict_terms(equation: Equation, new: NewData) -> np.ndarray:
-    """X b for new rows. A correlated random-effects fit uses the means that it was fitted with."""
-    coef = dict(zip(equation.names, equation.fit.coef[equation.n_hidden :], strict=True))
-    block = new.regressors.without_intercept()
-    prediction = block.values @ np.array([coef.get(name, 0.0) for name in block.names])
-    if equation.estimator == "fd":
-        prediction -= new.source.panel.checked().shift(prediction)
-    for group, columns in equation.mean_columns.items():
-        part = equation.arrays.x[:, columns] @ equation.level_coefficients[columns]
-        prediction += new.spread(group, group.first(part))
-    return prediction + coef.get(INTERCEPT, 0.0) * equation.has_intercept
-
-
-def predict_fixed_effects(equation: Equation, new: NewData) -> np.ndarray:
-    """The sum of each new row's fixed effects: NaN where the fit does not determine it."""
-    if equation.estimator == "fd":
-        return _differenced_effects(equation, new)
-    effects = fixed_effects(equation)
-    total = sum(
-        (new.spread(factor, values) for factor, values in effects.items()),
-        np.zeros(len(new.labels)),
-    )
-    if len(effects) < 2:
-        return total
-    # Arbitrary effects and their re-estimates differ by a vector that the data cannot see.
-    rng = np.random.default_rng(0)
-    drawn = {factor: rng.normal(size=factor.n_levels) for factor in effects}
-    absorber = equation.absorber or Absorber(list(effects))
-    found = absorber.effects(np.sum([values[f.codes] for f, values in drawn.items()], axis=0))
-    with warnings.catch_warnings():  # new levels were reported above
-        warnings.simplefilter("ignore", PanelformWarning)
-        gaps = [new.spread(f, drawn[f] - again) for f, again in zip(drawn, found, strict=True)]
-    unlinked = np.abs(np.sum(gaps, axis=0)) > 1e-6
-    if unlinked.any():
-        warn(
-            f"The prediction is NaN in {counted(int(unlinked.sum()), 'row')} whose effects' levels "
-            "no chain of fitted rows connects, so their sum is not identified."
-        )
-    return np.where(unlinked, np.nan, total)
-
-
-def _differenced_effects(equation: Equation, new: NewData) -> np.ndarray:
-    absorber = equation.absorber
-    assert absorber is not None
-    if absorber.extra is not None or len(absorber.factors) > 1:
-        raise ModelError(
-            "After first differences, predict() on new data can add one effect that moves with "
-            "the periods, as in | fd + t. Pass effects=False for the terms' part alone."
-        )
-    later = absorber.factors[0]
-    effect = next(factor for factor in equation.levels.effects if factor.name == later.name)
-    changes = np.full(effect.n_levels, np.nan)  # the first period has none
-    errors = arrays_of(equation.design).errors(equation.fit)
-    changes[effect.levels.get_indexer(later.levels)] = absorber.effects(errors)[0]
-    return new.spread(effect, changes)
+    widened = levels.map(restore, fit.weights).solve()
+    return replace(equation, arrays=levels, fit=widened, terms=levels.names, restored=absorber)

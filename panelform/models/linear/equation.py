@@ -40,7 +40,7 @@ class Equation:
     dummy_effects: tuple[Factor, ...] = ()
     n_dummies: int = 0
     mean_columns: dict[Factor, list[int]] = field(default_factory=dict)  # Mundlak's, in `arrays.x`
-    restored: Absorber | None = None  # effects that were removed, less the constant, now a term
+    restored: Absorber | None = None  # `absorber`, once the constant in it has been made a term
     # EC2SLS instruments every term. Its first stages come from this twin, in which the exogenous
     # terms instrument themselves; on a balanced panel the two are one estimator.
     twin: Equation | None = None
@@ -73,9 +73,7 @@ class Equation:
 
     @cached_property
     def n_absorbed(self) -> int:
-        if self.restored is not None:
-            return self.restored.rank - 1
-        return 0 if self.absorber is None else self.absorber.rank
+        return 0 if self.absorber is None else self.absorber.rank - (self.restored is not None)
 
     @property
     def n_lost(self) -> int:
@@ -150,7 +148,7 @@ class Equation:
             ssc,
             clusters,
             panel=self.panel if vcov.index == "order" else None,
-            absorber=self.absorber or self.restored,
+            absorber=self.absorber,
             n_spent=-(self.restored is not None),
             n_lost=self.n_lost,
             model=model,

@@ -9,12 +9,10 @@ import numpy as np
 from panelform.design import INTERCEPT, Design
 from panelform.errors import ModelError, listing
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
+from panelform.models.dummies import effect_dummies
 from panelform.models.linear.arrays import Arrays
 from panelform.models.linear.equation import Equation
 from panelform.panel import Absorber, Factor
-
-_MOST_DUMMY_CELLS = 2e8
-_MOST_DUMMIES = 1000
 
 
 def arrays_of(design: Design) -> Arrays:
@@ -96,16 +94,8 @@ def with_dummies(design: Design, groups: list[Factor]) -> tuple[Arrays, tuple[Fa
         if design.formula.intercept and not design.regressors.has_intercept:  # as in `| id + re`
             arrays = _led_by(np.ones((design.n_rows, 1)), [INTERCEPT], arrays)
         return arrays, (), 0
-    n_dummies = sum(effect.n_levels for effect in effects)
-    if n_dummies > _MOST_DUMMIES or n_dummies * design.n_rows > _MOST_DUMMY_CELLS:
-        raise ModelError(
-            f"Beside `{keyword}`, fixed effects enter as dummies, and the {n_dummies:,} levels of "
-            f"{listing(effect.name for effect in effects)} are too many for {design.n_rows:,} "
-            "rows. Use a coarser effect, or absorb the unit too in a within fit."
-        )
-    dummies = np.vstack([e.codes == np.arange(e.n_levels)[:, None] for e in effects]).T
-    names = [f"{effect.name}[{level}]" for effect in effects for level in effect.levels]
-    return _led_by(dummies, names, arrays), effects, n_dummies
+    dummies, names = effect_dummies(effects, design.n_rows, first=0)
+    return _led_by(dummies, names, arrays), effects, len(names)
 
 
 def _led_by(columns: np.ndarray, names: list[str], arrays: Arrays) -> Arrays:

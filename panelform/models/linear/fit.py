@@ -104,7 +104,7 @@ def _check_something_is_left(equation: Equation, dropped: dict[str, str]) -> Non
             f"{_with_reasons({name: dropped[name] for name in endogenous})}. Absorb fewer "
             "effects, or use a term that varies beyond them."
         )
-    if equation.names:
+    if equation.names or ((equation.n_absorbed or equation.n_dummies) and not dropped):
         return
     if dropped:
         raise DataError(
@@ -112,14 +112,15 @@ def _check_something_is_left(equation: Equation, dropped: dict[str, str]) -> Non
             "within units needs | re, | cre or | between."
         )
     raise ModelError(
-        "The formula has no term to estimate: absorbed effects replace the intercept, and "
-        "`- 1` removes it. Add a regressor before the bar."
+        "The formula has no term to estimate and no effect: `- 1` removes the intercept. Add a "
+        "regressor before the bar."
     )
 
 
 def _check_outcome_is_left(equation: Equation) -> None:
     """Else the coefficients and their errors would be ratios of rounding errors."""
-    if equation.estimator in ("within", "fd") and equation.is_rounding_error(equation.fit.y):
+    removes_effects = equation.estimator in ("within", "fd")
+    if equation.names and removes_effects and equation.is_rounding_error(equation.fit.y):
         raise DataError(
             f"The outcome {equation.outcome} has no variation left once the effects are removed, "
             "so there is nothing to explain. If it is constant within units, fit | between."

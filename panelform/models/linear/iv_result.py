@@ -12,7 +12,7 @@ import pandas as pd
 
 from panelform.errors import ModelError, PanelformError, check_choice, check_level, listing
 from panelform.inference import vcov as kinds
-from panelform.inference.distributions import chi2_pvalue
+from panelform.inference.covariance import Covariance
 from panelform.inference.instruments import (
     FStatistic,
     InstrumentChecks,
@@ -25,6 +25,7 @@ from panelform.models.linear.first_stage import first_stage_result
 from panelform.models.linear.report import one_line
 from panelform.models.linear.result import LinearResult
 from panelform.results import HypothesisTest
+from panelform.results.hypothesis import chi2_test
 
 _WEAK = 10  # Staiger and Stock's rule of thumb for a first-stage F
 _INVALID = "some instrument is correlated with the error, or the effect differs across units."
@@ -74,7 +75,7 @@ class IVResult(LinearResult):
         moments = overidentifying_fit(self.equation.fit)
         if not self.ssr:
             raise ModelError("The fit is exact, so there are no residuals to test.")
-        statistic = (self.nobs - self.equation.n_absorbed) * moments.coef @ moments.coef / self.ssr
+        statistic = self._n_free * moments.coef @ moments.coef / self.ssr
         note = "It assumes classical errors; hansen() does not."
         return _overidentification("Sargan", statistic, len(moments.coef), note)
 
@@ -93,8 +94,8 @@ class IVResult(LinearResult):
         covariance = sandwich(moments)
         matrix = covariance.matrix
         if isinstance(vcov, kinds.Robust):  # demeaning shrinks residuals, as Sargan's allows for
-            matrix = matrix * self.nobs / (self.nobs - self.equation.n_absorbed)
-        note = f"Moments: {covariance.description.partition(';')[0]}."
+            matrix = matrix * self.nobs / self._n_free
+        note = f"Moments: {_estimator(covariance)}."
         statistic = wald_statistic(moments.coef, matrix)
         return _overidentification("Hansen", statistic, len(moments.coef), note)
 
@@ -151,8 +152,14 @@ class IVResult(LinearResult):
             with suppress(PanelformError):
                 test = run()
                 lines.append(f"{test.name}: {one_line(test)}")
-        heading = f"Instrument tests ({self.covariance.description.partition(';')[0]})"
+        heading = f"Instrument tests ({_estimator(self.covariance)})"
         return super()._sections() + [(heading, "\n".join(lines))] * bool(lines)
+
+    @property
+    def _n_free(self) -> int:
+        """The rows less the absorbed effects."""
+        absorber = self.equation.absorber
+        return self.nobs - (0 if absorber is None else absorber.rank)
 
     @property
     def _standard(self) -> Equation:
@@ -192,18 +199,16 @@ class IVResult(LinearResult):
             distribution="F",
             null=null,
             rejection=rejection,
-            notes=(f"Errors: {self.covariance.description.partition(';')[0]}.",),
+            notes=(f"Errors: {_estimator(self.covariance)}.",),
         )
 
 
+def _estimator(covariance: Covariance) -> str:
+    """Its description without the tests' degrees of freedom and the convention."""
+    return covariance.description.partition(";")[0]
+
+
 def _overidentification(author: str, statistic: float, df: int, note: str) -> HypothesisTest:
-    return HypothesisTest(
-        name=f"{author} test of overidentifying restrictions",
-        statistic=float(statistic),
-        pvalue=float(chi2_pvalue(statistic, df)),
-        df=df,
-        distribution="chi2",
-        null="every instrument is uncorrelated with the error.",
-        rejection=_INVALID,
-        notes=(note,),
-    )
+    name = f"{author} test of overidentifying restrictions"
+    null = "every instrument is uncorrelated with the error."
+    return chi2_test(name, statistic, df, null=null, rejection=_INVALID, notes=(note,))

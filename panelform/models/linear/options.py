@@ -10,6 +10,7 @@ import numpy as np
 
 from panelform.errors import ModelError, check_choice
 from panelform.models.linear.components import EXACT, METHODS
+from panelform.models.refusals import check_flags
 
 IV_METHODS = {
     "g2sls": "G2SLS",
@@ -46,8 +47,7 @@ class LinearOptions:
         check_choice("weighting", self.weighting, ("full", "plm"))
         if self.nest is not None:
             self._check_nest()
-        if not isinstance(self.reweight, bool | np.bool_):
-            raise ModelError(f"reweight= must be True or False; received {self.reweight!r}.")
+        check_flags(self, "reweight")
         if self.dfcor and self.random_method in ("nerlove", "swar_harmonic"):
             raise ModelError(
                 f"random_dfcor= does not apply to random_method={self.random_method!r}."

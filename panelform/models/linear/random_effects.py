@@ -14,8 +14,9 @@ from panelform.models.linear.components import EXACT, estimate_variances
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.error_components import ErrorComponents
 from panelform.models.linear.estimators import varies_within, with_dummies
+from panelform.models.linear.mundlak import net_of_endogenous, with_means
 from panelform.models.linear.options import IVOptions, LinearOptions
-from panelform.panel import Absorber, Factor
+from panelform.panel import Factor
 
 
 def random_effects(design: Design, groups: list[Factor], options: LinearOptions) -> Equation:
@@ -29,7 +30,7 @@ def random_effects(design: Design, groups: list[Factor], options: LinearOptions)
     estimator = str(design.formula.keyword)
     mean_columns: dict[Factor, list[int]] = {}
     if estimator == "cre":
-        arrays, n_dummies, mean_columns = _with_means(arrays, groups, n_dummies)
+        arrays, n_dummies, mean_columns = with_means(arrays, groups, n_dummies)
     arrays = replace(arrays, scale=arrays.scale_for(arrays.weights, design.n_rows))
     components = _components(design, arrays, groups, options)
     transformed = arrays.map(components.transform, weights)
@@ -79,10 +80,10 @@ def _components(
             f"random_dfcor={options.random_dfcor!r} needs a balanced panel without weights. "
             "Leave it out to use the exact expectations."
         )
-    if weights is not None and method == "swar" and len(groups) == 1:
+    if weights is not None and method == "swar" and len(groups) == 1 and not options.dfcor:
         method = "swar_harmonic"  # the one weighted estimator in wide use, linearmodels'
     if design.formula.keyword == "cre" and arrays.endogenous:
-        arrays = _net_of_endogenous(arrays, groups)
+        arrays = net_of_endogenous(arrays, groups)
     intercept = design.formula.intercept or bool(design.other_effects)
     variances = estimate_variances(
         arrays,
@@ -102,55 +103,6 @@ def _components(
             "use a within fit; otherwise try random_method='swar'."
         )
     return ErrorComponents(groups, variances, method, weights)
-
-
-def _net_of_endogenous(arrays: Arrays, groups: list[Factor]) -> Arrays:
-    """The outcome less the endogenous terms' part, as the within fit estimates it.
-
-    Mundlak's means leave the instruments no variation between groups to estimate it from.
-    """
-    fit = arrays.map(Absorber(groups, arrays.weights).residualize, arrays.weights).solve()
-    known, n_terms = [fit.kept[j] for j in fit.endogenous], arrays.x.shape[1]
-    rest = [j for j in range(n_terms + arrays.z.shape[1]) if j not in known]
-    return replace(
-        arrays,
-        y=arrays.y - arrays.x[:, known] @ fit.coef[fit.endogenous],
-        x=arrays.x[:, rest[: n_terms - len(known)]],
-        endogenous=[rest.index(j) for j in arrays.endogenous if j in rest],
-        names=[arrays.names[j] for j in rest],
-        scale=None,
-    )
-
-
-def _with_means(
-    arrays: Arrays, groups: list[Factor], n_dummies: int
-) -> tuple[Arrays, int, dict[Factor, list[int]]]:
-    """Add the group means of the exogenous columns and instruments that vary within groups.
-
-    Returns the new columns, how many of the first are not reported, and where the means are.
-    """
-    n_terms, columns = arrays.x.shape[1], [*arrays.x.T, *arrays.z.T]
-    means: list[tuple[int, Factor | None]] = []
-    for group in groups:
-        varies = np.concatenate([varies_within(part, group) for part in (arrays.x, arrays.z)])
-        means += [(int(j), group) for j in np.flatnonzero(varies) if j not in arrays.endogenous]
-    layout = sorted([*((j, None) for j in range(n_terms)), *means], key=lambda c: c[0] >= n_dummies)
-
-    def built(j: int, group: Factor | None) -> tuple[str, np.ndarray]:
-        if group is None:
-            return arrays.names[j], columns[j]
-        name = f"mean({arrays.names[j]}{f', {group.name}' * (len(groups) > 1)})"
-        return name, group.means(columns[j], arrays.weights)[group.codes]
-
-    names, values = zip(*(built(*column) for column in layout), strict=True)
-    widened = replace(
-        arrays,
-        x=np.vstack(values).T,
-        endogenous=[layout.index((j, None)) for j in arrays.endogenous],
-        names=[*names, *arrays.names[n_terms:]],
-    )
-    places = {g: [place for place, (_, of) in enumerate(layout) if of is g] for g in groups}
-    return widened, sum(j < n_dummies for j, _ in layout), places
 
 
 def _with_stacked_instruments(

@@ -53,7 +53,7 @@ def lone_cluster_notes(equation: Equation, clusters: list[str]) -> tuple[str, ..
     return tuple(notes)
 
 
-def _lags_of_outcome(design: Design) -> list[str]:
+def lags_of_outcome(design: Design) -> list[str]:
     outcome = set(names_in(design.formula.outcome.node))
     return [
         term.name
@@ -68,7 +68,7 @@ def _lags_of_outcome(design: Design) -> list[str]:
 
 def _lagged_outcome(equation: Equation) -> str:
     design, estimator = equation.levels, equation.estimator
-    if estimator in ("pooled", "between") or not (lags := _lags_of_outcome(design)):
+    if estimator in ("pooled", "between") or not (lags := lags_of_outcome(design)):
         return ""
     way_out = 'model="gmm" is consistent for few periods and many units.'
     if estimator != "within":

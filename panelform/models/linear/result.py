@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,12 +9,13 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from panelform.errors import DataError, ModelError, NotDefinedError, PanelformWarning, check_choice
+from panelform.errors import DataError, ModelError, NotDefinedError, check_choice
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical, Vcov
-from panelform.models.linear import effects as estimated
 from panelform.models.linear import fit_statistics as statistics
+from panelform.models.linear import prediction
 from panelform.models.linear.as_in_plm import AsInPlm
+from panelform.models.linear.effects import fixed_effects, with_overall_intercept
 from panelform.models.linear.equation import Equation, labelled_levels
 from panelform.models.linear.error_components import ErrorComponents
 from panelform.models.linear.remarks import lone_cluster_notes
@@ -75,11 +75,7 @@ class LinearResult(Result):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        equation = self.equation
-        y = equation.arrays.y if equation.components else equation.fit.unweighted(equation.fit.y)
-        if equation.absorber is not None:
-            y = self.design.y
-        return self._series(y - self.residuals, "fitted")
+        return self._series(self._fitted, "fitted")
 
     def transformed_data(self) -> pd.DataFrame:
         """The outcome, terms and instruments after the transform, and any weights.
@@ -104,20 +100,16 @@ class LinearResult(Result):
         equation = self.equation
         if effects not in (None, True, False):
             raise ModelError(f"effects= takes True, False or None; received {effects!r}.")
-        if new is None and (effects is None or equation.collapsed is not None):
-            return self.fittedvalues.rename("prediction")
-        rows = self.design.replay(self.design.source.table.frame if new is None else new)
-        with warnings.catch_warnings():
-            if new is None:  # rows outside the fit may have new levels, and are left out below
-                warnings.simplefilter("ignore", PanelformWarning)
-            values = estimated.predict_terms(equation, rows)
-            if effects is not False and (equation.absorber or equation.dummy_effects):
-                values += estimated.predict_fixed_effects(equation, rows)
-            if effects and equation.components is not None:
-                for group, predicted in self._random_effects().items():
-                    values += rows.spread(group, predicted)
+        fixed = effects is None or bool(effects)
+        random = self._random_effects() if effects and equation.components else {}
         if new is None:
-            return self.design.series(values[self.design.rows], "prediction")
+            values = self._fitted if fixed else prediction.fitted_terms(equation)
+            return self._series(values + sum(v[g.codes] for g, v in random.items()), "prediction")
+        rows = self.design.replay(new)
+        values = prediction.predict_terms(equation, rows)
+        if fixed and (equation.absorber or equation.dummy_effects):
+            values += prediction.predict_fixed_effects(equation, rows)
+        values += sum(rows.spread(group, predicted) for group, predicted in random.items())
         return pd.Series(values, index=rows.labels, name="prediction")
 
     # Effects
@@ -129,7 +121,7 @@ class LinearResult(Result):
         """
         if self.equation.estimator != "within" and not self.equation.dummy_effects:
             raise self._refusal("fixef", "it estimates no fixed effects in levels. Fit | id")
-        return _one_effect(estimated.fixed_effects(self.equation), effect, "fixef")
+        return _one_effect(fixed_effects(self.equation), effect, "fixef")
 
     def ranef(self, effect: str | None = None) -> pd.Series:
         """The best linear unbiased predictions of one random effect, by default the first."""
@@ -156,9 +148,11 @@ class LinearResult(Result):
         """A within fit with the average fixed effect as its intercept, and classical errors."""
         if self.equation.estimator != "within":
             raise self._refusal("with_intercept", "only a within fit absorbs its intercept")
-        call = replace(self.call, vcov=Classical())
+        if self.equation.restored is not None:
+            return self
+        equation, call = with_overall_intercept(self.equation), replace(self.call, vcov=Classical())
         title = f"{self.title}, with the overall intercept"
-        return self.build(estimated.with_overall_intercept(self.equation), call, title)
+        return self.build(equation, call, title, self.dropped_terms, self.remarks)
 
     @property
     def as_in_plm(self) -> AsInPlm:
@@ -287,6 +281,14 @@ class LinearResult(Result):
     def _random_effects(self) -> dict[Factor, np.ndarray]:
         parts = self._components("ranef")
         return dict(zip(parts.groups, parts.predict(self.residuals), strict=True))
+
+    @property
+    def _fitted(self) -> np.ndarray:
+        equation = self.equation
+        y = equation.fit.unweighted(equation.fit.y)
+        if equation.components is not None or equation.absorber is not None:
+            y = self.design.y
+        return y - self.residuals
 
     def _series(self, values: np.ndarray, name: str) -> pd.Series:
         return self.equation.frame(values[:, None], [name])[name]
