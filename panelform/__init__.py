@@ -91,10 +91,15 @@ _LAZY = {
     "translate": "panelform.compat.translate:translate",
 }
 _ELSEWHERE = {
+    "PanelOLS": "pf.fit",
     "feols": "pf.fit, which takes fixest's formulas",
     "hausman": "pf.diagnostics.hausman",
     "load": "pf.datasets.load for bundled data, or pf.read for a file",
+    "ols": "pf.fit",
     "plm": "pf.fit, or: from panelform.compat.plm import plm",
+    "read_csv": "pf.read",
+    "xtreg": "pf.fit",
+    "xtset": "index=(unit, time) in each call",
 }
 
 

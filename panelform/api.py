@@ -73,14 +73,12 @@ def fit(
 
 def explain(formula: str, data: Any = None, model: str | None = None, **same: Any) -> Explanation:
     """Say what `fit` would do with the same arguments, and why. Nothing is fitted."""
+    if isinstance(formula, Result):
+        raise ModelError("explain() takes what fit() takes: pass result.formula and the data.")
     request = _prepare(formula, data, model, _DEFAULTS | same)
     design = None if data is None else _design(request)
-    plan, call = request.plan, request.call
-    index = None if design is None else design.source.known_index
-    if index is not None and index.time is not None:  # R must be told the index that was found
-        named = replace(call, arguments={**call.arguments, "index": (index.unit, index.time)})
-        plan = replace(plan, r_call=request.route.model.plan_for(request.formula, named).r_call)
-    return build_explanation(request.formula, request.route, plan, call, design)
+    plan = replace(request.plan, r_call=_r_call(request, design))
+    return build_explanation(request.formula, request.route, plan, request.call, design)
 
 
 _DEFAULTS = {
@@ -152,6 +150,15 @@ def _design(request: _Request) -> Design:
     groups += [source.table.group(name) for name in (*call.vcov.columns, *request.plan.columns)]
     weights, subset = call.arguments["weights"], call.arguments["subset"]
     return build_design(request.formula, source, groups=groups, weights=weights, subset=subset)
+
+
+def _r_call(request: _Request, design: Design | None) -> str:
+    plan, call = request.plan, request.call
+    index = None if design is None else design.source.known_index
+    if index is not None and index.time is not None:  # R must be told the index that was found
+        named = replace(call, arguments={**call.arguments, "index": (index.unit, index.time)})
+        plan = request.route.model.plan_for(request.formula, named)
+    return plan.r_call() if callable(plan.r_call) else plan.r_call
 
 
 @dataclass(frozen=True)

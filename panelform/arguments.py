@@ -18,6 +18,10 @@ from panelform.models.model import Model
 from panelform.panel.index import PERIOD_RULES
 from panelform.parallel import check_workers
 
+# What other packages call these arguments.
+_COVARIANCE_HABITS = ("cluster", "clusters", "cluster_entity", "cov_type", "robust", "se", "vce")
+_EFFECT_HABITS = ("absorb", "entity_effects", "fe", "fixed_effects", "fixef", "time_effects")
+
 
 def columns_named(arguments: Mapping[str, Any]) -> set[str]:
     """The columns that the arguments name, and some words that may not be columns."""
@@ -63,8 +67,10 @@ def model_options(model: Model, given: Mapping[str, Any], settings: Collection[s
         owners = [m for m in registry.list_models() if name in registry.get_model(m).option_names]
         if owners:
             hint = f" It belongs to model={' or '.join(map(repr, owners))}."
-        elif name in ("cluster", "clusters", "cov_type", "robust", "se", "vce"):
+        elif name in _COVARIANCE_HABITS:
             hint = ' Errors are chosen with vcov=, as in vcov="cluster" or vcov="~state".'
+        elif name in _EFFECT_HABITS:
+            hint = " Fixed effects go after the bar: y ~ x | id + t."
         offered = f" Its options are {', '.join(model.option_names)}." * bool(model.option_names)
         raise ModelError(f"The {model.name} model has no option {name}=.{hint or offered}")
     for option in fields(model.options):

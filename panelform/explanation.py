@@ -80,7 +80,8 @@ def build_explanation(
             ),
         ]
     if plan.r_call and (design is not None or not formula.has_dot):  # else the terms are not known
-        facts += [("In R", plan.r_call), ("R differs", _r_differences(plan.r_call, call, design))]
+        r_call = str(plan.r_call)
+        facts += [("In R", r_call), ("R differs", _r_differences(r_call, call, design))]
     return Explanation(route.model.name, route.reason, plan, [fact for fact in facts if fact[1]])
 
 

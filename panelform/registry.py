@@ -10,15 +10,22 @@ from typing import Any, NamedTuple
 from panelform.design import Source
 from panelform.design.find_index import find_index, named_index
 from panelform.errors import DataError, ModelError, check_choice, did_you_mean
-from panelform.formula import Formula
+from panelform.formula import KEYWORDS, Formula
 from panelform.models.model import Model
 
-_KEYWORD_SPELLINGS = {
+_KEYWORD_SPELLINGS = {keyword: keyword for keyword in KEYWORDS} | {
     "random": "re",
     "pooling": "pooled",
     "ols": "pooled",
     "fe": "within",
     "fixed": "within",
+}
+_HINTS = {
+    ("did", "twfe", "twoways"): "Two-way fixed effects need no model=: write y ~ treated | id + t.",
+    ("2sls", "ivreg", "tsls"): "Two-stage least squares is 'iv'.",
+    ("dml", "xtdml"): "Double machine learning is 'plpr'.",
+    ("cluster", "robust"): "Errors are chosen with vcov=.",
+    ("logit", "poisson", "probit", "tobit"): "Every model here is for a continuous outcome.",
 }
 # Imported on first use, so that a linear fit does not load the learners.
 _BUILT_IN = {
@@ -101,12 +108,10 @@ def get_model(name: object) -> Model:
         module, _, attribute = _BUILT_IN[name].partition(":")
         return getattr(import_module(module), attribute)
     names = [*_BUILT_IN, *_registered]
-    keyword = _KEYWORD_SPELLINGS.get(name, name)
     hint = did_you_mean(name, names)
-    if keyword in ("within", "fd", "between", "re", "cre", "pooled"):
+    if keyword := _KEYWORD_SPELLINGS.get(name.lower()):
         hint = f" That estimator is chosen after the bar: y ~ x | {keyword}."
-    elif name in ("did", "twfe", "twoways"):
-        hint = " Two-way fixed effects need no model=: write y ~ treated | id + t."
+    hint = next((f" {text}" for words, text in _HINTS.items() if name.lower() in words), hint)
     raise ModelError(
         f"model= must be one of {', '.join(map(repr, names))}; received {name!r}.{hint}"
     )

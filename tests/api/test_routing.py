@@ -45,6 +45,11 @@ def test_explain_fits_nothing_and_says_why(outside_model):
     assert "no earlier period for lag(x): 6" in text
 
 
+def test_explain_takes_no_result():
+    with pytest.raises(pf.ModelError, match="pass result.formula"):
+        pf.explain(pf.fit("y ~ x", small_panel()))
+
+
 def test_explain_renders_mathematics_and_escapes_names():
     data = small_panel().rename(columns={"x": "<b>$x$"})
     rendered = pf.explain("y ~ `<b>$x$` | id", data)._repr_markdown_()
@@ -100,6 +105,10 @@ def test_a_faulty_model_is_told_its_fault(outside_model, changes, message):
         ({"model": "iv"}, "needs an instrument"),
         ({"vcv": "robust"}, "Did you mean 'vcov'"),
         ({"cluster": "id"}, "vcov="),
+        ({"entity_effects": True}, "after the bar"),
+        ({"model": "robust"}, "chosen with vcov="),
+        ({"model": "2SLS"}, "least squares is 'iv'"),
+        ({"model": "logit"}, "continuous outcome"),
         ({"lambda_nn": 1}, "belongs to model='trop'"),
         ({"vcov": "robst"}, "Did you mean 'robust'"),
         ({"ssc": "statta"}, "Did you mean 'stata'"),
