@@ -6,9 +6,12 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from panelform.errors import ModelError, counted, did_you_mean, listing
 
 Patterns = str | Sequence[str] | None
+TIMES = " \u00d7 "
 
 
 def named_results(results: Any, names: Sequence[str] | None = None) -> list[tuple[str, Any]]:
@@ -17,11 +20,11 @@ def named_results(results: Any, names: Sequence[str] | None = None) -> list[tupl
         names, results = list(results) if names is None else names, results.values()
     is_several = isinstance(results, Iterable) and not isinstance(results, str)
     results = list(results) if is_several else [results]
-    strangers = [type(result).__name__ for result in results if not hasattr(result, "params")]
+    strangers = [type(result).__name__ for result in results if not _has_named_params(result)]
     if strangers or not results:
         raise ModelError(
-            "This takes a result of pf.fit, a list of them or a dict from names to them; "
-            f"received {strangers[0] if strangers else 'none'}."
+            "This takes a result of pf.fit or of statsmodels on pandas data, a list of them or a "
+            f"dict from names to them; received {strangers[0] if strangers else 'none'}."
         )
     if any(result.params.ndim > 1 for result in results):
         raise ModelError("Separate regressions have no one estimate to show; see their params.")
@@ -35,6 +38,10 @@ def named_results(results: Any, names: Sequence[str] | None = None) -> list[tupl
     return list(zip(names, results, strict=True))
 
 
+def _has_named_params(result: Any) -> bool:
+    return isinstance(getattr(result, "params", None), pd.Series | pd.DataFrame)
+
+
 def as_texts(value: Any) -> list[str]:
     if value is None:
         return []
@@ -45,6 +52,8 @@ def as_texts(value: Any) -> list[str]:
 def chosen_terms(results: Iterable[Any], keep: Patterns, drop: Patterns) -> list[str]:
     """The coefficients to show: in the order of `keep`, or else as the models list them."""
     every = list(dict.fromkeys(name for result in results for name in result.params.index))
+    if not every:
+        raise ModelError("There is no coefficient to show: the fit has only fixed effects.")
     kept = [] if keep is not None else every
     for pattern in as_texts(keep):
         found = _matching(pattern, every)
@@ -57,7 +66,7 @@ def chosen_terms(results: Iterable[Any], keep: Patterns, drop: Patterns) -> list
     dropped = {name for pattern in as_texts(drop) for name in _matching(pattern, every)}
     chosen = [name for name in dict.fromkeys(kept) if name not in dropped]
     if not chosen:
-        raise ModelError(f"No coefficient is left to show, of {listing(every, 8) or 'none'}.")
+        raise ModelError(f"No coefficient is left to show, of {listing(every, 8)}.")
     return chosen
 
 
@@ -70,17 +79,22 @@ def _matching(pattern: str, names: list[str]) -> list[str]:
         return [name for name in names if pattern in name]
 
 
-def relabel(name: str, labels: Mapping[str, str] | None) -> str:
-    """The label of a coefficient, or of its parts: with {"g": "Group"}, g[T.b] is Group: b."""
+def relabel(name: str, labels: Mapping[str, str] | None) -> list[tuple[str, bool]]:
+    """The label of a coefficient, or of its parts: with {"g": "Group"}, g[T.b] is Group: b.
+
+    It comes in pieces, each with whether it is from `labels` rather than from the data.
+    """
     if labels is None:
-        return name
+        return [(name, False)]
     if not isinstance(labels, Mapping):
         raise ModelError(f'labels= takes a dict such as {{"x": "Price"}}; received {labels!r}.')
     if name in labels:
-        return str(labels[name])
+        return [(str(labels[name]), True)]
     parts = re.split(r":(?![^(\[]*[)\]])", name)
     if len(parts) > 1:
-        shown = [relabel(part, labels) for part in parts]
-        return name if shown == parts else " \u00d7 ".join(shown)
+        pieces = [piece for part in parts for piece in [(TIMES, False), *relabel(part, labels)]]
+        return pieces[1:] if any(is_label for _, is_label in pieces) else [(name, False)]
     dummy = re.fullmatch(r"(.+?)\[(?:T\.)?(.*)\]", name)
-    return f"{labels[dummy[1]]}: {dummy[2]}" if dummy and dummy[1] in labels else name
+    if dummy and dummy[1] in labels:
+        return [(str(labels[dummy[1]]), True), (f": {dummy[2]}", False)]
+    return [(name, False)]

@@ -10,7 +10,12 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import check_level
-from panelform.inference.distributions import critical_value, two_sided_pvalue
+from panelform.inference.distributions import (
+    chi2_pvalue,
+    critical_value,
+    f_pvalue,
+    two_sided_pvalue,
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -107,3 +112,37 @@ class Contrasts:
     def __repr__(self) -> str:
         table = self.summary_frame().rename_axis(None).to_string(float_format="{:.5g}".format)
         return f"Null{'s, each on its own' * (len(self.labels) > 1)}: {self.null}\n{table}"
+
+
+def chi2_test(name: str, statistic: float, df: int, **words: Any) -> HypothesisTest:
+    return _test(name, statistic, chi2_pvalue(statistic, df), int(df), "chi2", words)
+
+
+def f_test(name: str, statistic: float, df_num: int, df_denom: Any, **words: Any) -> HypothesisTest:
+    pvalue = f_pvalue(statistic, df_num, df_denom)
+    return _test(name, statistic, pvalue, (int(df_num), df_denom), "F", words)
+
+
+def normal_test(name: str, statistic: float, *, two_sided: bool, **words: Any) -> HypothesisTest:
+    """One-sided tests reject for large values."""
+    pvalue = two_sided_pvalue(statistic) if two_sided else upper_tail(statistic)
+    return _test(name + ", one-sided" * (not two_sided), statistic, pvalue, None, "normal", words)
+
+
+def upper_tail(statistic: float) -> float:
+    from scipy import special
+
+    return float(special.ndtr(-statistic))
+
+
+def _test(
+    name: str, statistic: float, pvalue: Any, df: Any, distribution: str, words: dict[str, Any]
+) -> HypothesisTest:
+    return HypothesisTest(
+        name=name,
+        statistic=float(statistic),
+        pvalue=float(pvalue),
+        df=df,
+        distribution=distribution,
+        **words,
+    )

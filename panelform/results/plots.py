@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from panelform.design import INTERCEPT
+from panelform.design.coding import Coding
 from panelform.errors import ModelError, PanelformError, check_level, listing
 from panelform.results.comparison import Patterns, chosen_terms, named_results, relabel
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 _MARKERS = "osD^vP"
 _EVENT_DUMMY = re.compile(r"(i\([^\[\]]*\))\[([^\[\]]*)\]")
+_TIME_TYPES = ("integer", "floating", "datetime64", "date", "period")
 GUIDE_LINE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "zorder": 0}
 
 
@@ -42,6 +45,27 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def plot_result(
+    result: Any,
+    term: str | None = None,
+    *,
+    keep: Patterns = None,
+    drop: Patterns = None,
+    labels: Mapping[str, str] | None = None,
+    **shared: Any,
+) -> Axes:
+    """The picture that the arguments ask for, or else the one that suits the fit."""
+    if any(given is not None for given in (keep, drop, labels)):
+        if term is not None:
+            raise ModelError(
+                "term= draws an event study, and keep=, drop= and labels= the coefficients. Pass "
+                "one or the other."
+            )
+    elif term is not None or _is_event_study(result):
+        return plot_event_study(result, term, **shared)
+    return plot_coefficients(result, keep=keep, drop=drop, labels=labels, **shared)
+
+
 def plot_coefficients(
     results: Any,
     *,
@@ -60,7 +84,7 @@ def plot_coefficients(
     models = named_results(results, names)
     terms = chosen_terms((result for _, result in models), keep, drop)
     if keep is None:
-        terms = [term for term in terms if term != "Intercept"] or terms
+        terms = [term for term in terms if term != INTERCEPT] or terms
     estimates = [_estimates(result, alpha).reindex(terms) for _, result in models]
     height = 1.2 + len(terms) * (0.22 + 0.1 * len(models))
     ax = axes(ax, (6.4, min(max(height, 2.0), 14.0)))
@@ -75,7 +99,8 @@ def plot_coefficients(
         )
         for number, ((name, _), table) in enumerate(zip(models, estimates, strict=True))
     ]
-    ax.set_yticks(places, [literal(relabel(term, labels)) for term in terms])
+    shown = ("".join(text for text, _ in relabel(term, labels)) for term in terms)
+    ax.set_yticks(places, [literal(text) for text in shown])
     ax.set_ylim(len(terms) - 0.5, -0.5)
     ax.set_xlabel(_interval_label(estimates, alpha))
     _legend(ax, series, models)
@@ -123,23 +148,31 @@ def plot_event_study(
     return ax
 
 
-def event_terms(result: Any) -> list[str]:
-    """The `i()` terms of a result."""
+def _event_terms(result: Any) -> dict[str, Coding]:
+    """The `i()` terms that have coefficients of their own."""
     matches = map(_EVENT_DUMMY.fullmatch, result.params.index)
-    return list(dict.fromkeys(match[1] for match in matches if match))
+    fitted = {match[1] for match in matches if match}
+    codings = result.design.spec.codings if fitted else {}
+    return {variable.name: c for variable, c in codings.items() if variable.name in fitted}
+
+
+def _is_event_study(result: Any) -> bool:
+    """Whether there is one `i()` term, over numbers or dates."""
+    levels = [coding.levels for coding in _event_terms(result).values()]
+    return len(levels) == 1 and levels[0] is not None and levels[0].inferred_type in _TIME_TYPES
 
 
 def _event_path(result: Any, wanted: str | None, alpha: float) -> tuple[str, pd.DataFrame]:
     """A term, and a row for each of its levels. One dropped as collinear is missing, not zero."""
-    terms = event_terms(result)
+    terms = _event_terms(result)
     found = [term for term in terms if wanted in (None, term, _first_argument(term))]
     if len(found) != 1:
         raise ModelError(
             "An event study needs one term such as i(rel_year, ref=-1); "
             + (f"choose among {listing(terms)} with term=." if terms else "this fit has none.")
         )
-    term = found[0]
-    coding = next(c for variable, c in result.design.spec.codings.items() if variable.name == term)
+    term, coding = found[0], terms[found[0]]
+    assert coding.levels is not None
     levels = [coding.label(level) for level in range(len(coding.levels))]
     path = _estimates(result, alpha).reindex([f"{term}[{level}]" for level in levels])
     path["is_reference"] = [level not in coding.columns for level in range(len(levels))]

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from panelform.errors import FormulaError, ModelError, did_you_mean, listing, point_at
 
@@ -42,12 +43,18 @@ class Restrictions:
 def read_restrictions(
     given: Any, names: Sequence[str], coefficients: np.ndarray, dropped: Mapping[str, str]
 ) -> Restrictions:
+    if not names:
+        raise ModelError("The fit has no coefficient to test.")
     if isinstance(given, list | tuple) and given and all(isinstance(t, str) for t in given):
         given = ", ".join(given)
     if isinstance(given, str):
         return _from_text(given, names, coefficients, dropped)
     pair = isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]) > 0
     matrix, targets = given if pair else (given, 0.0)
+    if isinstance(matrix, pd.Series):
+        matrix = matrix.to_frame().T
+    if isinstance(matrix, pd.DataFrame) and set(matrix.columns) == set(names):
+        matrix = matrix[list(names)]
     try:
         matrix = np.atleast_2d(np.asarray(matrix, dtype=float))
         values = matrix @ coefficients
@@ -73,6 +80,8 @@ def _from_text(
     for sides in _equations(text, names, dropped):
         typed = ["".join(piece for piece, _ in side).strip() for side in sides]
         values = [_evaluate("".join(code for _, code in side), points, text) for side in sides]
+        if not all(np.isfinite(v).all() and np.abs(v.imag).max() <= _STEP**0.5 for v in values):
+            raise ModelError(f"{text!r} is not defined at the estimated coefficients.")
         if len(sides) == 1:
             rows.append((typed[0], values[0], 0.0))
         for k in range(len(sides) - 1):  # a = b = 0 is two restrictions
@@ -81,8 +90,6 @@ def _from_text(
             else:
                 rows.append((f"{typed[k]} - ({typed[k + 1]})", values[k] - values[k + 1], 0.0))
     stacked = np.array([np.broadcast_to(value, len(names)) for _, value, _ in rows])
-    if not np.isfinite(stacked).all() or np.abs(stacked.imag).max() > _STEP**0.5:
-        raise ModelError(f"{text!r} is not defined at the estimated coefficients.")
     targets = np.array([target for _, _, target in rows])
     return Restrictions(
         tuple(label for label, _, _ in rows), stacked.real[:, 0], stacked.imag / _STEP, targets
@@ -97,7 +104,7 @@ def _equations(
     spaced = (r"\s*".join(map(re.escape, name.replace(" ", ""))) for name in known)
     name_pattern = "|".join(f"(?P<n{k}>{pattern})" for k, pattern in enumerate(spaced))
     pieces = re.finditer(
-        rf"`?(?:{name_pattern})`?(?![\w.(\[:])|(?P<number>(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)"
+        rf"`?(?:{name_pattern})`?(?![\w.(\[:])|(?P<number>(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)"
         r"|(?P<word>[\w.:`]+(\[[^]]*\])?)|==|\S|\s+",
         text,
     )

@@ -5,19 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from panelform.design import INTERCEPT, Design
-from panelform.errors import ModelError, NotDefinedError, check_choice, check_level
+from panelform.errors import ModelError, NotDefinedError, check_choice, check_level, warn
 from panelform.inference import distributions
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import SSC_NAMES, Vcov, parse_vcov
+from panelform.results.attributes import inner_names, no_such_attribute
 from panelform.results.call import Call
 from panelform.results.hypothesis import Contrasts, WaldTest
-from panelform.results.restrictions import read_restrictions
+from panelform.results.restrictions import Restrictions, read_restrictions
 from panelform.results.summary import Summary, summarize
 from panelform.results.wald_tests import joint_test, separate_tests
 
@@ -62,6 +63,7 @@ class Result:
     residual_df: float
     removed_terms: Mapping[str, str] = field(default_factory=dict)  # name to reason
     remarks: tuple[str, ...] = ()
+    _listed_fields: ClassVar[tuple[str, ...]] = ()  # the fields that `dir` shows
 
     # Coefficients
 
@@ -84,6 +86,11 @@ class Result:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         check_level(alpha)
+        if alpha > 0.5:  # other packages take the level here
+            warn(
+                f"alpha={alpha:g} gives a {100 * (1 - alpha):g}% interval. For {100 * alpha:g}%, "
+                f"pass alpha={1 - alpha:g}."
+            )
         margin = distributions.critical_value(alpha, self.covariance.df) * self._errors
         bounds = {0: self.coefficients - margin, 1: self.coefficients + margin}
         return pd.DataFrame(bounds, index=list(self.names))
@@ -225,10 +232,14 @@ class Result:
         return summarize(self, alpha)
 
     def plot(self, *args: Any, **kwargs: Any) -> Axes | Any:
-        """The coefficients with their intervals, on new axes or on `ax`."""
-        from panelform.results.plots import plot_coefficients
+        """The event study if the fit has one, and else the coefficients with their intervals.
 
-        return plot_coefficients(self, *args, **kwargs)
+        It takes the arguments of `plot_event_study` or `plot_coefficients`. `term` asks for the
+        first, and `keep`, `drop` or `labels` for the second.
+        """
+        from panelform.results.plots import plot_result
+
+        return plot_result(self, *args, **kwargs)
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates and how they were made, in plain types that JSON can hold."""
@@ -259,6 +270,17 @@ class Result:
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
+    def __dir__(self) -> list[str]:
+        inner = inner_names(type(self)).difference(self._listed_fields)
+        return [name for name in super().__dir__() if name not in inner]
+
+    if not TYPE_CHECKING:  # which would else accept any attribute
+
+        def __getattr__(self, name):
+            if hasattr(type(self), name):  # a property refused, and its reason must come through
+                return object.__getattribute__(self, name)
+            raise no_such_attribute(self, name)
+
     # Hooks for subclasses
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
@@ -276,6 +298,14 @@ class Result:
         """Titled tables or text that the summary shows under the coefficients."""
         return []
 
+    def _fixed_effects(self) -> list[str]:
+        """The effects that the fit absorbs or differences away, for a table's foot."""
+        design, keyword = self.design, self.design.formula.keyword
+        if keyword in ("re", "cre", "between"):  # the unit's column then only names the unit
+            return [effect.name for effect in design.other_effects]
+        differenced = [design.unit] if keyword == "fd" else []
+        return [effect.name for effect in (*differenced, *design.effects)]
+
     def _not_defined(self, name: str) -> NotDefinedError:
         """Override it to say why."""
         return NotDefinedError(
@@ -292,5 +322,5 @@ class Result:
     def _by_name(self, values: np.ndarray) -> pd.Series:
         return pd.Series(np.array(values, dtype=float), _as_index(self.names).view(), copy=False)
 
-    def _restrictions(self, given: Any) -> Any:
+    def _restrictions(self, given: Any) -> Restrictions:
         return read_restrictions(given, self.names, self.coefficients, self.removed_terms)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 from panelform.errors import ModelError, check_choice, check_count, check_level
 from panelform.results import table_formats, table_rows
 from panelform.results.comparison import Patterns, as_texts, chosen_terms, named_results, relabel
-from panelform.results.table_formats import Cell, Grid
+from panelform.results.table_formats import Cell, Grid, Rows
 
 _BY_SUFFIX = {".txt": "text", ".md": "markdown", ".html": "html", ".htm": "html", ".tex": "latex"}
 _BY_SUFFIX |= {".csv": "csv", ".xlsx": "excel"}
@@ -81,13 +82,17 @@ def table(
         check_choice("below", below, tuple(table_rows.BELOW))
     check_level(alpha)
     fits = [result for _, result in models]
+    if strangers := [type(fit).__name__ for fit in fits if not hasattr(fit, "tvalues")]:
+        raise ModelError(
+            f"A table takes results of pf.fit or of statsmodels; received {strangers[0]}."
+        )
 
     def own(text: Any) -> Cell:
         return Cell(str(text), is_markup=not escape)
 
     def labelled(name: str) -> Cell:
-        shown = relabel(name, labels)
-        return Cell(name) if shown == name else own(shown)
+        pieces = relabel(name, labels)
+        return Cell.joined([own(text) if is_label else Cell(text) for text, is_label in pieces])
 
     style = table_rows.Style(_star_levels(stars), digits, below, alpha, labelled)
     foot = table_rows.foot(fits, None if stats is None else as_texts(stats), style)
@@ -97,7 +102,7 @@ def table(
             [Cell(""), *(labelled(str(fit.model.endog_names)) for fit in fits)],
         ],
         body=table_rows.body(fits, chosen_terms(fits, keep, drop), style),
-        foot=[[own(text) for text in row] for row in _extra_rows(rows, len(fits))] + foot,
+        foot=_extra_rows(rows, len(fits), own) + foot,
         notes=[*style.legend(), *map(own, as_texts(notes))],
         title=None if title is None else own(title),
         label=label,
@@ -113,6 +118,10 @@ def table(
 def _format(format: Any, path: Any) -> str:
     if hasattr(format, "params"):
         raise ModelError("Put the results in one list: pf.table([first, second]).")
+    if isinstance(format, list | tuple):
+        raise ModelError(
+            f"The second argument is the format. For the columns, pass names={format}."
+        )
     if path is not None and not isinstance(path, str | os.PathLike):
         raise ModelError(f"path= takes the name of a file; received {type(path).__name__}.")
     if format is None and path is not None:
@@ -141,7 +150,7 @@ def _star_levels(stars: Any) -> tuple[float, ...]:
     return tuple(sorted(set(stars), reverse=True))
 
 
-def _extra_rows(rows: Any, n_models: int) -> list[list[str]]:
+def _extra_rows(rows: Any, n_models: int, own: Callable[[Any], Cell]) -> Rows:
     if rows is None:
         return []
     if not isinstance(rows, Mapping) or any(len(as_texts(v)) != n_models for v in rows.values()):
@@ -149,7 +158,12 @@ def _extra_rows(rows: Any, n_models: int) -> list[list[str]]:
             f"rows= takes a dict from a label to {n_models} values, one for each model; "
             f"received {rows!r}."
         )
-    return [[label, *as_texts(values)] for label, values in rows.items()]
+
+    def cell(text: str) -> Cell:
+        """A minus sign is no hyphen in LaTeX, and starts no formula in CSV."""
+        return Cell(text, is_number=True) if re.fullmatch(r"-\d+\.?\d*", text) else own(text)
+
+    return [[own(label), *map(cell, as_texts(values))] for label, values in rows.items()]
 
 
 def _save(

@@ -36,6 +36,7 @@ _LATEX |= {
     ): f"$\\{name}$"
     for name in _GREEK_IN_LATEX.split()
 }
+_BLOCK_MARK = re.compile(r"^(\d+(?=[.)] )|(?=[-+#>]|\[.*\]:))(.)")  # at the start of Markdown
 _RULE = "1px solid currentColor"
 
 
@@ -45,6 +46,12 @@ class Cell:
     stars: str = ""
     is_number: bool = False  # written by us, so there is nothing in it to escape
     is_markup: bool = False  # the caller's own LaTeX or HTML
+    pieces: tuple[Cell, ...] = ()  # where markup and text share the cell
+
+    @classmethod
+    def joined(cls, cells: list[Cell]) -> Cell:
+        text, has_markup = "".join(c.text for c in cells), any(c.is_markup for c in cells)
+        return cls(text, is_markup=has_markup, pieces=tuple(cells) if has_markup else ())
 
     @property
     def plain(self) -> str:
@@ -96,6 +103,8 @@ def as_text(grid: Grid) -> str:
 
 def as_markdown(grid: Grid) -> str:
     def escaped(cell: Cell) -> str:
+        if cell.pieces:
+            return "".join(map(escaped, cell.pieces))
         if cell.is_markup or cell.is_number:
             return cell.plain
         text = cell.plain.replace("&", "&amp;")
@@ -105,15 +114,23 @@ def as_markdown(grid: Grid) -> str:
         # An underscore inside a word is safe as it is.
         return re.sub(r"[\\`*|~$^]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
 
+    def paragraph(note: Cell) -> str:
+        """Not a heading, a list, a quotation or a link's definition."""
+        if note.is_markup:
+            return note.plain
+        return _BLOCK_MARK.sub(lambda mark: f"{mark[1]}&#{ord(mark[2])};", escaped(note).strip())
+
     lines = _aligned([[escaped(cell) for cell in row] for row in grid.rows], " | ")
     lines.insert(1, " | ".join([":--", *["--:"] * (len(grid.head[0]) - 1)]))
-    parts = [f"**{escaped(grid.title)}**"] if grid.title else []
+    parts = [f"**{escaped(grid.title).strip()}**"] if grid.title else []
     parts.append("\n".join(f"| {line} |" for line in lines))
-    return "\n\n".join(parts + [escaped(note) for note in grid.notes])
+    return "\n\n".join(parts + [paragraph(note) for note in grid.notes])
 
 
 def as_html(grid: Grid) -> str:
     def escaped(cell: Cell) -> str:
+        if cell.pieces:
+            return "".join(map(escaped, cell.pieces))
         if cell.stars:
             return f"{cell.text}<sup>{cell.stars}</sup>"
         return cell.text if cell.is_markup else html.escape(cell.plain)
@@ -171,6 +188,8 @@ def as_latex(grid: Grid) -> str:
 
 
 def _latex(cell: Cell) -> str:
+    if cell.pieces:
+        return "".join(map(_latex, cell.pieces))
     if cell.is_markup:
         return cell.text
     if cell.is_number:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,8 @@ from typing import Any
 import pandas as pd
 
 from panelform.errors import DataError, ModelError, did_you_mean
+from panelform.results.comparison import TIMES
+from panelform.results.result import Result
 from panelform.results.table_formats import Cell, Rows
 
 BELOW = {
@@ -62,11 +65,11 @@ class Style:
         """Enough to show two digits of the larger and one of the error; None for exponents."""
         if self.digits is not None:
             return self.digits
-        error = error if error > 0 else abs(estimate)
+        if not error > abs(estimate) / 1e6:  # an exact fit has no error worth showing
+            error = abs(estimate)
         size = max(abs(estimate), error)
         if not 0 < size < math.inf:
             return 3
-        error = max(error, size / 1000)  # an exact fit has no error worth showing
         needed = max(3, 1 - math.floor(math.log10(size)), -math.floor(math.log10(error)))
         return needed if needed <= 7 and size < 1e9 else None
 
@@ -155,22 +158,15 @@ def _effect_rows(fits: Sequence[Any], style: Style) -> Rows:
     rows = []
     for name in dict.fromkeys(name for names in absorbed for name in names):
         parts = [style.labelled(part) for part in name.split("^")]
-        label = Cell(
-            " \u00d7 ".join(part.text for part in parts) + " fixed effects",
-            is_markup=all(part.is_markup for part in parts),
-        )
+        crossed = [cell for part in parts for cell in (Cell(TIMES), part)][1:]
+        label = Cell.joined([*crossed, Cell(" fixed effects")])
         rows.append([label, *(Cell("Yes" if name in names else "No") for names in absorbed)])
     return rows
 
 
 def effects(fit: Any) -> list[str]:
     """The fixed effects that a fit removes, by absorbing or by differencing."""
-    if not hasattr(fit, "design"):
-        return []
-    names = [effect.name for effect in fit.design.effects]
-    if fit.design.formula.keyword == "fd":
-        names.insert(0, fit.design.unit.name)
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys(fit._fixed_effects())) if isinstance(fit, Result) else []
 
 
 def statistic(fit: Any, stat: str) -> Any:
@@ -178,7 +174,7 @@ def statistic(fit: Any, stat: str) -> Any:
     if stat == "errors":
         return _errors(fit)
     if stat in ("estimator", "units", "periods"):
-        if not hasattr(fit, "design"):
+        if not isinstance(fit, Result):
             return None
         try:
             if stat == "estimator":
@@ -192,10 +188,11 @@ def statistic(fit: Any, stat: str) -> Any:
     return int(float(value)) if stat in ("nobs", "df_resid") and value % 1 == 0 else value
 
 
-def _estimator(fit: Any) -> str:
+def _estimator(fit: Result) -> str:
     formula = fit.design.formula
     kind = _KEYWORDS.get(formula.keyword or "", "FE" if formula.effects else "")
-    if fit.model_name == "linear":
+    is_first_stage = fit.model.endog_names != formula.outcome.name
+    if fit.model_name == "linear" or is_first_stage:
         return kind or "OLS"
     if fit.model_name == "iv":
         return f"{kind} 2SLS".strip()
@@ -205,6 +202,8 @@ def _estimator(fit: Any) -> str:
 
 def _errors(fit: Any) -> str:
     name = str(fit.cov_type)
-    if name != "cluster" or not hasattr(fit, "call"):
+    if name != "cluster" or not isinstance(fit, Result):
         return _ERRORS.get(name, name)
-    return "by " + " & ".join(fit.call.vcov.columns or [fit.design.unit.name])
+    # With no column named the model chose, and a between fit over periods clusters by those.
+    chosen = re.findall(r"clustered by (.+?) \(\d", fit.covariance.description)
+    return "by " + " & ".join(fit.call.vcov.columns or chosen or [fit.design.unit.name])

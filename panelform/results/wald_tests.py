@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from panelform.errors import ModelError
@@ -13,13 +15,7 @@ from panelform.results.restrictions import Restrictions
 
 
 def separate_tests(restrictions: Restrictions, covariance: Covariance) -> Contrasts:
-    variances = np.diag(_sandwiched(restrictions.gradient, covariance))
-    for label, variance in zip(restrictions.labels, variances, strict=True):
-        if not variance > 0:
-            raise ModelError(
-                f"{label} has no positive variance under these errors ({covariance.description}), "
-                "so it cannot be tested."
-            )
+    variances = _variances(restrictions.labels, restrictions.gradient, covariance)
     df = covariance.df
     if isinstance(df, np.ndarray):
         df = np.array([_joint_df(row[None], covariance) for row in restrictions.gradient])
@@ -31,6 +27,7 @@ def joint_test(restrictions: Restrictions, covariance: Covariance, use_f: bool) 
     gaps = restrictions.values - restrictions.targets
     kept = independent_restrictions(restrictions.gradient, gaps)
     gradient = restrictions.gradient[kept]
+    _variances([restrictions.labels[k] for k in kept], gradient, covariance)
     statistic = wald_statistic(gaps[kept], _sandwiched(gradient, covariance))
     df_num, df_denom = len(kept), _joint_df(gradient, covariance)
     pairs = zip(restrictions.labels, restrictions.targets, strict=True)
@@ -50,6 +47,17 @@ def joint_test(restrictions: Restrictions, covariance: Covariance, use_f: bool) 
         df_num=df_num,
         df_denom=df_denom if use_f else None,
     )
+
+
+def _variances(labels: Sequence[str], gradient: np.ndarray, covariance: Covariance) -> np.ndarray:
+    variances = np.diag(_sandwiched(gradient, covariance))
+    for label, variance in zip(labels, variances, strict=True):
+        if not variance > 0:
+            raise ModelError(
+                f"{label} has no positive variance under these errors ({covariance.description}), "
+                "so it cannot be tested."
+            )
+    return variances
 
 
 def _sandwiched(gradient: np.ndarray, covariance: Covariance) -> np.ndarray:

@@ -97,3 +97,13 @@ def test_refusals(ax, monkeypatch):
     with pytest.raises(pf.PanelformError, match="pip install matplotlib"):
         pf.plot_coefficients(fit)
     monkeypatch.undo()
+
+
+def test_a_result_draws_its_event_study_unless_asked_for_coefficients(castle, ax):
+    fit = pf.fit("l_homicide ~ poverty + i(rel, ref=-1) | sid + year", castle)
+    assert fit.plot(ax=ax, alpha=0.1, names=["a"]).get_xlabel() == "rel"
+    assert texts(fit.plot(keep="poverty", ax=ax).get_yticklabels()) == ["poverty"]
+    sized = castle.assign(size=np.where(castle.poverty > 12, "large", "small"))
+    assert "Estimate" in pf.fit("l_homicide ~ i(size)", sized).plot(ax=ax).get_xlabel()
+    with pytest.raises(pf.ModelError, match="one or the other"):
+        fit.plot("rel", drop="poverty", ax=ax)

@@ -201,3 +201,39 @@ def test_maketables(fits):
     frame = maketables.ETable(pf.for_maketables(fits)).df
     assert frame.loc[("fe", "year")].tolist() == ["-", "x", "-"]
     assert "0.358" in frame.loc[("coef", "capital")].iloc[1]
+
+
+def test_a_small_error_is_not_rounded_to_zero():
+    fit = pf.fit("I(value + inv / 100) ~ value", "grunfeld")
+    assert [row[1] for row in cells(fit, keep="value")[2:4]] == ["1.00141***", "(0.00006)"]
+
+
+def test_the_foot_says_what_each_fit_did():
+    fits = [
+        pf.fit(f"{FORMULA} | firm + re", "grunfeld"),
+        pf.fit(f"{FORMULA} | between", "grunfeld", effect="time", vcov="cluster"),
+        pf.fit("inv ~ [value ~ capital] | firm", "grunfeld", "iv").first_stages["value"],
+    ]
+    rows = {row[0]: row[1:] for row in cells(fits)}
+    assert rows["Estimator"] == ["RE", "Between", "FE"]
+    assert rows["firm fixed effects"] == ["No", "No", "Yes"]
+    assert rows["Std. errors"][1] == "by year"
+
+
+def test_the_datas_own_text_is_escaped_beside_markup():
+    data = pf.datasets.load("grunfeld")
+    data["kind"] = data["firm"].mod(2).map({0: "A", 1: "R&D"})
+    fit = pf.fit("inv ~ kind | year", data, index=("firm", "year"))
+    options = {"labels": {"kind": "<i>$k$</i>"}, "escape": False}
+    assert r"<i>$k$</i>: R\&D" in pf.table(fit, "latex", **options)
+    assert "<i>$k$</i>: R&amp;D" in pf.table(fit, "html", **options)
+
+
+def test_a_note_starts_no_markdown_block(fits):
+    notes = ["# of firms", "- a", "> b", "1. c", "[1]: d", "1.5 is fine"]
+    shown = pf.table(fits, "markdown", notes=notes).split("\n\n")[-6:]
+    assert shown == ["&#35; of firms", "&#45; a", "&#62; b", "1&#46; c", "&#91;1]: d", notes[-1]]
+
+
+def test_a_negative_number_in_an_added_row_stays_a_number(fits):
+    assert ["Mean", "-0.5", "'-x"] in cells(fits[:2], rows={"Mean": [-0.5, "-x"]})

@@ -1,6 +1,7 @@
 """Tests of restrictions, against statsmodels on the same regression."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from small_panels import small_panel
 from statsmodels.regression.linear_model import OLS
@@ -72,6 +73,7 @@ def test_a_repeated_restriction_counts_once(fits):
         ("x = 0, x = 1", "contradicts"),
         ("1 = 1", "say nothing"),
         ("log(-x^2)", "not defined"),
+        ("x = log(-1)", "not defined"),
         (np.eye(3), "4 columns"),
     ],
     ids=str,
@@ -85,3 +87,9 @@ def test_more_restrictions_than_clusters_are_refused():
     result = pf.fit("y ~ x + z + v + w", small_panel(20, 4), vcov="~g")
     with pytest.raises(pf.ModelError, match="more restrictions than clusters"):
         result.f_test("x, z, v, w")
+
+
+def test_a_labelled_matrix_is_read_by_name(fits):
+    row = pd.Series({"z": 1, "x": 0, "v": 0, "Intercept": 0})
+    for matrix in (row, row.to_frame().T):
+        assert fits[0].t_test(matrix).pvalue == pytest.approx(fits[0].pvalues["z"])

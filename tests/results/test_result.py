@@ -67,3 +67,21 @@ def test_a_drawn_seed_is_recorded():
     assert str(results[0].seed) in str(results[0])
     again = pf.fit("y ~ x | id", small_panel(), seed=results[0].seed, vcov="bootstrap")
     assert again.bse.equals(results[0].bse)
+
+
+def test_completion_lists_the_documented_names_and_the_rest_still_works():
+    result = pf.fit("y ~ x | id", small_panel())
+    assert {"params", "resid", "fixef", "with_vcov"} <= set(dir(result))
+    for name in ("coefficients", "residuals", "design", "equation", "build", "as_in_plm"):
+        assert name not in dir(result)
+        assert hasattr(result, name)
+
+
+def test_other_packages_habits_get_a_hint():
+    result = pf.fit("y ~ x | id", small_panel())
+    with pytest.raises(AttributeError, match="Use bse"):
+        _ = result.std_errors
+    with pytest.raises(pf.ModelError, match="no random effects"):
+        _ = result.theta
+    with pytest.warns(pf.PanelformWarning, match=r"a 5% interval\. For 95%, pass alpha=0\.05"):
+        result.conf_int(0.95)
