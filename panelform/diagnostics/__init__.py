@@ -8,21 +8,16 @@ from panelform.diagnostics.cross_section import (
 )
 from panelform.diagnostics.effects import (
     breusch_pagan,
-    effects_f,
     gourieroux_holly_monfort,
     honda,
     king_wu,
-    poolability,
     wooldridge_effects,
 )
 from panelform.diagnostics.gmm import arellano_bond, overidentification
-from panelform.diagnostics.serial import (
-    breusch_godfrey,
-    durbin_watson,
-    wooldridge_first_difference,
-    wooldridge_within,
-)
+from panelform.diagnostics.nested import effects_f, poolability
+from panelform.diagnostics.serial import breusch_godfrey, durbin_watson
 from panelform.diagnostics.serial_components import baltagi_li, bera_sosa_escudero_yoon
+from panelform.diagnostics.serial_slopes import wooldridge_first_difference, wooldridge_within
 from panelform.diagnostics.specification import hausman, hausman_regression
 from panelform.diagnostics.unit_root import (
     cips,

@@ -1,4 +1,4 @@
-"""What every test shares: the check of the result that it is given, and its outcome."""
+"""What every test shares: the checks of what it is given."""
 
 from __future__ import annotations
 
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from panelform.errors import DataError, ModelError, warn
-from panelform.inference.distributions import chi2_pvalue, f_pvalue, two_sided_pvalue
-from panelform.inference.least_squares import LeastSquares
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.result import LinearResult
-from panelform.results import HypothesisTest, Result
+from panelform.results import Result
 
 _KINDS = {
     "pooled": "a pooled fit (y ~ x)",
@@ -23,7 +21,6 @@ _KINDS = {
     "cre": "a correlated random-effects fit (y ~ x | cre)",
 }
 ON_CELLS = ("pooled", "within", "fd", "re", "cre")  # with a residual for each unit and period
-_EXACT_FIT = 1e-26  # the residuals' share of the outcome's sum of squares
 
 
 def check_result(result: Any, test: str) -> Result:
@@ -47,23 +44,25 @@ def equation_of(
             f"{result.model_name} model."
         )
     equation = result.equation
-    if equation.estimator not in estimators:
-        raise ModelError(f"{test} needs {wanted}; received {_KINDS[equation.estimator]}.")
     if equation.restored is not None:
         raise ModelError(f"{test} needs the within fit itself, not its with_intercept() form.")
+    if equation.estimator not in estimators:
+        raise ModelError(f"{test} needs {wanted}; received {_KINDS[equation.estimator]}.")
     if equation.fit.endogenous and not instruments:
         raise ModelError(
             f"{test} rests on least squares and is not valid after 2SLS; received a fit with "
             "instruments."
         )
-    check_not_exact(equation.fit, test, equation.arrays.y)
+    if equation.is_rounding_error(equation.fit.resid):
+        raise DataError(f"{test} needs residuals, but the terms explain the outcome exactly.")
     return equation
 
 
-def check_not_exact(fit: LeastSquares, test: str, outcome: np.ndarray) -> None:
-    resid = fit.unweighted(fit.resid)
-    if resid @ resid <= _EXACT_FIT * (outcome @ outcome):
-        raise DataError(f"{test} needs residuals, but the terms explain the outcome exactly.")
+def same_values(one: np.ndarray | None, other: np.ndarray | None) -> bool:
+    """Whether two fits' outcomes or weights are equal but for their order. No weights are ones."""
+    if one is None or other is None:
+        return all(values is None or (values == 1).all() for values in (one, other))
+    return np.array_equal(np.sort(one), np.sort(other))
 
 
 def follows_plm(convention: object) -> bool:
@@ -77,37 +76,3 @@ def caution(message: str, matters: bool = True) -> tuple[str, ...]:
     if matters:
         warn(message)
     return (message,)
-
-
-def chi2_test(name: str, statistic: float, df: int, **words: Any) -> HypothesisTest:
-    return _test(name, statistic, chi2_pvalue(statistic, df), int(df), "chi2", words)
-
-
-def f_test(name: str, statistic: float, df_num: int, df_denom: Any, **words: Any) -> HypothesisTest:
-    pvalue = f_pvalue(statistic, df_num, df_denom)
-    return _test(name, statistic, pvalue, (int(df_num), df_denom), "F", words)
-
-
-def normal_test(name: str, statistic: float, *, two_sided: bool, **words: Any) -> HypothesisTest:
-    """One-sided tests reject for large values."""
-    pvalue = two_sided_pvalue(statistic) if two_sided else upper_tail(statistic)
-    return _test(name + ", one-sided" * (not two_sided), statistic, pvalue, None, "normal", words)
-
-
-def upper_tail(statistic: float) -> float:
-    from scipy import special
-
-    return float(special.ndtr(-statistic))
-
-
-def _test(
-    name: str, statistic: float, pvalue: Any, df: Any, distribution: str, words: dict[str, Any]
-) -> HypothesisTest:
-    return HypothesisTest(
-        name=name,
-        statistic=float(statistic),
-        pvalue=float(pvalue),
-        df=df,
-        distribution=distribution,
-        **words,
-    )

@@ -8,21 +8,16 @@ import numpy as np
 import pandas as pd
 
 from panelform.design import Source, Table
-from panelform.diagnostics.checks import (
-    ON_CELLS,
-    caution,
-    check_result,
-    chi2_test,
-    equation_of,
-    normal_test,
-)
+from panelform.diagnostics.checks import ON_CELLS, caution, check_result, equation_of
 from panelform.diagnostics.correlations import pair_sum
-from panelform.diagnostics.separate import separate_residuals
-from panelform.diagnostics.serial import absorbs_units
-from panelform.errors import DataError, ModelError, check_choice
+from panelform.diagnostics.indexed import long_table
+from panelform.diagnostics.residuals import absorbs_units, separate_residuals, sum_to_zero
+from panelform.errors import DataError, ModelError, check_choice, listing, warn
+from panelform.formula.values import level_text
 from panelform.models.linear.result import LinearResult
 from panelform.panel import Factor, Panel
 from panelform.results import HypothesisTest
+from panelform.results.hypothesis import chi2_test, normal_test
 
 _NAME = "A test for cross-sectional dependence"
 
@@ -122,20 +117,34 @@ def _pairs(result: Any, kind: str, neighbours: Any, separate: bool) -> _Pairs:
 
 def _residuals(result: Any, separate: bool) -> tuple[np.ndarray, Panel, tuple[str, ...]]:
     if separate:
-        name = "A regression for each unit"
-        equation = equation_of(result, name, ("pooled", "within", "re"), instruments=False)
-        return separate_residuals(equation, equation.panel.unit)[0], equation.panel, ()
+        return _separate(result)
+    weights, fixed = None, []
     if isinstance(result, pd.Series):
-        return *_series(result), ()
-    if not isinstance(check_result(result, _NAME), LinearResult):
-        return result.residuals, result.design.panel, ()
-    equation = equation_of(result, _NAME, ON_CELLS)
+        values, panel = _series(result)
+    else:
+        fixed = check_result(result, _NAME)._fixed_effects()
+        if isinstance(result, LinearResult):
+            equation = equation_of(result, _NAME, ON_CELLS)
+            values, panel, weights = equation.fit.resid, equation.panel, equation.fit.weights
+        else:
+            values, panel = result.residuals, result.design.panel
     note = (
         "Period effects make the residuals sum to zero in each period, which biases this test "
         "toward negative correlation (Juodis and Reese 2022)."
     )
-    by_period = equation.levels.time in equation.levels.effects
-    return equation.fit.resid, equation.panel, (note,) * by_period
+    by_period = panel.time.name in fixed or sum_to_zero(values, panel.time, weights)
+    return values, panel, (note,) * by_period
+
+
+def _separate(result: Any) -> tuple[np.ndarray, Panel, tuple[str, ...]]:
+    name = "A regression for each unit"
+    equation = equation_of(result, name, ("pooled", "within", "re"), instruments=False)
+    unit = equation.panel.unit
+    notes: tuple[str, ...] = ()
+    lost = [effect.name for effect in equation.levels.effects if not unit.is_nested_in(effect)]
+    if lost and equation.absorber is not None:
+        notes = caution(f"{name} cannot hold the effects of {listing(lost)}, and leaves them in.")
+    return separate_residuals(equation, unit)[0], equation.panel, notes
 
 
 def _series(series: pd.Series) -> tuple[np.ndarray, Panel]:
@@ -144,25 +153,30 @@ def _series(series: pd.Series) -> tuple[np.ndarray, Panel]:
             f"{_NAME} takes a fit, or a numeric Series under a MultiIndex of unit and period."
         )
     values = series.to_numpy(float, na_value=np.nan)
-    keys = {name: series.index.get_level_values(k) for k, name in enumerate(("unit", "time"))}
-    source = Source(Table(pd.DataFrame(keys)), index=("unit", "time"))
+    source = Source(Table(long_table(series)), index=("unit", "period"))
     rows = np.flatnonzero(np.isfinite(values) & (source.unit.codes >= 0) & (source.time.codes >= 0))
     if not len(rows):
         raise DataError(f"{_NAME} received a Series with no usable value.")
     if len(rows) < len(values):
-        caution(f"{len(values) - len(rows):,} missing values of the Series are left out.")
+        warn(f"{len(values) - len(rows):,} missing values of the Series are left out.")
     time = source.time.take(rows)
     return values[rows], Panel(source.unit.take(rows), time, np.arange(time.n_levels)).checked()
 
 
 def _read_neighbours(given: Any, unit: Factor) -> np.ndarray:
     """A symmetric or lower-triangular matrix, by the units' labels or in their sorted order."""
-    if isinstance(given, pd.DataFrame) and all(
-        unit.levels.isin(axis).all() and axis.is_unique for axis in given.axes
-    ):
-        marks = given.fillna(0).ne(0)
-        marks = marks.reindex(index=unit.levels, columns=unit.levels).to_numpy()
-        return marks | marks.T
+    if isinstance(given, pd.DataFrame):
+        # As text, since a file's header is text even where its first column is numbers.
+        labels = pd.Index(map(level_text, unit.levels))
+        named = given.rename(index=level_text, columns=level_text)
+        if all(labels.isin(axis).all() and axis.is_unique for axis in named.axes):
+            marks = named.fillna(0).ne(0).reindex(index=labels, columns=labels).to_numpy()
+            return marks | marks.T
+        if not all(isinstance(axis, pd.RangeIndex) for axis in given.axes):
+            warn(
+                f"The neighbours' labels do not name every {unit.name} once, so the rows and "
+                f"columns are taken in the units' sorted order: {listing(labels)}."
+            )
     try:
         marks = np.asarray_chkfinite(given, dtype=float) != 0
     except (TypeError, ValueError):

@@ -53,6 +53,11 @@ class ResidualMaker:
 
     def moments(self, forms: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
         """The ratios' means and covariance."""
+        (once, twice), v = self.traces(forms), self.rank
+        return once / v, 2 * (twice - np.outer(once, once) / v) / (v * (v + 2))
+
+    def traces(self, forms: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
+        """tr(MA) for each form, and tr(MAMB) for each pair."""
         pieces = [self._pieces(form) for form in forms]
         once = np.array([f.trace() - _trace(p) for f, p in zip(forms, pieces, strict=True)])
         twice = np.empty((len(forms), len(forms)))
@@ -63,8 +68,7 @@ class ResidualMaker:
                 - _trace(self._pieces(product + product.T))
                 + _inner(pieces[a], pieces[b])
             )
-        v = self.rank
-        return once / v, 2 * (twice - np.outer(once, once) / v) / (v * (v + 2))
+        return once, twice
 
     def eigenvalues(self, form: Any) -> np.ndarray:
         """Those of A on the space of the residuals. Dense, so for small samples only."""

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from panelform.diagnostics.checks import caution, chi2_test, equation_of, follows_plm, normal_test
-from panelform.diagnostics.effects import pooled_residuals
-from panelform.diagnostics.serial import earlier_rows
+from panelform.diagnostics.checks import caution, equation_of, follows_plm
+from panelform.diagnostics.residuals import dummy_notes, earlier_rows, pooled_residuals, sum_to_zero
+from panelform.diagnostics.serial_words import lagged_outcome_notes
 from panelform.errors import DataError, ModelError, check_choice
 from panelform.inference.least_squares import least_squares
 from panelform.inference.triangular import triangle
 from panelform.panel import Factor, Panel
 from panelform.results import HypothesisTest, Result
+from panelform.results.hypothesis import chi2_test, normal_test
 
 _LOG_RATIOS = np.arange(-16.0, 26.0, 2.0)  # of the effect's variance to the idiosyncratic one
 
@@ -34,7 +35,7 @@ def bera_sosa_escudero_yoon(
     resid, unit = pooled_residuals(equation), equation.panel.unit
     earlier = _neighbours(equation.panel, as_plm, name)
     later = earlier >= 0
-    notes: tuple[str, ...] = ()
+    notes = dummy_notes(equation, resid, [unit])
     n, n_neighbours, n_pairs = len(resid), later.sum(), unit.counts @ (unit.counts - 1.0) / 2
     squares = resid @ resid
     if as_plm:  # it also takes the units of the fullest period for all the units
@@ -45,7 +46,7 @@ def bera_sosa_escudero_yoon(
     effects = n * (np.square(unit.sums(resid)).sum() / (resid @ resid) - 1) / np.sqrt(4 * n_pairs)
     shared = np.sqrt(n_neighbours / n_pairs)  # the correlation of the two scores
     if as_plm:
-        notes = caution(
+        notes += caution(
             f"plm overstates the autocorrelation by T / (T - 1), here {n / later.sum():.3g}, so it "
             "rejects too often in a short panel. pf.diagnostics.bera_sosa_escudero_yoon does not.",
             matters=n / later.sum() > 1.1,
@@ -92,7 +93,12 @@ def baltagi_li(
         raise ModelError(f"The {name} is for a unit effect alone; fit with effect='individual'.")
     earlier = _neighbours(equation.panel, as_plm, name)
     errors, ratio = _maximum_likelihood(arrays.y, arrays.x[:, equation.fit.kept], unit)
-    notes: tuple[str, ...] = ()
+    if sum_to_zero(errors, unit):
+        raise ModelError(
+            f"The {name} needs a random unit effect, but the terms hold a dummy for each "
+            f"{unit.name}. Leave them out, or use breusch_godfrey."
+        )
+    notes = () if as_plm else lagged_outcome_notes(equation)
     if not np.ptp(unit.counts):  # in closed form, and so also where the estimate is negative
         size, means = unit.counts[0], unit.means(errors)
         within = np.square(unit.demean(errors)).sum() / (len(errors) - len(means))

@@ -11,19 +11,20 @@ from panelform.design import INTERCEPT
 from panelform.diagnostics.checks import (
     caution,
     check_result,
-    chi2_test,
     equation_of,
-    f_test,
     follows_plm,
+    same_values,
 )
 from panelform.errors import ModelError, check_choice, listing
 from panelform.inference.least_squares import least_squares
 from panelform.inference.triangular import column_norms
 from panelform.inference.vcov import SSC_NAMES, Cluster, parse_vcov
 from panelform.inference.wald import wald_statistic
+from panelform.models.linear.equation import Equation
 from panelform.models.linear.result import LinearResult
 from panelform.panel import Absorber
 from panelform.results import HypothesisTest, Result
+from panelform.results.hypothesis import chi2_test, f_test
 
 _BY_ASSUMPTIONS = ("fd", "within", "cre", "between", "re", "pooled")  # fewest first
 _NEGLIGIBLE = 1e-10  # of a variance
@@ -84,6 +85,8 @@ def hausman_regression(
     1978; Arellano 1993). `vcov` and `ssc` are as in `fit`.
     """
     name = "The regression form of the Hausman test"
+    if isinstance(vcov, Result):
+        raise ModelError(f"{name} takes one fit. Pass the random-effects fit alone.")
     equation = equation_of(result, name, ("re",), instruments=False)
     assert equation.components is not None
     if ssc is not None:
@@ -134,10 +137,7 @@ def _comparable(one: Any, other: Any, as_plm: bool) -> tuple[list[Result], tuple
     if as_plm and not all(isinstance(fit, LinearResult) for fit in fits):
         return fits, ()
     equations = [equation_of(fit, "The Hausman test") for fit in fits]
-    notes: tuple[str, ...] = ()
-    if not np.array_equal(np.sort(equations[0].levels.y), np.sort(equations[1].levels.y)):
-        sizes = " and ".join(f"{equation.levels.n_rows:,}" for equation in equations)
-        notes += caution(f"The two fits use different rows ({sizes}), which the test assumes not.")
+    notes = _mismatch_notes(equations[0], equations[1], as_plm)
     if not as_plm and any(fit.cov_type != "classical" for fit in fits):
         notes += caution(
             "This form of the Hausman test is valid only with classical errors, and uses them "
@@ -149,6 +149,32 @@ def _comparable(one: Any, other: Any, as_plm: bool) -> tuple[list[Result], tuple
         (not e.fit.endogenous, _BY_ASSUMPTIONS.index(e.estimator), e.df_resid) for e in equations
     ]
     return (fits if ranks[0] <= ranks[1] else fits[::-1]), notes
+
+
+def _mismatch_notes(one: Equation, other: Equation, as_plm: bool) -> tuple[str, ...]:
+    """Where the covariance of the contrast does not follow from the two fits' own."""
+    if not same_values(one.levels.y, other.levels.y):
+        sizes = f"{one.levels.n_rows:,} and {other.levels.n_rows:,}"
+        return caution(f"The test needs two fits on the same rows; these differ ({sizes} rows).")
+    if not same_values(one.levels.weights, other.levels.weights):
+        return caution("The two fits have different weights, so this p-value is not valid.")
+    by_kind = {equation.estimator: equation for equation in (one, other)}
+    if len(by_kind) == 2 and "fd" in by_kind and by_kind["fd"].design.unit.counts.max() > 1:
+        return caution(
+            "Classical errors cannot hold both in differences and in levels, so this p-value is "
+            "not valid. Compare a within fit with random effects, or use "
+            "wooldridge_first_difference to choose between differences and a within fit.",
+            matters=not as_plm,
+        )
+    if set(by_kind) == {"within", "between"}:
+        group = by_kind["between"].collapsed
+        assert group is not None
+        if group.name not in (effect.name for effect in by_kind["within"].levels.effects):
+            return caution(
+                f"The within fit does not absorb {group.name}, so it is not independent of the "
+                "between fit, and this p-value is not valid."
+            )
+    return ()
 
 
 def _estimator(result: Result) -> str:

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from panelform.diagnostics.checks import caution, follows_plm, upper_tail
+from panelform.diagnostics.checks import caution, follows_plm
 from panelform.diagnostics.unit_root.dickey_fuller import DickeyFuller, dickey_fuller
 from panelform.diagnostics.unit_root.series import UnitwiseTest, read_series
 from panelform.diagnostics.unit_root.tables import LEVELS, bracket, dickey_fuller_probit, table
 from panelform.errors import DataError, ModelError, check_choice, check_level, listing
 from panelform.inference.distributions import chi2_pvalue
+from panelform.results.hypothesis import upper_tail
 
-_NULL = "every series has a unit root."
-_SOME = "some of the series are stationary, if the units are independent."
 _MOST_LAGS = 8  # in Im, Pesaran and Shin's table
 _COMBINATIONS = {
     "inverse_chi2": "Maddala-Wu",
@@ -56,18 +57,9 @@ def im_pesaran_shin(
         (mean, variance), notes = _null_moments(adf, statistic == "z_tbar", as_in_plm)
         value = float((value - mean) * np.sqrt(len(adf.t) / variance))
         pvalue = upper_tail(-value)
-    return UnitwiseTest(
-        name=f"Im-Pesaran-Shin unit-root test ({deterministic}, {statistic})",
-        statistic=value,
-        pvalue=pvalue,
-        df=None,
-        distribution="its table" if critical else "normal",
-        null=_NULL,
-        rejection=_SOME,
-        notes=(*panel.notes, *notes),
-        units=adf.table(not as_in_plm),
-        critical_values=critical,
-    )
+    name = f"Im-Pesaran-Shin unit-root test ({deterministic}, {statistic})"
+    found = _Statistic(value, pvalue, "its table" if critical else "normal")
+    return replace(_outcome(name, found, adf, notes, as_in_plm), critical_values=critical)
 
 
 def fisher_unit_root(
@@ -88,45 +80,19 @@ def fisher_unit_root(
 
     `combine` is "inverse_normal", "inverse_chi2", "modified" (for many units) or "logit".
     """
-    from scipy import special
-
     check_choice("combine", combine, tuple(_COMBINATIONS))
     as_in_plm = follows_plm(convention)
     panel = read_series(series, data, index, periods, as_in_plm)
     adf = dickey_fuller(panel, deterministic, lags, max_lags, df_correction, same_rows)
-    probit, notes = dickey_fuller_probit(adf.t, deterministic, not as_in_plm), panel.notes
+    probit = dickey_fuller_probit(adf.t, deterministic, not as_in_plm)
+    notes: tuple[str, ...] = ()
     if np.abs(probit - dickey_fuller_probit(adf.t, deterministic)).max() > 0.1:
-        notes += caution(
+        notes = caution(
             "As in plm, some t ratios lie beyond MacKinnon's approximation, where their p-values "
             "turn the wrong way. pf.diagnostics.fisher_unit_root holds them at its ends."
         )
-    n, log_p, df, distribution = len(probit), special.log_ndtr(probit), None, "normal"
-    if combine == "inverse_chi2":
-        statistic, df, distribution = -2 * log_p.sum(), 2 * n, "chi2"
-        pvalue = chi2_pvalue(statistic, df)
-    elif combine == "logit":
-        df, distribution = 5 * n + 4, "t"
-        statistic = (
-            np.sum(log_p - special.log_ndtr(-probit)) * np.sqrt(3 * df / n / (df - 2)) / np.pi
-        )
-        pvalue = special.stdtr(df, statistic)
-    elif combine == "modified":
-        statistic = -np.sum(log_p + 1) / np.sqrt(n)
-        pvalue = upper_tail(statistic)
-    else:
-        statistic = probit.sum() / np.sqrt(n)
-        pvalue = upper_tail(-statistic)
-    return UnitwiseTest(
-        name=f"{_COMBINATIONS[combine]} unit-root test ({deterministic})",
-        statistic=float(statistic),
-        pvalue=float(pvalue),
-        df=df,
-        distribution=distribution,
-        null=_NULL,
-        rejection=_SOME,
-        notes=notes,
-        units=adf.table(not as_in_plm),
-    )
+    name = f"{_COMBINATIONS[combine]} unit-root test ({deterministic})"
+    return _outcome(name, _combined(probit, combine), adf, notes, as_in_plm)
 
 
 def hanck(tests: Any, alpha: float = 0.05) -> UnitwiseTest:
@@ -161,6 +127,45 @@ def hanck(tests: Any, alpha: float = 0.05) -> UnitwiseTest:
         notes=(f"Rejected at {alpha:g} in: {listing(pvalues.index[rejected], 10) or 'none'}.",),
         units=pd.DataFrame({"pvalue": pvalues}).assign(adjusted=adjusted, rejected=rejected),
     )
+
+
+class _Statistic(NamedTuple):
+    statistic: float
+    pvalue: float
+    distribution: str
+    df: int | None = None
+
+
+def _outcome(
+    name: str, found: _Statistic, adf: DickeyFuller, notes: Sequence[str], as_in_plm: bool
+) -> UnitwiseTest:
+    return UnitwiseTest(
+        name=name,
+        **found._asdict(),
+        null="every series has a unit root.",
+        rejection="some of the series are stationary, if the units are independent.",
+        notes=(*adf.series.notes, *notes),
+        units=adf.table(not as_in_plm),
+    )
+
+
+def _combined(probit: np.ndarray, combine: str) -> _Statistic:
+    """From the normal quantiles of the units' p-values, which keep their digits in the tail."""
+    from scipy import special
+
+    n, log_p = len(probit), special.log_ndtr(probit)
+    if combine == "inverse_chi2":
+        value = float(-2 * log_p.sum())
+        return _Statistic(value, float(chi2_pvalue(value, 2 * n)), "chi2", 2 * n)
+    if combine == "logit":
+        df, logits = 5 * n + 4, log_p - special.log_ndtr(-probit)
+        value = float(logits.sum() * np.sqrt(3 * df / n / (df - 2)) / np.pi)
+        return _Statistic(value, float(special.stdtr(df, value)), "t", df)
+    if combine == "modified":
+        value = float(-np.sum(log_p + 1) / np.sqrt(n))
+        return _Statistic(value, upper_tail(value), "normal")
+    value = float(probit.sum() / np.sqrt(n))
+    return _Statistic(value, upper_tail(-value), "normal")
 
 
 def _null_moments(adf: DickeyFuller, no_lags: bool, as_in_plm: bool) -> tuple[Any, list[str]]:

@@ -36,7 +36,7 @@ class DickeyFuller:
     def t(self) -> np.ndarray:
         return self.fits.loadings[:, -1] / np.sqrt(self.variance)
 
-    def table(self, clip: bool = True) -> pd.DataFrame:
+    def table(self, clip: bool) -> pd.DataFrame:
         from scipy import special
 
         return self.series.by_unit(

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from panelform.diagnostics.checks import caution, follows_plm, upper_tail
+from panelform.diagnostics.checks import caution, follows_plm
 from panelform.diagnostics.unit_root.dickey_fuller import dickey_fuller, fit_on_rows
 from panelform.diagnostics.unit_root.series import TimeSeries, UnitwiseTest, read_series
 from panelform.diagnostics.unit_root.tables import table
 from panelform.errors import ModelError, check_choice, check_count
 from panelform.inference.meat import bartlett
+from panelform.results.hypothesis import upper_tail
 
 # The mean and variance of the KPSS statistic (Hadri 2000).
 _KPSS_MOMENTS = {"intercept": (1 / 6, 1 / 45), "trend": (1 / 15, 11 / 6300)}

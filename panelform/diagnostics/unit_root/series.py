@@ -14,6 +14,7 @@ import pandas as pd
 from panelform.design import Design, Source, build_design
 from panelform.design.find_index import is_conventional
 from panelform.design.sample import describe_dropped
+from panelform.diagnostics.indexed import long_table
 from panelform.errors import DataError, ModelError, counted, listing, warn
 from panelform.formula import parse
 from panelform.inference.by_group import GroupFits
@@ -156,8 +157,7 @@ def read_columns(text: str, data: Any, index: Any, periods: str, by_row: bool) -
 
 def _long(series: Any) -> pd.DataFrame:
     if isinstance(series, pd.Series) and series.index.nlevels >= 2:
-        unit, period = (series.index.get_level_values(depth) for depth in range(2))
-        return pd.DataFrame({"unit": unit, "period": period, "series": series.array})
+        return long_table(series)
     is_wide = isinstance(series, pd.DataFrame) and series.index.nlevels == 1
     if not is_wide and not (isinstance(series, np.ndarray) and series.ndim == 2):
         raise DataError(
@@ -176,8 +176,12 @@ def _long(series: Any) -> pd.DataFrame:
     unit, period = np.divmod(np.arange(wide.size), max(len(wide), 1))
     values = wide.to_numpy(dtype=float, na_value=np.nan).ravel(order="F")
     units = pd.Categorical.from_codes(unit, labels)
-    is_dated = (
-        isinstance(wide.index, pd.DatetimeIndex | pd.PeriodIndex) or wide.index.dtype.kind == "i"
-    )
-    dates = wide.index[period] if is_dated else period
+    dates = wide.index[period] if _is_dated(wide.index) else period
     return pd.DataFrame({"unit": units, "period": dates, "series": values})
+
+
+def _is_dated(rows: pd.Index) -> bool:
+    """Dates or whole numbers. Other labels leave the rows in their order, with no hole."""
+    if rows.dtype.kind in "iuf":
+        return bool((rows.to_numpy(float, na_value=np.nan) % 1 == 0).all())
+    return isinstance(rows, pd.DatetimeIndex | pd.PeriodIndex)

@@ -1,0 +1,165 @@
+"""F tests of one least-squares fit against a larger one: fixed effects, and common slopes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from panelform.design import Design
+from panelform.diagnostics.checks import check_result, equation_of, follows_plm, same_values
+from panelform.diagnostics.residuals import separate_residuals
+from panelform.errors import DataError, ModelError, check_choice, listing, warn
+from panelform.models.linear.equation import Equation
+from panelform.models.linear.result import LinearResult
+from panelform.panel import Absorber, Factor
+from panelform.results import HypothesisTest, Result
+from panelform.results.hypothesis import f_test
+
+_LEAST_SQUARES = ("pooled", "within")
+_CLASSICAL = ("It assumes classical errors.",)
+
+
+def effects_f(result: Result, restricted: Result | None = None) -> HypothesisTest:
+    """The F test of a within fit's fixed effects, against the pooled fit or `restricted`.
+
+    To test one of several effects, pass the fit without it as `restricted`.
+    """
+    name = "The F test for fixed effects"
+    equation = equation_of(result, name, ("within",), instruments=False)
+    larger, tested = _Fit.of(equation), [effect.name for effect in equation.levels.effects]
+    terms: list[str] = []
+    if restricted is None:
+        arrays = equation.arrays
+        constant = Absorber([Factor.from_codes("", np.zeros(len(arrays.y)))], arrays.weights)
+        pooled = arrays.map(constant.residualize, arrays.weights).solve()
+        smaller = larger._replace(resid=pooled.resid, df=len(arrays.y) - len(pooled.coef) - 1)
+    else:
+        other = equation_of(restricted, f"{name}, as its second fit,", _LEAST_SQUARES, False)
+        smaller = _Fit.of(other)
+        _check_same_sample(name, larger.design, smaller.design)
+        if _is_least_squares(equation):
+            _check_nested(name, smaller, larger)
+        tested = [e for e in tested if e not in (effect.name for effect in other.levels.effects)]
+        terms = [term for term in equation.names if term not in other.terms]
+    also = f", and the coefficients of {listing(terms)} are zero" * bool(terms)
+    return _nested_f(
+        "F test for fixed effects",
+        smaller,
+        larger,
+        null=f"the effects of {listing(tested) or 'the first fit'} are all equal{also}.",
+        rejection="the effects matter, and a fit without them is misspecified.",
+    )
+
+
+def poolability(
+    result: Result,
+    by: str | None = None,
+    *,
+    separate: Result | None = None,
+    convention: str | None = None,
+) -> HypothesisTest:
+    """Chow's F test against a regression for each unit, or for each period with `by="time"`.
+
+    After a pooled fit it tests the intercepts and slopes; after a within fit, the slopes alone.
+    `separate` is a fit of those regressions, where there already is one.
+    """
+    as_plm, name = follows_plm(convention), "The poolability test"
+    equation = equation_of(result, name, _LEAST_SQUARES, instruments=False)
+    design, smaller = equation.levels, _Fit.of(equation)
+    if by is None:
+        by = "time" if design.effects and design.unit not in design.effects else "unit"
+    check_choice("by", by, ("unit", "time"))
+    group = design.unit if by == "unit" else design.time
+    if separate is None:
+        if not all(group.is_nested_in(effect) for effect in design.effects):
+            raise ModelError(
+                f"{name} fits each {group.name} separately, which cannot include the effects of "
+                f"{listing(effect.name for effect in design.effects)}. Pass a pooled fit, or one "
+                f"that absorbs only {group.name}."
+            )
+        resid, df = separate_residuals(equation, group)
+        by_terms = len(resid) - group.n_levels * (equation.arrays.x.shape[1] + bool(design.effects))
+        if as_plm and 0 < by_terms < df:
+            df = by_terms
+            warn(
+                f"plm counts coefficients that some {group.name} cannot estimate, as here, so the "
+                "degrees of freedom are wrong. pf.diagnostics.poolability does not."
+            )
+        larger = _Fit(design, resid, df)
+    else:
+        larger = _Fit(check_result(separate, name).design, separate.residuals, separate.df_resid)
+        if isinstance(separate, LinearResult):
+            larger = _Fit.of(equation_of(separate, f"{name}, as separate=,", _LEAST_SQUARES, False))
+        _check_same_sample(name, design, larger.design)
+        if _is_least_squares(equation):
+            _check_nested(name, smaller, larger)
+    tested = "slopes" if design.effects else "coefficients"
+    return _nested_f(
+        "Poolability test",
+        smaller,
+        larger,
+        null=f"the {tested} are the same in each of the separate regressions.",
+        rejection=f"the {tested} differ, and the fit's are at best their average.",
+    )
+
+
+class _Fit(NamedTuple):
+    design: Design
+    resid: np.ndarray  # weighted
+    df: float
+
+    @classmethod
+    def of(cls, equation: Equation) -> _Fit:
+        return cls(equation.levels, equation.fit.resid, equation.df_resid)
+
+    @property
+    def ssr(self) -> float:
+        return float(self.resid @ self.resid)
+
+
+def _nested_f(name: str, smaller: _Fit, larger: _Fit, **words: str) -> HypothesisTest:
+    df_num = int(smaller.df - larger.df)
+    if larger.df <= 0 or not larger.ssr > 0:
+        raise DataError(
+            f"{name}: the unrestricted fit leaves no residual degrees of freedom. Each group needs "
+            "more rows than coefficients."
+        )
+    if df_num <= 0 or smaller.ssr < larger.ssr * (1 - 1e-9):
+        raise ModelError(
+            f"{name}: the restricted fit must be a special case of the other, with more residual "
+            f"degrees of freedom; it has {smaller.df:,g} against {larger.df:,g}."
+        )
+    statistic = max(smaller.ssr / larger.ssr - 1, 0) * larger.df / df_num
+    return f_test(name, statistic, df_num, int(larger.df), notes=_CLASSICAL, **words)
+
+
+def _is_least_squares(equation: Equation) -> bool:
+    """plm's weighted within fit is not: it removes unweighted means."""
+    absorber = equation.absorber
+    return absorber is None or (absorber.weights is None) == (equation.fit.weights is None)
+
+
+def _check_same_sample(test: str, one: Design, other: Design) -> None:
+    if not same_values(one.y, other.y):
+        raise ModelError(
+            f"{test} compares two fits of one outcome on the same rows; received "
+            f"{one.formula.outcome.name} on {one.n_rows:,} rows and "
+            f"{other.formula.outcome.name} on {other.n_rows:,}."
+        )
+    if not same_values(one.weights, other.weights):
+        raise ModelError(f"{test} compares two fits with the same weights; these differ in them.")
+
+
+def _check_nested(test: str, smaller: _Fit, larger: _Fit) -> None:
+    """The larger fit's residuals must be orthogonal to all that the smaller one explains."""
+    one, other = smaller.design, larger.design
+    mine, theirs = (np.lexsort([design.rows, design.y]) for design in (one, other))
+    if not np.array_equal(one.rows[mine], other.rows[theirs]) and not np.diff(one.y[mine]).all():
+        return  # the tables are in different orders, and tied outcomes cannot pair their rows
+    gap = smaller.resid[mine] @ larger.resid[theirs] - larger.ssr
+    if abs(gap) > 1e-7 * np.sqrt(smaller.ssr * larger.ssr):
+        raise ModelError(
+            f"{test} needs a restricted fit that is a special case of the other, but "
+            f"{one.formula.text} has terms or effects that the fit of {other.formula.text} lacks."
+        )
