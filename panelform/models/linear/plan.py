@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 from typing import NamedTuple
 
 from panelform.errors import ModelError
@@ -123,7 +124,7 @@ def plan_linear(formula: Formula, call: Call) -> Plan:
         latex=latex,
         transform=words.transform,
         assumptions=tuple(assumptions),
-        r_call=r_call(formula, call),
+        r_call=partial(r_call, formula, call),
     )
 
 
