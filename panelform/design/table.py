@@ -76,7 +76,8 @@ class Table:
         if labels:
             return self.frame[labels[0]]
         if name in self.levels:
-            return self.frame.index.get_level_values(self.levels.index(name))
+            unnamed = self.frame.index.set_names([None] * len(self.levels))  # a name may be 0 or 1
+            return unnamed.get_level_values(self.levels.index(name))
         if name not in self.columns or self._read is None:
             raise DataError(self.no_such_column(name))
         more = self._read({name, *self._labels})

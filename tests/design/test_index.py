@@ -191,3 +191,8 @@ def test_new_data_steps_along_the_fits_calendar(spelling, periods):
     fit = pf.fit("y ~ lag(x) | id", data, periods=periods)
     assert fit.predict(data.iloc[[0, 2, 4]]).isna().all()
     assert fit.predict(data.iloc[[5, 4]])[5] == pytest.approx(fit.fittedvalues[5])
+
+
+def test_index_levels_named_by_numbers_are_not_swapped():
+    data = small_panel().set_index(["id", "t"]).rename_axis([1, 0])
+    assert design_of("y ~ x", data).unit.n_levels == 6

@@ -66,7 +66,7 @@ def test_a_files_error_names_the_flag_that_settles_it(run, tmp_path):
     data.loc[3, "inv"] = "secret"
     data.to_csv(tmp_path / "d.csv", index=False)
     assert "--na-values" in run("fit", FORMULA, tmp_path / "d.csv", status=1)
-    assert "199" in run("fit", FORMULA, tmp_path / "d.csv", "--na-values", "secret")
+    assert "199" in run("fit", FORMULA, tmp_path / "d.csv", "--na-values", "-99,secret")
 
 
 def test_plot(run, tmp_path):
