@@ -131,7 +131,8 @@ def plan_linear(formula: Formula, call: Call) -> Plan:
 def _equation(formula: Formula, options: LinearOptions, words: _Words) -> tuple[str, str]:
     """As text and as LaTeX, with what the formula and the options add to the estimator's own."""
     text, latex = words.equation, words.latex
-    if formula.keyword == "fd" and (formula.intercept or formula.effects):
+    has_trend = formula.keyword == "fd" and formula.intercept
+    if has_trend or (formula.effects and "effects" not in text):
         plain, typeset = ("effects", r"\text{effects}") if formula.effects else ("c", r"\tau")
         text, latex = text.replace("= ", f"= {plain} + "), latex.replace("= ", f"= {typeset} + ")
     if options.effect == "time":
