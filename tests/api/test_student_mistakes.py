@@ -25,6 +25,14 @@ import panelform as pf
         ("inv ~ value | fe", "| within"),
         ("inv ~ value | random", "| re"),
         ("inv ~ value | twoways", "| id + t"),
+        ("inv ~ value##capital", "## is *"),
+        ("inv ~ value, fe", "| within"),
+        ("inv ~ value if year > 1940", "subset="),
+        ("inv ~ value + (capital = year)", "[x ~ z]"),
+        ("inv ~ value | lag(value)", "[x ~ z]"),
+        ("inv ~ value(-1)", "lag(value)"),
+        ("inv ~ const + value", "intercept is implied"),
+        ("inv ~ {controls}", "f before the formula's quotes"),
     ],
 )
 def test_a_formula_from_elsewhere(formula, way_out):
@@ -39,6 +47,7 @@ def test_a_formula_from_elsewhere(formula, way_out):
         ({"model": "did"}, "y ~ treated | id + t"),
         ({"model": "gmm"}, "[lag(y) ~ gmm(y, 2:99)]"),
         ({"robust": True}, "vcov="),
+        ({"vcov": "firm"}, 'vcov="~firm"'),
     ],
 )
 def test_an_argument_from_elsewhere(arguments, way_out):
