@@ -66,6 +66,21 @@ def test_a_placebo_unit_lacks_the_periods_that_the_treated_unit_lacks(lacking):
     )
 
 
+def test_a_small_cohorts_placebos_keep_the_global_methods_centre():
+    data = small(n_units=11).assign(treated=lambda d: (d.id <= 5) & (d.t >= 4))
+    options = {"method": "global", "lambda_time": 1, "lambda_unit": 0, "lambda_nn": np.inf}
+
+    def late(unit, rows):
+        return rows.assign(treated=rows.treated | ((rows.id == unit) & (rows.t == 9)))
+
+    rest = data[(data.id != 6) | (data.t != 9)]
+    placebos = [
+        trop(late(host, rest), **options).treatment_effects[host, 9] for host in range(7, 12)
+    ]
+    cohorts = trop(late(6, data), n_bootstrap=5, **options).cohort_effects()
+    assert cohorts.std_error[9] == pytest.approx(np.sqrt(np.mean(np.square(placebos))))
+
+
 def test_the_bootstrap_of_few_controls_warns():
     with pytest.warns(pf.PanelformWarning, match="at most 2 untreated units"):
         trop(small(n_treated=12), n_bootstrap=5, **EVEN)

@@ -62,22 +62,22 @@ class Placebo:
     targets: Ints
     origin: Ints
     coarse: bool = False
+    among_the_rest: bool = False  # whether the other treated units stay in the block
 
     @classmethod
-    def of(
-        cls, cells: Cells, hosts: Ints, models: Ints, wanted: Bools, coarse: bool = False
-    ) -> Placebo:
+    def of(cls, cells: Cells, hosts: Ints, models: Ints, wanted: Bools, **flags: bool) -> Placebo:
         """Only the counterparts of the `wanted` treated cells are predicted."""
         pair, period = np.nonzero(wanted[models] & cells.untreated[hosts])
         targets = np.column_stack([hosts[pair], period])
-        return cls(hosts, models, targets, cells.numbers[models[pair], period], coarse)
+        return cls(hosts, models, targets, cells.numbers[models[pair], period], **flags)
 
     @property
     def n_targets(self) -> int:
         return len(self.origin)
 
     def scenario(self, cells: Cells) -> Scenario:
-        block = np.zeros_like(cells.treated)
+        block = cells.treated & self.among_the_rest
+        block[self.models] = False
         block[self.hosts] = cells.treated[self.models]
         usable = cells.untreated.copy()
         usable[self.hosts] &= cells.untreated[self.models]

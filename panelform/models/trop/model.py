@@ -27,7 +27,7 @@ from panelform.results import Call
 class _Resampling(Vcov):
     """The default: whichever of the two suits the number of treated units."""
 
-    name = "unit bootstrap, or placebo draws when few units are treated"
+    name = "by default a unit bootstrap, or placebo draws when few units are treated"
 
 
 def _title(options: TropOptions) -> str:

@@ -138,7 +138,7 @@ class Resampler:
         wanted = np.zeros_like(self.cells.treated)
         wanted[self.cells.treated] = groups.any(axis=0)
         draws = [
-            Placebo.of(self.cells, hosts, models, wanted)
+            Placebo.of(self.cells, hosts, models, wanted, among_the_rest=True)
             for hosts in host_sets(controls, len(models), self.n_draws, self.rng)
         ]
         return [

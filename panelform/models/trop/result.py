@@ -229,6 +229,9 @@ class TropResult(Result):
         slopes = self.covariate_effects.to_frame()
         return [("Covariates in the model of untreated outcomes", slopes)] if len(slopes) else []
 
+    def _fixed_effects(self) -> list[str]:
+        return [self.design.unit.name, self.design.time.name, *super()._fixed_effects()]
+
     def _not_defined(self, name: str) -> NotDefinedError:
         return NotDefinedError(
             f"{name} is not defined for TROP, which fits a weighted, penalised model to impute "
