@@ -8,7 +8,6 @@ import numpy as np
 
 from panelform.errors import DataError, ModelError, listing, warn
 from panelform.inference.vcov import Classical, Cluster, Robust, Vcov
-from panelform.panel import Factor
 
 
 class MayFollowPlm:
@@ -61,13 +60,3 @@ def report_dropped(dropped: Mapping[str, str], n_left: int) -> None:
         )
     if dropped:
         warn(f"Dropped from the fit: {reasons}.")
-
-
-def whole_clusters(group: Factor, clusters: Factor) -> Factor:
-    """The cluster of each level of `group`, for an estimator that has one score a group."""
-    if not group.is_nested_in(clusters) or clusters.n_levels < 2:
-        raise DataError(
-            f"This model needs 2 or more clusters that each hold whole levels of {group.name}, "
-            f"which {clusters.name} does not give. Use vcov='cluster'."
-        )
-    return clusters.take(group.first(np.arange(len(group))))

@@ -188,7 +188,12 @@ def test_a_short_panel_has_no_second_order_test():
 
 def test_coarser_clusters_sum_the_units_scores():
     twice = pd.concat([DATA, DATA.assign(id=DATA.id + 1000)]).eval("pair = id % 1000")
-    assert_same(gmm(data=twice, vcov="~pair"), gmm())
+    paired, single = gmm(data=twice, vcov="~pair"), gmm()
+    assert_same(paired, single)
+    found, wanted = (result.serial_correlation().statistic for result in (paired, single))
+    assert found == pytest.approx(wanted)
+    assert "units to be independent" in paired.hansen().notes[0]
+    assert not single.hansen().notes
     with pytest.raises(pf.ModelError, match="steps=1"):
         gmm(data=twice, vcov="~pair", steps=2)
 

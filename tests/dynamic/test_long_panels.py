@@ -81,6 +81,58 @@ def test_pooled_fgls_is_gls_under_its_own_sigma():
     np.testing.assert_allclose(result.cov_params(), scores.T @ scores)
 
 
+def test_nearly_singular_pairwise_averages_do_not_weight_the_fit():
+    rng = np.random.default_rng(2)
+    data = SHORT.assign(y=SHORT.z + 3 * rng.normal(size=100)[SHORT.id] + rng.normal(size=500))
+    data = data[rng.random(500) > 0.15]
+    result = pf.fit("y ~ z", data, "fgls")
+    assert "nearly singular" in result.notes[0]
+    assert result.bse["z"] == pytest.approx(pf.fit("y ~ z | re", data).bse["z"], rel=0.1)
+
+
+def test_differences_across_holes_lose_their_period_effects():
+    data = dynamic_panel(3, 60, holes=0.05)
+    found, wanted = (
+        pf.fit("y ~ x | fd + t", frame, "fgls", effect="time", periods="rows")
+        for frame in (data.assign(y=data.y + 5 * np.cos(data.t)), data)
+    )
+    np.testing.assert_allclose(found.params, wanted.params)
+
+
+@pytest.mark.parametrize(
+    ("model", "effects"), [("mean_group", "id + t"), ("mean_group", "id + size"), ("cce", "id")]
+)
+def test_units_own_trends_change_no_slope_on_an_unbalanced_panel(model, effects):
+    own = np.cos(LONG.id) * LONG.t
+    found, wanted = (
+        pf.fit(f"y ~ x | {effects}", frame, model, index=("id", "t"), trend=True)
+        for frame in (LONG.assign(y=LONG.y + own, x=LONG.x - own), LONG)
+    )
+    assert found.tvalues["x"] == pytest.approx(wanted.tvalues["x"])
+
+
+def test_a_term_that_the_effects_wipe_out_is_dropped_though_it_is_zero_in_some_units():
+    with pytest.warns(pf.PanelformWarning, match="Dropped from the fit: size"):
+        result = pf.fit("y ~ x + size | id + t", LONG, "mean_group")
+    np.testing.assert_allclose(result.params, pf.fit("y ~ x | id + t", LONG, "mean_group").params)
+
+
+@pytest.mark.parametrize(
+    ("model", "formula", "options", "expected"),
+    [
+        ("cce", "y ~ x", {}, 'pcce(y ~ x, data, index = c("id", "t"))'),
+        ("mean_group", "y ~ x | t", {}, 'pmg(y ~ x, data, index = c("id", "t"), model = "dmg")'),
+        ("mean_group", "y ~ x | size", {}, ""),
+        ("gmm", "y ~ [x ~ gmm(x, 2:3)] | fd + size", {}, ""),
+        ("gmm", "y ~ [x ~ gmm(x, 2:3)] | fd", {"lost_periods": 3}, "lost.ts = 3)"),
+        ("gmm", "y ~ [x ~ gmm(x, 2:3)] | fd", {"system": True}, "have no intercept"),
+    ],
+)
+def test_explain_shows_only_an_r_call_of_the_same_model(model, formula, options, expected):
+    call = pf.explain(formula, SHORT, model, index=("id", "t"), **options).plan.r_call
+    assert call.endswith(expected) if expected else not call
+
+
 def test_heterogeneous_slopes_equal_plm_on_a_balanced_panel():
     def fit(model, effects="", **options):
         return pf.fit(f"{STATES} {effects}", "produc", model, **options)

@@ -22,6 +22,9 @@ from panelform.panel import Factor
 from panelform.results import Call
 
 _GROUPS_A_MEMBER = 10  # with fewer, the noise in the covariance shows in the estimates
+# Whitened residuals have a mean square of one, or more if a variance is understated. Past this
+# limit the classical intervals fall well short of their level.
+_MOST_WHITENED = 1.15
 _MOST_CELLS = 100_000_000  # of all the patterns' covariances together
 
 
@@ -76,15 +79,18 @@ def fit_fgls(design: Design, call: Call) -> FGLSResult:
 def _remove_effects(design: Design, by_unit: bool) -> tuple[Design, np.ndarray, bool]:
     """The design, the dummies to fit with it, and whether the groups' own means are removed."""
     group, effects = design.unit if by_unit else design.time, design.effects
-    if design.formula.keyword == "fd":
+    differenced = design.formula.keyword == "fd"
+    if differenced:
         effects = tuple(e for e in effects if not design.unit.is_nested_in(e))
     centred = any(e.is_nested_in(group) and group.is_nested_in(e) for e in effects)
     others = [e for e in effects if not (centred and group.is_nested_in(e))]
+    if differenced:
+        changes, pairs, absorber = design.differenced()
+        # Period means miss the effects of a difference that steps over a hole.
+        dummies, _ = effect_dummies(others if absorber.extra is None else effects, design.n_rows)
+        return changes, pairs.apply(dummies), centred
     dummies, _ = effect_dummies(others, design.n_rows)
-    if design.formula.keyword == "fd":
-        design, pairs, _ = design.differenced()
-        dummies = pairs.apply(dummies)
-    elif others and not centred:
+    if others and not centred:
         dummies = np.column_stack([np.ones(design.n_rows), dummies])
     return design, dummies, centred
 
@@ -110,20 +116,27 @@ def _weights(
     Demeaning over different members gives each pattern's residuals another covariance, so their
     averages estimate none of them.
     """
-    complete = bool(layout.present.all())
+    complete, positive = bool(layout.present.all()), False
+    why = "the panel is unbalanced"
     if complete or not centred:
         sigma = pairwise_covariance(layout, first.resid)
         whitener = Whitener.of(layout, sigma, centred)
-        if whitener.is_positive(centred):
+        positive = whitener.is_positive(centred)
+        if positive and np.mean(whitener.apply(first.resid[:, None]) ** 2) <= _MOST_WHITENED:
             return sigma, whitener, ()
-    if complete:
+        why = f"its pairwise averages are {'nearly singular' if positive else 'not positive'}"
+    estimate = None if complete else likelihood_covariance(layout, first.resid, centred)
+    if estimate is not None:
+        note = f"The errors' covariance is estimated by maximum likelihood, since {why}."
+        return estimate, Whitener.of(layout, estimate, centred), (note,)
+    if not positive:
         raise _singular(layout.group, layout.member)
-    estimate = likelihood_covariance(layout, first.resid, centred)
-    if estimate is None:
-        raise _singular(layout.group, layout.member)
-    why = "the panel is unbalanced" if centred else "its pairwise averages are not positive"
-    note = f"The errors' covariance is estimated by maximum likelihood, since {why}."
-    return estimate, Whitener.of(layout, estimate, centred), (note,)
+    note = (
+        "The errors' covariance is nearly singular, so the classical standard errors are too "
+        "small. Use vcov='cluster', or a linear fit."
+    )
+    warn(note)
+    return sigma, whitener, (note,)
 
 
 def _plm_weights(

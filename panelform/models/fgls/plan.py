@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from panelform.errors import check_choice
 from panelform.formula import Formula
-from panelform.formula.formula import join_terms
 from panelform.models.model import Plan
+from panelform.models.plm_call import effects_beyond_unit, plm_call
 from panelform.models.refusals import MayFollowPlm, check_vcov
 from panelform.results import Call
 
@@ -37,13 +37,15 @@ def plan_fgls(formula: Formula, call: Call) -> Plan:
     group, member = ("unit", "period") if by_unit else ("period", "unit")
     model = "fd" if formula.keyword == "fd" else "pooling"
     model = "within" if model != "fd" and call.removes_unit_effect() else model
-    in_plm = by_unit and len(formula.effects) == (model == "within" and formula.keyword is None)
-    terms = (join_terms(formula.terms) or "1") + " - 1" * (not formula.intercept)
+    in_plm = by_unit and effects_beyond_unit(formula, call) == "none"
+    in_plm &= model != "pooling" or not formula.effects
+    effects = bool(formula.effects) or model != "pooling"
+    plain, latex = " + effects" * effects, r" + \text{effects}" * effects
     return Plan(
         title=title_of(formula),
         index="order" if formula.keyword == "fd" else "cells",
-        equation=f"y_g = X_g b + effects + e_g for each {group} g, with Var(e_g) = S unrestricted",
-        latex=r"y_g = X_g\beta + \text{effects} + \varepsilon_g, \quad "
+        equation=f"y_g = X_g b{plain} + e_g for each {group} g, with Var(e_g) = S unrestricted",
+        latex=rf"y_g = X_g\beta{latex} + \varepsilon_g, \quad "
         r"\operatorname{Var}(\varepsilon_g) = \Sigma",
         transform=f"least squares gives S; each {group}'s rows are then weighted by its inverse",
         assumptions=(
@@ -51,5 +53,5 @@ def plan_fgls(formula: Formula, call: Call) -> Plan:
             f"{group.capitalize()}s are independent, and far outnumber the {member}s.",
             f"Classical standard errors need the same S for every {group}.",
         ),
-        r_call=f'pggls({formula.outcome.text} ~ {terms}, data, model = "{model}")' * in_plm,
+        r_call=plm_call("pggls", formula, call, [f'model = "{model}"']) if in_plm else "",
     )

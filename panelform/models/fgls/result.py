@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from panelform.design import Design
-from panelform.errors import counted
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.fgls.plan import VCOVS
+from panelform.models.large_sample import clustered_covariance, normal_covariance, whole_clusters
 from panelform.models.prediction import predict_from_terms
-from panelform.models.refusals import check_vcov, whole_clusters
+from panelform.models.refusals import check_vcov
 from panelform.panel import Factor
 from panelform.results import Result
 
@@ -29,15 +29,11 @@ class Solution:
     group: Factor
 
     def covariance(self, vcov: Vcov, design: Design, n_shown: int) -> Covariance:
+        shown = slice(-n_shown, None)
         if isinstance(vcov, Classical):
-            matrix, name, label = self.bread, "classical", "classical, from the GLS weights"
-        else:
-            named = design.factor(vcov.columns[0]) if vcov.columns else self.group
-            sums = whole_clusters(self.group, named).sums(self.influence)
-            matrix, name = sums.T @ sums, "cluster"
-            label = f"clustered by {named.name} ({counted(named.n_levels, 'cluster')})"
-        matrix = matrix[-n_shown:, -n_shown:]
-        return Covariance((matrix + matrix.T) / 2, name, f"{label}; normal tests", None)
+            return normal_covariance(self.bread[shown, shown], "classical, from the GLS weights")
+        clusters = whole_clusters(self.group, vcov, design)
+        return clustered_covariance(self.influence[:, shown], clusters)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

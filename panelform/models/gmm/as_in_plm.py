@@ -10,6 +10,7 @@ from panelform.errors import ModelError, warn
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical
 from panelform.models.gmm.solution import Solution
+from panelform.models.large_sample import normal_covariance
 from panelform.results import HypothesisTest
 
 _SMALL_EIGENVALUE = 1e-9  # below it, whatever the units, plm takes a matrix for singular
@@ -60,7 +61,7 @@ class AsInPlm:
             return solution.covariance(Classical())
         self._warn_of_scale("the non-robust one-step covariance")
         matrix = solution.first.bread / self._n_units
-        return Covariance(matrix, "classical", "plm's unscaled one-step; normal tests", None)
+        return normal_covariance(matrix, "plm's unscaled one-step")
 
     def sargan(self, one_step_weights: bool) -> HypothesisTest:
         """plm weights the final residuals, where Hansen's test takes the two-step ones."""

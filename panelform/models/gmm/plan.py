@@ -9,6 +9,7 @@ from panelform.formula import Formula
 from panelform.formula.formula import join_terms
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.model import Plan
+from panelform.models.plm_call import effects_beyond_unit, plm_call
 from panelform.models.refusals import MayFollowPlm, check_flags, check_vcov
 from panelform.results import Call
 
@@ -73,35 +74,43 @@ def plan_gmm(formula: Formula, call: Call) -> Plan:
     if options.system:
         transform += "; the equations in levels are stacked under these"
         assumptions.append(
-            "Changes in the gmm() variables, and the levels of the terms outside the bracket, "
-            "are uncorrelated with the unit effect."
+            "Changes in the gmm() variables, and the levels of plain instruments and of the terms "
+            "outside the bracket, are uncorrelated with the unit effect."
         )
     else:
         transform += "; the intercept goes with the unit effect, and is not estimated"
+    effects = effects_beyond_unit(formula, call) != "none"
+    plain, latex = " + effects" * effects, r" + \text{effects}" * effects
     return Plan(
         title=options.title,
         index="order",
-        equation="y_it = x_it'b + a_i + e_it, with E[z_i,t-s (e_it - e_i,t-1)] = 0",
-        latex=r"y_{it} = x_{it}'\beta + \alpha_i + \varepsilon_{it}, \quad "
+        equation=f"y_it = x_it'b + a_i{plain} + e_it, with E[z_i,t-s (e_it - e_i,t-1)] = 0",
+        latex=rf"y_{{it}} = x_{{it}}'\beta + \alpha_i{latex} + \varepsilon_{{it}}, \quad "
         r"E[z_{i,t-s}\,\Delta\varepsilon_{it}] = 0",
         transform=transform,
         assumptions=tuple(assumptions),
-        r_call=_pgmm_call(formula, options),
+        r_call=_pgmm_call(formula, call),
     )
 
 
-def _pgmm_call(formula: Formula, options: GMMOptions) -> str:
-    sets = formula.gmm_instruments
+def _pgmm_call(formula: Formula, call: Call) -> str:
+    options, sets = call.options, formula.gmm_instruments
     has_gaps = any(s.lags[-1] - s.lags[0] >= len(s.lags) for s in sets)
-    if not sets or has_gaps or options.transform == "fod" or len(formula.effects) > 2:
+    effects = effects_beyond_unit(formula, call)
+    if not sets or has_gaps or options.transform == "fod" or effects == "other":
         return ""
     lags = " + ".join(f"lag({s.variable.text}, {s.lags[0]}:{s.lags[-1]})" for s in sets)
     plain = join_terms(formula.exogenous + formula.instruments)
     parts = " | ".join(filter(None, [join_terms(formula.terms), lags, plain]))
-    twoways = len(formula.effects) > (formula.keyword is None)
-    settings = [f'effect = "{"twoways" if twoways else "individual"}"']
+    settings = [f'effect = "{"twoways" if effects == "time" else "individual"}"']
     settings += ['model = "twosteps"'] * (options.steps == 2)
     settings += ['transformation = "ld"'] * options.system
     if any(s.collapse for s in sets):
         settings.append(f"collapse = c({', '.join(str(s.collapse).upper() for s in sets)})")
-    return f"pgmm({formula.outcome.text} ~ {parts}, data, {', '.join(settings)})"
+    settings += [f"lost.ts = {options.lost_periods}"] * bool(options.lost_periods)
+    departure = ""
+    if options.system and effects == "none" and formula.intercept:
+        departure = "plm's level equations have no intercept"
+    elif len({s.lags[0] for s in sets} | ({2} if options.system else set())) > 1:
+        departure = "plm takes other lags as instruments in some equations"
+    return plm_call("pgmm", formula, call, settings, right_side=parts, departure=departure)

@@ -12,12 +12,13 @@ import pandas as pd
 from panelform.design import INTERCEPT
 from panelform.errors import ModelError, PanelformError, listing, warn
 from panelform.inference.covariance import Covariance
-from panelform.inference.distributions import chi2_pvalue
 from panelform.inference.vcov import Classical, Vcov
 from panelform.inference.wald import wald_statistic
 from panelform.models.gmm.as_in_plm import AsInPlm
 from panelform.models.gmm.solution import Solution
+from panelform.models.large_sample import independence_note, one_line
 from panelform.results import Call, HypothesisTest, Result
+from panelform.results.hypothesis import chi2_test
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,7 +76,7 @@ class GMMResult(Result):
 
     def hansen(self) -> HypothesisTest:
         """Hansen's J: the minimum of the two-step criterion, after one step too."""
-        return self.solution.hansen()
+        return self._among_units(self.solution.hansen())
 
     def sargan(self) -> HypothesisTest:
         """The one-step criterion over the errors' variance."""
@@ -83,19 +84,22 @@ class GMMResult(Result):
 
     def difference_in_hansen(self) -> HypothesisTest:
         """The test of the moments that system GMM adds."""
-        return self.solution.difference_in_hansen()
+        return self._among_units(self.solution.difference_in_hansen())
 
     def serial_correlation(self, order: int = 2) -> HypothesisTest:
         """Arellano and Bond's test on the differenced residuals, under the fit's covariance."""
         if self.call.options.as_in_plm:
             return self.as_in_pgmm.mtest(order, self._full_covariance)
-        return self.solution.serial_correlation(order, self._full_covariance)
+        solution, named = self.solution, self.call.vcov.columns
+        clusters = solution.sample.design.factor(named[0]) if named else None
+        return solution.serial_correlation(order, self._full_covariance, solution.final, clusters)
 
     @property
     def period_effects(self) -> pd.DataFrame:
         """The listed effects other than the unit's, each level against the first."""
         at = self._dummies
-        errors = np.sqrt(np.maximum(self._full_covariance.diagonal()[at], 0))
+        variances = self._full_covariance.diagonal()[at]
+        errors = np.sqrt(np.where(variances > 0, variances, np.nan))
         columns = {"estimate": self.solution.final.coef[at], "std_error": errors}
         return pd.DataFrame(columns, index=[self.solution.names[j] for j in at])
 
@@ -105,14 +109,8 @@ class GMMResult(Result):
             raise ModelError("The fit has no period effects. Add them as in | fd + year.")
         matrix = self._full_covariance[np.ix_(at, at)]
         statistic = wald_statistic(self.solution.final.coef[at], matrix)
-        return HypothesisTest(
-            name="Wald test of the period effects",
-            statistic=statistic,
-            pvalue=float(chi2_pvalue(statistic, len(at))),
-            df=len(at),
-            distribution="chi2",
-            null="the period effects are all equal.",
-        )
+        null = "the period effects are all equal."
+        return chi2_test("Wald test of the period effects", statistic, len(at), null=null)
 
     @property
     def as_in_pgmm(self) -> AsInPlm:
@@ -130,6 +128,9 @@ class GMMResult(Result):
             order = np.argsort(self.shown)
             return self.covariance.matrix[np.ix_(order, order)]
         return self.solution.covariance(self.call.vcov).matrix
+
+    def _among_units(self, test: HypothesisTest) -> HypothesisTest:
+        return replace(test, notes=test.notes + independence_note(self.call.vcov, self.design))
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         self.call.options.check_errors(vcov, ssc)
@@ -173,9 +174,6 @@ def _reported_covariance(solution: Solution, vcov: Vcov, shown: list[int]) -> Co
 
 def _line(label: str, run: Callable[[], HypothesisTest]) -> str:
     try:
-        test = run()
+        return f"{label}: {one_line(run())}"
     except PanelformError as error:
         return f"{label}: not available. {error}"
-    symbol = "z" if test.df is None else f"chi2({test.df})"
-    line = f"{label}: {symbol} = {test.statistic:.3f}, p = {test.pvalue:.3f}"
-    return ". ".join([line, *test.notes])

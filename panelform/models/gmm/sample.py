@@ -9,7 +9,7 @@ import pandas as pd
 
 from panelform.design import Design, Source, build_design
 from panelform.design.missing import UNDEFINED, count_causes
-from panelform.design.sample import describe_dropped
+from panelform.design.sample import dropped_sentence
 from panelform.errors import DataError, counted, warn
 from panelform.formula import GmmInstrument
 from panelform.models.gmm.equations import Equations, first_differences, forward_deviations
@@ -120,11 +120,9 @@ def _with_incomplete_instruments(design: Design, call: Call) -> Design:
 
 
 def _too_few_periods(design: Design, calendar: Panel, lost: int) -> DataError:
-    causes = describe_dropped(design.dropped_rows)
     return DataError(
         f"Too few periods for dynamic GMM: the data has {len(calendar.steps)}, the lags use up "
         f"{lost} or more, and after those no unit has a complete difference."
-        + (f" Rows dropped, by cause: {causes}." if causes else "")
-        + " One lag "
-        "of the outcome needs 3 consecutive periods; use fewer lags, or more periods."
+        f"{dropped_sentence(design.dropped_rows)} One lag of the outcome needs 3 consecutive "
+        "periods; use fewer lags, or more periods."
     )

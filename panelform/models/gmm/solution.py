@@ -8,14 +8,20 @@ import numpy as np
 
 from panelform.errors import DataError, ModelError, check_count, counted
 from panelform.inference.covariance import Covariance
-from panelform.inference.distributions import chi2_pvalue, two_sided_pvalue
 from panelform.inference.triangular import independent_columns, triangle
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.gmm.equations import first_differences
 from panelform.models.gmm.estimate import Moments, Step, efficient_root, windmeijer
 from panelform.models.gmm.sample import Sample
-from panelform.models.refusals import whole_clusters
+from panelform.models.large_sample import (
+    clustered_by,
+    clustered_covariance,
+    normal_covariance,
+    whole_clusters,
+)
+from panelform.panel import Factor
 from panelform.results import HypothesisTest
+from panelform.results.hypothesis import chi2_test, normal_test
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,25 +48,23 @@ class Solution:
         """Of every coefficient, the dummies' included."""
         one_step = self.final is self.first
         if isinstance(vcov, Classical) and one_step:
-            return _normal(self.first.bread * self.error_variance(), "classical", "classical")
+            return normal_covariance(self.first.bread * self.error_variance(), "classical")
         if isinstance(vcov, Classical):
             note = "Uncorrected two-step errors tend to be far too small; prefer vcov='cluster'."
-            plain = _normal(self.final.bread, "classical", "two-step, uncorrected")
+            plain = normal_covariance(self.final.bread, "two-step, uncorrected")
             return replace(plain, notes=(note,))
-        design, unit = self.sample.design, self.moments.unit
-        clusters = design.factor(vcov.columns[0]) if vcov.columns else design.unit
-        clusters = whole_clusters(unit, clusters.take(self.sample.equations.rows))
-        label = f"clustered by {clusters.name} ({counted(clusters.n_levels, 'cluster')})"
+        sample = self.sample
+        clusters = whole_clusters(self.moments.unit, vcov, sample.design, sample.equations.rows)
         if one_step:
-            scores = clusters.sums(self.first_moments @ self.first.influence.T)
-            return _normal(scores.T @ scores, "cluster", label)
-        if clusters.n_levels < unit.n_levels:
+            return clustered_covariance(self.first_moments @ self.first.influence.T, clusters)
+        if clusters.n_levels < self.moments.unit.n_levels:
             raise ModelError(
                 f"Two-step weights treat units as independent, so errors cannot be clustered by "
                 f"{clusters.name}. Use steps=1."
             )
         matrix = windmeijer(self.moments, self.first, self.final, self.first_moments)
-        return _normal(matrix, "cluster", f"{label}, with Windmeijer's correction")
+        label = f"{clustered_by(clusters)}, with Windmeijer's correction"
+        return normal_covariance(matrix, label, "cluster")
 
     def error_variance(self) -> float:
         """Of the errors in levels, from the one-step residuals of difference GMM."""
@@ -102,12 +106,10 @@ class Solution:
                 "The equation is exactly identified, with as many instruments as coefficients, so "
                 "there is no overidentifying restriction to test."
             )
-        return HypothesisTest(
-            name=f"{author} test of overidentifying restrictions",
-            statistic=statistic,
-            pvalue=float(chi2_pvalue(statistic, df)),
-            df=df,
-            distribution="chi2",
+        return chi2_test(
+            f"{author} test of overidentifying restrictions",
+            statistic,
+            df,
             null="every instrument is uncorrelated with the error.",
             rejection="some instruments are not valid, or the equation is misspecified.",
         )
@@ -136,11 +138,11 @@ class Solution:
         )
 
     def serial_correlation(
-        self, order: int, covariance: np.ndarray, step: Step | None = None
+        self, order: int, covariance: np.ndarray, step: Step, clusters: Factor | None = None
     ) -> HypothesisTest:
-        """Arellano and Bond's (1991) m statistic, for the final step unless given another."""
+        """Arellano and Bond's (1991) m statistic, with its terms summed by unit or by cluster."""
         check_count("order", order, 1)
-        sample, step = self.sample, step or self.final
+        sample = self.sample
         differences = first_differences(sample.panel)
         earlier = np.empty(0, dtype=int)
         if differences.n_transformed:
@@ -152,10 +154,11 @@ class Solution:
             )
         changes = differences.operator @ (sample.design.y - self.levels @ step.coef)
         lagged = np.where(earlier >= 0, changes[earlier], 0.0)
-        units = sample.panel.unit.codes
-        products = np.bincount(units[differences.rows], changes * lagged, minlength=units.max() + 1)
+        group = sample.panel.unit if clusters is None else clusters
+        codes = group.codes
+        products = np.bincount(codes[differences.rows], changes * lagged, minlength=group.n_levels)
         gradient = (differences.operator.T @ lagged) @ self.levels
-        with_moments = self.moments.z.T @ (step.resid * products[units[sample.equations.rows]])
+        with_moments = self.moments.z.T @ (step.resid * products[codes[sample.equations.rows]])
         variance = products @ products + gradient @ covariance @ gradient
         variance -= 2 * gradient @ step.influence @ with_moments
         if not variance > 0:
@@ -163,19 +166,12 @@ class Solution:
                 f"The estimated variance of the order-{order} statistic is not positive, which "
                 "happens with few units. Use vcov='cluster', or fewer instruments."
             )
-        statistic = float(products.sum() / np.sqrt(variance))
-        return HypothesisTest(
-            name=f"Arellano-Bond test of serial correlation, AR({order})",
-            statistic=statistic,
-            pvalue=float(two_sided_pvalue(statistic)),
-            df=None,
-            distribution="normal",
+        return normal_test(
+            f"Arellano-Bond test of serial correlation, AR({order})",
+            products.sum() / np.sqrt(variance),
+            two_sided=True,
             null=f"the differenced errors are uncorrelated at lag {order}.",
             rejection="nothing amiss: differencing itself causes it."
             if order == 1
             else f"the errors are serially correlated; start the outcome's lags at {order + 1}.",
         )
-
-
-def _normal(matrix: np.ndarray, name: str, label: str) -> Covariance:
-    return Covariance((matrix + matrix.T) / 2, name, f"{label}; normal tests", None)

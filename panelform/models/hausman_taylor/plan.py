@@ -9,6 +9,7 @@ from panelform.errors import FormulaError, ModelError, check_choice, did_you_mea
 from panelform.formula import Formula, Term, parse
 from panelform.formula.formula import join_terms
 from panelform.models.model import Plan
+from panelform.models.plm_call import plm_call
 from panelform.models.refusals import MayFollowPlm
 from panelform.results import Call
 
@@ -74,10 +75,6 @@ def plan_hausman_taylor(formula: Formula, call: Call) -> Plan:
     ]
     if options.iv_method == "bms":
         assumptions.append("The correlated terms' covariance with a_i is constant over time.")
-    exogenous = formula.exogenous + formula.instruments
-    parts = [formula.terms, [t for t in exogenous if t not in correlated]]
-    parts.append([t for t in exogenous if t in correlated])
-    method = {"ht": "baltagi", "g2sls": "bvk"}.get(options.iv_method, options.iv_method)
     return Plan(
         title=TITLES[options.iv_method],
         index="cells" if options.iv_method in ("am", "bms") else "unit",
@@ -87,10 +84,19 @@ def plan_hausman_taylor(formula: Formula, call: Call) -> Plan:
         r" + \alpha_i + \varepsilon_{it}",
         transform="each column less theta times its unit mean, then two-stage least squares",
         assumptions=tuple(assumptions),
-        r_call=f"plm({formula.outcome.text} ~ {' | '.join(join_terms(p) or '1' for p in parts)}, "
-        f'data, model = "random", random.method = "ht", inst.method = "{method}")'
-        * (not formula.effects),
+        r_call="" if formula.effects else _plm_call(formula, call, correlated),
     )
+
+
+def _plm_call(formula: Formula, call: Call, correlated: list[Term]) -> str:
+    exogenous, method = formula.exogenous + formula.instruments, call.options.iv_method
+    parts = [formula.terms, [t for t in exogenous if t not in correlated]]
+    parts.append([t for t in exogenous if t in correlated])
+    method = {"ht": "baltagi", "g2sls": "bvk"}.get(method, method)
+    settings = ['model = "random"', 'random.method = "ht"', f'inst.method = "{method}"']
+    ending = " - 1" * (not formula.intercept)
+    right_side = " | ".join((join_terms(part) or "1") + ending for part in parts)
+    return plm_call("plm", formula, call, settings, right_side=right_side)
 
 
 def unit_effect_is_random() -> ModelError:

@@ -13,14 +13,15 @@ import pandas as pd
 from panelform.design import Design
 from panelform.errors import ModelError, PanelformError
 from panelform.inference.covariance import Covariance
-from panelform.inference.distributions import chi2_pvalue
 from panelform.inference.instruments import overidentifying_fit
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.vcov import Classical, Cluster, Grouped, Vcov
 from panelform.inference.wald import wald_statistic
+from panelform.models.large_sample import independence_note, one_line
 from panelform.models.prediction import predict_from_terms
 from panelform.results import Call, HypothesisTest, Result
+from panelform.results.hypothesis import chi2_test
 from panelform.results.summary import number
 
 
@@ -78,7 +79,8 @@ class HausmanTaylorResult(Result):
 
     def hansen(self) -> HypothesisTest:
         """The same, robust to any correlation within units."""
-        return self._overidentification("Hansen", Sandwich(Cluster(), "none", [self.design.unit]))
+        test = self._overidentification("Hansen", Sandwich(Cluster(), "none", [self.design.unit]))
+        return replace(test, notes=independence_note(self.call.vcov, self.design))
 
     def predict(self, new: Any = None) -> pd.Series:
         """Without the unit effect."""
@@ -91,13 +93,10 @@ class HausmanTaylorResult(Result):
                 "to test; its time-varying terms have their within estimates."
             )
         spare = overidentifying_fit(self.fit)
-        statistic = wald_statistic(spare.coef, rule(spare).matrix)
-        return HypothesisTest(
-            name=f"{author} test of overidentifying restrictions",
-            statistic=statistic,
-            pvalue=float(chi2_pvalue(statistic, len(spare.coef))),
-            df=len(spare.coef),
-            distribution="chi2",
+        return chi2_test(
+            f"{author} test of overidentifying restrictions",
+            wald_statistic(spare.coef, rule(spare).matrix),
+            len(spare.coef),
             null="the terms not listed as correlated are uncorrelated with the unit effect.",
             rejection="more terms belong in correlated=.",
         )
@@ -114,10 +113,10 @@ class HausmanTaylorResult(Result):
             ("Theta", number(low) + f" to {number(high)}" * bool(high > low)),
         ]
         with suppress(PanelformError):
-            classical = isinstance(self.call.vcov, Classical)
-            test = self.sargan() if classical else self.hansen()
-            line = f"chi2({test.df}) = {test.statistic:.3f}, p = {test.pvalue:.3f}"
-            facts.append(("Sargan" if classical else "Hansen J", line))
+            if isinstance(self.call.vcov, Classical):
+                facts.append(("Sargan", one_line(self.sargan())))
+            else:
+                facts.append(("Hansen J", one_line(self.hansen())))
         return facts
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:

@@ -11,13 +11,15 @@ from panelform.errors import DataError, ModelError, listing, warn
 from panelform.inference.covariance import Covariance
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
+from panelform.models.heterogeneous.common import period_means, without_effects
 from panelform.models.heterogeneous.plan import CCEOptions, MeanGroupOptions, plan_mean_group
 from panelform.models.heterogeneous.result import MeanGroupResult, SeparateResult
 from panelform.models.heterogeneous.units import HIDDEN, SHOWN, SLOPE, Column, UnitFits, fit_units
+from panelform.models.large_sample import normal_covariance
 from panelform.panel import Absorber
 from panelform.results import Call
 
-_SPREAD = "from the spread of the units' estimates; normal tests"
+_SPREAD = "from the spread of the units' estimates"
 
 
 def fit_mean_group(design: Design, call: Call) -> MeanGroupResult:
@@ -26,15 +28,22 @@ def fit_mean_group(design: Design, call: Call) -> MeanGroupResult:
     group = design.time if by_time else design.unit
     block, y = design.regressors.without_intercept(), design.y
     has_intercept = design.formula.intercept or group in design.effects
-    values = block.values
+    values, sizes = block.values, np.zeros(block.n_columns)
+    trend = _trend(design, options.as_in_plm) if options.trend else None
     if others := [effect for effect in design.effects if effect is not group]:
-        # Removing the groups' own means too keeps their levels out of the other effects.
-        absorber = Absorber(others + [group] * (has_intercept and not options.as_in_plm))
-        y, values = absorber.residualize(y), absorber.residualize(values)
+        both = np.column_stack([y, values])
+        if has_intercept and not options.as_in_plm:
+            both = without_effects(both, others, group, trend)
+        else:
+            both = Absorber(others).residualize(both)
+        y, values, sizes = both[:, 0], both[:, 1:], np.sqrt(np.mean(values**2, axis=0))
     shown = design.regressors.has_intercept or options.as_in_plm
-    columns = _deterministic(design, call, has_intercept, SHOWN if shown else HIDDEN, SHOWN)
-    slopes = zip(block.names, values.T, block.values.T, strict=True)
-    columns += [Column(name, column, SLOPE, raw) for name, column, raw in slopes]
+    columns = [
+        Column(INTERCEPT, np.ones(design.n_rows), SHOWN if shown else HIDDEN)
+    ] * has_intercept
+    columns += [] if trend is None else [Column("trend", trend, SHOWN)]
+    slopes = zip(block.names, values.T, sizes, strict=True)
+    columns += [Column(name, column, SLOPE, size) for name, column, size in slopes]
     units = fit_units(design, y, columns, by_time)
     result = _averaged(units, call, plan_mean_group(design.formula, call).title)
     return SeparateResult.of(result) if options.report == "separate" else result
@@ -48,17 +57,17 @@ def fit_cce(design: Design, call: Call) -> MeanGroupResult:
             "period means already stand in for common shocks, period effects among them. Leave "
             "only the unit after the bar, or use model='mean_group'."
         )
-    block, role = (
-        design.regressors.without_intercept(),
-        SHOWN if options.report == "all" else HIDDEN,
-    )
     if design.unit.n_levels < 3:
         raise DataError(
             f"The period means need many units, and at least 3; the fit has {design.unit.n_levels}."
         )
     has_intercept = design.formula.intercept or bool(design.effects)
-    columns = _deterministic(design, call, has_intercept, role, role)
-    columns += _period_means(design, has_intercept, role, options.as_in_plm)
+    block = design.regressors.without_intercept()
+    role = SHOWN if options.report == "all" else HIDDEN
+    trend = _trend(design, options.as_in_plm) if options.trend else None
+    columns = [Column(INTERCEPT, np.ones(design.n_rows), role)] * has_intercept
+    columns += [] if trend is None else [Column("trend", trend, role)]
+    columns += _period_means(design, has_intercept, trend, role, options.as_in_plm)
     columns += [Column(name, x, SLOPE) for name, x in zip(block.names, block.values.T, strict=True)]
     lenient = options.pooled or (options.as_in_plm and options.report == "slopes")
     units = fit_units(design, design.y, columns, keep_singular=lenient)
@@ -85,44 +94,40 @@ def fit_cce(design: Design, call: Call) -> MeanGroupResult:
     return replace(result, covariance=result._covariance(call.vcov, call.ssc))
 
 
-def _deterministic(
-    design: Design, call: Call, has_intercept: bool, intercept_role: str, trend_role: str
-) -> list[Column]:
-    """A trend starts at 1 in each unit and follows the calendar; plm's counts rows."""
-    columns = [Column(INTERCEPT, np.ones(design.n_rows), intercept_role)] * has_intercept
-    if not call.options.trend:
-        return columns
+def _trend(design: Design, as_in_plm: bool) -> np.ndarray:
+    """It starts at 1 in each unit and follows the calendar; plm's counts rows."""
     if "trend" in design.regressors.names:
         raise ModelError("The formula has a term called trend. Rename it, or leave trend= out.")
     panel = design.panel
     order, units = panel.order, panel.unit.codes[panel.order]
     steps = panel.position[order]
-    if call.options.as_in_plm or panel.by_row:
-        if call.options.as_in_plm and (np.diff(steps) > 1)[np.diff(units) == 0].any():
+    if as_in_plm or panel.by_row:
+        if as_in_plm and (np.diff(steps) > 1)[np.diff(units) == 0].any():
             warn("As in plm, the trend counts rows and so ignores holes. pf.fit follows the dates.")
         steps = np.arange(len(order))
     trend = np.empty(len(order))
     trend[order] = 1 + steps - steps[np.searchsorted(units, units)]
-    return [*columns, Column("trend", trend, trend_role)]
+    return trend
 
 
-def _period_means(design: Design, has_intercept: bool, role: str, as_in_plm: bool) -> list[Column]:
-    """Plain means, which plm takes, also move with the levels of whichever units are present.
-
-    The period effects of a two-way fit do not, and on a balanced panel they are the same.
-    """
+def _period_means(
+    design: Design, has_intercept: bool, trend: np.ndarray | None, role: str, as_in_plm: bool
+) -> list[Column]:
+    """Of the outcome and the terms. plm takes plain means, also on an unbalanced panel."""
     block, time = design.regressors.without_intercept(), design.time
     if has_intercept:
         spread = column_norms(design.unit.demean(block.values))
         block = block.select(spread > RANK_TOLERANCE * column_norms(block.values))
-    outcome = "y" if as_in_plm else design.formula.outcome.name
-    absorber = Absorber([time, design.unit] if has_intercept and not as_in_plm else [time])
-    columns = []
-    for name, values in zip((outcome, *block.names), (design.y, *block.values.T), strict=True):
-        means = absorber.effects(values)[0][time.codes]
-        means += values.mean() - means.mean()
-        columns.append(Column(f"{name}.bar" if as_in_plm else f"mean({name})", means, role, values))
-    return columns
+    values = np.column_stack([design.y, block.values])
+    if has_intercept and not as_in_plm:
+        means = period_means(values, time, design.unit, trend)
+    else:
+        means = time.means(values)[time.codes]
+    names = [f"mean({name})" for name in (design.formula.outcome.name, *block.names)]
+    if as_in_plm:
+        names = [f"{name}.bar" for name in ("y", *block.names)]
+    sizes = np.sqrt(np.mean(values**2, axis=0))
+    return [Column(name, means[:, j], role, sizes[j]) for j, name in enumerate(names)]
 
 
 def _averaged(units: UnitFits, call: Call, title: str) -> MeanGroupResult:
@@ -141,7 +146,7 @@ def _averaged(units: UnitFits, call: Call, title: str) -> MeanGroupResult:
         title=title,
         names=tuple(columns[j].name for j in shown),
         coefficients=coef.mean(axis=0),
-        covariance=Covariance(matrix, "classical", _SPREAD, None),
+        covariance=normal_covariance(matrix, _SPREAD),
         residuals=fits.resid,
         residual_df=int(fits.df_resid.sum()),
         removed_terms=units.dropped,
@@ -178,4 +183,4 @@ def _pooled_covariance(units: UnitFits, pooled: LeastSquares, as_in_plm: bool) -
             f"As in plm, the standard errors of this unbalanced fit are {excess:.3g} times too "
             "large. pf.fit(model='cce', pooled=True) scales each unit by its own length."
         )
-    return Covariance(matrix, "classical", _SPREAD, None)
+    return normal_covariance(matrix, _SPREAD)

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from panelform.errors import ModelError, check_choice
 from panelform.formula import Formula
-from panelform.formula.formula import join_terms
 from panelform.inference.vcov import Vcov
 from panelform.models.model import Plan
+from panelform.models.plm_call import effects_beyond_unit, plm_call
 from panelform.models.refusals import MayFollowPlm, check_flags, check_vcov
 from panelform.results import Call
 
-_EXOGENOUS = "Each term is uncorrelated with its unit's errors, and each unit has many periods."
-_RANDOM_SLOPES = "The slopes b_i vary around their mean independently of the terms."
+_EXOGENOUS = "Each term is uncorrelated with its {group}'s errors, and each {group} has many rows."
+_RANDOM_SLOPES = "The {group}s' slopes vary around their mean independently of the terms."
 
 
 @dataclass(frozen=True)
@@ -70,18 +70,27 @@ def plan_mean_group(formula: Formula, call: Call) -> Plan:
     options: MeanGroupOptions = call.options
     check_errors(call, call.vcov, call.ssc)
     demeaned = len(formula.effects) > (formula.keyword is None and call.removes_unit_effect())
-    separate = options.report == "separate"
-    settings = ['model = "dmg"'] * demeaned + ["trend = TRUE"] * options.trend
+    separate, by_time = options.report == "separate", options.effect == "time"
+    g = "t" if by_time else "i"
     return Plan(
         title="Separate regressions" if separate else "Mean group" + ", demeaned" * demeaned,
-        index="order" if options.trend else "cells" if options.effect == "time" else "unit",
-        equation="y_it = a_i + x_it'b_i + e_it; the estimate is the mean of the b_i",
-        latex=r"y_{it} = \alpha_i + x_{it}'\beta_i + \varepsilon_{it}, \quad "
-        r"\hat\beta = N^{-1} \textstyle\sum_i \hat\beta_i",
+        index="order" if options.trend else "cells" if by_time else "unit",
+        equation=f"y_it = a_{g} + x_it'b_{g} + e_it; the estimate is the mean of the b_{g}",
+        latex=rf"y_{{it}} = \alpha_{g} + x_{{it}}'\beta_{g} + \varepsilon_{{it}}, \quad "
+        rf"\hat\beta = {'T' if by_time else 'N'}^{{-1}} \textstyle\sum_{g} \hat\beta_{g}",
         transform="each column less its fit on the effects" if demeaned else "none",
-        assumptions=(_EXOGENOUS, "Units are independent."),
-        r_call=_r_call("pmg", formula, settings) * (options.effect == "individual"),
+        assumptions=_in_words((_EXOGENOUS, "The {group}s are independent."), by_time),
+        r_call=_mean_group_call(formula, call),
     )
+
+
+def _mean_group_call(formula: Formula, call: Call) -> str:
+    options, effects = call.options, effects_beyond_unit(formula, call)
+    by_time = options.effect == "time"
+    if options.report == "separate" and not options.trend and not formula.effects:
+        return plm_call("pvcm", formula, call, ['model = "within"'] + ['effect = "time"'] * by_time)
+    settings = ['model = "dmg"'] * (effects == "time") + ["trend = TRUE"] * options.trend
+    return "" if by_time or effects == "other" else plm_call("pmg", formula, call, settings)
 
 
 def plan_cce(formula: Formula, call: Call) -> Plan:
@@ -95,29 +104,28 @@ def plan_cce(formula: Formula, call: Call) -> Plan:
         latex=r"y_{it} = \alpha_i + x_{it}'\beta_i + \gamma_i' f_t + \varepsilon_{it}",
         transform="in each unit, each column less its fit on the period means of every column",
         assumptions=(
-            _EXOGENOUS,
-            _RANDOM_SLOPES,
+            *_in_words((_EXOGENOUS, _RANDOM_SLOPES), by_time=False),
             "There are many units, and the period means span the common factors f_t.",
         ),
-        r_call=_r_call("pcce", formula, settings),
+        r_call=plm_call("pcce", formula, call, settings),
     )
 
 
 def plan_swamy(formula: Formula, call: Call) -> Plan:
     check_errors(call, call.vcov, call.ssc)
     by_time = call.options.effect == "time"
+    g, settings = "t" if by_time else "i", ['model = "random"'] + ['effect = "time"'] * by_time
     return Plan(
         title="Swamy random coefficients",
         index="cells" if by_time else "unit",
-        equation="y_it = x_it'(b + v_i) + e_it, with Var(v_i) = D",
-        latex=r"y_{it} = x_{it}'(\beta + v_i) + \varepsilon_{it}, \quad "
-        r"\operatorname{Var}(v_i) = \Delta",
-        transform="none; the units' estimates are weighted by the inverse of D + Var(b_i)",
-        assumptions=(_EXOGENOUS, _RANDOM_SLOPES, "Errors are serially uncorrelated."),
-        r_call=_r_call("pvcm", formula, ['model = "random"'] + ['effect = "time"'] * by_time),
+        equation=f"y_it = x_it'(b + v_{g}) + e_it, with Var(v_{g}) = D",
+        latex=rf"y_{{it}} = x_{{it}}'(\beta + v_{g}) + \varepsilon_{{it}}, \quad "
+        rf"\operatorname{{Var}}(v_{g}) = \Delta",
+        transform=f"none; each estimate b_{g} is weighted by the inverse of D + Var(b_{g})",
+        assumptions=_in_words((_EXOGENOUS, _RANDOM_SLOPES, "Errors are uncorrelated."), by_time),
+        r_call=plm_call("pvcm", formula, call, settings),
     )
 
 
-def _r_call(function: str, formula: Formula, settings: list[str]) -> str:
-    terms = (join_terms(formula.terms) or "1") + " - 1" * (not formula.intercept)
-    return f"{function}({', '.join([f'{formula.outcome.text} ~ {terms}', 'data', *settings])})"
+def _in_words(assumptions: tuple[str, ...], by_time: bool) -> tuple[str, ...]:
+    return tuple(text.format(group="period" if by_time else "unit") for text in assumptions)

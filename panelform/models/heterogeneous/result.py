@@ -13,10 +13,9 @@ from panelform.inference.by_group import GroupFits
 from panelform.inference.covariance import Covariance
 from panelform.inference.distributions import critical_value, two_sided_pvalue
 from panelform.inference.least_squares import LeastSquares
-from panelform.inference.meat import cluster_meat
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.heterogeneous.plan import check_errors
-from panelform.models.refusals import whole_clusters
+from panelform.models.large_sample import clustered_covariance, whole_clusters
 from panelform.results import Result
 from panelform.results.summary import Summary
 
@@ -82,11 +81,11 @@ class MeanGroupResult(UnitSlopesResult):
         if isinstance(vcov, Classical) or self.defactored is None:
             return self.from_spread or self.covariance
         unit, fit = self.design.unit, self.defactored
-        clusters = self.design.factor(vcov.columns[0]) if vcov.columns else unit
-        whole_clusters(unit, clusters)
-        matrix = fit.sandwich(cluster_meat(fit.scores(), [clusters]))
-        label = f"clustered by {clusters.name} ({clusters.n_levels:,} clusters); normal tests"
-        return Covariance(matrix, "cluster", label, None)
+        influence = unit.sums(fit.scores()) @ fit.root.T
+        return clustered_covariance(influence, whole_clusters(unit, vcov, self.design))
+
+    def _fixed_effects(self) -> list[str]:
+        return [self.fits.group.name] * self.design.formula.intercept + super()._fixed_effects()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -97,6 +96,7 @@ class SeparateResult(MeanGroupResult):
     """
 
     mean_group: MeanGroupResult
+    _listed_fields = ("mean_group",)
 
     @classmethod
     def of(cls, mean: MeanGroupResult) -> SeparateResult:

@@ -10,12 +10,12 @@ import pandas as pd
 
 from panelform.design import Design
 from panelform.errors import DataError, listing
-from panelform.inference.covariance import Covariance
-from panelform.inference.distributions import chi2_pvalue
 from panelform.models.heterogeneous.result import UnitSlopesResult
 from panelform.models.heterogeneous.units import SLOPE, Column, fit_units
+from panelform.models.large_sample import normal_covariance, one_line
 from panelform.models.prediction import predict_from_terms
 from panelform.results import Call, HypothesisTest
+from panelform.results.hypothesis import chi2_test
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,12 +43,10 @@ class SwamyResult(UnitSlopesResult):
         y = (fits.loadings / deviations[:, None]).ravel()
         span = np.linalg.qr(x)[0]
         statistic, df = float(np.square(y - span @ (span.T @ y)).sum()), len(y) - x.shape[1]
-        return HypothesisTest(
-            name="Swamy test of parameter constancy",
-            statistic=statistic,
-            pvalue=float(chi2_pvalue(statistic, df)),
-            df=df,
-            distribution="chi2",
+        return chi2_test(
+            "Swamy test of parameter constancy",
+            statistic,
+            df,
             null=f"every {fits.group.name} has the same coefficients.",
             rejection="the intercepts or the slopes differ, so a pooled fit is misspecified.",
         )
@@ -58,8 +56,7 @@ class SwamyResult(UnitSlopesResult):
         return predict_from_terms(self, new)
 
     def _facts(self) -> list[tuple[str, str]]:
-        test = self.constancy_test()
-        return [("Constancy", f"chi2({test.df}) = {test.statistic:.3f}, p = {test.pvalue:.3f}")]
+        return [("Constancy", one_line(self.constancy_test()))]
 
 
 def fit_swamy(design: Design, call: Call) -> SwamyResult:
@@ -94,7 +91,7 @@ def fit_swamy(design: Design, call: Call) -> SwamyResult:
         title="Swamy random coefficients",
         names=tuple(column.name for column in units.columns),
         coefficients=mean,
-        covariance=Covariance((matrix + matrix.T) / 2, "classical", "GLS; normal tests", None),
+        covariance=normal_covariance(matrix, "GLS"),
         residuals=design.y - x @ mean,
         residual_df=design.n_rows - len(mean),
         removed_terms=units.dropped,

@@ -9,7 +9,7 @@ import numpy as np
 
 from panelform.design import Design
 from panelform.errors import DataError, counted, listing, warn
-from panelform.inference.by_group import GroupFits, fit_by_group, group_norms
+from panelform.inference.by_group import GroupFits, fit_by_group
 from panelform.models.refusals import report_dropped
 from panelform.panel import Factor
 
@@ -19,12 +19,12 @@ SLOPE, SHOWN, HIDDEN = "slope", "shown", "hidden"
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`raw` is the column before any effects were removed."""
+    """`size` is the root mean square of the data whose rounding error `values` may hold."""
 
     name: str
     values: np.ndarray
     role: str
-    raw: np.ndarray | None = None
+    size: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,20 +83,14 @@ def fit_units(
             stays = ~lost[group.codes[rows]]
             design, rows = design.keep(stays, f"in a {cause}"), rows[stays]
     if notes or dead.any():
-        columns = [_on_rows(column, rows) for column in columns]
+        columns = [replace(column, values=column.values[rows]) for column in columns]
         fits = _fit(y[rows], columns, group.take(rows))
     return UnitFits(design, columns, fits, dropped, tuple(notes))
 
 
 def _fit(y: np.ndarray, columns: list[Column], group: Factor) -> GroupFits:
     x = np.column_stack([np.empty((len(y), 0)), *(column.values for column in columns)])
-    raw = [column.values if column.raw is None else column.raw for column in columns]
-    return fit_by_group(y, x, group, group_norms(np.column_stack([x[:, :0], *raw]), group))
-
-
-def _on_rows(column: Column, rows: np.ndarray) -> Column:
-    raw = None if column.raw is None else column.raw[rows]
-    return replace(column, values=column.values[rows], raw=raw)
+    return fit_by_group(y, x, group, np.outer(np.sqrt(group.counts), [c.size for c in columns]))
 
 
 def _check_enough(n_usable: int, group: Factor, width: int, lacking: str = "") -> None:

@@ -1,0 +1,50 @@
+"""The text of the plm call that `explain` shows beside a fit."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+
+from panelform.design.find_index import IndexColumns, find_index, named_index
+from panelform.errors import DataError
+from panelform.formula import Formula
+from panelform.formula.formula import join_terms
+from panelform.results import Call
+
+
+def plm_call(
+    function: str,
+    formula: Formula,
+    call: Call,
+    settings: Sequence[str],
+    *,
+    right_side: str = "",
+    departure: str = "",
+) -> str:
+    """`departure` says where plm's numbers differ, unless the fit follows plm."""
+    terms = (join_terms(formula.terms) or "1") + " - 1" * (not formula.intercept)
+    arguments = [f"{formula.outcome.text} ~ {right_side or terms}", "data"]
+    if (index := shown_index(formula, call)) and index.time:
+        arguments.append(f"index = c({json.dumps(index.unit)}, {json.dumps(index.time)})")
+    text = f"{function}({', '.join([*arguments, *settings])})"
+    differs = departure and not call.options.as_in_plm
+    return f"{text}  # nearest only: {departure}" if differs else text
+
+
+def effects_beyond_unit(formula: Formula, call: Call) -> str:
+    """One of none, time and other. Without an index, a lone column is taken for the period."""
+    index = shown_index(formula, call)
+    others = [e.columns for e in formula.effects if index is None or e.columns != (index.unit,)]
+    if len(others) != 1 or len(others[0]) > 1:
+        return "other" if others else "none"
+    return "time" if index is None or index.time in (None, *others[0]) else "other"
+
+
+def shown_index(formula: Formula, call: Call) -> IndexColumns | None:
+    """The index, if the call shows it without the data."""
+    named = named_index(call.arguments.get("index"), formula)
+    if named is None and formula.effects:
+        with suppress(DataError):
+            return find_index(None, formula, ())
+    return named
