@@ -78,6 +78,27 @@ def test_update_speaks_plm_and_survives_pickling():
     assert iv.params.equals(r.plm("y ~ x1 + w | w + z1 + z2", HOLED).params)
 
 
+def test_update_keeps_the_covariance_that_was_chosen():
+    expected = r.plm("inv ~ value", GRUNFELD).with_vcov("cluster")
+    assert FE.with_vcov("cluster").update(". ~ . - capital").bse.equals(expected.bse)
+
+
+def test_update_of_a_dot_leaves_the_index_out():
+    assert r.pmg("inv ~ .", GRUNFELD).update(". ~ . - capital").names == ("Intercept", "value")
+
+
+def test_a_group_given_by_name_is_neither_the_unit_nor_the_period():
+    grouped = GRUNFELD.assign(g=GRUNFELD["firm"] % 3)
+    for index in ({"group": "g"}, {"id": "firm", "group": "g"}):
+        assert r.pdim(grouped, index).nT == (10, 20, 200)
+
+
+def test_as_numeric_renumbers_the_index_and_no_column_that_looks_like_it():
+    data = GRUNFELD.assign(year=GRUNFELD["year"] - 1935, big=(GRUNFELD["value"] > 1000) * 1)
+    found = r.plm("inv ~ as.numeric(year) + as.numeric(big)", data, model="pooling").params
+    assert found.to_numpy() == pytest.approx(pf.fit("inv ~ I(year + 1) + big", data).params)
+
+
 def test_dotted_names_and_abbreviations_are_read():
     fit = r.plm(FORM, GRUNFELD, model="rand", **{"random.method": "amemiya"})
     assert fit.params.equals(RE.update(random_method="amemiya").params)
@@ -150,11 +171,21 @@ def test_the_way_out_of_plms_two_way_errors_is_the_native_fit():
         (lambda: r.plm("inv ~ as.numeric(year) - 1", GRUNFELD, model="fd"), "are constant"),
         (lambda: r.plm("y ~ x1 + I(x1 + s)", HOLED, model="random"), "collinear within"),
         (lambda: r.vcovDC(FE, maxlag=4), "ignores maxlag"),
+        (lambda: r.plm("y ~ x1 | x1 + x2", HOLED), "none is instrumented"),
+        (lambda: r.plm("y ~ x1:big", HOLED.assign(big=HOLED["w"] > 0)), "factor.big."),
+        (lambda: r.plm("y ~ I(w > 0) - 1", HOLED, model="pooling"), "a dummy for FALSE"),
+        (lambda: r.plm("y ~ lag(factor(g))", HOLED), "shifts nothing"),
     ],
 )
 def test_where_plm_is_wrong_a_warning_says_so(call, message):
     with pytest.warns(pf.PanelformWarning, match=message):
         call()
+
+
+def test_weights_with_nested_effects_are_not_as_in_r():
+    options = {"model": "random", "effect": "nested", "index": ["state", "year", "region"]}
+    with pytest.warns(pf.PanelformWarning, match="weighted throughout"):
+        r.plm("log(gsp) ~ log(pc)", "produc", weights="unemp", **options)
 
 
 @pytest.mark.parametrize(

@@ -83,6 +83,17 @@ CASES = {
         "emp ~ wage | year",
         BY_FIRM,
     ),
+    'm <- feols(emp ~ wage | firm, Holed, ~firm)\nsummary(m, "iid")': ("emp ~ wage | firm", {}),
+    "m <- feols(emp ~ wage | firm, Holed, ssc = ssc(adj = F, cluster.adj = F))\n"
+    "summary(m, ~firm, ssc = ssc())": ("emp ~ wage | firm", BY_FIRM),
+    "m <- feols(emp ~ wage | firm, Holed)\nsummary(m, DK(2) ~ year)": (
+        "emp ~ wage | firm",
+        {"vcov": "DK", "vcov_kwargs": {"lag": 2, "time_id": "year", "panel_id": "firm"}},
+    ),
+    'feols(emp ~ 1 | wage ~ output, Holed, ~firm, ssc = ssc(cluster.df = "conventional"))': (
+        "emp ~ 1 | wage ~ output",
+        {"ssc": pyfixest.ssc(G_df="conventional"), **BY_FIRM},
+    ),
     'pf.feols("emp ~ wage | firm", data=Holed, vcov={"CRV1": "firm"})': (
         "emp ~ wage | firm",
         BY_FIRM,

@@ -121,6 +121,14 @@ pggls(log(emp) ~ log(wage), data = EmplUK, model = "fd")
 pht(lwage ~ wks + exp + sex + ed | wks + sex, data = Wages, index = 595)
 
 pvcm(inv ~ value + capital, data = Grunfeld, model = "random")
+
+summary(plm(emp ~ wage + capital, data = Holed), vcov = vcovHC, type = "HC3", cluster = "time")
+
+coeftest(pgmm(log(emp) ~ lag(log(emp)) | lag(log(emp), 2:3), data = EmplUK, effect = "individual", model = "twosteps"))
+
+plm(emp ~ wage + sector, data = EmplUK, model = "pooling", index = c("firm", "year", "sector"))
+
+plm(inv ~ value, data = pdata.frame(Grunfeld, c("firm", "year")), index = c("year", "firm"))
 )---", "\n\n")[[1]]
 
 cases <- lapply(trimws(texts), function(text) {

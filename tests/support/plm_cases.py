@@ -124,6 +124,13 @@ def documented_cases():
         *each(f"pwaldtest({GMM}, param='{{}}')", ["coef", "time", "all"]),
         *each(f"{{}}({GMM})", ["vcov", "vcovHC", "coeftest", "pdim"]),
         *[f"coeftest(pmg({PRODUC}, model='cmg'))", f"coeftest(pggls({EMPLUK}))"],
+        # Not in the help pages.
+        "coeftest(pmg('log(gsp) ~ unemp + as.numeric(year)', Produc))",
+        *each(
+            "update(plm('lcrmrte ~ lpolpc + lprbarr + ldensity | . - lpolpc - lprbarr + ltaxpc + "
+            "lmix', Crime), '. ~ . {}')",
+            ["+ lwcon", "- ldensity", "- lprbarr"],
+        ),
     ]
 
 

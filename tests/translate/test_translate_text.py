@@ -41,10 +41,42 @@ def test_a_lone_call_is_one_expression_with_its_notes_as_comments():
         ("m <- plm(y ~ x, df); pbgtest(m)", "panelform.compat.plm.pbgtest"),
         ("df$x <- df$a * 2; plm(y ~ x, df)", "Not translated: df$x <- df$a * 2"),
         ("plm(y ~ x, df); feols(y ~ x, df, offset = ~z)", "Cannot translate offset"),
+        ("plm(y ~ x, df, subset = as.numeric(t) > 3)", "numbers the levels"),
+        ("plm(y ~ x, df, weights = df$w)", "leaves df$w in its order"),
+        ("plm(y ~ x:I(w > 0), df)", "factor(I(w > 0))"),
+        ("plm(y ~ x | x + z, df)", "none is instrumented"),
+        ("coeftest(pmg(y ~ x, df))", "p-values from t"),
+        ("summary(plm(y ~ x, df), vcovBK)", "wrong periods"),
+        ('data("Grunfeld", package = "AER"); plm(y ~ x, Grunfeld)', "that of AER"),
     ],
 )
 def test_a_note_tells_what_differs_or_was_left(text, note):
     assert note in " ".join(pf.translate(text).notes)
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "coeftest(a, function(x) 2 * vcovHC(x))",
+        "b <- plm(y ~ z, df); coeftest(a, vcovHC(b))",
+        "V <- vcovHC(a); a <- plm(y ~ z, df); coeftest(a, V)",
+        "b <- a; a <- plm(y ~ z, df); coeftest(b, vcovHC)",
+    ],
+)
+def test_a_covariance_that_is_not_the_fits_own_gets_no_line(rest):
+    text = pf.translate(f"a <- plm(y ~ x, df); {rest}")
+    assert "with_vcov" not in text.code
+    assert text.notes[-1].startswith(("Cannot translate", "Not translated"))
+
+
+def test_a_frame_is_not_taken_from_a_name_that_now_holds_another_file():
+    script = 'd <- read.csv("a"); e <- subset(d, x > 0); d <- read.csv("{}"); feols(y ~ x, e)'
+    assert pf.translate(script.format("a")).code.endswith('d, subset="x > 0")')
+    assert pf.translate(script.format("b")).code.endswith('pf.fit("y ~ x", e)')
+
+
+def test_havens_labelled_columns_stay_numbers():
+    assert 'pf.read("a.dta", labels=False)' in pf.translate('feols(y ~ x, read_dta("a.dta"))')
 
 
 def test_a_script_keeps_its_names():
@@ -103,6 +135,12 @@ def test_xtdmls_data_alone_is_a_fit():
         ("plm(y ~ x | id, df, subset = 1:5)", "iloc"),
         ("plm(y ~ x + w | w, df)", "Too few instruments"),
         ("plm(y ~ lag(x), subset(df, t > 2))", "before it takes lags"),
+        ("plm(y ~ poly(x, 2), subset(df, t > 2))", "before it computes poly"),
+        ("plm(y ~ x, subset(df, t > 2), index = 5)", "filter the frame"),
+        ("plm(y ~ x, subset(df, x > 2), index = 'id', effect = 'time')", "filter the frame"),
+        ("plm(y ~ x, df, index = c('id', group = 'g'))", "in that order"),
+        ("plm(y ~ dplyr::lag(x), df)", "dplyr"),
+        ("f <- y ~ x; if (a) f <- y ~ z; plm(f, df)", "formula is not in the text"),
         ("plm(y ~ other$x, df)", r"other\$x"),
         ("plm(form, df)", "formula is not in the text"),
         ("plm(y ~ x, merge(a, b))", "merge"),

@@ -16,6 +16,7 @@ ROLES = {
     "panel_id": "id",
     "time_id": "t",
 }
+FOLDS = pd.Series(np.arange(PANEL["id"].nunique()) % 2, PANEL["id"].unique())
 X, Y = PANEL[["x1", "x2", "x3"]].to_numpy(), PANEL["d"].to_numpy()
 
 
@@ -60,6 +61,11 @@ def test_holes_are_differenced_across_with_a_warning():
     with pytest.warns(pf.PanelformWarning, match="skip periods"):
         roles = data(holed)
     assert xtdml_plr(roles, "linear", "linear").fit().nobs == len(holed) - 60
+
+
+def test_a_transform_that_reaches_no_learner_is_warned_of():
+    with pytest.warns(pf.PanelformWarning, match="transformX applies only"):
+        xtdml_plr(data(transformX="poly"), "linear", "linear")
 
 
 def test_poly_lets_the_lasso_find_a_product():
@@ -131,6 +137,9 @@ def test_tuning_on_folds_picks_inside_each_fold():
         (lambda: xtdml_plr(data(), "linear", "linear").summary(), r"call fit\(\)"),
         (lambda: xtdml_plr(data(), "regr.rpart", "linear").tune({"ml_l": ps(c=[1])}), "'cp'"),
         (lambda: xtdml_plr(data(), "lasso", "linear").tune({"ml_l": ps(c=[1])}), "can be tuned"),
+        (lambda: xtdml_plr(data(), "lasso", "lasso").tune({}, 5), "takes a dict"),
+        (lambda: xtdml_plr(data(), "lasso", "lasso").confint(level=95), "level="),
+        (lambda: xtdml_plr(data(), "lasso", "lasso", n_rep=3, folds=FOLDS).fit(), "n_rep=3"),
     ],
 )
 def test_refusals(call, message):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.plm.arguments import choose, r_arguments
+from panelform.compat.arguments import choose, r_arguments
 from panelform.compat.plm.fitting import check_fit, linear_view
 from panelform.errors import ModelError, check_count, warn
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from panelform.compat.plm.arguments import choose, r_arguments, refuse_unknown
+from panelform.compat.arguments import choose, r_arguments, refuse_unknown
 from panelform.compat.plm.fitting import check_fit, linear_view
 from panelform.errors import ModelError, check_count, listing, warn
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import panelform as pf
-from panelform.compat.plm.arguments import r_arguments
+from panelform.compat.arguments import r_arguments
 from panelform.compat.plm.index import read_index
 from panelform.errors import DataError, counted
 

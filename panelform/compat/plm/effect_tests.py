@@ -13,7 +13,7 @@ import pandas as pd
 
 import panelform as pf
 from panelform import diagnostics
-from panelform.compat.plm.arguments import by_position, choose, r_arguments
+from panelform.compat.arguments import by_position, choose, r_arguments
 from panelform.compat.plm.coefficients import INTERCEPT, covariance_of, with_covariance
 from panelform.compat.plm.fitting import fit_of, linear_view, made_by_plm, quietly
 from panelform.errors import ModelError, warn

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from panelform.compat.plm.arguments import choose, r_arguments
+from panelform.compat.arguments import choose, r_arguments
 from panelform.compat.plm.coefficients import INTERCEPT, covariance_of
 from panelform.compat.plm.fitting import fit_of, linear_view, quietly
 from panelform.errors import ModelError

@@ -1,9 +1,8 @@
-"""`plm` and `update`."""
+"""`plm` and `update`, and the one way in which every estimator of the layer is fitted."""
 
 from __future__ import annotations
 
 import inspect
-import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,44 +11,14 @@ from typing import Any
 import pandas as pd
 
 import panelform as pf
-from panelform.compat.plm.arguments import choose, r_arguments
-from panelform.compat.plm.grammar import PlmFormula, quoted, read_formula, updated
+from panelform.compat.arguments import choose, r_arguments
+from panelform.compat.plm import translation
+from panelform.compat.plm.cautions import FIRST_COLUMNS, formula_cautions, with_cautions
+from panelform.compat.plm.conversions import conversions
+from panelform.compat.plm.grammar import PlmFormula, read_formula, updated
 from panelform.compat.plm.index import Indexed, read_index
-from panelform.compat.plm.translation import fit_arguments
-from panelform.errors import DataError, ModelError, warn
-
-_MODEL_OPTIONS = (
-    "model",
-    "effect",
-    "random_method",
-    "random_models",
-    "random_dfcor",
-    "inst_method",
-)
-_UNSCALED = (
-    "For two random effects on an unbalanced panel plm leaves the idiosyncratic variance out of "
-    "the covariance, as here, so these errors are {:.3g} times the right ones. "
-    'with_vcov("classical") gives the right ones.'
-)
-_NEGATIVE = (
-    "A nested effect's variance is estimated as negative. plm keeps it; it is zero here, so these "
-    "numbers are not R's."
-)
-_RAGGED = (
-    "plm's nested variances assume that the units of a group have the same periods, and these do "
-    "not. The exact expectations are used, so these numbers are not R's."
-)
-_FIRST_COLUMNS = "By default the index is the first two columns; name others with index=."
-_DUPLICATES = "The index ({}) has duplicate pairs, which plm does not allow. " + _FIRST_COLUMNS
-_TREND = "plm drops a term whose differences are constant. It stays here, so this fit is not R's."
-_COLLINEAR = (
-    "Some terms are collinear within groups, and plm counts them all in the variances' degrees of "
-    "freedom. Their rank is used here, so these numbers differ a little from R's."
-)
-_WEIGHTS = (
-    "plm transforms with unweighted means and weights afterwards, as here, which is not weighted "
-    "least squares with these effects. pf.fit(..., weights=) is."
-)
+from panelform.compat.plm.translation import FitCall
+from panelform.errors import DataError, ModelError
 
 
 @r_arguments
@@ -71,31 +40,24 @@ def plm(
 
     `subset` is a condition as text or a mask, and `weights` a column's name or an array.
     """
-    arguments = dict(locals())
-    choose("na_action", na_action, ("na.omit", "na.exclude"))
-    indexed = read_index(data, index)
-    parsed = _read(formula, indexed, model, effect)
-    text, keywords = fit_arguments(
+    arguments, indexed = dict(locals()), read_index(data, index)
+    # `.` takes in the index columns as dummies, as in R, but for those that the model removes.
+    removed = {"within": {"time": [1], "twoways": [0, 1]}.get(str(effect), [0]), "fd": [0]}
+    gone = [indexed.names[place] for place in removed.get(str(model), [])]
+    dot = [name for name in indexed.frame.columns if name not in gone]
+    parsed = read_formula(formula, dot, indexed.names)
+    call = translation.plm(
         parsed,
         indexed.names,
-        weighted=weights is not None,
-        **{name: arguments[name] for name in _MODEL_OPTIONS},
+        model=model,
+        effect=effect,
+        random_method=random_method,
+        random_models=random_models,
+        random_dfcor=random_dfcor,
+        inst_method=inst_method,
+        weights=weights,
     )
-    context = _conversions(f"{text} {subset if isinstance(subset, str) else ''}", indexed)
-    keywords |= {"subset": subset, "weights": weights, "context": context}
-    try:
-        result = pf.fit(text, indexed.frame, **keywords)
-    except DataError as error:
-        about_index = repr(indexed.unit) in str(error) or repr(indexed.time) in str(error)
-        if index is None and about_index and indexed.frame.index.nlevels == 1:
-            raise DataError(f"{error} {_FIRST_COLUMNS}") from None
-        raise
-    if hasattr(result, "as_in_plm"):
-        result = _with_cautions(result)
-    if isinstance(data, pd.DataFrame):  # columns that the caller later replaces stay as now
-        arguments["data"] = data.copy(deep=False)
-    refit = _Refit(arguments, parsed, result.call.refit)
-    return replace(result, call=replace(result.call, refit=refit))
+    return fit_as_plm(plm, arguments, indexed, parsed, call)
 
 
 @r_arguments
@@ -144,83 +106,51 @@ def quietly(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def made_by_plm(x: Any) -> bool:
-    return isinstance(x.call.refit, _Refit)
+    return getattr(x.call.refit, "function", None) is plm
+
+
+def fit_as_plm(
+    function: Callable[..., Any],
+    arguments: dict[str, Any],
+    indexed: Indexed,
+    formula: PlmFormula,
+    call: FitCall,
+) -> Any:
+    """Run the `call` that translates `function(**arguments)`, and make `update` speak R's."""
+    choose("na_action", arguments["na_action"], ("na.omit", "na.exclude"))
+    subset, frame = arguments["subset"], indexed.frame
+    context = conversions(f"{call.formula} {subset if isinstance(subset, str) else ''}", indexed)
+    keywords = {"index": (indexed.unit, indexed.time), "subset": subset, "context": context}
+    try:
+        result = pf.fit(call.formula, frame, **keywords, **call.keywords)
+    except DataError as error:
+        about_index = repr(indexed.unit) in str(error) or repr(indexed.time) in str(error)
+        if arguments["index"] is None and about_index and frame.index.nlevels == 1:
+            raise DataError(f"{error} {FIRST_COLUMNS}") from None
+        raise
+    logicals = [name for name, kind in frame.dtypes.items() if kind.kind == "b"]
+    result = with_cautions(result, formula_cautions(formula, call, logicals))
+    if isinstance(arguments["data"], pd.DataFrame):  # columns later replaced stay as they are now
+        arguments = arguments | {"data": arguments["data"].copy(deep=False)}
+    refit = _Refit(function, arguments, formula, result.call)
+    return replace(result, call=replace(result.call, refit=refit))
 
 
 @dataclass(frozen=True)
 class _Refit:
-    """Makes `Result.update` speak plm. Arguments that only `pf.fit` has go to the `native` one."""
+    """Arguments that only `pf.fit` has go to the `native` call."""
 
+    function: Callable[..., Any]
     arguments: dict[str, Any]
     formula: PlmFormula
-    native: Callable[..., Any]
+    native: Any
 
     def __call__(self, old: Any, change: str | None, data: Any, changes: dict[str, Any]) -> Any:
         if set(changes) & (set(inspect.signature(pf.fit).parameters) - set(self.arguments)):
-            return self.native(old, change, data, changes)
+            return self.native.refit(old, change, data, changes)
         text = self.arguments["formula"] if change is None else updated(self.formula, change)
         changes = changes | {"formula": text} | ({} if data is None else {"data": data})
-        return plm(**(self.arguments | changes))
-
-
-def _read(text: str, indexed: Indexed, model: str, effect: str) -> PlmFormula:
-    """`.` takes in the index columns as dummies, as in R, but for those that the model removes."""
-    removed = {"within": {"time": [1], "twoways": [0, 1]}.get(str(effect), [0]), "fd": [0]}
-    gone = [indexed.names[place] for place in removed.get(str(model), [])]
-    dot = [name for name in indexed.frame.columns if name not in gone]
-    return read_formula(text, dot, indexed.names)
-
-
-def _with_cautions(result: Any) -> Any:
-    """Warn, and note in the summary, where plm's version of this fit is wrong."""
-    view, notes = result.as_in_plm, []
-    if view.has_duplicates:
-        notes.append(_DUPLICATES.format(result.design.source.index))
-    notes += [_TREND] * bool(view.keeps_a_trend) + [_COLLINEAR] * view.miscounts_terms
-    if result.call.options.weighting == "plm":
-        notes.append(_WEIGHTS)
-    if result.call.options.nest is not None:
-        rows = view.index.reset_index(drop=True)
-        sizes = rows.groupby(rows.columns[2], observed=True).nunique()
-        notes += [_RAGGED] * bool(sizes.prod(axis=1).sum() > len(rows))
-        notes += [_NEGATIVE] * (not result.variance_components.all())
-    result = replace(result, remarks=(*result.remarks, *notes))
-    if view.skips_transform:
-        view.warn_if_weighted()
-        matrix = view.unscaled_covariance()
-        notes.append(_UNSCALED.format((matrix[0, 0] / result.covariance.matrix[0, 0]) ** 0.5))
-        covariance = replace(result.covariance, matrix=matrix, notes=(notes[-1],))
-        result = replace(result, covariance=covariance)
-    for note in notes:
-        warn(note)
-    return result
-
-
-@dataclass(frozen=True)
-class _AsNumeric:
-    """R's `as.numeric`, which numbers a factor's levels from 1. The index columns are factors."""
-
-    index_levels: tuple[pd.Index, ...]
-
-    def __call__(self, values: pd.Series) -> Any:
-        if isinstance(values.dtype, pd.CategoricalDtype):
-            return (values.cat.codes + 1).where(values.notna())
-        for levels in self.index_levels:
-            if values.dropna().isin(levels).all():
-                return pd.Series(levels.get_indexer(values) + 1).where(values.notna())
-        return pd.to_numeric(values)
-
-
-def _as_character(values: pd.Series) -> pd.Series:
-    return values.astype(object).map(str).where(values.notna())
-
-
-def _conversions(text: str, indexed: Indexed) -> dict[str, Any] | None:
-    if not re.search(r"\bas\.(numeric|character)\(", text):
-        return None
-    levels = tuple(
-        pd.Index(indexed.column(name).dropna().unique()).sort_values()
-        for name in indexed.names
-        if re.search(rf"as\.numeric\(\s*{re.escape(quoted(name))}\s*\)", text)
-    )
-    return {"as.numeric": _AsNumeric(levels), "as.character": _as_character}
+        new = self.function(**(self.arguments | changes))
+        errors = [old.call.arguments[name] for name in ("vcov", "ssc")]
+        has_own_errors = errors == [self.native.arguments[name] for name in ("vcov", "ssc")]
+        return new if has_own_errors else new.with_vcov(*errors)

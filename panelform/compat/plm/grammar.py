@@ -12,6 +12,7 @@ from panelform.formula import KEYWORDS, Formula, Term, parse, update_formula
 
 # Quoted text is matched first, so that a bar or a bracket inside it does not count.
 _MARKS = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|\b(?:plm|stats|base)::|[()\[\]{}|~]""")
+_DOT = re.compile(r"(?<![\w.])\.(?![\w.])")
 
 
 @dataclass(frozen=True)
@@ -19,14 +20,11 @@ class PlmFormula:
     """Each part after the `~` as a formula of its own, with `.` spelt out and in R's order."""
 
     parts: tuple[Formula, ...]
+    instruments_have_dot: bool = False  # as typed
 
     @property
     def outcome(self) -> str:
         return self.parts[0].outcome.text
-
-    @property
-    def text(self) -> str:
-        return f"{self.outcome} ~ {' | '.join(map(right_side, self.parts))}"
 
     @property
     def instruments(self) -> list[Term]:
@@ -79,7 +77,8 @@ def read_formula(text: Any, dot: Sequence[str] = (), factors: Collection[str] = 
         parts.append(parse(update_formula(parts[-1], f". ~ {side}")))
     if any(part.endogenous for part in parts):
         raise FormulaError("plm lists instruments after a bar, as in y ~ x + w | w + z.")
-    return PlmFormula(tuple(_as_r_reads(part, factors) for part in parts))
+    has_dot = len(sides) > 1 and bool(_DOT.search(sides[1]))
+    return PlmFormula(tuple(_as_r_reads(part, factors) for part in parts), has_dot)
 
 
 def split_formula(text: Any) -> tuple[str, list[str]]:
@@ -116,8 +115,18 @@ def updated(old: PlmFormula, change: Any) -> str:
         if place < len(old.parts):
             side = right_side(parse(update_formula(old.parts[place], f". ~ {side}")))
         texts.append(side)
-    outcome = re.sub(r"(?<![\w.])\.(?![\w.])", lambda _: old.outcome, outcome or ".")
+    outcome = _DOT.sub(lambda _: old.outcome, outcome or ".")
+    if old.instruments_have_dot and sides[1:2] in ([], ["."]):
+        texts[1] = _dotted_instruments(old, parse(f"{old.outcome} ~ {texts[0]}"))
     return f"{outcome} ~ {' | '.join(texts)}"
+
+
+def _dotted_instruments(old: PlmFormula, new: Formula) -> str:
+    """`. - x + z` goes on standing for the terms, so one that is added is exogenous."""
+    terms, listed = ({term.key for term in part.terms} for part in old.parts[:2])
+    left_out = [f"- {term.text}" for term in new.terms if term.key in terms - listed]
+    excluded = [f"+ {term.text}" for term in old.parts[1].terms if term.key not in terms]
+    return " ".join([".", *left_out, *excluded])
 
 
 def right_side(part: Formula) -> str:

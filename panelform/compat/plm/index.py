@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import panelform as pf
-from panelform.compat.plm.arguments import r_arguments
+from panelform.compat.arguments import r_arguments
 from panelform.errors import DataError, counted, did_you_mean, listing, warn
 
 
@@ -37,9 +37,11 @@ def read_index(data: Any, index: Any = None) -> Indexed:
     """`index` is None (a MultiIndex, else the first two columns), the unit's column, a list of
     unit, period and perhaps group, or the number of units of a balanced panel sorted by unit."""
     frame, usual = _frame(data)
-    if isinstance(index, Mapping):  # R's c(id = "a", time = "b", group = "c")
-        index = [v for k, v in index.items() if k != "group"] + [index.get("group")]
-        index = index if index[-1] is not None else index[:-1]
+    if isinstance(index, Mapping):  # R's c(id = "a", group = "c"), which heeds only the name group
+        indexed = read_index(data, [name for role, name in index.items() if role != "group"])
+        if index.get("group") is None:
+            return indexed
+        frame, index = indexed.frame, [indexed.unit, indexed.time, index["group"]]
     given = list(index) if isinstance(index, list | tuple | pd.Index) else [index]
     if index is None or not given:
         if frame.index.nlevels > 1 and None in frame.index.names:

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from panelform import diagnostics
-from panelform.compat.plm.arguments import by_position, choose, r_arguments
+from panelform.compat.arguments import by_position, choose, r_arguments
 from panelform.compat.plm.covariances import TYPES
 from panelform.compat.plm.fitting import fit_of, linear_view, quietly
 from panelform.errors import ModelError, warn

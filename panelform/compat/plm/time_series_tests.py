@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelform import diagnostics
-from panelform.compat.plm.arguments import choose, r_arguments
+from panelform.compat.arguments import choose, r_arguments
 from panelform.compat.plm.grammar import split_formula
 from panelform.compat.plm.index import read_index
 from panelform.errors import FormulaError, ModelError, warn

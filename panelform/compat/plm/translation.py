@@ -1,18 +1,22 @@
-"""The arguments of `plm()` as those of `pf.fit`. No data is read."""
+"""The arguments of plm's estimators as those of `pf.fit`, for the layer and for `pf.translate`.
+
+No data is read. `index` is the unit, the period and any group, and None is R's default.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from panelform.compat.plm.arguments import choose
+from panelform.compat.arguments import choose
 from panelform.compat.plm.grammar import PlmFormula, quoted
-from panelform.errors import FormulaError, ModelError
+from panelform.errors import FormulaError, ModelError, listing
 
 EFFECTS = ("individual", "time", "twoways", "nested")
 MODELS = ("within", "random", "ht", "between", "pooling", "fd")
 _METHODS = ("swar", "walhus", "amemiya", "nerlove", "ht")
 _IV_METHODS = {"bvk": "g2sls", "baltagi": "ec2sls", "am": "am", "bms": "bms"}
+_HT_METHODS = _IV_METHODS | {"baltagi": "ht"}
 _FIRST_STEPS = {
     ("within", "Between"): "swar",
     ("within", "between"): "swar_unweighted",
@@ -21,7 +25,20 @@ _FIRST_STEPS = {
 }
 
 
-def fit_arguments(
+class FitCall(NamedTuple):
+    """With the data and the index, it gives plm's numbers."""
+
+    formula: str
+    keywords: dict[str, Any]
+
+
+def as_plm(formula: str, **keywords: Any) -> FitCall:
+    """Under plm's rule for periods, and without the keywords that are None."""
+    given = {"periods": "plm", **keywords}
+    return FitCall(formula, {name: value for name, value in given.items() if value is not None})
+
+
+def plm(
     formula: PlmFormula,
     index: Sequence[str],
     *,
@@ -31,43 +48,82 @@ def fit_arguments(
     random_models: Any = None,
     random_dfcor: Any = None,
     inst_method: str | None = None,
-    weighted: bool = False,
-) -> tuple[str, dict[str, Any]]:
-    """The formula and the keywords that give plm's numbers. `index` is unit, period and any group.
-
-    Like plm, it ignores the options of a model that is not the one asked for.
-    """
+    weights: Any = None,
+) -> FitCall:
+    """Like plm, it ignores the options of a model that is not the one asked for."""
     model, effect = choose("model", model, MODELS), choose("effect", effect, EFFECTS)
     inst_method = choose("inst_method", inst_method, tuple(_IV_METHODS))
     _check(formula, model, effect, len(index))
-    keywords: dict[str, Any] = {"index": tuple(index[:2]), "periods": "plm"}
     if model == "ht" or (model == "random" and random_method == "ht"):
-        from panelform.compat.plm.long_panels import hausman_taylor_call
-
         if effect != "individual":
             raise ModelError(f"Hausman-Taylor is for effect='individual'; received {effect!r}.")
-        text, options = hausman_taylor_call(formula, None if model == "ht" else inst_method)
-        return text, keywords | options
+        text, options = _older_ht(formula) if model == "ht" else _ht(formula, inst_method)
+        return as_plm(text, **options, weights=weights)
 
-    keywords["ssc"] = "plm"
+    keywords: dict[str, Any] = {"ssc": "plm"}
     if model in ("random", "between") and effect in ("time", "twoways"):
         keywords["effect"] = effect
     if model == "random":
         keywords |= _random_options(random_method, random_models, random_dfcor)
         if effect == "nested":  # it has exact expectations only
-            keywords = {k: v for k, v in keywords.items() if k != "random_dfcor"} | {
-                "nest": index[2]
-            }
+            keywords |= {"random_dfcor": None, "nest": index[2]}
     if formula.endogenous:
         keywords["model"] = "iv"
     if model == "random" and inst_method != "bvk" and len(formula.parts) > 1:
         keywords |= _stacked_instruments(formula, _IV_METHODS[inst_method])
-    if weighted and model in ("within", "random") and not formula.endogenous and effect != "nested":
+    is_plain = model in ("within", "random") and not formula.endogenous and effect != "nested"
+    if weights is not None and is_plain:
         keywords["weighting"] = "plm"
-    absorbed = {"individual": index[:1], "time": index[1:2], "twoways": index[:2]}
+    effects = {"pooling": "", "random": "re"}.get(model, model)
     if model == "within":
-        return formula.native(" + ".join(map(quoted, absorbed[effect]))), keywords
-    return formula.native({"pooling": "", "random": "re"}.get(model, model)), keywords
+        absorbed = {"individual": index[:1], "time": index[1:2], "twoways": index[:2]}
+        effects = " + ".join(map(quoted, absorbed[effect]))
+    return as_plm(formula.native(effects), **keywords, weights=weights)
+
+
+def pggls(formula: PlmFormula, index: Sequence[str], effect: Any, model: Any) -> FitCall:
+    effect = _by_time(effect)
+    model = choose("model", model, ("within", "pooling", "fd", "random"))
+    if effect and model == "fd":
+        raise ModelError('pggls(model="fd") takes effect="individual" only, as in plm.')
+    effects = {"within": quoted(index[1 if effect else 0]), "fd": "fd"}.get(model, "")
+    text = _one_part("pggls", formula).native(effects)
+    return as_plm(text, model="fgls", effect=effect, convention="plm")
+
+
+def pmg(formula: PlmFormula, index: Sequence[str], model: Any, trend: Any) -> FitCall:
+    model = choose("model", model, ("mg", "cmg", "dmg"))
+    text = _one_part("pmg", formula).native(quoted(index[1]) * (model == "dmg"))
+    options = {"model": "cce", "report": "all"} if model == "cmg" else {"model": "mean_group"}
+    return as_plm(text, **options, trend=trend, convention="plm")
+
+
+def pcce(formula: PlmFormula, model: Any, trend: Any) -> FitCall:
+    pooled = choose("model", model, ("mg", "p")) == "p" or None
+    text = _one_part("pcce", formula).native()
+    return as_plm(text, model="cce", pooled=pooled, trend=trend, convention="plm")
+
+
+def pvcm(formula: PlmFormula, effect: Any, model: Any) -> FitCall:
+    text, effect = _one_part("pvcm", formula).native(), _by_time(effect)
+    if choose("model", model, ("within", "random")) == "random":
+        return as_plm(text, model="swamy", effect=effect)
+    return as_plm(text, model="mean_group", report="separate", effect=effect, convention="plm")
+
+
+def pht(formula: PlmFormula, model: Any) -> FitCall:
+    text, options = _older_ht(formula)
+    return as_plm(text, **options, iv_method=choose("model", model, ("ht", "am", "bms")))
+
+
+def _by_time(effect: Any) -> str | None:
+    return "time" if choose("effect", effect, EFFECTS[:2]) == "time" else None
+
+
+def _one_part(function: str, formula: PlmFormula) -> PlmFormula:
+    if len(formula.parts) > 1:
+        raise FormulaError(f"{function}() takes no instruments, so its formula has no bar.")
+    return formula
 
 
 def _check(formula: PlmFormula, model: str, effect: str, n_index: int) -> None:
@@ -117,3 +173,34 @@ def _stacked_instruments(formula: PlmFormula, method: str) -> dict[str, Any]:
             )
         return {}
     return {"iv_method": method} | ({"within_only": within_only} if within_only else {})
+
+
+def _older_ht(formula: PlmFormula) -> tuple[str, dict[str, Any]]:
+    """The call of `pht`, whose second part lists the exogenous terms."""
+    if len(formula.parts) != 2:
+        raise FormulaError("Hausman-Taylor needs the exogenous terms listed after one bar.")
+    options = {"model": "hausman_taylor", "ssc": "plm"}
+    correlated = [term.text for term in formula.endogenous]
+    return PlmFormula(formula.parts[:1]).native("re"), options | {"correlated": correlated}
+
+
+def _ht(formula: PlmFormula, inst_method: str) -> tuple[str, dict[str, Any]]:
+    """The call with `random_method="ht"`."""
+    options: dict[str, Any] = {"model": "hausman_taylor", "ssc": "plm", "convention": "plm"}
+    first, *others = formula.parts
+    if not others:
+        return formula.native("re"), options | {"iv_method": "g2sls"}
+    options["iv_method"] = method = _HT_METHODS[inst_method]
+    uncorrelated = {term.key for term in others[0].terms}
+    unlisted = [term.text for term in formula.endogenous]
+    within_only = [term.text for term in formula.instruments if term.key not in uncorrelated]
+    if {term.key for term in formula.instruments} - {term.key for term in first.terms}:
+        if not unlisted:
+            raise FormulaError("The formula lists outside instruments, but no term that needs one.")
+        return formula.native("re"), options | {"correlated": within_only}
+    if unlisted and method == "g2sls":
+        raise FormulaError(
+            f"Too few instruments for {listing(unlisted)} under inst_method='bvk'. Hausman and "
+            "Taylor's estimator is inst_method='baltagi'."
+        )
+    return PlmFormula((first,)).native("re"), options | {"correlated": within_only + unlisted}

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from itertools import product
-from typing import Any
 
-from panelform.compat.translate import formulas
-from panelform.compat.translate.line import Line, called, read_data
+from panelform.compat.translate import fixest_errors, formulas
+from panelform.compat.translate.line import Line, read_data
 from panelform.compat.translate.syntax import Call, Literal, Name, Node, Operation, parse, walk
 from panelform.compat.translate.values import (
     Arguments,
@@ -14,7 +13,6 @@ from panelform.compat.translate.values import (
     cannot,
     constant,
     is_operation,
-    resolved,
 )
 
 _FORMALS = (
@@ -26,11 +24,6 @@ _HARMLESS += " fixef.tol fixef.iter fixef.algo collin.tol copy_data store_data s
 _SHIFTS = {"l": "lag", "f": "lead", "d": "diff"}
 _STEPWISE = ("sw", "sw0", "csw", "csw0")
 _MOST_FITS = 64
-_PLAIN = {"iid": None, "standard": None, "normal": None, "hetero": "robust", "white": "robust"}
-_PLAIN |= {"hc1": "robust", "hc2": "HC2", "hc3": "HC3"}
-_WAYS = {"cluster": 1, "twoway": 2, "threeway": 3, "fourway": 4}
-_OVER_TIME = dict.fromkeys(["dk", "driscoll_kraay"], "pf.DriscollKraay")
-_OVER_TIME |= dict.fromkeys(["nw", "newey_west"], "pf.NeweyWest")
 
 
 def feols(call: Call, scope: Scope) -> list[Line]:
@@ -40,8 +33,7 @@ def feols(call: Call, scope: Scope) -> list[Line]:
     instruments = None
     if is_operation(left, "~", 2) and isinstance(left, Operation):  # (y ~ x | id | d) ~ z
         (left, right), instruments = left.operands, right
-    is_several = isinstance(left, Call) and left.name in ("c", "sw")
-    outcomes = _values(left) if is_several and isinstance(left, Call) else [left]
+    outcomes = _values(left) if isinstance(left, Call) and left.name in ("c", "sw") else [left]
     variants = [_stepwise(part) for part in formulas.parts(right)]
     lines: list[Line] = []
     for outcome, *parts in product(outcomes, *variants):
@@ -98,7 +90,8 @@ def _one_fit(
     line.options["index"] = _panel_id(arguments.take("panel.id"), scope) or line.data.index
     if formulas.uses_time(terms) and not line.options["index"]:
         line.notes.append("The panel is not declared in the text; pass index=(unit, time).")
-    line.options |= errors(arguments, line)
+    line.notes += formulas.conversion_notes(terms)
+    line.options |= fixest_errors.of_fit(arguments, line)
     line.options["weights"] = formulas.column(arguments.take("weights"), frame, scope, "weights")
     line.options["subset"] = formulas.subset(arguments.take("subset"), line.data, terms, scope)
     rules = ("perfect_fit", "singletons", "singleton", "both", "none", "infinite_coef", "perfect")
@@ -108,10 +101,10 @@ def _one_fit(
             "fixest, since 0.13, and pyfixest drop rows that are alone in an effect's group; "
             "by default pf.fit keeps them."
         )
-    if len(effects) > 2 or (len(effects) > 1 and "^" in formulas.joined(effects)):
+    if len(effects) > 1:
         line.notes.append(
-            "pf.fit finds the redundant levels of overlapping effects, where fixest assumes one "
-            "for each effect. Errors that are not clustered may then be a little smaller."
+            "If the effects overlap, as firm and sector do, errors that are not clustered are a "
+            "little smaller: pf.fit finds the redundant levels, and fixest assumes one an effect."
         )
     arguments.finish(["fml", *_HARMLESS.split()])
     return line
@@ -170,96 +163,7 @@ def _dummies(node: Call, scope: Scope) -> Call:
 def _panel_id(node: Node | None, scope: Scope) -> tuple[str, ...] | None:
     if node is None:
         return None
-    names = [name.strip("` ") for item in _columns(node, scope) for name in item.split(",")]
+    names = [name.strip("` ") for item in formulas.columns(node, scope) for name in item.split(",")]
     if len(names) != 2 or "^" in "".join(names):
         raise cannot(f"panel.id = {node}", "it takes the unit's column and the period's")
     return tuple(names)
-
-
-def _columns(node: Node, scope: Scope) -> list[str]:
-    """The columns in ~a + b, c("a", "b") or df$a, as a formula spells them."""
-    if formula := formulas.find_formula(node, scope):
-        return [str(term) for _, term in formulas.signed_terms(formula.operands[-1])]
-    if names := constant(node, scope):
-        return [x if "^" in x or "," in x else formulas.joined([x]) for x in map(str, names)]
-    if is_operation(node, "$"):
-        return [str(formulas.plain(node))]
-    raise cannot(node, "name the columns, as in ~firm + year")
-
-
-def errors(arguments: Arguments, line: Line) -> dict[str, Any]:
-    """The options for fixest's vcov=, cluster=, se= and ssc=."""
-    scope = arguments.scope
-    vcov, se, cluster = (arguments.take(name) for name in ("vcov", "se", "cluster"))
-    options = {"vcov": None, "ssc": _ssc(arguments.take("ssc"), line, scope)}
-    if cluster is not None:
-        options["vcov"] = "~" + " + ".join(_columns(cluster, scope))
-    elif chosen := vcov or se:
-        options |= _vcov(resolved(chosen, scope), line, scope)
-    elif line.facts["effects"]:
-        line.notes.append(
-            "The errors are classical, as in fixest since 0.13. Earlier versions clustered by the "
-            f'first effect: vcov="~{line.facts["effects"][0]}".'
-        )
-    return options
-
-
-def _vcov(node: Any, line: Line, scope: Scope) -> dict[str, Any]:
-    if is_operation(node, "{", 1) and is_operation(node.operands[0], ":", 2):  # {"CRV1": "firm"}
-        key, value = (constant(x, scope) for x in node.operands[0].operands)
-        if key == ("CRV1",) and value:
-            return {"vcov": f"~{value[0]}"}
-    kind, columns = node, []
-    if formula := formulas.find_formula(node, scope):
-        kind = formula.operands[0] if len(formula.operands) == 2 else Name("cluster")
-        columns = _columns(formula, scope)
-    text = constant(kind, scope)
-    name = str(text[0] if text else kind.name if isinstance(kind, Call | Name) else "").lower()
-    index = line.options.get("index")
-    if name in _PLAIN and not isinstance(kind, Call):
-        return {"vcov": _PLAIN[name]}
-    if name in _WAYS and not isinstance(kind, Call):
-        known = [formulas.joined([x]) for x in index or ()] if _WAYS[name] <= 2 else []
-        columns = columns or (known or list(map(str, line.facts["effects"])))[: _WAYS[name]]
-        if len(columns) >= _WAYS[name]:
-            return {"vcov": "~" + " + ".join(columns)}
-    if name not in _OVER_TIME:
-        raise cannot(f"vcov = {node}", "it is not a covariance that pf.fit has for this fit")
-    lags = Arguments(kind, "lag", scope).one("lag", int) if isinstance(kind, Call) else None
-    if lags is None and name in ("nw", "newey_west"):
-        line.notes.append("fixest picks Newey-West's lag from the data; here it is T^(1/4).")
-    options: dict[str, Any] = {"vcov": called(_OVER_TIME[name], lags=lags)}
-    names = tuple(column.strip("`") for column in columns)
-    if len(names) == 1:
-        others = [x.name for x in line.facts["effects"] if isinstance(x, Name)]
-        names = (next((x for x in [*(index or ()), *others] if x != names[0]), ""), names[0])
-    if (index and names and tuple(index) != names) or not all(names or index or [""]):
-        raise cannot(f"vcov = {node}", "it needs the panel's own unit and period in panel.id=")
-    return options if index else options | {"index": names}
-
-
-def _ssc(node: Node | None, line: Line, scope: Scope) -> str | None:
-    call = resolved(node, scope)
-    if call is None:
-        return None
-    settings = {}
-    if isinstance(call, Call) and call.name in ("ssc", "pf.ssc"):
-        renamed = {
-            "adj": "k.adj",
-            "cluster.adj": "g.adj",
-            "fixef.k": "k.fixef",
-            "cluster.df": "g.df",
-        }
-        for key, value in call.arguments:
-            name = (key or "").lower().replace("_", ".")
-            settings[renamed.get(name, name)] = (constant(value, scope) or [None])[0]
-        usual = {("k.adj", True), ("g.adj", True), ("k.fixef", "nested"), ("g.df", "min")}
-        changed = set(settings.items()) - usual - {("k.fixef", "nonnested"), ("t.df", "min")}
-        if not changed:
-            return None
-        if changed == {("g.df", "conventional")}:
-            return "stata"
-        if changed == {("k.adj", False), ("g.adj", False)}:
-            line.notes.append('ssc="none" also makes the p-values normal; fixest keeps t tests.')
-            return "none"
-    raise cannot(f"ssc = {node}", "no convention of pf.fit has just these corrections")

@@ -127,6 +127,23 @@ def uses_time(nodes: Iterable[Node]) -> bool:
     return any(isinstance(x, Call) and x.name in PANEL_OPERATORS for n in nodes for x in walk(n))
 
 
+def _learns_from_rows(node: Node) -> bool:
+    if not isinstance(node, Call):
+        return False
+    is_raw = ("raw", Name("TRUE")) in node.arguments or ("raw", Name("T")) in node.arguments
+    return node.name in ("scale", "poly", "bs", "ns") and not is_raw
+
+
+def conversion_notes(nodes: Iterable[Node | None]) -> list[str]:
+    return [
+        f"{x} is the value itself here. R numbers the levels of a factor, such as one of plm's "
+        "index columns, 1, 2, 3, ..."
+        for node in nodes
+        for x in walk(node)
+        if isinstance(x, Call) and x.name == "as.numeric"
+    ]
+
+
 def column(node: Node | None, data: Node | None, scope: Scope, argument: str) -> str | None:
     """The column that `w`, `~w`, `"w"` or `df$w` names."""
     if node is None:
@@ -140,12 +157,24 @@ def column(node: Node | None, data: Node | None, scope: Scope, argument: str) ->
     return found.name
 
 
+def columns(node: Node, scope: Scope) -> list[str]:
+    """The columns in ~a + b, c("a", "b") or df$a, as a formula spells them."""
+    if formula := find_formula(node, scope):
+        return [str(term) for _, term in signed_terms(formula.operands[-1])]
+    if names := constant(node, scope):
+        return [x if "^" in x or "," in x else joined([x]) for x in map(str, names)]
+    if is_operation(node, "$"):
+        return [str(plain(node))]
+    raise cannot(node, "name the columns, as in ~firm + year")
+
+
 def subset(given: Node | None, data: Data, terms: Sequence[Node], scope: Scope) -> str | None:
     """The call's own condition and those on its data, as one."""
-    if data.conditions and uses_time(terms):
+    learnt = [f"computes {x}" for term in terms for x in walk(term) if _learns_from_rows(x)]
+    if data.conditions and (steps := ["takes lags"] * uses_time(terms) + learnt):
         raise cannot(
             data.conditions[0],
-            "R filters these rows before it takes lags, and subset= after; filter the frame first",
+            f"R filters these rows before it {steps[0]}, and subset= after; filter the frame first",
         )
     if isinstance(given, Operation) and is_operation(given, "~", 1):
         given = given.operands[0]

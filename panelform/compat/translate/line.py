@@ -54,9 +54,10 @@ def python_name(name: str) -> Code:
 @dataclass(frozen=True)
 class Data:
     code: Code
-    index: tuple[Any, ...] | None = None  # as given to pdata.frame() or panel()
+    index: tuple[Any, ...] | None = None  # as given to pdata.frame()
     first: tuple[str, ...] | None = None  # the first two columns, where they are known
     conditions: tuple[Node, ...] = ()  # of subset() and the like
+    is_panel: bool = False  # a pdata.frame, whose index is settled
 
 
 @dataclass
@@ -107,12 +108,15 @@ def data_from_call(call: Call, scope: Scope) -> Data | None:
         arguments = Arguments(call, "x index drop.index row.names stringsAsFactors", scope)
         data, index = read_data(arguments.take("x"), scope), arguments.vector("index")
         arguments.finish(["drop.index", "row.names", "stringsAsFactors"])
-        return replace(data, index=index)
+        return replace(data, index=index, is_panel=True)
     if call.name in READERS and len(values) == 1 and (path := constant(values[0], scope)):
-        return Data(called("pf.read", str(path[0])))
+        keeps_codes = call.name in ("read_dta", "read_stata")  # haven's labels are no factors
+        return Data(called("pf.read", str(path[0]), labels=False if keeps_codes else None))
     if call.name in (*_SAME_DATA, "na.omit") and len(values) == 1 and not call.arguments[0][0]:
         data = read_data(values[0], scope)
-        return replace(data, code=Code(data.code + ".dropna()" * (call.name == "na.omit")))
+        if call.name == "na.omit":
+            return replace(data, code=Code(f"{data.code}.dropna()"))
+        return replace(data, is_panel=False)
     if call.name == "[" and len(values) == 2 and values[1] is None:
         values = [call.function, values[0]]
     elif call.name not in ("subset", "filter") or any(key for key, _ in call.arguments):

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from panelform.compat.plm.translation import EFFECTS, MODELS, fit_arguments
+from panelform.compat.plm import translation
+from panelform.compat.plm.covariances import TYPES
 from panelform.compat.translate import formulas
 from panelform.compat.translate.line import UNIT, Line, called
 from panelform.compat.translate.plm_panel import PanelCall
-from panelform.compat.translate.syntax import Call
-from panelform.compat.translate.values import Arguments, Scope, cannot
+from panelform.compat.translate.syntax import Call, Name
+from panelform.compat.translate.values import Arguments, Scope, cannot, is_operation, resolved
 
 _FORMALS = (
     "formula data subset weights na.action effect model random.method random.models random.dfcor "
@@ -26,25 +27,24 @@ COVARIANCES = {
 
 def plm(call: Call, scope: Scope) -> list[Line]:
     arguments = Arguments(call, _FORMALS, scope)
-    model, effect = arguments.choice("model", MODELS), arguments.choice("effect", EFFECTS)
-    instruments = arguments.one("inst.method", str)
-    needs_time = model in ("fd", "ht") or effect != "individual" or instruments is not None
-    panel = PanelCall(arguments, needs_time)
-    weights = formulas.column(arguments.take("weights"), panel.frame, scope, "weights")
+    model = arguments.choice("model", translation.MODELS)
+    effect = arguments.choice("effect", translation.EFFECTS)
+    method, instruments = arguments.one("random.method", str), arguments.one("inst.method", str)
+    is_ordered = model == "fd" or "ht" in (model, method) or instruments is not None
+    panel = PanelCall(arguments, needs_time=is_ordered or effect != "individual")
     dfcor = arguments.vector("random.dfcor")
-    text, options = fit_arguments(
+    translated = translation.plm(
         panel.formula(),
         panel.index,
         model=model,
         effect=effect,
-        random_method=arguments.one("random.method", str),
+        random_method=method,
         random_models=arguments.vector("random.models"),
         random_dfcor=dfcor[0] if dfcor and len(dfcor) == 1 else dfcor,
         inst_method=instruments,
-        weighted=weights is not None,
+        weights=formulas.column(arguments.take("weights"), panel.frame, scope, "weights"),
     )
-    arguments.finish()
-    line = panel.finished(text, options | {"weights": weights}, differences=model == "fd")
+    line = panel.finished(translated)
     line.facts |= {"model": model, "effect": effect}
     line.notes += _notes(model, effect, line.options)
     return [line]
@@ -59,8 +59,8 @@ def _notes(model: str, effect: str, options: dict[str, Any]) -> list[str]:
         ),
         'weighting="plm" weights after an unweighted transform, as plm does; without it the fit '
         "is weighted least squares throughout.": "weighting" in options,
-        "plm applies these weights in another way, so the numbers differ.": bool(
-            options["weights"] and "weighting" not in options and (model != "pooling" or is_iv)
+        "plm applies these weights in another way or not at all, so the numbers differ.": (
+            "weights" in options and "weighting" not in options and (model != "pooling" or is_iv)
         ),
         "On an unbalanced panel the standard errors differ: plm leaves the error variance out of "
         "this model's covariance.": model == "random" and effect == "twoways",
@@ -70,7 +70,57 @@ def _notes(model: str, effect: str, options: dict[str, Any]) -> list[str]:
     return [note for note, holds in applies.items() if holds]
 
 
-def covariance(call: Call, line: Line, scope: Scope) -> dict[str, Any]:
+def errors(call: Call, line: Line, scope: Scope) -> dict[str, Any]:
+    """The options for what summary() or coeftest() asks for; none for the fit's own errors."""
+    model, is_summary = line.options.get("model"), call.name == "summary"
+    if model == "gmm" and is_summary:
+        arguments = Arguments(call, "object robust time.dummies ...", scope)
+        is_robust = arguments.one("robust", bool, True)
+        arguments.finish(["object", "time.dummies"])
+        return {} if is_robust else {"vcov": "classical"}
+    if len(call.arguments) > 1:
+        options = _covariance(_chosen(call, line, scope), line, scope)
+    else:
+        options = {"vcov": "classical"} if model == "gmm" else {}
+    # summary() has z tests for all but least squares, and coeftest() t tests for all but pgmm.
+    is_z_in_summary = model is not None or line.facts.get("model") == "random"
+    is_t_here = options.get("ssc") == "linearmodels"
+    if is_z_in_summary and is_t_here and is_summary:
+        line.notes.append("summary() takes its p-values from z; here, as in coeftest(), from t.")
+    elif is_z_in_summary and not (is_t_here or is_summary or model == "gmm"):
+        line.notes.append("coeftest() takes its p-values from t; here, as in summary(), from z.")
+    return options
+
+
+def _chosen(call: Call, line: Line, scope: Scope) -> Call:
+    """The covariance in `vcov=`, as a call."""
+    arguments = Arguments(call, "x vcov. df ...", scope)
+    chosen = resolved(arguments.take("vcov."), scope)
+    is_function = isinstance(chosen, Call) and chosen.name in ("function", "\\")
+    if is_function:
+        chosen = chosen.arguments[0][1]
+        while is_operation(chosen, "{", 1):
+            chosen = chosen.operands[0]
+    if isinstance(chosen, Name) and not is_function:
+        others = [(k, x) for k, x in call.arguments if k and k != "x" and not "vcov.".startswith(k)]
+        if others and call.name == "summary":  # only coeftest() hands them on
+            line.notes.append(f"summary() ignores {others[0][0]}=, and so does this line.")
+            others = []
+        chosen = Call(chosen, tuple(others))
+    else:
+        arguments.finish(["x"])
+    if not (isinstance(chosen, Call) and chosen.name in COVARIANCES):
+        raise cannot(chosen or call, f"the covariances known are {', '.join(COVARIANCES)}")
+    subject = Arguments(chosen, COVARIANCES[chosen.name], scope).take("x")
+    fit = resolved(subject, scope)
+    is_own = subject in (None, call.arguments[0][1]) or fit is line
+    is_parameter = is_function and isinstance(subject, Name) and not isinstance(fit, Line)
+    if not (is_own or is_parameter):
+        raise cannot(chosen, "it is the covariance of another fit")
+    return chosen
+
+
+def _covariance(call: Call, line: Line, scope: Scope) -> dict[str, Any]:
     """The `vcov` and `ssc` that give one of plm's covariances for this fit."""
     facts = line.facts
     if line.options.get("model") == "gmm" and call.name == "vcovHC":
@@ -79,7 +129,7 @@ def covariance(call: Call, line: Line, scope: Scope) -> dict[str, Any]:
     if not is_linear or line.options.get("weights") or line.options.get("iv_method"):
         raise cannot(call, f"use panelform.compat.plm.{call.name} for this fit")
     arguments = Arguments(call, COVARIANCES[call.name], scope)
-    kind = arguments.choice("type", ("HC0", "sss", "HC1", "HC2", "HC3", "HC4"))
+    kind = arguments.choice("type", TYPES)
     vcov = _estimator(arguments, line)
     arguments.finish(["x"])
     if kind == "HC0":
@@ -121,10 +171,12 @@ def _estimator(arguments: Arguments, line: Line) -> Any:
         return "~" + formulas.joined(names) if unit != UNIT else line.text("~" + " + ".join(names))
     if name == "vcovBK":
         diagonal = arguments.one("diagonal", bool) or None
+        if not by_time:
+            line.notes.append(
+                "If the first unit lacks early periods the errors differ: plm then puts residuals "
+                "in the wrong periods."
+            )
         return called("pf.BeckKatz", by="time" if by_time else "unit", diagonal=diagonal)
     arguments.choice("inner", ("cluster",))
     estimator = "pf.DriscollKraay" if name == "vcovSCC" else "pf.NeweyWest"
-    lags = arguments.one("maxlag", int)
-    if lags is None and line.facts["model"] == "fd":
-        line.notes.append("plm's default maxlag counts the periods before differencing; set lags=.")
-    return called(estimator, lags=lags)
+    return called(estimator, lags=arguments.one("maxlag", int))

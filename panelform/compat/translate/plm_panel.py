@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import Any
 
+from panelform.compat.plm.cautions import formula_cautions
 from panelform.compat.plm.grammar import PlmFormula, read_formula
+from panelform.compat.plm.translation import FitCall
 from panelform.compat.translate import formulas
 from panelform.compat.translate.line import TIME, UNIT, Code, Data, Line, read_data, source
 from panelform.compat.translate.syntax import Call, Name, Node, Operation, walk
@@ -25,11 +26,12 @@ class PanelCall:
         data = read_data(self.frame, scope)
         self.has_lags = formulas.uses_time([left, right])
         self.line = Line("plm", "", data)
-        self.index = self._index(data, needs_time or self.has_lags)
+        self._counts_rows = False  # whether a unit's rows are numbered for want of a period
+        self.index = self._index(data, needs_time or self.has_lags or Name("time") in walk(right))
         self.unit, self.time = self.index[0], self.index[1] if self.index[1:] else None
         self.line.facts |= {"unit": self.unit, "time": self.time}
-        if isinstance(left, Operation):
-            raise cannot(left, "plm takes it for several outcomes; write arithmetic inside I()")
+        if isinstance(left, Operation) and left.operator != "$":
+            raise cannot(left, "plm may take it for several outcomes; write arithmetic inside I()")
         self._shifts: set[str] = set()
         self.outcome = self._respelt(left)
         self.parts = [
@@ -38,17 +40,30 @@ class PanelCall:
         ]
         if len(self._shifts) > 1:
             raise cannot('shift = "row"', "one fit shifts all its terms by row or all by time")
-        condition = formulas.subset(arguments.take("subset"), data, [left, right], scope)
-        self.line.options["subset"] = condition
-        if (action := arguments.take("na.action")) not in (
-            None,
-            Name("na.omit"),
-            Name("na.exclude"),
-        ):
+        condition = arguments.take("subset")
+        self.line.options["subset"] = formulas.subset(condition, data, [left, right], scope)
+        self.line.notes += formulas.conversion_notes([left, right, condition])
+        self._note_vectors([left, right, *(x for _, x in arguments.call.arguments)])
+        action = arguments.take("na.action")
+        if action not in (None, Name("na.omit"), Name("na.exclude")):
             raise cannot(f"na.action = {action}", "rows with a missing value are always dropped")
 
+    def _note_vectors(self, nodes: list[Node | None]) -> None:
+        found = (x for node in nodes if node != self.frame for x in walk(node))
+        vector = next((x for x in found if is_operation(x, "$")), None)
+        is_sorted = self.line.data.is_panel and self.frame in walk(vector)
+        if vector is not None and not is_sorted:
+            self.line.notes.append(
+                f"plm sorts the data by its index but leaves {vector} in its order, so R's numbers "
+                "are wrong, and not these, unless the data is sorted already."
+            )
+
     def _index(self, data: Data, needs_time: bool) -> tuple[str, ...]:
-        index, line = self.arguments.vector("index") or data.index or data.first, self.line
+        given, line = self.arguments.vector("index"), self.line
+        if data.is_panel and given not in (None, data.index):
+            line.notes.append("plm ignores index= beside a pdata.frame, and so does this line.")
+            given = None
+        index = given or data.index or data.first
         if index is None and '"' in data.code:
             raise cannot(f"data = {self.frame}", "give the data a name first, or add index=")
         if index is None:
@@ -57,6 +72,8 @@ class PanelCall:
             return UNIT, TIME
         code = data.code
         if len(index) == 1 and type(index[0]) is int and index[0] > 0:
+            if data.conditions:
+                raise cannot(data.conditions[0], "index= counts rows, so filter the frame first")
             units = f"sorted(list(range({index[0]})) * (len({code}) // {index[0]}))"
             index, code = ("id",), Code(f"{code}.assign(id={units})")
         if not all(isinstance(name, str) for name in index):
@@ -64,6 +81,7 @@ class PanelCall:
         if len(index) == 1 and needs_time:
             counter = f"lambda d: d.groupby({source(index[0])}).cumcount()"
             index, code = (*index, "time"), Code(f"{code}.assign(time={counter})")
+            self._counts_rows = True
             line.notes.append(
                 "The call names no period, so a unit's rows are taken as consecutive."
             )
@@ -75,14 +93,7 @@ class PanelCall:
         return formulas.plain(formulas.rewritten(node, self._operator), self.frame)
 
     def _operator(self, node: Node) -> Node:
-        if not isinstance(node, Call):
-            return node
-        values = [value for _, value in node.arguments]
-        if node.name == "as.numeric" and values in ([Name(self.unit)], [Name(self.time or "")]):
-            self.line.notes.append(
-                f"In plm {node} counts 1, 2, 3, ...; here it is the value itself."
-            )
-        if node.name not in ("lag", "lead", "diff"):
+        if not isinstance(node, Call) or node.name not in ("lag", "lead", "diff"):
             return node
         steps = "lag" if node.name == "diff" else "k"
         arguments = Arguments(node, f"x {steps} shift", self.arguments.scope)
@@ -98,7 +109,7 @@ class PanelCall:
         if is_operation(node, "^") and isinstance(node, Operation):
             notes.append(f"R reads {node} as plain {node.operands[0]}; a square is I({node}).")
             node = node.operands[0]
-        if isinstance(node, Name) and node.name in (self.unit, self.time):
+        if isinstance(node, Name) and node.name in self.index:
             notes.append(f"plm makes the index a factor, so {node} enters as dummies.")
             return formulas.call("factor", node)
         if isinstance(node, Name) and self.unit == UNIT and _LIKELY_INDEX.fullmatch(node.name):
@@ -116,9 +127,17 @@ class PanelCall:
             raise cannot(self.parts[0], "plm does not expand a dot here; list the terms")
         return read_formula(self.text)
 
-    def finished(self, formula: str, options: dict[str, Any], differences: bool = False) -> Line:
-        """The line, from the formula and the keywords that compat.plm would fit with."""
+    def finished(self, call: FitCall) -> Line:
+        """The line for the call that compat.plm would make."""
+        self.arguments.finish()
+        formula, options = call
+        differences = formula.endswith("| fd") and options.get("model") != "gmm"
         line = self.line
+        if self._counts_rows and line.data.conditions and not differences:
+            raise cannot(
+                line.data.conditions[0],
+                "plm takes the rows that are left for the periods; filter the frame first",
+            )
         line.formula = formula.replace(f"| {UNIT} + {TIME}", f"| within + {TIME}")
         line.formula = re.sub(rf"\| {UNIT}$", "| within", line.formula)
         periods = options.get("periods") if differences or self.has_lags else None
@@ -140,6 +159,7 @@ class PanelCall:
                 f'convention="{options["convention"]}" follows plm where pf.fit, by default, does '
                 "not; the model's page lists those points."
             )
+        line.notes += formula_cautions(read_formula(self.text), call)
         own = line.options | {"periods": periods}
         line.options = {"model": None, "index": None} | options | own
         return line

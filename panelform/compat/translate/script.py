@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from panelform import datasets, explain
-from panelform.compat.translate import fixest, formulas, plm, plm_dynamic, xtdml
+from panelform.compat.translate import fixest, fixest_errors, formulas, plm, plm_dynamic, xtdml
 from panelform.compat.translate.line import Code, Data, Line, called, data_from_call, python_name
 from panelform.compat.translate.syntax import Call, Literal, Name, Node, Operation, walk
-from panelform.compat.translate.values import Arguments, Scope, cannot, constant, resolved
+from panelform.compat.translate.values import Scope, cannot, constant, resolved
 from panelform.errors import FormulaError, PanelformError
 
 ESTIMATORS: dict[str, Callable[[Call, Scope], list[Line]]] = {
@@ -26,18 +26,8 @@ ESTIMATORS: dict[str, Callable[[Call, Scope], list[Line]]] = {
 }
 _NO_EFFECT = {"library", "require", "suppressMessages", "suppressPackageStartupMessages", "rm"}
 _SHOWING = {"fit", "summary", "print"}  # methods that a result does without
-_OTHER_MODELS = {
-    "lm",
-    "glm",
-    "felm",
-    "ivreg",
-    "feglm",
-    "fepois",
-    "femlm",
-    "fenegbin",
-    "pglm",
-    "pldv",
-}
+_OTHER_MODELS = {"lm", "glm", "felm", "ivreg", "pglm", "pldv"}
+_OTHER_MODELS |= {"feglm", "fepois", "femlm", "fenegbin"}
 
 
 @dataclass
@@ -60,6 +50,7 @@ class Script:
             if isinstance(target, Name | Literal):
                 name = target.name if isinstance(target, Name) else str(target.value)
                 self._assign(name, value, statement)
+                self._outdate(name, is_rebound=False)
             elif target is not None or not self._command(value):
                 self._pass_over(statement)
         except PanelformError as error:
@@ -80,6 +71,7 @@ class Script:
         scope, known = self.scope, resolved(value, self.scope)
         if lines := self._fits(value):
             self._add_fits(lines, python_name(name))
+            self._outdate(name, is_rebound=True)
             scope[name] = lines[0] if len(lines) == 1 else Name(name)
             lines[0].facts["name"] = python_name(name)
         elif found := formulas.find_formula(value, scope) or constant(value, scope):
@@ -92,7 +84,9 @@ class Script:
             scope[name] = xtdml.prepare(value, scope)
         elif isinstance(value, Call) and (data := data_from_call(value, scope)):
             if data.code.startswith("pf.read("):
-                self.steps.append(Step(data.code, python_name(name)))
+                step = Step(data.code, python_name(name))
+                self._outdate(name, is_rebound=step not in self.steps)
+                self.steps.append(step)
                 data = replace(data, code=python_name(name))
             scope[name] = data
         elif isinstance(value, Name):
@@ -107,6 +101,17 @@ class Script:
         if isinstance(old, Data):
             self.scope[name] = Data(python_name(name), old.index)
 
+    def _outdate(self, name: str, is_rebound: bool) -> None:
+        """R keeps values, and the scope keeps names: drop what refers to one that has moved on.
+
+        `is_rebound` says that the name has a new value in the Python lines too.
+        """
+        for other, value in list(self.scope.items()):
+            is_read = isinstance(value, Call) and Name(name) in walk(value)
+            is_held = is_rebound and _held_in(value) == python_name(name)
+            if other != name and (is_read or is_held):
+                del self.scope[other]
+
     def _command(self, node: Node) -> bool:
         """Whether a statement that assigns nothing was understood."""
         if lines := self._fits(node):
@@ -116,7 +121,7 @@ class Script:
             return isinstance(resolved(node, self.scope), Line)
         first = node.arguments[0][1] if node.arguments else None
         if node.name == "data" and isinstance(first, Name | Literal):
-            return self._load(first.name if isinstance(first, Name) else str(first.value))
+            return self._load(first.name if isinstance(first, Name) else str(first.value), node)
         if node.name == xtdml.CONSTRUCTOR:
             self.scope[""] = xtdml.prepare(node, self.scope)
             return True
@@ -128,16 +133,17 @@ class Script:
         fit = resolved(first, self.scope)
         if node.name in ("summary", "coeftest") and isinstance(fit, Line):
             if options := self._errors(node, fit):
-                shown = called(f"{fit.facts['name']}.with_vcov", options.pop("vcov"), **options)
-                self.steps.append(Step(shown))
+                self.steps.append(Step(_with_errors(fit.facts["name"], options)))
             self.steps[-1].notes += fit.notes
             return True
         return node.name in _NO_EFFECT
 
-    def _load(self, name: str) -> bool:
+    def _load(self, name: str, call: Call) -> bool:
         if name.lower() not in datasets.names():
             return False
-        self.steps.append(Step(called("pf.datasets.load", name.lower()), python_name(name)))
+        package = constant(dict(call.arguments).get("package"), self.scope) or ("plm",)
+        notes = [f"The bundled {name} need not be that of {package[0]}."] * (package != ("plm",))
+        self.steps.append(Step(called("pf.datasets.load", name.lower()), python_name(name), notes))
         self.scope[name] = Data(python_name(name), first=tuple(datasets.load(name).columns[:2]))
         return True
 
@@ -162,34 +168,8 @@ class Script:
 
     def _errors(self, call: Call, line: Line) -> dict[str, Any]:
         """The covariance that summary() or coeftest() asks for; empty for the fit's own."""
-        if call.name == "coeftest" and (line.facts.get("model") == "random" or _is_plm_iv(line)):
-            line.notes.append(
-                "coeftest() takes its p-values from t; here, as in summary(), from z."
-            )
-        if len(call.arguments) == 1:
-            return {}
-        if line.package == "fixest":
-            arguments = Arguments(call, "object vcov cluster ssc stage se ...", self.scope)
-            options = fixest.errors(arguments, line)
-            arguments.finish(["object"])
-            return options | {"vcov": options["vcov"] or line.options["vcov"] or "classical"}
-        if line.options.get("model") == "gmm" and call.name == "summary":
-            arguments = Arguments(call, "object robust time.dummies ...", self.scope)
-            is_robust = arguments.one("robust", bool, True)
-            arguments.finish(["object", "time.dummies"])
-            return {} if is_robust else {"vcov": "classical"}
-        arguments = Arguments(call, "x vcov. df ...", self.scope)
-        chosen = resolved(arguments.take("vcov."), self.scope)
-        if isinstance(chosen, Call) and chosen.name in ("function", "\\"):
-            chosen = next((x for x in walk(chosen) if _is_covariance(x)), chosen)
-        if isinstance(chosen, Name):  # coeftest() hands its other arguments on
-            others = [(k, x) for k, x in call.arguments if k and not "vcov.".startswith(k)]
-            chosen = Call(chosen, tuple((k, x) for k, x in others if k != "x"))
-        else:
-            arguments.finish(["x"])
-        if not _is_covariance(chosen):
-            raise cannot(chosen or call, f"the covariances known are {', '.join(plm.COVARIANCES)}")
-        return plm.covariance(chosen, line, self.scope)
+        read = fixest_errors.of_summary if line.package == "fixest" else plm.errors
+        return read(call, line, self.scope)
 
     def _add_fits(self, lines: list[Line], name: str) -> None:
         codes = [line.code() for line in lines]
@@ -198,6 +178,10 @@ class Script:
         self.has_fit = True
 
     def _pass_over(self, statement: Node) -> None:
+        for target, _ in map(_assignment, walk(statement)):  # as in xs[2] <- "z", or in a branch
+            changed = next((x.name for x in walk(target) if isinstance(x, Name)), "")
+            if isinstance(self.scope.get(changed), tuple | Operation):
+                del self.scope[changed]
         hidden = [x for x in walk(statement) if isinstance(x, Call) and x.name in ESTIMATORS]
         if hidden:
             raise cannot(statement, f"paste the {hidden[0].name}() call inside it on its own")
@@ -217,18 +201,25 @@ def _assignment(statement: Node) -> tuple[Node | None, Node]:
     return None, statement
 
 
-def _is_plm_iv(line: Line) -> bool:
-    return line.package == "plm" and line.options.get("model") == "iv"
+def _held_in(value: Any) -> str | None:
+    """The Python name through which the lines reach a fit or a frame."""
+    if isinstance(value, Line):
+        return value.facts.get("name")
+    if isinstance(value, Data):
+        return value.code.partition(".")[0]
+    return python_name(value.name) if isinstance(value, Name) else None
 
 
-def _is_covariance(node: Any) -> bool:
-    return isinstance(node, Call) and node.name in plm.COVARIANCES
+def _with_errors(fit: str, options: dict[str, Any]) -> Code:
+    if "index" in options:  # which only a new fit takes
+        return called(f"{fit}.update", **options)
+    return called(f"{fit}.with_vcov", options["vcov"], ssc=options.get("ssc"))
 
 
 def _is_in_compat(name: str) -> bool:
     from panelform.compat import plm as spellings
 
-    return name in getattr(spellings, "__all__", ())
+    return name in spellings.__all__
 
 
 def _checked(line: Line) -> Line:

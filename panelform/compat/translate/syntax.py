@@ -172,7 +172,8 @@ class _Parser:
                 continue
             right = self._expression(strength - (operator in _RIGHT_TO_LEFT), depth + 1)
             if operator in ("::", ":::"):
-                node = right
+                is_other = node == Name("dplyr") and right in (Name("lag"), Name("lead"))
+                node = Name(f"dplyr.{right}") if is_other else right  # those ignore the panel
             elif operator in ("|>", "%>%") and isinstance(right, Call):
                 node = _piped(node, right)
             elif _is_run(node, operator) and isinstance(node, Operation):
@@ -231,9 +232,7 @@ class _Parser:
         outside, self._in_brackets = self._in_brackets, True
         closing = _CLOSING[bracket]
         found: list[tuple[str | None, Node | None]] = []
-        if (
-            bracket == "[" and self._peek().text == "[" and depth <= MAX_DEPTH
-        ):  # x[["a"]] counts as x["a"]
+        if bracket == self._peek().text == "[" and depth <= MAX_DEPTH:  # x[["a"]] counts as x["a"]
             self._take()
             found = list(self._arguments("[", depth + 1))
         while self._peek().text != closing or (found and self._tokens[self._at - 1].text == ","):

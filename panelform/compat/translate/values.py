@@ -53,6 +53,8 @@ def constant(node: Node | None, scope: Scope) -> Vector | None:
     if sum(len(str(item)) for _, vector in known for item in vector) > 10 * MAX_VECTOR:
         raise cannot(value, "it is too long")
     if value.name == "c":
+        if "group" in [key for key, _ in known[:2]]:  # plm would take it out of the order
+            raise cannot(value, "list the unit, the period and the group, in that order")
         return tuple(item for _, vector in known for item in vector)
     return _paste(known, " " if value.name == "paste" else "")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.plm.arguments import r_arguments
+from panelform.compat.arguments import r_arguments
 from panelform.errors import DataError, ModelError, check_choice, did_you_mean, listing, warn
 from panelform.formula.formula import quoted
 
@@ -50,7 +50,7 @@ class XtdmlData:
         }
 
     def prepared(self, learner: Any) -> Any:
-        """The learner behind `transformX`. A built-in one, by name, needs no such help."""
+        """The learner behind `transformX`. A built-in one, by name, prepares its own inputs."""
         if self.transformX == "no" or not hasattr(learner, "fit"):
             return learner
         from sklearn.pipeline import Pipeline

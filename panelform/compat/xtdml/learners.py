@@ -11,7 +11,7 @@ from sklearn import base, ensemble, linear_model, neural_network, tree
 from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import ConvergenceWarning
 
-from panelform.compat.plm.arguments import refuse_unknown
+from panelform.compat.arguments import refuse_unknown
 from panelform.compat.xtdml.glmnet import CvGlmnet
 from panelform.errors import check_choice
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,11 +11,11 @@ import pandas as pd
 from sklearn.base import clone
 
 from panelform import Result, fit
-from panelform.compat.plm.arguments import r_arguments
+from panelform.compat.arguments import r_arguments
 from panelform.compat.xtdml.data import XtdmlData
 from panelform.compat.xtdml.learners import Learner, lrn
 from panelform.compat.xtdml.tuning import Recorder, search
-from panelform.errors import ModelError, check_choice, check_count, check_level, warn
+from panelform.errors import ModelError, check_choice, check_count, warn
 
 _SCORES = {"orth-PO": "partialling_out", "orth-IV": "iv_type"}
 
@@ -57,6 +58,8 @@ class xtdml_plr:
         elif ml_g is not None:
             warn("ml_g is used only by score='orth-IV', and is ignored.")
         self.learner = {name: _read_learner(learner) for name, learner in given.items()}
+        if data.transformX != "no" and not all(hasattr(x, "fit") for x in self.learner.values()):
+            warn("transformX applies only to an lrn(...) or an estimator, not to a name or a list.")
         self.data, self.n_folds, self.n_rep = data, n_folds, n_rep
         self.score, self.dml_procedure, self.seed, self.folds = score, dml_procedure, seed, folds
         self._result: Any = None
@@ -67,12 +70,9 @@ class xtdml_plr:
 
     def fit(self, store_predictions: bool = False) -> Result:
         """Fit, keep the result for the fields below, and return it. Residuals are always kept."""
-        splits = {"n_folds": self.n_folds, "n_rep": self.n_rep}
-        self._result = self._run(
-            self.learner,
-            dml_procedure=self.dml_procedure,
-            **(splits if self.folds is None else {"folds": self.folds}),
-        )
+        splits = {"n_folds": self.n_folds} if self.folds is None else {"folds": self.folds}
+        splits |= {"n_rep": self.n_rep} if self.n_rep > 1 else {}  # a list of folds implies it
+        self._result = self._run(self.learner, dml_procedure=self.dml_procedure, **splits)
         return self._result
 
     @r_arguments
@@ -82,6 +82,8 @@ class xtdml_plr:
         """Choose parameters on unit folds: once on all rows, or at `fit` inside each fold."""
         if not isinstance(param_set, Mapping):
             raise ModelError(f"param_set takes a dict such as {{'ml_l': ps(...)}}: {param_set!r}.")
+        if not isinstance(tune_settings, Mapping | None):
+            raise ModelError(f"tune_settings takes a dict; received {tune_settings!r}.")
         for name in param_set:
             check_choice("param_set", name, tuple(self.learner))
         for name in (name for name in self.learner if name in param_set):
@@ -132,7 +134,8 @@ class xtdml_plr:
     @r_arguments
     def confint(self, parm: Any = None, joint: bool = False, level: float = 0.95) -> pd.DataFrame:
         """With one treatment, the joint interval is the plain one."""
-        check_level(level)
+        if not (isinstance(level, numbers.Real) and 0 < level < 1):
+            raise ModelError(f"level= must lie between 0 and 1, as 0.95 does; received {level!r}.")
         if parm not in (None, 1):
             check_choice("parm", parm, self.data.d_cols)
         columns = [f"{50 * (1 + sign * level):.3g} %" for sign in (-1, 1)]

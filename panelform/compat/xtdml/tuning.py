@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.model_selection import GridSearchCV, GroupKFold, ParameterGrid, ParameterSampler
 
-from panelform.compat.plm.arguments import r_arguments, refuse_unknown
+from panelform.compat.arguments import r_arguments, refuse_unknown
 from panelform.compat.xtdml.learners import Learner
 from panelform.errors import ModelError, check_choice, check_count
 
@@ -69,7 +69,7 @@ def _range(lower: Any, upper: Any, whole: bool, logscale: bool) -> Range:
 
 @r_arguments
 def p_fct(levels: Any) -> list[Any]:
-    return [levels] if isinstance(levels, str) else list(levels)
+    return [levels] if np.isscalar(levels) else list(levels)
 
 
 def ps(**ranges: Any) -> dict[str, Any]:
@@ -97,11 +97,8 @@ def tnr(key: str, resolution: int = 10, batch_size: int = 1) -> tuple[str, int]:
 
 def search(learner: Any, space: Any, settings: Any, seed: int | None) -> GridSearchCV:
     """A search over whole learners, each one `learner` with one setting from `space`."""
-    if not (isinstance(space, Mapping) and space and isinstance(settings, Mapping)):
-        raise ModelError(
-            "tune() takes a ps(...) of at least one parameter for each learner, and a dict of "
-            f"tune_settings; received {space!r} and {settings!r}."
-        )
+    if not (isinstance(space, Mapping) and space):
+        raise ModelError(f"tune() takes a ps(...) of at least one parameter; received {space!r}.")
     if not isinstance(learner, BaseEstimator):
         raise ModelError(f"Only an lrn(...) or an estimator can be tuned; received {learner!r}.")
     refuse_unknown("tune_settings", settings, _SETTINGS)

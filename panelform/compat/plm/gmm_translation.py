@@ -1,0 +1,124 @@
+"""The arguments of `pgmm` as those of `pf.fit`. No data is read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from panelform.compat.arguments import choose
+from panelform.compat.plm.grammar import quoted, read_formula, right_side, split_formula
+from panelform.compat.plm.translation import FitCall, as_plm
+from panelform.errors import FormulaError, ModelError, listing, warn
+from panelform.formula import Formula, Term, Variable, parse
+
+
+def pgmm(
+    formula: str,
+    index: Sequence[str],
+    *,
+    effect: Any,
+    model: Any,
+    collapse: Any,
+    lost_ts: Any,
+    transformation: Any,
+) -> FitCall:
+    twoways = choose("effect", effect, ("twoways", "individual")) == "twoways"
+    effects = f" | fd + {quoted(index[1])}" if twoways else " - 1 | fd"
+    return as_plm(
+        _native_terms(formula, index, collapse) + effects,
+        model="gmm",
+        steps=1 + (choose("model", model, ("onestep", "twosteps")) == "twosteps"),
+        system=choose("transformation", transformation, ("d", "ld")) == "ld" or None,
+        lost_periods=_lost_periods(lost_ts),
+        convention="plm",
+    )
+
+
+def _native_terms(text: str, index: Sequence[str], collapse: Any) -> str:
+    """pgmm's formula as that of `pf.fit`, up to the bar."""
+    outcome, sides = split_formula(text)
+    if len(sides) not in (2, 3):
+        raise FormulaError(
+            "pgmm() takes its GMM instruments after a bar, and any plain ones after a second: "
+            '"y ~ lag(y) + x | lag(y, 2:99)". plm\'s older lag.form and gmm.inst are not read.'
+        )
+    parts = read_formula(f"{outcome} ~ {' | '.join([sides[0], *sides[2:]])}", (), index).parts
+    sets = _gmm_sets(parse(f"{outcome} ~ {sides[1]}"))
+    instruments = [
+        f"gmm({base.text}, {min(lags)}:{max(lags)}{', collapse=TRUE' * collapsed})"
+        for (base, lags), collapsed in zip(sets.items(), _collapsed(collapse, sets), strict=True)
+    ]
+    terms = parts[0].terms
+    if len(parts) == 1:
+        plain = [term for term in terms if _lag_of(term)[0] not in sets]
+    else:
+        plain = list(parts[1].terms)
+    own = {_lag_of(term) for term in terms}
+    instruments += [term.text for term in plain if _lag_of(term) not in own]
+    exogenous = {_lag_of(term) for term in plain}
+    if not terms:
+        raise FormulaError(f"pgmm() needs a term to estimate; received {right_side(parts[0])!r}.")
+    if own <= exogenous:  # a block needs a term, so the first is instrumented by its own copy
+        instruments.append(f"I({' * '.join(v.text for v in terms[0].variables)})")
+        exogenous.discard(_lag_of(terms[0]))
+    pieces = []  # a block for each run of endogenous terms keeps the coefficients in R's order
+    for is_exogenous, run in groupby(terms, lambda term: _lag_of(term) in exogenous):
+        piece = " + ".join(term.text for term in run)
+        pieces.append(piece if is_exogenous else f"[{piece} ~ {' + '.join(instruments)}]")
+    return f"{outcome} ~ {' + '.join(pieces)}"
+
+
+def _lag_of(term: Term) -> tuple[Any, int]:
+    """The variable that a term lags and by how much; any other term is its own lag 0."""
+    if len(term.variables) > 1:
+        return term.key, 0
+    node: Any = term.variables[0].node
+    if getattr(node, "function", "") != "lag" or not node.arguments:
+        return term.variables[0], 0
+    base, *rest = node.children
+    lag = getattr(rest[0], "value", None) if rest else 1
+    if not isinstance(lag, int | float):
+        return term.variables[0], 0
+    return Variable(base, base.span.text), int(lag)
+
+
+def _gmm_sets(part: Formula) -> dict[Variable, list[int]]:
+    sets: dict[Variable, list[int]] = {}
+    for base, lag in map(_lag_of, part.terms):
+        if not isinstance(base, Variable):
+            raise FormulaError("GMM instruments cannot be interacted; write lag(I(a * b), 2:99).")
+        sets.setdefault(base, []).append(lag)
+    if not sets:
+        raise FormulaError("pgmm() needs GMM instruments after the bar, such as lag(y, 2:99).")
+    for base, lags in sets.items():
+        if len(set(lags)) <= max(lags) - min(lags):
+            warn(f"As in plm, every lag of {base.text} from {min(lags)} to {max(lags)} is used.")
+    return sets
+
+
+def _collapsed(collapse: Any, sets: Mapping[Variable, Any]) -> list[bool]:
+    """One flag, one for each GMM variable in order, or a mapping from some of their names."""
+    names = ["".join(base.text.split()) for base in sets]
+    flags = list(collapse) if isinstance(collapse, list | tuple) else [collapse] * len(sets)
+    if isinstance(collapse, Mapping):
+        given = {"".join(str(name).split()): flag for name, flag in collapse.items()}
+        flags = [given.get(name, False) for name in names] if set(given) <= set(names) else []
+    if len(flags) != len(sets) or not all(isinstance(flag, bool | np.bool_) for flag in flags):
+        raise ModelError(
+            f"collapse= takes True or False, or one for each of {listing(names)}; received "
+            f"{collapse!r}."
+        )
+    return [bool(flag) for flag in flags]
+
+
+def _lost_periods(lost: Any) -> Any:
+    if not isinstance(lost, list | tuple):
+        return lost
+    if len(lost) == 1 or (len(lost) == 2 and isinstance(lost[1], int) and lost[0] == lost[1] + 1):
+        return lost[0]
+    raise ModelError(
+        f"lost_ts= takes a number, or it and one less for the level equations; received {lost!r}."
+    )
