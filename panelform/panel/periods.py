@@ -99,6 +99,7 @@ def _ticks(moments: pd.Index, name: str) -> np.ndarray:
             f"The periods in {name!r} ({listing(values)}) are not evenly spaced, so they have no "
             f'calendar. Pass periods="observed" to make them consecutive. {_WAY_OUT}'
         )
+    _warn_if_coded_dates(values, name)
     return np.append(0, gaps.round().cumsum()).astype(np.int64)
 
 
@@ -123,13 +124,20 @@ def _date_ticks(dates: pd.DatetimeIndex) -> np.ndarray:
 
 
 def _warn_if_coded_dates(values: np.ndarray, name: str) -> None:
-    """200112 to 200201 is a jump of 89, so every January would follow a hole."""
+    """200112 to 200201 is a jump of 89, so every January would follow a hole. So with 2001.12."""
     for size, most in ((10, 4), (100, 12), (10_000, 1231)):
-        years, parts = np.divmod(values, size)
+        digits = values if values.dtype.kind == "i" else np.round(values * size, 1)
+        years, parts = np.divmod(digits, size)
         plausible = (years >= 1800) & (years <= 2200) & (parts >= 1) & (parts <= most)
-        if plausible.all() and len(set(years)) > 1 and len(set(parts)) > 1:
+        if (
+            plausible.all()
+            and not (parts % 1).any()
+            and len(set(years)) > 1
+            and len(set(parts)) > 1
+        ):
             warn(
                 f"{name!r} holds numbers such as {values[0]} that look like a year with its "
                 "quarter, month or day. They are stepped as plain numbers, so each new year "
                 'follows a hole. Convert them to dates, or pass periods="observed".'
             )
+            return

@@ -145,8 +145,16 @@ def test_periods_without_a_clear_order_name_the_column(labels, message):
         pf.fit("y ~ x | fd", data)
 
 
-def test_numbers_that_code_a_year_and_month_are_warned_about():
-    data = small_panel().assign(t=lambda d: np.array([200111, 200112, 200201, 200202])[d.t - 1])
+@pytest.mark.parametrize(
+    "codes",
+    [
+        [200111, 200112, 200201, 200202],
+        [2001.11, 2001.12, 2002.01, 2002.02],
+        [2001.3, 2001.4, 2002.1, 2002.2],
+    ],
+)
+def test_numbers_that_code_a_year_and_month_are_warned_about(codes):
+    data = small_panel().assign(t=lambda d: np.array(codes)[d.t - 1])
     with pytest.warns(pf.PanelformWarning, match="each new year follows a hole"):
         assert pf.fit("y ~ x | fd", data).nobs == 12
 
