@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import json
-from contextlib import suppress
 
-from panelform.design.find_index import find_index, named_index
-from panelform.errors import DataError
 from panelform.formula import Formula
 from panelform.formula.formula import join_terms
 from panelform.formula.nodes import Apply, walk
 from panelform.inference import vcov as kinds
 from panelform.models.linear.as_in_plm import MODELS
+from panelform.models.plm_call import shown_index
 from panelform.results import Call
 
 _PLM_INSTRUMENTS = {"ec2sls": "baltagi", "am": "am", "bms": "bms"}
@@ -117,8 +115,5 @@ def _terms(formula: Formula, *texts: str) -> str:
 
 def _index(formula: Formula, call: Call) -> list[str]:
     """The index as far as the call shows it, with stand-ins for the rest."""
-    named = named_index(call.arguments.get("index"), formula)
-    if named is None and formula.effects:
-        with suppress(DataError):
-            named = find_index(None, formula, ())
+    named = shown_index(formula, call)
     return ["unit", "time"] if named is None else [named.unit, named.time or "time"]
