@@ -50,9 +50,9 @@ def fit_estimator(
             "it is a classifier, but its target is not binary (0 or 1). A binary variable is no "
             "longer binary once differenced or demeaned; use a regressor"
         )
+    model.fit(x, y.astype(int), **arguments)
     if not hasattr(model, "predict_proba"):
         raise ModelError("it is a classifier without predict_proba; use one with probabilities")
-    model.fit(x, y.astype(int), **arguments)
     return partial(_probability, model)
 
 
@@ -66,14 +66,13 @@ def _probability(model: Any, x: np.ndarray) -> np.ndarray:
 
 def _seed(model: Any, seed: int) -> None:
     """Fill every `random_state` left at None, so that the same call gives the same numbers."""
-    if hasattr(model, "get_params") and hasattr(model, "set_params"):
-        unset = {
-            name: seed
-            for name, value in model.get_params().items()
-            if name.rpartition("__")[2] == "random_state" and value is None
-        }
-        if unset:
-            model.set_params(**unset)
+    if not (hasattr(model, "get_params") and hasattr(model, "set_params")):
+        return
+    for name, value in model.get_params().items():
+        if name.rpartition("__")[2] == "random_state" and value is None:
+            model.set_params(**{name: seed})
+        elif hasattr(value, "get_n_splits") and getattr(value, "random_state", seed) is None:
+            value.random_state = seed  # a splitter lists no parameters; the clone has its own copy
 
 
 def _final_step(model: Any) -> tuple[Any, str]:
@@ -107,7 +106,8 @@ def _weights_argument(final: Any) -> str:
     """The name under which `final.fit` takes weights, through a search or a wrapper if need be."""
     from sklearn.utils.validation import has_fit_parameter
 
-    if has_fit_parameter(final, "sample_weight"):
+    # Voting and stacking ensembles hand the weights to their `estimators`.
+    if has_fit_parameter(final, "sample_weight") or hasattr(final, "estimators"):
         return "sample_weight"
     wrapped = getattr(final, "estimator", getattr(final, "regressor", None))
     if wrapped is None:

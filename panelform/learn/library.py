@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,7 +26,7 @@ ON_LEVELS: dict[str, Callable[[Training], Predictor]] = {
     "rules": fit_rules,
     "hybrid": fit_hybrid,
 }
-AUTO = ("mean", "ridge", "dictionary", "rules", "network", "hybrid")
+_STACKS = {"auto": ("mean", "ridge", "dictionary", "rules", "network", "hybrid")}
 
 
 @dataclass(frozen=True)
@@ -38,33 +37,37 @@ class Member:
     estimator: Any = None
 
 
-def read_learner(learner: Any, argument: str = "learner=") -> tuple[Member, ...]:
-    """The members that a name, an estimator, or a list of them or of (label, estimator) means."""
+def read_learner(
+    learner: Any, argument: str = "learner=", stacks: Mapping[str, Sequence[str]] = _STACKS
+) -> tuple[Member, ...]:
+    """The members that a name, an estimator, or a list of them or of (label, estimator) means.
+
+    `stacks` are the names that stand for several built-in learners. Members' names are distinct.
+    """
     entries = list(learner) if isinstance(learner, list | tuple) else [learner]
     if not entries:
         raise ModelError(f"{argument} is an empty list; name at least one learner, or 'auto'.")
-    members: list[Member] = []
-    seen: Counter[str] = Counter()
-    for entry in entries:
-        for member in _read_entry(entry, argument):
-            if member.estimator is None and member in members:
-                continue
-            seen[member.name] += 1
-            if member.estimator is not None and seen[member.name] > 1:
-                member = Member(f"{member.name}_{seen[member.name]}", member.estimator)
-            members.append(member)
-    return tuple(members)
+    found = [member for entry in entries for member in _read_entry(entry, argument, stacks)]
+    built_in = {member.name for member in found if member.estimator is None}
+    members: dict[str, Member] = {}
+    for member in found:
+        name, copy = member.name, 1
+        while member.estimator is not None and (name in built_in or name in members):
+            copy += 1
+            name = f"{member.name}_{copy}"
+        members[name] = Member(name, member.estimator)
+    return tuple(members.values())
 
 
-def _read_entry(entry: Any, argument: str) -> list[Member]:
-    names = ["auto", *ON_LEVELS]
+def _read_entry(entry: Any, argument: str, stacks: Mapping[str, Sequence[str]]) -> list[Member]:
+    names = [*stacks, *ON_LEVELS]
     if isinstance(entry, str):
         if entry not in names:
             raise ModelError(
                 f"{argument} names no learner: received {entry!r}.{did_you_mean(entry, names)} "
                 f"The names are {', '.join(map(repr, names))}."
             )
-        return [Member(name) for name in (AUTO if entry == "auto" else (entry,))]
+        return [Member(name) for name in stacks.get(entry, [entry])]
     label = type(entry).__name__
     if isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[0], str):
         label, entry = entry
@@ -73,7 +76,12 @@ def _read_entry(entry: Any, argument: str) -> list[Member]:
             f"{argument} received the class {entry.__name__}, which is no learner until it is "
             f"called: pass {entry.__name__}()."
         )
-    lacking = [name for name in ("fit", "predict") if not callable(getattr(entry, name, None))]
+    # Some estimators, such as StackingRegressor, show `predict` only on the class until fitted.
+    lacking = [
+        name
+        for name in ("fit", "predict")
+        if not any(callable(getattr(owner, name, None)) for owner in (entry, type(entry)))
+    ]
     if lacking:
         raise ModelError(
             f"{argument} must be a learner's name, a scikit-learn estimator or a list of them; "

@@ -25,9 +25,8 @@ class Search:
     def __init__(self, training: Training, proposer: Proposer) -> None:
         self.training, self.proposer = training, proposer
         self.terms: list[Term] = []
-        self.strengths: np.ndarray = np.empty(
-            0
-        )  # what dropping each term would cost, in noise variances
+        # What dropping each term would cost, in noise variances.
+        self.strengths: np.ndarray = np.empty(0)
         self.coefficients: np.ndarray = np.empty((0, training.y.shape[1]), dtype=np.float32)
         self.residuals: np.ndarray = training.y
         self.whitener = _whitener(training.y, training.loss.df)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -44,10 +45,8 @@ class SuperLearner(RegressorMixin, BaseEstimator):
         check_count("n_folds", self.n_folds, 2)
         x, y = self._validated(X, y, y_numeric=True, ensure_min_samples=2)
         y = y.astype(float)
-        weights = _per_row(sample_weight, len(y), "sample_weight", 1.0).astype(float)
-        if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
-            raise DataError("sample_weight must be finite, not negative and not all zero.")
-        labels = np.arange(len(y)) if groups is None else _per_row(groups, len(y), "groups", 0)
+        weights = np.ones(len(y)) if sample_weight is None else _weights(sample_weight, len(y))
+        labels = np.arange(len(y)) if groups is None else _per_row(groups, len(y), "groups")
         used = weights > 0
         x, y, unit = x[used], y[used], Factor.from_values("groups", labels[used])
         if unit.codes.min() < 0:
@@ -71,7 +70,8 @@ class SuperLearner(RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
         x = self._validated(X, reset=False)
-        return np.sum([self.weights_[n] * part(x).ravel() for n, part in self._parts.items()], 0)
+        parts = [self.weights_[name] * part(x.copy()).ravel() for name, part in self._parts.items()]
+        return np.sum(parts, axis=0)
 
     def _validated(self, *arrays: Any, **options: Any) -> Any:
         try:
@@ -80,8 +80,15 @@ class SuperLearner(RegressorMixin, BaseEstimator):
             raise DataError(f"SuperLearner cannot use this input: {error}") from None
 
 
-def _per_row(values: Any, n_rows: int, argument: str, default: float) -> np.ndarray:
-    array = np.full(n_rows, default) if values is None else np.asarray(values)
+def _weights(given: Any, n_rows: int) -> np.ndarray:
+    weights = pd.to_numeric(_per_row(given, n_rows, "sample_weight"), errors="coerce").astype(float)
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise DataError("sample_weight must be finite numbers, not negative and not all zero.")
+    return weights
+
+
+def _per_row(values: Any, n_rows: int, argument: str) -> np.ndarray:
+    array = np.asarray(values)
     if array.shape != (n_rows,):
         raise DataError(f"{argument} needs one value for each of {n_rows} rows; got {array.shape}.")
     return array
@@ -98,9 +105,10 @@ def _refit(
             predictor, scale = training.fit(ON_LEVELS[member.name]), training.scale[0]
             intercept = np.average(y - scale * predictor(training.x)[:, 0], weights=weights)
             parts[member.name] = _InOriginalUnits(training.scaler, predictor, scale, intercept)
-        else:
-            groups = problem.group_codes
-            parts[member.name] = fit_estimator(member.estimator, x, y, groups, weights, seed)
+        else:  # on copies, here and in `predict`: an estimator may overwrite its input
+            parts[member.name] = fit_estimator(
+                member.estimator, x.copy(), y.copy(), problem.group_codes, weights, seed
+            )
     return parts
 
 

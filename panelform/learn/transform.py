@@ -49,6 +49,11 @@ class Transform:
         return self.differences.absorber(self.effects, self.trend)
 
     @property
+    def plain(self) -> Transform:
+        """The differencing or demeaning alone, with no further effect or trend."""
+        return replace(self, effects=(), trend=False)
+
+    @property
     def df(self) -> int:
         """The degrees of freedom that the transform leaves."""
         return len(self.rows) - self.absorber.rank

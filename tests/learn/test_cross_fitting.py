@@ -5,9 +5,10 @@ import pickle
 import numpy as np
 import pytest
 from sklearn.base import clone
-from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import LinearRegression, Ridge
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
+from sklearn.ensemble import RandomForestRegressor, StackingRegressor
+from sklearn.linear_model import LassoCV, LinearRegression, Ridge
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, ShuffleSplit
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -70,9 +71,32 @@ def test_a_fold_has_no_say_in_its_own_predictions():
     assert np.abs(moved[fold != 0]).max() > 0.01
 
 
-def test_an_unseeded_estimator_gives_the_same_numbers_twice():
-    first, second = (run(RandomForestRegressor(3))[0] for _ in range(2))
+@pytest.mark.parametrize(
+    "learner", [RandomForestRegressor(3), LassoCV(alphas=[0.01, 0.1, 0.2, 0.3], cv=ShuffleSplit(1))]
+)
+def test_an_unseeded_estimator_gives_the_same_numbers_twice(learner):
+    first, second = (run(learner)[0] for _ in range(2))
     np.testing.assert_array_equal(first.residuals, second.residuals)
+    assert getattr(learner, "cv", learner).random_state is None
+
+
+def test_scikit_learns_own_stack_is_a_learner_and_takes_weights():
+    log, weights = [], np.linspace(0.5, 1.5, 120)
+    (member,) = read_learner(StackingRegressor([("spy", spy(log))], cv=2))
+    fit_estimator(member.estimator, X, Y, UNIT, weights, 0)
+    np.testing.assert_allclose(log[0][1], weights)
+
+
+@pytest.mark.parametrize(("label", "copy"), [("mean", True), ("line", False)])
+def test_a_members_label_and_its_overwriting_of_inputs_change_nothing(label, copy):
+    def predictions(label, copy):
+        line = make_pipeline(StandardScaler(copy=copy), LinearRegression())
+        model = pf.SuperLearner([(label, line), "mean", KNeighborsRegressor()], n_folds=2)
+        x = X[:, 1:] + 5
+        return model.fit(x, Y + 5 * X[:, 1] + 10).predict(x), x
+
+    for found, expected in zip(predictions(label, copy), predictions("line", True), strict=True):
+        np.testing.assert_allclose(found, expected)
 
 
 def test_the_super_learner_alone():
@@ -98,6 +122,7 @@ def test_the_super_learner_as_a_nuisance_keeps_units_whole():
         ({"groups": UNIT[:5]}, "one value for each"),
         ({"groups": UNIT % 2}, "2 values for n_folds=5"),
         ({"sample_weight": -Y}, "not negative"),
+        ({"sample_weight": ["a"] * 120}, "finite numbers"),
     ],
 )
 def test_the_super_learner_refuses_bad_input(arguments, message):
