@@ -55,6 +55,7 @@ class PredictsNaN(LinearRegression):
         ("y ~ b + x1 | fd", {"learner": {"l": "mean", "m": LogisticRegression()}}, "not binary"),
         ("y ~ d + x1 | fd", {"approach": "cre_normal"}, "means approach='fd_exact'"),
         (USUAL, {"approach": "pooled"}, "keeps unit effects in"),
+        ("y ~ d + x1 | pooled + id", {}, "keeps unit effects in"),
         ("y ~ d + x1 | re", {}, "cannot treat the unit effect"),
         (USUAL, {"treatment": "dd"}, "no term of the formula"),
         (USUAL, {"outcome_only": "d"}, "named as two"),
@@ -76,9 +77,21 @@ def test_a_constant_control_is_dropped_and_a_lasting_one_is_kept():
     assert "absorb state" in result.notes[0]
 
 
-def test_a_lagged_outcome_is_warned_about():
-    with pytest.warns(pf.PanelformWarning, match=r"static model: lag\(y\)"):
-        pf.fit("y ~ d + lag(y) + lag(d) | id", PANEL, learner="linear")
+@pytest.mark.parametrize("outcome", ["y", "diff(y)"])
+def test_a_lagged_outcome_is_warned_about(outcome):
+    with pytest.warns(pf.PanelformWarning, match=r"static model: lag\(y\) is"):
+        pf.fit(f"{outcome} ~ d + lag(y) + lag(d) | id", PANEL, learner="linear")
+
+
+def test_very_uneven_folds_are_warned_about():
+    with pytest.warns(pf.PanelformWarning, match="from 6 to 53 id.*1.65 times"):
+        pf.fit(USUAL, PANEL, learner="linear", folds=pd.Series(np.arange(60) < 6))
+
+
+def test_a_later_cluster_may_lack_rows_that_only_the_linear_model_uses():
+    result = pf.fit(USUAL, PANEL.assign(state=PANEL.state.where(PANEL.t > 0)), learner="linear")
+    beside = result.with_vcov("~state").linear_estimate.loc["d"]
+    assert beside.isna().to_dict() == {"estimate": False, "std_error": True}
 
 
 @pytest.mark.parametrize("arguments", [{"cf_y": 1}, {"cf_d": "a"}, {"rho": 2}, {"alpha": 0.7}])

@@ -69,6 +69,31 @@ def test_effects_added_to_the_data_change_nothing(approach, effects):
     same(*(fit(effects, data, **options) for data in (PANEL, shifted.assign(d=PANEL.d))))
 
 
+def test_an_estimator_on_levels_honours_an_effect_coarser_than_the_unit():
+    shifted = PANEL.assign(y=PANEL.y + 30 * np.sin(PANEL.state))
+    options = {"learner": KNeighborsRegressor(), "n_folds": 2}
+    same(*(fit("cre + state", data, **options) for data in (PANEL, shifted)))
+
+
+def test_a_redundant_effect_leaves_the_errors_alone():
+    options = {"learner": "linear", "vcov": "~state", "index": ("id", "t"), "n_folds": 2}
+    same(fit("id + state^t", **options), fit("id + t + state^t", **options))
+
+
+def test_an_estimators_label_changes_nothing():
+    same(*(fit(learner=[(name, KNeighborsRegressor())], n_folds=2) for name in ("mean", "near")))
+
+
+def test_plms_periods_difference_across_holes():
+    same(*(fit("fd", learner="linear", periods=periods) for periods in ("plm", "rows")))
+
+
+def test_folds_may_be_a_column_of_the_data():
+    data = PANEL.sample(frac=1, random_state=0).reset_index(drop=True)
+    folds = fit(data=data, learner="linear", folds=data.id % 3).folds[1]
+    assert (folds == folds.index % 3).all()
+
+
 @pytest.mark.parametrize("approach", APPROACHES)
 def test_an_estimator_is_not_misled_by_controls_that_move_with_the_period(approach):
     data = confounded(150, seed=1)
@@ -176,6 +201,13 @@ def test_the_linear_estimate_is_the_linear_models(effects):
     linear = pf.fit(formula, PANEL, weights="w", vcov="cluster", ssc="none")
     beside = fit(effects, weights="w").linear_estimate.loc["d"]
     np.testing.assert_allclose(beside, [linear.params["d"], linear.bse["d"]])
+
+
+def test_a_table_and_an_explanation_show_the_effects():
+    table = str(pf.table([pf.fit(TERMS, PANEL, learner="linear"), fit("pooled", learner="linear")]))
+    assert "id fixed effects Yes No" in " ".join(table.split())
+    for effects, shown in [("id", False), ("id + t", True), ("fd + t", True)]:
+        assert ("a_i + effects" in str(pf.explain(f"{TERMS} | {effects}", PANEL, "plpr"))) == shown
 
 
 def test_threads_give_the_same_numbers():

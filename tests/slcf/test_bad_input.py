@@ -40,6 +40,7 @@ def test_formulas_that_are_refused(formula, cause):
         ({"vcov": "~state", "n_folds": 31}, "state has 30 values"),
         ({"subset": "t == 1"}, "single period"),
         ({"score": "plugin"}, "Did you mean 'plug_in'"),
+        ({"learner": "papers"}, "Did you mean 'paper'"),
         ({"learner": "mean"}, "predicts nothing"),
         ({"n_bootstrap": 1}, "no spread"),
         ({"vcov": pf.Bootstrap(draws=9), "n_bootstrap": 5}, "number once"),

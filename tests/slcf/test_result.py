@@ -53,6 +53,17 @@ def test_with_vcov_is_a_refit_without_the_learners(result):
         result.with_vcov("bootstrap")
 
 
+def test_with_vcov_judges_the_instruments_anew():
+    df = pf.simulate.slcf_panel(1, 200)
+    df["state"] = df["id"] % 10
+    df["x1"] = df["x1"] + 12 * (df["state"] == 0) * df["z"]  # one state holds the strength
+    strong = quick_fit(FORMULA, df, learner="linear", vcov="classical")
+    with pytest.warns(pf.PanelformWarning, match="weak") as caught:
+        weak = strong.with_vcov("~state")
+    assert weak.notes[0] == str(caught[0].message)
+    assert weak.with_vcov("classical").notes == strong.notes
+
+
 def test_plot_recovers_the_first_stage(result):
     ax = result.plot(ax=Figure().subplots())
     z, learned = ax.lines[1].get_data()

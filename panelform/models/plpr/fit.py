@@ -19,6 +19,7 @@ from panelform.models.plpr.variance import Freedom, Sandwich
 from panelform.results import Call
 
 _NEARLY_DETERMINED = 1e-3  # share of a treatment's variance left by the controls
+_UNEVEN_FOLDS = 1.1  # true error over reported; folds that are drawn stay below 1.07
 
 
 def fit(design: Design, call: Call) -> PLPRResult:
@@ -27,7 +28,7 @@ def fit(design: Design, call: Call) -> PLPRResult:
     linear = fit_linear(sample, roles)
     fitter = NuisanceFitter(sample, roles, call, np.nan_to_num(linear.theta))
     outcome, treatments = fitter.fit()
-    cautions = _check_left_over(treatments, roles)
+    cautions = _check_left_over(treatments, roles) + _check_fold_sizes(sample)
     lines = _Lines(sample, roles, fitter)
     try:
         partialled = _partialling_out(sample, outcome, treatments, lines)
@@ -43,7 +44,7 @@ def fit(design: Design, call: Call) -> PLPRResult:
             "dml_procedure='dml1', in some fold), so the score has no solution."
         ) from None
 
-    theta, freedom = np.median(estimates, axis=0), _freedom(sample, lines)
+    theta, freedom = np.median(estimates, axis=0), Freedom(sample.transform, lines.count)
     central = int(np.abs(estimates[:, 0] - theta[0]).argmin())
     sandwich = Sandwich.of(sample.design, call.vcov, call.ssc, freedom, len(theta))
     return PLPRResult(
@@ -113,11 +114,19 @@ def _iv_type(
     ], net
 
 
-def _freedom(sample: Sample, lines: _Lines) -> Freedom:
-    transform = sample.transform
-    rank = sample.plain.df - transform.df if transform.effects else 0
-    effects = tuple(effect.take(transform.rows) for effect in transform.effects)
-    return Freedom(transform.df + rank, effects, rank, lines.count)
+def _check_fold_sizes(sample: Sample) -> list[str]:
+    """DoubleML's estimate weighs all folds alike, but its variance is that of equal folds."""
+    sizes = [fold_sizes(folds, sample.groups) for folds in sample.folds]
+    shortfall = np.median([np.sqrt(size.mean() * (1 / size).mean()) for size in sizes])
+    if shortfall < _UNEVEN_FOLDS:
+        return []
+    caution = (
+        f"The folds hold from {min(map(min, sizes))} to {max(map(max, sizes))} "
+        f"{sample.groups.name}, yet count alike, so the errors should be about {shortfall:.2f} "
+        "times as large. Use folds of equal size."
+    )
+    warn(caution)
+    return [caution]
 
 
 def _check_left_over(treatments: list[Nuisance], roles: Roles) -> list[str]:

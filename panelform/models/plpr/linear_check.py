@@ -11,6 +11,7 @@ from panelform.errors import DataError, listing
 from panelform.inference.least_squares import NO_VARIATION, LeastSquares, least_squares, weighted
 from panelform.inference.triangular import column_norms
 from panelform.learn import Transform
+from panelform.models.cross_fitted import within_transform
 from panelform.models.plpr.options import APPROACHES
 from panelform.models.plpr.roles import Roles
 from panelform.models.plpr.sample import Sample
@@ -31,7 +32,7 @@ def fit_linear(sample: Sample, roles: Roles) -> LinearFit:
     design, transform, x, d = sample.levels, sample.transform, roles.controls, roles.treatments
     if transform.previous is not None and design.formula.keyword != "fd":
         design = sample.whole  # the within fit also uses the rows that are in no difference
-        transform = Transform(design.unit, None, design.other_effects, design.weights)
+        transform = within_transform(design)
     columns = [design.regressors.names.index(name) for name in x.names + d.names]
     fit = _regress(design.y, design.regressors.values[:, columns], transform)
     wiped = [j for j, why in fit.dropped.items() if why == NO_VARIATION and j < x.n_columns]

@@ -177,7 +177,7 @@ class NuisanceFitter:
 
     def _on_equation_rows(self, values: np.ndarray) -> np.ndarray:
         if self.sample.approach == "fd_exact":
-            return self.sample.plain.apply(values)
+            return self.sample.transform.plain.apply(values)
         return self._recentred(values) if self.sample.approach == "wg_approx" else values
 
     def _recentred(self, values: np.ndarray) -> np.ndarray:
@@ -196,7 +196,8 @@ class NuisanceFitter:
     @cached_property
     def _pilot(self) -> Pilot:
         """A fit on all rows of [d, y - d theta], at the linear model's theta."""
-        names = {member.name for members in self.members.values() for member in members}
+        members = [member for stack in self.members.values() for member in stack]
+        names = {member.name if member.estimator is None else "" for member in members}
         learner = names.pop() if len(names) == 1 and names <= set(_OWN_PILOT) else "dictionary"
         targets = np.column_stack([self.d, self.y - self.d @ self._linear_effect])
         return pilot(self.roles.controls.values, targets, self.sample.transform, learner)

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from panelform.errors import ModelError, check_choice, check_count, did_you_mean
+from panelform.errors import ModelError, check_choice, check_count, did_you_mean, listing
 from panelform.formula import Formula
 from panelform.learn import Member, read_learner
+from panelform.models.cross_fitted import further_effects
 from panelform.models.model import Plan
 from panelform.models.plpr.variance import check_covariance
 from panelform.results import Call
@@ -100,18 +101,22 @@ def plan(formula: Formula, call: Call) -> Plan:
     check_covariance(call.vcov, call.ssc)
     pooled = approach == "pooled"
     if pooled and call.removes_unit_effect():
-        raise ModelError("approach='pooled' keeps unit effects in, but the formula removes them.")
+        raise pooled_with_unit_effects()
     if len(formula.terms) < 2 and not formula.has_dot:
         raise no_controls()
-    effect, symbol = ("", "") if pooled else (" + a_i", r" + \alpha_i")
+    effect, symbol = further_effects(formula, call)
+    if not pooled:
+        effect, symbol = f" + a_i{effect}", rf" + \alpha_i{symbol}"
+    treatment = "the first term" if options.treatment is None else listing(options.treatment)
     return Plan(
         title=f"Partially linear panel regression ({APPROACHES[approach]})",
         index="order" if approach == "fd_exact" else "unit",
         equation=f"y_it = theta d_it + g(x_it){effect} + u_it, with g unknown",
         latex=rf"y_{{it}} = \theta d_{{it}} + g(x_{{it}}){symbol} + u_{{it}}",
         transform=(
-            f"{APPROACHES[approach].capitalize()}; the outcome and the treatment are then "
-            "predicted from the controls out of fold, and theta comes from their residuals."
+            f"{APPROACHES[approach].capitalize()}; the outcome and the treatment d "
+            f"({treatment}) are then predicted from the controls out of fold, and theta comes "
+            "from their residuals."
         ),
         assumptions=(
             "Every confounder is a control or is absorbed by the effects.",
@@ -119,6 +124,13 @@ def plan(formula: Formula, call: Call) -> Plan:
             "The treatment's effect is linear, and the same for all but for listed moderators.",
             "The learners approximate the outcome's and the treatment's functions well.",
         ),
+    )
+
+
+def pooled_with_unit_effects() -> ModelError:
+    return ModelError(
+        "The pooled approach keeps unit effects in, but the formula lists the unit after the bar. "
+        "Drop one of the two."
     )
 
 

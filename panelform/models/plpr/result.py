@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import numbers
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from panelform.errors import ModelError, NotDefinedError, check_choice, check_level, counted
+from panelform.errors import DataError, ModelError, NotDefinedError, check_choice, check_level
 from panelform.inference import distributions
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Vcov
+from panelform.models.cross_fitted import fold_fact, fold_table
 from panelform.models.plpr.linear_check import LinearFit
 from panelform.models.plpr.nuisances import Nuisance
 from panelform.models.plpr.sample import Sample
@@ -79,20 +81,17 @@ class PLPRResult(Result):
     @property
     def folds(self) -> pd.DataFrame:
         """Each unit's fold, a column for each repetition; `folds=` takes it back."""
-        unit = self.sample.levels.unit
-        columns = {rep: unit.first(fold) for rep, fold in enumerate(self.sample.folds, start=1)}
-        return pd.DataFrame(columns, index=unit.levels.rename(unit.name))
+        return fold_table(self.sample.levels.unit, self.sample.folds)
 
     @property
     def linear_estimate(self) -> pd.DataFrame:
         """The linear model of the same formula, with plain cluster-sandwich errors."""
-        levels = self.linear.design
-        clusters = [levels.factor(name) for name in self.call.vcov.columns] or [levels.unit]
-        sandwich = Sandwich([cluster.take(self.linear.rows) for cluster in clusters], 1.0, None)
-        columns = {
-            "estimate": self.linear.theta,
-            "std_error": sandwich.errors(self.linear.influence),
-        }
+        linear, errors = self.linear, np.full(len(self.names), np.nan)
+        with suppress(DataError):  # a cluster named after the fit may lack rows that only this uses
+            clusters = [*map(linear.design.factor, self.call.vcov.columns)] or [linear.design.unit]
+            sandwich = Sandwich([cluster.take(linear.rows) for cluster in clusters], 1.0, None)
+            errors = sandwich.errors(linear.influence)
+        columns = {"estimate": linear.theta, "std_error": errors}
         return pd.DataFrame(columns, index=list(self.names), copy=True)
 
     @property
@@ -176,13 +175,16 @@ class PLPRResult(Result):
         groups = self.sample.groups.take(self.sample.transform.rows)
         return self._sandwich(vcov, ssc).covariance(self.scores, groups)
 
+    def _fixed_effects(self) -> list[str]:
+        unit = [self.design.unit.name] * (self.approach in ("fd_exact", "wg_approx"))
+        return unit + super()._fixed_effects()
+
     def _facts(self) -> list[tuple[str, str]]:
-        options, n_folds = self.call.options, len(self.scores[0].fold_sizes)
+        options = self.call.options
         averaged = ", mean of the folds' estimates" * (options.dml_procedure == "dml1")
-        folds = f"{n_folds} folds by {self.sample.groups.name}"
         return [
             ("Approach", f"{self.approach}, {options.score} score{averaged}"),
-            ("Cross-fitting", f"{folds}, {counted(len(self.scores), 'repetition')}"),
+            fold_fact(self.sample.groups, self.sample.folds),
         ]
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:

@@ -11,7 +11,8 @@ from panelform.design import Design
 from panelform.design.block import Block
 from panelform.errors import ModelError, did_you_mean, listing, warn
 from panelform.formula.formula import Formula, Term
-from panelform.formula.nodes import Apply, Node, walk
+from panelform.formula.nodes import Apply, Node
+from panelform.models.cross_fitted import built_from
 from panelform.models.plpr.options import Options, no_controls
 
 
@@ -62,12 +63,7 @@ def assign_roles(design: Design, options: Options) -> Roles:
 
 
 def _warn_of_lagged_outcome(formula: Formula) -> list[str]:
-    lagged = [
-        variable.name
-        for variable in formula.variables[1:]
-        for node in walk(variable.node)
-        if isinstance(node, Apply) and node.function == "lag" and formula.outcome.node in walk(node)
-    ]
+    lagged = built_from([[formula.outcome]], formula.terms)
     if not lagged:
         return []
     caution = (

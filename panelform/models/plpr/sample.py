@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from panelform.design import Design
-from panelform.learn import Transform, choose_folds
+from panelform.learn import Transform
+from panelform.models.cross_fitted import folds_for, without_unit_effects
+from panelform.models.plpr.options import pooled_with_unit_effects
 from panelform.panel import Factor
 from panelform.results import Call
 
@@ -22,36 +24,18 @@ class Sample:
     groups: Factor  # what folds keep whole, on the rows in levels
     folds: list[np.ndarray]  # for each repetition, on the rows in levels
 
-    @property
-    def plain(self) -> Transform:
-        """The approach's own transform, with no further effect or trend."""
-        return replace(self.transform, effects=(), trend=False)
-
 
 def build_sample(design: Design, call: Call) -> Sample:
     approach = call.options.approach_for(design.formula)
     whole = levels = design = design.sorted()
-    previous = None
-    if approach == "fd_exact":
-        design, pairs, _ = levels.differenced()
-        paired = np.zeros(levels.n_rows, dtype=bool)
-        paired[pairs.current] = paired[pairs.previous] = True
-        levels = levels.keep(paired, "in no difference")
-        previous = levels.panel.shifted_rows(1)
-    elif approach != "pooled":
-        several = levels.unit.counts[levels.unit.codes] > 1
-        levels = design = levels.keep(several, "the only row of its unit")
-
-    unit, effects = levels.unit, levels.other_effects
-    if approach == "pooled":
-        swept = Factor.from_codes("", np.zeros(levels.n_rows, dtype=int))
+    if approach != "pooled":
+        levels, design, transform = without_unit_effects(whole, approach == "fd_exact")
+        transform = replace(transform, trend=approach == "fd_exact" and whole.formula.intercept)
+        if approach.startswith("cre"):  # an estimator sees levels, where a state's effect survives
+            transform = replace(transform, effects=levels.other_effects)
+    elif whole.unit in whole.effects:
+        raise pooled_with_unit_effects()
     else:
-        swept, effects = unit, tuple(e for e in effects if not unit.is_nested_in(e))
-    trend = previous is not None and design.formula.intercept
-    transform = Transform(swept, previous, effects, levels.weights, trend)
-    clusters = [levels.factor(name) for name in call.vcov.columns]
-    options = call.options
-    groups, folds = choose_folds(
-        unit, clusters, options.folds, options.n_folds, options.n_rep, call.seed, call.arguments
-    )
-    return Sample(approach, whole, levels, design, transform, groups, folds)
+        everyone = Factor.from_codes("", np.zeros(whole.n_rows, dtype=int))
+        transform = Transform(everyone, None, whole.effects, whole.weights)
+    return Sample(approach, whole, levels, design, transform, *folds_for(levels, call))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from panelform.errors import DataError, ModelError, counted, warn
 from panelform.inference.covariance import Covariance
 from panelform.inference.meat import cluster_meat
 from panelform.inference.vcov import Cluster, Vcov
+from panelform.learn import Transform
+from panelform.models.cross_fitted import split_cluster_notes
 from panelform.models.plpr.score import Score, combine
 from panelform.panel import Factor
 
@@ -19,7 +21,7 @@ _FEW_CLUSTERS = 30
 
 
 def check_covariance(vcov: Vcov, ssc: str | None) -> None:
-    if type(vcov) is not Cluster or vcov != Cluster(vcov.by):
+    if type(vcov) is not Cluster:
         raise ModelError(
             f"The plpr model has only the plain cluster sandwich; received vcov={vcov!r}. A "
             'unit\'s transformed errors are correlated, so use vcov="cluster" or vcov="~column".'
@@ -33,18 +35,18 @@ def check_covariance(vcov: Vcov, ssc: str | None) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Freedom:
-    """The degrees of freedom left by the unit effects, and what else was fitted in sample."""
+    """What was fitted in sample: the transform's effects, and `n_lines` slopes on the controls."""
 
-    total: int
-    effects: tuple[Factor, ...]
-    effects_rank: int
+    transform: Transform
     n_lines: int
 
     def factor(self, clusters: Sequence[Factor]) -> float:
         """Undoes the shrinking of in-sample residuals. Effects inside clusters cause none."""
-        nested = all(any(e.is_nested_in(c) for c in clusters) for e in self.effects)
-        left = self.total - self.effects_rank
-        return (left if nested else self.total) / max(left - self.n_lines, 1)
+        whole = nested = self.transform
+        inside = [e for e in whole.effects if any(map(e.take(whole.rows).is_nested_in, clusters))]
+        if len(inside) < len(whole.effects):
+            nested = replace(whole.plain, effects=tuple(inside))
+        return nested.df / max(whole.df - self.n_lines, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +81,12 @@ class Sandwich:
         matrix = np.mean([self.matrix(influence) for influence in influences], axis=0)
         own = np.array([self.errors(influence) for influence in influences])
         if len(scores) > 1 and (own > 0).all():
-            ratio = combine(np.array([s.theta for s in scores]), own)[1] / np.sqrt(
-                matrix.diagonal()
-            )
+            combined = combine(np.array([score.theta for score in scores]), own)[1]
+            ratio = combined / np.sqrt(matrix.diagonal())
             matrix = matrix * ratio * ratio[:, None]
         count = min(cluster.n_levels for cluster in self.clusters)
         small = self.ssc in ("fixest", "stata")
-        notes = []
+        notes: list[str] = []
         if not (matrix.diagonal() > 0).all():
             notes.append("A clustered variance is not positive, so that term has no error.")
             warn(notes[0])
@@ -94,11 +95,7 @@ class Sandwich:
                 f"With only {counted(count, 'cluster')}, normal intervals are too narrow; "
                 "ssc='fixest' adds a small-sample factor and uses t."
             )
-        for cluster in self.clusters:
-            if not cluster.is_nested_in(groups):
-                notes.append(
-                    f"Folds hold whole {groups.name}, and split clusters of {cluster.name}."
-                )
+        notes += split_cluster_notes(groups, self.clusters)
         by = " and ".join(f"{c.name} ({counted(c.n_levels, 'cluster')})" for c in self.clusters)
         convention = f"{self.ssc} convention" if small else "DoubleML's convention"
         description = f"clustered by {by}, {convention}"

@@ -11,7 +11,8 @@ from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.triangular import column_norms
 from panelform.inference.vcov import Vcov
-from panelform.models.slcf.prepare import Prepared, sandwich_on, within_transform
+from panelform.models.cross_fitted import within_transform
+from panelform.models.slcf.prepare import Prepared, sandwich_on
 from panelform.models.slcf.sample import transformed_equation
 from panelform.panel import Factor
 

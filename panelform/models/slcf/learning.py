@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -53,17 +53,16 @@ class Learner:
     ) -> Problem:
         transform = sample.transform
         problem = Problem(x, targets, transform, names, groups=sample.groups)
+        rough = cache(lambda: pilot(x, targets, transform))
         if _has_long_runs(transform) and any(m.estimator is None for m in self.members):
-            problem = replace(problem, demean_runs=pilot(x, targets, transform).demean_runs)
+            problem = replace(problem, demean_runs=rough().demean_runs)
         if self.is_built_in:
             return problem
-        plain = replace(transform, effects=(), trend=False)
-        responses = plain.apply(targets)
+        responses = transform.plain.apply(targets)
         if transform.effects:
             # An estimator is not shown the effects, so they leave its target. Plain demeaning
             # would take the inputs' common movements along, so they are fitted beside a pilot.
-            rough = pilot(x, targets, transform)
-            responses = rough.residuals + plain.apply(rough.levels)
+            responses = rough().residuals + transform.plain.apply(rough().levels)
         finish = partial(less_effects, transform)
         return replace(problem, inputs=_inputs(sample), responses=responses, finish=finish)
 

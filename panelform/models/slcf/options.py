@@ -11,7 +11,7 @@ from panelform.learn import Member, read_learner
 from panelform.results import Call
 
 # A poor first stage costs precision but causes no bias, so the default is leaner than PLPR's.
-LIBRARIES = {
+_STACKS = {
     "auto": ("linear", "ridge", "dictionary", "network"),
     "paper": ("mean", "linear", "network"),
 }
@@ -39,14 +39,7 @@ class Options:
 
     @property
     def members(self) -> tuple[Member, ...]:
-        return library(self.learner)
-
-
-def library(learner: Any) -> tuple[Member, ...]:
-    entries: list[Any] = []
-    for entry in learner if isinstance(learner, list | tuple) else [learner]:
-        entries += LIBRARIES.get(entry, [entry]) if isinstance(entry, str) else [entry]
-    return read_learner(entries)
+        return read_learner(self.learner, stacks=_STACKS)
 
 
 def bootstrap_draws(call: Call) -> int | None:

@@ -1,13 +1,14 @@
-"""What an SLCF call will do, and the formulas that it refuses or doubts."""
+"""What an SLCF call will do, and the formulas that it refuses."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
-from panelform.errors import ModelError, listing
+from panelform.errors import ModelError
 from panelform.formula import Formula
 from panelform.formula.formula import Term
-from panelform.formula.nodes import Apply, Name, Node, names_in
+from panelform.formula.nodes import Apply, Name, Node
+from panelform.models.cross_fitted import further_effects
 from panelform.models.model import Plan
 from panelform.models.slcf.options import bootstrap_draws
 from panelform.results import Call
@@ -24,13 +25,14 @@ def plan(formula: Formula, call: Call) -> Plan:
     bootstrap_draws(call)
     _check_exogenous(formula)
     transform = "first differences" if formula.keyword == "fd" else "within transform"
+    effect, symbol = further_effects(formula, call)
     return Plan(
         title=f"Super learner control function ({transform})",
         index="order" if formula.keyword == "fd" else "unit",
-        equation="y_it = b x_it + c'w_it + a_i + e_it, x_it = g(w_it, z_it) + m_i + u_it, "
-        "with g unknown",
-        latex=r"y_{it} = \beta x_{it} + \gamma' w_{it} + \alpha_i + \varepsilon_{it}, \quad "
-        r"x_{it} = g(w_{it}, z_{it}) + \mu_i + u_{it}",
+        equation=f"y_it = b x_it + c'w_it + a_i{effect} + e_it, "
+        f"x_it = g(w_it, z_it) + m_i{effect} + u_it, with g unknown",
+        latex=rf"y_{{it}} = \beta x_{{it}} + \gamma' w_{{it}} + \alpha_i{symbol} + "
+        rf"\varepsilon_{{it}}, \quad x_{{it}} = g(w_{{it}}, z_{{it}}) + \mu_i{symbol} + u_{{it}}",
         transform=(
             f"{transform.capitalize()}; the endogenous terms are then predicted out of fold from "
             f"the instruments and the controls, and {_SECOND_STAGE[call.options.score]}."
@@ -51,24 +53,6 @@ def keeps_unit_effects() -> ModelError:
         "The slcf model removes unit effects, but the formula keeps them in. Write `| fd`, "
         '`| within` or the unit\'s column after the bar, or use model="iv".'
     )
-
-
-def feedback_caution(formula: Formula) -> list[str]:
-    """A lag of the outcome or of an endogenous term is at best predetermined."""
-    inside = [_inputs(term) for term in formula.endogenous]
-    inside.append(set(_same_period(formula.outcome.node)))
-    columns = [{name for node in nodes for name in names_in(node)} for nodes in inside]
-    shifted = []
-    for term in (*formula.exogenous, *formula.instruments):
-        moved = {name for n in _inputs(term) if isinstance(n, Apply) for name in names_in(n)}
-        if any(own and own <= moved for own in columns):
-            shifted.append(term.name)
-    caution = (
-        "SLCF needs strictly exogenous instruments and controls, which another period's value of "
-        f"the outcome or of an endogenous term seldom is: {listing(shifted)}. For a dynamic "
-        'equation use model="gmm".'
-    )
-    return [caution] * bool(shifted)
 
 
 def _check_exogenous(formula: Formula) -> None:

@@ -13,7 +13,8 @@ from panelform.inference.least_squares import COLLINEAR, least_squares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.inference.vcov import Bootstrap, Cluster, Grouped, Vcov
-from panelform.learn import Transform, choose_folds
+from panelform.learn import Transform
+from panelform.models.cross_fitted import folds_for, without_unit_effects
 from panelform.models.slcf.options import bootstrap_draws
 from panelform.models.slcf.plan import keeps_unit_effects
 from panelform.models.slcf.sample import Sample, transformed_equation
@@ -61,7 +62,7 @@ def prepare(whole: Design, call: Call) -> Prepared:
             f"{whole.unit.name} has a single period. For a cross-section, drop the bar."
         )
     whole = whole.sorted()
-    levels, design, transform = _transformed(whole)
+    levels, design, transform = without_unit_effects(whole, whole.formula.keyword == "fd")
     terms, instruments = levels.regressors.without_intercept(), levels.instruments
     lost, lost_instruments = _unusable(levels.y, terms, instruments, transform)
     kept = terms.select([j for j in range(terms.n_columns) if j not in lost])
@@ -75,7 +76,9 @@ def prepare(whole: Design, call: Call) -> Prepared:
     dropped = {terms.names[j]: why for j, why in lost.items()}
     dropped |= {instruments.names[j]: f"instrument {why}" for j, why in lost_instruments.items()}
     usable = instruments.select([j not in lost_instruments for j in range(instruments.n_columns)])
-    groups, folds = _folds(levels, call)
+    if bootstrap_draws(call) is not None:
+        _check_whole_units(levels, call)
+    groups, folds = folds_for(levels, call)
     sample = Sample(
         y=levels.y,
         x=kept.values,
@@ -88,29 +91,6 @@ def prepare(whole: Design, call: Call) -> Prepared:
         folds=folds,
     )
     return Prepared(whole, design, sample, usable, groups.take(transform.rows), dropped)
-
-
-def within_transform(levels: Design) -> Transform:
-    return Transform(levels.unit, None, _changing_effects(levels), levels.weights)
-
-
-def _changing_effects(levels: Design) -> tuple[Factor, ...]:
-    return tuple(e for e in levels.other_effects if not levels.unit.is_nested_in(e))
-
-
-def _transformed(whole: Design) -> tuple[Design, Design, Transform]:
-    """The rows in levels that count, the estimated equation's rows, and the map between them."""
-    if whole.formula.keyword != "fd":
-        levels = whole.keep(whole.unit.counts[whole.unit.codes] > 1, "the only row of its unit")
-        return levels, levels, within_transform(levels)
-    design, pairs, _ = whole.differenced()
-    paired = np.zeros(whole.n_rows, dtype=bool)
-    paired[pairs.current] = paired[pairs.previous] = True
-    levels, place = whole.keep(paired, "in no difference"), np.cumsum(paired) - 1
-    previous = np.full(levels.n_rows, -1)
-    previous[place[pairs.current]] = place[pairs.previous]
-    effects, trend = _changing_effects(levels), design.regressors.has_intercept
-    return levels, design, Transform(levels.unit, previous, effects, levels.weights, trend)
 
 
 def _unusable(
@@ -159,15 +139,11 @@ def _check_identified(
         )
 
 
-def _folds(levels: Design, call: Call) -> tuple[Factor, list[np.ndarray]]:
-    options, unit = call.options, levels.unit
-    clusters = [levels.factor(name) for name in call.vcov.columns]
-    if bootstrap_draws(call) is not None and not all(map(unit.is_nested_in, clusters)):
+def _check_whole_units(levels: Design, call: Call) -> None:
+    unit, clusters = levels.unit, [levels.factor(name) for name in call.vcov.columns]
+    if not all(map(unit.is_nested_in, clusters)):
         raise ModelError(
             f"The bootstrap draws whole units, but some {unit.name} lies in several clusters of "
             f"{clusters[0].name}. Name a cluster that holds whole units, or use the default "
             "score's sandwich errors."
         )
-    return choose_folds(
-        unit, clusters, options.folds, options.n_folds, options.n_rep, call.seed, call.arguments
-    )

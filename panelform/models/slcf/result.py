@@ -5,25 +5,20 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from panelform.errors import (
-    ModelError,
-    NotDefinedError,
-    PanelformError,
-    check_level,
-    counted,
-    listing,
-)
+from panelform.errors import ModelError, NotDefinedError, PanelformError, check_level, listing, warn
 from panelform.inference.covariance import Covariance
 from panelform.inference.instruments import FStatistic, InstrumentChecks, read_null
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.vcov import Bootstrap, Vcov
 from panelform.inference.wald import wald_statistic
+from panelform.models.cross_fitted import fold_fact, fold_table, split_cluster_notes
+from panelform.models.slcf.cautions import identification_remark, instrument_cautions
 from panelform.models.slcf.comparison import read_estimates, within_estimates
 from panelform.models.slcf.first_stage import FirstStage, describe, first_stage_statistics
 from panelform.models.slcf.learning import Learner, Predictions
@@ -134,10 +129,7 @@ class SLCFResult(Result):
     @property
     def folds(self) -> pd.DataFrame:
         """Each unit's fold, a column for each repetition; `folds=` takes it back."""
-        sample = self.prepared.sample
-        unit = sample.transform.unit
-        columns = dict(enumerate(map(unit.first, sample.folds), start=1))
-        return pd.DataFrame(columns, unit.levels.rename(unit.name))
+        return fold_table(self.prepared.sample.transform.unit, self.prepared.sample.folds)
 
     def anderson_rubin(self, value: Any = 0.0) -> HypothesisTest:
         """Test the endogenous coefficients, however weak the learned instrument.
@@ -175,6 +167,17 @@ class SLCFResult(Result):
 
         return plot_first_stage(self.prepared, self.predictions, term, instrument, ax)
 
+    def with_vcov(self, vcov: Any, ssc: str | None = None) -> Self:
+        """The same estimates under another covariance, which also judges the instruments anew."""
+        changed = super().with_vcov(vcov, ssc)
+        cautions = instrument_cautions(
+            self.prepared, changed._statistics, self.orthogonal, self.baseline
+        )
+        remarks = (*cautions, *identification_remark(self.prepared))
+        if len(remarks) > len(self.remarks):
+            warn(cautions[-1])
+        return replace(changed, remarks=remarks)
+
     def to_dict(self) -> dict[str, Any]:
         stage = self.first_stage
         found = {
@@ -196,13 +199,12 @@ class SLCFResult(Result):
         return sandwich_covariance(self.prepared, self.orthogonal, vcov, ssc)
 
     def _facts(self) -> list[tuple[str, str]]:
-        prepared, folds = self.prepared, self.prepared.sample.folds
-        split = f"{len(np.unique(folds[0]))} folds by {prepared.groups.name}"
+        prepared = self.prepared
         return [
             ("Endogenous", listing(self._endogenous, 12)),
             ("Instruments", listing(prepared.instruments.names, 12)),
             ("Score", self.call.options.score),
-            ("Cross-fitting", f"{split}, {counted(len(folds), 'repetition')}"),
+            fold_fact(prepared.groups, prepared.sample.folds),
         ]
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:
@@ -259,13 +261,9 @@ class SLCFResult(Result):
 def sandwich_covariance(
     prepared: Prepared, fit: LeastSquares, vcov: Vcov, ssc: str | None
 ) -> Covariance:
-    sandwich, groups = prepared.sandwich(vcov, ssc), prepared.groups
+    sandwich = prepared.sandwich(vcov, ssc)
     covariance = sandwich.checked(fit, prepared.names)
-    notes = tuple(
-        f"Folds hold whole {groups.name}, and so split clusters of {cluster.name}."
-        for cluster in sandwich.clusters
-        if not cluster.is_nested_in(groups)
-    )
+    notes = split_cluster_notes(prepared.groups, sandwich.clusters)
     return replace(covariance, notes=covariance.notes + notes)
 
 

@@ -86,26 +86,15 @@ class Sample:
     def equation(self) -> Equation:
         return transformed_equation(self.y, self.x, self.endogenous, self.transform)
 
-    def take(self, rows: np.ndarray, unit: np.ndarray | None = None) -> Sample:
-        """Whole units, each in its own order. `unit` relabels them, to tell copies apart."""
-        old, previous = self.transform, None
-        if old.previous is not None:
-            earlier = old.previous[rows]
-            previous = np.where(earlier < 0, -1, np.arange(len(rows)) - (rows - earlier))
-        transform = replace(
-            old,
-            unit=old.unit.take(rows) if unit is None else Factor.from_codes(old.unit.name, unit),
-            previous=previous,
-            effects=tuple(effect.take(rows) for effect in old.effects),
-            weights=None if old.weights is None else old.weights[rows],
-        )
+    def take(self, rows: np.ndarray) -> Sample:
+        """Whole units, each in its own order."""
         return replace(
             self,
             y=self.y[rows],
             x=self.x[rows],
             controls=self.controls[rows],
             instruments=self.instruments[rows],
-            transform=transform,
+            transform=self.transform.take(rows),
             groups=self.groups[rows],
             folds=[folds[rows] for folds in self.folds],
         )
@@ -115,9 +104,14 @@ class Sample:
         count = int(self.groups.max()) + 1
         times = np.bincount(rng.integers(count, size=count), minlength=count)[self.groups]
         copies = [np.flatnonzero(times > copy) for copy in range(times.max())]
-        unit = self.transform.unit
-        labels = [unit.codes[rows] + copy * unit.n_levels for copy, rows in enumerate(copies)]
-        return self.take(np.concatenate(copies), np.concatenate(labels))
+        unit, previous, rows = self.transform.unit, self.transform.previous, np.concatenate(copies)
+        # Each copy is a unit of its own, and is differenced against its own rows.
+        labels = [unit.codes[part] + copy * unit.n_levels for copy, part in enumerate(copies)]
+        if previous is not None:
+            earlier = previous[rows]
+            previous = np.where(earlier < 0, -1, np.arange(len(rows)) - (rows - earlier))
+        drawn, unit = self.take(rows), Factor.from_codes(unit.name, np.concatenate(labels))
+        return replace(drawn, transform=replace(drawn.transform, unit=unit, previous=previous))
 
 
 def transformed_equation(

@@ -13,7 +13,7 @@ from panelform.inference.least_squares import LeastSquares, least_squares, weigh
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.triangular import column_norms
 from panelform.models.slcf.learning import Learner, Predictions
-from panelform.models.slcf.options import library
+from panelform.models.slcf.options import Options
 from panelform.models.slcf.sample import Sample
 from panelform.panel import Factor
 
@@ -59,7 +59,7 @@ def fit_baseline(sample: Sample, learner: Learner, fit: LeastSquares) -> Baselin
     # Shared weights flatter the controls a little, which errs on the side of a warning.
     learner = replace(learner, nested=False)
     if not learner.is_built_in:
-        learner = replace(learner, members=library("auto"))
+        learner = replace(learner, members=Options().members)
         full = learner.first_stage(sample).pooled_instrument()
     widened = equation
     if sample.controls.size and any(member.name not in _STRAIGHT for member in learner.members):

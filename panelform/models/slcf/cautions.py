@@ -1,0 +1,108 @@
+"""What an SLCF fit warns of, and what it only notes."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from panelform.errors import counted, listing
+from panelform.formula import Formula
+from panelform.inference.covariance import Covariance
+from panelform.inference.distributions import critical_value
+from panelform.inference.least_squares import LeastSquares
+from panelform.models.cross_fitted import built_from
+from panelform.models.slcf.comparison import disagreement
+from panelform.models.slcf.prepare import Prepared
+from panelform.models.slcf.strength import Baseline
+
+_WEAK = 10  # Staiger and Stock's rule of thumb for a first-stage F
+_ADDS_SOMETHING = 0.01  # the level of the test that the instruments add to the controls
+_DISAGREES = 0.001  # the level at which flexible controls are said to change the estimate
+_SHRUNK = 1.0  # standard errors between the two scores at which the plug-in one is doubted
+
+
+def instrument_cautions(
+    prepared: Prepared, statistics: pd.DataFrame, fit: LeastSquares, baseline: Baseline
+) -> list[str]:
+    """Doubts under either score. The first stage's `statistics` depend on the covariance."""
+    strength = _strength_cautions(statistics) or _shape_caution(prepared, fit, baseline)
+    return _feedback_caution(prepared.design.formula) + strength
+
+
+def _feedback_caution(formula: Formula) -> list[str]:
+    """A lag of the outcome or of an endogenous term is at best predetermined."""
+    sources = [[formula.outcome], *(term.variables for term in formula.endogenous)]
+    shifted = built_from(sources, (*formula.exogenous, *formula.instruments))
+    caution = (
+        "SLCF needs strictly exogenous instruments and controls, which another period's value of "
+        f"the outcome or of an endogenous term seldom is: {listing(shifted)}. For a dynamic "
+        'equation use model="gmm".'
+    )
+    return [caution] * bool(shifted)
+
+
+def _strength_cautions(statistics: pd.DataFrame) -> list[str]:
+    cautions = []
+    for name, row in statistics.items():
+        if row["f_learned"] < _WEAK:
+            cautions.append(
+                f"The instruments are weak or irrelevant for {name}: the learned first stage has "
+                f"F = {row['f_learned']:.3g}, below {_WEAK}. The estimate and its interval can "
+                "mislead; the Anderson-Rubin test stays valid."
+            )
+        elif row["added_pvalue"] > _ADDS_SOMETHING or row["added_f"] < _WEAK:
+            cautions.append(
+                f"The instruments are weak or irrelevant for {name}: they add little or nothing to "
+                f"what the controls alone predict (p = {row['added_pvalue']:.2g}, F = "
+                f"{row['added_f']:.3g}). Any strength comes from nonlinearity in the controls, so "
+                "the estimate rests on their being exactly linear in the outcome's equation."
+            )
+    return cautions
+
+
+def _shape_caution(prepared: Prepared, fit: LeastSquares, baseline: Baseline) -> list[str]:
+    if baseline.flexible is None:
+        return []
+    gaps = disagreement(fit, baseline.flexible, prepared.groups)
+    limit = critical_value(_DISAGREES, prepared.groups.n_levels - 1)
+    moved = [n for n, gap in zip(prepared.sample.target_names, gaps, strict=True) if gap > limit]
+    caution = (
+        f"The estimate for {listing(moved)} changes when the controls may enter the outcome's "
+        "equation in any shape. They seem not to be linear there, which biases SLCF. Add the "
+        "missing terms, or report the row 'flexible controls' of `comparison`."
+    )
+    return [caution] * bool(moved)
+
+
+def binary_caution(prepared: Prepared) -> list[str]:
+    columns = zip(prepared.sample.target_names, prepared.sample.targets.T, strict=True)
+    binary = [name for name, values in columns if len(np.unique(values)) <= 2]
+    caution = (
+        f"score='plug_in' assumes a continuous endogenous term with an additive error, but "
+        f"{listing(binary)} is binary. The default, score='orthogonal', does not need that."
+    )
+    return [caution] * bool(binary)
+
+
+def identification_remark(prepared: Prepared) -> list[str]:
+    have, need = prepared.instruments.n_columns, len(prepared.sample.endogenous)
+    remark = (
+        f"With {counted(have, 'instrument')} for {need} endogenous terms, only the differing "
+        "shapes of their first stages tell the effects apart."
+    )
+    return [remark] * (have < need)
+
+
+def shrinkage_remark(
+    prepared: Prepared, found: np.ndarray, fit: LeastSquares, covariance: Covariance
+) -> list[str]:
+    places = fit.endogenous
+    apart = (
+        np.square(found[places] - fit.coef[places]) > _SHRUNK * covariance.matrix[places, places]
+    )
+    values = (f"{prepared.names[j]} {fit.coef[j]:.4g}" for j in np.array(places)[apart])
+    remark = (
+        f"The orthogonal score gives {listing(values)}, more than a standard error away. The "
+        "plug-in score inherits any shrinkage of the first stage, which its errors do not show."
+    )
+    return [remark] * bool(apart.any())
