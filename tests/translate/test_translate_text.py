@@ -75,6 +75,11 @@ def test_a_frame_is_not_taken_from_a_name_that_now_holds_another_file():
     assert pf.translate(script.format("b")).code.endswith('pf.fit("y ~ x", e)')
 
 
+def test_a_filter_after_the_index_is_made_is_a_subset():
+    text = pf.translate("plm(y ~ x, subset(pdata.frame(df, 5), x > 0))")
+    assert text.code.endswith('subset="x > 0")')
+
+
 def test_havens_labelled_columns_stay_numbers():
     assert 'pf.read("a.dta", labels=False)' in pf.translate('feols(y ~ x, read_dta("a.dta"))')
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from panelform.compat.plm.grammar import quoted
 from panelform.compat.plm.index import Indexed
+from panelform.formula import quoted
 
 
 def conversions(text: str, indexed: Indexed) -> dict[str, Any] | None:

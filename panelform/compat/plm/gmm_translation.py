@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from panelform.compat.arguments import choose
-from panelform.compat.plm.grammar import quoted, read_formula, right_side, split_formula
+from panelform.compat.plm.grammar import read_formula, right_side, split_formula
 from panelform.compat.plm.translation import FitCall, as_plm
 from panelform.errors import FormulaError, ModelError, listing, warn
-from panelform.formula import Formula, Term, Variable, parse
+from panelform.formula import Formula, Term, Variable, parse, quoted
 
 
 def pgmm(

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from panelform.errors import FormulaError, listing
-from panelform.formula import KEYWORDS, Formula, Term, parse, update_formula
+from panelform.formula import Formula, Term, parse, update_formula
 
 # Quoted text is matched first, so that a bar or a bracket inside it does not count.
 _MARKS = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|\b(?:plm|stats|base)::|[()\[\]{}|~]""")
@@ -131,12 +131,6 @@ def _dotted_instruments(old: PlmFormula, new: Formula) -> str:
 
 def right_side(part: Formula) -> str:
     return (" + ".join(term.text for term in part.terms) or "1") + " - 1" * (not part.intercept)
-
-
-def quoted(column: str) -> str:
-    """A column's name as a formula must spell it."""
-    plain = re.fullmatch(r"[^\W\d][\w.]*", column) and column not in KEYWORDS
-    return column if plain else f"`{column}`"
 
 
 def _as_r_reads(part: Formula, factors: Collection[str]) -> Formula:

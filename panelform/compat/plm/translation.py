@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from panelform.compat.arguments import choose
-from panelform.compat.plm.grammar import PlmFormula, quoted
+from panelform.compat.plm.grammar import PlmFormula
 from panelform.errors import FormulaError, ModelError, listing
+from panelform.formula import quoted
 
 EFFECTS = ("individual", "time", "twoways", "nested")
 MODELS = ("within", "random", "ht", "between", "pooling", "fd")

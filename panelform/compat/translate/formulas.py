@@ -14,7 +14,7 @@ from panelform.compat.translate.values import (
     is_operation,
     resolved,
 )
-from panelform.formula.formula import quoted
+from panelform.formula import quoted
 from panelform.formula.functions import STATEFUL_FUNCTIONS, find_function
 from panelform.formula.lag_ranges import PANEL_OPERATORS
 

@@ -58,6 +58,7 @@ class Data:
     first: tuple[str, ...] | None = None  # the first two columns, where they are known
     conditions: tuple[Node, ...] = ()  # of subset() and the like
     is_panel: bool = False  # a pdata.frame, whose index is settled
+    is_filtered_first: bool = False  # whether conditions came before pdata.frame()
 
 
 @dataclass
@@ -108,7 +109,7 @@ def data_from_call(call: Call, scope: Scope) -> Data | None:
         arguments = Arguments(call, "x index drop.index row.names stringsAsFactors", scope)
         data, index = read_data(arguments.take("x"), scope), arguments.vector("index")
         arguments.finish(["drop.index", "row.names", "stringsAsFactors"])
-        return replace(data, index=index, is_panel=True)
+        return replace(data, index=index, is_panel=True, is_filtered_first=bool(data.conditions))
     if call.name in READERS and len(values) == 1 and (path := constant(values[0], scope)):
         keeps_codes = call.name in ("read_dta", "read_stata")  # haven's labels are no factors
         return Data(called("pf.read", str(path[0]), labels=False if keeps_codes else None))

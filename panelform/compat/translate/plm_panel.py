@@ -26,7 +26,9 @@ class PanelCall:
         data = read_data(self.frame, scope)
         self.has_lags = formulas.uses_time([left, right])
         self.line = Line("plm", "", data)
-        self._counts_rows = False  # whether a unit's rows are numbered for want of a period
+        # An index made by counting rows counts those that an earlier filter has left.
+        self._earlier_filter = data.conditions[:1] * (data.is_filtered_first or not data.is_panel)
+        self._counts_rows = False
         self.index = self._index(data, needs_time or self.has_lags or Name("time") in walk(right))
         self.unit, self.time = self.index[0], self.index[1] if self.index[1:] else None
         self.line.facts |= {"unit": self.unit, "time": self.time}
@@ -51,7 +53,7 @@ class PanelCall:
     def _note_vectors(self, nodes: list[Node | None]) -> None:
         found = (x for node in nodes if node != self.frame for x in walk(node))
         vector = next((x for x in found if is_operation(x, "$")), None)
-        is_sorted = self.line.data.is_panel and self.frame in walk(vector)
+        is_sorted = self.line.data.is_panel and self.frame in list(walk(vector))
         if vector is not None and not is_sorted:
             self.line.notes.append(
                 f"plm sorts the data by its index but leaves {vector} in its order, so R's numbers "
@@ -72,8 +74,7 @@ class PanelCall:
             return UNIT, TIME
         code = data.code
         if len(index) == 1 and type(index[0]) is int and index[0] > 0:
-            if data.conditions:
-                raise cannot(data.conditions[0], "index= counts rows, so filter the frame first")
+            self._refuse_earlier_filter()
             units = f"sorted(list(range({index[0]})) * (len({code}) // {index[0]}))"
             index, code = ("id",), Code(f"{code}.assign(id={units})")
         if not all(isinstance(name, str) for name in index):
@@ -88,6 +89,11 @@ class PanelCall:
         line.data = replace(data, code=code)
         line.options["index"] = index[:2] if len(index) > 1 else index[0]
         return index
+
+    def _refuse_earlier_filter(self) -> None:
+        if self._earlier_filter:
+            reason = "plm makes this index by counting the rows left; filter the frame first"
+            raise cannot(self._earlier_filter[0], reason)
 
     def _respelt(self, node: Node) -> Node:
         return formulas.plain(formulas.rewritten(node, self._operator), self.frame)
@@ -133,11 +139,8 @@ class PanelCall:
         formula, options = call
         differences = formula.endswith("| fd") and options.get("model") != "gmm"
         line = self.line
-        if self._counts_rows and line.data.conditions and not differences:
-            raise cannot(
-                line.data.conditions[0],
-                "plm takes the rows that are left for the periods; filter the frame first",
-            )
+        if self._counts_rows and not differences:  # which go by row in any case
+            self._refuse_earlier_filter()
         line.formula = formula.replace(f"| {UNIT} + {TIME}", f"| within + {TIME}")
         line.formula = re.sub(rf"\| {UNIT}$", "| within", line.formula)
         periods = options.get("periods") if differences or self.has_lags else None

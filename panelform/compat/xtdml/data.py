@@ -10,7 +10,7 @@ import pandas as pd
 
 from panelform.compat.arguments import r_arguments
 from panelform.errors import DataError, ModelError, check_choice, did_you_mean, listing, warn
-from panelform.formula.formula import quoted
+from panelform.formula import quoted
 
 APPROACHES = {
     "fd-exact": "fd_exact",
