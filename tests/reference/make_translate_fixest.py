@@ -1,6 +1,8 @@
 """pyfixest's numbers for the feols calls that tests/translate translates.
 
-python tests/reference/make_translate_fixest.py
+PYTHONHASHSEED=3 python tests/reference/make_translate_fixest.py
+
+Under some hash seeds pyfixest 0.60 takes the wrong effects for nested in the clusters.
 """
 
 import json
