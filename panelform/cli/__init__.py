@@ -14,8 +14,6 @@ from panelform import PanelformError
 from panelform.cli.arguments import READ_OPTIONS, UsageError, parse_arguments
 from panelform.cli.commands import COMMANDS
 
-__all__ = ["main"]
-
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0, 1 for a refusal or a failure, 2 for a wrong command line."""

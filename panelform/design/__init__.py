@@ -6,5 +6,3 @@ from panelform.design.design import Design
 from panelform.design.source import Source
 from panelform.design.spec import NewData
 from panelform.design.table import Table
-
-__all__ = ["INTERCEPT", "Block", "Design", "NewData", "Source", "Table", "build_design"]

@@ -4,14 +4,3 @@ from panelform.formula.formula import KEYWORDS, Effect, Formula, GmmInstrument, 
 from panelform.formula.formula import quoted as quoted
 from panelform.formula.parser import parse
 from panelform.formula.update import update_formula
-
-__all__ = [
-    "KEYWORDS",
-    "Effect",
-    "Formula",
-    "GmmInstrument",
-    "Term",
-    "Variable",
-    "parse",
-    "update_formula",
-]

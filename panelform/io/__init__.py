@@ -1,5 +1,3 @@
 """Files and other libraries' frames to a pandas DataFrame."""
 
 from panelform.io.files import column_names, read, to_frame
-
-__all__ = ["column_names", "read", "to_frame"]

@@ -8,17 +8,3 @@ from panelform.learn.folds import choose_folds, draw_folds, read_folds
 from panelform.learn.library import Member, read_learner
 from panelform.learn.pilot import Pilot, pilot
 from panelform.learn.transform import Transform
-
-__all__ = [
-    "CrossFit",
-    "Member",
-    "Pilot",
-    "Problem",
-    "Transform",
-    "choose_folds",
-    "cross_fit",
-    "draw_folds",
-    "pilot",
-    "read_folds",
-    "read_learner",
-]

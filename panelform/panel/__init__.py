@@ -1,8 +1,6 @@
 """The unit and time index, lags and differences, and the absorbing of effects."""
 
-from panelform.panel.absorb import Absorber
+from panelform.panel.absorb import Absorber as Absorber  # public, for new models
 from panelform.panel.differences import Differences
 from panelform.panel.factor import Factor
 from panelform.panel.index import Panel
-
-__all__ = ["Absorber", "Differences", "Factor", "Panel"]

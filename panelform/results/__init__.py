@@ -3,5 +3,3 @@
 from panelform.results.call import Call
 from panelform.results.hypothesis import HypothesisTest
 from panelform.results.result import Result
-
-__all__ = ["Call", "HypothesisTest", "Result"]

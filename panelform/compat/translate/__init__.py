@@ -8,8 +8,6 @@ from panelform.compat.translate.script import ESTIMATORS, Script, Step
 from panelform.compat.translate.syntax import parse
 from panelform.errors import FormulaError
 
-__all__ = ["Translation", "translate"]
-
 
 class Translation(str):
     """Python source: `code`, with its `notes` as comments."""

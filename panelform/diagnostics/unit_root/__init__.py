@@ -7,5 +7,3 @@ MultiIndex, or as a table with a column for each unit and a row for each period.
 from panelform.diagnostics.unit_root.cips import cips
 from panelform.diagnostics.unit_root.combined import fisher_unit_root, hanck, im_pesaran_shin
 from panelform.diagnostics.unit_root.pooled import hadri, levin_lin_chu
-
-__all__ = ["cips", "fisher_unit_root", "hadri", "hanck", "im_pesaran_shin", "levin_lin_chu"]

@@ -13,5 +13,3 @@ MODEL = Model(
     keywords=("pooled", "within", "fd"),
     absorbs=True,
 )
-
-__all__ = ["MODEL"]

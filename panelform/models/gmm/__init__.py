@@ -16,5 +16,3 @@ MODEL = Model(
     gmm_instruments=True,
     default_vcov="cluster",
 )
-
-__all__ = ["MODEL"]

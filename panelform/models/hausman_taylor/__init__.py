@@ -14,5 +14,3 @@ MODEL = Model(
     absorbs=True,
     instruments="optional",
 )
-
-__all__ = ["MODEL"]

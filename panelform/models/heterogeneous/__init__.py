@@ -39,5 +39,3 @@ SWAMY = Model(
     plan=plan_swamy,
     options=SwamyOptions,
 )
-
-__all__ = ["CCE", "MEAN_GROUP", "SWAMY"]

@@ -28,5 +28,3 @@ IV = Model(
     instruments="required",
     weighted=True,
 )
-
-__all__ = ["IV", "LINEAR"]

@@ -15,5 +15,3 @@ MODEL = Model(
     weighted=True,
     default_vcov="cluster",
 )
-
-__all__ = ["MODEL"]

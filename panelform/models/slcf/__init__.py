@@ -17,5 +17,3 @@ MODEL = Model(
     weighted=True,
     default_vcov="cluster",
 )
-
-__all__ = ["MODEL"]
