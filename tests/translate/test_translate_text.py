@@ -48,6 +48,10 @@ def test_a_lone_call_is_one_expression_with_its_notes_as_comments():
         ("coeftest(pmg(y ~ x, df))", "p-values from t"),
         ("summary(plm(y ~ x, df), vcovBK)", "wrong periods"),
         ('data("Grunfeld", package = "AER"); plm(y ~ x, Grunfeld)', "that of AER"),
+        ("plm(y ~ poly(x, 2), subset(df, t > 2))", "before it computes poly"),
+        ("feols(y ~ scale(x), df[df$t > 2, ])", "before it computes scale"),
+        ("plm(y ~ x, subset(df, t > 2), index = 5)", "numbers the units"),
+        ("plm(y ~ x, subset(df, x > 2), index = 'id', effect = 'time')", "numbers the periods"),
     ],
 )
 def test_a_note_tells_what_differs_or_was_left(text, note):
@@ -58,6 +62,8 @@ def test_a_note_tells_what_differs_or_was_left(text, note):
     "rest",
     [
         "coeftest(a, function(x) 2 * vcovHC(x))",
+        "coeftest(a, function(x) vcovHC(other))",
+        "coeftest(a, function(x) {v <- vcovHC(x); 2 * v})",
         "b <- plm(y ~ z, df); coeftest(a, vcovHC(b))",
         "V <- vcovHC(a); a <- plm(y ~ z, df); coeftest(a, V)",
         "b <- a; a <- plm(y ~ z, df); coeftest(b, vcovHC)",
@@ -69,6 +75,25 @@ def test_a_covariance_that_is_not_the_fits_own_gets_no_line(rest):
     assert text.notes[-1].startswith(("Cannot translate", "Not translated"))
 
 
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "coeftest(a, function(x) {return(vcovHC(x))})",
+        "coeftest(a, \\(x) {v <- vcovHC(x); v})",
+        "x <- plm(y ~ z, df); coeftest(a, function(x) vcovHC(x))",
+        "a %>% coeftest(vcov. = vcovHC(.))",
+    ],
+)
+def test_the_fits_own_covariance_is_known_in_any_spelling(rest):
+    code = pf.translate(f"a <- plm(y ~ x, df); {rest}").code
+    assert code.endswith('a.with_vcov("cluster", ssc="plm")')
+
+
+@pytest.mark.parametrize("other", ["g <- function(a) {f <- a; f}", "environment(f) <- globalenv()"])
+def test_a_formula_outlives_statements_that_do_not_change_it(other):
+    assert 'pf.fit("y ~ x", df)' in pf.translate(f"f <- y ~ x; {other}; feols(f, df)").code
+
+
 def test_a_frame_is_not_taken_from_a_name_that_now_holds_another_file():
     script = 'd <- read.csv("a"); e <- subset(d, x > 0); d <- read.csv("{}"); feols(y ~ x, e)'
     assert pf.translate(script.format("a")).code.endswith('d, subset="x > 0")')
@@ -78,6 +103,7 @@ def test_a_frame_is_not_taken_from_a_name_that_now_holds_another_file():
 def test_a_filter_after_the_index_is_made_is_a_subset():
     text = pf.translate("plm(y ~ x, subset(pdata.frame(df, 5), x > 0))")
     assert text.code.endswith('subset="x > 0")')
+    assert not any("filter" in note for note in text.notes)
 
 
 def test_havens_labelled_columns_stay_numbers():
@@ -140,9 +166,6 @@ def test_xtdmls_data_alone_is_a_fit():
         ("plm(y ~ x | id, df, subset = 1:5)", "iloc"),
         ("plm(y ~ x + w | w, df)", "Too few instruments"),
         ("plm(y ~ lag(x), subset(df, t > 2))", "before it takes lags"),
-        ("plm(y ~ poly(x, 2), subset(df, t > 2))", "before it computes poly"),
-        ("plm(y ~ x, subset(df, t > 2), index = 5)", "filter the frame"),
-        ("plm(y ~ x, subset(df, x > 2), index = 'id', effect = 'time')", "filter the frame"),
         ("plm(y ~ x, df, index = c('id', group = 'g'))", "in that order"),
         ("plm(y ~ dplyr::lag(x), df)", "dplyr"),
         ("f <- y ~ x; if (a) f <- y ~ z; plm(f, df)", "formula is not in the text"),

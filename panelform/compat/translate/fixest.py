@@ -90,7 +90,7 @@ def _one_fit(
     line.options["index"] = _panel_id(arguments.take("panel.id"), scope) or line.data.index
     if formulas.uses_time(terms) and not line.options["index"]:
         line.notes.append("The panel is not declared in the text; pass index=(unit, time).")
-    line.notes += formulas.conversion_notes(terms)
+    line.notes += formulas.conversion_notes(terms) + formulas.basis_notes(terms, line.data)
     line.options |= fixest_errors.of_fit(arguments, line)
     line.options["weights"] = formulas.column(arguments.take("weights"), frame, scope, "weights")
     line.options["subset"] = formulas.subset(arguments.take("subset"), line.data, terms, scope)
@@ -101,7 +101,7 @@ def _one_fit(
             "fixest, since 0.13, and pyfixest drop rows that are alone in an effect's group; "
             "by default pf.fit keeps them."
         )
-    if len(effects) > 1:
+    if len(effects) > 1 and not str(line.options["vcov"]).startswith("~"):
         line.notes.append(
             "If the effects overlap, as firm and sector do, errors that are not clustered are a "
             "little smaller: pf.fit finds the redundant levels, and fixest assumes one an effect."

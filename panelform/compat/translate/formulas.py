@@ -127,11 +127,17 @@ def uses_time(nodes: Iterable[Node]) -> bool:
     return any(isinstance(x, Call) and x.name in PANEL_OPERATORS for n in nodes for x in walk(n))
 
 
-def _learns_from_rows(node: Node) -> bool:
-    if not isinstance(node, Call):
-        return False
-    is_raw = ("raw", Name("TRUE")) in node.arguments or ("raw", Name("T")) in node.arguments
-    return node.name in ("scale", "poly", "bs", "ns") and not is_raw
+def basis_notes(nodes: Iterable[Node], data: Data) -> list[str]:
+    """For the terms that are learnt from the rows, if a filter on the data removes some."""
+    raw = {("raw", Name("TRUE")), ("raw", Name("T"))}
+    return [
+        f"R filters the rows before it computes {x}, and subset= after, so the numbers can "
+        "differ. For R's, filter the frame first."
+        for node in nodes
+        for x in walk(node)
+        if data.conditions and isinstance(x, Call) and x.name in ("scale", "poly", "bs", "ns")
+        if raw.isdisjoint(x.arguments)
+    ]
 
 
 def conversion_notes(nodes: Iterable[Node | None]) -> list[str]:
@@ -170,11 +176,10 @@ def columns(node: Node, scope: Scope) -> list[str]:
 
 def subset(given: Node | None, data: Data, terms: Sequence[Node], scope: Scope) -> str | None:
     """The call's own condition and those on its data, as one."""
-    learnt = [f"computes {x}" for term in terms for x in walk(term) if _learns_from_rows(x)]
-    if data.conditions and (steps := ["takes lags"] * uses_time(terms) + learnt):
+    if data.conditions and uses_time(terms):
         raise cannot(
             data.conditions[0],
-            f"R filters these rows before it {steps[0]}, and subset= after; filter the frame first",
+            "R filters these rows before it takes lags, and subset= after; filter the frame first",
         )
     if isinstance(given, Operation) and is_operation(given, "~", 1):
         given = given.operands[0]

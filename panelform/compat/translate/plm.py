@@ -96,12 +96,10 @@ def _chosen(call: Call, line: Line, scope: Scope) -> Call:
     """The covariance in `vcov=`, as a call."""
     arguments = Arguments(call, "x vcov. df ...", scope)
     chosen = resolved(arguments.take("vcov."), scope)
-    is_function = isinstance(chosen, Call) and chosen.name in ("function", "\\")
-    if is_function:
-        chosen = chosen.arguments[0][1]
-        while is_operation(chosen, "{", 1):
-            chosen = chosen.operands[0]
-    if isinstance(chosen, Name) and not is_function:
+    parameter = chosen.parameter if isinstance(chosen, Call) else None
+    if parameter:
+        chosen = _returned(chosen.arguments[0][1])
+    if isinstance(chosen, Name) and not parameter:
         others = [(k, x) for k, x in call.arguments if k and k != "x" and not "vcov.".startswith(k)]
         if others and call.name == "summary":  # only coeftest() hands them on
             line.notes.append(f"summary() ignores {others[0][0]}=, and so does this line.")
@@ -112,12 +110,24 @@ def _chosen(call: Call, line: Line, scope: Scope) -> Call:
     if not (isinstance(chosen, Call) and chosen.name in COVARIANCES):
         raise cannot(chosen or call, f"the covariances known are {', '.join(COVARIANCES)}")
     subject = Arguments(chosen, COVARIANCES[chosen.name], scope).take("x")
-    fit = resolved(subject, scope)
-    is_own = subject in (None, call.arguments[0][1]) or fit is line
-    is_parameter = is_function and isinstance(subject, Name) and not isinstance(fit, Line)
-    if not (is_own or is_parameter):
+    own = (None, call.arguments[0][1], parameter, Name("."))  # the dot is what a pipe hands on
+    if subject not in own and resolved(subject, scope) is not line:
         raise cannot(chosen, "it is the covariance of another fit")
     return chosen
+
+
+def _returned(body: Any) -> Any:
+    """The value of a function's body, which may give it a name first."""
+    if is_operation(body, "{", 1) or is_operation(body, "(", 1):
+        return _returned(body.operands[0])
+    if isinstance(body, Call) and body.name == "return" and body.arguments:
+        return _returned(body.arguments[0][1])
+    if is_operation(body, "{", 2):
+        first, last = body.operands
+        is_assigned = is_operation(first, "<-", 2) or is_operation(first, "=", 2)
+        if is_assigned and first.operands[0] == _returned(last):
+            return _returned(first.operands[1])
+    return body
 
 
 def _covariance(call: Call, line: Line, scope: Scope) -> dict[str, Any]:

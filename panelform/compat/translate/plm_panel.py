@@ -27,7 +27,7 @@ class PanelCall:
         self.has_lags = formulas.uses_time([left, right])
         self.line = Line("plm", "", data)
         # An index made by counting rows counts those that an earlier filter has left.
-        self._earlier_filter = data.conditions[:1] * (data.is_filtered_first or not data.is_panel)
+        self._is_filtered = data.is_filtered_first or (bool(data.conditions) and not data.is_panel)
         self._counts_rows = False
         self.index = self._index(data, needs_time or self.has_lags or Name("time") in walk(right))
         self.unit, self.time = self.index[0], self.index[1] if self.index[1:] else None
@@ -45,6 +45,7 @@ class PanelCall:
         condition = arguments.take("subset")
         self.line.options["subset"] = formulas.subset(condition, data, [left, right], scope)
         self.line.notes += formulas.conversion_notes([left, right, condition])
+        self.line.notes += formulas.basis_notes([left, right], data)
         self._note_vectors([left, right, *(x for _, x in arguments.call.arguments)])
         action = arguments.take("na.action")
         if action not in (None, Name("na.omit"), Name("na.exclude")):
@@ -74,7 +75,7 @@ class PanelCall:
             return UNIT, TIME
         code = data.code
         if len(index) == 1 and type(index[0]) is int and index[0] > 0:
-            self._refuse_earlier_filter()
+            self._note_filter("the units", "every unit keeps as many rows")
             units = f"sorted(list(range({index[0]})) * (len({code}) // {index[0]}))"
             index, code = ("id",), Code(f"{code}.assign(id={units})")
         if not all(isinstance(name, str) for name in index):
@@ -90,10 +91,12 @@ class PanelCall:
         line.options["index"] = index[:2] if len(index) > 1 else index[0]
         return index
 
-    def _refuse_earlier_filter(self) -> None:
-        if self._earlier_filter:
-            reason = "plm makes this index by counting the rows left; filter the frame first"
-            raise cannot(self._earlier_filter[0], reason)
+    def _note_filter(self, counted: str, harmless: str) -> None:
+        if self._is_filtered:
+            self.line.notes.append(
+                f"plm numbers {counted} on the rows that the filter leaves, and this line on all, "
+                f"so the numbers can differ unless {harmless}. For R's, filter the frame first."
+            )
 
     def _respelt(self, node: Node) -> Node:
         return formulas.plain(formulas.rewritten(node, self._operator), self.frame)
@@ -140,7 +143,7 @@ class PanelCall:
         differences = formula.endswith("| fd") and options.get("model") != "gmm"
         line = self.line
         if self._counts_rows and not differences:  # which go by row in any case
-            self._refuse_earlier_filter()
+            self._note_filter("the periods", "it removes whole units")
         line.formula = formula.replace(f"| {UNIT} + {TIME}", f"| within + {TIME}")
         line.formula = re.sub(rf"\| {UNIT}$", "| within", line.formula)
         periods = options.get("periods") if differences or self.has_lags else None

@@ -10,7 +10,7 @@ from panelform import datasets, explain
 from panelform.compat.translate import fixest, fixest_errors, formulas, plm, plm_dynamic, xtdml
 from panelform.compat.translate.line import Code, Data, Line, called, data_from_call, python_name
 from panelform.compat.translate.syntax import Call, Literal, Name, Node, Operation, walk
-from panelform.compat.translate.values import Scope, cannot, constant, resolved
+from panelform.compat.translate.values import Scope, cannot, constant, is_operation, resolved
 from panelform.errors import FormulaError, PanelformError
 
 ESTIMATORS: dict[str, Callable[[Call, Scope], list[Line]]] = {
@@ -110,7 +110,7 @@ class Script:
             is_read = isinstance(value, Call) and Name(name) in walk(value)
             is_held = is_rebound and _held_in(value) == python_name(name)
             if other != name and (is_read or is_held):
-                del self.scope[other]
+                self._forget(other)
 
     def _command(self, node: Node) -> bool:
         """Whether a statement that assigns nothing was understood."""
@@ -178,8 +178,7 @@ class Script:
         self.has_fit = True
 
     def _pass_over(self, statement: Node) -> None:
-        for target, _ in map(_assignment, walk(statement)):  # as in xs[2] <- "z", or in a branch
-            changed = next((x.name for x in walk(target) if isinstance(x, Name)), "")
+        for changed in _changed_by(statement):
             if isinstance(self.scope.get(changed), tuple | Operation):
                 del self.scope[changed]
         hidden = [x for x in walk(statement) if isinstance(x, Call) and x.name in ESTIMATORS]
@@ -199,6 +198,18 @@ def _assignment(statement: Node) -> tuple[Node | None, Node]:
         first, second = statement.operands
         return (second, first) if statement.operator == "->" else (first, second)
     return None, statement
+
+
+def _changed_by(statement: Node) -> list[str]:
+    """The names that get another value, as in xs[2] <- "z" or in a branch, but not locally."""
+    functions = [x for x in walk(statement) if isinstance(x, Call) and x.parameter]
+    local = {id(x) for function in functions for x in walk(function) if not is_operation(x, "<<-")}
+    targets = [_assignment(x)[0] for x in walk(statement) if id(x) not in local]
+    return [
+        next((x.name for x in walk(target) if isinstance(x, Name)), "")
+        for target in targets
+        if not (isinstance(target, Call) and target.name == "environment")
+    ]
 
 
 def _held_in(value: Any) -> str | None:

@@ -71,6 +71,7 @@ class Call:
     function: Node
     arguments: tuple[tuple[str | None, Node | None], ...]
     bracket: str = "("
+    parameter: Name | None = None  # the first, where this is a function's definition
 
     @property
     def name(self) -> str:
@@ -214,6 +215,7 @@ class _Parser:
         """A loop, a condition or a function, as a call of its keyword on its bodies."""
         keyword = self._take().text
         self._expect("(")
+        parameter = Name(self._peek().text) if keyword in ("function", "\\") else None
         unclosed = 1
         while unclosed:
             if self._peek().kind == "end":
@@ -226,7 +228,7 @@ class _Parser:
             bodies.append(self._expression(0, depth + 1))
         else:
             self._at = after
-        return Call(Name(keyword), ((None, Operation("{", tuple(bodies))),))
+        return Call(Name(keyword), ((None, Operation("{", tuple(bodies))),), parameter=parameter)
 
     def _arguments(self, bracket: str, depth: int) -> tuple[tuple[str | None, Node | None], ...]:
         outside, self._in_brackets = self._in_brackets, True
