@@ -21,15 +21,23 @@ def plm_call(
     *,
     right_side: str = "",
     departure: str = "",
+    needs_balance: bool = False,
+    accident: str = "",
 ) -> str:
-    """`departure` says where plm's numbers differ, unless the fit follows plm."""
+    """plm's numbers differ by a `departure`, or for want of balance, unless the fit follows plm.
+
+    No option follows plm in an `accident`.
+    """
     terms = (join_terms(formula.terms) or "1") + " - 1" * (not formula.intercept)
     arguments = [f"{formula.outcome.text} ~ {right_side or terms}", "data"]
     if (index := shown_index(formula, call)) and index.time:
         arguments.append(f"index = c({json.dumps(index.unit)}, {json.dumps(index.time)})")
     text = f"{function}({', '.join([*arguments, *settings])})"
-    differs = departure and not call.options.as_in_plm
-    return f"{text}  # nearest only: {departure}" if differs else text
+    remarks = [f"nearest only: {departure}"] * bool(departure)
+    remarks += ['an unbalanced panel needs convention="plm" to match'] * needs_balance
+    remarks = [] if remarks and call.options.as_in_plm else remarks
+    comment = "; ".join(filter(None, [*remarks, accident]))
+    return f"{text}  # {comment}" if comment else text
 
 
 def effects_beyond_unit(formula: Formula, call: Call) -> str:

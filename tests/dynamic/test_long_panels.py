@@ -90,6 +90,20 @@ def test_nearly_singular_pairwise_averages_do_not_weight_the_fit():
     assert result.bse["z"] == pytest.approx(pf.fit("y ~ z | re", data).bse["z"], rel=0.1)
 
 
+def test_a_slowly_converging_covariance_is_not_called_singular():
+    assert "likelihood" in pf.fit("emp ~ wage + capital | firm", "empluk", "fgls").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "bar", "data"),
+    [("fgls", "| id", SHORT), ("hausman_taylor", "| re", SHORT), ("mean_group", "", LONG)],
+)
+def test_a_lagged_outcome_gets_a_note(model, bar, data):
+    for lagged, wanted in (("y", True), ("x", False)):
+        notes = pf.fit(f"y ~ lag({lagged}) + x {bar}", data, model, index=("id", "t")).notes
+        assert any("is a lag of the outcome" in note for note in notes) == wanted
+
+
 def test_differences_across_holes_lose_their_period_effects():
     data = dynamic_panel(3, 60, holes=0.05)
     found, wanted = (
@@ -120,8 +134,11 @@ def test_a_term_that_the_effects_wipe_out_is_dropped_though_it_is_zero_in_some_u
 @pytest.mark.parametrize(
     ("model", "formula", "options", "expected"),
     [
-        ("cce", "y ~ x", {}, 'pcce(y ~ x, data, index = c("id", "t"))'),
-        ("mean_group", "y ~ x | t", {}, 'pmg(y ~ x, data, index = c("id", "t"), model = "dmg")'),
+        ("cce", "y ~ x", {"convention": "plm"}, 'pcce(y ~ x, data, index = c("id", "t"))'),
+        ("mean_group", "y ~ x", {}, 'pmg(y ~ x, data, index = c("id", "t"))'),
+        ("mean_group", "y ~ x | t", {"convention": "plm"}, 'c("id", "t"), model = "dmg")'),
+        ("fgls", "y ~ x | id", {}, 'needs convention="plm" to match'),
+        ("hausman_taylor", "y ~ x | re", {"iv_method": "am", "convention": "plm"}, "third digit"),
         ("mean_group", "y ~ x | size", {}, ""),
         ("gmm", "y ~ [x ~ gmm(x, 2:3)] | fd + size", {}, ""),
         ("gmm", "y ~ [x ~ gmm(x, 2:3)] | fd", {"lost_periods": 3}, "lost.ts = 3)"),

@@ -17,6 +17,7 @@ from panelform.models.fgls.weights import (
     likelihood_covariance,
     pairwise_covariance,
 )
+from panelform.models.lagged_outcome import strict_exogeneity_notes
 from panelform.models.refusals import report_dropped
 from panelform.panel import Factor
 from panelform.results import Call
@@ -68,7 +69,7 @@ def fit_fgls(design: Design, call: Call) -> FGLSResult:
         residuals=first.y - first.x @ solution.coef,
         residual_df=design.n_rows - len(first.kept) if as_in_plm else df,
         removed_terms=dropped,
-        remarks=remarks + _few_groups(group, member),
+        remarks=remarks + _few_groups(group, member) + strict_exogeneity_notes(design) * by_unit,
         solution=solution,
         member=member,
         error_covariance=sigma,

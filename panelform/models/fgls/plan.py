@@ -39,7 +39,7 @@ def plan_fgls(formula: Formula, call: Call) -> Plan:
     model = "within" if model != "fd" and call.removes_unit_effect() else model
     in_plm = by_unit and effects_beyond_unit(formula, call) == "none"
     in_plm &= model != "pooling" or not formula.effects
-    effects = bool(formula.effects) or model != "pooling"
+    effects, settings = bool(formula.effects) or model != "pooling", [f'model = "{model}"']
     plain, latex = " + effects" * effects, r" + \text{effects}" * effects
     return Plan(
         title=title_of(formula),
@@ -53,5 +53,5 @@ def plan_fgls(formula: Formula, call: Call) -> Plan:
             f"{group.capitalize()}s are independent, and far outnumber the {member}s.",
             f"Classical standard errors need the same S for every {group}.",
         ),
-        r_call=plm_call("pggls", formula, call, [f'model = "{model}"']) if in_plm else "",
+        r_call=plm_call("pggls", formula, call, settings, needs_balance=True) if in_plm else "",
     )

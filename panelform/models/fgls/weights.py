@@ -10,7 +10,8 @@ from panelform.panel import Factor
 
 _ZERO_PIVOT = 1e-10  # of the largest variance
 _CONVERGED = 1e-8
-_MOST_STEPS = 5000
+# EM can need over 10,000 steps where variances differ widely, so cheap steps get more.
+_FEWEST_STEPS, _MOST_STEPS, _CELL_STEPS = 5000, 50_000, 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ def likelihood_covariance(layout: Layout, resid: np.ndarray, centred: bool) -> n
     level, identity = float(np.mean(resid**2)), np.eye(layout.member.n_levels)
     sigma = level * (identity - centred / len(identity))
     padding = level * (identity - projectors)
-    for _ in range(_MOST_STEPS):
+    for _ in range(np.clip(_CELL_STEPS // projectors.size, _FEWEST_STEPS, _MOST_STEPS)):
         precision = projectors @ np.linalg.inv(projectors @ sigma @ projectors + padding)
         score = (precision @ products @ precision.mT - sizes * precision).sum(axis=0)
         # The step relative to sigma, which stays large while sigma collapses in some direction.

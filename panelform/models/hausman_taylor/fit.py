@@ -17,6 +17,7 @@ from panelform.models.hausman_taylor.plan import (
     unit_effect_is_random,
 )
 from panelform.models.hausman_taylor.result import HausmanTaylorResult, covariance_of
+from panelform.models.lagged_outcome import strict_exogeneity_notes
 from panelform.models.refusals import report_dropped
 from panelform.results import Call
 
@@ -90,7 +91,7 @@ def fit_hausman_taylor(design: Design, call: Call) -> HausmanTaylorResult:
         residuals=design.y - columns.x @ fit.coef,
         residual_df=design.n_rows - columns.n_terms,
         removed_terms=dropped,
-        remarks=remarks,
+        remarks=remarks + strict_exogeneity_notes(design),
         fit=fit,
         variances=(idiosyncratic, float(of_effect)),
         thetas=thetas,

@@ -19,6 +19,7 @@ TITLES = {
     "bms": "Breusch-Mizon-Schmidt",
     "g2sls": "Random effects G2SLS, with Hausman and Taylor's variances",
 }
+_ROUNDING = "plm can take rounding error for instruments, which moves the third digit"
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,10 @@ def _plm_call(formula: Formula, call: Call, correlated: list[Term]) -> str:
     settings = ['model = "random"', 'random.method = "ht"', f'inst.method = "{method}"']
     ending = " - 1" * (not formula.intercept)
     right_side = " | ".join((join_terms(part) or "1") + ending for part in parts)
-    return plm_call("plm", formula, call, settings, right_side=right_side)
+    accident = _ROUNDING * (method in ("am", "bms"))
+    return plm_call(
+        "plm", formula, call, settings, right_side=right_side, needs_balance=True, accident=accident
+    )
 
 
 def unit_effect_is_random() -> ModelError:

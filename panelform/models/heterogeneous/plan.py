@@ -90,7 +90,11 @@ def _mean_group_call(formula: Formula, call: Call) -> str:
     if options.report == "separate" and not options.trend and not formula.effects:
         return plm_call("pvcm", formula, call, ['model = "within"'] + ['effect = "time"'] * by_time)
     settings = ['model = "dmg"'] * (effects == "time") + ["trend = TRUE"] * options.trend
-    return "" if by_time or effects == "other" else plm_call("pmg", formula, call, settings)
+    if by_time or effects == "other":
+        return ""
+    return plm_call(
+        "pmg", formula, call, settings, needs_balance=effects == "time" or options.trend
+    )
 
 
 def plan_cce(formula: Formula, call: Call) -> Plan:
@@ -107,7 +111,7 @@ def plan_cce(formula: Formula, call: Call) -> Plan:
             *_in_words((_EXOGENOUS, _RANDOM_SLOPES), by_time=False),
             "There are many units, and the period means span the common factors f_t.",
         ),
-        r_call=plm_call("pcce", formula, call, settings),
+        r_call=plm_call("pcce", formula, call, settings, needs_balance=True),
     )
 
 

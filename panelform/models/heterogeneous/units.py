@@ -10,6 +10,7 @@ import numpy as np
 from panelform.design import Design
 from panelform.errors import DataError, counted, listing, warn
 from panelform.inference.by_group import GroupFits, fit_by_group
+from panelform.models.lagged_outcome import short_series_notes
 from panelform.models.refusals import report_dropped
 from panelform.panel import Factor
 
@@ -85,6 +86,7 @@ def fit_units(
     if notes or dead.any():
         columns = [replace(column, values=column.values[rows]) for column in columns]
         fits = _fit(y[rows], columns, group.take(rows))
+    notes += () if by_time else short_series_notes(design)
     return UnitFits(design, columns, fits, dropped, tuple(notes))
 
 

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from panelform.design import Design
 from panelform.errors import counted, listing
-from panelform.formula.nodes import Apply, names_in, walk
+from panelform.models.lagged_outcome import SHORT_PANEL, USE_GMM, lags_of_outcome
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.random_effects import is_balanced
 
-_SHORT_PANEL = 30  # periods; Nickell's bias is of order 1/T
 _NEARLY_COLLINEAR = 1e14  # a variance inflation factor
 
 
@@ -53,35 +51,21 @@ def lone_cluster_notes(equation: Equation, clusters: list[str]) -> tuple[str, ..
     return tuple(notes)
 
 
-def lags_of_outcome(design: Design) -> list[str]:
-    outcome = set(names_in(design.formula.outcome.node))
-    return [
-        term.name
-        for term in design.formula.exogenous
-        if any(
-            isinstance(node, Apply) and node.function == "lag" and outcome & set(names_in(node))
-            for variable in term.variables
-            for node in walk(variable.node)
-        )
-    ]
-
-
 def _lagged_outcome(equation: Equation) -> str:
     design, estimator = equation.levels, equation.estimator
     if estimator in ("pooled", "between") or not (lags := lags_of_outcome(design)):
         return ""
-    way_out = 'model="gmm" is consistent for few periods and many units.'
     if estimator != "within":
         return (
             f"{listing(lags)} is a lag of the outcome, so it is correlated with this model's error "
-            f"and the estimates are biased. {way_out}"
+            f"and the estimates are biased. {USE_GMM}"
         )
     periods = design.n_rows / design.unit.n_levels
-    if design.unit not in design.effects or periods > _SHORT_PANEL:
+    if design.unit not in design.effects or periods > SHORT_PANEL:
         return ""
     return (
         f"{listing(lags)} is a lag of the outcome. With unit effects and {periods:.3g} periods a "
-        f"unit, the within estimates carry Nickell bias, of order 1/T. {way_out}"
+        f"unit, the within estimates carry Nickell bias, of order 1/T. {USE_GMM}"
     )
 
 
