@@ -182,6 +182,25 @@ def test_where_plm_is_wrong_a_warning_says_so(call, message):
         call()
 
 
+@pytest.mark.parametrize("factor", ["factor(firm)", "label"])
+def test_a_logical_after_a_factor_is_one_column_in_r_too(factor):
+    data = GRUNFELD.assign(label="f" + GRUNFELD["firm"].astype(str))
+    assert not r.plm(f"inv ~ {factor} + I(value > 900) - 1", data, model="pooling").notes
+
+
+def test_update_warns_of_chosen_errors_that_the_new_fit_cannot_have():
+    with pytest.warns(pf.PanelformWarning, match="its own errors"):
+        between = r.update(FE.with_vcov("driscoll_kraay"), model="between")
+    assert between.bse.equals(r.update(FE, model="between").bse)
+
+
+def test_a_dot_among_pgmms_plain_instruments_is_the_terms():
+    start = "emp ~ lag(emp) + wage | lag(emp, 2:3) | "
+    dotted, spelt = (r.pgmm(start + plain, "empluk") for plain in (". - lag(emp)", "wage"))
+    assert r.update(dotted, "log(.) ~ .").params.equals(r.update(spelt, "log(.) ~ .").params)
+    assert "gmm(emp, 2:3)] + wage" in pf.translate(f"pgmm({start}. - lag(emp), d)")
+
+
 def test_weights_with_nested_effects_are_not_as_in_r():
     options = {"model": "random", "effect": "nested", "index": ["state", "year", "region"]}
     with pytest.warns(pf.PanelformWarning, match="weighted throughout"):

@@ -56,9 +56,9 @@ _LOSE_THE_INDEX = {"as.numeric", "as.factor", "factor", "is.na", "poly"}
 
 
 def formula_cautions(
-    formula: PlmFormula, call: FitCall, logicals: Collection[str] = ()
+    formula: PlmFormula, call: FitCall, logicals: Collection[str] = (), labels: Collection[str] = ()
 ) -> list[str]:
-    """What R reads in another way. `logicals` are the columns of truth values."""
+    """What R reads in another way. `logicals` and `labels` are the columns of those kinds."""
     first, native = formula.parts[0], parse(call.formula)
     notes = [_IDLE_INSTRUMENTS] * (len(formula.parts) > 1 and "model" not in call.keywords)
     # R drops a level only where the term without the variable is in the model too.
@@ -71,6 +71,10 @@ def formula_cautions(
                 notes.append(_LOGICAL.format(term=term.text, variable=variable.text))
             if _called(variable.node) == "lag" and _called(variable.node, 1) in _LOSE_THE_INDEX:
                 notes.append(_UNSHIFTED.format(variable.text))
+        lone, *others = term.variables
+        is_factor = lone.name in labels or _called(lone.node) in ("factor", "as.factor")
+        if is_factor and not others:  # without an intercept it has every level, and stands for one
+            margins.add(frozenset())
     return notes
 
 

@@ -10,7 +10,6 @@ from panelform.compat.arguments import choose, r_arguments
 from panelform.compat.plm import gmm_translation
 from panelform.compat.plm.coefficients import covariance_of
 from panelform.compat.plm.fitting import check_fit, fit_as_plm
-from panelform.compat.plm.grammar import read_formula
 from panelform.compat.plm.index import read_index
 from panelform.errors import ModelError, warn
 
@@ -53,7 +52,7 @@ def pgmm(
         warn(
             "As in plm, the level equations have no intercept. pf.fit(model='gmm') gives them one."
         )
-    return fit_as_plm(pgmm, arguments, indexed, read_formula(formula), call)
+    return fit_as_plm(pgmm, arguments, indexed, gmm_translation.read_pgmm_formula(formula), call)
 
 
 @r_arguments

@@ -18,7 +18,7 @@ from panelform.compat.plm.conversions import conversions
 from panelform.compat.plm.grammar import PlmFormula, read_formula, updated
 from panelform.compat.plm.index import Indexed, read_index
 from panelform.compat.plm.translation import FitCall
-from panelform.errors import DataError, ModelError
+from panelform.errors import DataError, ModelError, PanelformError, warn
 
 
 @r_arguments
@@ -128,8 +128,8 @@ def fit_as_plm(
         if arguments["index"] is None and about_index and frame.index.nlevels == 1:
             raise DataError(f"{error} {FIRST_COLUMNS}") from None
         raise
-    logicals = [name for name, kind in frame.dtypes.items() if kind.kind == "b"]
-    result = with_cautions(result, formula_cautions(formula, call, logicals))
+    logicals, labels = ([c for c, x in frame.dtypes.items() if x.kind == kind] for kind in "bO")
+    result = with_cautions(result, formula_cautions(formula, call, logicals, labels))
     if isinstance(arguments["data"], pd.DataFrame):  # columns later replaced stay as they are now
         arguments = arguments | {"data": arguments["data"].copy(deep=False)}
     refit = _Refit(function, arguments, formula, result.call)
@@ -153,4 +153,10 @@ class _Refit:
         new = self.function(**(self.arguments | changes))
         errors = [old.call.arguments[name] for name in ("vcov", "ssc")]
         has_own_errors = errors == [self.native.arguments[name] for name in ("vcov", "ssc")]
-        return new if has_own_errors else new.with_vcov(*errors)
+        if has_own_errors or "robust" in changes:
+            return new
+        try:
+            return new.with_vcov(*errors)
+        except PanelformError as error:
+            warn(f"The new fit has its own errors, not those chosen by with_vcov(). {error}")
+            return new

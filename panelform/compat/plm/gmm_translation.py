@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from panelform.compat.arguments import choose
-from panelform.compat.plm.grammar import read_formula, right_side, split_formula
+from panelform.compat.plm.grammar import PlmFormula, read_formula, right_side, split_formula
 from panelform.compat.plm.translation import FitCall, as_plm
 from panelform.errors import FormulaError, ModelError, listing, warn
 from panelform.formula import Formula, Term, Variable, parse, quoted
@@ -35,6 +35,13 @@ def pgmm(
         lost_periods=_lost_periods(lost_ts),
         convention="plm",
     )
+
+
+def read_pgmm_formula(text: str) -> PlmFormula:
+    """A `.` among the plain instruments stands for the terms, not for the GMM part before it."""
+    outcome, (terms, sets, *plain) = split_formula(text)
+    first, *last = read_formula(f"{outcome} ~ {' | '.join([terms, *plain])}").parts
+    return PlmFormula((first, parse(f"{outcome} ~ {sets}"), *last))
 
 
 def _native_terms(text: str, index: Sequence[str], collapse: Any) -> str:

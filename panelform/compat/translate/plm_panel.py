@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 
 from panelform.compat.plm.cautions import formula_cautions
+from panelform.compat.plm.gmm_translation import read_pgmm_formula
 from panelform.compat.plm.grammar import PlmFormula, read_formula
 from panelform.compat.plm.translation import FitCall
 from panelform.compat.translate import formulas
@@ -136,6 +137,9 @@ class PanelCall:
             raise cannot(self.parts[0], "plm does not expand a dot here; list the terms")
         return read_formula(self.text)
 
+    def _as_read(self, options: dict[str, object]) -> PlmFormula:
+        return (read_pgmm_formula if options.get("model") == "gmm" else read_formula)(self.text)
+
     def finished(self, call: FitCall) -> Line:
         """The line for the call that compat.plm would make."""
         self.arguments.finish()
@@ -165,7 +169,7 @@ class PanelCall:
                 f'convention="{options["convention"]}" follows plm where pf.fit, by default, does '
                 "not; the model's page lists those points."
             )
-        line.notes += formula_cautions(read_formula(self.text), call)
+        line.notes += formula_cautions(self._as_read(options), call)
         own = line.options | {"periods": periods}
         line.options = {"model": None, "index": None} | options | own
         return line
