@@ -4,38 +4,54 @@ from __future__ import annotations
 
 import json
 
+from panelform.design import Design
 from panelform.formula import Formula
 from panelform.formula.formula import join_terms
-from panelform.formula.nodes import Apply, walk
 from panelform.inference import vcov as kinds
 from panelform.models.linear.as_in_plm import MODELS
 from panelform.models.plm_call import shown_index
+from panelform.models.r_spelling import functions_in, in_r, plm_reads, r_reads
 from panelform.results import Call
 
 _PLM_INSTRUMENTS = {"ec2sls": "baltagi", "am": "am", "bms": "bms"}
 _PLM_DEFAULTS = ("individual", "swar", "bvk")
 
 
-def r_call(formula: Formula, call: Call) -> str:
-    """feols absorbs any columns and weights correctly; plm knows lags and the other estimators."""
+def r_call(formula: Formula, call: Call, design: Design | None = None) -> str:
+    """feols absorbs any columns and weights correctly; plm knows lags and the other estimators.
+
+    There is no call where both would stop or fit another model.
+    """
+    if not r_reads(formula):
+        return ""
     index, listed = _index(formula, call), [effect.name for effect in formula.effects]
     weighted = call.arguments.get("weights") is not None
-    nodes = (node for variable in formula.variables for node in walk(variable.node))
-    functions = {node.function for node in nodes if isinstance(node, Apply)}
-    in_plm = "i" not in functions
-    if formula.keyword == "cre":  # Between() takes one plain numeric column
-        products = any(len(term.variables) > 1 for term in formula.terms + formula.instruments)
-        in_plm = functions <= {"log"} and not products
+    in_plm = plm_reads(formula, index)
+    if formula.keyword == "cre":
+        in_plm = in_plm and _suits_between(formula, design)
     in_feols = (
         formula.keyword in (None, "pooled")
         and call.options.weighting == "full"
         and bool(listed or weighted or not in_plm)
-        and not functions & {"lag", "lead", "diff"}
+        and not functions_in(formula) & {"lag", "lead", "diff"}
     )
     if in_feols and (weighted or listed != index[: len(listed)]):
         in_plm = False
     calls = [_plm_call(formula, call, index)] if in_plm else []
-    return ", or ".join(calls + [_feols_call(formula, call, index[0])] * in_feols)
+    return in_r(", or ".join(calls + [_feols_call(formula, call, index[0])] * in_feols))
+
+
+def _suits_between(formula: Formula, design: Design | None) -> bool:
+    """Between() averages one numeric column over all rows, also those that the fit drops; and
+    beside such means plm's variance components are singular on an unbalanced panel."""
+    terms = formula.terms + formula.instruments
+    if functions_in(formula) - {"log", "np.log"} or any(len(term.variables) > 1 for term in terms):
+        return False
+    if design is None:
+        return True
+    numeric = all(block.names == block.terms for block in (design.regressors, design.instruments))
+    counts = design.unit.counts
+    return numeric and not design.dropped_rows and counts.min() == counts.max()
 
 
 def _feols_call(formula: Formula, call: Call, unit: str) -> str:
@@ -82,8 +98,8 @@ def _plm_call(formula: Formula, call: Call, index: list[str]) -> str:
     reweighted = options.reweight or options.random_method.startswith("swar_")
     if reweighted or (weights is not None and not as_in_plm):
         return f"{text}  # nearest only: plm weights its groups differently"
-    if formula.keyword == "cre" and (formula.effects or effect == "twoways"):
-        return f"{text}  # on a balanced panel"
+    if formula.keyword == "cre":
+        return f"{text}  # on a balanced panel of numbers"
     return text
 
 
