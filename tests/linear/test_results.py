@@ -50,6 +50,17 @@ def test_between_leaves_out_its_fixed_effects_when_asked():
     close(result.predict(effects=False), HOLED.groupby("id")[["x1", "x2"]].mean() @ result.params)
 
 
+def test_between_keeps_the_levels_that_the_means_identify():
+    data = FULL.assign(period=FULL.t.rank(method="dense"), unit=pd.factorize(FULL.id)[0])
+    data = data[data.period <= 3 + data.unit % 3]  # every unit has the first three periods
+    result = fit(OLS + " | between + t", data)
+    explicit = fit(OLS + " + I(period <= 3) + I(period == 4) + I(period == 5) - 1 | between", data)
+    with pytest.warns(pf.PanelformWarning, match="NaN at 3 levels"):
+        close(result.fixef(), [np.nan] * 3 + list(explicit.params[-2:]))
+    with pytest.warns(pf.PanelformWarning, match="NaN in 72 rows"):
+        close(result.predict(data), explicit.predict(data).where(data.period > 3))
+
+
 def test_between_has_a_row_for_each_unit():
     result, means = fit(OLS + " | between"), HOLED.groupby("id").mean()
     pd.testing.assert_series_equal(result.fittedvalues + result.resid, means.y, check_names=False)
@@ -125,6 +136,8 @@ def test_a_lagged_outcome_gets_a_note_only_with_unit_effects():
         ("y ~ lag(x1) | t", {"index": ("id", "t")}, 'model = "within", effect = "time")'),
         ("y ~ x1 | cre", {"effect": "time"}, 'x1 + Between(x1, effect = "time"), data'),
         ("y ~ x1 | re + state^t", {"random_dfcor": 1}, "x1 + interaction(state, t), data"),
+        ("np.log(y) ~ C(g) + bs(x, 4) | re", {}, "(log(y) ~ factor(g) + splines::bs(x, 4), data"),
+        ("y ~ x1 + t | id", {"index": ("id", "t")}, "feols(y ~ x1 + t | id"),
         ("y ~ x1 | re", {"weights": "size", "weighting": "plm"}, "weights = size)"),
         ("y ~ [d1 ~ z1] + x1 | re", {"iv_method": "ec2sls"}, "plm(y ~ d1 + x1 | z1 + x1, data"),
     ],
@@ -214,7 +227,10 @@ def test_the_overall_intercept_leaves_the_rest_of_the_fit_alone():
     close(widened.sargan().statistic, result.sargan().statistic)
     for name in ("rsquared_within", "rsquared_between", "rsquared_overall", "fittedvalues"):
         close(getattr(widened, name), getattr(result, name), name)
-    close(widened.predict(HOLED), result.fittedvalues)
+    close(widened.predict(HOLED, effects=True), result.fittedvalues)
+    at_the_average = HOLED[["d1", "x1"]] @ result.params + widened.params["Intercept"]
+    close(widened.predict(HOLED[["d1", "x1"]]), at_the_average)
+    close(widened.predict(), at_the_average)
     close(widened.fixef() + widened.params["Intercept"], result.fixef())
 
 
@@ -234,3 +250,10 @@ def test_one_treated_cluster_is_noted():
         assert not result.notes
         notes = " ".join(result.with_vcov("cluster").notes)
         assert ("Only one statefip has a value other than zero of law," in notes) == noted
+
+
+@pytest.mark.parametrize(
+    "term", ["`my x`", "I(x // 2)", "I(x > 0 and z > 0)", "np.square(x)", "diff(x, k=2)", "t"]
+)
+def test_explain_gives_no_r_call_that_would_stop_or_differ(term):
+    assert not pf.explain(f"y ~ {term} | re(id, t)").plan.r_call

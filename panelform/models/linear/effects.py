@@ -2,31 +2,78 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from panelform.design import INTERCEPT
-from panelform.errors import NotDefinedError, listing
+from panelform.errors import NotDefinedError, check_choice, counted, listing, warn
 from panelform.models.linear.equation import Equation
 from panelform.panel import Absorber, Factor
+
+UNSEEN = 1e-6  # a level that a direction of unit size moves by more is not identified
 
 
 def fixed_effects(equation: Equation) -> dict[Factor, np.ndarray]:
     """Each effect's levels. The first effect holds the constant; the others start from zero."""
     if equation.dummy_effects:
-        factors, coef = equation.dummy_effects, equation.level_coefficients
-        if equation.collapsed is not None and equation.n_hidden < Absorber(factors).rank:
-            raise NotDefinedError(
-                f"The means of each {equation.collapsed.name} do not tell the effects of "
-                f"{listing(factor.name for factor in factors)} apart, so this between fit has "
-                "neither their levels nor a prediction for single rows. Fit | re or | within."
-            )
-        effects = np.split(coef, np.cumsum([factor.n_levels for factor in factors]))[:-1]
-    else:
-        assert equation.absorber is not None
-        factors = equation.absorber.factors
-        effects = equation.absorber.effects(equation.arrays.y - equation.level_prediction())
+        return _by_effect(equation.dummy_effects, equation.level_coefficients)
+    assert equation.absorber is not None
+    effects = equation.absorber.effects(equation.arrays.y - equation.level_prediction())
+    return _normalised(equation.absorber.factors, effects)
+
+
+def chosen_effect(effects: dict[Factor, np.ndarray], name: str | None) -> tuple[Factor, np.ndarray]:
+    """The effect of that name, by default the first, with its levels."""
+    by_name = {factor.name: factor for factor in effects}
+    if name is not None:
+        check_choice("effect", name, tuple(by_name))
+    factor = next(iter(effects)) if name is None else by_name[name]
+    return factor, effects[factor]
+
+
+def where_identified(equation: Equation, effect: Factor, levels: np.ndarray) -> np.ndarray:
+    """One effect's `levels`, with NaN for those that a between fit's means do not determine."""
+    if equation.collapsed is None:
+        return levels
+    unseen = np.abs(unseen_direction(equation)[effect]) > UNSEEN
+    if count := int(unseen.sum()):
+        warn(f"{between_reason(equation)}, so fixef is NaN at {counted(count, 'level')}.")
+    return np.where(unseen, np.nan, levels)
+
+
+def unseen_direction(equation: Equation) -> dict[Factor, np.ndarray]:
+    """A change in the effects that leaves the fit as it is: arbitrary ones less their estimates."""
+    rng, group = np.random.default_rng(0), equation.collapsed
+    if group is None:
+        absorber = equation.absorber or Absorber(equation.dummy_effects)
+        drawn = {factor: rng.normal(size=factor.n_levels) for factor in absorber.factors}
+        found = absorber.effects(np.sum([v[f.codes] for f, v in drawn.items()], axis=0))
+        return {f: drawn[f] - again for f, again in zip(drawn, found, strict=True)}
+    means = group.means(equation.arrays.x[:, : equation.n_dummies], equation.arrays.weights)
+    change = rng.normal(size=equation.n_dummies)
+    change -= np.linalg.lstsq(means, means @ change, rcond=1e-10)[0]
+    direction = _by_effect(equation.dummy_effects, change)
+    if (np.abs(np.sum([v[f.codes] for f, v in direction.items()], axis=0)) > UNSEEN).all():
+        raise NotDefinedError(
+            f"{between_reason(equation)}, so this between fit has neither their levels nor a "
+            "prediction for single rows. Fit | re or | within."
+        )
+    return direction
+
+
+def between_reason(equation: Equation) -> str:
+    assert equation.collapsed is not None
+    names = listing(effect.name for effect in equation.dummy_effects)
+    return f"The means of each {equation.collapsed.name} do not tell the effects of {names} apart"
+
+
+def _by_effect(factors: Sequence[Factor], coef: np.ndarray) -> dict[Factor, np.ndarray]:
+    return _normalised(factors, np.split(coef, np.cumsum([f.n_levels for f in factors]))[:-1])
+
+
+def _normalised(factors: Sequence[Factor], effects: list[np.ndarray]) -> dict[Factor, np.ndarray]:
     for position in range(1, len(factors)):
         of_first, of_other = _connected_sets(factors[0], factors[position])
         base = Factor.from_codes("", of_other).first(effects[position])

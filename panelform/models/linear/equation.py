@@ -167,3 +167,7 @@ class Equation:
 def labelled_levels(factor: Factor) -> pd.Index:
     levels = factor.levels
     return levels.set_names(factor.name.split("^") if levels.nlevels > 1 else factor.name)
+
+
+def by_level(factor: Factor, values: np.ndarray, name: str) -> pd.Series:
+    return pd.Series(values, labelled_levels(factor), name=name, copy=True)

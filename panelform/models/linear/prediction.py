@@ -9,13 +9,37 @@ import numpy as np
 
 from panelform.design import INTERCEPT, NewData
 from panelform.errors import ModelError, PanelformWarning, counted, warn
-from panelform.models.linear.effects import fixed_effects
+from panelform.models.linear.effects import UNSEEN, between_reason, fixed_effects, unseen_direction
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.estimators import arrays_of
-from panelform.panel import Absorber
+from panelform.panel import Factor
 
 
-def fitted_terms(equation: Equation) -> np.ndarray:
+def fitted_values(equation: Equation, residuals: np.ndarray) -> np.ndarray:
+    """The outcome, in levels where the fit removed effects from it, less the `residuals`."""
+    if equation.components is not None or equation.absorber is not None:
+        return equation.design.y - residuals
+    return equation.fit.unweighted(equation.fit.y) - residuals
+
+
+def on_own_rows(
+    equation: Equation, residuals: np.ndarray, fixed: bool, random: dict[Factor, np.ndarray]
+) -> np.ndarray:
+    """The terms' part, with the `fixed` effects if wanted and the `random` ones that are given."""
+    values = fitted_values(equation, residuals) if fixed else _fitted_terms(equation)
+    return values + sum(predicted[group.codes] for group, predicted in random.items())
+
+
+def on_new_rows(
+    equation: Equation, new: NewData, fixed: bool, random: dict[Factor, np.ndarray]
+) -> np.ndarray:
+    values = predict_terms(equation, new)
+    if fixed and (equation.absorber or equation.dummy_effects):
+        values += predict_fixed_effects(equation, new)
+    return values + sum(new.spread(group, predicted) for group, predicted in random.items())
+
+
+def _fitted_terms(equation: Equation) -> np.ndarray:
     """X b on the rows of the fit, without any effect."""
     if equation.estimator == "fd":
         return arrays_of(equation.design).prediction(equation.fit)
@@ -50,21 +74,20 @@ def predict_fixed_effects(equation: Equation, new: NewData) -> np.ndarray:
         (new.spread(factor, values) for factor, values in effects.items()),
         np.zeros(len(new.labels)),
     )
-    if len(effects) < 2:
+    if len(effects) < 2 and equation.collapsed is None:
         return total
-    # Arbitrary effects and their re-estimates differ by a vector that the data cannot see.
-    rng = np.random.default_rng(0)
-    drawn = {factor: rng.normal(size=factor.n_levels) for factor in effects}
-    absorber = equation.absorber or Absorber(list(effects))
-    found = absorber.effects(np.sum([values[f.codes] for f, values in drawn.items()], axis=0))
+    direction = unseen_direction(equation)
     with warnings.catch_warnings():  # new levels were reported above
         warnings.simplefilter("ignore", PanelformWarning)
-        gaps = [new.spread(f, drawn[f] - again) for f, again in zip(drawn, found, strict=True)]
-    unlinked = np.abs(np.sum(gaps, axis=0)) > 1e-6
+        gaps = [new.spread(factor, change) for factor, change in direction.items()]
+    unlinked = np.abs(np.sum(gaps, axis=0)) > UNSEEN
     if unlinked.any():
+        rows = counted(int(unlinked.sum()), "row")
         warn(
-            f"The prediction is NaN in {counted(int(unlinked.sum()), 'row')} whose effects' levels "
-            "no chain of fitted rows connects, so their sum is not identified."
+            f"The prediction is NaN in {rows} whose effects' levels no chain of fitted rows "
+            "connects, so their sum is not identified."
+            if equation.collapsed is None
+            else f"{between_reason(equation)}, so the prediction is NaN in {rows}."
         )
     return np.where(unlinked, np.nan, total)
 

@@ -9,14 +9,19 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from panelform.errors import DataError, ModelError, NotDefinedError, check_choice
+from panelform.errors import DataError, ModelError, NotDefinedError
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.linear import fit_statistics as statistics
 from panelform.models.linear import prediction
 from panelform.models.linear.as_in_plm import AsInPlm
-from panelform.models.linear.effects import fixed_effects, with_overall_intercept
-from panelform.models.linear.equation import Equation, labelled_levels
+from panelform.models.linear.effects import (
+    chosen_effect,
+    fixed_effects,
+    where_identified,
+    with_overall_intercept,
+)
+from panelform.models.linear.equation import Equation, by_level
 from panelform.models.linear.error_components import ErrorComponents
 from panelform.models.linear.remarks import lone_cluster_notes
 from panelform.models.linear.report import components_table, fit_facts
@@ -75,7 +80,7 @@ class LinearResult(Result):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        return self._series(self._fitted, "fitted")
+        return self._series(prediction.fitted_values(self.equation, self.residuals), "fitted")
 
     def transformed_data(self) -> pd.DataFrame:
         """The outcome, terms and instruments after the transform, and any weights.
@@ -95,21 +100,19 @@ class LinearResult(Result):
         """The prediction for each row of `new`, or of the fit; a change under first differences.
 
         By default fixed effects are included and random ones are not. `effects` True adds the
-        predicted random effects too, and False leaves out both.
+        predicted random effects too, and False leaves out both. After `with_intercept()` the
+        intercept stands for the effects, unless `effects` is True.
         """
         equation = self.equation
         if effects not in (None, True, False):
             raise ModelError(f"effects= takes True, False or None; received {effects!r}.")
-        fixed = effects is None or bool(effects)
+        fixed = equation.restored is None if effects is None else bool(effects)
         random = self._random_effects() if effects and equation.components else {}
         if new is None:
-            values = self._fitted if fixed else prediction.fitted_terms(equation)
-            return self._series(values + sum(v[g.codes] for g, v in random.items()), "prediction")
+            values = prediction.on_own_rows(equation, self.residuals, fixed, random)
+            return self._series(values, "prediction")
         rows = self.design.replay(new)
-        values = prediction.predict_terms(equation, rows)
-        if fixed and (equation.absorber or equation.dummy_effects):
-            values += prediction.predict_fixed_effects(equation, rows)
-        values += sum(rows.spread(group, predicted) for group, predicted in random.items())
+        values = prediction.on_new_rows(equation, rows, fixed, random)
         return pd.Series(values, index=rows.labels, name="prediction")
 
     # Effects
@@ -121,11 +124,12 @@ class LinearResult(Result):
         """
         if self.equation.estimator != "within" and not self.equation.dummy_effects:
             raise self._refusal("fixef", "it estimates no fixed effects in levels. Fit | id")
-        return _one_effect(fixed_effects(self.equation), effect, "fixef")
+        factor, levels = chosen_effect(fixed_effects(self.equation), effect)
+        return by_level(factor, where_identified(self.equation, factor, levels), "fixef")
 
     def ranef(self, effect: str | None = None) -> pd.Series:
         """The best linear unbiased predictions of one random effect, by default the first."""
-        return _one_effect(self._random_effects(), effect, "ranef")
+        return by_level(*chosen_effect(self._random_effects(), effect), "ranef")
 
     @property
     def variance_components(self) -> pd.Series:
@@ -138,10 +142,8 @@ class LinearResult(Result):
     def theta(self) -> pd.Series:
         """The share of its mean that each group loses; with two effects, under (effect, level)."""
         parts = self._components("theta")
-        thetas = {
-            group.name: pd.Series(theta, labelled_levels(group), name="theta", copy=True)
-            for group, theta in zip(parts.groups, parts.thetas, strict=True)
-        }
+        pairs = zip(parts.groups, parts.thetas, strict=True)
+        thetas = {group.name: by_level(group, theta, "theta") for group, theta in pairs}
         return pd.concat(thetas) if len(thetas) > 1 else thetas[parts.groups[0].name]
 
     def with_intercept(self) -> Self:
@@ -282,24 +284,8 @@ class LinearResult(Result):
         parts = self._components("ranef")
         return dict(zip(parts.groups, parts.predict(self.residuals), strict=True))
 
-    @property
-    def _fitted(self) -> np.ndarray:
-        equation = self.equation
-        y = equation.fit.unweighted(equation.fit.y)
-        if equation.components is not None or equation.absorber is not None:
-            y = self.design.y
-        return y - self.residuals
-
     def _series(self, values: np.ndarray, name: str) -> pd.Series:
         return self.equation.frame(values[:, None], [name])[name]
-
-
-def _one_effect(effects: dict[Factor, np.ndarray], name: str | None, label: str) -> pd.Series:
-    by_name = {factor.name: factor for factor in effects}
-    if name is not None:
-        check_choice("effect", name, tuple(by_name))
-    factor = next(iter(effects)) if name is None else by_name[name]
-    return pd.Series(effects[factor], labelled_levels(factor), name=label, copy=True)
 
 
 def _covariance_of(equation: Equation, call: Call, vcov: Vcov, ssc: str | None) -> Covariance:
