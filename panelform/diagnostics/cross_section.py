@@ -58,7 +58,7 @@ def cross_section_lm(
     if kind != "bias_corrected" and bias > 1 and neighbours is None:
         words["notes"] += (
             f"With {unit.n_levels:,} units and at most {unit.counts.max():,} periods this test "
-            "rejects too often. Pesaran's CD test does not.",
+            "rejects too often. Pesaran's CD test suits such a panel.",
         )
     if kind == "breusch_pagan":
         name = "Breusch-Pagan LM test for cross-sectional dependence"
@@ -91,7 +91,7 @@ class _Pairs(NamedTuple):
 
 
 def _pairs(result: Any, kind: str, neighbours: Any, separate: bool) -> _Pairs:
-    values, panel, notes = _residuals(result, separate)
+    values, panel, notes = _separate(result) if separate else (*_residuals(result), ())
     n = panel.unit.n_levels
     marked = None if neighbours is None else _read_neighbours(neighbours, panel.unit)
     total, count = pair_sum(values, panel, kind, marked)
@@ -106,34 +106,82 @@ def _pairs(result: Any, kind: str, neighbours: Any, separate: bool) -> _Pairs:
             f"{wanted - count:,} of {wanted:,} pairs of units are left out: they share fewer than "
             "two periods, or one of them is constant there."
         )
+    remedy = "add period effects, or use"
+    if not separate and _lacks_period_means(result, values, panel):
+        notes, remedy = notes + _period_bias(kind, panel, count, _n_means(result)), "use"
+    if _is_differenced(result):
+        notes += _serial_bias(kind, values, panel, count)
     units = "different" if marked is None else "neighbouring"
     words = {
         "null": f"the errors of {units} units are uncorrelated.",
-        "rejection": "units share shocks; add period effects, or use vcov='driscoll_kraay'.",
+        "rejection": f"units share shocks; {remedy} vcov='driscoll_kraay'.",
         "notes": notes,
     }
     return _Pairs(total, count, panel, words)
 
 
-def _residuals(result: Any, separate: bool) -> tuple[np.ndarray, Panel, tuple[str, ...]]:
-    if separate:
-        return _separate(result)
-    weights, fixed = None, []
+def _residuals(result: Any) -> tuple[np.ndarray, Panel]:
     if isinstance(result, pd.Series):
-        values, panel = _series(result)
-    else:
-        fixed = check_result(result, _NAME)._fixed_effects()
-        if isinstance(result, LinearResult):
-            equation = equation_of(result, _NAME, ON_CELLS)
-            values, panel, weights = equation.fit.resid, equation.panel, equation.fit.weights
-        else:
-            values, panel = result.residuals, result.design.panel
-    note = (
-        "Period effects make the residuals sum to zero in each period, which biases this test "
-        "toward negative correlation (Juodis and Reese 2022)."
+        return _series(result)
+    if not isinstance(check_result(result, _NAME), LinearResult):
+        return result.residuals, result.design.panel
+    equation = equation_of(result, _NAME, ON_CELLS)
+    return equation.fit.resid, equation.panel
+
+
+def _lacks_period_means(result: Any, values: np.ndarray, panel: Panel) -> bool:
+    """Whether the fit took out what the units have in common in each period."""
+    if isinstance(result, pd.Series):
+        return sum_to_zero(values, panel.time)
+    if result.model_name == "cce" or panel.time.name in result._fixed_effects():
+        return True
+    weights = result.equation.fit.weights if isinstance(result, LinearResult) else None
+    return sum_to_zero(values, panel.time, weights)
+
+
+def _n_means(result: Any) -> int:
+    """The period means on which a CCE fit regresses every unit."""
+    if isinstance(result, pd.Series) or result.model_name != "cce":
+        return 0
+    return result.design.regressors.without_intercept().n_columns + 1
+
+
+def _period_bias(kind: str, panel: Panel, n_pairs: int, n_means: int) -> tuple[str, ...]:
+    """Residuals that sum to zero over N units have the mean correlation -1 / (N - 1). Regressors
+    that all units share also leave them fewer dimensions to differ in, which raises r^2."""
+    periods = float(panel.unit.counts.mean())
+    squared = periods / (panel.unit.n_levels - 1) ** 2
+    excess = squared + n_means / max(periods - 1 - n_means, 1)
+    shifts = {"cd": -np.sqrt(squared * n_pairs), "lm": excess * np.sqrt(n_pairs / 2)}
+    if kind not in shifts:
+        return ()
+    matters = abs(shifts[kind]) > 1
+    return caution(
+        "Taking the periods' means out of the residuals correlates them (Juodis and Reese 2022), "
+        f"which moves this test by about {shifts[kind]:.2g} standard errors under the null."
+        + " Its p-value is not valid."
+        * bool(matters),
+        matters,
     )
-    by_period = panel.time.name in fixed or sum_to_zero(values, panel.time, weights)
-    return values, panel, (note,) * by_period
+
+
+def _is_differenced(result: Any) -> bool:
+    if isinstance(result, pd.Series):
+        return False
+    return result.design.formula.keyword == "fd" or getattr(result, "approach", "") == "fd_exact"
+
+
+def _serial_bias(kind: str, values: np.ndarray, panel: Panel, n_pairs: int) -> tuple[str, ...]:
+    """With the autocorrelation rho in both series, T r^2 has the mean 1 + 2 rho^2, not 1."""
+    earlier = panel.shifted_rows(1)
+    rho = values[earlier >= 0] @ values[earlier[earlier >= 0]] / (values @ values)
+    if kind not in ("cd", "lm") or rho**2 * np.sqrt(2 * n_pairs) <= 1:
+        return ()
+    return caution(
+        f"The differenced residuals have the autocorrelation {rho:.2g}, so this test rejects too "
+        "often. Test the residuals of a within fit.",
+        matters=kind == "lm",  # CD keeps its mean, and its variance grows by a half at most
+    )
 
 
 def _separate(result: Any) -> tuple[np.ndarray, Panel, tuple[str, ...]]:

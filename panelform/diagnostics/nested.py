@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from panelform.design import Design
-from panelform.diagnostics.checks import check_result, equation_of, follows_plm, same_values
+from panelform.diagnostics.checks import (
+    caution,
+    check_result,
+    equation_of,
+    follows_plm,
+    same_values,
+)
 from panelform.diagnostics.residuals import separate_residuals
 from panelform.errors import DataError, ModelError, check_choice, listing, warn
 from panelform.models.linear.equation import Equation
@@ -29,6 +35,7 @@ def effects_f(result: Result, restricted: Result | None = None) -> HypothesisTes
     equation = equation_of(result, name, ("within",), instruments=False)
     larger, tested = _Fit.of(equation), [effect.name for effect in equation.levels.effects]
     terms: list[str] = []
+    notes: tuple[str, ...] = ()
     if restricted is None:
         arrays = equation.arrays
         constant = Absorber([Factor.from_codes("", np.zeros(len(arrays.y)))], arrays.weights)
@@ -39,7 +46,7 @@ def effects_f(result: Result, restricted: Result | None = None) -> HypothesisTes
         smaller = _Fit.of(other)
         _check_same_sample(name, larger.design, smaller.design)
         if _is_least_squares(equation):
-            _check_nested(name, smaller, larger)
+            notes = _nesting_notes(name, smaller, larger)
         tested = [e for e in tested if e not in (effect.name for effect in other.levels.effects)]
         terms = [term for term in equation.names if term not in other.terms]
     also = f", and the coefficients of {listing(terms)} are zero" * bool(terms)
@@ -47,6 +54,7 @@ def effects_f(result: Result, restricted: Result | None = None) -> HypothesisTes
         "F test for fixed effects",
         smaller,
         larger,
+        notes,
         null=f"the effects of {listing(tested) or 'the first fit'} are all equal{also}.",
         rejection="the effects matter, and a fit without them is misspecified.",
     )
@@ -71,6 +79,7 @@ def poolability(
         by = "time" if design.effects and design.unit not in design.effects else "unit"
     check_choice("by", by, ("unit", "time"))
     group = design.unit if by == "unit" else design.time
+    notes: tuple[str, ...] = ()
     if separate is None:
         if not all(group.is_nested_in(effect) for effect in design.effects):
             raise ModelError(
@@ -93,12 +102,13 @@ def poolability(
             larger = _Fit.of(equation_of(separate, f"{name}, as separate=,", _LEAST_SQUARES, False))
         _check_same_sample(name, design, larger.design)
         if _is_least_squares(equation):
-            _check_nested(name, smaller, larger)
+            notes = _nesting_notes(name, smaller, larger)
     tested = "slopes" if design.effects else "coefficients"
     return _nested_f(
         "Poolability test",
         smaller,
         larger,
+        notes,
         null=f"the {tested} are the same in each of the separate regressions.",
         rejection=f"the {tested} differ, and the fit's are at best their average.",
     )
@@ -118,7 +128,9 @@ class _Fit(NamedTuple):
         return float(self.resid @ self.resid)
 
 
-def _nested_f(name: str, smaller: _Fit, larger: _Fit, **words: str) -> HypothesisTest:
+def _nested_f(
+    name: str, smaller: _Fit, larger: _Fit, notes: tuple[str, ...], **words: str
+) -> HypothesisTest:
     df_num = int(smaller.df - larger.df)
     if larger.df <= 0 or not larger.ssr > 0:
         raise DataError(
@@ -131,7 +143,7 @@ def _nested_f(name: str, smaller: _Fit, larger: _Fit, **words: str) -> Hypothesi
             f"degrees of freedom; it has {smaller.df:,g} against {larger.df:,g}."
         )
     statistic = max(smaller.ssr / larger.ssr - 1, 0) * larger.df / df_num
-    return f_test(name, statistic, df_num, int(larger.df), notes=_CLASSICAL, **words)
+    return f_test(name, statistic, df_num, int(larger.df), notes=_CLASSICAL + notes, **words)
 
 
 def _is_least_squares(equation: Equation) -> bool:
@@ -151,15 +163,17 @@ def _check_same_sample(test: str, one: Design, other: Design) -> None:
         raise ModelError(f"{test} compares two fits with the same weights; these differ in them.")
 
 
-def _check_nested(test: str, smaller: _Fit, larger: _Fit) -> None:
+def _nesting_notes(test: str, smaller: _Fit, larger: _Fit) -> tuple[str, ...]:
     """The larger fit's residuals must be orthogonal to all that the smaller one explains."""
     one, other = smaller.design, larger.design
     mine, theirs = (np.lexsort([design.rows, design.y]) for design in (one, other))
     if not np.array_equal(one.rows[mine], other.rows[theirs]) and not np.diff(one.y[mine]).all():
-        return  # the tables are in different orders, and tied outcomes cannot pair their rows
+        return ()  # the tables are in different orders, and tied outcomes cannot pair their rows
     gap = smaller.resid[mine] @ larger.resid[theirs] - larger.ssr
-    if abs(gap) > 1e-7 * np.sqrt(smaller.ssr * larger.ssr):
-        raise ModelError(
-            f"{test} needs a restricted fit that is a special case of the other, but "
-            f"{one.formula.text} has terms or effects that the fit of {other.formula.text} lacks."
-        )
+    if abs(gap) <= 1e-7 * np.sqrt(smaller.ssr * larger.ssr):
+        return ()
+    return caution(
+        f"{test} needs a restricted fit that is a special case of the other, but "
+        f"{one.formula.text} has terms or effects that the fit of {other.formula.text} lacks, so "
+        "this p-value is not valid."
+    )

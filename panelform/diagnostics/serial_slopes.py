@@ -133,7 +133,8 @@ def _null_slope(
     except ModelError:
         return usual, caution(
             "The null slope does not allow for this fit's other effects, which move it if they "
-            "follow units over time, as a worker's firm does."
+            "follow units over time, as a worker's firm does.",
+            matters=_effects_may_move_it(equation),
         )
     forms = [links(earlier) / 2, sparse.diags_array(np.bincount(before, minlength=n) * 1.0)]
     once, twice = maker.traces(forms)
@@ -142,3 +143,14 @@ def _null_slope(
     if not squares > 1e-10 * n or abs(products / squares - usual) < allowed:
         return usual, ()
     return products / squares, (f"This fit's other effects and terms move it from {usual:.4g}.",)
+
+
+def _effects_may_move_it(equation: Equation) -> bool:
+    """Effects such as state^year, each level of which lies in one period, leave the slope alone,
+    unless differences are taken around holes."""
+    design = equation.levels
+    if equation.estimator == "fd" and not design.panel.is_balanced:
+        return True
+    return not all(
+        design.unit.is_nested_in(e) or e.is_nested_in(design.time) for e in design.effects
+    )

@@ -11,7 +11,8 @@ USE_GMM = 'model="gmm" is consistent for few periods and many units.'
 
 
 def lags_of_outcome(design: Design) -> list[str]:
-    outcome = set(names_in(design.formula.outcome.node))
+    """The terms that lag the outcome's first column, which in a ratio is the numerator."""
+    outcome = set(names_in(design.formula.outcome.node)[:1])
     return [
         term.name
         for term in design.formula.exogenous

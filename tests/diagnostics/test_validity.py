@@ -54,6 +54,7 @@ def test_a_lagged_outcome_is_warned_of_where_it_breaks_the_test():
         with pytest.warns(pf.PanelformWarning, match="strictly exogenous"):
             test(dynamic)
     assert not d.breusch_godfrey(fit("y ~ lag(y)")).notes
+    assert not d.breusch_godfrey(fit("I(y / w) ~ lag(x / w) | id")).notes
 
 
 @pytest.mark.parametrize(
@@ -62,6 +63,13 @@ def test_a_lagged_outcome_is_warned_of_where_it_breaks_the_test():
         (lambda: d.hausman(fit("y ~ x | fd"), RANDOM), "both in differences and in levels"),
         (lambda: d.hausman(fit("y ~ x | id", weights="w"), RANDOM), "different weights"),
         (lambda: d.hausman(fit("y ~ x | t"), fit("y ~ x | between")), "does not absorb id"),
+        (lambda: d.effects_f(WITHIN, fit("y ~ x | t")), "has terms or effects"),
+        (lambda: d.effects_f(WITHIN, fit("y ~ x + z", DATA[::-1])), "has terms or effects"),
+        (lambda: d.poolability(POOLED, separate=fit("y ~ x:factor(id) + z - 1")), "or effects"),
+        (lambda: d.pesaran_cd(fit("y ~ x + factor(t) | id")), "by about -1.8 standard errors"),
+        (lambda: d.pesaran_cd(fit("y ~ x", model="cce")), "Juodis"),
+        (lambda: d.cross_section_lm(fit("y ~ x", model="cce")), "by about 9.9 standard errors"),
+        (lambda: d.cross_section_lm(fit("y ~ x | fd")), "differenced residuals"),
         (lambda: d.king_wu(fit("y ~ x + factor(t)")), "a dummy for each t"),
         (lambda: d.pesaran_cd(fit("y ~ x | id + t"), separate=True), "the effects of t"),
         (
@@ -79,10 +87,7 @@ def test_an_invalid_pvalue_is_warned_of(call, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: d.effects_f(WITHIN, fit("y ~ x | t")), "has terms or effects"),
-        (lambda: d.effects_f(WITHIN, fit("y ~ x + z", DATA[::-1])), "has terms or effects"),
         (lambda: d.effects_f(WITHIN, fit("y ~ x", weights="w")), "same weights"),
-        (lambda: d.poolability(POOLED, separate=fit("y ~ x", model="swamy")), "terms or effects"),
         (lambda: d.baltagi_li(fit("y ~ x + factor(id)")), "a dummy for each id"),
         (lambda: d.hausman_regression(WITHIN, RANDOM), "random-effects fit alone"),
     ],
@@ -103,8 +108,11 @@ def test_poolability_weights_the_separate_fit():
     assert found.statistic == pytest.approx(d.poolability(pooled).statistic)
 
 
-def test_period_dummies_among_the_terms_get_the_note_on_period_effects():
-    assert "Juodis" in d.pesaran_cd(fit("y ~ x + factor(t) | id")).notes[0]
+def test_a_cross_sectional_test_that_is_hardly_biased_does_not_warn():
+    two_way, walk = fit("y ~ x | id + t"), DATA.assign(y=DATA.groupby("id")["z"].cumsum())
+    assert "Juodis" in d.cross_section_lm(two_way, "bias_corrected").notes[0]
+    assert "add period effects" not in d.pesaran_cd(two_way, neighbours=np.eye(N, k=-1)).rejection
+    assert not d.pesaran_cd(fit("y ~ x | fd", walk)).notes
 
 
 def test_neighbours_read_from_a_file_go_by_label():
@@ -127,3 +135,10 @@ def test_years_stored_as_floats_order_a_wide_table():
     floats = wide.set_axis(wide.index + 1990.0)[::-1]
     found, expected = (d.fisher_unit_root(table, lags=0) for table in (floats, wide))
     assert found.statistic == pytest.approx(expected.statistic)
+
+
+def test_too_many_levels_are_warned_of_only_if_they_may_move_the_null_slope(monkeypatch):
+    monkeypatch.setattr("panelform.diagnostics.quadratic._MOST_LEVELS", 5)
+    d.wooldridge_within(fit("y ~ x | id + state^t", DATA.assign(state=DATA["id"] % 4)))
+    with pytest.warns(pf.PanelformWarning, match="does not allow for this fit's other effects"):
+        d.wooldridge_within(fit("y ~ x | id + employer"))
