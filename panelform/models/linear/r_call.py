@@ -26,7 +26,8 @@ def r_call(formula: Formula, call: Call, design: Design | None = None) -> str:
         return ""
     index, listed = _index(formula, call), [effect.name for effect in formula.effects]
     weighted = call.arguments.get("weights") is not None
-    in_plm = plm_reads(formula, index)
+    effects_alone = not formula.terms and (listed or formula.keyword == "within")
+    in_plm = plm_reads(formula, index) and not effects_alone
     if formula.keyword == "cre":
         in_plm = in_plm and _suits_between(formula, design)
     in_feols = (
