@@ -158,7 +158,7 @@ def _r_call(request: _Request, design: Design | None) -> str:
     if index is not None and index.time is not None:  # R must be told the index that was found
         named = replace(call, arguments={**call.arguments, "index": (index.unit, index.time)})
         plan = request.route.model.plan_for(request.formula, named)
-    return plan.r_call() if callable(plan.r_call) else plan.r_call
+    return plan.r_call(design) if callable(plan.r_call) else plan.r_call
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class Plan:
     latex: str = ""  # the same for a notebook, without the dollars; no user text in it
     transform: str = ""
     assumptions: tuple[str, ...] = ()
-    r_call: str | Callable[[], str] = ""  # as a function, it costs a fit nothing
+    r_call: str | Callable[[Design | None], str] = ""  # as a function, it costs a fit nothing
 
     def __post_init__(self) -> None:
         check_choice("index", self.index, INDEX_NEEDS)

@@ -190,3 +190,9 @@ def test_a_linear_fit_loads_no_heavy_library():
 
 def test_every_public_name_exists():
     assert all(getattr(pf, name) is not None for name in pf.__all__)
+
+
+def test_explain_shows_no_r_call_that_the_data_would_stop():
+    data = small_panel()
+    assert "Between(x)" in str(pf.explain("y ~ x | cre", data))
+    assert "In R" not in str(pf.explain("y ~ x | cre", data.drop(1)))
