@@ -34,7 +34,7 @@ def plm_call(
         arguments.append(f"index = c({json.dumps(index.unit)}, {json.dumps(index.time)})")
     text = f"{function}({', '.join([*arguments, *settings])})"
     remarks = [f"nearest only: {departure}"] * bool(departure)
-    remarks += ['an unbalanced panel needs convention="plm" to match'] * needs_balance
+    remarks += ['an unbalanced panel can need convention="plm" to match'] * needs_balance
     remarks = [] if remarks and call.options.as_in_plm else remarks
     comment = "; ".join(filter(None, [*remarks, accident]))
     return f"{text}  # {comment}" if comment else text

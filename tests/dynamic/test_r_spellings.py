@@ -62,6 +62,13 @@ def test_coefficients_keep_rs_order_and_update_speaks_r():
     assert (again.names, again.n_instruments) == (("lag(y)", "x"), 9)
 
 
+def test_a_list_of_collapse_flags_follows_the_alphabet_as_in_r():
+    formula = "y ~ lag(y) + x | lag(y, 2:4) + lag(x, 2:3)"
+    with pytest.warns(pf.PanelformWarning, match="follows the alphabet"):
+        listed = plm.pgmm(formula, DATA, collapse=[False, True])
+    assert listed.params.equals(plm.pgmm(formula, DATA, collapse={"y": True}).params)
+
+
 def test_purtest_reads_a_table_a_column_and_a_formula_alike():
     frame, settings = panel("grunfeld"), {"pmax": 4, "test": "madwu"}
     wanted = plm.purtest("inv ~ 1", frame, **settings).statistic

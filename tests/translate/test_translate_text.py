@@ -106,6 +106,11 @@ def test_a_filter_after_the_index_is_made_is_a_subset():
     assert not any("filter" in note for note in text.notes)
 
 
+def test_a_named_collapse_flag_is_for_its_variable_alone():
+    text = "pgmm(y ~ lag(y) + x | lag(y, 2:4) + lag(x, 2:3), df, collapse = c(x = TRUE))"
+    assert "gmm(y, 2:4) + gmm(x, 2:3, collapse=TRUE)" in pf.translate(text)
+
+
 def test_havens_labelled_columns_stay_numbers():
     assert 'pf.read("a.dta", labels=False)' in pf.translate('feols(y ~ x, read_dta("a.dta"))')
 

@@ -107,7 +107,7 @@ def _gmm_sets(part: Formula) -> dict[Variable, list[int]]:
 
 
 def _collapsed(collapse: Any, sets: Mapping[Variable, Any]) -> list[bool]:
-    """One flag, one for each GMM variable in order, or a mapping from some of their names."""
+    """One flag, a list of one for each GMM variable, or a mapping from some of their names."""
     names = ["".join(base.text.split()) for base in sets]
     flags = list(collapse) if isinstance(collapse, list | tuple) else [collapse] * len(sets)
     if isinstance(collapse, Mapping):
@@ -118,6 +118,14 @@ def _collapsed(collapse: Any, sets: Mapping[Variable, Any]) -> list[bool]:
             f"collapse= takes True or False, or one for each of {listing(names)}; received "
             f"{collapse!r}."
         )
+    if isinstance(collapse, list | tuple):
+        alphabetical = sorted(names, key=lambda name: (name.lower(), name.swapcase()))
+        if (in_r := [flags[alphabetical.index(name)] for name in names]) != flags:
+            warn(
+                f"As in plm, collapse= follows the alphabet ({listing(alphabetical)}), not the "
+                "formula. Pass a dict to name the variables."
+            )
+        flags = in_r
     return [bool(flag) for flag in flags]
 
 

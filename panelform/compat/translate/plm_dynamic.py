@@ -6,7 +6,7 @@ from panelform.compat.plm import gmm_translation, translation
 from panelform.compat.translate.line import Line
 from panelform.compat.translate.plm_panel import PanelCall
 from panelform.compat.translate.syntax import Call
-from panelform.compat.translate.values import Arguments, Scope
+from panelform.compat.translate.values import Arguments, Scope, cannot, constant
 
 
 def pgmm(call: Call, scope: Scope) -> list[Line]:
@@ -17,7 +17,7 @@ def pgmm(call: Call, scope: Scope) -> list[Line]:
         panel.index,
         effect=one("effect", str),
         model=one("model", str),
-        collapse=one("collapse", bool, False),
+        collapse=_collapse(panel.arguments),
         lost_ts=one("lost.ts", int),
         transformation=one("transformation", str),
     )
@@ -56,6 +56,18 @@ def pvcm(call: Call, scope: Scope) -> list[Line]:
 def pht(call: Call, scope: Scope) -> list[Line]:
     panel = _panel(call, "model index", scope)
     return [panel.finished(translation.pht(panel.formula(), panel.arguments.one("model", str)))]
+
+
+def _collapse(arguments: Arguments) -> object:
+    """One flag for every GMM variable, or flags by name, as in c(x = TRUE)."""
+    given = arguments.take("collapse")
+    flags = (False,) if given is None else constant(given, arguments.scope) or ()
+    names = [key for key, _ in given.arguments] if isinstance(given, Call) else [None]
+    if all(names) and len(names) == len(flags):
+        return dict(zip(names, flags, strict=True))
+    if len(flags) != 1:
+        raise cannot(f"collapse = {given}", "give one TRUE or FALSE, or name each variable's")
+    return flags[0]
 
 
 def _panel(call: Call, formals: str, scope: Scope) -> PanelCall:

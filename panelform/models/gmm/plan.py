@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass
 
 from panelform.errors import ModelError, check_choice, check_count
@@ -105,8 +106,10 @@ def _pgmm_call(formula: Formula, call: Call) -> str:
     settings = [f'effect = "{"twoways" if effects == "time" else "individual"}"']
     settings += ['model = "twosteps"'] * (options.steps == 2)
     settings += ['transformation = "ld"'] * options.system
-    if any(s.collapse for s in sets):
-        settings.append(f"collapse = c({', '.join(str(s.collapse).upper() for s in sets)})")
+    if collapsed := [f"{json.dumps(s.variable.text)} = TRUE" for s in sets if s.collapse]:
+        # plm reads flags that have no names in the alphabetical order of the variables.
+        flags = "TRUE" if len(collapsed) == len(sets) else f"c({', '.join(collapsed)})"
+        settings.append(f"collapse = {flags}")
     settings += [f"lost.ts = {options.lost_periods}"] * bool(options.lost_periods)
     departure = ""
     if options.system and effects == "none" and formula.intercept:
