@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from panelform.design.block import Block
-from panelform.design.coding import learn_coding
+from panelform.design.coding import in_place_of_constant, learn_coding
 from panelform.design.design import Design
 from panelform.design.doubts import check_removals, doubts
 from panelform.design.sample import RowMask
@@ -51,9 +51,10 @@ def build_design(
     all_weights = None if weights is None else mask.require_weights(weights)
     rows, n_rows = mask.selection(), int(np.count_nonzero(mask.keep))
 
+    whole = in_place_of_constant(formula, values, rows)
     codings = {
         variable: learn_coding(
-            variable, v if isinstance(v, np.ndarray) else take_rows(v, rows), formula.spans_constant
+            variable, v if isinstance(v, np.ndarray) else take_rows(v, rows), variable not in whole
         )
         for variable, v in values.items()
     }

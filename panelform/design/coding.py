@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import DataError, listing
-from panelform.formula import Variable
+from panelform.formula import Formula, Variable
 from panelform.formula.values import Basis, Categories, Indicators, find_level, level_text
 
 _NUMBER = re.compile(r"\s*[-+]?[$€£]?(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?%?\s*")
@@ -39,7 +40,7 @@ def match_levels(known: pd.Index, new: pd.Index) -> np.ndarray:
     return known.get_indexer(new) if known.nlevels == new.nlevels else np.full(len(new), -1)
 
 
-def learn_coding(variable: Variable, value: Any, spans_constant: bool) -> Coding:
+def learn_coding(variable: Variable, value: Any, needs_base: bool = True) -> Coding:
     if isinstance(value, Basis):
         width = value.values.shape[1]
         return Coding("basis", width, columns=tuple(range(width)))
@@ -51,18 +52,43 @@ def learn_coding(variable: Variable, value: Any, spans_constant: bool) -> Coding
             return Coding("indicators", 1, levels, (0,))
         return Coding("categories", len(levels), levels)
     if isinstance(value, Indicators):
-        return _indicator_coding(variable, value, spans_constant)
+        return _indicator_coding(variable, value, needs_base)
     return Coding("number")
+
+
+def in_place_of_constant(
+    formula: Formula, values: Mapping[Variable, Any], rows: np.ndarray | slice
+) -> set[Variable]:
+    """The first bare `i(g)` keeps every level, where no other term allows for a constant."""
+
+    def spans(variable: Variable) -> bool:
+        value = values[variable]
+        if isinstance(value, np.ndarray):  # the user's own column of ones
+            return bool(value[rows].min() == value[rows].max() != 0)
+        return isinstance(value, Categories)
+
+    if formula.spans_constant:
+        return set()
+    found = set()
+    for terms in (formula.terms, (*formula.exogenous, *formula.instruments)):
+        alone = (term.variables[0] for term in terms if len(term.variables) == 1)
+        bare = [variable for variable in alone if _is_bare(values[variable])]
+        if bare and not any(all(map(spans, term.variables)) for term in terms):
+            found.add(bare[0])
+    return found
+
+
+def _is_bare(value: Any) -> bool:
+    return isinstance(value, Indicators) and value.reference is None and value.multiplier is None
 
 
 def _levels_in_use(categories: Categories) -> pd.Index:
     return categories.levels[np.bincount(categories.codes, minlength=len(categories.levels)) > 0]
 
 
-def _indicator_coding(variable: Variable, value: Indicators, spans_constant: bool) -> Coding:
+def _indicator_coding(variable: Variable, value: Indicators, needs_base: bool) -> Coding:
     levels = _levels_in_use(value.categories)
-    is_bare = value.reference is None and value.multiplier is None
-    left_out = {0} if is_bare and spans_constant else set()
+    left_out = {0} if needs_base and _is_bare(value) else set()
     for reference in value.reference or ():
         left_out.add(find_level(levels, reference))
         if -1 in left_out:

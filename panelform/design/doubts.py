@@ -38,16 +38,19 @@ def doubts(spec: Spec, source: Source, values: Mapping[Variable, Any]) -> list[s
 
 
 def _arithmetic(spec: Spec, values: Mapping[Variable, Any]) -> Iterator[str]:
-    """A dummy is its own square, and is a fair thing to nest in."""
+    """A dummy is its own square, and nobody divides by one."""
     for left, right in spec.formula.like_arithmetic:
-        are_numbers = all(isinstance(values.get(side), np.ndarray) for side in (left, right))
-        if not are_numbers or np.isin(np.nan_to_num(values[left]), (0, 1)).all():
+        if not (_is_quantity(values.get(left)) and _is_quantity(values.get(right))):
             continue
         a, b = left.text, right.text
         if left == right:
             yield f"{a} crossed with itself is {a}, as in R. For a square write I({a}^2)."
         else:
             yield f"{a} / {b} is {a} + {a}:{b}, as in R. For a ratio write I({a} / {b})."
+
+
+def _is_quantity(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and not np.isin(np.nan_to_num(value), (0, 1)).all()
 
 
 def _unit_as_number(spec: Spec, source: Source) -> Iterator[str]:

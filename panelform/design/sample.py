@@ -19,8 +19,9 @@ from panelform.formula.nodes import names_in
 from panelform.formula.values import Categories, is_missing
 from panelform.panel import Factor
 
-# To a pandas user `~late` and `~(t > 2)` are negations; `~t > 2` can only be fixest's formula.
-_MAY_NEGATE = re.compile(r"\s*~(?!\s*[\w.]+\s*[<>=!%])")
+# To a pandas user `~late` and `~(t > 2)` are negations; `~log(t) > 2` and `~!late`, with an
+# operator outside brackets in their first condition, can only be fixest's formulas.
+_MAY_NEGATE = re.compile(r"\s*~(?!(?:[^()&|]|\([^()]*\))*[<>=!%])")
 
 
 class RowMask:

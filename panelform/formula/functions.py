@@ -84,8 +84,13 @@ def _factor(x: Any, levels: Any = None, ref: Any = None, *, state: dict) -> Cate
         found = (find_level(categories.levels, level) for level in as_tuple(levels))
         order = list(dict.fromkeys(position for position in found if position >= 0))
     if ref is not None and not state:  # new data need not hold the base level
-        if len(as_tuple(ref)) != 1:
-            raise Refusal("takes one level as ref. To leave out several, use i(x, ref=c(...))")
+        if not as_tuple(ref):
+            raise Refusal("takes one level as ref, but received none")
+        if len(as_tuple(ref)) > 1:
+            warn(
+                f"A factor has one base level, so only {level_text(ref[0])} in ref= is left out. "
+                "To leave out several, use i(x, ref=c(...))."
+            )
         base = find_level(categories.levels, as_tuple(ref)[0])
         if base not in order:
             raise missing_level(categories.levels[order], ref)

@@ -157,7 +157,6 @@ def test_declared_dates_and_numbers_as_text_are_usable():
         ("y ~ poly(x, 1e9)", pf.FormulaError, "limit of 5,000"),
         ("y ~ bs(x, df=1e9)", pf.FormulaError, "limit of 5,000"),
         ("y ~ relevel(g, 'd')", pf.FormulaError, "no level 'd'"),
-        ("y ~ factor(t, ref=c(1, 2))", pf.FormulaError, "one level"),
         ("y ~ x(-1)", pf.FormulaError, "write lag.x."),
         ("y ~ {controls}", pf.FormulaError, "put f before"),
         ("poly(y, 2) ~ x", pf.FormulaError, "one numeric column"),
@@ -260,6 +259,12 @@ def test_indicators_without_a_constant_keep_every_level():
     assert columns_of("y ~ 0 + i(g) | id", data).shape[1] == 2
 
 
+@pytest.mark.parametrize("terms", ["factor(t) + i(g)", "one + i(g)", "i(t) + i(g)", "x + x:i(g)"])
+def test_indicators_keep_their_base_where_other_terms_span_it(terms):
+    columns = columns_of(f"y ~ 0 + {terms}", small_panel().assign(one=1))
+    assert [name[-3:] for name in columns if "i(g)" in name] == ["[b]", "[c]"]
+
+
 @pytest.mark.parametrize(
     ("terms", "subset", "message"),
     [
@@ -267,6 +272,7 @@ def test_indicators_without_a_constant_keep_every_level():
         ("(log(w))^2", None, r"I\(log\(w\)\^2\)"),
         ("z + x / w", None, r"I\(x / w\)"),
         ("relevel(factor(t - 1), ref=2)", None, 'ref="2" or ref="1"'),
+        ("factor(t, ref=c(2, 3))", None, "only 2 in ref="),
         ("x", "g != 3", "compared with labels"),
         ("x", "~(t > 2)", "does not negate"),
     ],
@@ -279,6 +285,8 @@ def test_a_likely_slip_is_warned_about(terms, subset, message):
 def test_what_only_looks_like_a_slip_passes():
     text = "y ~ g / x + I(t > 2) / z + (v + w) * v + relevel(factor(t), 2) + t + x * i(id)"
     assert design_of(text, small_panel(), subset="~t > 0").notes == ()
+    for subset in ("~!is.na(x)", "~log(t) + 1 > 0"):
+        assert design_of("y ~ x / I(t > 2)", small_panel(), subset=subset).notes == ()
 
 
 def test_notes_on_a_trend_in_the_unit_and_on_a_level_without_a_slope():
