@@ -27,6 +27,7 @@ MISSING_NUMBER = MISSING.union(
     ["\u2014", *(f".{letter}" for letter in ascii_lowercase)],
 )
 _INTEGERS = re.compile(r"-?\d++(?:\t-?\d++)*+", re.A)
+_PLAIN_NUMBER = re.compile(r"[-+\u2212]?(?!0\d)[\d.,]+([eE][-+]?\d+)?")
 _CODE = re.compile(r"(?=.*\d)[0-9A-Z]+", re.A)
 _MEASURE = re.compile(r"(?:[^\d\s.,+-]{1,3} )?([-+]?\d[\d.,]*) ?([^\d\s.,]{1,5})?")
 
@@ -132,7 +133,8 @@ class _Column:
 
     def _without_codes(self, values: np.ndarray) -> np.ndarray:
         """A number in `na_values` is missing however it is written: -99, -99.0 or -99,0."""
-        given = filter(None, map(parse_number, self.request.na_values))
+        plain = filter(_PLAIN_NUMBER.fullmatch, self.request.na_values)  # a flag (1) is not -1
+        given = filter(None, map(parse_number, plain))
         codes = [number.comma if number.point is None else number.point for number in given]
         is_code = np.isin(values, np.array(codes, dtype=float))
         return np.where(is_code, np.nan, values) if is_code.any() else values

@@ -5,6 +5,8 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -29,6 +31,26 @@ class _Head:
     sep: str
     layout: Layout
     lines_above: int  # a quoted line break makes this more than layout.start
+
+
+class _Body(TextFile):
+    """The text that pandas reads, watched for a line with two or more fields too many."""
+
+    def __init__(self, request: Request, sep: str, width: int) -> None:
+        super().__init__(request)
+        self._sep, self._width, self.may_have_far_fields = sep, width, False
+
+    def read(self, size: int = -1) -> str:
+        text = super().read(size) + next(self, "")  # whole lines
+        if self._sep == " " or self.may_have_far_fields:
+            return text
+        characters = np.frombuffer(text.encode(errors="replace"), np.uint8)
+        is_sep, is_end = characters == ord(self._sep), characters == ord("\n")
+        is_regular = np.count_nonzero(is_sep) == (self._width - 1) * np.count_nonzero(is_end)
+        if not is_regular and (is_sep[1:] & is_sep[:-1]).any():
+            lines = text.split("\n")
+            self.may_have_far_fields = any(line.count(self._sep) > self._width for line in lines)
+        return text
 
 
 def column_names(request: Request) -> list[str]:
@@ -88,7 +110,7 @@ def _read_head(request: Request) -> _Head:
     return _Head(sep, layout, ends[layout.start])
 
 
-def _rows(lines: list[str], sep: str) -> Any:
+def _rows(lines: Iterable[str], sep: str) -> Any:
     if sep == " ":
         lines = [line.strip() + "\n" for line in lines]
     return csv.reader(lines, delimiter=sep, skipinitialspace=True)
@@ -141,7 +163,7 @@ def _read_body(
     """The fields asked for, and one past the last, which shows whether a row is too long."""
     width = len(head.layout.names)
     fields = [*fields, width]
-    with TextFile(request) as file:
+    with _Body(request, head.sep, width) as file:
         for _ in islice(file, head.lines_above):
             pass
         file.put_back(head.sep.join(f"f{field}" for field in range(width + 1)) + "\n")
@@ -170,4 +192,22 @@ def _read_body(
                 f"the text is not UTF-8 and was read as Windows-1252: {file.guessed_word!r}. "
                 "If that is misspelt, name the encoding: pf.read(path, encoding='cp1251')."
             )
+        if file.may_have_far_fields:
+            _warn_of_far_fields(head, request)
     return {field: frame[f"f{field}"].to_numpy() for field in fields}
+
+
+def _warn_of_far_fields(head: _Head, request: Request) -> None:
+    """A value beyond an empty extra field may be a remark in the margin, or a shifted cell."""
+    width = len(head.layout.names)
+    with TextFile(request) as file, suppress(csv.Error):  # a cell too long for this module
+        rows = _rows(islice(file, head.lines_above, None), head.sep)
+        for number, row in enumerate(rows, start=head.layout.start + 1):
+            if len(row) > width and (far := "".join(row[width:]).strip()):
+                if not row[width].strip():  # else the row is refused
+                    request.warn(
+                        f"row {number} holds {far[:40]!r} beyond the {width} named columns, which "
+                        f"was left out. If a value there contains {head.sep!r}, the row's cells "
+                        "are shifted: put quotes around that value."
+                    )
+                return

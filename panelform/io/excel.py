@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import did_you_mean, listing
-from panelform.io.layout import SAMPLE_ROWS, Layout, build_frame, find_layout
+from panelform.io.layout import SAMPLE_ROWS, Layout, build_frame, find_layout, is_word
 from panelform.io.numbers import Stored, parse_number
 from panelform.io.request import Request
 from panelform.io.streams import open_binary
@@ -67,13 +67,28 @@ def _sheet_rows(request: Request) -> list[list[Any]]:
 
 
 def _unmerged(sheet: Any) -> list[list[Any]]:
-    """A cell merged down a column, as pandas writes a unit's label, holds in each of its rows."""
-    rows = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, right) in getattr(sheet, "merged_cell_ranges", None) or ():
-        if left == right and rows and left < len(rows[0]):
-            for row in rows[top + 1 : bottom + 1]:
-                row[left] = rows[top][left]
+    """A cell merged down a column, as pandas writes a unit's label, holds in each of its rows.
+
+    An empty row only makes the one above it taller. Words under the column names are their units,
+    unless merged group names stand over them.
+    """
+    own = sheet.to_python(skip_empty_area=False)
+    merged = getattr(sheet, "merged_cell_ranges", None) or ()
+    rows = [list(row) for row in own] if merged else own
+    groups = {top for (top, left), (_, right) in merged if left < right}
+    for (top, left), (bottom, right) in merged:
+        if left < right or top >= len(own) or left >= len(own[top]):
+            continue
+        are_names = top not in groups and _only_words(own[top])
+        for place in range(top + 1, min(bottom + 1, len(own))):
+            is_empty = all(cell == "" for cell in own[place])
+            if not is_empty and not (are_names and _only_words(own[place])):
+                rows[place][left] = own[top][left]
     return rows
+
+
+def _only_words(row: list[Any]) -> bool:
+    return all(is_word(_as_text(cell).strip()) for cell in row if cell != "")
 
 
 def _holds_table(sheet: Any) -> bool:

@@ -59,7 +59,7 @@ def read(
     decimal : "." or ","; the other one may then group thousands.
     header : the row that holds the column names, counted from 1.
     names : the column names, for a file that has none.
-    na_values : more spellings of a missing value, such as ["refused", -99].
+    na_values : more spellings of a missing value, such as ["refused", -99] or {"age": [-99]}.
     text : columns to keep as text, whatever they look like.
     dayfirst : whether 01/02/2024 is the first of February.
     labels : False keeps the codes of Stata's labelled columns.
@@ -70,11 +70,7 @@ def read(
             f"read() has no option {option}=.{did_you_mean(option, known)} "
             f"The options are {', '.join(known)}."
         )
-    if isinstance(na_values, Mapping):
-        raise DataError(
-            f"na_values= takes one list for all columns; received {na_values!r}. For one column, "
-            "read the file and use DataFrame.replace."
-        )
+    by_column = na_values if isinstance(na_values, Mapping) else {}
     request = Request(
         _existing(path),
         columns=None if columns is None else frozenset(as_strings(columns)),
@@ -88,6 +84,7 @@ def read(
         text=frozenset(as_strings(text)),
         dayfirst=dayfirst,
         labels=labels,
+        na_by_column={str(name): as_strings(codes) for name, codes in by_column.items()},
     )
     with _plain_errors(request):
         reader = _reader(request)

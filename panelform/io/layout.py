@@ -82,6 +82,12 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
         raise request.error(
             f"text= names {name!r}, which is no column.{did_you_mean(name, header)}"
         )
+    for name in request.na_by_column:
+        if name not in header and is_word(name):
+            request.warn(
+                f"na_values= has the key {name!r}, which is no column, so the key itself counts "
+                f"as missing.{did_you_mean(name, header)}"
+            )
     return Layout(top + 1, _distinct(header, request), sample, _decimal_mark(sample))
 
 
@@ -203,8 +209,8 @@ def build_frame(
             if cells.dtype == object and not all(tidy(cell).isdigit() for cell in cells):
                 index = pd.Index([tidy(cell) for cell in cells])
         elif request.wanted([name]):
-            is_text = cells.dtype == object
-            columns[name] = convert(name, cells, rows, layout.mark, request) if is_text else cells
+            is_text, asked = cells.dtype == object, request.for_column(name, layout.names)
+            columns[name] = convert(name, cells, rows, layout.mark, asked) if is_text else cells
     return pd.DataFrame(columns, index=index, copy=False)
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import codecs
 import importlib
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -29,6 +29,7 @@ class Request:
     text: Collection[str] = ()
     dayfirst: bool | None = None
     labels: bool = True
+    na_by_column: Mapping[str, Collection[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         sep, header = self.sep, self.header
@@ -51,6 +52,13 @@ class Request:
     def wanted(self, names: Iterable[str]) -> list[str]:
         """Those of `names` to read, in the file's order."""
         return [name for name in names if self.columns is None or name in self.columns]
+
+    def for_column(self, name: str, names: Collection[str]) -> Request:
+        """With this column's own missing values. A key that is no column is a spelling itself."""
+        if not self.na_by_column:
+            return self
+        shared = (key for key in self.na_by_column if key not in names)
+        return replace(self, na_values={*shared, *self.na_by_column.get(name, ())})
 
     def error(self, problem: str) -> DataError:
         return DataError(f"{self.path.name}: {problem}")

@@ -10,7 +10,7 @@ import lzma
 import re
 import zipfile
 from pathlib import PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, Self
 
 from panelform.errors import listing
 from panelform.io.request import Request
@@ -82,7 +82,7 @@ class TextFile:
         self._ahead = ""
         self.guessed_word: str | None = None
 
-    def __enter__(self) -> TextFile:
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -280,7 +280,6 @@ def test_broken_files(saved, content, message, columns):
         ({"encoding": "klingon"}, "encoding= must"),
         ({"encoding": "ascii"}, "not in the encoding"),
         ({"sep": "::"}, "sep= must"),
-        ({"na_values": {"y": [-99]}}, "one list for all columns"),
         ({"header": 0}, "counted from 1"),
         ({"header": 99}, "empty row"),
         ({"text": ["frm"]}, "mean 'firm'"),
@@ -307,3 +306,25 @@ def test_bad_paths(saved, tmp_path):
 @pytest.mark.parametrize(("cell", "code"), [("-99", -99.0), ("0.0", 0), ("-9,50", "-9,5")])
 def test_a_missing_code_is_found_however_it_is_written(column, cell, code):
     assert column([cell, "3"], na_values=[code]).isna().tolist() == [True, False]
+
+
+def test_a_flag_in_brackets_is_not_a_negative_code(column):
+    assert column(["(1)", "-1", "3"], na_values=["(1)"]).isna().tolist() == [True, False, False]
+
+
+def test_missing_codes_in_a_dict(tmp_path):
+    path = tmp_path / "d.csv"
+    path.write_text("y,change,answer\n-99.0,-99,y\n1.5,2,n\n")
+    assert read(path, na_values={"y": -99}).isna().sum().tolist() == [1, 0, 0]
+    assert read(path, na_values={-99: "refused"}).isna().sum().tolist() == [1, 1, 0]
+    with pytest.warns(PanelformWarning, match="Did you mean 'change'"):
+        read(path, na_values={"chnage": [-99]})
+
+
+def test_a_value_beyond_an_empty_extra_field_is_noticed(tmp_path):
+    path, rows = tmp_path / "d.csv", "id,y,x\n" + '"a,,,,b",1,2,,\n' * 300
+    path.write_text(rows)
+    assert len(read(path)) == 300
+    path.write_text(rows + "c,1,234,,5\n")
+    with pytest.warns(PanelformWarning, match="row 302 holds '5' beyond"):
+        read(path)

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -171,3 +172,23 @@ def test_an_option_for_text_is_not_passed_over():
 def test_polars_categories_do_not_follow_the_row_order():
     frame = pl.DataFrame({"g": pl.Series(["west", "east"], dtype=pl.Categorical)})
     assert list(to_frame(frame).g.cat.categories) == ["east", "west"]
+
+
+@pytest.mark.filterwarnings("ignore:.*holds words above numbers")
+@pytest.mark.parametrize(
+    ("head", "merged"),
+    [
+        ([["id", "y 1", "x"], []], "A1:A2 B1:B2 C1:C2"),
+        ([["id", "y 1", "x"], [None, "USD", "pct"]], "A1:A2"),
+        ([["id", "money"], [None, "y 1", "x"]], "A1:A2 B1:C1"),
+    ],
+)
+def test_merged_cells_make_no_rows_and_change_no_names(tmp_path, head, merged):
+    book = openpyxl.Workbook()
+    for row in [*head, ["a", 1.5, 2.5], [], ["b", 3.5, 4.5], ["c", 5.5, 6.5]]:
+        book.active.append(row)
+    for cells in [*merged.split(), "A3:A4", "B3:B4", "C3:C4"]:
+        book.active.merge_cells(cells)
+    book.save(tmp_path / "d.xlsx")
+    expected = {"id": ["a", "b", "c"], "y 1": [1.5, 3.5, 5.5], "x": [2.5, 4.5, 6.5]}
+    assert read(tmp_path / "d.xlsx").to_dict("list") == expected
