@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import json
 import os
 import sys
@@ -24,7 +25,9 @@ def fit(arguments: Namespace) -> str:
     result = pf.fit(arguments.formula, _data(arguments), arguments.model, **_options(arguments))
     alpha = arguments.alpha
     if arguments.plot:
-        _save_plot(result.plot(), arguments.plot)
+        draws_intervals = {"alpha", "kwargs"} & set(inspect.signature(result.plot).parameters)
+        level = {"alpha": alpha} if draws_intervals and alpha != 0.05 else {}
+        _save_plot(result.plot(**level), arguments.plot)
     if arguments.format == "text":
         return str(result.summary(alpha))
     if arguments.format == "csv":

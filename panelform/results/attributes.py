@@ -1,6 +1,8 @@
-"""Which of a result's attributes tab completion offers, and what a wrong name is told."""
+"""Which of a result's attributes tab completion offers, and what a missing one is told."""
 
 from __future__ import annotations
+
+from typing import Any
 
 _FOR_R_SPELLINGS = ("as_in_plm", "as_in_pgmm")
 _IN_OTHER_PACKAGES = {
@@ -15,6 +17,13 @@ _IN_OTHER_PACKAGES = {
     "with_vcov()": ("get_robustcov_results",),
     "summary(), since pf.fit has already fitted the model": ("fit",),
 }
+
+
+def undefined(name: str) -> Any:
+    def refuse(result: Any) -> Any:
+        raise result._not_defined(name)
+
+    return property(refuse, doc="Raises NotDefinedError unless the model defines it.")
 
 
 def inner_names(result_class: type) -> set[str]:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MARKERS = "osD^vP"
 _EVENT_DUMMY = re.compile(r"(i\([^\[\]]*\))\[([^\[\]]*)\]")
+_ARGUMENT_COMMA = re.compile(r",(?![^(]*\))")
 _TIME_TYPES = ("integer", "floating", "datetime64", "date", "period")
 GUIDE_LINE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "zorder": 0}
 
@@ -157,9 +158,15 @@ def _event_terms(result: Any) -> dict[str, Coding]:
 
 
 def _is_event_study(result: Any) -> bool:
-    """Whether there is one `i()` term, over numbers or dates."""
-    levels = [coding.levels for coding in _event_terms(result).values()]
-    return len(levels) == 1 and levels[0] is not None and levels[0].inferred_type in _TIME_TYPES
+    """Whether there is one `i()` term over numbers or dates, and it is not just a control."""
+    terms = _event_terms(result)
+    if len(terms) != 1:
+        return False
+    ((term, coding),) = terms.items()
+    has_others = any(not name.startswith((term, INTERCEPT)) for name in result.params.index)
+    if has_others and not _ARGUMENT_COMMA.search(term[2:-1]):  # as in y ~ d + i(year)
+        return False
+    return coding.levels is not None and coding.levels.inferred_type in _TIME_TYPES
 
 
 def _event_path(result: Any, wanted: str | None, alpha: float) -> tuple[str, pd.DataFrame]:
@@ -180,7 +187,7 @@ def _event_path(result: Any, wanted: str | None, alpha: float) -> tuple[str, pd.
 
 
 def _first_argument(term: str) -> str:
-    return re.split(r",(?![^(]*\))", term[2:-1])[0].strip().strip("`")
+    return _ARGUMENT_COMMA.split(term[2:-1])[0].strip().strip("`")
 
 
 def _estimates(result: Any, alpha: float) -> pd.DataFrame:

@@ -15,11 +15,11 @@ from panelform.errors import ModelError, NotDefinedError, check_choice, check_le
 from panelform.inference import distributions
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import SSC_NAMES, Vcov, parse_vcov
-from panelform.results.attributes import inner_names, no_such_attribute
+from panelform.results.attributes import inner_names, no_such_attribute, undefined
 from panelform.results.call import Call
 from panelform.results.hypothesis import Contrasts, WaldTest
 from panelform.results.restrictions import Restrictions, read_restrictions
-from panelform.results.summary import Summary, summarize
+from panelform.results.summary import Summary, plain_values, summarize
 from panelform.results.wald_tests import joint_test, separate_tests
 
 if TYPE_CHECKING:
@@ -37,13 +37,6 @@ class ModelNames(NamedTuple):
 def _as_index(names: tuple[str, ...]) -> pd.Index:
     """Building an Index of text takes a tenth of a small fit's time."""
     return pd.Index(names)
-
-
-def _undefined(name: str) -> Any:
-    def refuse(result: Result) -> Any:
-        raise result._not_defined(name)
-
-    return property(refuse, doc="Raises NotDefinedError unless the model defines it.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -166,17 +159,17 @@ class Result:
 
     # Defined by some models only
 
-    rsquared = _undefined("rsquared")
-    rsquared_within = _undefined("rsquared_within")
-    rsquared_between = _undefined("rsquared_between")
-    rsquared_overall = _undefined("rsquared_overall")
-    rsquared_adj = _undefined("rsquared_adj")
-    fvalue = _undefined("fvalue")
-    f_pvalue = _undefined("f_pvalue")
-    ssr = _undefined("ssr")
-    llf = _undefined("llf")
-    aic = _undefined("aic")
-    bic = _undefined("bic")
+    rsquared = undefined("rsquared")
+    rsquared_within = undefined("rsquared_within")
+    rsquared_between = undefined("rsquared_between")
+    rsquared_overall = undefined("rsquared_overall")
+    rsquared_adj = undefined("rsquared_adj")
+    fvalue = undefined("fvalue")
+    f_pvalue = undefined("f_pvalue")
+    ssr = undefined("ssr")
+    llf = undefined("llf")
+    aic = undefined("aic")
+    bic = undefined("bic")
 
     def predict(self, *args: Any, **kwargs: Any) -> Any:
         raise self._not_defined("predict")
@@ -243,26 +236,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates and how they were made, in plain types that JSON can hold."""
-        table = self.tidy().astype(object)
-        table = table.where(table.notna(), None)
-        return {
-            "model": self.model_name,
-            "title": self.title,
-            "formula": self.formula,
-            "nobs": int(self.nobs),
-            "df_resid": float(self.df_resid),
-            "cov_type": self.cov_type,
-            "errors": self.covariance.description,
-            "params": table["estimate"].to_dict(),
-            "bse": table["std_error"].to_dict(),
-            "tvalues": table["statistic"].to_dict(),
-            "pvalues": table["p_value"].to_dict(),
-            "conf_int": {name: [row.conf_low, row.conf_high] for name, row in table.iterrows()},
-            "dropped_rows": {cause: int(count) for cause, count in self.dropped_rows.items()},
-            "dropped_terms": self.dropped_terms,
-            "notes": list(self.notes),
-            "seed": self.seed,
-        }
+        return plain_values(self)
 
     def __repr__(self) -> str:
         return str(self.summary())

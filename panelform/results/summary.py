@@ -1,4 +1,4 @@
-"""A fit's summary, as text and as HTML."""
+"""A fit's summary, as text, as HTML and as plain values."""
 
 from __future__ import annotations
 
@@ -116,6 +116,29 @@ def summarize(result: Result, alpha: float) -> Summary:
         for heading, body in result._sections()
     ]
     return Summary(result.title, facts + result._facts(), cells, sections, result.notes)
+
+
+def plain_values(result: Result) -> dict[str, Any]:
+    table = result.tidy().astype(object)
+    table = table.where(table.notna(), None)
+    return {
+        "model": result.model_name,
+        "title": result.title,
+        "formula": result.formula,
+        "nobs": int(result.nobs),
+        "df_resid": float(result.df_resid),
+        "cov_type": result.cov_type,
+        "errors": result.covariance.description,
+        "params": table["estimate"].to_dict(),
+        "bse": table["std_error"].to_dict(),
+        "tvalues": table["statistic"].to_dict(),
+        "pvalues": table["p_value"].to_dict(),
+        "conf_int": {name: [row.conf_low, row.conf_high] for name, row in table.iterrows()},
+        "dropped_rows": {cause: int(count) for cause, count in result.dropped_rows.items()},
+        "dropped_terms": result.dropped_terms,
+        "notes": list(result.notes),
+        "seed": result.seed,
+    }
 
 
 def number(value: float) -> str:

@@ -5,6 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 
 import panelform as pf
 from panelform.cli import main
@@ -129,3 +130,11 @@ def test_an_error_is_one_line(run, words, status, message):
     assert error.startswith("panelform: error: ")
     assert error.count("\n") == 1
     assert message in error
+
+
+def test_the_plot_follows_alpha(run, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("panelform.cli.commands._save_plot", lambda ax, _: drawn.append(ax))
+    run("fit", FORMULA, "grunfeld", "--alpha", "0.1", "--plot", "fit.png")
+    pyplot.close(drawn[0].figure)
+    assert "90%" in drawn[0].get_xlabel()

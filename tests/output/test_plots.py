@@ -105,5 +105,7 @@ def test_a_result_draws_its_event_study_unless_asked_for_coefficients(castle, ax
     assert texts(fit.plot(keep="poverty", ax=ax).get_yticklabels()) == ["poverty"]
     sized = castle.assign(size=np.where(castle.poverty > 12, "large", "small"))
     assert "Estimate" in pf.fit("l_homicide ~ i(size)", sized).plot(ax=ax).get_xlabel()
+    controlled = pf.fit("l_homicide ~ post + i(year) | sid", castle)
+    assert "post" in texts(controlled.plot(ax=ax).get_yticklabels())
     with pytest.raises(pf.ModelError, match="one or the other"):
         fit.plot("rel", drop="poverty", ax=ax)
