@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.design import Design
-from panelform.errors import counted
+from panelform.errors import counted, warn
 from panelform.formula.formula import Formula, Term, Variable
 from panelform.formula.nodes import names_in
 from panelform.learn import Transform, choose_folds
@@ -57,13 +57,44 @@ def folds_for(levels: Design, call: Call) -> tuple[Factor, list[np.ndarray]]:
 
 def _by_unit(folds: Any, levels: Design) -> Any:
     """A column of the data is labelled by row, and row numbers would pass for units."""
+    if isinstance(folds, pd.DataFrame):
+        folds = [column for _, column in folds.items()]
     if isinstance(folds, list | tuple):
         return [_by_unit(entry, levels) for entry in folds]
-    labels, unit = levels.source.table.frame.index, levels.unit
-    is_column = isinstance(folds, pd.Series | pd.DataFrame) and folds.index.equals(labels)
-    if is_column and len(labels) > levels.source.unit.n_levels:
-        return folds.iloc[levels.rows].set_axis(unit.levels[unit.codes])
+    unit, table = levels.unit, levels.source.table
+    if not isinstance(folds, pd.Series) or folds.index.name == unit.name:
+        return folds
+    on_rows = _on_rows(folds, table.frame.index)
+    if on_rows is None or len(table) == levels.source.unit.n_levels:
+        return folds
+    column = on_rows.iloc[levels.rows].set_axis(unit.levels[unit.codes])
+    if not (folds.index.is_unique and unit.levels.isin(folds.index.to_flat_index()).all()):
+        return column
+    by_row, name = _groups(column), str(folds.name)
+    if name in table and _groups(table.column(name).take(levels.rows)).is_nested_in(by_row):
+        return column  # that column, or one computed from it, as in df["id"] % 5
+    is_valid = by_row.n_levels > 1 and unit.is_nested_in(by_row)
+    if is_valid and not column.equals(folds.reindex(column.index)):
+        warn(
+            f"The labels of folds= could be rows of the data or values of {unit.name}, and are "
+            f"read as values of {unit.name}. If they are, pass folds.to_dict(); if they are rows, "
+            "store the folds in the data and pass that column."
+        )
     return folds
+
+
+def _groups(values: pd.Series | pd.Index) -> Factor:
+    """Missing values are a group too."""
+    return Factor.from_codes("", pd.factorize(values)[0])
+
+
+def _on_rows(values: pd.Series, labels: pd.Index) -> pd.Series | None:
+    """The value at each row's label, or else at its position, if every row has one."""
+    if values.index.is_unique and labels.is_unique:
+        places = values.index.to_flat_index().get_indexer(labels.to_flat_index())
+        if places.min() >= 0:
+            return values.iloc[places]
+    return values if len(values) == len(labels) else None
 
 
 def fold_table(unit: Factor, folds: Sequence[np.ndarray]) -> pd.DataFrame:
@@ -76,11 +107,18 @@ def fold_fact(groups: Factor, folds: Sequence[np.ndarray]) -> tuple[str, str]:
     return "Cross-fitting", f"{split}, {counted(len(folds), 'repetition')}"
 
 
-def split_cluster_notes(groups: Factor, clusters: Sequence[Factor]) -> tuple[str, ...]:
+def split_clusters(clusters: Sequence[Factor], folds: Sequence[np.ndarray]) -> list[Factor]:
+    """The clusters that lie in several folds in some repetition."""
+    splits = [Factor.from_codes("fold", fold) for fold in folds]
+    return [cluster for cluster in clusters if not all(map(cluster.is_nested_in, splits))]
+
+
+def split_cluster_notes(groups: Factor, split: Sequence[Factor]) -> tuple[str, ...]:
+    refit = " A new fit clustered by {} keeps them whole, and so has another estimate."
     return tuple(
         f"Folds hold whole {groups.name}, and so split clusters of {cluster.name}."
-        for cluster in clusters
-        if not cluster.is_nested_in(groups)
+        + refit.format(cluster.name) * groups.is_nested_in(cluster)
+        for cluster in split
     )
 
 

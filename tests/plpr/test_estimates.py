@@ -89,9 +89,25 @@ def test_plms_periods_difference_across_holes():
 
 
 def test_folds_may_be_a_column_of_the_data():
-    data = PANEL.sample(frac=1, random_state=0).reset_index(drop=True)
-    folds = fit(data=data, learner="linear", folds=data.id % 3).folds[1]
+    data = (
+        PANEL.sample(frac=1, random_state=0).reset_index(drop=True).assign(fold=lambda d: d.id % 3)
+    )
+    for rows, given in [(data, data.id % 3), (data[data.t > 1].sort_values("y"), data.fold)]:
+        folds = fit(data=rows, learner="linear", folds=given).folds[1]
+        assert (folds == folds.index % 3).all()
+    data["fold"] = data.fold.where(data.id != 4)
+    with pytest.raises(pf.DataError, match="misses 1 unit: id 4"):
+        fit(data=data, learner="linear", folds=data.fold)
+
+
+def test_folds_by_unit_may_have_the_labels_of_the_rows():
+    data = PANEL.reset_index(drop=True)
+    folds = fit(data=data, learner="linear", folds=pd.Series(data.index % 3)).folds[1]
     assert (folds == folds.index % 3).all()
+    either = pd.Series(data.id.to_numpy() % 3)
+    with pytest.warns(pf.PanelformWarning, match="read as values of id"):
+        folds = fit(data=data, learner="linear", folds=either).folds[1]
+    assert (folds == either[folds.index]).all()
 
 
 @pytest.mark.parametrize("approach", APPROACHES)

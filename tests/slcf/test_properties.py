@@ -171,3 +171,14 @@ def test_a_curve_missing_from_the_outcome_is_warned_about():
     estimate, error = result.comparison.loc["flexible controls", "x1"]
     assert abs(estimate - 1) < 3 * error
     assert not covers(result)
+
+
+def test_a_cluster_named_after_the_fit_warns_if_its_units_share_an_input():
+    df = DF.assign(tax=np.sin(DF["state"] * DF["t"]))
+    formula = "y ~ [x1 ~ z] + x2 + tax | id"
+    with pytest.warns(pf.PanelformWarning, match="memorise"):
+        late = quick_fit(formula, df, learner="lasso").with_vcov("~state")
+    assert any("A new fit clustered by state" in note for note in late.notes)
+    assert not late.with_vcov("cluster").notes
+    whole = quick_fit(formula, df, learner="lasso", folds=df["id"] % 3).with_vcov("~state")
+    assert not any("split" in note for note in whole.notes)

@@ -13,7 +13,7 @@ from panelform.inference.covariance import Covariance
 from panelform.inference.meat import cluster_meat
 from panelform.inference.vcov import Cluster, Vcov
 from panelform.learn import Transform
-from panelform.models.cross_fitted import split_cluster_notes
+from panelform.models.cross_fitted import split_cluster_notes, split_clusters
 from panelform.models.plpr.score import Score, combine
 from panelform.panel import Factor
 
@@ -95,7 +95,8 @@ class Sandwich:
                 f"With only {counted(count, 'cluster')}, normal intervals are too narrow; "
                 "ssc='fixest' adds a small-sample factor and uses t."
             )
-        notes += split_cluster_notes(groups, self.clusters)
+        split = split_clusters(self.clusters, [score.fold for score in scores])
+        notes += split_cluster_notes(groups, split)
         by = " and ".join(f"{c.name} ({counted(c.n_levels, 'cluster')})" for c in self.clusters)
         convention = f"{self.ssc} convention" if small else "DoubleML's convention"
         description = f"clustered by {by}, {convention}"

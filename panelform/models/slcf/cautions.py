@@ -5,15 +5,17 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from panelform.errors import counted, listing
+from panelform.errors import PanelformError, counted, listing
 from panelform.formula import Formula
 from panelform.inference.covariance import Covariance
 from panelform.inference.distributions import critical_value
 from panelform.inference.least_squares import LeastSquares
+from panelform.inference.sandwich import Sandwich
 from panelform.models.cross_fitted import built_from
 from panelform.models.slcf.comparison import disagreement
 from panelform.models.slcf.prepare import Prepared
 from panelform.models.slcf.strength import Baseline
+from panelform.panel import Factor
 
 _WEAK = 10  # Staiger and Stock's rule of thumb for a first-stage F
 _ADDS_SOMETHING = 0.01  # the level of the test that the instruments add to the controls
@@ -72,6 +74,34 @@ def _shape_caution(prepared: Prepared, fit: LeastSquares, baseline: Baseline) ->
         "missing terms, or report the row 'flexible controls' of `comparison`."
     )
     return [caution] * bool(moved)
+
+
+def leak_cautions(prepared: Prepared, sandwich: Sandwich) -> list[str]:
+    """Clusters of whole units that were named too late for the folds to keep them whole."""
+    return [
+        f"The estimate may be biased toward OLS, since folds split {cluster.name}: its units share "
+        "an instrument or control in each period, by which a learner can memorise their common "
+        f'shocks. Fit again with vcov="~{cluster.name}".'
+        for cluster in prepared.split_clusters(sandwich)
+        if prepared.design.unit.is_nested_in(cluster) and _marks_shocks(prepared, cluster)
+    ]
+
+
+def _marks_shocks(prepared: Prepared, cluster: Factor) -> bool:
+    """Whether some input varies by cluster and period only, where no effect absorbs the shocks."""
+    sample, rows = prepared.sample, prepared.sample.transform.rows
+    try:
+        time = prepared.design.time
+    except PanelformError:
+        return False
+    cells = cluster.cross(time)
+    if any(effect.take(rows).is_nested_in(cells) for effect in sample.transform.effects):
+        return False
+    inputs = (Factor.from_values("", x) for x in (*sample.instruments.T, *sample.controls.T))
+    moving = (x for x in inputs if x.n_levels > 2 and not sample.transform.unit.is_nested_in(x))
+    return any(
+        cells.is_nested_in(x.take(rows)) and not time.is_nested_in(x.take(rows)) for x in moving
+    )
 
 
 def binary_caution(prepared: Prepared) -> list[str]:

@@ -14,7 +14,7 @@ from panelform.inference.sandwich import Sandwich
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.inference.vcov import Bootstrap, Cluster, Grouped, Vcov
 from panelform.learn import Transform
-from panelform.models.cross_fitted import folds_for, without_unit_effects
+from panelform.models.cross_fitted import folds_for, split_clusters, without_unit_effects
 from panelform.models.slcf.options import bootstrap_draws
 from panelform.models.slcf.plan import keeps_unit_effects
 from panelform.models.slcf.sample import Sample, transformed_equation
@@ -39,6 +39,10 @@ class Prepared:
 
     def sandwich(self, vcov: Vcov, ssc: str | None) -> Sandwich:
         return sandwich_on(self.design, self.sample.equation.absorber, vcov, ssc)
+
+    def split_clusters(self, sandwich: Sandwich) -> list[Factor]:
+        rows = self.sample.transform.rows
+        return split_clusters(sandwich.clusters, [fold[rows] for fold in self.sample.folds])
 
 
 def sandwich_on(

@@ -18,7 +18,7 @@ from panelform.inference.sandwich import Sandwich
 from panelform.inference.vcov import Bootstrap, Vcov
 from panelform.inference.wald import wald_statistic
 from panelform.models.cross_fitted import fold_fact, fold_table, split_cluster_notes
-from panelform.models.slcf.cautions import identification_remark, instrument_cautions
+from panelform.models.slcf.cautions import identification_remark, instrument_cautions, leak_cautions
 from panelform.models.slcf.comparison import read_estimates, within_estimates
 from panelform.models.slcf.first_stage import FirstStage, describe, first_stage_statistics
 from panelform.models.slcf.learning import Learner, Predictions
@@ -173,10 +173,13 @@ class SLCFResult(Result):
         cautions = instrument_cautions(
             self.prepared, changed._statistics, self.orthogonal, self.baseline
         )
-        remarks = (*cautions, *identification_remark(self.prepared))
-        if len(remarks) > len(self.remarks):
-            warn(cautions[-1])
-        return replace(changed, remarks=remarks)
+        cautions += leak_cautions(self.prepared, changed._sandwich)
+        # A doubt that comes back with other figures has been warned of already.
+        known = {remark.partition(":")[0] for remark in self.remarks}
+        for caution in cautions:
+            if caution.partition(":")[0] not in known:
+                warn(caution)
+        return replace(changed, remarks=(*cautions, *identification_remark(self.prepared)))
 
     def to_dict(self) -> dict[str, Any]:
         stage = self.first_stage
@@ -263,7 +266,7 @@ def sandwich_covariance(
 ) -> Covariance:
     sandwich = prepared.sandwich(vcov, ssc)
     covariance = sandwich.checked(fit, prepared.names)
-    notes = split_cluster_notes(prepared.groups, sandwich.clusters)
+    notes = split_cluster_notes(prepared.groups, prepared.split_clusters(sandwich))
     return replace(covariance, notes=covariance.notes + notes)
 
 
