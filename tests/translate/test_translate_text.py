@@ -109,6 +109,14 @@ def test_a_filter_after_the_index_is_made_is_a_subset():
 def test_a_named_collapse_flag_is_for_its_variable_alone():
     text = "pgmm(y ~ lag(y) + x | lag(y, 2:4) + lag(x, 2:3), df, collapse = c(x = TRUE))"
     assert "gmm(y, 2:4) + gmm(x, 2:3, collapse=TRUE)" in pf.translate(text)
+    held = "v <- c(x = TRUE); " + text.replace("c(x = TRUE)", "v")
+    assert "gmm(y, 2:4) + gmm(x, 2:3, collapse=TRUE)" in pf.translate(held)
+
+
+def test_only_plms_index_minds_a_group_by_name():
+    assert "~g" in pf.translate('feols(y ~ x, df, cluster = c(group = "g"))')
+    with pytest.raises(pf.FormulaError, match="in that order"):
+        pf.translate('plm(y ~ x, df, index = c("id", group = "g"))')
 
 
 def test_havens_labelled_columns_stay_numbers():

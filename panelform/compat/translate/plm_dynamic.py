@@ -6,7 +6,7 @@ from panelform.compat.plm import gmm_translation, translation
 from panelform.compat.translate.line import Line
 from panelform.compat.translate.plm_panel import PanelCall
 from panelform.compat.translate.syntax import Call
-from panelform.compat.translate.values import Arguments, Scope, cannot, constant
+from panelform.compat.translate.values import Arguments, Scope, cannot, constant, item_names
 
 
 def pgmm(call: Call, scope: Scope) -> list[Line]:
@@ -62,8 +62,8 @@ def _collapse(arguments: Arguments) -> object:
     """One flag for every GMM variable, or flags by name, as in c(x = TRUE)."""
     given = arguments.take("collapse")
     flags = (False,) if given is None else constant(given, arguments.scope) or ()
-    names = [key for key, _ in given.arguments] if isinstance(given, Call) else [None]
-    if all(names) and len(names) == len(flags):
+    names = item_names(flags)
+    if names and all(names):
         return dict(zip(names, flags, strict=True))
     if len(flags) != 1:
         raise cannot(f"collapse = {given}", "give one TRUE or FALSE, or name each variable's")

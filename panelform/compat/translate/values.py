@@ -15,6 +15,16 @@ Vector = tuple[Any, ...]
 Scope = dict[str, Any]  # an R name to a Vector, a Node, or what a translator made of it
 
 
+class Combined(tuple[Any, ...]):
+    """What c() makes. `names` has each item's name, or None, also once a variable holds it."""
+
+    names: tuple[str | None, ...] = ()
+
+
+def item_names(vector: Vector) -> tuple[str | None, ...]:
+    return vector.names if isinstance(vector, Combined) else (None,) * len(vector)
+
+
 def cannot(what: object, reason: str) -> FormulaError:
     text = str(what)
     return FormulaError(f"Cannot translate {text[:120]}{'...' * (len(text) > 120)}: {reason}.")
@@ -53,9 +63,9 @@ def constant(node: Node | None, scope: Scope) -> Vector | None:
     if sum(len(str(item)) for _, vector in known for item in vector) > 10 * MAX_VECTOR:
         raise cannot(value, "it is too long")
     if value.name == "c":
-        if "group" in [key for key, _ in known[:2]]:  # plm would take it out of the order
-            raise cannot(value, "list the unit, the period and the group, in that order")
-        return tuple(item for _, vector in known for item in vector)
+        combined = Combined(item for _, vector in known for item in vector)
+        combined.names = tuple(key or name for key, vector in known for name in item_names(vector))
+        return combined
     return _paste(known, " " if value.name == "paste" else "")
 
 
@@ -126,6 +136,8 @@ class Arguments:
         value = constant(node, self.scope)
         if node is not None and not value:
             raise cannot(f"{name} = {node}", "its value is not spelt out in the text")
+        if name == "index" and "group" in item_names(value or ())[:2]:  # plm would reorder them
+            raise cannot(node, "list the unit, the period and the group, in that order")
         return value
 
     def one(self, name: str, kind: type, default: Any = None) -> Any:
