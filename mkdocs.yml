@@ -73,3 +73,4 @@ nav:
       - adding-a-model.md
       - reference.md
       - architecture.md
+  - changelog.md

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from panelform.results.table import table
     from panelform.results.table_plugin import for_maketables
 
-__version__ = "0.1.0"
+__version__ = "0.1.1"
 
 __all__ = [
     "CR2",
