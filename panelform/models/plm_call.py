@@ -10,6 +10,7 @@ from panelform.design.find_index import IndexColumns, find_index, named_index
 from panelform.errors import DataError
 from panelform.formula import Formula
 from panelform.formula.formula import join_terms
+from panelform.models.r_spelling import in_r, plm_reads
 from panelform.results import Call
 
 
@@ -26,13 +27,16 @@ def plm_call(
 ) -> str:
     """plm's numbers differ by a `departure`, or for want of balance, unless the fit follows plm.
 
-    No option follows plm in an `accident`.
+    No option follows plm in an `accident`. There is no call where plm would misread a term.
     """
+    index = shown_index(formula, call)
+    if not plm_reads(formula, [index.unit, index.time or index.unit] if index else []):
+        return ""
     terms = (join_terms(formula.terms) or "1") + " - 1" * (not formula.intercept)
     arguments = [f"{formula.outcome.text} ~ {right_side or terms}", "data"]
-    if (index := shown_index(formula, call)) and index.time:
+    if index and index.time:
         arguments.append(f"index = c({json.dumps(index.unit)}, {json.dumps(index.time)})")
-    text = f"{function}({', '.join([*arguments, *settings])})"
+    text = in_r(f"{function}({', '.join([*arguments, *settings])})")
     remarks = [f"nearest only: {departure}"] * bool(departure)
     remarks += ['an unbalanced panel can need convention="plm" to match'] * needs_balance
     remarks = [] if remarks and call.options.as_in_plm else remarks

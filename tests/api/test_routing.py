@@ -196,3 +196,12 @@ def test_explain_shows_no_r_call_that_the_data_would_stop():
     data = small_panel()
     assert "Between(x)" in str(pf.explain("y ~ x | cre", data))
     assert "In R" not in str(pf.explain("y ~ x | cre", data.drop(1)))
+
+
+@pytest.mark.parametrize("model", ["linear", "fgls", "mean_group", "cce", "swamy"])
+def test_an_r_call_is_in_rs_spelling_or_absent(model):
+    def r_call(terms):
+        return pf.explain(f"y ~ {terms}", small_panel(), model).plan.r_call
+
+    assert "(y ~ x + log(w), data" in r_call("x + np.log(w)")
+    assert "index = " not in r_call("x + t")  # plm would turn t into dummies
