@@ -106,6 +106,11 @@ class Formula:
         """Whether the model allows for a constant, so that a factor needs a base level."""
         return self.intercept or bool(self.effects) or self.keyword in ("within", "fd")
 
+    def right_side(self, *sums: str) -> str:
+        """The `sums` of terms, by default its own, as R writes them with this intercept."""
+        text = " + ".join(filter(None, sums or [join_terms(self.terms)]))
+        return (text or "1") + " - 1" * (not self.intercept)
+
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
         """What each row needs a value of, the outcome first. Lags in `gmm()` may be missing."""

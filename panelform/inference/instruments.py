@@ -20,6 +20,9 @@ from panelform.inference.wald import wald_statistic
 Estimator = Callable[[LeastSquares], Covariance]  # such as a `Sandwich`
 
 
+WEAK_F = 10  # Staiger and Stock's rule of thumb for a first-stage F
+
+
 class FStatistic(NamedTuple):
     """A Wald statistic over its number of restrictions; `df_denom` None stands for infinity."""
 

@@ -13,6 +13,7 @@ from panelform.errors import counted, warn
 from panelform.formula.formula import Formula, Term, Variable
 from panelform.formula.nodes import names_in
 from panelform.learn import Transform, choose_folds
+from panelform.models.model import plus_effects
 from panelform.panel import Factor
 from panelform.results import Call
 
@@ -43,7 +44,7 @@ def _changing_effects(levels: Design) -> tuple[Factor, ...]:
 def further_effects(formula: Formula, call: Call) -> tuple[str, str]:
     """What effects beside the unit's add to a plan's equation, in text and in LaTeX."""
     names_unit = formula.keyword is None and call.removes_unit_effect()
-    return (" + effects", r" + \text{effects}") if len(formula.effects) > names_unit else ("", "")
+    return plus_effects(len(formula.effects) > names_unit)
 
 
 def folds_for(levels: Design, call: Call) -> tuple[Factor, list[np.ndarray]]:

@@ -34,6 +34,11 @@ class Plan:
         check_choice("index", self.index, INDEX_NEEDS)
 
 
+def plus_effects(present: bool) -> tuple[str, str]:
+    """What listed effects add to a plan's equation, in text and in LaTeX."""
+    return (" + effects", r" + \text{effects}") if present else ("", "")
+
+
 @dataclass(frozen=True)
 class NoOptions:
     pass

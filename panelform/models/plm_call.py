@@ -9,7 +9,6 @@ from contextlib import suppress
 from panelform.design.find_index import IndexColumns, find_index, named_index
 from panelform.errors import DataError
 from panelform.formula import Formula
-from panelform.formula.formula import join_terms
 from panelform.models.r_spelling import in_r, plm_reads
 from panelform.results import Call
 
@@ -32,8 +31,7 @@ def plm_call(
     index = shown_index(formula, call)
     if not plm_reads(formula, [index.unit, index.time or index.unit] if index else []):
         return ""
-    terms = (join_terms(formula.terms) or "1") + " - 1" * (not formula.intercept)
-    arguments = [f"{formula.outcome.text} ~ {right_side or terms}", "data"]
+    arguments = [f"{formula.outcome.text} ~ {right_side or formula.right_side()}", "data"]
     if index and index.time:
         arguments.append(f"index = c({json.dumps(index.unit)}, {json.dumps(index.time)})")
     text = in_r(f"{function}({', '.join([*arguments, *settings])})")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from panelform.compat.arguments import choose
-from panelform.compat.plm.grammar import PlmFormula, read_formula, right_side, split_formula
+from panelform.compat.plm.grammar import PlmFormula, read_formula, split_formula
 from panelform.compat.plm.translation import FitCall, as_plm
 from panelform.errors import FormulaError, ModelError, listing, warn
 from panelform.formula import Formula, Term, Variable, parse, quoted
@@ -37,10 +37,10 @@ def pgmm(
     )
 
 
-def read_pgmm_formula(text: str) -> PlmFormula:
+def read_pgmm_formula(text: str, factors: Sequence[str] = ()) -> PlmFormula:
     """A `.` among the plain instruments stands for the terms, not for the GMM part before it."""
     outcome, (terms, sets, *plain) = split_formula(text)
-    first, *last = read_formula(f"{outcome} ~ {' | '.join([terms, *plain])}").parts
+    first, *last = read_formula(f"{outcome} ~ {' | '.join([terms, *plain])}", (), factors).parts
     return PlmFormula((first, parse(f"{outcome} ~ {sets}"), *last))
 
 
@@ -52,22 +52,19 @@ def _native_terms(text: str, index: Sequence[str], collapse: Any) -> str:
             "pgmm() takes its GMM instruments after a bar, and any plain ones after a second: "
             '"y ~ lag(y) + x | lag(y, 2:99)". plm\'s older lag.form and gmm.inst are not read.'
         )
-    parts = read_formula(f"{outcome} ~ {' | '.join([sides[0], *sides[2:]])}", (), index).parts
-    sets = _gmm_sets(parse(f"{outcome} ~ {sides[1]}"))
+    first, gmm_part, *last = read_pgmm_formula(text, index).parts
+    sets = _gmm_sets(gmm_part)
     instruments = [
         f"gmm({base.text}, {min(lags)}:{max(lags)}{', collapse=TRUE' * collapsed})"
         for (base, lags), collapsed in zip(sets.items(), _collapsed(collapse, sets), strict=True)
     ]
-    terms = parts[0].terms
-    if len(parts) == 1:
-        plain = [term for term in terms if _lag_of(term)[0] not in sets]
-    else:
-        plain = list(parts[1].terms)
+    terms = first.terms
+    plain = last[0].terms if last else [term for term in terms if _lag_of(term)[0] not in sets]
     own = {_lag_of(term) for term in terms}
     instruments += [term.text for term in plain if _lag_of(term) not in own]
     exogenous = {_lag_of(term) for term in plain}
     if not terms:
-        raise FormulaError(f"pgmm() needs a term to estimate; received {right_side(parts[0])!r}.")
+        raise FormulaError(f"pgmm() needs a term to estimate; received {first.right_side()!r}.")
     if own <= exogenous:  # a block needs a term, so the first is instrumented by its own copy
         instruments.append(f"I({' * '.join(v.text for v in terms[0].variables)})")
         exogenous.discard(_lag_of(terms[0]))

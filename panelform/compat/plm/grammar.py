@@ -113,7 +113,7 @@ def updated(old: PlmFormula, change: Any) -> str:
     for place in range(max(len(sides), len(old.parts))):
         side = sides[place] if place < len(sides) else "."
         if place < len(old.parts):
-            side = right_side(parse(update_formula(old.parts[place], f". ~ {side}")))
+            side = parse(update_formula(old.parts[place], f". ~ {side}")).right_side()
         texts.append(side)
     outcome = _DOT.sub(lambda _: old.outcome, outcome or ".")
     if old.instruments_have_dot and sides[1:2] in ([], ["."]):
@@ -129,10 +129,6 @@ def _dotted_instruments(old: PlmFormula, new: Formula) -> str:
     return " ".join([".", *left_out, *excluded])
 
 
-def right_side(part: Formula) -> str:
-    return (" + ".join(term.text for term in part.terms) or "1") + " - 1" * (not part.intercept)
-
-
 def _as_r_reads(part: Formula, factors: Collection[str]) -> Formula:
     """Main effects before interactions, and the index columns as factors."""
     terms = [
@@ -144,4 +140,4 @@ def _as_r_reads(part: Formula, factors: Collection[str]) -> Formula:
         )
         for term in sorted(part.terms, key=lambda term: len(term.variables))
     ]
-    return parse(f"{part.outcome.text} ~ {right_side(replace(part, terms=tuple(terms)))}")
+    return parse(f"{part.outcome.text} ~ {replace(part, terms=tuple(terms)).right_side()}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from panelform.errors import check_choice
 from panelform.formula import Formula
-from panelform.models.model import Plan
+from panelform.models.model import Plan, plus_effects
 from panelform.models.plm_call import effects_beyond_unit, plm_call
 from panelform.models.refusals import MayFollowPlm, check_vcov
 from panelform.results import Call
@@ -40,7 +40,7 @@ def plan_fgls(formula: Formula, call: Call) -> Plan:
     in_plm = by_unit and effects_beyond_unit(formula, call) == "none"
     in_plm &= model != "pooling" or not formula.effects
     effects, settings = bool(formula.effects) or model != "pooling", [f'model = "{model}"']
-    plain, latex = " + effects" * effects, r" + \text{effects}" * effects
+    plain, latex = plus_effects(effects)
     return Plan(
         title=title_of(formula),
         index="order" if formula.keyword == "fd" else "cells",

@@ -9,7 +9,7 @@ from panelform.errors import ModelError, check_choice, check_count
 from panelform.formula import Formula
 from panelform.formula.formula import join_terms
 from panelform.inference.vcov import Classical, Vcov
-from panelform.models.model import Plan
+from panelform.models.model import Plan, plus_effects
 from panelform.models.plm_call import effects_beyond_unit, plm_call
 from panelform.models.refusals import MayFollowPlm, check_flags, check_vcov
 from panelform.results import Call
@@ -81,7 +81,7 @@ def plan_gmm(formula: Formula, call: Call) -> Plan:
     else:
         transform += "; the intercept goes with the unit effect, and is not estimated"
     effects = effects_beyond_unit(formula, call) != "none"
-    plain, latex = " + effects" * effects, r" + \text{effects}" * effects
+    plain, latex = plus_effects(effects)
     return Plan(
         title=options.title,
         index="order",

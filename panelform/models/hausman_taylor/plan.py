@@ -95,8 +95,7 @@ def _plm_call(formula: Formula, call: Call, correlated: list[Term]) -> str:
     parts.append([t for t in exogenous if t in correlated])
     method = {"ht": "baltagi", "g2sls": "bvk"}.get(method, method)
     settings = ['model = "random"', 'random.method = "ht"', f'inst.method = "{method}"']
-    ending = " - 1" * (not formula.intercept)
-    right_side = " | ".join((join_terms(part) or "1") + ending for part in parts)
+    right_side = " | ".join(formula.right_side(join_terms(part)) for part in parts)
     accident = _ROUNDING * (method in ("am", "bms"))
     return plm_call(
         "plm", formula, call, settings, right_side=right_side, needs_balance=True, accident=accident

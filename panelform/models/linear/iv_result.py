@@ -14,6 +14,7 @@ from panelform.errors import ModelError, PanelformError, check_choice, check_lev
 from panelform.inference import vcov as kinds
 from panelform.inference.covariance import Covariance
 from panelform.inference.instruments import (
+    WEAK_F,
     FStatistic,
     InstrumentChecks,
     overidentifying_fit,
@@ -27,7 +28,6 @@ from panelform.models.linear.result import LinearResult
 from panelform.results import HypothesisTest
 from panelform.results.hypothesis import chi2_test
 
-_WEAK = 10  # Staiger and Stock's rule of thumb for a first-stage F
 _INVALID = "some instrument is correlated with the error, or the effect differs across units."
 
 
@@ -59,7 +59,7 @@ class IVResult(LinearResult):
             f"{'Conditional first' if conditional else 'First'}-stage F for {term}",
             test(self._endogenous.index(term)),
             f"the excluded instruments do not predict {term}.",
-            f"they are relevant, though only an F well above {_WEAK} makes them strong.",
+            f"they are relevant, though only an F well above {WEAK_F} makes them strong.",
         )
 
     @property
@@ -131,9 +131,9 @@ class IVResult(LinearResult):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        weak = [name for name, test in self._strength.items() if test.statistic < _WEAK]
+        weak = [name for name, test in self._strength.items() if test.statistic < WEAK_F]
         note = (
-            f"The instruments are weak for {listing(weak)} (first-stage F below {_WEAK}), so the "
+            f"The instruments are weak for {listing(weak)} (first-stage F below {WEAK_F}), so the "
             "estimates and their intervals can mislead. anderson_rubin() stays valid."
         )
         return super().notes + (note,) * bool(weak)

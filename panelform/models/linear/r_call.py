@@ -56,7 +56,7 @@ def _suits_between(formula: Formula, design: Design | None) -> bool:
 
 
 def _feols_call(formula: Formula, call: Call, unit: str) -> str:
-    parts = [f"{formula.outcome.text} ~ {_terms(formula, join_terms(formula.exogenous))}"]
+    parts = [f"{formula.outcome.text} ~ {formula.right_side(join_terms(formula.exogenous))}"]
     if formula.effects:
         parts.append(" + ".join(effect.name for effect in formula.effects))
     if formula.endogenous:
@@ -76,11 +76,11 @@ def _feols_call(formula: Formula, call: Call, unit: str) -> str:
 def _plm_call(formula: Formula, call: Call, index: list[str]) -> str:
     options, weights = call.options, call.arguments.get("weights")
     model, effect, extra = _plm_model(formula, call, index)
-    text = f"{formula.outcome.text} ~ {_terms(formula, join_terms(formula.terms), *extra)}"
+    text = f"{formula.outcome.text} ~ {formula.right_side(join_terms(formula.terms), *extra)}"
     if formula.endogenous:
         restricted = getattr(options, "within_only", ())
         full = [t for t in formula.instruments + formula.exogenous if t.name not in restricted]
-        text += f" | {_terms(formula, join_terms(full), *extra)}"
+        text += f" | {formula.right_side(join_terms(full), *extra)}"
         text += f" | {' + '.join(restricted)}" * bool(restricted)
     settings = {
         "model": model,
@@ -124,10 +124,6 @@ def _plm_model(formula: Formula, call: Call, index: list[str]) -> tuple[str, str
         terms = formula.exogenous + formula.instruments
         extra += [f"Between({term.text}{way})" for way in ways for term in terms]
     return model, effect, extra
-
-
-def _terms(formula: Formula, *texts: str) -> str:
-    return (" + ".join(filter(None, texts)) or "1") + " - 1" * (not formula.intercept)
 
 
 def _index(formula: Formula, call: Call) -> list[str]:

@@ -9,6 +9,7 @@ from panelform.errors import PanelformError, counted, listing
 from panelform.formula import Formula
 from panelform.inference.covariance import Covariance
 from panelform.inference.distributions import critical_value
+from panelform.inference.instruments import WEAK_F
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
 from panelform.models.cross_fitted import built_from
@@ -17,7 +18,6 @@ from panelform.models.slcf.prepare import Prepared
 from panelform.models.slcf.strength import Baseline
 from panelform.panel import Factor
 
-_WEAK = 10  # Staiger and Stock's rule of thumb for a first-stage F
 _ADDS_SOMETHING = 0.01  # the level of the test that the instruments add to the controls
 _DISAGREES = 0.001  # the level at which flexible controls are said to change the estimate
 _SHRUNK = 1.0  # standard errors between the two scores at which the plug-in one is doubted
@@ -46,13 +46,13 @@ def _feedback_caution(formula: Formula) -> list[str]:
 def _strength_cautions(statistics: pd.DataFrame) -> list[str]:
     cautions = []
     for name, row in statistics.items():
-        if row["f_learned"] < _WEAK:
+        if row["f_learned"] < WEAK_F:
             cautions.append(
                 f"The instruments are weak or irrelevant for {name}: the learned first stage has "
-                f"F = {row['f_learned']:.3g}, below {_WEAK}. The estimate and its interval can "
+                f"F = {row['f_learned']:.3g}, below {WEAK_F}. The estimate and its interval can "
                 "mislead; the Anderson-Rubin test stays valid."
             )
-        elif row["added_pvalue"] > _ADDS_SOMETHING or row["added_f"] < _WEAK:
+        elif row["added_pvalue"] > _ADDS_SOMETHING or row["added_f"] < WEAK_F:
             cautions.append(
                 f"The instruments are weak or irrelevant for {name}: they add little or nothing to "
                 f"what the controls alone predict (p = {row['added_pvalue']:.2g}, F = "
