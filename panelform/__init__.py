@@ -1,9 +1,12 @@
 """Panel-data models from one R-style formula."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from panelform import _moved
 from panelform.api import explain, fit
+from panelform.api.registry import list_models, register
 from panelform.errors import (
     DataError,
     FormulaError,
@@ -11,6 +14,7 @@ from panelform.errors import (
     PanelformError,
     PanelformWarning,
 )
+from panelform.estimation.model import Model, Plan
 from panelform.inference.vcov import (
     CR2,
     CR3,
@@ -20,23 +24,23 @@ from panelform.inference.vcov import (
     DriscollKraay,
     NeweyWest,
 )
-from panelform.models.model import Model, Plan
-from panelform.registry import list_models, register
 from panelform.results import Result
 
 if TYPE_CHECKING:
     from panelform import datasets, diagnostics, simulate
     from panelform.compat.translate import translate
-    from panelform.description import describe
-    from panelform.experiments import monte_carlo
     from panelform.io import read
     from panelform.learn.super_learner import SuperLearner
-    from panelform.panel_view import plot_panel
     from panelform.results.plots import plot_coefficients, plot_event_study
     from panelform.results.table import table
     from panelform.results.table_plugin import for_maketables
+    from panelform.tools.describe import describe
+    from panelform.tools.monte_carlo import monte_carlo
+    from panelform.tools.plot_panel import plot_panel
 
 __version__ = "0.1.1"
+
+sys.meta_path.append(_moved.OldPaths())
 
 __all__ = [
     "CR2",
@@ -78,13 +82,13 @@ _LAZY = {
     "SuperLearner": "panelform.learn.super_learner:SuperLearner",
     "compat": "panelform.compat",
     "datasets": "panelform.datasets",
-    "describe": "panelform.description:describe",
+    "describe": "panelform.tools.describe:describe",
     "diagnostics": "panelform.diagnostics",
     "for_maketables": "panelform.results.table_plugin:for_maketables",
-    "monte_carlo": "panelform.experiments:monte_carlo",
+    "monte_carlo": "panelform.tools.monte_carlo:monte_carlo",
     "plot_coefficients": "panelform.results.plots:plot_coefficients",
     "plot_event_study": "panelform.results.plots:plot_event_study",
-    "plot_panel": "panelform.panel_view:plot_panel",
+    "plot_panel": "panelform.tools.plot_panel:plot_panel",
     "read": "panelform.io:read",
     "simulate": "panelform.simulate",
     "table": "panelform.results.table:table",
@@ -104,6 +108,8 @@ _ELSEWHERE = {
 
 
 def __getattr__(name: str) -> Any:
+    if f"panelform.{name}" in _moved.NEW_PATHS:
+        return import_module(f"panelform.{name}")
     if name not in _LAZY:
         hint = f". Use {_ELSEWHERE[name]}." if name in _ELSEWHERE else ""
         raise AttributeError(f"module 'panelform' has no attribute {name!r}{hint}")

@@ -39,13 +39,18 @@ class PanelformWarning(UserWarning):
     """The fit went ahead, but something about it deserves a look."""
 
 
-def warn(message: str) -> None:
-    """Issue a PanelformWarning that points at the first line outside this package."""
+def warn(note: str) -> str:
+    """Issue a note as a PanelformWarning, and return it for the result's `notes`.
+
+    All advice to the user is a note. Those that should not wait for the summary pass through
+    here. The warning points at the first line outside this package.
+    """
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PanelformWarning, stacklevel=level)
+    warnings.warn(note, PanelformWarning, stacklevel=level)
+    return note
 
 
 def point_at(text: str, start: int, end: int, problem: str) -> FormulaError:

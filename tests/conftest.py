@@ -13,7 +13,7 @@ def outside_model(monkeypatch):
     """Registers a model from outside the package, for one test."""
     from outside_model import RIDGE
 
-    from panelform import registry
+    from panelform.api import registry
 
     monkeypatch.setattr(registry, "_registered", {})
     return registry.register(RIDGE)

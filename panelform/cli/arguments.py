@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import panelform as pf
-from panelform.registry import get_model
+from panelform.api.registry import get_model
 
 FIT_OPTIONS = ("index", "vcov", "ssc", "weights", "subset", "periods", "seed", "n_jobs")
 READ_OPTIONS = ["sheet", "encoding", "sep", "decimal", "header", "names", "na_values", "text"]

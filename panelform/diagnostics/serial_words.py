@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from panelform.diagnostics.checks import caution
 from panelform.errors import DataError, listing
-from panelform.models.lagged_outcome import lags_of_outcome
+from panelform.estimation.lagged_outcome import lags_of_outcome
 from panelform.models.linear.equation import Equation
 
 CLUSTER = "classical errors are wrong; cluster by unit."

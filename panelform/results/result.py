@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from panelform.design import INTERCEPT, Design
-from panelform.errors import ModelError, NotDefinedError, check_choice, check_level, warn
+from panelform.errors import ModelError, NotDefinedError, check_level, warn
 from panelform.inference import distributions
 from panelform.inference.covariance import Covariance
-from panelform.inference.vcov import SSC_NAMES, Vcov, parse_vcov
+from panelform.inference.vcov import Vcov
 from panelform.results.attributes import inner_names, no_such_attribute, undefined
 from panelform.results.call import Call
 from panelform.results.hypothesis import Contrasts, WaldTest
@@ -208,12 +208,8 @@ class Result:
 
     def with_vcov(self, vcov: Any, ssc: str | None = None) -> Self:
         """The same estimates under another covariance, without fitting again."""
-        if ssc is not None:
-            check_choice("ssc", ssc, SSC_NAMES)
-        ssc = ssc or self.call.ssc
-        arguments = {**self.call.arguments, "vcov": vcov, "ssc": ssc}
-        call = replace(self.call, vcov=parse_vcov(vcov), ssc=ssc, arguments=arguments)
-        return replace(self, call=call, covariance=self._covariance(call.vcov, ssc))
+        call = self.call.with_vcov(vcov, self.call.ssc if ssc is None else ssc)
+        return replace(self, call=call, covariance=self._covariance(call.vcov, call.ssc))
 
     def update(self, formula: str | None = None, data: Any = None, **changes: Any) -> Any:
         """Fit again with a changed formula, as in ". ~ . + x3", other data or other arguments."""

@@ -102,7 +102,7 @@ def summarize(result: Result, alpha: float) -> Summary:
         dropped = (f"{name} ({reason})" for name, reason in result.dropped_terms.items())
         facts.append(("Terms dropped", "; ".join(dropped)))
     facts.append(("Std. errors", result.covariance.description))
-    if result.call.arguments.get("seed", 0) is None:
+    if result.call.settings.seed is None:
         facts.append(("Seed", str(result.seed)))
 
     letter = "t" if result.use_t else "z"

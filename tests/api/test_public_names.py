@@ -10,8 +10,8 @@ import pkgutil
 from pathlib import Path
 
 import panelform as pf
+from panelform.api.registry import get_model
 from panelform.cli import main
-from panelform.registry import get_model
 
 PUBLIC_MODULES = ["", ".datasets", ".simulate", ".diagnostics", ".compat.plm", ".compat.xtdml"]
 FOR_NEW_MODELS = ["panelform.inference.covariance.Covariance", "panelform.panel.Absorber"]

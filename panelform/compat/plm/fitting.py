@@ -151,8 +151,8 @@ class _Refit:
         text = self.arguments["formula"] if change is None else updated(self.formula, change)
         changes = changes | {"formula": text} | ({} if data is None else {"data": data})
         new = self.function(**(self.arguments | changes))
-        errors = [old.call.arguments[name] for name in ("vcov", "ssc")]
-        has_own_errors = errors == [self.native.arguments[name] for name in ("vcov", "ssc")]
+        errors = (old.call.settings.vcov, old.call.ssc)
+        has_own_errors = errors == (self.native.settings.vcov, self.native.ssc)
         if has_own_errors or "robust" in changes:
             return new
         try:

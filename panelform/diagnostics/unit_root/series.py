@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.api.loading import load
 from panelform.design import Design, Source, build_design
 from panelform.design.find_index import is_conventional
 from panelform.design.sample import describe_dropped
@@ -18,7 +19,6 @@ from panelform.diagnostics.indexed import long_table
 from panelform.errors import DataError, ModelError, counted, listing, warn
 from panelform.formula import parse
 from panelform.inference.by_group import GroupFits
-from panelform.loading import load
 from panelform.panel import Factor, Panel
 from panelform.results import HypothesisTest
 

@@ -1,8 +1,8 @@
 """Feasible GLS with one unrestricted error covariance for every unit, or for every period."""
 
+from panelform.estimation.model import Model
 from panelform.models.fgls.fit import fit_fgls
 from panelform.models.fgls.plan import FGLSOptions, plan_fgls
-from panelform.models.model import Model
 
 MODEL = Model(
     name="fgls",

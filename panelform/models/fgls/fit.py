@@ -6,9 +6,11 @@ import numpy as np
 
 from panelform.design import Design
 from panelform.errors import DataError, counted, warn
+from panelform.estimation.dummies import effect_dummies
+from panelform.estimation.lagged_outcome import strict_exogeneity_notes
+from panelform.estimation.refusals import report_dropped
 from panelform.inference.least_squares import NO_VARIATION, LeastSquares, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
-from panelform.models.dummies import effect_dummies
 from panelform.models.fgls.plan import title_of
 from panelform.models.fgls.result import FGLSResult, Solution
 from panelform.models.fgls.weights import (
@@ -17,8 +19,6 @@ from panelform.models.fgls.weights import (
     likelihood_covariance,
     pairwise_covariance,
 )
-from panelform.models.lagged_outcome import strict_exogeneity_notes
-from panelform.models.refusals import report_dropped
 from panelform.panel import Factor
 from panelform.results import Call
 

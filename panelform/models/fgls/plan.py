@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from panelform.errors import check_choice
+from panelform.estimation.model import Plan, plus_effects
+from panelform.estimation.refusals import MayFollowPlm, check_vcov
 from panelform.formula import Formula
-from panelform.models.model import Plan, plus_effects
-from panelform.models.plm_call import effects_beyond_unit, plm_call
-from panelform.models.refusals import MayFollowPlm, check_vcov
+from panelform.r_calls.plm import effects_beyond_unit, plm_call
 from panelform.results import Call
 
 VCOVS = ("classical", "cluster")

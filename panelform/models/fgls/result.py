@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from panelform.design import Design
+from panelform.estimation.large_sample import (
+    clustered_covariance,
+    normal_covariance,
+    whole_clusters,
+)
+from panelform.estimation.prediction import predict_from_terms
+from panelform.estimation.refusals import check_vcov
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.fgls.plan import VCOVS
-from panelform.models.large_sample import clustered_covariance, normal_covariance, whole_clusters
-from panelform.models.prediction import predict_from_terms
-from panelform.models.refusals import check_vcov
 from panelform.panel import Factor
 from panelform.results import Result
 

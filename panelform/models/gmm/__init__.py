@@ -1,8 +1,8 @@
 """Dynamic panels by the generalized method of moments."""
 
+from panelform.estimation.model import Model
 from panelform.models.gmm.fit import fit_gmm
 from panelform.models.gmm.plan import GMMOptions, plan_gmm
-from panelform.models.model import Model
 
 MODEL = Model(
     name="gmm",

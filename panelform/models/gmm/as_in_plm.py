@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from panelform.errors import ModelError, warn
+from panelform.estimation.large_sample import normal_covariance
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical
 from panelform.models.gmm.solution import Solution
-from panelform.models.large_sample import normal_covariance
 from panelform.results import HypothesisTest
 
 _SMALL_EIGENVALUE = 1e-9  # below it, whatever the units, plm takes a matrix for singular

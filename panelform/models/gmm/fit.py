@@ -9,13 +9,14 @@ from scipy import sparse
 
 from panelform.design import INTERCEPT, Design
 from panelform.errors import ModelError, counted, warn
+from panelform.estimation.dummies import effect_dummies
+from panelform.estimation.refusals import report_dropped
 from panelform.inference.triangular import (
     RANK_TOLERANCE,
     column_norms,
     independent_columns,
     triangle,
 )
-from panelform.models.dummies import effect_dummies
 from panelform.models.gmm.as_in_plm import plm_root
 from panelform.models.gmm.checks import (
     check_identified,
@@ -29,7 +30,6 @@ from panelform.models.gmm.instruments import Columns, check_width, plain_instrum
 from panelform.models.gmm.result import GMMResult
 from panelform.models.gmm.sample import Sample, draw_sample
 from panelform.models.gmm.solution import Solution
-from panelform.models.refusals import report_dropped
 from panelform.results import Call
 
 

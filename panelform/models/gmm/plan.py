@@ -6,12 +6,12 @@ import json
 from dataclasses import dataclass
 
 from panelform.errors import ModelError, check_choice, check_count
+from panelform.estimation.model import Plan, plus_effects
+from panelform.estimation.refusals import MayFollowPlm, check_flags, check_vcov
 from panelform.formula import Formula
 from panelform.formula.formula import join_terms
 from panelform.inference.vcov import Classical, Vcov
-from panelform.models.model import Plan, plus_effects
-from panelform.models.plm_call import effects_beyond_unit, plm_call
-from panelform.models.refusals import MayFollowPlm, check_flags, check_vcov
+from panelform.r_calls.plm import effects_beyond_unit, plm_call
 from panelform.results import Call
 
 _TRANSFORMS = {

@@ -11,12 +11,12 @@ import pandas as pd
 
 from panelform.design import INTERCEPT
 from panelform.errors import ModelError, PanelformError, listing, warn
+from panelform.estimation.large_sample import independence_note, one_line
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical, Vcov
 from panelform.inference.wald import wald_statistic
 from panelform.models.gmm.as_in_plm import AsInPlm
 from panelform.models.gmm.solution import Solution
-from panelform.models.large_sample import independence_note, one_line
 from panelform.results import Call, HypothesisTest, Result
 from panelform.results.hypothesis import chi2_test
 

@@ -110,7 +110,7 @@ def _with_incomplete_instruments(design: Design, call: Call) -> Design:
         replace(formula, instruments=()),
         source,
         groups=[source.unit, source.time],
-        subset=call.arguments["subset"],
+        subset=call.settings.subset,
     )
     evaluator = source.evaluator()
     values = {variable: evaluator.column(variable.node) for variable in formula.variables}

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from panelform.errors import DataError, ModelError, check_count, counted
+from panelform.estimation.large_sample import (
+    clustered_by,
+    clustered_covariance,
+    normal_covariance,
+    whole_clusters,
+)
 from panelform.inference.covariance import Covariance
 from panelform.inference.triangular import independent_columns, triangle
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.gmm.equations import first_differences
 from panelform.models.gmm.estimate import Moments, Step, efficient_root, windmeijer
 from panelform.models.gmm.sample import Sample
-from panelform.models.large_sample import (
-    clustered_by,
-    clustered_covariance,
-    normal_covariance,
-    whole_clusters,
-)
 from panelform.panel import Factor
 from panelform.results import HypothesisTest
 from panelform.results.hypothesis import chi2_test, normal_test

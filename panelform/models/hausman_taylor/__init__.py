@@ -1,8 +1,8 @@
 """Random effects where some terms are correlated with the unit effect."""
 
+from panelform.estimation.model import Model
 from panelform.models.hausman_taylor.fit import fit_hausman_taylor
 from panelform.models.hausman_taylor.plan import HausmanTaylorOptions, plan_hausman_taylor
-from panelform.models.model import Model
 
 MODEL = Model(
     name="hausman_taylor",

@@ -8,17 +8,17 @@ import numpy as np
 
 from panelform.design import INTERCEPT, Design
 from panelform.errors import DataError, ModelError, counted, listing, warn
+from panelform.estimation.dummies import effect_dummies
+from panelform.estimation.lagged_outcome import strict_exogeneity_notes
+from panelform.estimation.refusals import report_dropped
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
-from panelform.models.dummies import effect_dummies
 from panelform.models.hausman_taylor.plan import (
     TITLES,
     HausmanTaylorOptions,
     unit_effect_is_random,
 )
 from panelform.models.hausman_taylor.result import HausmanTaylorResult, covariance_of
-from panelform.models.lagged_outcome import strict_exogeneity_notes
-from panelform.models.refusals import report_dropped
 from panelform.results import Call
 
 

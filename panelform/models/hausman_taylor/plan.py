@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from panelform.errors import FormulaError, ModelError, check_choice, did_you_mean
+from panelform.estimation.model import Plan
+from panelform.estimation.refusals import MayFollowPlm
 from panelform.formula import Formula, Term, parse
 from panelform.formula.formula import join_terms
-from panelform.models.model import Plan
-from panelform.models.plm_call import plm_call
-from panelform.models.refusals import MayFollowPlm
+from panelform.r_calls.plm import plm_call
 from panelform.results import Call
 
 TITLES = {

@@ -12,14 +12,14 @@ import pandas as pd
 
 from panelform.design import Design
 from panelform.errors import ModelError, PanelformError
+from panelform.estimation.large_sample import independence_note, one_line
+from panelform.estimation.prediction import predict_from_terms
 from panelform.inference.covariance import Covariance
 from panelform.inference.instruments import overidentifying_fit
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.vcov import Classical, Cluster, Grouped, Vcov
 from panelform.inference.wald import wald_statistic
-from panelform.models.large_sample import independence_note, one_line
-from panelform.models.prediction import predict_from_terms
 from panelform.results import Call, HypothesisTest, Result
 from panelform.results.hypothesis import chi2_test
 from panelform.results.summary import number
@@ -102,7 +102,7 @@ class HausmanTaylorResult(Result):
         )
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
-        call = replace(self.call, vcov=vcov, ssc=ssc)
+        call = self.call.with_vcov(vcov, ssc)
         return covariance_of(self.fit, self.names, self.design, call)
 
     def _facts(self) -> list[tuple[str, str]]:

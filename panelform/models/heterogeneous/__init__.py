@@ -1,5 +1,6 @@
 """Long panels in which each unit has its own slopes."""
 
+from panelform.estimation.model import Model
 from panelform.models.heterogeneous.mean_group import fit_cce, fit_mean_group
 from panelform.models.heterogeneous.plan import (
     CCEOptions,
@@ -10,7 +11,6 @@ from panelform.models.heterogeneous.plan import (
     plan_swamy,
 )
 from panelform.models.heterogeneous.swamy import fit_swamy
-from panelform.models.model import Model
 
 MEAN_GROUP = Model(
     name="mean_group",

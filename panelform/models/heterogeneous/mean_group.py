@@ -8,6 +8,7 @@ import numpy as np
 
 from panelform.design import INTERCEPT, Design
 from panelform.errors import DataError, ModelError, listing, warn
+from panelform.estimation.large_sample import normal_covariance
 from panelform.inference.covariance import Covariance
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
@@ -15,7 +16,6 @@ from panelform.models.heterogeneous.common import period_means, without_effects
 from panelform.models.heterogeneous.plan import CCEOptions, MeanGroupOptions, plan_mean_group
 from panelform.models.heterogeneous.result import MeanGroupResult, SeparateResult
 from panelform.models.heterogeneous.units import HIDDEN, SHOWN, SLOPE, Column, UnitFits, fit_units
-from panelform.models.large_sample import normal_covariance
 from panelform.panel import Absorber
 from panelform.results import Call
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from panelform.errors import ModelError, check_choice
+from panelform.estimation.model import Plan
+from panelform.estimation.refusals import MayFollowPlm, check_flags, check_vcov
 from panelform.formula import Formula
 from panelform.inference.vcov import Vcov
-from panelform.models.model import Plan
-from panelform.models.plm_call import effects_beyond_unit, plm_call
-from panelform.models.refusals import MayFollowPlm, check_flags, check_vcov
+from panelform.r_calls.plm import effects_beyond_unit, plm_call
 from panelform.results import Call
 
 _EXOGENOUS = "Each term is uncorrelated with its {group}'s errors, and each {group} has many rows."

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import check_level
+from panelform.estimation.large_sample import clustered_covariance, whole_clusters
 from panelform.inference.by_group import GroupFits
 from panelform.inference.covariance import Covariance
 from panelform.inference.distributions import critical_value, two_sided_pvalue
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.heterogeneous.plan import check_errors
-from panelform.models.large_sample import clustered_covariance, whole_clusters
 from panelform.results import Result
 from panelform.results.summary import Summary
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from panelform.design import Design
 from panelform.errors import DataError, listing
+from panelform.estimation.large_sample import normal_covariance, one_line
+from panelform.estimation.prediction import predict_from_terms
 from panelform.models.heterogeneous.result import UnitSlopesResult
 from panelform.models.heterogeneous.units import SLOPE, Column, fit_units
-from panelform.models.large_sample import normal_covariance, one_line
-from panelform.models.prediction import predict_from_terms
 from panelform.results import Call, HypothesisTest
 from panelform.results.hypothesis import chi2_test
 

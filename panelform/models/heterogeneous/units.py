@@ -9,9 +9,9 @@ import numpy as np
 
 from panelform.design import Design
 from panelform.errors import DataError, counted, listing, warn
+from panelform.estimation.lagged_outcome import short_series_notes
+from panelform.estimation.refusals import report_dropped
 from panelform.inference.by_group import GroupFits, fit_by_group
-from panelform.models.lagged_outcome import short_series_notes
-from panelform.models.refusals import report_dropped
 from panelform.panel import Factor
 
 # What a column is for. A SLOPE is the formula's, and a SHOWN column is ours but is reported too.

@@ -1,10 +1,10 @@
 """Linear panel models, with and without instruments."""
 
+from panelform.estimation.model import Model
 from panelform.formula import KEYWORDS
 from panelform.models.linear.fit import fit_linear
 from panelform.models.linear.options import IVOptions, LinearOptions
 from panelform.models.linear.plan import plan_linear
-from panelform.models.model import Model
 
 LINEAR = Model(
     name="linear",

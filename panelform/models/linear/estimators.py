@@ -8,8 +8,8 @@ import numpy as np
 
 from panelform.design import INTERCEPT, Design
 from panelform.errors import ModelError, listing
+from panelform.estimation.dummies import effect_dummies
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
-from panelform.models.dummies import effect_dummies
 from panelform.models.linear.arrays import Arrays
 from panelform.models.linear.equation import Equation
 from panelform.panel import Absorber, Factor

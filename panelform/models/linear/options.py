@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from panelform.errors import ModelError, check_choice
+from panelform.estimation.refusals import check_flags
 from panelform.models.linear.components import EXACT, METHODS
-from panelform.models.refusals import check_flags
 
 IV_METHODS = {
     "g2sls": "G2SLS",

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import re
-from functools import partial
 from typing import NamedTuple
 
 from panelform.errors import ModelError
+from panelform.estimation.model import Plan
 from panelform.formula import Formula
 from panelform.inference import vcov as kinds
 from panelform.models.linear.options import IV_METHODS, IVOptions, LinearOptions
-from panelform.models.linear.r_call import r_call
-from panelform.models.model import Plan
 from panelform.results import Call
 
 
@@ -96,7 +94,7 @@ def plan_linear(formula: Formula, call: Call) -> Plan:
             "singletons='drop' drops rows that are alone in an effect's group, but this formula "
             "lists no effect. Leave the option out."
         )
-    if options.weighting == "plm" and call.arguments.get("weights") is not None:
+    if options.weighting == "plm" and call.settings.weights is not None:
         _check_plm_weighting(estimator, call)
     words = _WORDS[estimator]
     assumptions = [f"Each {'exogenous ' * bool(formula.endogenous)}term {words.assumption}."]
@@ -124,7 +122,6 @@ def plan_linear(formula: Formula, call: Call) -> Plan:
         latex=latex,
         transform=words.transform,
         assumptions=tuple(assumptions),
-        r_call=partial(r_call, formula, call),
     )
 
 

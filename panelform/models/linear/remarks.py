@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from panelform.errors import counted, listing
-from panelform.models.lagged_outcome import SHORT_PANEL, USE_GMM, lags_of_outcome
+from panelform.estimation.lagged_outcome import SHORT_PANEL, USE_GMM, lags_of_outcome
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.random_effects import is_balanced
 

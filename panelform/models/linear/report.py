@@ -36,7 +36,7 @@ def fit_facts(result: LinearResult) -> list[tuple[str, str]]:
     equation, facts = result.equation, []
     if effects := equation.dummy_effects or (equation.absorber and equation.absorber.factors):
         facts.append(("Fixed effects", ", ".join(f"{e.name} ({e.n_levels:,})" for e in effects)))
-    if (weights := result.call.arguments.get("weights")) is not None:
+    if (weights := result.call.settings.weights) is not None:
         facts.append(("Weights", weights if isinstance(weights, str) else "as given"))
     elif result.call.options.reweight:
         facts.append(("Weights", "each group's number of rows"))

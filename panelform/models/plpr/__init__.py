@@ -1,6 +1,6 @@
 """Partially linear panel regression by double machine learning."""
 
-from panelform.models.model import Model
+from panelform.estimation.model import Model
 from panelform.models.plpr.fit import fit
 from panelform.models.plpr.options import KEYWORDS, Options, plan
 

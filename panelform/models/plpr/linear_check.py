@@ -8,10 +8,10 @@ import numpy as np
 
 from panelform.design import Design
 from panelform.errors import DataError, listing
+from panelform.estimation.cross_fitted import within_transform
 from panelform.inference.least_squares import NO_VARIATION, LeastSquares, least_squares, weighted
 from panelform.inference.triangular import column_norms
 from panelform.learn import Transform
-from panelform.models.cross_fitted import within_transform
 from panelform.models.plpr.options import APPROACHES
 from panelform.models.plpr.roles import Roles
 from panelform.models.plpr.sample import Sample

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from panelform.errors import ModelError, check_choice, check_count, did_you_mean, listing
+from panelform.estimation.cross_fitted import further_effects
+from panelform.estimation.model import Plan
 from panelform.formula import Formula
 from panelform.learn import Member, read_learner
-from panelform.models.cross_fitted import further_effects
-from panelform.models.model import Plan
 from panelform.models.plpr.variance import check_covariance
 from panelform.results import Call
 

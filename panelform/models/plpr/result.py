@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import DataError, ModelError, NotDefinedError, check_choice, check_level
+from panelform.estimation.cross_fitted import fold_fact, fold_table
 from panelform.inference import distributions
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Vcov
-from panelform.models.cross_fitted import fold_fact, fold_table
 from panelform.models.plpr.linear_check import LinearFit
 from panelform.models.plpr.nuisances import Nuisance
 from panelform.models.plpr.sample import Sample

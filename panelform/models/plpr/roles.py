@@ -10,9 +10,9 @@ import numpy as np
 from panelform.design import Design
 from panelform.design.block import Block
 from panelform.errors import ModelError, did_you_mean, listing, warn
+from panelform.estimation.cross_fitted import built_from
 from panelform.formula.formula import Formula, Term
 from panelform.formula.nodes import Apply, Node
-from panelform.models.cross_fitted import built_from
 from panelform.models.plpr.options import Options, no_controls
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from panelform.design import Design
+from panelform.estimation.cross_fitted import folds_for, without_unit_effects
 from panelform.learn import Transform
-from panelform.models.cross_fitted import folds_for, without_unit_effects
 from panelform.models.plpr.options import pooled_with_unit_effects
 from panelform.panel import Factor
 from panelform.results import Call

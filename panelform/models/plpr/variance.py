@@ -9,11 +9,11 @@ import numpy as np
 
 from panelform.design import Design
 from panelform.errors import DataError, ModelError, counted, warn
+from panelform.estimation.cross_fitted import split_cluster_notes, split_clusters
 from panelform.inference.covariance import Covariance
 from panelform.inference.meat import cluster_meat
 from panelform.inference.vcov import Cluster, Vcov
 from panelform.learn import Transform
-from panelform.models.cross_fitted import split_cluster_notes, split_clusters
 from panelform.models.plpr.score import Score, combine
 from panelform.panel import Factor
 

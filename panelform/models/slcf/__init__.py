@@ -1,6 +1,6 @@
 """The super learner control function estimator."""
 
-from panelform.models.model import Model
+from panelform.estimation.model import Model
 from panelform.models.slcf.fit import fit
 from panelform.models.slcf.options import Options
 from panelform.models.slcf.plan import plan

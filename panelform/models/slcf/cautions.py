@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import PanelformError, counted, listing
+from panelform.estimation.cross_fitted import built_from
 from panelform.formula import Formula
 from panelform.inference.covariance import Covariance
 from panelform.inference.distributions import critical_value
 from panelform.inference.instruments import WEAK_F
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
-from panelform.models.cross_fitted import built_from
 from panelform.models.slcf.comparison import disagreement
 from panelform.models.slcf.prepare import Prepared
 from panelform.models.slcf.strength import Baseline

@@ -7,11 +7,11 @@ from contextlib import suppress
 import numpy as np
 
 from panelform.errors import PanelformError
+from panelform.estimation.cross_fitted import within_transform
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.triangular import column_norms
 from panelform.inference.vcov import Vcov
-from panelform.models.cross_fitted import within_transform
 from panelform.models.slcf.prepare import Prepared, sandwich_on
 from panelform.models.slcf.sample import transformed_equation
 from panelform.panel import Factor

@@ -6,8 +6,8 @@ import numpy as np
 
 from panelform.design import Design
 from panelform.errors import counted, warn
+from panelform.estimation.refusals import report_dropped
 from panelform.inference.covariance import Covariance
-from panelform.models.refusals import report_dropped
 from panelform.models.slcf.cautions import (
     binary_caution,
     identification_remark,

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from panelform.errors import ModelError
+from panelform.estimation.cross_fitted import further_effects
+from panelform.estimation.model import Plan
 from panelform.formula import Formula
 from panelform.formula.formula import Term
 from panelform.formula.nodes import Apply, Name, Node
-from panelform.models.cross_fitted import further_effects
-from panelform.models.model import Plan
 from panelform.models.slcf.options import bootstrap_draws
 from panelform.results import Call
 

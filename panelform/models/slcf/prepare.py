@@ -9,12 +9,12 @@ import numpy as np
 from panelform.design import INTERCEPT, Design
 from panelform.design.block import Block
 from panelform.errors import DataError, ModelError, listing
+from panelform.estimation.cross_fitted import folds_for, split_clusters, without_unit_effects
 from panelform.inference.least_squares import COLLINEAR, least_squares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.inference.vcov import Bootstrap, Cluster, Grouped, Vcov
 from panelform.learn import Transform
-from panelform.models.cross_fitted import folds_for, split_clusters, without_unit_effects
 from panelform.models.slcf.options import bootstrap_draws
 from panelform.models.slcf.plan import keeps_unit_effects
 from panelform.models.slcf.sample import Sample, transformed_equation

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import ModelError, NotDefinedError, PanelformError, check_level, listing, warn
+from panelform.estimation.cross_fitted import fold_fact, fold_table, split_cluster_notes
 from panelform.inference.covariance import Covariance
 from panelform.inference.instruments import FStatistic, InstrumentChecks, read_null
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.vcov import Bootstrap, Vcov
 from panelform.inference.wald import wald_statistic
-from panelform.models.cross_fitted import fold_fact, fold_table, split_cluster_notes
 from panelform.models.slcf.cautions import identification_remark, instrument_cautions, leak_cautions
 from panelform.models.slcf.comparison import read_estimates, within_estimates
 from panelform.models.slcf.first_stage import FirstStage, describe, first_stage_statistics

@@ -9,9 +9,9 @@ import pandas as pd
 
 from panelform.design import Design
 from panelform.errors import ModelError, counted, warn
+from panelform.estimation.model import Model, Plan
 from panelform.formula import Formula
 from panelform.inference.vcov import Bootstrap, Vcov
-from panelform.models.model import Model, Plan
 from panelform.models.trop.draws import Runner
 from panelform.models.trop.estimate import estimate
 from panelform.models.trop.options import TropOptions
@@ -67,7 +67,7 @@ def _requested_inference(call: Call) -> str:
     if call.vcov != Bootstrap():
         raise ModelError(
             f'TROP resamples whole units, so vcov= takes only "bootstrap"; received '
-            f"{call.arguments['vcov']!r}. Choose with inference= and n_bootstrap= instead."
+            f"{call.vcov.name!r}. Choose with inference= and n_bootstrap= instead."
         )
     if inference == "placebo":
         raise ModelError('vcov="bootstrap" contradicts inference="placebo". Pass one of them.')

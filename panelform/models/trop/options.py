@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from panelform.errors import ModelError, check_choice, check_count
-from panelform.models.refusals import check_flags
+from panelform.estimation.refusals import check_flags
 
 LAMBDAS = ("lambda_time", "lambda_unit", "lambda_nn")
 

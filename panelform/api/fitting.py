@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import inspect
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from panelform import registry
-from panelform.arguments import check_settings, columns_named, model_options, other_columns
+from panelform.api import registry
+from panelform.api.arguments import SETTING_NAMES, columns_named, model_options, other_columns
+from panelform.api.explanation import Explanation, build_explanation
+from panelform.api.loading import lasting_origin, load
 from panelform.design import Design, Source, build_design
 from panelform.errors import DataError, ModelError
-from panelform.explanation import Explanation, build_explanation
+from panelform.estimation.model import INDEX_NEEDS, Plan
 from panelform.formula import Formula, parse, update_formula
 from panelform.inference.vcov import parse_vcov
-from panelform.loading import lasting_origin, load
-from panelform.models.model import INDEX_NEEDS, Plan
 from panelform.panel import Factor
-from panelform.results import Call, Result
+from panelform.results import Call, Result, Settings
 
 
 def fit(
@@ -61,10 +60,8 @@ def fit(
     """
     if data is None:
         raise DataError("fit() needs data: a DataFrame, a path or a bundled data set's name.")
-    arguments = {"index": index, "vcov": vcov, "ssc": ssc, "weights": weights, "subset": subset}
-    arguments |= {"periods": periods, "context": context, "seed": seed}
-    arguments |= {"n_jobs": n_jobs, "progress": progress, **options}
-    request = _prepare(formula, data, model, arguments)
+    settings = Settings(index, vcov, ssc, weights, subset, periods, context, seed, n_jobs, progress)
+    request = _prepare(formula, data, model, settings, options)
     result = request.route.model.fit(_design(request), request.call)
     if not isinstance(result, Result):
         raise ModelError(f"The {request.call.model} model returned {result!r}, not a pf.Result.")
@@ -75,70 +72,68 @@ def explain(formula: str, data: Any = None, model: str | None = None, **same: An
     """Say what `fit` would do with the same arguments, and why. Nothing is fitted."""
     if isinstance(formula, Result):
         raise ModelError("explain() takes what fit() takes: pass result.formula and the data.")
-    request = _prepare(formula, data, model, _DEFAULTS | same)
+    settings = Settings(**{name: same.pop(name) for name in SETTING_NAMES if name in same})
+    request = _prepare(formula, data, model, settings, options=same)
     design = None if data is None else _design(request)
-    plan = replace(request.plan, r_call=_r_call(request, design))
-    return build_explanation(request.formula, request.route, plan, request.call, design)
-
-
-_DEFAULTS = {
-    name: parameter.default
-    for name, parameter in inspect.signature(fit).parameters.items()
-    if parameter.kind is parameter.KEYWORD_ONLY
-}
+    return build_explanation(request.formula, request.route, request.plan, request.call, design)
 
 
 @dataclass(frozen=True)
 class _Request:
+    """A call that has passed every check which needs no rows."""
+
     formula: Formula
-    source: Source | None
+    source: Source | None  # None when `explain` is given no data
     route: registry.Route
     call: Call
     plan: Plan
 
 
-def _prepare(text: str, data: Any, model: str | None, arguments: dict[str, Any]) -> _Request:
-    formula = parse(text)
-    source, origin = None, data
+def _prepare(
+    text: str, data: Any, model: str | None, settings: Settings, options: dict[str, Any]
+) -> _Request:
+    """Parse the formula, open the data, choose the model, and have it plan the fit."""
+    formula, source = parse(text), None
     if data is not None:
-        wanted = None if formula.has_dot else {*formula.columns, *columns_named(arguments)}
-        is_named = arguments["index"] is not None or bool(formula.index)
-        n_plain_effects = sum(len(effect.parts) == 1 for effect in formula.effects)
-        table, usual_index = load(data, wanted, likely_index=not is_named and n_plain_effects < 2)
-        origin = lasting_origin(data, table)
-        source = Source(
-            table,
-            formula,
-            index=arguments["index"],
-            usual_index=usual_index,
-            periods=arguments["periods"],
-            context=arguments["context"],
-        )
-        arguments = arguments | {"context": source.context or None}
+        source = _open(data, formula, settings)
+        data = lasting_origin(data, source.table)
+        settings = replace(settings, context=source.context or None)
         if formula.has_dot:
-            formula = parse(text, other_columns(formula, source, arguments))
+            formula = parse(text, other_columns(formula, source, settings))
 
-    options = {name: value for name, value in arguments.items() if name not in _DEFAULTS}
-    removes_unit_effect = registry.UnitEffectCheck(formula, source, arguments["index"])
+    removes_unit_effect = registry.UnitEffectCheck(formula, source, settings.index)
     route = registry.route(formula, model, options, removes_unit_effect)
-    check_settings(arguments)
-    vcov, seed = arguments["vcov"], arguments["seed"]
     call = Call(
         model=route.model.name,
-        options=model_options(route.model, options, _DEFAULTS),
-        vcov=parse_vcov(route.model.default_vcov if vcov is None else vcov),
-        ssc=arguments["ssc"],
-        seed=secrets.randbits(32) if seed is None else int(seed),
-        n_jobs=arguments["n_jobs"],
-        progress=arguments["progress"],
-        arguments=arguments,
+        options=model_options(route.model, options),
+        given_options=options,
+        settings=settings,
+        vcov=settings.vcov or parse_vcov(route.model.default_vcov),
+        seed=secrets.randbits(32) if settings.seed is None else int(settings.seed),
         removes_unit_effect=removes_unit_effect,
-        refit=_Refit(origin, model),
+        refit=_Refit(data, model),
     )
     return _Request(formula, source, route, call, route.model.plan_for(formula, call))
 
 
+def _open(data: Any, formula: Formula, settings: Settings) -> Source:
+    """The table with its index. Of a file, only the columns that the call may need are read."""
+    wanted = None if formula.has_dot else {*formula.columns, *columns_named(settings)}
+    n_plain_effects = sum(len(effect.parts) == 1 for effect in formula.effects)
+    names_index = settings.index is not None or bool(formula.index) or n_plain_effects >= 2
+    table, usual_index = load(data, wanted, likely_index=not names_index)
+    return Source(
+        table,
+        formula,
+        index=settings.index,
+        usual_index=usual_index,
+        periods=settings.periods,
+        context=settings.context,
+    )
+
+
 def _design(request: _Request) -> Design:
+    """The arrays, on the rows that have all that the model and its covariance need."""
     source, call = request.source, request.call
     assert source is not None
     need = max(request.plan.index, call.vcov.index, key=INDEX_NEEDS.index)
@@ -148,25 +143,19 @@ def _design(request: _Request) -> Design:
     if need in ("cells", "order"):
         groups.append(source.time)
     groups += [source.table.group(name) for name in (*call.vcov.columns, *request.plan.columns)]
-    weights, subset = call.arguments["weights"], call.arguments["subset"]
+    weights, subset = call.settings.weights, call.settings.subset
     return build_design(request.formula, source, groups=groups, weights=weights, subset=subset)
-
-
-def _r_call(request: _Request, design: Design | None) -> str:
-    plan, call = request.plan, request.call
-    index = None if design is None else design.source.known_index
-    if index is not None and index.time is not None:  # R must be told the index that was found
-        named = replace(call, arguments={**call.arguments, "index": (index.unit, index.time)})
-        plan = request.route.model.plan_for(request.formula, named)
-    return plan.r_call(design) if callable(plan.r_call) else plan.r_call
 
 
 @dataclass(frozen=True)
 class _Refit:
+    """What `Result.update` runs: the old call, with some changes."""
+
     data: Any
     model: str | None
 
     def __call__(self, old: Result, change: str | None, data: Any, changes: dict[str, Any]) -> Any:
         text = old.formula if change is None else update_formula(old.design.formula, change)
-        arguments = {**old.call.arguments, "model": self.model, "seed": old.seed, **changes}
+        arguments = vars(old.call.settings) | dict(old.call.given_options)
+        arguments |= {"model": self.model, "seed": old.seed, **changes}
         return fit(text, self.data if data is None else data, **arguments)

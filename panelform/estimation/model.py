@@ -71,7 +71,7 @@ class Model:
 
     def plan_for(self, formula: Formula, call: Call) -> Plan:
         self._check_formula(formula)
-        if call.arguments.get("weights") is not None and not self.weighted:
+        if call.settings.weights is not None and not self.weighted:
             raise ModelError(f"The {self.name} model takes no weights. Leave weights= out.")
         if self.plan is not None:
             plan = self.plan(formula, call)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 
+from panelform.api.registry import Route
 from panelform.design import Design
 from panelform.design.sample import describe_dropped
 from panelform.errors import DataError, listing
+from panelform.estimation.model import Plan
 from panelform.formula import Formula
-from panelform.models.model import Plan
-from panelform.registry import Route
 from panelform.results import Call
 from panelform.results.summary import labelled_html, labelled_lines
 
@@ -58,6 +58,7 @@ def _untypeset(html: str) -> str:
 def build_explanation(
     formula: Formula, route: Route, plan: Plan, call: Call, design: Design | None
 ) -> Explanation:
+    plan = replace(plan, r_call=_r_call(formula, route, plan, call, design))
     clusters = " and ".join(call.vcov.columns) or ("unit" if call.vcov.name == "cluster" else "")
     facts = [
         ("Formula", formula.text),
@@ -85,10 +86,22 @@ def build_explanation(
     return Explanation(route.model.name, route.reason, plan, [fact for fact in facts if fact[1]])
 
 
+def _r_call(formula: Formula, route: Route, plan: Plan, call: Call, design: Design | None) -> str:
+    """A model from outside may put its own in its plan."""
+    from panelform import r_calls
+
+    index = None if design is None else design.source.known_index
+    if index is not None and index.time is not None:  # R must be told the index that was found
+        call = replace(call, settings=replace(call.settings, index=(index.unit, index.time)))
+        plan = route.model.plan_for(formula, call)
+    own = plan.r_call(design) if callable(plan.r_call) else plan.r_call
+    return own or r_calls.r_call(formula, call, design)
+
+
 def _r_differences(r_call: str, call: Call, design: Design | None) -> str:
     """Why the R call would print other numbers than the fit."""
-    given = [name for name in ("subset", "vcov") if call.arguments[name] is not None]
-    given += ["periods"] * (call.arguments["periods"] in ("observed", "rows"))
+    given = [name for name in ("subset", "vcov") if getattr(call.settings, name) is not None]
+    given += ["periods"] * (call.settings.periods in ("observed", "rows"))
     left_out = [f"{name}=" for name in given if f"{name} =" not in r_call]
     reasons = [f"that call leaves out {listing(left_out)}"] * bool(left_out)
     if design is not None and 'model = "fd"' in r_call and _loses_rows_to_holes(design):

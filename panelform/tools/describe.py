@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.api.loading import load
 from panelform.design import Source, Table
 from panelform.errors import DataError, counted
-from panelform.loading import load
 from panelform.panel import Factor
 from panelform.results.summary import labelled_html, labelled_lines
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from panelform.design import Source
 from panelform.design.find_index import find_index, named_index
 from panelform.errors import DataError, ModelError, check_choice, did_you_mean
+from panelform.estimation.model import Model
 from panelform.formula import KEYWORDS, Formula
-from panelform.models.model import Model
 
 _KEYWORD_SPELLINGS = {keyword: keyword for keyword in KEYWORDS} | {
     "random": "re",

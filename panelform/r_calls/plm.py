@@ -9,7 +9,7 @@ from contextlib import suppress
 from panelform.design.find_index import IndexColumns, find_index, named_index
 from panelform.errors import DataError
 from panelform.formula import Formula
-from panelform.models.r_spelling import in_r, plm_reads
+from panelform.r_calls.spelling import in_r, plm_reads
 from panelform.results import Call
 
 
@@ -53,7 +53,7 @@ def effects_beyond_unit(formula: Formula, call: Call) -> str:
 
 def shown_index(formula: Formula, call: Call) -> IndexColumns | None:
     """The index, if the call shows it without the data."""
-    named = named_index(call.arguments.get("index"), formula)
+    named = named_index(call.settings.index, formula)
     if named is None and formula.effects:
         with suppress(DataError):
             return find_index(None, formula, ())

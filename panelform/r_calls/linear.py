@@ -9,8 +9,8 @@ from panelform.formula import Formula
 from panelform.formula.formula import join_terms
 from panelform.inference import vcov as kinds
 from panelform.models.linear.as_in_plm import MODELS
-from panelform.models.plm_call import shown_index
-from panelform.models.r_spelling import functions_in, in_r, plm_reads, r_reads
+from panelform.r_calls.plm import shown_index
+from panelform.r_calls.spelling import functions_in, in_r, plm_reads, r_reads
 from panelform.results import Call
 
 _PLM_INSTRUMENTS = {"ec2sls": "baltagi", "am": "am", "bms": "bms"}
@@ -25,7 +25,7 @@ def r_call(formula: Formula, call: Call, design: Design | None = None) -> str:
     if not r_reads(formula):
         return ""
     index, listed = _index(formula, call), [effect.name for effect in formula.effects]
-    weighted = call.arguments.get("weights") is not None
+    weighted = call.settings.weights is not None
     effects_alone = not formula.terms and (listed or formula.keyword == "within")
     in_plm = plm_reads(formula, index) and not effects_alone
     if formula.keyword == "cre":
@@ -68,13 +68,13 @@ def _feols_call(formula: Formula, call: Call, unit: str) -> str:
         arguments.append(f"vcov = ~{' + '.join(call.vcov.by) or unit}")
     elif call.vcov == kinds.Robust():
         arguments.append('vcov = "hetero"')
-    if (weights := call.arguments.get("weights")) is not None:
+    if (weights := call.settings.weights) is not None:
         arguments.append(f"weights = ~{weights}" if isinstance(weights, str) else "weights = w")
     return f"fixest::feols({', '.join(arguments)})"
 
 
 def _plm_call(formula: Formula, call: Call, index: list[str]) -> str:
-    options, weights = call.options, call.arguments.get("weights")
+    options, weights = call.options, call.settings.weights
     model, effect, extra = _plm_model(formula, call, index)
     text = f"{formula.outcome.text} ~ {formula.right_side(join_terms(formula.terms), *extra)}"
     if formula.endogenous:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.api import fit
+from panelform.api.registry import get_model
 from panelform.design import INTERCEPT
 from panelform.errors import (
     ModelError,
@@ -28,7 +29,6 @@ from panelform.errors import (
 )
 from panelform.inference.distributions import critical_value
 from panelform.parallel import check_workers, parallel_map, spawn_seeds
-from panelform.registry import get_model
 from panelform.results import Result
 
 _FIGURES = ["estimate", "std_error", "conf_low", "conf_high"]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from panelform.api.loading import load
 from panelform.design import Source
 from panelform.design.find_index import named_index
 from panelform.errors import DataError, counted
 from panelform.formula.values import Categories, is_missing, level_text
-from panelform.loading import load
 from panelform.panel import Panel
 from panelform.results.comparison import as_texts
 from panelform.results.plots import axes, literal

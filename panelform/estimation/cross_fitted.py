@@ -10,10 +10,10 @@ import pandas as pd
 
 from panelform.design import Design
 from panelform.errors import counted, warn
+from panelform.estimation.model import plus_effects
 from panelform.formula.formula import Formula, Term, Variable
 from panelform.formula.nodes import names_in
 from panelform.learn import Transform, choose_folds
-from panelform.models.model import plus_effects
 from panelform.panel import Factor
 from panelform.results import Call
 
@@ -52,7 +52,7 @@ def folds_for(levels: Design, call: Call) -> tuple[Factor, list[np.ndarray]]:
     options, clusters = call.options, [levels.factor(name) for name in call.vcov.columns]
     folds = _by_unit(options.folds, levels)
     return choose_folds(
-        levels.unit, clusters, folds, options.n_folds, options.n_rep, call.seed, call.arguments
+        levels.unit, clusters, folds, options.n_folds, options.n_rep, call.seed, call.given_options
     )
 
 

@@ -1,0 +1,3 @@
+"""The front door. Start with `fitting.py`, which reads top to bottom."""
+
+from panelform.api.fitting import explain, fit

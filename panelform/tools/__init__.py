@@ -1,0 +1,1 @@
+"""Tools beside the fit: describing a panel, drawing it, and Monte Carlo experiments."""
