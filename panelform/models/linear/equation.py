@@ -53,6 +53,10 @@ class Equation:
         return sum(column < self.n_dummies for column in self.fit.kept)
 
     @property
+    def has_overall_intercept(self) -> bool:
+        return self.restored is not None
+
+    @property
     def outcome(self) -> str:
         return self.first_stage_of or self.design.formula.outcome.name
 
