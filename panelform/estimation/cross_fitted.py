@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ import pandas as pd
 from panelform.design import Design
 from panelform.errors import counted, warn
 from panelform.estimation.model import plus_effects
-from panelform.formula.formula import Formula, Term, Variable
-from panelform.formula.nodes import names_in
+from panelform.formula.formula import Formula
 from panelform.learn import Transform, choose_folds
 from panelform.panel import Factor
 from panelform.results import Call
@@ -57,7 +56,7 @@ def folds_for(levels: Design, call: Call) -> tuple[Factor, list[np.ndarray]]:
 
 
 def _by_unit(folds: Any, levels: Design) -> Any:
-    """A column of the data is labelled by row, and row numbers would pass for units."""
+    """Relabel by unit any Series of folds that is labelled by row, as a column of the data is."""
     if isinstance(folds, pd.DataFrame):
         folds = [column for _, column in folds.items()]
     if isinstance(folds, list | tuple):
@@ -118,16 +117,6 @@ def split_cluster_notes(groups: Factor, split: Sequence[Factor]) -> tuple[str, .
     refit = " A new fit clustered by {} keeps them whole, and so has another estimate."
     return tuple(
         f"Folds hold whole {groups.name}, and so split clusters of {cluster.name}."
-        + refit.format(cluster.name) * groups.is_nested_in(cluster)
+        + (refit.format(cluster.name) if groups.is_nested_in(cluster) else "")
         for cluster in split
     )
-
-
-def built_from(sources: Sequence[Sequence[Variable]], terms: Iterable[Term]) -> list[str]:
-    """The terms that read every column of some source, in whichever period."""
-
-    def columns(variables: Sequence[Variable]) -> set[str]:
-        return {name for variable in variables for name in names_in(variable.node)}
-
-    wanted = [own for own in map(columns, sources) if own]
-    return [term.name for term in terms if any(own <= columns(term.variables) for own in wanted)]

@@ -166,13 +166,13 @@ def _held_out_errors(
         x = training.scaler(problem.x)
     for index, member in enumerate(members):
         if member.estimator is None:
-            with _blamed(member, " and ".join(problem.names), place):
+            with _naming_the_learner(member, " and ".join(problem.names), place):
                 # All rows are predicted, so that shared effects are removed from one function.
                 levels = _checked(training.fit(ON_LEVELS[member.name])(x) * training.scale)
             errors[:, :, index] = (problem.transformed - transform.apply(levels))[test_rows]
             continue
         for target, name in enumerate(problem.names):
-            with _blamed(member, name, place):
+            with _naming_the_learner(member, name, place):
                 errors[:, target, index] = _estimator_errors(
                     problem, member, target, fit_rows, test_rows, seed
                 )
@@ -207,7 +207,7 @@ def _checked(predictions: np.ndarray) -> np.ndarray:
 
 
 @contextmanager
-def _blamed(member: Member, nuisance: str, place: str) -> Iterator[None]:
+def _naming_the_learner(member: Member, nuisance: str, place: str) -> Iterator[None]:
     """Turn whatever a learner raises into an error that says which learner failed, and where."""
     try:
         yield

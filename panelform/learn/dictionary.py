@@ -16,7 +16,7 @@ from panelform.learn.terms import Atom, Term, evaluate
 from panelform.learn.training import Training, least_squares
 
 _MOST_ROUNDS = 8
-_UNMISSABLE = 60  # the strength of a term that every fold will find
+_FOUND_IN_EVERY_FOLD = 60  # the strength of a term that every fold will find
 _BEYOND_CHANCE = 15  # a relevance that noise seldom reaches
 
 
@@ -35,22 +35,22 @@ def fit_dictionary(training: Training) -> TermSum:
 
 
 def fit_rules(training: Training) -> TermSum:
-    """Lines and products of steps only, so that no smooth shape gets in a sharp one's way."""
+    """Linear terms and products of steps only, so that no smooth term displaces a step."""
     return _finished(training.fit(search_rules))
 
 
-def faint_lines(training: Training) -> TermSum:
-    """The dictionary's linear terms that are not far above the bar for being chosen."""
+def weak_linear_part(training: Training) -> TermSum:
+    """The dictionary's linear terms that only just passed the test for being chosen."""
     fit, search = training.fit(fit_dictionary), training.fit(search_shapes)
     strengths = dict(zip(search.terms, search.strengths, strict=True))
-    faint = [
+    weak = [
         place
         for place, term in enumerate(fit.terms)
         if term == (Atom(term[0].column),)
         and term[0].column < training.n_inputs
-        and strengths.get(term, 0) < _UNMISSABLE
+        and strengths.get(term, 0) < _FOUND_IN_EVERY_FOLD
     ]
-    return TermSum([fit.terms[place] for place in faint], fit.coefficients[faint])
+    return TermSum([fit.terms[place] for place in weak], fit.coefficients[weak])
 
 
 def search_shapes(training: Training) -> Search:

@@ -14,7 +14,7 @@ from panelform.learn.candidates import Proposer
 from panelform.learn.dictionary import TermSum, search_rules, search_shapes
 from panelform.learn.network import fit_network
 from panelform.learn.search import SETTLED, Search
-from panelform.learn.sums import first_directions, slope_in, sums_in, turn
+from panelform.learn.sums import first_directions, slope_in, sums_in, update_directions
 from panelform.learn.terms import Atom, Term, evaluate
 from panelform.learn.training import Training, least_squares
 
@@ -68,8 +68,8 @@ def fit_hybrid(training: Training) -> Hybrid:
     search = Search(training, Proposer(inputs, training.loss.curvature))
     for round_ in range(_MOST_ROUNDS):
         grown = search.grow(round_, earlier if round_ < 2 else ()) > SETTLED
-        if turn(search, directions, z):
-            turn(search, directions, z)
+        if update_directions(search, directions, z):
+            update_directions(search, directions, z)
         elif round_ >= 1 and not grown:
             break
 

@@ -13,7 +13,7 @@ from panelform.learn.thresholds import sharpened, tied
 from panelform.learn.training import Training, least_squares
 
 _MOST_TERMS = 60
-_MOST_LINES = 40  # linear terms on offer in the first round
+_MOST_LINEAR_TERMS = 40  # linear terms on offer in the first round
 _MOST_REFINED = 12  # terms whose atoms are varied in one round
 _WORTH_SHARPENING = 30.0  # the strength of a term whose thresholds are searched exactly
 SETTLED = 4.0  # a round that gains less than this, in noise variances, has found nothing
@@ -29,15 +29,16 @@ class Search:
         self.strengths: np.ndarray = np.empty(0)
         self.coefficients: np.ndarray = np.empty((0, training.y.shape[1]), dtype=np.float32)
         self.residuals: np.ndarray = training.y
+        # Residuals times this matrix are uncorrelated, with variance one.
         self.whitener = _whitener(training.y, training.loss.df)
-        self._lines = training.fit(_unit_lines)
+        self._inputs = training.fit(_standardized_inputs)
 
     def grow(self, turn: int, offered: Sequence[Term] = (), pairs: bool = False) -> float:
         """One round of proposals and choices. Returns the fall in the cost."""
         white = self.residuals @ self.whitener
         gradient = self.training.loss.back(white)
-        ranked = np.argsort(-np.square(self._lines.T @ white).sum(axis=1), kind="stable")
-        pool = [*offered, *((Atom(int(j)),) for j in ranked[: _MOST_LINES // (1 + turn)])]
+        ranked = np.argsort(-np.square(self._inputs.T @ white).sum(axis=1), kind="stable")
+        pool = [*offered, *((Atom(int(j)),) for j in ranked[: _MOST_LINEAR_TERMS // (1 + turn)])]
         pool += self.proposer.extensions(self.terms, gradient)
         pool += self._variants(gradient, 2 * 0.7**turn)
         if pairs:
@@ -119,7 +120,7 @@ class Search:
         """Candidates to take the place of the strongest terms."""
         terms, loss = self.terms[:_MOST_REFINED], self.training.loss
         pulls = loss.back(loss.forward(evaluate(terms, self.proposer.inputs).T))
-        twins = self.training.scaler.twins
+        counterparts = self.training.scaler.counterparts
         found: list[Term] = []
         for term, slope, pull in zip(
             terms, self.coefficients @ self.whitener, pulls.T, strict=False
@@ -128,14 +129,14 @@ class Search:
             found += self.proposer.replacements(term, along, pull)
             found += [times(rest, a) for rest, atom in splits(term) for a in atom.neighbours(reach)]
             found += [
-                times(rest, Atom(twins[atom.column]))
+                times(rest, Atom(counterparts[atom.column]))
                 for rest, atom in splits(term)
-                if atom.column in twins
+                if atom.column in counterparts
             ]
         return found
 
 
-def _unit_lines(training: Training) -> np.ndarray:
+def _standardized_inputs(training: Training) -> np.ndarray:
     return training.unit_columns(training.z)[0]
 
 
@@ -147,7 +148,7 @@ def _whitener(residuals: np.ndarray, df: int) -> np.ndarray:
 
 
 def _penalties(terms: Sequence[Term], n_inputs: int) -> np.ndarray:
-    """The chi-square that a term must reach, which grows with the number of its rivals."""
+    """The chi-square that a term must reach, which grows with the number of candidates."""
     rivals = np.log(n_inputs)
     freedom = {"line": 1.5, "step": 4.0}
     return np.array(

@@ -68,7 +68,7 @@ def slope_in(
     return (above - below).T @ coefficients[involved] / (2 * _WIDTH)
 
 
-def turn(search: Search, directions: np.ndarray, z: np.ndarray) -> bool:
+def update_directions(search: Search, directions: np.ndarray, z: np.ndarray) -> bool:
     """Improve the weights of the sums `directions @ z`, in place. Returns whether it paid."""
     first = search.training.z.shape[1]
     rows = sums_in(search.terms, first)

@@ -23,9 +23,35 @@ from panelform.panel import Factor
 class SuperLearner(RegressorMixin, BaseEstimator):
     """A convex combination of learners, weighted by their out-of-fold fit.
 
-    `learners` is a built-in name, an estimator, or a list of names, estimators and
-    (label, estimator) pairs. `fit(X, y, groups=unit)` keeps each unit inside one fold.
-    A fitted one has `weights_` and `cv_rmse_`, both dicts by learner.
+    Parameters
+    ----------
+    learners : str, estimator or list
+        A built-in learner's name, an estimator, or a list of names, estimators and
+        (label, estimator) pairs.
+    n_folds : int
+        The number of folds on which the learners are weighed.
+    random_state : int or None
+        The seed of the folds and of the learners.
+    n_jobs : int, optional
+        Worker processes. By default they start only for long work.
+
+    Attributes
+    ----------
+    weights_, cv_rmse_ : dict
+        Each learner's weight, and its out-of-fold root mean squared error.
+
+    References
+    ----------
+    van der Laan, Polley and Hubbard (2007), "Super learner", Statistical Applications in Genetics
+    and Molecular Biology 6.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> df = pf.simulate.plpr_panel(1, n_units=50, n_controls=3)
+    >>> model = pf.SuperLearner(["mean", "linear"]).fit(df[["x1", "x3"]], df["d"], groups=df["id"])
+    >>> round(model.weights_["linear"], 1)
+    1.0
     """
 
     def __init__(
@@ -41,6 +67,21 @@ class SuperLearner(RegressorMixin, BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> SuperLearner:
+        """Weigh the learners out of fold, then fit those with positive weight on all rows.
+
+        Parameters
+        ----------
+        X : array of shape (rows, inputs)
+        y : array of shape (rows,)
+        sample_weight : array of shape (rows,), optional
+        groups : array of shape (rows,), optional
+            Labels, such as the unit, whose rows stay in one fold.
+
+        Returns
+        -------
+        SuperLearner
+            This estimator, fitted.
+        """
         members = read_learner(self.learners, "learners=")
         check_count("n_folds", self.n_folds, 2)
         x, y = self._validated(X, y, y_numeric=True, ensure_min_samples=2)
@@ -68,6 +109,16 @@ class SuperLearner(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
+        """The weighted sum of the learners' predictions.
+
+        Parameters
+        ----------
+        X : array of shape (rows, inputs)
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+        """
         check_is_fitted(self)
         x = self._validated(X, reset=False)
         parts = [self.weights_[name] * part(x.copy()).ravel() for name, part in self._parts.items()]

@@ -46,7 +46,7 @@ class Scaler:
                 self._compressed.append((int(column), knots, scores[first]))
 
     @property
-    def twins(self) -> dict[int, int]:
+    def counterparts(self) -> dict[int, int]:
         """Each copied column's copy, and each copy's column."""
         pairs = [(j, len(self._mean) + k) for k, (j, _, _) in enumerate(self._compressed)]
         return dict(pairs) | {copy: column for column, copy in pairs}

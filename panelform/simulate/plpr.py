@@ -26,7 +26,33 @@ def plpr_panel(
     The controls are normal with variance 5, and the unit effect `a` is correlated with them and
     with `d`.
 
-    The columns are `id`, `t`, `y`, `d`, `x1`, `x2`, ...; `attrs["effect"]` is the truth.
+    Parameters
+    ----------
+    design : {1, 2, 3}
+        The shapes of `g` and `m`.
+    n_units, n_periods, n_controls : int
+        The size of the balanced panel; at least three controls.
+    effect : float
+        The true coefficient of `d`.
+    seed : int or None
+        None draws a new panel each time.
+
+    Returns
+    -------
+    DataFrame
+        The columns `id`, `t`, `y`, `d`, `x1`, `x2`, ...; `attrs["effect"]` is the truth.
+
+    References
+    ----------
+    Clarke and Polselli (2025), "Double machine learning for static panel models with fixed
+    effects", The Econometrics Journal.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> df = pf.simulate.plpr_panel(3, n_units=10, n_periods=4, n_controls=3)
+    >>> df.shape, df.attrs["effect"]
+    ((40, 7), 0.5)
     """
     if isinstance(design, bool) or design not in (1, 2, 3):
         raise ModelError(f"design= must be 1, 2 or 3; received {design!r}.")

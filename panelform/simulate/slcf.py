@@ -20,7 +20,29 @@ def slcf_panel(
     larger `a`, the more `z` says of `x1` and the less of that is linear. The unit effect, `u` and
     the noise are uniform on (-1, 1); `x2` and `z` are the unit effect plus uniforms on (-2, 2).
 
-    The columns are `id`, `t`, `y`, `x1`, `x2` and `z`; `attrs["effect"]` is the truth, one.
+    Parameters
+    ----------
+    a : float
+        How nonlinear the first stage is; not zero.
+    n_units, n_periods : int
+        The size of the balanced panel.
+    seed : int or None
+        None draws a new panel each time.
+
+    Returns
+    -------
+    DataFrame
+        The columns `id`, `t`, `y`, `x1`, `x2` and `z`; `attrs["effect"]` is the truth, one.
+
+    References
+    ----------
+    Avila Márquez (2025), "Weak instrumental variables due to nonlinearities in panel data".
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> list(pf.simulate.slcf_panel(a=5, n_units=10).columns)
+    ['id', 't', 'y', 'x1', 'x2', 'z']
     """
     if isinstance(a, bool) or not isinstance(a, numbers.Real) or not 0 < abs(float(a)) < math.inf:
         raise ModelError(f"a= must be a finite number other than zero; received {a!r}.")

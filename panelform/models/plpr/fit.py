@@ -15,7 +15,7 @@ from panelform.models.plpr.result import PLPRResult
 from panelform.models.plpr.roles import Roles, assign_roles
 from panelform.models.plpr.sample import Sample, build_sample
 from panelform.models.plpr.score import Score, fold_sizes
-from panelform.models.plpr.variance import Freedom, Sandwich
+from panelform.models.plpr.variance import DegreesOfFreedom, Sandwich
 from panelform.results import Call
 
 _NEARLY_DETERMINED = 1e-3  # share of a treatment's variance left by the controls
@@ -28,13 +28,13 @@ def fit(design: Design, call: Call) -> PLPRResult:
     linear = fit_linear(sample, roles)
     fitter = NuisanceFitter(sample, roles, call, np.nan_to_num(linear.theta))
     outcome, treatments = fitter.fit()
-    cautions = _check_left_over(treatments, roles) + _check_fold_sizes(sample)
-    lines = _Lines(sample, roles, fitter)
+    notes = _check_left_over(treatments, roles) + _check_fold_sizes(sample)
+    controls = _LinearControls(sample, roles, fitter)
     try:
-        partialled = _partialling_out(sample, outcome, treatments, lines)
+        partialled = _partialling_out(sample, outcome, treatments, controls)
         scores, nuisances = partialled, [outcome, *treatments]
         if call.options.score == "iv_type":
-            scores, net = _iv_type(partialled, fitter, lines)
+            scores, net = _iv_type(partialled, fitter, controls)
             nuisances.append(net)
         scores = [replace(s, by_fold=call.options.dml_procedure == "dml1") for s in scores]
         estimates = np.array([score.theta for score in scores])
@@ -44,9 +44,9 @@ def fit(design: Design, call: Call) -> PLPRResult:
             "dml_procedure='dml1', in some fold), so the score has no solution."
         ) from None
 
-    theta, freedom = np.median(estimates, axis=0), Freedom(sample.transform, lines.count)
+    theta, df = np.median(estimates, axis=0), DegreesOfFreedom(sample.transform, controls.count)
     central = int(np.abs(estimates[:, 0] - theta[0]).argmin())
-    sandwich = Sandwich.of(sample.design, call.vcov, call.ssc, freedom, len(theta))
+    sandwich = Sandwich.of(sample.design, call.vcov, call.ssc, df, len(theta))
     return PLPRResult(
         call=call,
         design=sample.design,
@@ -57,19 +57,19 @@ def fit(design: Design, call: Call) -> PLPRResult:
         residuals=scores[central].u - scores[central].d @ theta,
         residual_df=sample.transform.df - len(theta),
         removed_terms=roles.removed,
-        remarks=(*roles.notes, *_remarks(sample, call, linear), *cautions),
+        remarks=(*roles.notes, *_effect_notes(sample, call, linear), *notes),
         sample=sample,
         scores=tuple(scores),
         partialled=tuple(partialled),
         central=central,
         learned=tuple(nuisances),
-        optimism=sample.transform.df / (sample.transform.df - fitter.n_offset_lines),
+        optimism=sample.transform.df / (sample.transform.df - fitter.n_offset_slopes),
         linear=linear,
-        freedom=freedom,
+        df=df,
     )
 
 
-class _Lines:
+class _LinearControls:
     """Under "auto", regresses the controls out of the cross-fitted residuals once more.
 
     Sparse learners miss many small linear effects, and miss them in both equations alike. Least
@@ -91,25 +91,25 @@ class _Lines:
 
 
 def _partialling_out(
-    sample: Sample, outcome: Nuisance, treatments: list[Nuisance], lines: _Lines
+    sample: Sample, outcome: Nuisance, treatments: list[Nuisance], controls: _LinearControls
 ) -> list[Score]:
     rows, weights = sample.transform.rows, sample.transform.row_weights
     weights = np.ones(len(rows)) if weights is None else weights / weights.mean()
     scores = []
     for rep, folds in enumerate(sample.folds):
-        both = lines.remove(np.column_stack([n.residuals[rep] for n in (outcome, *treatments)]))
+        both = controls.remove(np.column_stack([n.residuals[rep] for n in (outcome, *treatments)]))
         u, v = both[:, 0], both[:, 1:]
         scores.append(Score(v, v, u, weights, folds[rows], fold_sizes(folds, sample.groups)))
     return scores
 
 
 def _iv_type(
-    partialled: list[Score], fitter: NuisanceFitter, lines: _Lines
+    partialled: list[Score], fitter: NuisanceFitter, controls: _LinearControls
 ) -> tuple[list[Score], Nuisance]:
     thetas = [score.pooled_theta for score in partialled]
     net, d = fitter.fit_net_outcome(thetas), fitter.treatments_beside_g()
     return [
-        replace(score, d=d, u=lines.remove(residuals[:, None])[:, 0] + d @ theta)
+        replace(score, d=d, u=controls.remove(residuals[:, None])[:, 0] + d @ theta)
         for score, theta, residuals in zip(partialled, thetas, net.residuals, strict=True)
     ], net
 
@@ -120,17 +120,16 @@ def _check_fold_sizes(sample: Sample) -> list[str]:
     shortfall = np.median([np.sqrt(size.mean() * (1 / size).mean()) for size in sizes])
     if shortfall < _UNEVEN_FOLDS:
         return []
-    caution = (
+    note = (
         f"The folds hold from {min(map(min, sizes))} to {max(map(max, sizes))} "
         f"{sample.groups.name}, yet count alike, so the errors should be about {shortfall:.2f} "
         "times as large. Use folds of equal size."
     )
-    warn(caution)
-    return [caution]
+    return [warn(note)]
 
 
 def _check_left_over(treatments: list[Nuisance], roles: Roles) -> list[str]:
-    cautions = []
+    notes = []
     for name, nuisance in zip(roles.treatments.names, treatments, strict=True):
         share = np.square(nuisance.residuals).mean(axis=1).min() / nuisance.variance
         if share < 1e-9:
@@ -139,25 +138,25 @@ def _check_left_over(treatments: list[Nuisance], roles: Roles) -> list[str]:
                 "controls determine it, so its effect cannot be told from theirs."
             )
         if share < _NEARLY_DETERMINED:
-            cautions.append(
+            note = (
                 f"The controls predict all but {share:.2%} of the variance of {name}. What is left "
                 "may be the learner's own error, and the estimate then means little."
             )
-            warn(cautions[-1])
-    return cautions
+            notes.append(warn(note))
+    return notes
 
 
-def _remarks(sample: Sample, call: Call, linear: LinearFit) -> list[str]:
-    remarks = []
+def _effect_notes(sample: Sample, call: Call, linear: LinearFit) -> list[str]:
+    notes = []
     chosen = sample.levels.formula.keyword is not None or call.options.approach is not None
     if not (chosen or call.removes_unit_effect()):
-        remarks.append(
+        notes.append(
             f"The effects of {sample.levels.unit.name} are removed although the formula does "
             "not list them, as PLPR always does; `| pooled` keeps them in."
         )
     if linear.absorbed:
-        remarks.append(
+        notes.append(
             f"The effects absorb {listing(linear.absorbed)}; as controls, they count only through "
             "interactions with other controls."
         )
-    return remarks
+    return notes

@@ -64,7 +64,9 @@ def _check_variation(sample: Sample, roles: Roles) -> None:
         raise sample.design.no_freedom_left(
             len(transform.rows), len(names), transform.absorber.rank
         )
-    effects = [effect.name for effect in transform.effects] + ["a common trend"] * transform.trend
+    effects = [effect.name for effect in transform.effects] + (
+        ["a common trend"] if transform.trend else []
+    )
     step = f"the transform ({', '.join([APPROACHES[sample.approach], *effects])})"
     for j, why in _regress(y, roles.treatments.values, transform).dropped.items():
         problem = "has no variation left" if why == NO_VARIATION else "repeats another treatment"
@@ -77,7 +79,7 @@ def _check_variation(sample: Sample, roles: Roles) -> None:
         raise DataError(f"The outcome {name} has no variation left after {step}.")
 
 
-def most_lines(sample: Sample) -> int:
+def most_slopes(sample: Sample) -> int:
     """How many controls may be regressed out in sample."""
     return sample.transform.df // 3
 
@@ -93,6 +95,6 @@ def slopes_on(controls: np.ndarray, residuals: np.ndarray, transform: Transform)
 def control_basis(sample: Sample, controls: np.ndarray) -> np.ndarray:
     """Orthonormal columns for the transformed, root-weighted controls; none if they are many."""
     transform = sample.transform
-    if controls.shape[1] > most_lines(sample):
+    if controls.shape[1] > most_slopes(sample):
         return np.empty((len(transform.rows), 0))
     return _regress(sample.levels.y, controls, transform).basis()

@@ -15,7 +15,7 @@ import pandas as pd
 from panelform.inference.least_squares import weighted
 from panelform.learn import CrossFit, Member, Pilot, Problem, cross_fit, pilot, read_learner
 from panelform.learn.estimators import is_classifier
-from panelform.models.plpr.linear_check import most_lines, slopes_on
+from panelform.models.plpr.linear_check import most_slopes, slopes_on
 from panelform.models.plpr.roles import Roles
 from panelform.models.plpr.sample import Sample
 from panelform.results import Call
@@ -204,23 +204,23 @@ class NuisanceFitter:
 
     @cached_property
     def _offsets(self) -> np.ndarray | float:
-        """The faint linear part of [d, y], fitted on all rows, when the controls are many.
+        """With many controls, the sum of their small linear effects on [d, y], fitted on all rows.
 
-        Left to the folds, each faint term is found in some and missed in others, in both
-        equations alike. That biases the estimate, and no line fitted afterwards can undo it.
+        Left to the folds, each such term is found in some and missed in others, in both
+        equations alike. That biases the estimate, and no regression afterwards can undo it.
         """
-        if not self.n_offset_lines:
+        if not self.n_offset_slopes:
             return 0.0
         x, transform = self.roles.controls.values, self.sample.transform
-        offsets = self._pilot.faint_lines + x @ slopes_on(x, self._pilot.residuals, transform)
+        offsets = self._pilot.weak_linear_part + x @ slopes_on(x, self._pilot.residuals, transform)
         offsets[:, -1] = offsets @ np.append(self._linear_effect, 1)
         return offsets
 
     @property
-    def n_offset_lines(self) -> int:
+    def n_offset_slopes(self) -> int:
         count, roles = self.roles.controls.n_columns, self.roles
         usual = all(map(self.is_auto, "lmg")) and (roles.in_outcome & roles.in_treatment).all()
-        return count if usual and _MANY_CONTROLS < count <= most_lines(self.sample) else 0
+        return count if usual and _MANY_CONTROLS < count <= most_slopes(self.sample) else 0
 
     @property
     def _pilot_effect(self) -> np.ndarray:

@@ -34,6 +34,34 @@ _NUISANCES = ("l", "m", "g")
 
 @dataclass(frozen=True, eq=False)
 class Options:
+    """The options of `model="plpr"`.
+
+    Parameters
+    ----------
+    approach : str, optional
+        How unit effects are removed: "fd_exact" (first differences, the default), "wg_approx"
+        (within), "cre_general", "cre_normal" or "pooled". A keyword after the bar implies it.
+    score : {"partialling_out", "iv_type"}
+        The moment condition. "iv_type" also learns the outcome net of the treatment's effect.
+    learner : str, estimator, list or dict
+        A built-in learner's name, a scikit-learn estimator, a list of them to stack, or a dict
+        with the keys "l" (outcome), "m" (treatment) and "g" (outcome net of treatment).
+    treatment : str or list of str, optional
+        The terms whose effects are estimated; by default the first.
+    outcome_only : str or list of str
+        Controls that enter only the outcome's equation.
+    treatment_only : str or list of str
+        Controls that enter only the treatment's equation.
+    n_folds : int
+        The number of folds, which hold whole units or clusters.
+    n_rep : int
+        How many times the split into folds is repeated.
+    folds : Series, dict, list or DataFrame, optional
+        Each unit's fold, in place of a random split; several of them for repetitions.
+    dml_procedure : {"dml2", "dml1"}
+        Solve the moment condition on all folds together, or average the folds' own estimates.
+    """
+
     approach: str | None = None
     score: str = "partialling_out"
     learner: Any = "auto"

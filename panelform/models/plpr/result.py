@@ -20,7 +20,7 @@ from panelform.models.plpr.nuisances import Nuisance
 from panelform.models.plpr.sample import Sample
 from panelform.models.plpr.score import Score
 from panelform.models.plpr.sensitivity import Bounds, strength_of
-from panelform.models.plpr.variance import Freedom, Sandwich
+from panelform.models.plpr.variance import DegreesOfFreedom, Sandwich
 from panelform.results import Result
 
 if TYPE_CHECKING:
@@ -29,19 +29,31 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PLPRResult(Result):
-    """With several repetitions, residuals are those of the one nearest the median estimate."""
+    """A partially linear panel regression, as `fit(..., model="plpr")` returns it.
+
+    With several repetitions, residuals are those of the one nearest the median estimate.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> df = pf.simulate.plpr_panel(3, n_units=100, n_periods=5, n_controls=3)
+    >>> result = pf.fit("y ~ d + x1 + x2 + x3 | id", df, learner="lasso", n_rep=1)
+    >>> list(result.nuisance_fit.index)
+    ['l (y)', 'm (d)']
+    """
 
     sample: Sample
     scores: tuple[Score, ...]
     partialled: tuple[Score, ...]  # the partialling-out scores, whichever was asked for
     central: int
     learned: tuple[Nuisance, ...]
-    optimism: float  # by which lines fitted on all rows have shrunk the nuisances' squared errors
+    optimism: float  # the factor by which slopes fitted on all rows shrank the squared errors
     linear: LinearFit
-    freedom: Freedom
+    df: DegreesOfFreedom
 
     @property
     def approach(self) -> str:
+        """How the unit effects were removed, such as "fd_exact"."""
         return self.sample.approach
 
     @property
@@ -109,10 +121,27 @@ class PLPRResult(Result):
     ) -> pd.DataFrame:
         """Bounds on each effect if a time-varying confounder was left out.
 
-        The confounder explains the share `cf_y` of the outcome's residual variance and `cf_d` of
-        the treatment's, and `rho` is the correlation of its two parts. `conf_low` and `conf_high`
-        are one-sided at level `alpha`. The robustness values are the `cf_y = cf_d` at which a
-        bound, or its confidence limit, reaches `null`.
+        Parameters
+        ----------
+        cf_y, cf_d : float
+            The shares of the outcome's and the treatment's residual variance that it explains.
+        rho : float
+            The correlation of those two parts; 1 is the worst case.
+        alpha : float
+            The level of the one-sided limits `conf_low` and `conf_high`.
+        null : float
+            The robustness values are the `cf_y = cf_d` at which a bound, or its confidence limit,
+            reaches this value.
+
+        Returns
+        -------
+        DataFrame
+            A row for each treatment.
+
+        References
+        ----------
+        Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis, "Long story short: omitted variable
+        bias in causal machine learning".
         """
         check_level(alpha)
         for name, value, allowed, rule in [
@@ -139,7 +168,19 @@ class PLPRResult(Result):
         return pd.DataFrame(columns, index=list(self.names), copy=True)
 
     def plot(self, term: str | None = None, *, ax: Axes | None = None) -> Axes:
-        """The outcome's residual on a treatment's, net of any other treatments."""
+        """The outcome's residual on a treatment's, net of any other treatments.
+
+        Parameters
+        ----------
+        term : str, optional
+            The treatment; by default the first.
+        ax : matplotlib Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
         from panelform.models.plpr.plot import plot_residuals
 
         term = self.names[0] if term is None else term
@@ -150,6 +191,8 @@ class PLPRResult(Result):
         return plot_residuals(self.partialled[self.central], place, slope, labels, ax)
 
     def to_dict(self) -> dict[str, Any]:
+        """The estimates, the learners' fit and the linear estimate, in types that JSON holds."""
+
         def plain(frame: pd.DataFrame) -> Any:
             return frame.astype(object).where(frame.notna(), None).to_dict("index")
 
@@ -162,7 +205,7 @@ class PLPRResult(Result):
         }
 
     def _sandwich(self, vcov: Vcov, ssc: str | None) -> Sandwich:
-        return Sandwich.of(self.design, vcov, ssc, self.freedom, len(self.names))
+        return Sandwich.of(self.design, vcov, ssc, self.df, len(self.names))
 
     def _bounds(self) -> Bounds:
         sandwich = self._sandwich(self.call.vcov, self.call.ssc)
@@ -176,12 +219,12 @@ class PLPRResult(Result):
         return self._sandwich(vcov, ssc).covariance(self.scores, groups)
 
     def _fixed_effects(self) -> list[str]:
-        unit = [self.design.unit.name] * (self.approach in ("fd_exact", "wg_approx"))
+        unit = [self.design.unit.name] if self.approach in ("fd_exact", "wg_approx") else []
         return unit + super()._fixed_effects()
 
     def _facts(self) -> list[tuple[str, str]]:
         options = self.call.options
-        averaged = ", mean of the folds' estimates" * (options.dml_procedure == "dml1")
+        averaged = ", mean of the folds' estimates" if options.dml_procedure == "dml1" else ""
         return [
             ("Approach", f"{self.approach}, {options.score} score{averaged}"),
             fold_fact(self.sample.groups, self.sample.folds),

@@ -10,7 +10,7 @@ import numpy as np
 from panelform.design import Design
 from panelform.design.block import Block
 from panelform.errors import ModelError, did_you_mean, listing, warn
-from panelform.estimation.cross_fitted import built_from
+from panelform.estimation.lagged_outcome import shifts_of
 from panelform.formula.formula import Formula, Term
 from panelform.formula.nodes import Apply, Node
 from panelform.models.plpr.options import Options, no_controls
@@ -63,15 +63,14 @@ def assign_roles(design: Design, options: Options) -> Roles:
 
 
 def _warn_of_lagged_outcome(formula: Formula) -> list[str]:
-    lagged = built_from([[formula.outcome]], formula.terms)
+    lagged = shifts_of([formula.outcome], formula.terms)
     if not lagged:
         return []
-    caution = (
+    note = (
         f"PLPR is a static model: {listing(lagged)} is correlated with the errors once unit "
         'effects are removed, which biases the estimate. Drop it, or see model="gmm".'
     )
-    warn(caution)
-    return [caution]
+    return [warn(note)]
 
 
 def _treatment_columns(

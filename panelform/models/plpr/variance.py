@@ -34,19 +34,19 @@ def check_covariance(vcov: Vcov, ssc: str | None) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Freedom:
-    """What was fitted in sample: the transform's effects, and `n_lines` slopes on the controls."""
+class DegreesOfFreedom:
+    """What was fitted in sample: the transform's effects, and `n_slopes` slopes on the controls."""
 
     transform: Transform
-    n_lines: int
+    n_slopes: int
 
     def factor(self, clusters: Sequence[Factor]) -> float:
-        """Undoes the shrinking of in-sample residuals. Effects inside clusters cause none."""
+        """The variance's correction for what was fitted. Effects inside clusters need none."""
         whole = nested = self.transform
         inside = [e for e in whole.effects if any(map(e.take(whole.rows).is_nested_in, clusters))]
         if len(inside) < len(whole.effects):
             nested = replace(whole.plain, effects=tuple(inside))
-        return nested.df / max(whole.df - self.n_lines, 1)
+        return nested.df / max(whole.df - self.n_slopes, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +56,15 @@ class Sandwich:
     ssc: str | None
 
     @classmethod
-    def of(cls, design: Design, vcov: Vcov, ssc: str | None, freedom: Freedom, k: int) -> Sandwich:
+    def of(
+        cls, design: Design, vcov: Vcov, ssc: str | None, df: DegreesOfFreedom, k: int
+    ) -> Sandwich:
         check_covariance(vcov, ssc)
         clusters = [design.factor(name) for name in vcov.columns] or [design.unit]
         fewest = min(clusters, key=lambda cluster: cluster.n_levels)
         if fewest.n_levels < 2:
             raise DataError(f"Clustering needs at least two clusters, but {fewest.name} has one.")
-        factor = freedom.factor(clusters)
+        factor = df.factor(clusters)
         if ssc in ("fixest", "stata"):
             count, n_rows = fewest.n_levels, design.n_rows
             factor *= count / (count - 1) * (n_rows - 1) / (n_rows - k)
@@ -88,8 +90,7 @@ class Sandwich:
         small = self.ssc in ("fixest", "stata")
         notes: list[str] = []
         if not (matrix.diagonal() > 0).all():
-            notes.append("A clustered variance is not positive, so that term has no error.")
-            warn(notes[0])
+            notes.append(warn("A clustered variance is not positive, so that term has no error."))
         if count < _FEW_CLUSTERS and not small:
             notes.append(
                 f"With only {counted(count, 'cluster')}, normal intervals are too narrow; "

@@ -8,14 +8,15 @@ from panelform.design import Design
 from panelform.errors import counted, warn
 from panelform.estimation.refusals import report_dropped
 from panelform.inference.covariance import Covariance
-from panelform.models.slcf.cautions import (
-    binary_caution,
-    identification_remark,
-    instrument_cautions,
-    shrinkage_remark,
-)
+from panelform.inference.resampling import degrees_of_freedom
 from panelform.models.slcf.first_stage import first_stage_statistics
 from panelform.models.slcf.learning import Learner
+from panelform.models.slcf.notes import (
+    binary_notes,
+    identification_notes,
+    instrument_notes,
+    shrinkage_notes,
+)
 from panelform.models.slcf.options import bootstrap_draws
 from panelform.models.slcf.plan import plan
 from panelform.models.slcf.prepare import Prepared, prepare
@@ -37,11 +38,10 @@ def fit(design: Design, call: Call) -> SLCFResult:
     baseline = fit_baseline(sample, learner, orthogonal)
     sandwich = prepared.sandwich(call.vcov, call.ssc)
     statistics = first_stage_statistics(prepared, predictions, orthogonal, baseline, sandwich)
-    cautions = instrument_cautions(prepared, statistics, orthogonal, baseline)
+    notes = instrument_notes(prepared, statistics, orthogonal, baseline)
     if options.score == "plug_in":
-        cautions += binary_caution(prepared)
-    for caution in cautions:
-        warn(caution)
+        notes += binary_notes(prepared)
+    notes = [*map(warn, notes), *identification_notes(prepared)]
 
     draws, resampled = bootstrap_draws(call), None
     if draws is None:
@@ -49,11 +49,11 @@ def fit(design: Design, call: Call) -> SLCFResult:
     else:
         resampled = np.empty((0, len(found)))
         if draws:
-            resampled = bootstrap(sample, learner, options.score, draws)
+            resampled, failures = bootstrap(sample, learner, options.score, draws)
+            notes += failures
         covariance = _bootstrap_covariance(prepared, resampled[:, :width])
-    remarks = identification_remark(prepared)
     if options.score == "plug_in":
-        remarks += shrinkage_remark(prepared, found, orthogonal, sandwich(orthogonal))
+        notes += shrinkage_notes(prepared, found, orthogonal, sandwich(orthogonal))
     return SLCFResult(
         call=call,
         design=prepared.design,
@@ -64,7 +64,7 @@ def fit(design: Design, call: Call) -> SLCFResult:
         residuals=sample.equation.y - sample.equation.x @ found[:width],
         residual_df=sample.transform.df - len(sample.names),
         removed_terms=prepared.dropped,
-        remarks=(*cautions, *remarks),
+        remarks=tuple(notes),
         prepared=prepared,
         learner=learner,
         predictions=predictions,
@@ -84,6 +84,6 @@ def _bootstrap_covariance(prepared: Prepared, resampled: np.ndarray) -> Covarian
         f"bootstrap of both stages by {groups.name} ({counted(groups.n_levels, 'cluster')}), "
         f"{draws:,} draws"
     )
-    df = min(groups.n_levels, draws) - 1  # few draws leave the variance as unsure as few groups do
+    df = degrees_of_freedom(min(groups.n_levels, draws))  # few draws count like few clusters
     matrix = np.atleast_2d(np.cov(resampled.T))
     return Covariance(matrix, "bootstrap", f"{description}; t tests with {df:,} df", df)

@@ -20,6 +20,26 @@ _PLUG_IN_DRAWS = 100
 
 @dataclass(frozen=True, eq=False)
 class Options:
+    """The options of `model="slcf"`.
+
+    Parameters
+    ----------
+    score : {"orthogonal", "plug_in"}
+        Use the learned first stage as an instrument, or its error as a control function in each
+        fold, as the paper's Algorithm 1 does.
+    learner : str, estimator or list
+        A built-in learner's name, a scikit-learn estimator, or a list of them to stack. "paper" is
+        the paper's library.
+    n_folds : int
+        The number of folds, which hold whole units or clusters.
+    n_rep : int
+        How many times the split into folds is repeated.
+    folds : Series, dict, list or DataFrame, optional
+        Each unit's fold, in place of a random split; several of them for repetitions.
+    n_bootstrap : int, optional
+        Draws of the bootstrap of both stages: by default 100 for "plug_in" and none otherwise.
+    """
+
     score: str = "orthogonal"
     learner: Any = "auto"
     n_folds: int = 5

@@ -35,7 +35,7 @@ class Prepared:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (INTERCEPT,) * self.sample.transform.trend + self.sample.names
+        return (INTERCEPT, *self.sample.names) if self.sample.transform.trend else self.sample.names
 
     def sandwich(self, vcov: Vcov, ssc: str | None) -> Sandwich:
         return sandwich_on(self.design, self.sample.equation.absorber, vcov, ssc)

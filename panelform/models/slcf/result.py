@@ -18,10 +18,10 @@ from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.vcov import Bootstrap, Vcov
 from panelform.inference.wald import wald_statistic
-from panelform.models.slcf.cautions import identification_remark, instrument_cautions, leak_cautions
 from panelform.models.slcf.comparison import read_estimates, within_estimates
 from panelform.models.slcf.first_stage import FirstStage, describe, first_stage_statistics
 from panelform.models.slcf.learning import Learner, Predictions
+from panelform.models.slcf.notes import identification_notes, instrument_notes, leak_notes
 from panelform.models.slcf.prepare import Prepared
 from panelform.models.slcf.scores import by_repetition, control_function_fit, two_stage
 from panelform.models.slcf.strength import Baseline, overlap_factor
@@ -42,7 +42,7 @@ _LABELS = {
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class EndogeneityTest(HypothesisTest):
-    """With each control function's coefficient, and its standard error."""
+    """A test that also holds the control functions' coefficients (`params`) and errors (`bse`)."""
 
     params: pd.Series
     bse: pd.Series
@@ -59,7 +59,18 @@ class EndogeneityTest(HypothesisTest):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SLCFResult(Result):
-    """Residuals are the transformed structural equation's, so they include the control function."""
+    """A super learner control function fit, as `fit(..., model="slcf")` returns it.
+
+    Residuals are the transformed structural equation's, so they include the control function.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> df = pf.simulate.slcf_panel(n_units=200)
+    >>> result = pf.fit("y ~ [x1 ~ z] + x2 | fd", df, learner="lasso", n_rep=1)
+    >>> round(float(result.params["x1"]), 1)
+    1.0
+    """
 
     prepared: Prepared
     learner: Learner
@@ -71,11 +82,12 @@ class SLCFResult(Result):
 
     @property
     def first_stage(self) -> FirstStage:
+        """The first stage's `statistics`, learner `weights`, `fitted` values and `instrument`."""
         return describe(self.prepared, self.predictions, self._statistics)
 
     @property
     def endogeneity_test(self) -> EndogeneityTest:
-        """That the control functions' coefficients are zero."""
+        """The test that the control functions' coefficients, its `params`, are zero."""
         rho, names, width = self.control_coefficients, self._endogenous, len(self.names)
         if np.isnan(rho).any():
             raise NotDefinedError("The first stage is exact, so there is no control function.")
@@ -134,8 +146,16 @@ class SLCFResult(Result):
     def anderson_rubin(self, value: Any = 0.0) -> HypothesisTest:
         """Test the endogenous coefficients, however weak the learned instrument.
 
-        `value` is one number for all of them, one for each, or a dict from term to number. The
-        first use of this or of `anderson_rubin_set` runs the learners again.
+        The first use of this or of `anderson_rubin_set` runs the learners again.
+
+        Parameters
+        ----------
+        value : float, sequence or dict
+            The null: one number for all endogenous terms, one for each, or a dict by term.
+
+        Returns
+        -------
+        HypothesisTest
         """
         names = self._endogenous
         null = read_null(value, names)
@@ -150,7 +170,18 @@ class SLCFResult(Result):
         )
 
     def anderson_rubin_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
-        """The confidence set from that test, as intervals: unbounded if the instrument is weak."""
+        """The values of the one endogenous coefficient that `anderson_rubin` accepts.
+
+        Parameters
+        ----------
+        alpha : float
+            The test's level; 0.05 gives a 95% set.
+
+        Returns
+        -------
+        list of (float, float)
+            Disjoint intervals, unbounded if the instrument is weak.
+        """
         check_level(alpha)
         if len(self._endogenous) > 1:
             raise ModelError(
@@ -162,7 +193,19 @@ class SLCFResult(Result):
     def plot(
         self, term: str | None = None, instrument: str | None = None, *, ax: Axes | None = None
     ) -> Axes:
-        """The learned first stage of `term` against `instrument`; by default the first of each."""
+        """Draw the learned first stage against an instrument, beside the data and a line.
+
+        Parameters
+        ----------
+        term, instrument : str, optional
+            The endogenous term and the instrument; by default the first of each.
+        ax : matplotlib Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
         from panelform.models.slcf.plot import plot_first_stage
 
         return plot_first_stage(self.prepared, self.predictions, term, instrument, ax)
@@ -170,18 +213,17 @@ class SLCFResult(Result):
     def with_vcov(self, vcov: Any, ssc: str | None = None) -> Self:
         """The same estimates under another covariance, which also judges the instruments anew."""
         changed = super().with_vcov(vcov, ssc)
-        cautions = instrument_cautions(
-            self.prepared, changed._statistics, self.orthogonal, self.baseline
-        )
-        cautions += leak_cautions(self.prepared, changed._sandwich)
-        # A doubt that comes back with other figures has been warned of already.
-        known = {remark.partition(":")[0] for remark in self.remarks}
-        for caution in cautions:
-            if caution.partition(":")[0] not in known:
-                warn(caution)
-        return replace(changed, remarks=(*cautions, *identification_remark(self.prepared)))
+        notes = instrument_notes(self.prepared, changed._statistics, self.orthogonal, self.baseline)
+        notes += leak_notes(self.prepared, changed._sandwich)
+        # A note that comes back with other figures has been warned of already.
+        known = {note.partition(":")[0] for note in self.remarks}
+        for note in notes:
+            if note.partition(":")[0] not in known:
+                warn(note)
+        return replace(changed, remarks=(*notes, *identification_notes(self.prepared)))
 
     def to_dict(self) -> dict[str, Any]:
+        """The estimates and the first stage's statistics, in types that JSON holds."""
         stage = self.first_stage
         found = {
             "score": self.call.options.score,

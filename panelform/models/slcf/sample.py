@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from panelform.inference.least_squares import LeastSquares, least_squares
+from panelform.inference.resampling import draw_clusters
 from panelform.inference.triangular import column_norms
 from panelform.learn import Transform
 from panelform.panel import Absorber, Factor
@@ -102,7 +103,7 @@ class Sample:
     def resampled(self, rng: np.random.Generator) -> Sample:
         """Groups drawn with replacement. Copies stay in one group and fold, so none leaks."""
         count = int(self.groups.max()) + 1
-        times = np.bincount(rng.integers(count, size=count), minlength=count)[self.groups]
+        times = np.bincount(draw_clusters(count, rng), minlength=count)[self.groups]
         copies = [np.flatnonzero(times > copy) for copy in range(times.max())]
         unit, previous, rows = self.transform.unit, self.transform.previous, np.concatenate(copies)
         # Each copy is a unit of its own, and is differenced against its own rows.

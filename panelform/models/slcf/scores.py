@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from panelform.errors import ModelError, PanelformError, listing, warn
+from panelform.errors import ModelError, listing
 from panelform.inference.least_squares import COLLINEAR, LeastSquares, least_squares
+from panelform.inference.resampling import Draws, run_draws
 from panelform.models.slcf.learning import Learner, Predictions, less_effects
 from panelform.models.slcf.sample import Sample
-from panelform.parallel import parallel_map, spawn_seeds
 
 _BOOTSTRAP_STREAM = 3
 
@@ -81,7 +81,7 @@ def _one_fold(sample: Sample, residuals: np.ndarray, held: np.ndarray, fold: int
     control = less_effects(part.transform, residuals[held[sample.transform.rows]])
     equation = equation.beside(control, equation.scale[equation.endogenous])
     fit = least_squares(equation.y, equation.x, weights=equation.weights, scale=equation.scale)
-    names = ["Intercept"] * part.transform.trend + list(sample.names)
+    names = ["Intercept", *sample.names] if part.transform.trend else list(sample.names)
     vital = [*equation.endogenous, *range(len(names), equation.x.shape[1])]
     names += [f"the control function of {name}" for name in sample.target_names]
     if lost := [names[j] for j, why in fit.dropped.items() if j in vital or why == COLLINEAR]:
@@ -95,30 +95,21 @@ def _one_fold(sample: Sample, residuals: np.ndarray, held: np.ndarray, fold: int
     return coefficients
 
 
-def bootstrap(sample: Sample, learner: Learner, score: str, draws: int) -> np.ndarray:
+def bootstrap(sample: Sample, learner: Learner, score: str, draws: int) -> Draws:
     """A row of `estimates` for each draw of whole groups that could be fitted."""
-    found = parallel_map(
-        _draw,
+    return run_draws(
+        _one_draw,
         (sample, learner, score),
-        spawn_seeds(learner.seed, draws, _BOOTSTRAP_STREAM),
+        draws,
+        learner.seed,
+        way_out="Use fewer folds or terms, or the default score's sandwich errors.",
+        stream=_BOOTSTRAP_STREAM,
         n_jobs=learner.n_jobs,
         progress=learner.progress,
-        label="bootstrap",
     )
-    usable = [row for row in found if not isinstance(row, str)]
-    if len(usable) < draws:
-        first = next(row for row in found if isinstance(row, str))
-        problem = f"{draws - len(usable)} of {draws} bootstrap draws could not be fitted"
-        if len(usable) < max(draws / 2, 2):
-            raise ModelError(f"{problem}. The first failure: {first}")
-        warn(f"{problem}, so the errors may be too small. The first failure: {first}")
-    return np.array(usable)
 
 
-def _draw(shared: tuple[Sample, Learner, str], seed: int) -> np.ndarray | str:
+def _one_draw(shared: tuple[Sample, Learner, str], seed: int) -> np.ndarray:
     sample, learner, score = shared
     drawn = sample.resampled(np.random.default_rng(seed))
-    try:
-        return estimates(replace(learner, seed=seed).first_stage(drawn), score)
-    except PanelformError as error:
-        return str(error)
+    return estimates(replace(learner, seed=seed).first_stage(drawn), score)

@@ -18,7 +18,7 @@ from panelform.models.slcf.sample import Sample
 from panelform.panel import Factor
 
 _MOST_LEFT_OUT = 5
-_STRAIGHT = ("mean", "linear", "ridge")  # they find nothing beyond the controls as typed
+_LINEAR_LEARNERS = ("mean", "linear", "ridge")  # they find nothing beyond the controls as typed
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +56,15 @@ def fit_baseline(sample: Sample, learner: Learner, fit: LeastSquares) -> Baselin
     """The user's estimators see only the paper's inputs, so the default library stands in."""
     equation = sample.equation
     instrument = full = fit.unweighted(fit.instruments)
-    # Shared weights flatter the controls a little, which errs on the side of a warning.
+    # Weights fitted on all folds favour the controls a little, which errs on the side of a warning.
     learner = replace(learner, nested=False)
     if not learner.is_built_in:
         learner = replace(learner, members=Options().members)
         full = learner.first_stage(sample).pooled_instrument()
     widened = equation
-    if sample.controls.size and any(member.name not in _STRAIGHT for member in learner.members):
+    if sample.controls.size and any(
+        member.name not in _LINEAR_LEARNERS for member in learner.members
+    ):
         alone = learner.predict(sample, sample.controls, sample.targets, sample.target_names)
         widened = equation.beside(alone.pooled_instrument(), equation.scale[equation.endogenous])
     without = weighted(widened.unexplained(), equation.weights)

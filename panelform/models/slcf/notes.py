@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import PanelformError, counted, listing
-from panelform.estimation.cross_fitted import built_from
+from panelform.estimation.lagged_outcome import shifts_of
 from panelform.formula import Formula
 from panelform.inference.covariance import Covariance
 from panelform.inference.distributions import critical_value
@@ -20,74 +20,75 @@ from panelform.panel import Factor
 
 _ADDS_SOMETHING = 0.01  # the level of the test that the instruments add to the controls
 _DISAGREES = 0.001  # the level at which flexible controls are said to change the estimate
-_SHRUNK = 1.0  # standard errors between the two scores at which the plug-in one is doubted
+_SHRUNK = 1.0  # standard errors between the two scores at which the gap is noted
 
 
-def instrument_cautions(
+def instrument_notes(
     prepared: Prepared, statistics: pd.DataFrame, fit: LeastSquares, baseline: Baseline
 ) -> list[str]:
-    """Doubts under either score. The first stage's `statistics` depend on the covariance."""
-    strength = _strength_cautions(statistics) or _shape_caution(prepared, fit, baseline)
-    return _feedback_caution(prepared.design.formula) + strength
+    """What either score warns of. The first stage's `statistics` depend on the covariance."""
+    strength = _strength_notes(statistics) or _shape_notes(prepared, fit, baseline)
+    return _feedback_notes(prepared.design.formula) + strength
 
 
-def _feedback_caution(formula: Formula) -> list[str]:
+def _feedback_notes(formula: Formula) -> list[str]:
     """A lag of the outcome or of an endogenous term is at best predetermined."""
     sources = [[formula.outcome], *(term.variables for term in formula.endogenous)]
-    shifted = built_from(sources, (*formula.exogenous, *formula.instruments))
-    caution = (
+    terms = (*formula.exogenous, *formula.instruments)
+    shifted = dict.fromkeys(name for source in sources for name in shifts_of(source, terms))
+    note = (
         "SLCF needs strictly exogenous instruments and controls, which another period's value of "
         f"the outcome or of an endogenous term seldom is: {listing(shifted)}. For a dynamic "
         'equation use model="gmm".'
     )
-    return [caution] * bool(shifted)
+    return [note] if shifted else []
 
 
-def _strength_cautions(statistics: pd.DataFrame) -> list[str]:
-    cautions = []
+def _strength_notes(statistics: pd.DataFrame) -> list[str]:
+    notes = []
     for name, row in statistics.items():
         if row["f_learned"] < WEAK_F:
-            cautions.append(
+            notes.append(
                 f"The instruments are weak or irrelevant for {name}: the learned first stage has "
                 f"F = {row['f_learned']:.3g}, below {WEAK_F}. The estimate and its interval can "
                 "mislead; the Anderson-Rubin test stays valid."
             )
         elif row["added_pvalue"] > _ADDS_SOMETHING or row["added_f"] < WEAK_F:
-            cautions.append(
+            notes.append(
                 f"The instruments are weak or irrelevant for {name}: they add little or nothing to "
                 f"what the controls alone predict (p = {row['added_pvalue']:.2g}, F = "
                 f"{row['added_f']:.3g}). Any strength comes from nonlinearity in the controls, so "
                 "the estimate rests on their being exactly linear in the outcome's equation."
             )
-    return cautions
+    return notes
 
 
-def _shape_caution(prepared: Prepared, fit: LeastSquares, baseline: Baseline) -> list[str]:
+def _shape_notes(prepared: Prepared, fit: LeastSquares, baseline: Baseline) -> list[str]:
     if baseline.flexible is None:
         return []
     gaps = disagreement(fit, baseline.flexible, prepared.groups)
     limit = critical_value(_DISAGREES, prepared.groups.n_levels - 1)
     moved = [n for n, gap in zip(prepared.sample.target_names, gaps, strict=True) if gap > limit]
-    caution = (
+    note = (
         f"The estimate for {listing(moved)} changes when the controls may enter the outcome's "
         "equation in any shape. They seem not to be linear there, which biases SLCF. Add the "
         "missing terms, or report the row 'flexible controls' of `comparison`."
     )
-    return [caution] * bool(moved)
+    return [note] if moved else []
 
 
-def leak_cautions(prepared: Prepared, sandwich: Sandwich) -> list[str]:
+def leak_notes(prepared: Prepared, sandwich: Sandwich) -> list[str]:
     """Clusters of whole units that were named too late for the folds to keep them whole."""
     return [
         f"The estimate may be biased toward OLS, since folds split {cluster.name}: its units share "
         "an instrument or control in each period, by which a learner can memorise their common "
         f'shocks. Fit again with vcov="~{cluster.name}".'
         for cluster in prepared.split_clusters(sandwich)
-        if prepared.design.unit.is_nested_in(cluster) and _marks_shocks(prepared, cluster)
+        if prepared.design.unit.is_nested_in(cluster) and _identifies_shocks(prepared, cluster)
     ]
 
 
-def _marks_shocks(prepared: Prepared, cluster: Factor) -> bool:
+def _identifies_shocks(prepared: Prepared, cluster: Factor) -> bool:
     """Whether some input varies by cluster and period only, where no effect absorbs the shocks."""
     sample, rows = prepared.sample, prepared.sample.transform.rows
     try:
@@ -104,26 +105,26 @@ def _marks_shocks(prepared: Prepared, cluster: Factor) -> bool:
     )
 
 
-def binary_caution(prepared: Prepared) -> list[str]:
+def binary_notes(prepared: Prepared) -> list[str]:
     columns = zip(prepared.sample.target_names, prepared.sample.targets.T, strict=True)
     binary = [name for name, values in columns if len(np.unique(values)) <= 2]
-    caution = (
+    note = (
         f"score='plug_in' assumes a continuous endogenous term with an additive error, but "
         f"{listing(binary)} is binary. The default, score='orthogonal', does not need that."
     )
-    return [caution] * bool(binary)
+    return [note] if binary else []
 
 
-def identification_remark(prepared: Prepared) -> list[str]:
+def identification_notes(prepared: Prepared) -> list[str]:
     have, need = prepared.instruments.n_columns, len(prepared.sample.endogenous)
-    remark = (
+    note = (
         f"With {counted(have, 'instrument')} for {need} endogenous terms, only the differing "
         "shapes of their first stages tell the effects apart."
     )
-    return [remark] * (have < need)
+    return [note] if have < need else []
 
 
-def shrinkage_remark(
+def shrinkage_notes(
     prepared: Prepared, found: np.ndarray, fit: LeastSquares, covariance: Covariance
 ) -> list[str]:
     places = fit.endogenous
@@ -131,8 +132,8 @@ def shrinkage_remark(
         np.square(found[places] - fit.coef[places]) > _SHRUNK * covariance.matrix[places, places]
     )
     values = (f"{prepared.names[j]} {fit.coef[j]:.4g}" for j in np.array(places)[apart])
-    remark = (
+    note = (
         f"The orthogonal score gives {listing(values)}, more than a standard error away. The "
         "plug-in score inherits any shrinkage of the first stage, which its errors do not show."
     )
-    return [remark] * bool(apart.any())
+    return [note] if apart.any() else []
