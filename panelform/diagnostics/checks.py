@@ -44,7 +44,7 @@ def equation_of(
             f"{result.model_name} model."
         )
     equation = result.equation
-    if equation.restored is not None:
+    if equation.has_overall_intercept:
         raise ModelError(f"{test} needs the within fit itself, not its with_intercept() form.")
     if equation.estimator not in estimators:
         raise ModelError(f"{test} needs {wanted}; received {_KINDS[equation.estimator]}.")

@@ -16,7 +16,6 @@ from panelform.diagnostics.serial_words import (
 )
 from panelform.errors import DataError, ModelError, check_choice, check_count
 from panelform.inference.least_squares import least_squares
-from panelform.models.linear.as_in_plm import AsInPlm
 from panelform.models.linear.equation import Equation
 from panelform.results import HypothesisTest, Result
 from panelform.results.hypothesis import chi2_test, f_test, upper_tail
@@ -37,7 +36,7 @@ def breusch_godfrey(
     check_count("order", order, 1)
     if order >= equation.df_resid:
         raise DataError(f"order= must be below the {equation.df_resid:,} residual df; got {order}.")
-    fit = AsInPlm(equation).least_squares() if as_plm else equation.fit
+    fit = result.as_in_plm.least_squares() if as_plm else equation.fit
     lags = [earlier_rows(equation.panel, lag, "stacked" * as_plm) for lag in range(1, order + 1)]
     is_demeaned = equation.absorber is not None or sum_to_zero(
         fit.resid, equation.panel.unit, fit.weights
@@ -75,7 +74,7 @@ def durbin_watson(
     as_plm = follows_plm(convention)
     equation = equation_of(result, "The Durbin-Watson test", ON_CELLS, instruments=False)
     check_choice("alternative", alternative, ("positive", "negative", "two_sided"))
-    fit = AsInPlm(equation).least_squares() if as_plm else equation.fit
+    fit = result.as_in_plm.least_squares() if as_plm else equation.fit
     if exact and len(fit.y) > _MOST_EXACT:
         raise ModelError(f"exact=True is for at most {_MOST_EXACT:,} rows; leave it out.")
     pairs = links(earlier_rows(equation.panel, 1, "stacked" * as_plm))
