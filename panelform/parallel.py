@@ -66,9 +66,13 @@ def parallel_map(
     if _inside_task.get():
         return [function(shared, task) for task in tasks]
     outcomes = _outcomes(_Work(function, shared), tasks, n_jobs)
-    if progress is not None and not progress:
+    is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    if not (is_watched if progress is None else progress):
         return list(outcomes)
-    return list(_with_progress(outcomes, len(tasks), label, forced=bool(progress)))
+    from tqdm import tqdm
+
+    delay = 0 if progress else _SECONDS_BEFORE_PROGRESS
+    return list(tqdm(outcomes, total=len(tasks), desc=label, delay=delay, leave=False))
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ class _Work:
 
     function: Callable[[Any, Any], Any]
     shared: Any
-    home: int = field(default_factory=os.getpid)
+    parent_process: int = field(default_factory=os.getpid)
 
     def run(self, tasks: Sequence[Any]) -> list[Any]:
         token = _inside_task.set(True)
@@ -97,14 +101,14 @@ def _outcomes(work: _Work, tasks: Sequence[Any], n_jobs: int | None) -> Iterator
         n_jobs = configured_jobs if dask_client is None else -1
     done = 0
     if n_jobs in (None, 1) or len(tasks) == 1:
-        may_hand_over = n_jobs is None and joblib.cpu_count() > 1
+        may_start_workers = n_jobs is None and joblib.cpu_count() > 1
         started = time.perf_counter()
         for done, task in enumerate(tasks, 1):
             yield from work.run([task])
             # The first second also pays for imports, and says little of the pace.
             pace = (time.perf_counter() - started - _SECONDS_OF_IMPORTS) / done
             left = len(tasks) - done
-            if may_hand_over and left > 1 and pace * left > _SECONDS_WORTH_WORKERS:
+            if may_start_workers and left > 1 and pace * left > _SECONDS_WORTH_WORKERS:
                 break
     if done == len(tasks):
         return
@@ -128,17 +132,13 @@ def _on_dask(client: Any, work: _Work, batches: list[_Batch]) -> Iterator[Any]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # Each worker fetches this once. Unlike scattered data, it is made again if it is lost.
-        placed = client.submit(_unchanged, work, pure=False)
-    futures = [client.submit(batch, placed, pure=False) for batch in batches]
+        sent = client.submit(lambda unchanged: unchanged, work, pure=False)
+    futures = [client.submit(batch, sent, pure=False) for batch in batches]
     try:
         for future in futures:
             yield future.result()
     finally:
-        client.cancel([*futures, placed])
-
-
-def _unchanged(work: _Work) -> _Work:
-    return work
+        client.cancel([*futures, sent])
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ class _Batch:
 
     def __call__(self, work: _Work) -> tuple[list[Any], list[Any]]:
         """The outcomes with their warnings, which would be lost in another process."""
-        if os.getpid() == work.home:
+        if os.getpid() == work.parent_process:
             return work.run(self.tasks), []
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", UserWarning)
@@ -166,12 +166,3 @@ def _thread_pools(n_modules: int) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
-
-
-def _with_progress(outcomes: Iterator[Any], total: int, label: str, forced: bool) -> Iterator[Any]:
-    if not (forced or sys.stderr.isatty() or "ipykernel" in sys.modules):
-        return outcomes
-    from tqdm import tqdm
-
-    delay = 0 if forced else _SECONDS_BEFORE_PROGRESS
-    return iter(tqdm(outcomes, total=total, desc=label, delay=delay, leave=False))

@@ -8,11 +8,10 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
-from panelform import PanelformError
 from panelform.cli.arguments import READ_OPTIONS, UsageError, parse_arguments
 from panelform.cli.commands import COMMANDS
+from panelform.errors import PanelformError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,37 +22,33 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             print(COMMANDS[arguments.command](arguments), flush=True)
     except SystemExit as done:  # --help and --version
         return int(done.code or 0)
-    except UsageError as error:
-        return _report("error", error, 2)
     except BrokenPipeError:  # as in `panelform ... | head`; Python would flush again on exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (PanelformError, OSError) as error:
-        return _report("error", error, 1)
+    except (UsageError, PanelformError, OSError) as error:
+        _say("error", error)
+        return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
-        return _report("error", "interrupted", 130)
+        _say("error", "interrupted")
+        return 130
     except Exception as error:
         if os.environ.get("PANELFORM_TRACEBACK"):
             raise
         hint = "Set PANELFORM_TRACEBACK=1 to see where."
-        return _report("internal error", f"{type(error).__name__}: {error}. {hint}", 1)
+        _say("internal error", f"{type(error).__name__}: {error}. {hint}")
+        return 1
     return 0
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    _report("warning", message, 0)
-
-
-def _report(kind: str, problem: object, status: int) -> int:
+def _say(kind: str, problem: object) -> None:
     print(f"panelform: {kind}: {_one_line(str(problem))}", file=sys.stderr)
-    return status
 
 
 def _one_line(message: str) -> str:
-    """Marks stand in for the carets under a formula, and flags for the options of pf.read."""
+    """Put >> << round the spot that carets pointed at, and name the flags for pf.read's options."""
     if pointed := re.fullmatch(r"(.*)\n\n    (.*)\n    ( *)(\^+)", message, re.S):
         problem, line, indent, carets = pointed.groups()
         start, end = len(indent), len(indent) + len(carets)

@@ -7,14 +7,15 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-import panelform as pf
-from panelform.api.registry import get_model
+from panelform import __version__
+from panelform.api.registry import get_model, list_models
 
 FIT_OPTIONS = ("index", "vcov", "ssc", "weights", "subset", "periods", "seed", "n_jobs")
 READ_OPTIONS = ["sheet", "encoding", "sep", "decimal", "header", "names", "na_values", "text"]
 READ_OPTIONS += ["dayfirst", "labels"]
 _FORMATS = ("text", "json", "csv", "markdown", "latex", "html")
 _WORDS = {"true": True, "false": False, "none": None}
+_PURPOSE = "Panel-data models from one R-style formula."
 _FORMULA = 'outcome ~ terms | effects, in quotes: "y ~ x1 + x2 | id + t"'
 _DATA = "a file (CSV, Excel, Stata, R, Parquet, Feather) or the name of a bundled data set"
 _EXAMPLES = """\
@@ -46,11 +47,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
-    parser = _Parser(prog="panelform", description=pf.__doc__, epilog=_EXAMPLES)
-    parser.add_argument("--version", action="version", version=f"panelform {pf.__version__}")
+    parser = _Parser(prog="panelform", description=_PURPOSE, epilog=_EXAMPLES)
+    parser.add_argument("--version", action="version", version=f"panelform {__version__}")
     commands = _add_commands(parser)
-    if not words:
-        words = ["--help"]
+    words = words or ["--help"]
     words, options = _split(words, commands[words[0]]) if words[0] in commands else (words, {})
     arguments = parser.parse_args(words)
     arguments.options = options
@@ -82,9 +82,7 @@ def _add_commands(parser: _Parser) -> dict[str, _Parser]:
     for each in (fit, explain, describe):
         _add_data_options(each)
     translate = command("translate", "turn a plm, fixest or xtdml call into pf.fit", _FORMATS[:2])
-    translate.add_argument(
-        "text", nargs="?", default="-", help="R text, an .R file, or - for stdin"
-    )
+    translate.add_argument("text", nargs="?", default="-", help="R text, an .R file, or - (stdin)")
     datasets = command("datasets", "list the bundled panels, or show one", _FORMATS[:3])
     datasets.add_argument("name", nargs="?", help="describe this one; --format csv prints its rows")
     return group.choices
@@ -121,7 +119,7 @@ def _add_data_options(parser: _Parser) -> None:
 
 def _models_help() -> str:
     lines = ["", "models and their options (write --name VALUE; a list as 0,0.5,1):"]
-    for name, description in pf.list_models().items():
+    for name, description in list_models().items():
         flags = " ".join(f"--{option}" for option in get_model(name).option_names)
         for first, text in ((f"  {name}", description), ("", flags.replace("_", "-"))):
             wrapper = textwrap.TextWrapper(79, f"{first:<17} ", " " * 18, break_on_hyphens=False)
@@ -130,7 +128,7 @@ def _models_help() -> str:
 
 
 def _split(words: Sequence[str], command: _Parser) -> tuple[list[str], dict[str, Any]]:
-    """The words for argparse, and the model's own options, which only the model knows."""
+    """Separate the flags that argparse knows from the model's options, which the model checks."""
     left, plain, options = list(words), [], {}
     while left:
         word = left.pop(0)

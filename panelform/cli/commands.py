@@ -6,6 +6,7 @@ import dataclasses
 import inspect
 import json
 import os
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable
@@ -14,15 +15,20 @@ from typing import Any
 
 import pandas as pd
 
-import panelform as pf
+from panelform import api, datasets, io
 from panelform.cli.arguments import FIT_OPTIONS, READ_OPTIONS, UsageError
+from panelform.compat.translate import translate
+from panelform.errors import PanelformError
+from panelform.results.table import table
+from panelform.tools.describe import describe
+from panelform.tools.plot_panel import plot_panel
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 
-def fit(arguments: Namespace) -> str:
+def _fit(arguments: Namespace) -> str:
     _prepare_plot(arguments.plot)
-    result = pf.fit(arguments.formula, _data(arguments), arguments.model, **_options(arguments))
+    result = api.fit(arguments.formula, _data(arguments), arguments.model, **_options(arguments))
     alpha = arguments.alpha
     if arguments.plot:
         draws_intervals = {"alpha", "kwargs"} & set(inspect.signature(result.plot).parameters)
@@ -35,46 +41,45 @@ def fit(arguments: Namespace) -> str:
     if arguments.format == "json":
         intervals = result.conf_int(alpha).T.to_dict("list")
         return _json(result.to_dict() | {"alpha": alpha, "conf_int": intervals})
-    return pf.table(result, arguments.format)
+    return table(result, arguments.format)
 
 
-def explain(arguments: Namespace) -> str:
-    told = pf.explain(arguments.formula, _data(arguments), arguments.model, **_options(arguments))
-    return _json(dataclasses.asdict(told)) if arguments.format == "json" else str(told)
+def _explain(arguments: Namespace) -> str:
+    plan = api.explain(arguments.formula, _data(arguments), arguments.model, **_options(arguments))
+    return _json(dataclasses.asdict(plan)) if arguments.format == "json" else str(plan)
 
 
-def describe(arguments: Namespace) -> str:
+def _describe(arguments: Namespace) -> str:
     _prepare_plot(arguments.plot)
     data, index = _data(arguments), getattr(arguments, "index", None)
-    description = pf.describe(data, index)
+    description = describe(data, index)
     if arguments.plot:
-        _save_plot(pf.plot_panel(data, arguments.treatment, index=index), arguments.plot)
+        _save_plot(plot_panel(data, arguments.treatment, index=index), arguments.plot)
     if arguments.format == "text":
         return str(description)
-    return (
-        _csv(description.variation) if arguments.format == "csv" else _json(description.to_dict())
-    )
+    is_csv = arguments.format == "csv"
+    return _csv(description.variation) if is_csv else _json(description.to_dict())
 
 
-def translate(arguments: Namespace) -> str:
+def _translate(arguments: Namespace) -> str:
     text = arguments.text
     if text == "-":
         text = sys.stdin.read()
     elif "(" not in text or os.path.isfile(text):
         text = Path(text).read_text(encoding="utf-8-sig", errors="replace")
-    python = pf.translate(text)
+    python = translate(text)
     is_json = arguments.format == "json"
     return _json({"code": python.code, "notes": python.notes}) if is_json else python
 
 
-def datasets(arguments: Namespace) -> str:
+def _datasets(arguments: Namespace) -> str:
     name, format = arguments.name, arguments.format
     if name is not None:
         if format == "csv":
-            return pf.datasets.load(name).to_csv(index=False, lineterminator="\n").rstrip("\n")
-        info = pf.datasets.info(name)
+            return datasets.load(name).to_csv(index=False, lineterminator="\n").rstrip("\n")
+        info = datasets.info(name)
         return _json(dataclasses.asdict(info)) if format == "json" else str(info)
-    titles = {name: pf.datasets.info(name).title for name in pf.datasets.names()}
+    titles = {name: datasets.info(name).title for name in datasets.names()}
     if format == "text":
         return "\n".join(f"{name:<13}{title}" for name, title in titles.items())
     listed = pd.DataFrame({"title": titles}).rename_axis("name")
@@ -82,7 +87,7 @@ def datasets(arguments: Namespace) -> str:
 
 
 COMMANDS: dict[str, Callable[[Namespace], str]] = {
-    command.__name__: command for command in (fit, explain, describe, translate, datasets)
+    run.__name__.lstrip("_"): run for run in (_fit, _explain, _describe, _translate, _datasets)
 }
 
 
@@ -97,7 +102,7 @@ def _options(arguments: Namespace) -> dict[str, Any]:
 def _data(arguments: Namespace) -> Any:
     """The path itself, so that only the columns in use are read, unless it comes with options."""
     options = _given(arguments, READ_OPTIONS)
-    return pf.read(arguments.data, **options) if options else arguments.data
+    return io.read(arguments.data, **options) if options else arguments.data
 
 
 def _prepare_plot(path: str | None) -> None:
@@ -111,7 +116,7 @@ def _prepare_plot(path: str | None) -> None:
     try:
         import matplotlib
     except ImportError:
-        raise pf.PanelformError("--plot needs matplotlib: pip install matplotlib") from None
+        raise PanelformError("--plot needs matplotlib: pip install matplotlib") from None
     matplotlib.use("agg")  # no window, and no display needed
 
 
@@ -127,7 +132,7 @@ def _save_plot(drawn: Any, path: str) -> None:
 
 def _csv(frame: pd.DataFrame) -> str:
     """An apostrophe keeps a spreadsheet from running a row's name as a formula."""
-    safe = frame.rename(index=lambda n: "'" * n.lstrip().startswith(tuple("=+-@")) + n)
+    safe = frame.rename(index=lambda name: f"'{name}" if re.match(r"\s*[-=+@]", name) else name)
     return safe.to_csv(lineterminator="\n").rstrip("\n")
 
 

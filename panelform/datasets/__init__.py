@@ -21,7 +21,33 @@ _FOLDER = Path(__file__).parent / "data"
 
 @dataclass(frozen=True, repr=False)
 class DatasetInfo:
-    """Where a bundled panel comes from and what its columns mean."""
+    """Where a bundled panel comes from and what its columns mean. `info` returns one.
+
+    Attributes
+    ----------
+    name : str
+        The name that `load` takes.
+    title : str
+        What the panel holds, in a line.
+    source : str
+        The package and data set from which it was copied.
+    citation : str
+        The publication to cite.
+    terms : str
+        The licence under which it is passed on.
+    index : tuple of str
+        The unit's and the period's columns.
+    columns : dict
+        Each column's meaning.
+    example : str
+        A fit to try on it.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> list(pf.datasets.info("grunfeld").columns)
+    ['firm', 'year', 'inv', 'value', 'capital']
+    """
 
     name: str
     title: str
@@ -52,14 +78,42 @@ class DatasetInfo:
 
 
 def names() -> list[str]:
-    """The names that `load` takes."""
+    """List the bundled panels.
+
+    Returns
+    -------
+    list of str
+        The names that `load` and `info` take, in alphabetical order.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> "grunfeld" in pf.datasets.names()
+    True
+    """
     return sorted(_catalog()["datasets"])
 
 
 def load(name: str) -> pd.DataFrame:
-    """A fresh copy of a bundled panel. The name may be in any case: "Grunfeld", "grunfeld".
+    """Load a fresh copy of a bundled panel.
 
-    Its `attrs["panel_index"]` names the unit and the period, so fits need no `index=`.
+    Parameters
+    ----------
+    name : str
+        One of `names()`, in any case: "Grunfeld" or "grunfeld".
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its ``attrs["panel_index"]`` names the unit and the period, so fits need no ``index=``.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pf.datasets.load("grunfeld").head(2)
+       firm  year    inv   value  capital
+    0     1  1935  317.6  3078.5      2.8
+    1     1  1936  391.8  4661.7     52.6
     """
     name = _known(name)
     frame = _stored(name).copy()
@@ -68,7 +122,24 @@ def load(name: str) -> pd.DataFrame:
 
 
 def info(name: str) -> DatasetInfo:
-    """The source, citation, terms, index and column meanings of a bundled panel."""
+    """Describe a bundled panel.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`, in any case.
+
+    Returns
+    -------
+    DatasetInfo
+        Its source, citation, terms, index and the meanings of its columns.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pf.datasets.info("grunfeld").index
+    ('firm', 'year')
+    """
     name = _known(name)
     entry = _catalog()["datasets"][name]
     package = _catalog()["packages"][entry["package"]]
@@ -112,9 +183,8 @@ def _known(name: object) -> str:
 
 
 def _meaning(column: str, meanings: dict[str, str]) -> str:
-    if column in meanings:
-        return meanings[column]
-    return next(text for pattern, text in meanings.items() if fnmatchcase(column, pattern))
+    by_pattern = (text for pattern, text in meanings.items() if fnmatchcase(column, pattern))
+    return meanings.get(column) or next(by_pattern)
 
 
 def _two_columns(rows: dict[str, str]) -> str:

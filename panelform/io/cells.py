@@ -21,7 +21,7 @@ _SPREADSHEET_ERRORS = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?",
 MISSING = frozenset(
     ["", "NA", "N/A", "n/a", "NaN", "nan", "NaT", "<NA>", "NULL", ".", "..", *_SPREADSHEET_ERRORS]
 )
-# Among labels, these may well be labels.
+# These mean missing only among numbers or dates; in a column of text they are labels.
 MISSING_NUMBER = MISSING.union(
     ["na", "n.a.", "N.A.", "NAN", "null", "None", "...", "\u2026", ":", "-", "--", "\u2013"],
     ["\u2014", *(f".{letter}" for letter in ascii_lowercase)],
@@ -74,20 +74,20 @@ class _Column:
             return np.full(len(self.codes), np.nan)
         if all(cell.lower() in ("true", "false") for cell in cells):
             truths = pd.array([cell.lower() == "true" for cell in cells], dtype="boolean")
-            spread = self._spread(truths, places)
-            return spread if spread.isna().any() else spread.to_numpy(bool)
+            on_rows = self._on_rows(truths, places)
+            return on_rows if on_rows.isna().any() else on_rows.to_numpy(bool)
         numbers = self._numbers(cells, places)
         if numbers is not None:
-            return self._spread(numbers, places)
+            return self._on_rows(numbers, places)
         try:
             dates = parse_dates(cells, self.request.dayfirst)
         except BadDateError as bad:
             raise self._error(places[bad.position], bad.problem) from None
         if dates is not None:
-            return self._spread(dates.array, places)
+            return self._on_rows(dates.array, places)
         return self._labels(self._missing_labels(cells))
 
-    def _spread(self, values: Any, places: Sequence[int]) -> Any:
+    def _on_rows(self, values: Any, places: Sequence[int]) -> Any:
         """From a value for each of the distinct cells at `places` to one for each row."""
         source = np.full(len(self.cells), -1)
         source[places] = np.arange(len(places))
@@ -96,7 +96,7 @@ class _Column:
     def _labels(self, missing: set[str]) -> Any:
         places = [place for place, cell in enumerate(self.cells) if cell not in missing]
         labels = pd.Series([str(self.cells[place]) for place in places])
-        return self._spread(labels.to_numpy() if labels.dtype == object else labels.array, places)
+        return self._on_rows(labels.to_numpy() if labels.dtype == object else labels.array, places)
 
     def _missing_labels(self, cells: list[str]) -> set[str]:
         missing = {*MISSING, *self.request.na_values}

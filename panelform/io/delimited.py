@@ -21,7 +21,8 @@ from panelform.io.request import Request
 from panelform.io.streams import TextFile
 
 _SEPARATORS = "\t;|, "  # a tie goes to the first
-_TELLS_EXCEL = re.compile(r'"?sep=(.)"?\s*', re.I)
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.I)
+_NOT_DATA = re.compile(r"\s*(<(!doctype|html|\?xml|table)|version https://git-lfs)", re.I)
 # Before 3.1, pandas' default parser can be off in the last bit.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 
@@ -38,18 +39,18 @@ class _Body(TextFile):
 
     def __init__(self, request: Request, sep: str, width: int) -> None:
         super().__init__(request)
-        self._sep, self._width, self.may_have_far_fields = sep, width, False
+        self._sep, self._width, self.may_have_extra_fields = sep, width, False
 
     def read(self, size: int = -1) -> str:
         text = super().read(size) + next(self, "")  # whole lines
-        if self._sep == " " or self.may_have_far_fields:
+        if self._sep == " " or self.may_have_extra_fields:
             return text
         characters = np.frombuffer(text.encode(errors="replace"), np.uint8)
         is_sep, is_end = characters == ord(self._sep), characters == ord("\n")
         is_regular = np.count_nonzero(is_sep) == (self._width - 1) * np.count_nonzero(is_end)
         if not is_regular and (is_sep[1:] & is_sep[:-1]).any():
             lines = text.split("\n")
-            self.may_have_far_fields = any(line.count(self._sep) > self._width for line in lines)
+            self.may_have_extra_fields = any(line.count(self._sep) > self._width for line in lines)
         return text
 
 
@@ -91,14 +92,12 @@ def read(request: Request) -> pd.DataFrame:
 def _read_head(request: Request) -> _Head:
     with TextFile(request) as file:
         lines = list(islice(file, SAMPLE_ROWS + (request.header or 0)))
-    if lines and re.match(
-        r"\s*(<(!doctype|html|\?xml|table)|version https://git-lfs)", lines[0], re.I
-    ):
+    if lines and _NOT_DATA.match(lines[0]):
         raise request.error("this is a web page or a pointer, not the data. Download it again.")
-    told = _TELLS_EXCEL.fullmatch(lines[0]) if lines else None
-    if told:
+    named = _SEPARATOR_LINE.fullmatch(lines[0]) if lines else None
+    if named:
         lines[0] = "\n"
-    sep = request.sep or (told[1] if told else max(_SEPARATORS, key=lambda s: _score(lines, s)))
+    sep = request.sep or (named[1] if named else max(_SEPARATORS, key=lambda s: _score(lines, s)))
     reader = _rows(lines, sep)
     rows, ends = [], [0]
     for row in reader:
@@ -192,22 +191,22 @@ def _read_body(
                 f"the text is not UTF-8 and was read as Windows-1252: {file.guessed_word!r}. "
                 "If that is misspelt, name the encoding: pf.read(path, encoding='cp1251')."
             )
-        if file.may_have_far_fields:
-            _warn_of_far_fields(head, request)
+        if file.may_have_extra_fields:
+            _warn_of_extra_fields(head, request)
     return {field: frame[f"f{field}"].to_numpy() for field in fields}
 
 
-def _warn_of_far_fields(head: _Head, request: Request) -> None:
-    """A value beyond an empty extra field may be a remark in the margin, or a shifted cell."""
+def _warn_of_extra_fields(head: _Head, request: Request) -> None:
+    """A value beyond an empty extra field may be a comment in the margin, or a shifted cell."""
     width = len(head.layout.names)
     with TextFile(request) as file, suppress(csv.Error):  # a cell too long for this module
         rows = _rows(islice(file, head.lines_above, None), head.sep)
         for number, row in enumerate(rows, start=head.layout.start + 1):
-            if len(row) > width and (far := "".join(row[width:]).strip()):
+            if len(row) > width and (extra := "".join(row[width:]).strip()):
                 if not row[width].strip():  # else the row is refused
                     request.warn(
-                        f"row {number} holds {far[:40]!r} beyond the {width} named columns, which "
-                        f"was left out. If a value there contains {head.sep!r}, the row's cells "
-                        "are shifted: put quotes around that value."
+                        f"row {number} holds {extra[:40]!r} beyond the {width} named columns, "
+                        f"which was left out. If a value there contains {head.sep!r}, the row's "
+                        "cells are shifted: put quotes around that value."
                     )
                 return

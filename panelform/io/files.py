@@ -53,23 +53,51 @@ def read(
 
     Parameters
     ----------
-    columns : read only these; names that the file lacks are ignored.
-    sheet : the sheet of a workbook or the data frame of an RData file, by name or position.
-    encoding, sep : the encoding and the separator of a text file.
-    decimal : "." or ","; the other one may then group thousands.
-    header : the row that holds the column names, counted from 1.
-    names : the column names, for a file that has none.
-    na_values : more spellings of a missing value, such as ["refused", -99] or {"age": [-99]}.
-    text : columns to keep as text, whatever they look like.
-    dayfirst : whether 01/02/2024 is the first of February.
-    labels : False keeps the codes of Stata's labelled columns.
+    path : str or path
+        A local file.
+    columns : list of str, optional
+        Read only these. Names that the file lacks are ignored.
+    sheet : str or int, optional
+        The sheet of a workbook or the data frame of an RData file, by name or position.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1251".
+    sep : str, optional
+        The separator of a text file.
+    decimal : {".", ","}, optional
+        The decimal mark. The other one may then group thousands.
+    header : int, optional
+        The row that holds the column names, counted from 1.
+    names : list of str, optional
+        The column names, for a file that has none.
+    na_values : list or dict, optional
+        More spellings of a missing value, such as ``["refused", -99]`` or ``{"age": [-99]}``.
+    text : list of str, optional
+        Columns to keep as text, whatever they look like.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is the first of February.
+    labels : bool, default True
+        False keeps the codes of Stata's labelled columns.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table, with numbers, dates and truth values converted.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import panelform as pf
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "sales.csv"
+    >>> _ = path.write_text("shop;quarter;sales\\n007;2020Q1;1.234,5\\n007;2020Q2;-99\\n")
+    >>> pf.read(path, na_values=[-99])
+      shop quarter   sales
+    0  007  2020Q1  1234.5
+    1  007  2020Q2     NaN
     """
     for option in unknown:
         known = list(inspect.signature(read).parameters)[1:-1]
-        raise DataError(
-            f"read() has no option {option}=.{did_you_mean(option, known)} "
-            f"The options are {', '.join(known)}."
-        )
+        hint = f"{did_you_mean(option, known)} The options are {', '.join(known)}."
+        raise DataError(f"read() has no option {option}=.{hint}")
     by_column = na_values if isinstance(na_values, Mapping) else {}
     request = Request(
         _existing(path),
@@ -89,7 +117,7 @@ def read(
     with _plain_errors(request):
         reader = _reader(request)
         if reader not in (delimited, excel):
-            _warn_of_idle_options(request)
+            _warn_of_unused_options(request)
         return reader.read(request)
 
 
@@ -132,10 +160,8 @@ def _existing(path: Any) -> Path:
         return file
     folder = os.path.abspath(file.parent) if "\0" not in typed else ""
     neighbours = os.listdir(folder) if os.path.isdir(folder) and os.access(folder, os.R_OK) else []
-    raise DataError(
-        f"There is no file {file.name[:200]!r} in {folder[:200]}."
-        f"{did_you_mean(file.name, neighbours)}"
-    )
+    hint = did_you_mean(file.name, neighbours)
+    raise DataError(f"There is no file {file.name[:200]!r} in {folder[:200]}.{hint}")
 
 
 def _reader(request: Request) -> ModuleType:
@@ -162,7 +188,7 @@ def _reader(request: Request) -> ModuleType:
     return delimited
 
 
-def _warn_of_idle_options(request: Request) -> None:
+def _warn_of_unused_options(request: Request) -> None:
     for option in ("header", "names", "decimal", "na_values", "text", "dayfirst"):
         if getattr(request, option) not in (None, frozenset()):
             request.warn(

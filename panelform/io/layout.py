@@ -110,7 +110,11 @@ def _header_row(rows: Sequence[Row], filled: list[int], request: Request) -> int
     while at + 2 < len(filled) and _is_better_header(*(rows[p] for p in filled[at : at + 3])):
         at += 1
     if _is_data(rows[filled[at]]):
-        raise _no_header(filled[at], [cell for cell in rows[filled[at]] if cell], request)
+        cells = ", ".join(filter(None, rows[filled[at]]))[:60]
+        raise request.error(
+            f"row {filled[at] + 1} should hold the column names, but holds {cells}. Give them "
+            "with pf.read(path, names=[...]), or the number of their row with header=."
+        )
     return filled[at]
 
 
@@ -124,13 +128,6 @@ def _is_data(row: Row) -> bool:
     cells = [cell for cell in row if cell]
     n_decimals = sum(parse_number(cell) is not None and not cell.isdigit() for cell in cells)
     return n_decimals > 1 or not any(cell.isidentifier() or is_word(cell) for cell in cells)
-
-
-def _no_header(place: int, names: list[str], request: Request) -> Exception:
-    return request.error(
-        f"row {place + 1} should hold the column names, but holds {', '.join(names)[:60]}. Give "
-        "them with pf.read(path, names=[...]), or the number of their row with header=."
-    )
 
 
 def _is_better_header(current: Row, following: Row, data: Row) -> bool:

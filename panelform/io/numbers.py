@@ -74,5 +74,5 @@ def _split_sign(cell: str) -> tuple[int, str]:
 
 
 def marks_shown(numbers: Iterable[Number]) -> set[str]:
-    """The decimal marks that some of the numbers leave no doubt about."""
+    """The decimal marks of those numbers that can be read in only one way."""
     return {"." if n.comma is None else "," for n in numbers if n.point is None or n.comma is None}

@@ -72,10 +72,7 @@ class Request:
             return importlib.import_module(module)
         except ImportError:
             package = module.partition(".")[0].replace("_", "-")
-            raise self.error(
-                f"reading this file needs the package {package}. "
-                f"Install it with: pip install {package}"
-            ) from None
+            raise self.error(f"reading this file needs a package: pip install {package}") from None
 
 
 def as_strings(value: Any) -> tuple[str, ...]:

@@ -17,16 +17,7 @@ import pandas as pd
 from panelform.api import fit
 from panelform.api.registry import get_model
 from panelform.design import INTERCEPT
-from panelform.errors import (
-    ModelError,
-    PanelformError,
-    PanelformWarning,
-    check_count,
-    check_level,
-    counted,
-    listing,
-    warn,
-)
+from panelform.errors import ModelError, PanelformError, check_count, check_level, listing, warn
 from panelform.inference.distributions import critical_value
 from panelform.parallel import check_workers, parallel_map, spawn_seeds
 from panelform.results import Result
@@ -37,13 +28,25 @@ _COLUMNS = ["draw", "fit", "term", "truth", *_FIGURES, "seconds", "warned", "fai
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MonteCarlo:
-    """`draws` has a row for each draw, fit and term; `table` sums them up."""
+    """The outcome of `monte_carlo`. Printing it shows `table`.
+
+    Attributes
+    ----------
+    draws : pandas.DataFrame
+        A row for each draw, fit and term: the truth, the estimate with its standard error and
+        interval, the CPU seconds, whether the fit warned, and the message if it failed.
+    """
 
     draws: pd.DataFrame
 
     @property
     def table(self) -> pd.DataFrame:
-        """Bias with its simulation error, RMSE, coverage and CPU seconds, by fit and term."""
+        """The draws summed up, with a row for each fit and term.
+
+        `bias_se` is the simulation error of `bias`. `sd` is the estimates' standard deviation,
+        which `mean_se` should match, and `coverage` the share of intervals that hold the truth.
+        `draws`, `warned` and `failed` count draws, and `seconds` is the mean CPU time of a fit.
+        """
         fitted = self.draws[self.draws["failure"].isna()]
         error = fitted["estimate"] - fitted["truth"]
         covered = (fitted["conf_low"] <= fitted["truth"]) & (fitted["truth"] <= fitted["conf_high"])
@@ -87,19 +90,48 @@ def monte_carlo(
 ) -> MonteCarlo:
     """Fit each specification to `n_draws` data sets, and compare with the truth.
 
-    Args:
-        design: Called as `design(seed=...)`, it returns one data set.
-        fits: Labels to specifications, or just formulas. A specification is a formula, a dict of
-            `fit`'s arguments, or a function of the data that returns a Result, a Series of
-            coefficients, an estimate, `(estimate, std_error)` or
-            `(estimate, std_error, conf_low, conf_high)`.
-        truth: The first coefficient's true value, a dict from names to values, or a function of
-            the data that returns either.
-        n_draws: How many data sets. A longer run with the same seed extends a shorter one.
-        seed: Sets every draw.
-        alpha: One less the intervals' level.
-        n_jobs: Worker processes, as in `fit`.
-        progress: Whether to draw a progress bar, as in `fit`.
+    Parameters
+    ----------
+    design : callable
+        Called as ``design(seed=...)``, it returns one data set.
+    fits : dict, list of str or str
+        Labels to specifications, or just formulas. A specification is a formula, a dict of
+        `fit`'s arguments, or a function of the data that returns a Result, a Series of
+        coefficients, an estimate, ``(estimate, std_error)`` or
+        ``(estimate, std_error, conf_low, conf_high)``.
+    truth : float, dict or callable
+        The first coefficient's true value, a dict from names to values, or a function of the
+        data that returns either.
+    n_draws : int, default 100
+        How many data sets. A longer run with the same seed extends a shorter one.
+    seed : int, default 0
+        Sets every draw.
+    alpha : float, default 0.05
+        0.05 gives 95% intervals.
+    n_jobs : int, optional
+        Worker processes, as in `fit`.
+    progress : bool, optional
+        Whether to draw a progress bar, as in `fit`.
+
+    Returns
+    -------
+    MonteCarlo
+        `table` has bias, RMSE and coverage by fit and term; `draws` has every estimate.
+
+    Examples
+    --------
+    A regressor that is correlated with the unit effect biases pooled least squares:
+
+    >>> import numpy as np, pandas as pd
+    >>> import panelform as pf
+    >>> def design(seed):
+    ...     rng, unit = np.random.default_rng(seed), np.repeat(np.arange(200), 5)
+    ...     effect = rng.normal(size=200)[unit]
+    ...     x = effect + rng.normal(size=1000)
+    ...     return pd.DataFrame({"id": unit, "x": x, "y": x + effect + rng.normal(size=1000)})
+    >>> fits = {"pooled": "y ~ x", "within": "y ~ x | id"}
+    >>> pf.monte_carlo(design, fits, truth=1.0, n_draws=20).table["bias"].abs().round(1).tolist()
+    [0.5, 0.0]
     """
     check_count("n_draws", n_draws, 1)
     check_count("seed", seed, 0)
@@ -119,7 +151,7 @@ def monte_carlo(
     )
     draws = pd.DataFrame([row for rows in outcomes for row in rows], columns=_COLUMNS)
     for label, failures in draws.dropna(subset="failure").groupby("fit")["failure"]:
-        problem = f"{label!r} failed in {len(failures):,} of {counted(n_draws, 'draw')}"
+        problem = f"{label!r} failed in {len(failures):,} of {n_draws:,} draws"
         if len(failures) == n_draws:
             raise ModelError(f"{problem}: {failures.iloc[0]}")
         warn(f"{problem}, which its figures leave out. The first failure: {failures.iloc[0]}")
@@ -188,7 +220,7 @@ def _one_draw(shared: tuple[Any, ...], task: tuple[int, int]) -> list[dict[str, 
     for label, fitter in fitters.items():
         started = time.process_time()
         with warnings.catch_warnings(record=True) as raised:
-            warnings.simplefilter("always", PanelformWarning)
+            warnings.simplefilter("always", UserWarning)
             try:
                 found = _rows(fitter(data), data, true, alpha)
             except PanelformError as error:
