@@ -1,0 +1,5 @@
+"""The model, with plm's convention."""
+
+from panelform.models.gmm import MODEL
+
+GMM = MODEL
