@@ -12,12 +12,24 @@ INTERCEPT = "Intercept"
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """`values` is column-major. Column `j` is called `names[j]` and comes from `terms[j]`."""
+    """A matrix of regressors or instruments.
+
+    Attributes
+    ----------
+    values : ndarray
+        Rows by columns, column-major.
+    names : tuple of str
+        Each column's coefficient name, such as `region[T.west]`.
+    terms : tuple of str
+        The formula's term that each column comes from, such as `region`.
+    endogenous : ndarray of bool
+        Whether each column is instrumented.
+    """
 
     values: np.ndarray
     names: tuple[str, ...]
     terms: tuple[str, ...]
-    endogenous: np.ndarray  # True or False for each column
+    endogenous: np.ndarray
 
     @property
     def n_columns(self) -> int:

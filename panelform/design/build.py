@@ -10,7 +10,7 @@ import numpy as np
 from panelform.design.block import Block
 from panelform.design.coding import in_place_of_constant, learn_coding
 from panelform.design.design import Design
-from panelform.design.doubts import check_removals, doubts
+from panelform.design.notes import check_removals, formula_notes
 from panelform.design.sample import RowMask
 from panelform.design.source import Source
 from panelform.design.spec import Spec
@@ -52,12 +52,8 @@ def build_design(
     rows, n_rows = mask.selection(), int(np.count_nonzero(mask.keep))
 
     whole = in_place_of_constant(formula, values, rows)
-    codings = {
-        variable: learn_coding(
-            variable, v if isinstance(v, np.ndarray) else take_rows(v, rows), variable not in whole
-        )
-        for variable, v in values.items()
-    }
+    used = {v: x if isinstance(x, np.ndarray) else take_rows(x, rows) for v, x in values.items()}
+    codings = {v: learn_coding(v, value, needs_base=v not in whole) for v, value in used.items()}
     spec = Spec(formula, codings, state)
     return Design(
         source=source,
@@ -68,24 +64,21 @@ def build_design(
         instruments=_without_overflow(spec.instruments(values, rows, n_rows)),
         weights=None if all_weights is None else all_weights[rows],
         dropped_rows=mask.dropped,
-        notes=(*mask.notes, *doubts(spec, source, values)),
+        notes=(*mask.notes, *formula_notes(spec, source, values)),
     )
 
 
 def _check_outcome(outcome: Variable, value: Any) -> None:
     if isinstance(value, Categories):
+        # A stray word in a column of numbers is the label worth showing.
+        words_first = sorted(value.levels, key=lambda level: any(map(str.isdigit, str(level))))
         raise DataError(
             f"The outcome {outcome.name} must be numeric, but holds labels "
-            f"({listing(map(repr, _words_first(value)), 3)}). Convert it to numbers, or compare "
+            f"({listing(map(repr, words_first), 3)}). Convert it to numbers, or compare "
             f'it with one label, as in I({outcome.text} == "yes").'
         )
     if not isinstance(value, np.ndarray):
         raise outcome.node.span.error("The outcome must be one numeric column.")
-
-
-def _words_first(value: Categories) -> list[Any]:
-    """The stray word in a column of numbers is the label worth showing."""
-    return sorted(value.levels, key=lambda level: any(c.isdigit() for c in str(level)))
 
 
 def _check_effect(effect: Factor) -> None:

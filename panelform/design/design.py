@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from panelform.design.source import Source
 from panelform.design.spec import NewData, Spec
 from panelform.errors import DataError, counted
 from panelform.formula import Formula
-from panelform.panel import Absorber, Differences, Factor, Panel
+from panelform.panel import Absorber, Differences, Effect, Factor, Panel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,19 +26,43 @@ class Design:
     The arrays are copies of the caller's columns, shared by every result made from this design:
     read them, never write to them. The index is looked for when `unit`, `time` or `panel` is
     first read, which raises a DataError if it cannot be found.
+
+    Attributes
+    ----------
+    y : ndarray
+        The outcome.
+    regressors, instruments : Block
+        The terms in the order typed, endogenous ones among them, and the excluded instruments.
+    weights : ndarray or None
+        A positive weight for each row.
+    dropped_rows : mapping
+        How many of the caller's rows were left out, by cause.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> design = pf.fit("inv ~ value | firm + year", "grunfeld").design
+    >>> design.regressors.names, [effect.name for effect in design.effects]
+    (('value',), ['firm', 'year'])
+    >>> design.absorber().rank
+    29
+    >>> design.keep(design.time.codes > 0, "first year").dropped_rows
+    {'first year': 10}
+    >>> design.differenced()[0].n_rows
+    190
     """
 
     source: Source
     spec: Spec
     selection: np.ndarray | slice  # of the caller's rows
     y: np.ndarray
-    regressors: Block  # in the order typed, endogenous ones among them
-    instruments: Block  # the excluded ones
-    weights: np.ndarray | None  # all positive
+    regressors: Block
+    instruments: Block
+    weights: np.ndarray | None
     dropped_rows: Mapping[str, int]
     notes: tuple[str, ...] = ()
     undifferenced: Design | None = None  # the design that `differenced` made this one from
-    _taken: dict[Factor, Factor] = field(default_factory=dict, init=False)
+    _taken: dict[Factor, Effect] = field(default_factory=dict, init=False)
 
     @property
     def formula(self) -> Formula:
@@ -46,6 +70,7 @@ class Design:
 
     @property
     def n_rows(self) -> int:
+        """The number of rows in the fit."""
         return len(self.y)
 
     @property
@@ -56,11 +81,12 @@ class Design:
     # Groups
 
     @property
-    def unit(self) -> Factor:
+    def unit(self) -> Effect:
+        """Each row's unit."""
         return self._on_rows(self.source.unit)
 
     @property
-    def time(self) -> Factor:
+    def time(self) -> Effect:
         """Periods, in time order if they have one. Unlike `panel`, cells may repeat."""
         return self._on_rows(self.source.time)
 
@@ -68,17 +94,16 @@ class Design:
     def panel(self) -> Panel:
         """The index with its calendar, for work that needs time order and unique cells."""
         _ = self.unit, self.time  # neither may be missing
-        panel = self.source.panel
-        return (
-            panel if isinstance(self.selection, slice) else panel.take(self.selection)
-        ).checked()
+        if isinstance(self.selection, slice):
+            return self.source.panel.checked()
+        return self.source.panel.take(self.selection).checked()
 
-    def factor(self, name: str) -> Factor:
+    def factor(self, name: str) -> Effect:
         """The groups of a column, or of a combination such as `state^year`."""
         return self._on_rows(self.source.table.group(name))
 
     @property
-    def effects(self) -> tuple[Factor, ...]:
+    def effects(self) -> tuple[Effect, ...]:
         """The effects listed after the bar, led by the unit when `within` implies it."""
         table = self.source.table
         listed = tuple(self._on_rows(table.factor(*e.columns)) for e in self.formula.effects)
@@ -86,11 +111,20 @@ class Design:
         return (self.unit, *listed) if implied else listed
 
     @property
-    def other_effects(self) -> tuple[Factor, ...]:
+    def other_effects(self) -> tuple[Effect, ...]:
         """`effects` less the unit's own."""
         return tuple(effect for effect in self.effects if effect is not self.unit)
 
-    def _on_rows(self, factor: Factor) -> Factor:
+    def absorber(self, effects: Sequence[Factor] | None = None, weighted: bool = True) -> Absorber:
+        """What removes `effects`, by default the formula's, from columns in levels.
+
+        It uses the design's weights, unless `weighted` is False. `differenced` gives the one for
+        first differences.
+        """
+        effects = self.effects if effects is None else effects
+        return Absorber(effects, self.weights if weighted else None)
+
+    def _on_rows(self, factor: Factor) -> Effect:
         if factor not in self._taken:
             taken = factor if isinstance(self.selection, slice) else factor.take(self.selection)
             if taken.codes.min() < 0:
@@ -98,7 +132,7 @@ class Design:
                     f"{factor.name!r} is missing in {counted(int((taken.codes < 0).sum()), 'row')} "
                     "of the fit. Fit again with this request in the call, or without those rows."
                 )
-            self._taken[factor] = taken
+            self._taken[factor] = Effect.of(taken)
         return self._taken[factor]
 
     # Narrower and transformed designs
@@ -129,16 +163,15 @@ class Design:
         A difference keeps its later row's label. The intercept stays, as a common trend, unless
         the effects allow for one already.
         """
-        by_row = self.source.periods == "plm"  # plm lags by period, but differences by row
-        previous = (replace(self.panel, by_row=True) if by_row else self.panel).shifted_rows(1)
-        pairs = Differences.from_previous(previous, self.weights)
+        by_row = self.source.rule.differences_by_row
+        panel = replace(self.panel, by_row=True) if by_row else self.panel
+        pairs = Differences.from_previous(panel.shifted_rows(1), self.weights)
         n_units = self.unit.n_levels
-        dropped = self._dropped_with(
-            {
-                "first period of a unit, lost to differencing": n_units,
-                "after a hole, lost to differencing": self.n_rows - len(pairs.current) - n_units,
-            }
-        )
+        lost = {
+            "first period of a unit, lost to differencing": n_units,
+            "after a hole, lost to differencing": self.n_rows - len(pairs.current) - n_units,
+        }
+        dropped = self._dropped_with(lost)
         absorber = pairs.absorber(self.effects)
         regressors = replace(self.regressors, values=pairs.apply(self.regressors.values))
         if self._absorbs_trend(absorber, pairs):
@@ -158,7 +191,7 @@ class Design:
         return design, pairs, absorber
 
     def _absorbs_trend(self, absorber: Absorber, pairs: Differences) -> bool:
-        """Period effects do. Industries, between which units move back and forth, do not."""
+        """Whether the effects span a common trend: periods do, a unit's industry does not."""
         if absorber.factors or absorber.extra is None:
             return bool(absorber.factors)
         steps = pairs.apply(self.panel.position).astype(float)  # over 1 where a pair spans a hole
@@ -191,6 +224,7 @@ class Design:
         return self.frame(values[:, None], [name])[name]
 
     def frame(self, values: np.ndarray, names: Any) -> pd.DataFrame:
+        """Like `series`, for the columns of a matrix."""
         order = np.argsort(self.rows, kind="stable")
         labels = self.source.table.frame.index
         if not isinstance(self.selection, slice):
@@ -198,7 +232,7 @@ class Design:
         return pd.DataFrame(values[order], index=labels, columns=list(names))
 
     def replay(self, new: pd.DataFrame) -> NewData:
-        """The regressors, in levels, for new rows."""
+        """The regressors, in levels, for new rows: the fit's factor levels, knots and calendar."""
         if not isinstance(new, pd.DataFrame):
             if not hasattr(new, "to_pandas"):
                 raise DataError(f"New data must be a DataFrame; received {type(new).__name__}.")

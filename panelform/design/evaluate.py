@@ -18,13 +18,7 @@ from panelform.errors import PanelformError, did_you_mean
 from panelform.formula.functions import FUNCTIONS, STATEFUL_FUNCTIONS, find_function
 from panelform.formula.lag_ranges import PANEL_OPERATORS
 from panelform.formula.nodes import Apply, Literal, Name, Node, walk
-from panelform.formula.values import (
-    Basis,
-    Categories,
-    Refusal,
-    as_column,
-    as_whole,
-)
+from panelform.formula.values import Basis, Categories, Refusal, as_column, as_whole
 from panelform.panel import Panel
 
 
@@ -46,19 +40,18 @@ class Evaluator:
         for node in walk(tree):
             if isinstance(node, Apply):
                 self._function(node)
-            elif isinstance(node, Name) and not (
-                node.name in self._table or node.name in self._context
-            ):
+            elif isinstance(node, Name) and not self._knows(node.name):
                 wide = wide_data_hint(self._table)
-                if wide and any(
-                    name.rstrip("0123456789_.") == node.name for name in self._table.names
-                ):
+                if wide and node.name in (n.rstrip("0123456789_.") for n in self._table.names):
                     raise node.span.error(f"The data has no column {node.name!r}.{wide}")
                 hint = term_hint(node.name, self._table.names)
                 if f"{{{node.name}}}" in node.span.source:
                     hint = " To fill in a Python variable, put f before the formula's quotes."
                 problem = self._table.no_such_column(node.name, list(self._context), hint)
                 raise node.span.error(problem + wide)
+
+    def _knows(self, name: str) -> bool:
+        return name in self._table or name in self._context
 
     def column(self, node: Node) -> Any:
         """The value of an expression that must have one entry a row."""

@@ -30,6 +30,13 @@ class IndexColumns:
     def __str__(self) -> str:
         return f"unit {self.unit}" + (f", time {self.time}" if self.time else "")
 
+    def warn_if_swapped(self) -> None:
+        if self.time is not None and _is_time_name(self.unit) and is_unit_name(self.time):
+            warn(
+                f"{self.origin} names the unit first, so {self.unit!r} is taken as the unit and "
+                f"{self.time!r} as the period. If that is not meant, swap them."
+            )
+
 
 def is_conventional(name: str) -> bool:
     return is_unit_name(name) or _is_time_name(name)
@@ -52,14 +59,6 @@ def named_index(index: Any, formula: Formula | None) -> IndexColumns | None:
     return None
 
 
-def warn_if_swapped(index: IndexColumns) -> None:
-    if index.time is not None and _is_time_name(index.unit) and is_unit_name(index.time):
-        warn(
-            f"{index.origin} names the unit first, so {index.unit!r} is taken as the unit and "
-            f"{index.time!r} as the period. If that is not meant, swap them."
-        )
-
-
 def find_index(table: Table | None, formula: Formula | None, usual: Sequence[str]) -> IndexColumns:
     """The index when the call does not name it. `usual` is a bundled data set's own index."""
     if table is not None and len(table.levels) == 2:
@@ -77,12 +76,12 @@ def find_index(table: Table | None, formula: Formula | None, usual: Sequence[str
     origin = "the bundled data set" if usual else "column names"
     if len(effects) >= 2:
         unit, period = _unit_first(table, effects)
-        # In `re + region + t` the keyword speaks for the unit, which a region is not.
+        # In `| re + region + t`, region and t do not identify the rows, so the unit is looked
+        # for among the column names.
         keyword = formula is not None and formula.keyword not in (None, "pooled")
-        if keyword and not _readings(table, [unit], [period]):
-            readings = _readings(table, units, times)
-            if len(readings) == 1:
-                return _columns(readings[0], origin)
+        is_open = keyword and not _readings(table, [unit], [period])
+        if is_open and len(readings := _readings(table, units, times)) == 1:
+            return _columns(readings[0], origin)
         return _columns([unit, period], "the effects")
     if effects and _looks_like_time(table, effects[0]):
         times, effects = effects, []

@@ -38,7 +38,7 @@ def build_block(
     `beside` these.
     """
     _check_size(terms, codings, n_rows)
-    # A plain numeric term is its own column. Going round formulaic for these makes a small fit
+    # A plain numeric term is its own column. Bypassing formulaic for these makes a small fit
     # several times as fast.
     plain = {t: t.variables[0] for t in terms if _is_plain(t, codings)}
     built: dict[Term, list[tuple[str, np.ndarray]]] = {term: [] for term in (*beside, *terms)}
@@ -54,14 +54,14 @@ def build_block(
     built |= {term: [(variable.name, values[variable])] for term, variable in plain.items()}
 
     listed = [(term, name, column) for term in terms for name, column in built[term]]
-    matrix = np.empty((n_rows, intercept + len(listed)), order="F")
+    matrix = np.empty((n_rows, int(intercept) + len(listed)), order="F")
     matrix[:, :intercept] = 1.0
     for place, (term, _, column) in enumerate(listed, int(intercept)):
         matrix[:, place] = column[rows] if term in plain else column
-    first = (INTERCEPT,) * intercept
+    first = (INTERCEPT,) if intercept else ()
     names = first + tuple(name for _, name, _ in listed)
     _check_names(names, intercept)
-    endogenous = np.array([False] * intercept + [term.endogenous for term, _, _ in listed], bool)
+    endogenous = np.array([False] * len(first) + [term.endogenous for term, _, _ in listed], bool)
     return Block(matrix, names, first + tuple(term.name for term, _, _ in listed), endogenous)
 
 
@@ -83,7 +83,7 @@ def materialize(
         types.Term([types.Factor(aliases[v], eval_method="lookup") for v in term.variables])
         for term in by_degree
     ]
-    constant = [types.Term([types.Factor("1", eval_method="literal")])] * spans_constant
+    constant = [types.Term([types.Factor("1", eval_method="literal")])] if spans_constant else []
     with np.errstate(all="ignore"):
         matrix = formulaic.SimpleFormula([*constant, *lookups], _ordering="none").get_model_matrix(
             pd.DataFrame(index=pd.RangeIndex(n_rows)),

@@ -48,10 +48,11 @@ class RowMask:
                 "received other numbers."
             )
         if isinstance(subset, str) and subset not in self._table and _MAY_NEGATE.match(subset):
-            self._note(
+            note = (
                 f"The ~ in subset={subset!r} was passed over, as in R's formulas; it does not "
                 "negate. Leave it out, or write ! for the other rows."
             )
+            self.notes.append(warn(note))
         self._drop(condition != 1, "outside the subset")
 
     def require_variable(self, variable: Variable, value: Any) -> None:
@@ -62,7 +63,7 @@ class RowMask:
         for cause, count in count_causes(self._evaluator, variable, rows).items():
             self.dropped[cause] = self.dropped.get(cause, 0) + count
             if cause.startswith(UNDEFINED):
-                self._note(f"Dropped {counted(count, 'row')} with an {cause}.")
+                self.notes.append(warn(f"Dropped {counted(count, 'row')} with an {cause}."))
         self.keep[rows] = False
 
     def require_factor(self, factor: Factor) -> None:
@@ -81,10 +82,6 @@ class RowMask:
         self._drop(np.isnan(weights), f"missing weight{name}")
         self._drop(weights == 0, f"zero weight{name}")
         return weights
-
-    def _note(self, message: str) -> None:
-        self.notes.append(message)
-        warn(message)
 
     def _drop(self, rows: np.ndarray, cause: str) -> None:
         if rows.any() and (count := int(np.count_nonzero(rows & self.keep))):

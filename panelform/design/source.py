@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,21 +11,14 @@ import numpy as np
 import pandas as pd
 
 from panelform.design.evaluate import Evaluator
-from panelform.design.find_index import (
-    WAY_OUT,
-    IndexColumns,
-    find_index,
-    named_index,
-    warn_if_swapped,
-)
+from panelform.design.find_index import WAY_OUT, IndexColumns, find_index, named_index
 from panelform.design.spellings import effect_hint
 from panelform.design.table import Table
 from panelform.errors import DataError, FormulaError, check_choice
 from panelform.formula import KEYWORDS, Formula
 from panelform.formula.nodes import Node
 from panelform.panel import Factor, Panel
-from panelform.panel.index import PERIOD_RULES
-from panelform.panel.periods import order_as_plm, order_periods
+from panelform.panel.periods import RULES, order_periods
 
 
 class Context(dict[str, Any]):
@@ -55,11 +49,11 @@ class Source:
         periods: str = "calendar",
         context: Mapping[str, Any] | None = None,
     ) -> None:
-        check_choice("periods", periods, PERIOD_RULES)
+        check_choice("periods", periods, tuple(RULES))
         if context is not None and not isinstance(context, Mapping):
             raise FormulaError(f'context= takes a dict such as {{"f": f}}; received {context!r}.')
         self.table, self.periods, self.context = table, periods, Context(context or {})
-        self._formula, self._usual_index = formula, usual_index
+        self.rule, self._formula, self._usual_index = RULES[periods], formula, usual_index
         self._fitted: Source | None = None  # for new data, the source of the fit
         if formula is not None:
             for part in (*formula.index, *(p for e in formula.effects for p in e.parts)):
@@ -74,7 +68,7 @@ class Source:
                 hint = f" Write index={words}." if is_pair else ""
                 raise DataError(f"index=: {table.no_such_column(name, hint=hint)}")
         if named is not None:
-            warn_if_swapped(named)
+            named.warn_if_swapped()
 
     @cached_property
     def index(self) -> IndexColumns:
@@ -104,21 +98,18 @@ class Source:
         """The periods: in time order if they have one, which only `panel` insists on."""
         time = self.table.factor(self._time_column)
         try:
-            return order_periods(time, self._declared_order, "observed")[0]
+            return order_periods(time, self._declared_order).time
         except DataError:
             return time
 
     @cached_property
     def panel(self) -> Panel:
-        if self.periods == "plm":
-            return Panel(self.unit, *order_as_plm(*self._periods())[:2])
-        time, steps = order_periods(*self._periods(), self.periods)
-        return Panel(self.unit, time, steps, by_row=self.periods == "rows")
+        time, steps, self._lags_per_step = self.rule.order(*self._periods())
+        return Panel(self.unit, time, steps, self.rule.lags_by_row)
 
     def evaluator(self, state: dict[Node, dict] | None = None) -> Evaluator:
-        return Evaluator(
-            self.table, lambda: self._lag_panel, self.context, {} if state is None else state
-        )
+        state = {} if state is None else state
+        return Evaluator(self.table, lambda: self._lag_panel, self.context, state)
 
     def on_new_data(self, frame: pd.DataFrame) -> Source:
         """The same index columns, calendar rule and context, on other rows."""
@@ -128,11 +119,10 @@ class Source:
 
     @cached_property
     def _lag_panel(self) -> Panel:
-        """Under plm's rule, lag(x, 5) is the previous period of five-yearly data."""
-        if self.periods != "plm":
-            return self.panel
-        time, steps, stride = order_as_plm(*self._periods())
-        return Panel(self.unit, time, steps * stride)
+        panel = self.panel
+        if self._lags_per_step == 1:
+            return panel
+        return replace(panel, steps=panel.steps * self._lags_per_step)
 
     def _periods(self) -> tuple[Factor, pd.Index | None]:
         """The periods and their declared order.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,27 +35,16 @@ class Spec:
         return self.formula.intercept and (self.formula.keyword == "fd" or not absorbs)
 
     def regressors(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> Block:
-        return build_block(
-            self.formula.terms,
-            values,
-            self.codings,
-            rows,
-            n_rows,
-            intercept=self.has_intercept,
-            spans_constant=self.formula.spans_constant,
-        )
+        build = self._builder(values, rows, n_rows)
+        return build(self.formula.terms, intercept=self.has_intercept)
 
     def instruments(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> Block:
-        return build_block(
-            self.formula.instruments,
-            values,
-            self.codings,
-            rows,
-            n_rows,
-            intercept=False,
-            spans_constant=self.formula.spans_constant,
-            beside=self.formula.exogenous,
-        )
+        build = self._builder(values, rows, n_rows)
+        return build(self.formula.instruments, intercept=False, beside=self.formula.exogenous)
+
+    def _builder(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> partial[Block]:
+        sample = {"values": values, "codings": self.codings, "rows": rows, "n_rows": n_rows}
+        return partial(build_block, **sample, spans_constant=self.formula.spans_constant)
 
     def replay(self, source: Source) -> NewData:
         evaluator = source.evaluator(copy.deepcopy(self.state))

@@ -51,6 +51,5 @@ def term_hint(name: str, columns: Container[str]) -> str:
 
 
 def effect_hint(name: str) -> str:
-    return (
-        f" For that estimator write {_EFFECTS[name.lower()]}." if name.lower() in _EFFECTS else ""
-    )
+    spelling = _EFFECTS.get(name.lower())
+    return f" For that estimator write {spelling}." if spelling else ""

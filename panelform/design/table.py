@@ -60,9 +60,8 @@ class Table:
 
     def no_such_column(self, name: str, also_known: Sequence[str] = (), hint: str = "") -> str:
         hint = hint or did_you_mean(name, [*self.names, *also_known])
-        return f"The data has no column {name!r}." + (
-            hint or f" Its columns are {listing(self.names, 12)}."
-        )
+        hint = hint or f" Its columns are {listing(self.names, 12)}."
+        return f"The data has no column {name!r}.{hint}"
 
     def column(self, name: str) -> pd.Series | pd.Index:
         if name not in self._found:
@@ -121,10 +120,8 @@ class Table:
     def _level_names(self) -> tuple[str, ...]:
         names = list(self.frame.index.names)
         if len(names) == 2:
-            names = [
-                name if name is not None else default + "_level" * (default in self._labels)
-                for name, default in zip(names, _UNNAMED_LEVELS, strict=True)
-            ]
+            spare = [f"{n}_level" if n in self._labels else n for n in _UNNAMED_LEVELS]
+            names = [spare[k] if name is None else name for k, name in enumerate(names)]
         return () if None in names else tuple(map(str, names))
 
 

@@ -2,5 +2,6 @@
 
 from panelform.panel.absorb import Absorber as Absorber  # public, for new models
 from panelform.panel.differences import Differences
+from panelform.panel.effect import Effect
 from panelform.panel.factor import Factor
 from panelform.panel.index import Panel

@@ -22,10 +22,35 @@ _BLOCK_ROWS = 8192
 
 
 class Absorber:
-    """The weighted projection off the dummies of `factors`, set up once for many columns.
+    """Removes fixed effects from columns: the within transform, for any number of effects.
 
-    `extra` is a sparse matrix of further columns to project off, such as differenced dummies.
-    With neither, nothing is removed, not even the mean.
+    It is set up once and used for many columns. Inside a model, `design.absorber()` gives the one
+    for the formula's effects and weights.
+
+    Parameters
+    ----------
+    factors : sequence of Factor
+        The effects. With none, and no `extra`, nothing is removed, not even the mean.
+    weights : ndarray, optional
+        A positive weight for each row.
+    extra : scipy.sparse.csr_array, optional
+        Further columns to project off, such as differenced dummies.
+
+    References
+    ----------
+    Wansbeek, T. and Kapteyn, A. (1989). Estimation of the error-components model with incomplete
+    panels. Journal of Econometrics 41, 341-361.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from panelform.panel import Absorber, Factor
+    >>> firm = Factor.from_values("firm", np.array(["a", "a", "b", "b"]))
+    >>> absorber = Absorber([firm])
+    >>> absorber.residualize(np.array([1.0, 3.0, 10.0, 20.0]))
+    array([-1.,  1., -5.,  5.])
+    >>> absorber.effects(np.array([1.0, 3.0, 10.0, 20.0])), absorber.rank
+    ([array([ 2., 15.])], 2)
     """
 
     def __init__(
@@ -34,9 +59,7 @@ class Absorber:
         weights: np.ndarray | None = None,
         extra: sparse.csr_array | None = None,
     ) -> None:
-        self.factors = tuple(factors)
-        self.weights = weights
-        self.extra = extra
+        self.factors, self.weights, self.extra = tuple(factors), weights, extra
         # An effect that is constant inside a finer one adds nothing to it.
         kept: list[Factor] = []
         for factor in sorted(self.factors, key=lambda factor: -factor.n_levels):
@@ -49,8 +72,16 @@ class Absorber:
     @property
     def rank(self) -> int:
         """The degrees of freedom that the effects use."""
-        swept = self._swept.n_levels if self._swept is not None else 0
-        return swept + (self._schur.rank if self._schur is not None else 0)
+        return len(self._totals) + (self._schur.rank if self._schur is not None else 0)
+
+    def reweighted(self, weights: np.ndarray | None) -> Absorber:
+        """The same effects on the same rows, under other positive weights."""
+        return Absorber(self.factors, weights, self.extra)
+
+    def take(self, rows: np.ndarray, weights: np.ndarray | None) -> Absorber:
+        """The same effects on some of the rows, with a weight for each of those."""
+        extra = None if self.extra is None else self.extra[rows]
+        return Absorber([factor.take(rows) for factor in self.factors], weights, extra)
 
     def residualize(self, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """A vector or matrix less its fit on the effects. `out` may be `values` itself."""
@@ -58,9 +89,7 @@ class Absorber:
             out = np.empty(values.shape, order="F")
         if out is not values:
             out[...] = values
-        columns = out[:, None] if out.ndim == 1 else out
-        if self._swept is not None or self._schur is not None:
-            self._remove(columns)
+        self._remove(out[:, None] if out.ndim == 1 else out)
         return out
 
     def effects(self, values: np.ndarray) -> list[np.ndarray]:
@@ -84,15 +113,15 @@ class Absorber:
             weighted = columns if self.weights is None else columns * self.weights[:, None]
             sums.append(self.extra.T @ weighted)
         solved = self._schur.solve(np.vstack(sums))
-        spill = self._schur.swept_means(solved)
+        correction = self._schur.swept_means(solved)
         parts = self._split(solved)
         for factor, part in zip(self._solved, parts, strict=False):
             _subtract(columns, part, factor.codes)
         if self.extra is not None:
             columns -= self.extra @ parts[-1]
         if self._swept is not None:
-            _subtract(columns, -spill, self._swept.codes)
-        return swept - spill, solved
+            _subtract(columns, -correction, self._swept.codes)
+        return swept - correction, solved
 
     def _split(self, solved: np.ndarray) -> list[np.ndarray]:
         """The rows of each solved factor, then those of `extra`."""
@@ -113,9 +142,8 @@ def _subtract(columns: np.ndarray, by_level: np.ndarray, codes: np.ndarray) -> N
 
 
 def _refines(finer: Factor, coarser: Factor) -> bool:
-    head = slice(0, 4096)  # the first rows nearly always settle it
+    """Whether `finer` is nested in `coarser`. The first rows nearly always settle it."""
+    mine, theirs = finer.codes[:4096], coarser.codes[:4096]
     seen = np.empty(finer.n_levels, dtype=np.intp)
-    seen[finer.codes[head]] = coarser.codes[head]
-    if not np.array_equal(seen[finer.codes[head]], coarser.codes[head]):
-        return False
-    return finer.is_nested_in(coarser)
+    seen[mine] = theirs
+    return np.array_equal(seen[mine], theirs) and finer.is_nested_in(coarser)

@@ -63,7 +63,6 @@ class Differences:
             factors.append(Factor.from_codes("Intercept", np.zeros(len(self.current), dtype=int)))
         if not extra:
             return Absorber(factors, self.weights)
-
         from scipy import sparse
 
         return Absorber(factors, self.weights, sparse.hstack(extra, format="csr"))

@@ -52,10 +52,12 @@ class Factor:
 
     @property
     def n_levels(self) -> int:
+        """The number of groups."""
         return len(self.levels)
 
     @cached_property
     def counts(self) -> np.ndarray:
+        """The number of rows in each group."""
         return np.bincount(self.codes, minlength=self.n_levels)
 
     def take(self, rows: np.ndarray | slice) -> Factor:
@@ -96,6 +98,10 @@ class Factor:
         firsts[self.codes[::-1]] = values[::-1]
         return firsts
 
+    def spread(self, by_level: np.ndarray) -> np.ndarray:
+        """Each row's value, from one for each level."""
+        return by_level[self.codes]
+
     def sums(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """Group sums of a vector, or of each column of a matrix."""
         if values.ndim == 1:
@@ -111,14 +117,16 @@ class Factor:
         return self.counts if weights is None else self.sums(weights)
 
     def means(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        """Group means, a row for each level; `means[factor.codes]` spreads them over the rows."""
+        """Group means, a row for each level."""
         return (self.sums(values, weights).T / self.totals(weights)).T
 
     def demean(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """The within transform: each row less its group's mean."""
         return values - self.means(values, weights)[self.codes]
 
 
 def _compact(name: str, codes: np.ndarray, levels: pd.Index) -> Factor:
+    """The factor without its unused levels."""
     used = np.zeros(len(levels) + 1, dtype=bool)  # the last slot takes the missing code
     used[codes] = True
     factor = Factor(name, codes, levels)

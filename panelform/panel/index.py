@@ -9,8 +9,9 @@ import numpy as np
 
 from panelform.errors import DataError, counted, listing
 from panelform.panel.factor import Factor
+from panelform.panel.periods import RULES
 
-PERIOD_RULES = ("calendar", "observed", "rows", "plm")
+PERIOD_RULES = tuple(RULES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Panel:
 
     @property
     def is_balanced(self) -> bool:
+        """Whether every unit has a row in every observed period."""
         return len(self.unit) == self.unit.n_levels * self.time.n_levels
 
     @cached_property
@@ -86,7 +88,7 @@ class Panel:
         return source
 
     def shift(self, values: np.ndarray, lag: int = 1) -> np.ndarray:
-        """Numbers lagged inside each unit, NaN where there is no such period."""
+        """Numbers lagged inside each unit (led, if `lag` is negative); NaN where no row is."""
         source = self.shifted_rows(lag)
         shifted = np.asarray(values, dtype=float)[source]
         shifted[source < 0] = np.nan
@@ -105,10 +107,7 @@ class Panel:
     def _duplicates_error(self, cell: np.ndarray) -> DataError:
         cells, counts = np.unique(cell, return_counts=True)
         units, times = np.divmod(cells[counts > 1], self.time.n_levels)
-        keys = (
-            f"({self.unit.levels[u]}, {self.time.levels[t]})"
-            for u, t in zip(units, times, strict=True)
-        )
+        keys = map("({}, {})".format, self.unit.levels[units], self.time.levels[times])
         return DataError(
             f"This fit needs one row for each ({self.unit.name}, {self.time.name}), but the data "
             f"has duplicate rows for {counted(len(units), 'key')}: {listing(keys)}. Remove or "

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import numbers
 import re
+from collections.abc import Callable
 from datetime import date
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,16 +19,22 @@ from panelform.panel.period_text import read_periods
 _WAY_OUT = "Use whole numbers, dates, text such as 2001Q1 or 2001-03, or an ordered Categorical."
 
 
-def order_periods(time: Factor, declared: pd.Index | None, rule: str) -> tuple[Factor, np.ndarray]:
-    """`time` with its levels in time order, and each level's step on the calendar.
+class Periods(NamedTuple):
+    time: Factor  # with its levels in time order
+    steps: np.ndarray  # each level's place on the calendar
+    lags_per_step: int = 1
+
+
+def order_periods(time: Factor, declared: pd.Index | None, spaced: bool = False) -> Periods:
+    """The periods in time order: consecutive, or `spaced` as they are on the calendar.
 
     `declared` holds the categories of an ordered Categorical, whose order is the user's word.
     """
     moments = _as_moments(time.levels)
     if declared is not None and (moments is None or not moments.is_monotonic_increasing):
         moments = pd.Index(declared.get_indexer(time.levels))
-        if rule == "calendar":
-            return time, moments.to_numpy() - moments.min()
+        if spaced:
+            return Periods(time, moments.to_numpy() - moments.min())
     if moments is None:
         raise DataError(
             f"The periods in {time.name!r} have no clear time order: "
@@ -40,25 +49,41 @@ def order_periods(time: Factor, declared: pd.Index | None, rule: str) -> tuple[F
     if not moments.is_monotonic_increasing:
         order = moments.argsort()
         time, moments = time.reordered(order), moments[order]
-    if rule != "calendar" or len(moments) < 2:
-        return time, np.arange(len(moments))
+    if not spaced or len(moments) < 2:
+        return Periods(time, np.arange(len(moments)))
     ticks = _ticks(moments, time.name)
-    return time, (ticks - ticks[0]) // np.gcd.reduce(np.diff(ticks))
+    return Periods(time, (ticks - ticks[0]) // np.gcd.reduce(np.diff(ticks)))
 
 
-def order_as_plm(time: Factor, declared: pd.Index | None) -> tuple[Factor, np.ndarray, int]:
-    """`order_periods` by plm's rule, and how many lags make one step.
+def order_as_plm(time: Factor, declared: pd.Index | None) -> Periods:
+    """plm's rule, under which lag(x, 5) is the previous period of five-yearly data.
 
     Whole numbers follow the calendar, where a lag counts ones. Any other periods are consecutive,
     and labels with no time order go as they sort.
     """
     numbers = pd.to_numeric(pd.Series(time.levels.map(str)), errors="coerce").to_numpy(float)
     if len(numbers) > 1 and np.isfinite(numbers).all() and not (numbers % 1).any():
-        ordered, steps = order_periods(time, None, "calendar")
-        return ordered, steps, int(np.ptp(numbers) // steps[-1])
+        ordered, steps, _ = order_periods(time, None, spaced=True)
+        return Periods(ordered, steps, int(np.ptp(numbers) // steps[-1]))
     if _as_moments(time.levels) is None:
-        return time, np.arange(time.n_levels), 1
-    return *order_periods(time, declared, "observed"), 1
+        return Periods(time, np.arange(time.n_levels))
+    return order_periods(time, declared)
+
+
+class PeriodRule(NamedTuple):
+    """What a value of `periods=` means. By row, the previous row counts whatever lies between."""
+
+    order: Callable[[Factor, pd.Index | None], Periods]
+    lags_by_row: bool = False
+    differences_by_row: bool = False
+
+
+RULES = {
+    "calendar": PeriodRule(partial(order_periods, spaced=True)),
+    "observed": PeriodRule(order_periods),
+    "rows": PeriodRule(order_periods, lags_by_row=True, differences_by_row=True),
+    "plm": PeriodRule(order_as_plm, differences_by_row=True),
+}
 
 
 def _as_moments(levels: pd.Index) -> pd.Index | None:
@@ -111,7 +136,7 @@ def _date_ticks(dates: pd.DatetimeIndex) -> np.ndarray:
     months = np.asarray(clock.year * 12 + clock.month, dtype=np.int64)
     gaps = np.diff(days)
     if np.diff(months).min() > 0 and gaps.min() >= 25:
-        # Monthly, quarterly or yearly, unless the dates keep a fixed beat such as four weeks.
+        # Monthly, quarterly or yearly, unless the gaps are a fixed number of days, such as 28.
         on_beat = np.gcd.reduce(gaps) >= 14 and np.ptp(clock.day) > 6
         if not on_beat:
             years = np.asarray(clock.year, dtype=np.int64)
@@ -128,13 +153,8 @@ def _warn_if_coded_dates(values: np.ndarray, name: str) -> None:
     for size, most in ((10, 4), (100, 12), (10_000, 1231)):
         digits = values if values.dtype.kind == "i" else np.round(values * size, 1)
         years, parts = np.divmod(digits, size)
-        plausible = (years >= 1800) & (years <= 2200) & (parts >= 1) & (parts <= most)
-        if (
-            plausible.all()
-            and not (parts % 1).any()
-            and len(set(years)) > 1
-            and len(set(parts)) > 1
-        ):
+        plausible = (years >= 1800) & (years <= 2200) & np.isin(parts, range(1, most + 1))
+        if plausible.all() and np.ptp(years) > 0 and np.ptp(parts) > 0:
             warn(
                 f"{name!r} holds numbers such as {values[0]} that look like a year with its "
                 "quarter, month or day. They are stepped as plain numbers, so each new year "

@@ -75,9 +75,7 @@ class DenseSchur:
     def __init__(self, gram: np.ndarray, cross: Any, totals: np.ndarray) -> None:
         self._means = cross * (1 / totals)[:, None]
         explained = cross.T @ self._means
-        complement = gram - (
-            explained if isinstance(explained, np.ndarray) else explained.toarray()
-        )
+        complement = gram - explained  # dense, whether or not `explained` is
         scale = _inverse_root(np.diag(gram))
         values, vectors = np.linalg.eigh(complement * scale * scale[:, None])
         kept = values > _NULL_EIGENVALUE
@@ -105,9 +103,8 @@ class SparseSchur:
         self._gram, self._cross, self._totals, self._sizes = gram, cross, totals, sizes
         self._means = (sparse.diags_array(1 / totals) @ cross).tocsr() if len(totals) else cross
         products = np.square(np.diff(cross.indptr), dtype=float).sum()
-        self._explicit = (
-            (gram - cross.T @ self._means).tocsr() if products < _MOST_PRODUCTS else None
-        )
+        is_small = products < _MOST_PRODUCTS
+        self._explicit = (gram - cross.T @ self._means).tocsr() if is_small else None
         diagonal = gram.diagonal() - cross.multiply(self._means).sum(axis=0)
         # A level that shares no swept group with another is already absorbed.
         self._live = diagonal > _NULL_EIGENVALUE * gram.diagonal()
@@ -219,10 +216,9 @@ class SparseSchur:
         for _ in range(most):
             active = _dots(residual, residual / self._diagonal) > _TOLERANCE**2 * size
             if not active.any():
-                true = sums - self._apply(solved)
-                return (
-                    solved if (_dots(true, true / self._diagonal) <= 1e-18 * size).all() else None
-                )
+                error = sums - self._apply(solved)  # the updated residual can drift from this
+                converged = (_dots(error, error / self._diagonal) <= 1e-18 * size).all()
+                return solved if converged else None
             step = precondition(residual)
             current = _dots(residual, step)
             direction = step + direction * _ratio(current, previous, active)

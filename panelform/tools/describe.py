@@ -24,28 +24,66 @@ _STATISTICS = ["mean", "sd", "sd_between", "sd_within", "min", "max"]
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Description:
-    """Counts are over the rows that have an index. What the periods cannot tell is None."""
+    """A panel's shape, as `describe` returns it. Print it for a report.
+
+    Counts are over the rows that have a unit and a period. What cannot be known, because there is
+    no period or the periods have no order, is None.
+
+    Attributes
+    ----------
+    unit, time : str
+        The index columns.
+    origin : str
+        Where the index came from.
+    n_rows : int
+        All the rows of the data.
+    n_unindexed : int
+        Rows that lack a unit or a period.
+    n_duplicates : int
+        Rows that repeat an earlier row's unit and period.
+    balanced : bool
+        Whether each unit has one row in each period.
+    n_holes : int
+        Periods missing between a unit's first and last, summed over the units.
+    n_units_with_holes : int
+        Units with at least one hole.
+    unit_counts, period_counts : Series
+        The number of rows of each unit, and of each period.
+    patterns : Series
+        The commonest patterns of presence, such as "xx.x", with their numbers of units.
+    variation : DataFrame
+        For each other column: missing values, mean, standard deviation overall, between and
+        within units, range, and whether it varies by unit, by period or both.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> float(pf.describe("grunfeld").variation.loc["inv", "sd_within"].round(1))
+    106.2
+    """
 
     unit: str
     time: str | None
-    origin: str  # where the index came from
+    origin: str
     n_rows: int
     n_unindexed: int
-    n_duplicates: int | None  # rows that repeat an earlier row's unit and period
+    n_duplicates: int | None
     balanced: bool | None
-    n_holes: int | None  # periods missing between a unit's first and last
+    n_holes: int | None
     n_units_with_holes: int | None
     unit_counts: pd.Series
     period_counts: pd.Series
-    patterns: pd.Series  # the commonest, such as "xx.x", with their numbers of units
+    patterns: pd.Series
     variation: pd.DataFrame
 
     @property
     def n_units(self) -> int:
+        """The number of units."""
         return len(self.unit_counts)
 
     @property
     def n_periods(self) -> int | None:
+        """The number of distinct periods."""
         return None if self.time is None else len(self.period_counts)
 
     @property
@@ -80,17 +118,13 @@ class Description:
 
     def _facts(self) -> list[tuple[str, str]]:
         index = f"unit {self.unit}" + (f", time {self.time}" if self.time else "; no period found")
-        rows = f"{self.n_rows:,}" + f", {self.n_unindexed:,} without an index" * (
-            self.n_unindexed > 0
-        )
+        unindexed = f", {self.n_unindexed:,} without an index" if self.n_unindexed else ""
         sizes = self.unit_counts
         lengths = f"{sizes.min():,} to {sizes.max():,}, {sizes.mean():.1f} on average"
-        singles = f"; {counted(int((sizes == 1).sum()), 'unit')} with one" * bool(
-            (sizes == 1).any()
-        )
+        singles = f"; {counted(sum(sizes == 1), 'unit')} with one" if sizes.min() == 1 else ""
         facts = [
             ("Index", f"{index} (from {self.origin})"),
-            ("Rows", rows),
+            ("Rows", f"{self.n_rows:,}{unindexed}"),
             ("Units", f"{self.n_units:,}"),
             ("Rows a unit", lengths + singles if sizes.nunique() > 1 else f"{sizes.min():,}"),
         ]
@@ -110,7 +144,7 @@ class Description:
         return facts
 
     def _tables(self) -> list[tuple[str, pd.DataFrame]]:
-        tables = [("Variation", self.variation.rename_axis(None))] * (len(self.variation) > 0)
+        tables = [("Variation", self.variation.rename_axis(None))]
         if len(self.patterns) > 1 or self.n_holes:
             tables.insert(0, ("Commonest patterns (x: observed)", self.patterns.to_frame()))
         return [(heading, table) for heading, table in tables if len(table)]
@@ -122,7 +156,33 @@ _FORMAT: dict[str, Any] = {"float_format": "{:.4g}".format, "na_rep": ""}
 def describe(data: Any, index: Any = None, *, periods: str = "calendar") -> Description:
     """A panel's shape, balance and holes, and each column's variation within and between units.
 
-    `data`, `index` and `periods` are as in `fit`. Duplicate rows are reported, not refused.
+    It does the work of Stata's `xtdescribe` and `xtsum`. Duplicate rows are reported, not refused.
+
+    Parameters
+    ----------
+    data : DataFrame, path or str
+        A frame, a file, or a bundled data set's name.
+    index : (str, str), optional
+        The unit's and the period's columns. By default they are looked for.
+    periods : {"calendar", "observed", "rows", "plm"}
+        What counts as the previous period, and so as a hole; as in `fit`.
+
+    Returns
+    -------
+    Description
+        The counts and tables. Print it for a report.
+
+    References
+    ----------
+    Ahrens, H. and Pincus, R. (1981). On two measures of unbalancedness in a one-way model and
+    their relation to efficiency. Biometrical Journal 23, 227-235.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> shape = pf.describe("grunfeld")
+    >>> shape.n_units, shape.n_periods, shape.balanced
+    (10, 20, True)
     """
     if data is None:
         raise DataError("describe() needs data: a DataFrame, a path or a bundled data set's name.")
@@ -173,10 +233,8 @@ def _holes(unit: Factor, position: np.ndarray) -> dict[str, Any]:
     np.minimum.at(first, unit.codes, position)
     np.maximum.at(last, unit.codes, position)
     holes = last - first + 1 - unit.counts
-    found: dict[str, Any] = {
-        "n_holes": int(holes.sum()),
-        "n_units_with_holes": int((holes > 0).sum()),
-    }
+    found: dict[str, Any] = {"n_holes": int(holes.sum())}
+    found["n_units_with_holes"] = int(np.count_nonzero(holes))
     if span <= _LONGEST_PATTERN:
         bits = pd.Series(unit.sums(2.0 ** (span - 1 - position)).astype(np.int64)).value_counts()
         common = bits.sort_index(ascending=False).nlargest(_PATTERNS_SHOWN)
@@ -211,7 +269,7 @@ def _variation(
     if is_number:
         size = np.abs(values).max() or 1.0  # keeps squares in range
         centred = (values - values[0]) / size
-        within = unit.demean(centred) * (found["varies"] != "by unit only")
+        within = 0 * centred if found["varies"] == "by unit only" else unit.demean(centred)
         spreads = (_sd(part) * size for part in (centred, unit.means(centred), within))
         numbers = [values[0] + centred.mean() * size, *spreads, values.min(), values.max()]
         found |= dict(zip(_STATISTICS, numbers, strict=True))

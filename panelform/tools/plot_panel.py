@@ -38,14 +38,33 @@ def plot_panel(
 ) -> Axes:
     """A cell for each unit and period, coloured by whether it has a row and is treated.
 
-    Args:
-        data: As in `fit`.
-        index: As in `fit`.
-        periods: As in `fit`.
-        treatment: A column that is 0 or False where a unit is untreated.
-        columns: Columns whose missing values to mark.
-        sort: Order the units by first treatment, entry and exit; False orders them by label.
-        ax: The matplotlib axes to draw on. By default, those of a new figure.
+    Parameters
+    ----------
+    data : DataFrame, path or str
+        A frame, a file, or a bundled data set's name.
+    treatment : str, optional
+        A column that is 0 or False where a unit is untreated.
+    index : (str, str), optional
+        The unit's and the period's columns. By default they are looked for.
+    columns : str or list of str, optional
+        Columns whose missing values to mark.
+    periods : {"calendar", "observed", "rows", "plm"}
+        How the periods are spaced; as in `fit`.
+    sort : bool
+        Order the units by first treatment, entry and exit; False orders them by label.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pf.plot_panel("grunfeld").get_ylabel()
+    'firm (10 units)'
     """
     if not isinstance(treatment, str | None):
         raise DataError(f"treatment= takes a column's name; received {type(treatment).__name__}.")
@@ -53,12 +72,6 @@ def plot_panel(
     wanted = {*as_texts(treatment), *as_texts(columns), *as_texts(index if named else None)}
     table, usual_index = load(data, wanted)
     source = Source(table, index=index, usual_index=usual_index, periods=periods)
-    return _draw(source, treatment, as_texts(columns), sort, ax)
-
-
-def _draw(
-    source: Source, treatment: str | None, columns: Sequence[str], sort: bool, ax: Axes | None
-) -> Axes:
     panel = source.panel.checked()
     rows = panel.order
     if not len(rows):
@@ -69,7 +82,7 @@ def _draw(
             f"The calendar of {panel.time.name!r} has {steps.max() + 1:,} periods; at most "
             f"{_MOST_PERIODS:,} are drawn. Pass periods='observed', or part of the data."
         )
-    state = _states(source, treatment, columns)[rows]
+    state = _states(source, treatment, as_texts(columns))[rows]
     unit, position = panel.unit.codes[rows], steps[panel.time.codes[rows]]
     order = _by_pattern(unit, position, state, panel) if sort else np.arange(panel.unit.n_levels)
     if len(order) > _MOST_UNITS:
@@ -83,12 +96,12 @@ def _draw(
     ax = axes(ax, (7.0, min(2.2 + 0.11 * len(order), 8.0)))
     _paint(ax, grid, has_treatment=treatment is not None)
     ticks = np.unique(np.searchsorted(steps, np.arange(0, grid.shape[1], grid.shape[1] // 12 + 1)))
-    periods = [literal(level_text(level)) for level in panel.time.levels[ticks]]
-    is_long = max(map(len, periods)) > 5
-    ax.set_xticks(steps[ticks], periods, rotation=45 * is_long, ha="right" if is_long else "center")
+    labels = [literal(level_text(level)) for level in panel.time.levels[ticks]]
+    rotation, anchor = (45, "right") if max(map(len, labels)) > 5 else (0, "center")
+    ax.set_xticks(steps[ticks], labels, rotation=rotation, ha=anchor)
     ax.set_xlabel(literal(panel.time.name))
-    units = [literal(level_text(level)) for level in panel.unit.levels[order[:_MOST_LABELS]]]
-    units *= len(order) <= _MOST_LABELS
+    labelled = panel.unit.levels[order] if len(order) <= _MOST_LABELS else []
+    units = [literal(level_text(level)) for level in labelled]
     ax.set_yticks(range(len(units)), units, fontsize="x-small" if len(units) > 20 else None)
     total = counted(panel.unit.n_levels, "unit")
     share = total if len(order) == panel.unit.n_levels else f"{len(order)} of {total}"
@@ -119,9 +132,8 @@ def _by_pattern(unit: np.ndarray, position: np.ndarray, state: np.ndarray, panel
     keys = np.full((3, panel.unit.n_levels), never)
     keys[0, unit[starts]] = -np.maximum.reduceat(position, starts)
     keys[1, unit[starts]] = position[starts]
-    keys[2, unit[starts]] = np.minimum.reduceat(
-        np.where(state == _TREATED, position, never), starts
-    )
+    treated_at = np.where(state == _TREATED, position, never)
+    keys[2, unit[starts]] = np.minimum.reduceat(treated_at, starts)
     return np.lexsort(keys)
 
 

@@ -1,4 +1,4 @@
-"""Formulas that are valid, but probably say something else than their author meant."""
+"""Notes on formulas that are valid, but probably say something else than their author meant."""
 
 from __future__ import annotations
 
@@ -29,16 +29,14 @@ def check_removals(formula: Formula, evaluator: Evaluator) -> None:
             )
 
 
-def doubts(spec: Spec, source: Source, values: Mapping[Variable, Any]) -> list[str]:
+def formula_notes(spec: Spec, source: Source, values: Mapping[Variable, Any]) -> list[str]:
     """Notes for the result. Those on arithmetic are warnings too."""
-    arithmetic = list(_arithmetic(spec, values))
-    for note in arithmetic:
-        warn(note)
+    arithmetic = map(warn, _arithmetic(spec, values))
     return [*arithmetic, *_unit_as_number(spec, source), *_base_without_slope(spec, values)]
 
 
 def _arithmetic(spec: Spec, values: Mapping[Variable, Any]) -> Iterator[str]:
-    """A dummy is its own square, and nobody divides by one."""
+    """`x * x` and `a / b` meant as arithmetic. Between dummies they are meant as in R."""
     for left, right in spec.formula.like_arithmetic:
         if not (_is_quantity(values.get(left)) and _is_quantity(values.get(right))):
             continue
