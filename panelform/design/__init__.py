@@ -6,3 +6,4 @@ from panelform.design.design import Design
 from panelform.design.source import Source
 from panelform.design.spec import NewData
 from panelform.design.table import Table
+from panelform.panel.index import PERIOD_RULES
