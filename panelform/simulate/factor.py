@@ -28,15 +28,51 @@ def factor_panel(
     missing: float = 0.0,
     seed: int | None = 0,
 ) -> pd.DataFrame:
-    """Draw `y = unit + period + strength * loadings . factors + x + effect * treated + error`.
+    """Draw a panel in which hidden factors confound a 0/1 treatment.
 
-    Loadings are standard normal, and the `rank` factors are random walks scaled to spread one.
-    The `n_treated` units with the highest `confounding * first loading + N(0, 1)` are treated in
-    the last `n_post` periods, or from a random one of those periods if `staggered`. Errors are
-    AR(1) with standard deviation `noise`. Covariates `x1`, `x2`, ... each have slope one. Each row
-    is left out with probability `missing`.
+    `y = unit + period + strength * loadings . factors + x + effect * treated + error`, where the
+    loadings are standard normal and the factors are random walks scaled to spread one.
 
-    The columns are `id`, `t`, `y`, `treated` and the covariates; `attrs["effect"]` is the truth.
+    Parameters
+    ----------
+    n_units, n_periods : int
+        The panel's size.
+    n_treated : int
+        How many units are treated: those with the highest `confounding * first loading + N(0, 1)`.
+    n_post : int
+        How many of the last periods are treated.
+    effect : float
+        The treatment's effect on every treated cell.
+    rank : int
+        The number of factors.
+    strength : float
+        The factors' multiplier.
+    confounding : float
+        How strongly the first loading selects the treated units; 0 assigns them at random.
+    noise : float
+        The errors' standard deviation.
+    autocorrelation : float
+        The errors' AR(1) coefficient.
+    staggered : bool
+        Whether each treated unit adopts in a random one of the last `n_post` periods.
+    n_covariates : int
+        The number of covariates `x1`, `x2`, ..., each with slope one.
+    missing : float
+        The probability that a row is left out.
+    seed : int or None
+        The seed of the draw.
+
+    Returns
+    -------
+    DataFrame
+        The columns `id`, `t`, `y`, `treated` and the covariates; `attrs["effect"]` is the truth.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> panel = pf.simulate.factor_panel(20, 10, n_treated=3, n_post=2)
+    >>> panel.shape, int(panel["treated"].sum())
+    ((200, 4), 6)
     """
     _check_sizes(n_units, n_periods, n_treated, n_post)
     check_count("rank", rank, 0)

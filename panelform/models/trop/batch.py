@@ -95,15 +95,8 @@ class Batch:
         return len(self.y)
 
     def take(self, keep: Ints | Bools) -> Batch:
-        return replace(
-            self,
-            y=self.y[keep],
-            x=self.x[keep],
-            unit_weights=self.unit_weights[keep],
-            time_weights=self.time_weights[keep],
-            link=self.link[keep],
-            mu=self.mu[keep],
-        )
+        by_problem = ("y", "x", "unit_weights", "time_weights", "link", "mu")
+        return replace(self, **{name: getattr(self, name)[keep] for name in by_problem})
 
     @cached_property
     def weights(self) -> Floats:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from panelform.models.trop.batch import Bools, Floats, Ints
+from panelform.treatment.timing import linked_parts
 
 
 class Setting(NamedTuple):
@@ -145,17 +146,9 @@ def _standardise(values: Floats, mask: Bools) -> Standardised:
 
 
 def connected(usable: Bools, targets: Ints) -> Bools:
-    """Whether a chain of usable cells joins each target's unit to its period.
-
-    Without one, the sum of the unit's and the period's effects is not identified.
-    """
-    n_units = len(usable)
+    """Whether a chain of usable cells joins each target's unit to its period."""
     if usable.all(axis=1).any():
         return usable.sum(axis=1)[targets[:, 0]] > 0
-    unit = np.arange(n_units)
-    while True:
-        period = np.where(usable, unit[:, None], n_units).min(axis=0)
-        merged = np.minimum(unit, np.where(usable, period, n_units).min(axis=1))
-        if np.array_equal(merged, unit):
-            return unit[targets[:, 0]] == period[targets[:, 1]]
-        unit = merged
+    units, periods = np.nonzero(usable)
+    of_unit, of_period = linked_parts(units, periods, usable.shape)
+    return of_unit[targets[:, 0]] == of_period[targets[:, 1]]

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import DataError, counted, warn
+from panelform.inference.resampling import placebo_sets
 from panelform.models.trop.batch import Bools, Floats, Ints
 from panelform.models.trop.cells import Cells, Setting
 from panelform.models.trop.draws import Placebo, Runner
 from panelform.models.trop.estimate import estimate
 from panelform.models.trop.options import TropOptions
-from panelform.models.trop.resampling import TOLERANCE, host_sets
+from panelform.models.trop.resampling import TOLERANCE
 from panelform.models.trop.sdid import synthetic_did
 from panelform.models.trop.selection import Selection
 from panelform.models.trop.tuning import Search, make_axes
@@ -49,13 +50,12 @@ def compare(
     for judged, tuners in (halves, halves[::-1]):
         draws = [
             Placebo.of(cells, hosts, rng.permutation(treated)[:size], cells.treated)
-            for hosts in host_sets(judged, size, -(-n_placebo // 2), rng)
+            for hosts in placebo_sets(judged, size, -(-n_placebo // 2), rng)
         ]
         settings = {"DID": _DID, "Matrix completion": _tune(runner, _COMPLETION_GRIDS, tuners, rng)}
-        retune = selection.cv == "placebo"
-        settings["TROP"] = (
-            _tune(runner, options.grids, tuners, rng) if retune else selection.setting
-        )
+        settings["TROP"] = selection.setting
+        if selection.cv == "placebo":
+            settings["TROP"] = _tune(runner, options.grids, tuners, rng)
         effects, failed = runner.effects(draws, list(settings.values()), TOLERANCE, "comparing")
         uncertified += int(failed.sum())
         for name, row in zip(settings, effects, strict=True):
@@ -73,26 +73,15 @@ def compare(
         "Synthetic DID": _synthetic_did(cells, cells.treated),
         "TROP": att,
     }
-    return _table(estimates, pd.DataFrame(errors), size)
-
-
-def _table(estimates: dict[str, float], errors: pd.DataFrame, size: int) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {
-            "att": pd.Series(estimates),
-            "placebo_rmse": (errors**2).mean() ** 0.5,
-            "placebo_bias": errors.mean(),
-            "n_placebos": errors.count(),
-            "placebo_units": size,
-        },
-        index=pd.Index(list(estimates), name="estimator"),
-    )
+    placebos = pd.DataFrame(errors)
+    columns = {"att": pd.Series(estimates), "placebo_rmse": (placebos**2).mean() ** 0.5}
+    columns |= {"placebo_bias": placebos.mean(), "n_placebos": placebos.count()}
     if np.isnan(estimates["Synthetic DID"]):
         warn(
             "Synthetic DID is left blank: it needs a panel without missing cells, an absorbing "
             "treatment, and three periods before the first adoption."
         )
-    return table
+    return pd.DataFrame(columns, pd.Index(estimates, name="estimator")).assign(placebo_units=size)
 
 
 def _tune(

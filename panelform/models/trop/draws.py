@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -52,9 +52,10 @@ class Resample:
 
 @dataclass(frozen=True)
 class Placebo:
-    """Control units, the `hosts`, keep only the periods in which their `models` are untreated.
+    """Control units, the `hosts`, each take the pattern of one treated unit, its `model`.
 
-    A host that kept a period which its model lacks would be easier to predict than the model.
+    A host keeps only the periods in which its model is observed and untreated. With more, it would
+    be easier to predict than the model.
     """
 
     hosts: Ints
@@ -133,16 +134,9 @@ class Runner:
         # Arranging a chunk costs about one solve, so settings split only when chunks are too few.
         n_groups = min(-(-4 // len(chunks)), len(settings))
         groups = [settings[k::n_groups] for k in range(n_groups)]
-        outcomes = iter(
-            parallel_map(
-                _solve_chunk,
-                (self.cells, self.method, tolerance),
-                list(product(groups, chunks)),
-                n_jobs=self.n_jobs,
-                progress=self.progress,
-                label=label,
-            )
-        )
+        shared, tasks = (self.cells, self.method, tolerance), list(product(groups, chunks))
+        workers: dict[str, Any] = {"n_jobs": self.n_jobs, "progress": self.progress}
+        outcomes = iter(parallel_map(_solve_chunk, shared, tasks, label=label, **workers))
         effects = np.empty((len(settings), sum(draw.n_targets for draw in draws)))
         uncertified = np.zeros(len(settings), dtype=np.intp)
         for k in range(n_groups):

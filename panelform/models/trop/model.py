@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from panelform.design import Design
 from panelform.errors import ModelError, counted, warn
@@ -15,12 +14,13 @@ from panelform.inference.vcov import Bootstrap, Vcov
 from panelform.models.trop.draws import Runner
 from panelform.models.trop.estimate import estimate
 from panelform.models.trop.options import TropOptions
-from panelform.models.trop.prepare import Prepared, prepare
+from panelform.models.trop.prepare import cell_masks, prepare
 from panelform.models.trop.resampling import NO_SPREAD, Resampler, choose_method
-from panelform.models.trop.result import Grouping, TropResult
+from panelform.models.trop.result import TropResult
 from panelform.models.trop.selection import select
 from panelform.parallel import spawn_seeds
 from panelform.results import Call
+from panelform.treatment.timing import read_timing
 
 
 @dataclass(frozen=True)
@@ -76,25 +76,27 @@ def _requested_inference(call: Call) -> str:
 
 def _fit(design: Design, call: Call) -> TropResult:
     options: TropOptions = call.options
-    prepared = prepare(design, options.reversible)
-    design, cells = prepared.design, prepared.cells
+    timing = read_timing(design, "TROP", options.reversible)
+    prepared = prepare(timing)
+    design, cells = timing.design, prepared.cells
     inference = choose_method(cells, _requested_inference(call)) if options.n_bootstrap else "none"
     tuning_seed, inference_seed = spawn_seeds(call.seed, 2)
     runner = Runner(cells, options.method, call.n_jobs, call.progress)
 
     selection = select(runner, options, tuning_seed)
     found = estimate(cells, options.method, selection.setting)
-    notes = [*prepared.notes, *selection.notes]
+    notes = [*timing.notes, *selection.notes]
     if found.uncertified:
-        notes.append(
+        message = (
             f"The solver did not converge to a certified optimum for {found.uncertified:,} of "
             f"{counted(len(found.effects), 'treated cell')}, whose effects may be off. Try a "
             "larger lambda_nn, or a smaller lambda_time and lambda_unit."
         )
-        warn(notes[-1])
+        notes.append(warn(message))
 
-    by_event_time, by_cohort = _groupings(prepared)
-    groups = np.vstack([np.ones(len(found.effects), bool), by_event_time.masks, by_cohort.masks])
+    # The means that get errors: the ATT, each event time and each cohort.
+    keys = (timing.treated, timing.event_time, timing.onset)
+    groups = np.vstack([cell_masks(timing, key) for key in keys])
     resampler = Resampler(runner, selection.setting, options.n_bootstrap, inference_seed)
     spreads = [NO_SPREAD] * len(groups)
     if inference != "none":
@@ -106,7 +108,7 @@ def _fit(design: Design, call: Call) -> TropResult:
         call=call,
         design=design,
         title=_title(options),
-        names=(prepared.treatment,),
+        names=(timing.name,),
         coefficients=np.array([att]),
         covariance=resampler.covariance(spreads[0]),
         residuals=design.y - fitted[design.panel.unit.codes, design.panel.time.codes],
@@ -116,21 +118,8 @@ def _fit(design: Design, call: Call) -> TropResult:
         _prepared=prepared,
         _selection=selection,
         _estimate=found,
-        _spread=spreads[0],
-        _by_event_time=by_event_time.with_spreads(spreads[1:]),
-        _by_cohort=by_cohort.with_spreads(spreads[1 + len(by_event_time.labels) :]),
-    )
-
-
-def _groupings(prepared: Prepared) -> tuple[Grouping, Grouping]:
-    cells = prepared.cells
-    elapsed = (cells.positions[cells.actual.targets[:, 1]] - prepared.onset).astype(int)
-    event_times, by_event_time = np.unique(elapsed, return_inverse=True)
-    _, first, by_cohort = np.unique(prepared.onset, return_index=True, return_inverse=True)
-    cohorts = pd.Index([prepared.cohort[k] for k in first], name="cohort")
-    return (
-        Grouping(pd.Index(event_times, name="event_time"), by_event_time),
-        Grouping(cohorts, by_cohort),
+        _timing=timing,
+        _spreads={group.tobytes(): spread for group, spread in zip(groups, spreads, strict=True)},
     )
 
 

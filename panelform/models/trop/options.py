@@ -18,6 +18,35 @@ LAMBDAS = ("lambda_time", "lambda_unit", "lambda_nn")
 
 @dataclass(frozen=True)
 class TropOptions:
+    """The options of the triply robust panel estimator, `model="trop"`.
+
+    Parameters
+    ----------
+    method : {"local", "global"}
+        A weighted fit for each treated cell, or one for them all.
+    lambda_time : float or list of float, optional
+        The rate at which a period's weight falls with its distance in time. A number fixes it, a
+        list is the grid to tune over, and by default the grid suits the panel.
+    lambda_unit : float or list of float, optional
+        The same for a unit's distance from the treated unit.
+    lambda_nn : float or list of float, optional
+        The same for the nuclear-norm penalty on the factors; `inf` leaves them out.
+    cv : {"placebo", "loocv"}, optional
+        Tune on placebo blocks in the control units (the default), or by the paper's leave-one-out.
+    cv_cells : int, optional
+        With `cv="loocv"`, score only a random sample of this many cells.
+    n_bootstrap : int
+        Bootstrap or placebo draws; 0 skips inference.
+    inference : {"auto", "bootstrap", "placebo"}
+        By default the bootstrap with five or more treated units, and else placebo draws.
+    reversible : bool
+        Whether treatment may switch off again, leaving no trace.
+
+    References
+    ----------
+    Athey, Imbens, Qu and Viviano (2025). Triply Robust Panel Estimators. arXiv:2508.21536.
+    """
+
     method: str = "local"
     lambda_time: Any = None  # each of the three becomes a tuple of floats, or stays None
     lambda_unit: Any = None

@@ -144,8 +144,8 @@ class _Stack:
     def solve(self, setting: Setting, tolerance: float) -> Iterator[Solved]:
         # Targets share a fit when their weights are the same: copies of a unit always do.
         n_units = len(self.cells.y)
-        period = self.anchor * (self.local and setting.time > 0)
-        unit = self.units[self.owner, self.row] * (self.local and setting.unit > 0)
+        period = self.anchor if self.local and setting.time > 0 else 0
+        unit = self.units[self.owner, self.row] if self.local and setting.unit > 0 else 0
         # Fits for one period have similar ranks, so they go into a batch together.
         key = (period * len(self.members) + self.owner) * n_units + unit
         _, first, fit = np.unique(key, return_index=True, return_inverse=True)
@@ -155,16 +155,9 @@ class _Stack:
             leaders = first[start : start + size]
             served = np.flatnonzero((fit >= start) & (fit < start + size))
             batch, owner = self._batch(leaders, setting), self.owner[leaders]
-            yield Solved(
-                batch,
-                solve(batch, tolerance),
-                self.units[owner],
-                self.periods[owner],
-                self.slot[served],
-                fit[served] - start,
-                self.row[served],
-                self.period[served],
-            )
+            places = self.slot[served], fit[served] - start, self.row[served], self.period[served]
+            solution = solve(batch, tolerance)
+            yield Solved(batch, solution, self.units[owner], self.periods[owner], *places)
 
     def _batch(self, leaders: Ints, setting: Setting) -> Batch:
         owner, row, period = self.owner[leaders], self.row[leaders], self.period[leaders]
@@ -179,13 +172,8 @@ class _Stack:
         else:
             to_units, to_periods = (distances[owner] for distances in self.block_distances)
         mu = setting.nn / 2 / self.cells.outcome.scale if setting.has_factors else np.inf
-        return Batch(
-            self.y[owner],
-            self.x[owner],
-            decay(setting.unit, to_units, self.usable[owner, :, period]),
-            decay(setting.time, to_periods, own_periods),
-            self.link[owner],
-            np.full(len(owner), max(mu, _LEAST_PENALTY)),
-            self.rows,
-            self.columns,
-        )
+        unit = decay(setting.unit, to_units, self.usable[owner, :, period])
+        time = decay(setting.time, to_periods, own_periods)
+        penalty = np.full(len(owner), max(mu, _LEAST_PENALTY))
+        y, x, link = self.y[owner], self.x[owner], self.link[owner]
+        return Batch(y, x, unit, time, link, penalty, self.rows, self.columns)

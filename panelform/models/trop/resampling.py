@@ -5,12 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 
 from panelform.errors import DataError, counted, warn
 from panelform.inference.covariance import Covariance
+from panelform.inference.resampling import (
+    degrees_of_freedom,
+    draw_within_strata,
+    failure_notes,
+    placebo_sets,
+)
 from panelform.models.trop.batch import Bools, Floats, Ints
 from panelform.models.trop.cells import Cells, Setting
 from panelform.models.trop.draws import Placebo, Resample, Runner
@@ -19,6 +24,7 @@ TOLERANCE = 1e-4
 # A bootstrap learns a group of units' noise from their spread, which takes several of them.
 FEWEST_FOR_BOOTSTRAP = 5
 _SPARE_CONTROLS = 2
+_EMPTY_DRAW = "They identified no treated cell."
 
 
 @dataclass(frozen=True)
@@ -93,12 +99,14 @@ class Resampler:
         return spreads
 
     def covariance(self, spread: Spread) -> Covariance:
-        """The ATT's, with a warning for each reason to doubt it."""
-        notes, warnings = [], []
+        """The ATT's, with a warning wherever it cannot be trusted."""
+        notes: list[str] = []
+        warnings = []
         draws = f"{counted(len(spread.draws), 'draw')}; t with {spread.df:g} degrees of freedom"
         if spread.method == "bootstrap":
             description = f"stratified unit bootstrap, {draws}"
-            warnings += _bootstrap_doubts(self.cells, self.n_draws - len(spread.draws))
+            warnings += _bootstrap_notes(self.cells)
+            notes += failure_notes(len(spread.draws), self.n_draws, _EMPTY_DRAW)
         elif spread.method == "placebo":
             description = f"placebo inference, {draws}"
             treated = counted(len(self.cells.treated_units), "treated unit")
@@ -118,18 +126,14 @@ class Resampler:
                 f"The solver did not converge for {counted(self.uncertified, 'cell')} in the "
                 "draws behind the standard errors."
             )
-        for message in warnings:
-            warn(message)
         df = None if spread.method == "none" else spread.df
         matrix = np.array([[spread.error**2]])
-        return Covariance(matrix, spread.method, description, df, (*notes, *warnings))
+        return Covariance(matrix, spread.method, description, df, (*notes, *map(warn, warnings)))
 
     def _bootstrap(self, groups: Bools) -> list[Floats]:
-        strata = [units for units in self.cells.in_canonical_order() if len(units)]
-        draws = [
-            Resample.of(self.cells, np.concatenate([self.rng.choice(s, len(s)) for s in strata]))
-            for _ in range(self.n_draws)
-        ]
+        strata = self.cells.in_canonical_order()
+        rows = (draw_within_strata(strata, self.rng) for _ in range(self.n_draws))
+        draws = [Resample.of(self.cells, drawn) for drawn in rows]
         return self._means(draws, groups, "bootstrap")
 
     def _placebo(self, units: Ints, groups: Bools) -> list[Spread]:
@@ -139,10 +143,10 @@ class Resampler:
         wanted[self.cells.treated] = groups.any(axis=0)
         draws = [
             Placebo.of(self.cells, hosts, models, wanted, among_the_rest=True)
-            for hosts in host_sets(controls, len(models), self.n_draws, self.rng)
+            for hosts in placebo_sets(controls, len(models), self.n_draws, self.rng)
         ]
         return [
-            Spread("placebo", means, max(min(len(controls), len(means)) - 1, 1))
+            Spread("placebo", means, degrees_of_freedom(min(len(controls), len(means))))
             for means in self._means(draws, groups, "placebo draws")
         ]
 
@@ -167,37 +171,22 @@ def _bootstrap_spread(draws: Floats, n_treated: int, n_units: int) -> Spread:
     """Resampling k units shrinks their mean's variance by (k - 1) / k, which is undone here."""
     if n_treated == 1:
         return Spread("bootstrap", draws, max(n_units - 2, 1))
-    return Spread("bootstrap", draws, n_treated - 1, n_treated / (n_treated - 1))
+    return Spread("bootstrap", draws, degrees_of_freedom(n_treated), n_treated / (n_treated - 1))
 
 
-def _bootstrap_doubts(cells: Cells, n_empty: int) -> list[str]:
-    doubts, n_treated = [], len(cells.treated_units)
+def _bootstrap_notes(cells: Cells) -> list[str]:
+    notes, n_treated = [], len(cells.treated_units)
     if n_treated <= 2:
-        doubts.append(
+        notes.append(
             f"With {counted(n_treated, 'treated unit')} the bootstrap misses most of the treated "
             "units' own noise, so its standard error is too small. Placebo inference includes that "
             "noise."
         )
     n_donors = int(np.median(cells.untreated.sum(axis=0)[cells.actual.targets[:, 1]]))
     if n_donors < min(FEWEST_FOR_BOOTSTRAP, n_treated):
-        doubts.append(
+        notes.append(
             f"Half or more of the treated cells have at most {counted(n_donors, 'untreated unit')} "
             "in their period. The bootstrap misses much of so few units' noise, so its standard "
             "error is too small."
         )
-    if n_empty:
-        doubts.append(
-            f"{counted(n_empty, 'bootstrap draw')} identified no treated cell and did not count."
-        )
-    return doubts
-
-
-def host_sets(controls: Ints, size: int, most: int, rng: np.random.Generator) -> list[Ints]:
-    """Every way to put `size` controls in the treated units' places, or `most` ways at random."""
-    if math.perm(len(controls), size) <= most:
-        return [np.array(hosts) for hosts in permutations(controls, size)]
-    # Dealing from shuffled decks uses the controls about equally often.
-    sets: list[Ints] = []
-    while len(sets) < most:
-        sets += list(rng.permutation(controls)[: len(controls) // size * size].reshape(-1, size))
-    return sets[:most]
+    return notes

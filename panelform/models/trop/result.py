@@ -3,72 +3,57 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from panelform.errors import NotDefinedError, check_count, check_level, counted
-from panelform.inference import distributions
-from panelform.models.trop.batch import Bools, Ints
+from panelform.errors import ModelError, NotDefinedError, check_count, counted
+from panelform.models.trop.batch import Bools
 from panelform.models.trop.comparison import compare
 from panelform.models.trop.estimate import Estimate
 from panelform.models.trop.options import LAMBDAS
-from panelform.models.trop.prepare import Prepared
+from panelform.models.trop.plots import draw_tuning
+from panelform.models.trop.prepare import Prepared, cell_masks
 from panelform.models.trop.resampling import Spread
 from panelform.models.trop.selection import Selection
+from panelform.models.trop.twoway import shares
 from panelform.models.trop.weights import reported_weights
-from panelform.results import Result
-
-
-@dataclass(frozen=True)
-class Grouping:
-    """The treated cells sorted into labelled groups."""
-
-    labels: pd.Index
-    codes: Ints
-    spreads: tuple[Spread, ...] = ()
-
-    @property
-    def masks(self) -> Bools:
-        return self.codes == np.arange(len(self.labels))[:, None]
-
-    def with_spreads(self, spreads: list[Spread]) -> Grouping:
-        return replace(self, spreads=tuple(spreads[: len(self.labels)]))
+from panelform.treatment import plots
+from panelform.treatment.estimates import Estimates
+from panelform.treatment.result import TreatmentResult
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TropResult(Result):
-    """The one coefficient is the ATT. Under the local method every treated cell has its own fit,
-    and the unit, time, covariate and factor terms are averages over those fits."""
+class TropResult(TreatmentResult):
+    """A TROP fit, whose one coefficient is the average effect on the treated (the ATT).
+
+    Under the local method every treated cell has its own fit, and the unit, time, covariate and
+    factor terms are averages over those fits.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> panel = pf.simulate.factor_panel(20, 10, n_treated=3, n_post=2)
+    >>> fixed = {"lambda_time": 0.3, "lambda_unit": 0, "lambda_nn": 1}
+    >>> result = pf.fit("y ~ treated | id + t", panel, "trop", n_bootstrap=0, **fixed)
+    >>> result.event_study()["n_cells"].to_dict()
+    {0: 3, 1: 3}
+    """
 
     _prepared: Prepared
     _selection: Selection
     _estimate: Estimate
-    _spread: Spread
-    _by_event_time: Grouping
-    _by_cohort: Grouping
+    _spreads: dict[bytes, Spread]  # by the mask of the treated cells that a mean takes
 
     # Effects
-
-    @property
-    def att(self) -> float:
-        return float(self.coefficients[0])
 
     @property
     def treatment_effects(self) -> pd.Series:
         """Each treated cell's effect, by unit and period."""
         index = self._cell_index(self._prepared.cells.treated)
         return pd.Series(self._estimate.effects, index, name="effect", copy=True)
-
-    def event_study(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Mean effects by periods since treatment began, with pointwise intervals."""
-        return self._grouped(self._by_event_time, alpha)
-
-    def cohort_effects(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Mean effects by the period in which treatment began, with intervals."""
-        return self._grouped(self._by_cohort, alpha)
 
     @property
     def counterfactual(self) -> pd.DataFrame:
@@ -82,20 +67,23 @@ class TropResult(Result):
     @property
     def draws(self) -> np.ndarray:
         """The ATT in each bootstrap or placebo draw."""
-        return self._spread.draws.copy()
+        return next(iter(self._spreads.values())).draws.copy()
 
     # The model of untreated outcomes
 
     @property
     def unit_effects(self) -> pd.Series:
+        """Each unit's effect in the model of untreated outcomes."""
         return pd.Series(self._estimate.unit, self._units, name="effect", copy=True)
 
     @property
     def time_effects(self) -> pd.Series:
+        """Each period's effect in the model of untreated outcomes; they average zero."""
         return pd.Series(self._estimate.time, self._periods, name="effect", copy=True)
 
     @property
     def covariate_effects(self) -> pd.Series:
+        """The covariates' slopes in the model of untreated outcomes."""
         names = list(self._prepared.covariates)
         return pd.Series(self._estimate.slopes, names, name="slope", copy=True)
 
@@ -132,14 +120,17 @@ class TropResult(Result):
 
     @property
     def lambda_time(self) -> float:
+        """The rate at which a period's weight falls with its distance in time."""
         return self._selection.setting.time
 
     @property
     def lambda_unit(self) -> float:
+        """The rate at which a unit's weight falls with its distance from the treated unit."""
         return self._selection.setting.unit
 
     @property
     def lambda_nn(self) -> float:
+        """The nuclear-norm penalty on the factors; infinite when there are none."""
         return self._selection.setting.nn
 
     @property
@@ -156,20 +147,54 @@ class TropResult(Result):
     # Output
 
     def compare(self, n_placebo: int = 50) -> pd.DataFrame:
-        """DID, matrix completion, synthetic DID and TROP, each with its error on placebo blocks."""
+        """DID, matrix completion, synthetic DID and TROP, each with its error on placebo blocks.
+
+        Parameters
+        ----------
+        n_placebo : int
+            How many blocks of control units are given the treatment in pretence.
+
+        Returns
+        -------
+        DataFrame
+            A row for each estimator: its ATT, and its root mean squared error and bias on the
+            placebo blocks, where the true effect is zero.
+        """
         check_count("n_placebo", n_placebo, 2)
         return compare(self._prepared.cells, self.call, self._selection, self.att, n_placebo)
 
     def plot(self, kind: str | None = None, *, alpha: float = 0.05, ax: Any = None) -> Any:
-        """A figure of four panels, or the axes of one `kind`.
+        """Draw the fit.
 
-        The kinds are "counterfactual", "event_study", "weights" and "tuning".
+        Parameters
+        ----------
+        kind : {"counterfactual", "event_study", "weights", "tuning"}, optional
+            One view; by default all four.
+        alpha : float
+            One less the level of the intervals.
+        ax : matplotlib Axes, optional
+            Where to draw one view.
+
+        Returns
+        -------
+        Figure or Axes
+            The figure of four views, or the axes of one.
         """
-        from panelform.models.trop.plots import plot
-
-        return plot(self, kind, alpha, ax)
+        if kind == "tuning" and self.cv_scores.empty:
+            raise ModelError("There are no tuning scores to plot: all three lambdas were given.")
+        timing, table = self._timing, self.event_study(alpha)
+        untreated = self._by_row(self._estimate.untreated_outcome)
+        gaps = self.design.y - untreated
+        views: plots.Views = {
+            "counterfactual": lambda ax: plots.draw_paths(ax, timing, untreated),
+            "event_study": lambda ax: plots.draw_event_study(ax, table, alpha, timing, gaps),
+            "weights": self._draw_weights,
+            "tuning": lambda ax: draw_tuning(ax, self.cv_scores, self._selection.cv),
+        }
+        return plots.plot_views(views, kind, ax)
 
     def to_dict(self) -> dict[str, Any]:
+        """The estimates, the chosen parameters and the counts, in types that JSON can hold."""
         facts = self._figures()
         plain = {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in facts.items()}
         # JSON has no infinity, and float() reads this back.
@@ -182,15 +207,19 @@ class TropResult(Result):
         return pd.DataFrame([{"att": self.att} | inference | self._figures()])
 
     def get_treatment_effects_df(self) -> pd.DataFrame:
+        """`treatment_effects` as a long frame with the columns unit, time and effect."""
         return self.treatment_effects.rename_axis(["unit", "time"]).reset_index()
 
     def get_unit_effects_df(self) -> pd.DataFrame:
+        """`unit_effects` as a frame with the columns unit and effect."""
         return self.unit_effects.rename_axis("unit").reset_index()
 
     def get_time_effects_df(self) -> pd.DataFrame:
+        """`time_effects` as a frame with the columns time and effect."""
         return self.time_effects.rename_axis("time").reset_index()
 
     def print_summary(self, alpha: float = 0.05) -> None:
+        """Print `summary(alpha)`."""
         print(self.summary(alpha))
 
     def _figures(self) -> dict[str, Any]:
@@ -205,7 +234,7 @@ class TropResult(Result):
             "n_treated_units": len(cells.treated_units),
             "n_control_units": len(cells.control_units),
             "n_treated_cells": int(cells.treated.sum()),
-            "n_draws": len(self._spread.draws),
+            "n_draws": len(self.draws),
             "converged": self.converged,
         }
 
@@ -228,9 +257,6 @@ class TropResult(Result):
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:
         slopes = self.covariate_effects.to_frame()
         return [("Covariates in the model of untreated outcomes", slopes)] if len(slopes) else []
-
-    def _fixed_effects(self) -> list[str]:
-        return [self.design.unit.name, self.design.time.name, *super()._fixed_effects()]
 
     def _not_defined(self, name: str) -> NotDefinedError:
         return NotDefinedError(
@@ -256,22 +282,19 @@ class TropResult(Result):
         cells, method = self._prepared.cells, self.call.options.method
         return reported_weights(cells, method, self._selection.setting)
 
-    def _grouped(self, grouping: Grouping, alpha: float) -> pd.DataFrame:
-        check_level(alpha)
-        owners, rows = self._prepared.cells.actual.targets[:, 0], []
-        for mask, spread in zip(grouping.masks, grouping.spreads, strict=True):
-            mean, error = self._estimate.effects[mask].mean(), spread.error or math.nan
-            margin = distributions.critical_value(alpha, spread.df) * error
-            rows.append(
-                {
-                    "estimate": mean,
-                    "std_error": error,
-                    "p_value": distributions.two_sided_pvalue(mean / error, spread.df),
-                    "conf_low": mean - margin,
-                    "conf_high": mean + margin,
-                    "n_units": len(np.unique(owners[mask])),
-                    "n_cells": int(mask.sum()),
-                    "inference": spread.method,
-                }
-            )
-        return pd.DataFrame(rows, grouping.labels.copy())
+    def _by_row(self, grid: np.ndarray) -> np.ndarray:
+        return grid[self.design.unit.codes, self.design.time.codes]
+
+    def _group_effects(self, groups: np.ndarray, n_groups: int) -> Estimates:
+        masks = cell_masks(self._timing, groups)
+        values = np.array([self._estimate.effects[mask].mean() for mask in masks])
+        spreads = [self._spreads[mask.tobytes()] for mask in masks]
+        errors, df, methods = zip(*((s.error, s.df, s.method) for s in spreads), strict=True)
+        return Estimates(values, np.array(errors), np.array(df), methods)
+
+    def _draw_weights(self, ax: Any) -> None:
+        cells = self._prepared.cells
+        donors = cells.control_units if len(cells.control_units) else np.arange(len(cells.y))
+        share = shares(self.unit_weights.to_numpy()[:, donors]).mean(axis=0)
+        periods = self.time_weights.iloc[0]
+        plots.draw_weights(ax, pd.Series(share, self._units[donors]), periods, cells.positions)

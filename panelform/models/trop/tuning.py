@@ -73,7 +73,7 @@ class Search:
     def explore(self) -> Setting:
         """Descend from the best weights without factors, and from the best factors without weights.
 
-        Weights and factors stand in for one another, so one start can miss the other valley.
+        Weights and factors stand in for one another, so one start can miss the other minimum.
         """
         time, unit, _ = self.axes
         plane = [Setting(t, u, self.simplest.nn) for t, u in product(time.values, unit.values)]
@@ -81,8 +81,8 @@ class Search:
         factored = self._walk(self.simplest, NN)
         while (moved := self._walk(self._walk(factored, TIME), NN)) != factored:
             factored = moved
-        # With even unit weights one fit serves a whole period; the rest is worth its cost only
-        # when this valley is about as deep as the first.
+        # With even unit weights one fit serves a whole period; searching the unit weights too is
+        # worth its cost only when this minimum is about as low as the first.
         if factored.has_factors and self.scores[factored] < 1.1 * self.scores[weighted]:
             self._descend(factored, self._walk)
         return self._best(self.scores)

@@ -16,8 +16,8 @@ from panelform.models.trop.weights import decay, distances_to_treated
 LOOCV_TOLERANCE = 1e-4
 PLACEBO_TOLERANCE = 1e-2
 MOST_HOSTS = 120
-# Factors must earn this share of the placebo score: a smaller gain is noise, and they make every
-# later draw ten times dearer.
+# Factors must lower the placebo score by this share: a smaller gain is noise, and they make every
+# later draw ten times slower.
 FACTOR_CHARGE = 0.01
 # A placebo block takes at most a third of the controls, and leaves at least two.
 FEWEST_CONTROLS = 3
@@ -71,7 +71,7 @@ class PlaceboBlocks:
         bias = by_host @ _matching_weights(self.cells, self.hosts)
         ratio = np.array([self._variance_ratio(setting.unit) for setting in settings])
         error = np.sqrt(bias**2 + by_host**2 @ counts / counts.sum() * ratio)
-        return error * [1 + FACTOR_CHARGE * s.has_factors for s in settings], uncertified
+        return error * [1 + FACTOR_CHARGE if s.has_factors else 1 for s in settings], uncertified
 
     @cached_property
     def _distances(self) -> list[tuple[Floats, np.ndarray]]:

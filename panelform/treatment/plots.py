@@ -1,0 +1,95 @@
+"""Views of a treatment's effect: outcome paths, the event study and the weights."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from panelform.errors import check_choice
+from panelform.results.plots import GUIDE_LINE, axes, literal
+from panelform.treatment.timing import Timing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Views = Mapping[str, Callable[["Axes"], object]]
+
+_MOST_DONORS = 12
+_MOST_TICKS = 6
+
+
+def plot_views(views: Views, kind: str | None, ax: Axes | None) -> Any:
+    """The axes of one `kind` of view, or a figure of them all."""
+    if kind is not None or ax is not None:
+        kind = kind or next(iter(views))
+        check_choice("kind", kind, tuple(views))
+        views[kind](ax := axes(ax))
+        return ax
+    first = axes(size=(11.0, 7.5))
+    figure: Any = first.figure
+    first.remove()
+    for number, draw in enumerate(views.values(), 1):
+        panel = figure.add_subplot(2, 2, number)
+        panel.spines[["top", "right"]].set_visible(False)
+        draw(panel)
+    return figure
+
+
+def draw_paths(ax: Axes, timing: Timing, counterfactual: np.ndarray) -> None:
+    """The treated units' mean outcome, and the mean of `counterfactual`, given for each row."""
+    design = timing.design
+    shown = np.isin(design.unit.codes, design.unit.codes[timing.treated])
+    paths = [("Observed", design.y, "-"), ("Without treatment", counterfactual, "--")]
+    for label, values, style in paths:
+        means = pd.Series(values[shown]).groupby(timing.steps[shown]).mean()
+        ax.plot(means.index, means.to_numpy(), style, label=label)
+    ax.axvline(timing.steps[timing.treated].min() - 0.5, **GUIDE_LINE)
+    step = -(-(design.time.n_levels - 1) // _MOST_TICKS)
+    labels = [literal(label) for label in design.time.levels.to_flat_index()[::step].astype(str)]
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if max(map(len, labels)) > 7 else {}
+    ax.set_xticks(np.unique(timing.steps)[::step], labels, **slant)
+    ax.set(xlabel=literal(design.time.name), ylabel=literal(design.formula.outcome.name))
+    ax.set_title("Treated units' mean outcome")
+    ax.legend(frameon=False)
+
+
+def draw_event_study(
+    ax: Axes, table: pd.DataFrame, alpha: float, timing: Timing, gaps: np.ndarray
+) -> None:
+    """Effects by event time, after the mean of `gaps` (one for each row) before adoption."""
+    from matplotlib.ticker import MaxNLocator
+
+    margin = (table["conf_high"] - table["estimate"]).to_numpy()
+    label = f"Effect, {100 * (1 - alpha):g}% interval" if np.isfinite(margin).any() else "Effect"
+    ax.errorbar(table.index, table["estimate"], margin, fmt="o", markersize=4, label=label)
+    elapsed = timing.event_time
+    before = (elapsed < 0) & (elapsed >= -max(table.index.max() + 1, 5))
+    means = pd.Series(gaps[before]).groupby(elapsed[before]).mean()
+    ax.plot(means.index, means.to_numpy(), "o", markersize=4, color="0.6", label="In-sample fit")
+    ax.axhline(0, **GUIDE_LINE)
+    ax.axvline(-0.5, **GUIDE_LINE)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="Periods since treatment began", ylabel="Effect", title="Event study")
+    ax.legend(frameon=False)
+
+
+def draw_weights(ax: Axes, donors: pd.Series, periods: pd.Series, positions: np.ndarray) -> None:
+    """The heaviest donors' shares, and in an inset the periods' weights at their `positions`."""
+    from matplotlib.ticker import MaxNLocator
+
+    top, largest = donors.nlargest(_MOST_DONORS).iloc[::-1], donors.max() or 1
+    ax.barh(range(len(top)), top.to_numpy(), tick_label=[*map(literal, top.index)])
+    # The bars take less than half the width, beside the inset.
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, largest)
+    ax.set_xticks([tick for tick in ticks if 0 <= tick <= 1])
+    ax.set(xlim=(0, 2.3 * largest), xlabel="Share of the control units' weight")
+    ax.set_title(f"Weights: the {len(top)} heaviest of {len(donors)} units, and the periods")
+    inset = ax.inset_axes((0.58, 0.2, 0.4, 0.6))
+    inset.fill_between(positions, periods.to_numpy(), color="C1", alpha=0.7, linewidth=0)
+    inset.set_xticks(positions[[0, -1]], [*map(literal, periods.index[[0, -1]].astype(str))])
+    inset.set_title("For the first treated period", fontsize="small")
+    inset.set_ylim(bottom=0)
+    inset.tick_params(labelsize="small")

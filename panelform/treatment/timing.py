@@ -1,0 +1,197 @@
+"""Who is treated when: the 0/1 treatment of a design, checked, with its cohorts and event time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from panelform.design import Design
+from panelform.design.block import Block
+from panelform.errors import DataError, ModelError, counted, listing, warn
+from panelform.formula.values import Categories
+
+UNIDENTIFIED = "treated cell with no identified counterfactual"
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """A design whose first term is the treatment. Arrays have an entry for each of its rows."""
+
+    design: Design
+    name: str
+    treated: np.ndarray
+    # Where on the calendar a treated row's spell began, and an untreated row's next one begins;
+    # infinite if there is none.
+    onset: np.ndarray
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """Each row's place on the calendar."""
+        return self.design.source.panel.position[self.design.rows]
+
+    @property
+    def event_time(self) -> np.ndarray:
+        return self.steps - self.onset
+
+    @property
+    def covariates(self) -> Block:
+        return self.design.regressors.without_intercept().select(slice(1, None))
+
+    def cohort_labels(self, onsets: np.ndarray) -> pd.Index:
+        """The periods at these places on the calendar."""
+        panel = self.design.source.panel
+        return pd.Index(panel.time.levels[np.searchsorted(panel.steps, onsets)].tolist())
+
+    def keep(self, mask: np.ndarray, cause: str) -> Timing:
+        """The rows where `mask` holds; the others are counted under `cause`."""
+        design = self.design.keep(mask, cause)
+        return replace(self, design=design, treated=self.treated[mask], onset=self.onset[mask])
+
+    def grid(self, values: np.ndarray) -> np.ndarray:
+        """Values by row, on their last axis, as units by periods. Missing cells hold zeros."""
+        unit, time = self.design.panel.unit, self.design.panel.time
+        grid = np.zeros((*values.shape[:-1], unit.n_levels, time.n_levels), values.dtype)
+        grid[..., unit.codes, time.codes] = values
+        return grid
+
+
+def read_timing(design: Design, model: str, reversible: bool = False) -> Timing:
+    """Check the treatment, and drop the treated rows that have nothing to be compared with."""
+    for effect in design.effects:
+        if not (design.unit.is_nested_in(effect) or design.time.is_nested_in(effect)):
+            raise ModelError(
+                f"{model} removes the effects of {design.unit.name} and {design.time.name} and "
+                f"cannot absorb {effect.name!r} as well. Enter it as covariates with factor(), or "
+                "leave it out."
+            )
+    name, values = _treatment_column(design, model)
+    timing = Timing(design, name, values == 1, _onsets(design, values))
+    _check_pattern(timing, model, reversible)
+    return _drop_unidentified(timing)
+
+
+def _treatment_column(design: Design, model: str) -> tuple[str, np.ndarray]:
+    terms, term = design.regressors.without_intercept(), design.formula.terms[0].name
+    rule = f"{model}'s treatment is the first term, {term!r}, and must be 0 or 1"
+    if terms.terms.count(term) != 1 or not _is_indicator(terms.names[0], term):
+        raise DataError(
+            f"{rule}, but it is categorical or has several columns. Recode it, as in "
+            'I(group == "treated").'
+        )
+    values = terms.values[:, 0]
+    if len(wrong := np.flatnonzero((values != 0) & (values != 1))):
+        where = (f"{values[k]:g} at {_cell_name(design, k)}" for k in wrong)
+        raise DataError(
+            f"{rule}, but {counted(len(wrong), 'row')} hold other values: {listing(where)}. "
+            "Put the treatment first, or recode it."
+        )
+    return terms.names[0], values
+
+
+def _cell_name(design: Design, row: np.intp) -> str:
+    unit, time = design.unit, design.time
+    return f"({unit.levels[unit.codes[row]]}, {time.levels[time.codes[row]]})"
+
+
+def _is_indicator(column: str, term: str) -> bool:
+    """Whether the column is the term itself, or the dummy of a level that plainly means treated."""
+    level = column.removeprefix(term).removeprefix("[").removeprefix("T.").removesuffix("]")
+    return level.lower() in ("", "1", "1.0", "true", "yes")
+
+
+def _onsets(design: Design, values: np.ndarray) -> np.ndarray:
+    """`Timing.onset`. Rows outside the fit count too: a missing outcome does not move adoption."""
+    panel, evaluator = design.source.panel, design.source.evaluator()
+    status = np.ones(len(design.source.table))
+    for variable in design.formula.terms[0].variables:
+        part = evaluator.column(variable.node)
+        if isinstance(part, Categories):  # of two levels, and the second means treated
+            codes = design.spec.codings[variable].codes(part)
+            part = np.where(codes < 0, np.nan, codes)
+        status *= part if isinstance(part, np.ndarray) else np.nan
+    status[design.rows] = values
+    rows = np.lexsort([status, panel.time.codes, panel.unit.codes])
+    rows = rows[np.isin(status[rows], (0, 1)) & (panel.time.codes[rows] >= 0)]
+    # A spell is a run of one unit's rows with one status.
+    starts = np.diff(2 * panel.unit.codes[rows] + status[rows], prepend=-np.inf) != 0
+    first = rows[starts]
+    began = panel.position[first].astype(float)
+    is_last = np.diff(panel.unit.codes[first], append=-2) != 0
+    by_spell = np.where(status[first] == 1, began, np.where(is_last, np.inf, np.roll(began, -1)))
+    onset = np.zeros(len(status))
+    onset[rows] = by_spell[np.cumsum(starts) - 1]
+    return onset[design.rows]
+
+
+def _check_pattern(timing: Timing, model: str, reversible: bool) -> None:
+    unit, time, treated = timing.design.unit, timing.design.time, timing.treated
+    if treated.all() or not treated.any():
+        raise DataError(
+            f"There are no {'control' if treated.all() else 'treated'} cells: {timing.name} is "
+            f"{int(treated[0])} in every row of the fit ({counted(unit.n_levels, 'unit')}, periods "
+            f"{time.levels[0]} to {time.levels[-1]}). {model} needs both treated and untreated "
+            "cells; check the coding and any subset."
+        )
+    adoption = _first_period(timing, treated)
+    ending = _first_period(timing, ~treated & (time.codes >= adoption[unit.codes]))
+    if not reversible and len(reverting := np.flatnonzero(ending < time.n_levels)):
+        where = (f"{unit.levels[u]} in {time.levels[ending[u]]}" for u in reverting)
+        raise DataError(
+            f"{timing.name} must be absorbing: 1 in the period of adoption and in every later one, "
+            f"not an event dummy. It returns to 0 for {listing(where)}. Recode it as the running "
+            "maximum within each unit or, if treatment really switches off, pass reversible=True."
+        )
+    if (always := (adoption == 0) & (ending == time.n_levels)).any():
+        raise DataError(
+            f"Every unit needs an untreated period, but these are treated from the start "
+            f"({time.levels[0]}): {listing(unit.levels[always])}. Leave them out with subset=."
+        )
+    everyone = np.bincount(time.codes, treated) == unit.n_levels
+    if (full := everyone if reversible else np.arange(time.n_levels) >= adoption.max()).any():
+        raise DataError(
+            f"Every period needs an untreated unit, but all units are treated in "
+            f"{listing(time.levels[full])}. Leave such periods out with subset=."
+        )
+
+
+def _first_period(timing: Timing, mask: np.ndarray) -> np.ndarray:
+    """For each unit, the code of its first period among these rows, or the number of periods."""
+    unit, time = timing.design.unit, timing.design.time
+    first = np.full(unit.n_levels, time.n_levels)
+    np.minimum.at(first, unit.codes[mask], time.codes[mask])
+    return first
+
+
+def linked_parts(
+    units: np.ndarray, periods: np.ndarray, shape: tuple[int, ...]
+) -> list[np.ndarray]:
+    """A label for each unit and for each period, equal where a chain of these cells joins them.
+
+    Only there do the cells identify the sum of the unit's effect and the period's.
+    """
+    from scipy.sparse import coo_array, csgraph
+
+    graph = coo_array((np.ones(len(units)), (units, shape[0] + periods)), shape=(sum(shape),) * 2)
+    return np.split(csgraph.connected_components(graph, directed=False)[1], [shape[0]])
+
+
+def _drop_unidentified(timing: Timing) -> Timing:
+    unit, time, untreated = timing.design.unit, timing.design.time, ~timing.treated
+    shape = unit.n_levels, time.n_levels
+    of_unit, of_period = linked_parts(unit.codes[untreated], time.codes[untreated], shape)
+    if not (lost := of_unit[unit.codes] != of_period[time.codes]).any():
+        return timing
+    where = listing(_cell_name(timing.design, row) for row in np.flatnonzero(lost))
+    cause = f"because no chain of observed untreated cells joins the unit to the period: {where}."
+    if lost.sum() == timing.treated.sum():
+        raise DataError(
+            f"No treated cell can be identified, {cause} A treated unit needs an untreated outcome "
+            "of its own, and its treated periods need untreated units."
+        )
+    count = counted(int(lost.sum()), "treated cell")
+    note = warn(f"{count} cannot be identified and left the ATT, {cause}")
+    return replace(timing.keep(~lost, UNIDENTIFIED), notes=(*timing.notes, note))
