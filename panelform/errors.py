@@ -16,19 +16,59 @@ _QUOTED_WIDTH = 60  # characters of a long formula shown on each side of the car
 
 
 class PanelformError(ValueError):
-    """Base of every error that panelform raises about its input."""
+    """Base of every error that panelform raises about its input. It is a ValueError.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> try:
+    ...     pf.fit("inv ~", "grunfeld")
+    ... except pf.PanelformError as error:
+    ...     print(type(error).__name__)
+    FormulaError
+    """
 
 
 class FormulaError(PanelformError):
-    """The formula cannot be read or evaluated."""
+    """The formula cannot be read or evaluated. The message points at the place.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> try:
+    ...     pf.fit("inv ~ log(value", "grunfeld")
+    ... except pf.FormulaError as error:
+    ...     print(type(error).__name__)
+    FormulaError
+    """
 
 
 class DataError(PanelformError):
-    """The data cannot support the fit."""
+    """The data cannot support the fit.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> try:
+    ...     pf.fit("inv ~ value", "grunfeld", subset="year > 2000")
+    ... except pf.DataError as error:
+    ...     print(type(error).__name__)
+    DataError
+    """
 
 
 class ModelError(PanelformError):
-    """The model, an option or a request does not apply."""
+    """The model, an option or a request does not apply.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> try:
+    ...     pf.fit("inv ~ value | firm", "grunfeld", model="iv")
+    ... except pf.ModelError as error:
+    ...     print(type(error).__name__)
+    ModelError
+    """
 
 
 class NotDefinedError(ModelError, AttributeError):
@@ -36,7 +76,17 @@ class NotDefinedError(ModelError, AttributeError):
 
 
 class PanelformWarning(UserWarning):
-    """The fit went ahead, but something about it deserves a look."""
+    """The work went ahead, but something about it deserves a look.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import panelform as pf
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = pf.fit("inv ~ value + I(2 * value)", "grunfeld")
+    >>> caught[0].category.__name__
+    'PanelformWarning'
+    """
 
 
 def warn(note: str) -> str:

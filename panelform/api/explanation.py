@@ -5,23 +5,37 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from html import escape
 
+from panelform import r_calls
 from panelform.api.registry import Route
 from panelform.design import Design
 from panelform.design.sample import describe_dropped
-from panelform.errors import DataError, listing
+from panelform.errors import listing
 from panelform.estimation.model import Plan
 from panelform.formula import Formula
 from panelform.results import Call
 from panelform.results.summary import labelled_html, labelled_lines
 
 _WIDTH = 88
-# Markdown viewers lift mathematics out of the source, and mark its place with @@, before they
-# read any HTML.
+# A Markdown viewer looks for $, \ and @@ even inside HTML, so a column's name must not show them.
 _ENTITIES = str.maketrans({sign: f"&#{ord(sign)};" for sign in "$\\@"})
 
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
+    """What a call of `fit` would do. Print it, or let a notebook typeset it.
+
+    Attributes
+    ----------
+    model_name : str
+        The model that would be fitted.
+    reason : str
+        Why the call leads to that model.
+    plan : Plan
+        The equation, the transform, the assumptions and the R call.
+    facts : list of (str, str)
+        The labelled lines that are printed.
+    """
+
     model_name: str
     reason: str
     plan: Plan
@@ -70,48 +84,25 @@ def build_explanation(
     if design is not None:
         index = design.source.known_index
         dropped = describe_dropped(design.dropped_rows)
+        rows = f"{design.n_rows:,} before any transform"
         gmm_sets = [gmm.span.text for gmm in formula.gmm_instruments]
         facts += [
             ("Index", f"{index} (from {index.origin})" if index else ""),
             ("Regressors", listing(design.regressors.without_intercept().names, 12)),
             ("Instruments", listing([*gmm_sets, *design.instruments.names], 12)),
-            (
-                "Rows",
-                f"{design.n_rows:,} before any transform" + f"; dropped, {dropped}" * bool(dropped),
-            ),
+            ("Rows", f"{rows}; dropped, {dropped}" if dropped else rows),
         ]
     if plan.r_call and (design is not None or not formula.has_dot):  # else the terms are not known
         r_call = str(plan.r_call)
-        facts += [("In R", r_call), ("R differs", _r_differences(r_call, call, design))]
+        facts += [("In R", r_call), ("R differs", r_calls.differences(r_call, call, design))]
     return Explanation(route.model.name, route.reason, plan, [fact for fact in facts if fact[1]])
 
 
 def _r_call(formula: Formula, route: Route, plan: Plan, call: Call, design: Design | None) -> str:
     """A model from outside may put its own in its plan."""
-    from panelform import r_calls
-
     index = None if design is None else design.source.known_index
     if index is not None and index.time is not None:  # R must be told the index that was found
         call = replace(call, settings=replace(call.settings, index=(index.unit, index.time)))
         plan = route.model.plan_for(formula, call)
     own = plan.r_call(design) if callable(plan.r_call) else plan.r_call
     return own or r_calls.r_call(formula, call, design)
-
-
-def _r_differences(r_call: str, call: Call, design: Design | None) -> str:
-    """Why the R call would print other numbers than the fit."""
-    given = [name for name in ("subset", "vcov") if getattr(call.settings, name) is not None]
-    given += ["periods"] * (call.settings.periods in ("observed", "rows"))
-    left_out = [f"{name}=" for name in given if f"{name} =" not in r_call]
-    reasons = [f"that call leaves out {listing(left_out)}"] * bool(left_out)
-    if design is not None and 'model = "fd"' in r_call and _loses_rows_to_holes(design):
-        reasons.append('plm differences across holes, as periods="plm" does')
-    return "; ".join(reasons)
-
-
-def _loses_rows_to_holes(design: Design) -> bool:
-    try:
-        n_without_previous = (design.panel.shifted_rows(1) < 0).sum()
-    except DataError:  # as for repeated cells, which the fit will report
-        return False
-    return design.source.periods != "plm" and bool(n_without_previous > design.unit.n_levels)

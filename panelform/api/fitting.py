@@ -11,6 +11,7 @@ from panelform.api import registry
 from panelform.api.arguments import SETTING_NAMES, columns_named, model_options, other_columns
 from panelform.api.explanation import Explanation, build_explanation
 from panelform.api.loading import lasting_origin, load
+from panelform.api.option_help import lists_options
 from panelform.design import Design, Source, build_design
 from panelform.errors import DataError, ModelError
 from panelform.estimation.model import INDEX_NEEDS, Plan
@@ -20,6 +21,7 @@ from panelform.panel import Factor
 from panelform.results import Call, Result, Settings
 
 
+@lists_options
 def fit(
     formula: str,
     data: Any,
@@ -37,26 +39,83 @@ def fit(
     progress: bool | None = None,
     **options: Any,
 ) -> Any:
-    """Fit a panel model, such as `fit("inv ~ value + capital | firm + year", "grunfeld")`.
+    """Fit a panel model from an R-style formula.
 
-    Args:
-        formula: `outcome ~ terms | effects`.
-        data: A pandas, polars or Arrow frame, a file's path, or a bundled data set's name.
-        model: A name from `list_models()`. By default the formula and the options choose.
-        index: The unit's and the period's columns. By default they are looked for when needed.
-        vcov: The covariance estimator, such as "robust", "cluster" or "~state".
-        ssc: Whose small-sample conventions: "fixest", "stata", "plm", "linearmodels" or "none".
-        weights: A column's name, or a value for each row.
-        subset: A column's name, a condition as text, or True or False for each row.
-        periods: What a lag steps along: "calendar", "observed", "rows" or "plm".
-        context: Functions and constants that the formula may use, by name.
-        seed: For folds, learners and the bootstrap. None draws one and records it.
-        n_jobs: Worker processes. By default they start only for long work.
-        progress: Whether to draw a progress bar. By default only for long work.
-        **options: The model's own options.
+    Parameters
+    ----------
+    formula : str
+        ``outcome ~ terms | effects``, such as ``"y ~ x1 + log(x2) | id + t"``. After the bar go
+        the fixed effects, and at most one of the keywords ``within``, ``fd``, ``between``, ``re``,
+        ``cre`` and ``pooled``. Instruments go in brackets: ``"y ~ [x ~ z] + w | id"``.
+    data : DataFrame, path or str
+        A pandas, polars or Arrow frame, a file's path, or a bundled data set's name. It is never
+        changed.
+    model : str, optional
+        A name from `list_models`. By default the formula and the options choose; `explain` says
+        which and why.
+    index : str or (str, str), optional
+        The columns of the unit and the period. By default they are looked for when needed.
+    vcov : str or covariance object, optional
+        The standard errors: ``"classical"``, ``"robust"``, ``"cluster"`` (by unit), clusters such
+        as ``"~state + year"``, or an object such as ``pf.DriscollKraay(lags=2)``. Each model has
+        its own default.
+    ssc : {"fixest", "stata", "plm", "linearmodels", "none"}, optional
+        Whose small-sample corrections to follow.
+    weights : str or array, optional
+        A column's name, or a value for each row.
+    subset : str or array, optional
+        The rows to use: a column's name, a condition such as ``"year > 1940"``, or True or False
+        for each row. Lags still see the other rows.
+    periods : {"calendar", "observed", "rows", "plm"}, default "calendar"
+        What one step of a lag is: the calendar's own step, the next period found in the data, the
+        unit's next row, or plm's mix of these.
+    context : dict, optional
+        Functions and constants that the formula may use, by name.
+    seed : int or None, default 0
+        For folds, learners and resampling. None draws a seed and records it in the result.
+    n_jobs : int, optional
+        Worker processes; -1 is every core. By default they start only for long work. The numbers
+        do not depend on it.
+    progress : bool, optional
+        Whether to draw a progress bar. By default only for long work.
+    **options
+        The model's own options, listed under Notes.
 
-    Returns:
-        The model's `Result`.
+    Returns
+    -------
+    Result
+        The model's subclass of `Result`. Print it for the summary.
+
+    Raises
+    ------
+    FormulaError
+        If the formula cannot be read.
+    DataError
+        If the data cannot support the fit.
+    ModelError
+        If the model cannot honour a part of the call. Nothing is ignored in silence.
+
+    See Also
+    --------
+    explain : What a call would estimate, and under which assumptions.
+    table : Several results side by side.
+
+    Notes
+    -----
+    The models and their options:
+
+    ```text
+    {options of each model}
+    ```
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm + year", "grunfeld", vcov="cluster")
+    >>> result.params.round(3).to_dict()
+    {'value': 0.118, 'capital': 0.358}
+    >>> pf.fit("inv ~ value + capital | re", "grunfeld", random_method="amemiya").nobs
+    200
     """
     if data is None:
         raise DataError("fit() needs data: a DataFrame, a path or a bundled data set's name.")
@@ -69,7 +128,32 @@ def fit(
 
 
 def explain(formula: str, data: Any = None, model: str | None = None, **same: Any) -> Explanation:
-    """Say what `fit` would do with the same arguments, and why. Nothing is fitted."""
+    """Say what `fit` would do with the same arguments, and why. Nothing is fitted.
+
+    Parameters
+    ----------
+    formula : str
+        As for `fit`.
+    data : DataFrame, path or str, optional
+        With data, the index, the regressors and the rows that would be dropped are shown too.
+    model : str, optional
+        As for `fit`.
+    **same
+        Any other argument of `fit`.
+
+    Returns
+    -------
+    Explanation
+        Print it for the model and the reason for it, the equation, the transform, the standard
+        errors, the assumptions, and the call that makes the same fit in R.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> plan = pf.explain("inv ~ value + capital | firm", "grunfeld")
+    >>> plan.model_name, plan.reason
+    ('linear', 'the call has no instruments and no learner')
+    """
     if isinstance(formula, Result):
         raise ModelError("explain() takes what fit() takes: pass result.formula and the data.")
     settings = Settings(**{name: same.pop(name) for name in SETTING_NAMES if name in same})

@@ -7,6 +7,7 @@ from dataclasses import dataclass, is_dataclass
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from panelform.api.option_help import add_to_help
 from panelform.design import Source
 from panelform.design.find_index import find_index, named_index
 from panelform.errors import DataError, ModelError, check_choice, did_you_mean
@@ -51,7 +52,7 @@ class Route(NamedTuple):
 
 @dataclass(frozen=True)
 class UnitEffectCheck:
-    """Whether the formula removes unit effects. A call, so that the index is found only on need."""
+    """Whether the formula removes unit effects. The index is looked for only when this is asked."""
 
     formula: Formula
     source: Source | None
@@ -72,7 +73,42 @@ class UnitEffectCheck:
 
 
 def register(model: Model, *, replace: bool = False) -> Model:
-    """Offer `model` to `fit(..., model=model.name)`. `replace` allows a name to be used again."""
+    """Add a model of your own, so that ``fit(..., model=model.name)`` finds it.
+
+    Parameters
+    ----------
+    model : Model
+        The estimator, with what it accepts.
+    replace : bool, default False
+        Whether to replace a model that you registered earlier under this name.
+
+    Returns
+    -------
+    Model
+        The same model.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> def fit_mean(design, call):
+    ...     from panelform.inference.covariance import Covariance
+    ...
+    ...     y, df = design.y, design.n_rows - 1
+    ...     variance = y.var(ddof=1, keepdims=True)[:, None] / len(y)
+    ...     return pf.Result(
+    ...         call=call,
+    ...         design=design,
+    ...         title="The mean",
+    ...         names=("mean",),
+    ...         coefficients=y.mean(keepdims=True),
+    ...         covariance=Covariance(variance, "classical", "classical", df),
+    ...         residuals=y - y.mean(),
+    ...         residual_df=df,
+    ...     )
+    >>> _ = pf.register(pf.Model(name="mean", description="The mean", fit=fit_mean), replace=True)
+    >>> pf.fit("inv ~ 1", "grunfeld", model="mean").params.round(2).to_dict()
+    {'mean': 145.96}
+    """
     if not isinstance(model, Model):
         raise ModelError(
             f"register() takes a pf.Model(name=..., description=..., fit=...); received {model!r}."
@@ -83,14 +119,29 @@ def register(model: Model, *, replace: bool = False) -> Model:
         raise ModelError(f"A Model's options are a dataclass; received {model.options!r}.")
     check_choice("instruments", model.instruments, ("refused", "required", "optional"))
     if model.name in _BUILT_IN or (model.name in _registered and not replace):
-        way_out = "Choose another name" + ", or pass replace=True" * (model.name in _registered)
+        way_out = "Choose another name"
+        if model.name in _registered:
+            way_out += ", or pass replace=True"
         raise ModelError(f"A model called {model.name!r} is already registered. {way_out}.")
     _registered[model.name] = model
+    add_to_help(model)
     return model
 
 
 def list_models() -> dict[str, str]:
-    """Each model's name with a line that describes it."""
+    """List the models that `fit` offers.
+
+    Returns
+    -------
+    dict
+        Each model's name, with a line that describes it. ``help(pf.fit)`` has their options.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pf.list_models()["iv"]
+    'Two-stage least squares under the same transforms'
+    """
     return {name: get_model(name).description for name in (*_BUILT_IN, *_registered)}
 
 
@@ -123,6 +174,7 @@ def route(
     options: Collection[str],
     removes_unit_effect: Callable[[], bool],
 ) -> Route:
+    """The model for a call, with the reason that `explain` gives."""
     if requested is not None:
         return Route(get_model(requested), "it was asked for by name")
     if formula.gmm_instruments:

@@ -12,23 +12,48 @@ from panelform.formula import Formula
 from panelform.inference.vcov import parse_vcov
 from panelform.results import Call, Result
 
-# How much of the index a fit needs, from least to most: nothing, the unit, the unit and the
-# period, or both with the periods in time order.
-INDEX_NEEDS = ("none", "unit", "cells", "order")
+INDEX_NEEDS = ("none", "unit", "cells", "order")  # from least to most; see `Plan`
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """What a fit will do, known before any row is read. `explain` prints it."""
+    """What a fit will do, known before any row is read. `explain` prints it.
+
+    Parameters
+    ----------
+    title : str
+        The estimator's name.
+    index : {"none", "unit", "cells", "order"}, default "none"
+        How much of the index the fit needs: nothing, the unit, the unit and the period, or both
+        with the periods in time order. Rows that lack it are dropped and counted.
+    columns : tuple of str
+        Further columns that the fit reads with ``design.factor``.
+    equation, latex : str
+        The model's equation, as text and as LaTeX without the dollars. Put no user's text in
+        `latex`.
+    transform : str
+        What is done to the columns before estimating.
+    assumptions : tuple of str
+        What must hold for the estimates to be right, a sentence each.
+    r_call : str or callable
+        The call that makes the same fit in R, or a function that builds it from the design (None
+        when there is no data). Only `explain` calls the function.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pf.Plan(title="Ridge", index="unit", equation="y = x'b + a_i + e").index
+    'unit'
+    """
 
     title: str
-    index: str = "none"  # one of INDEX_NEEDS; rows that lack it are dropped and counted
-    columns: tuple[str, ...] = ()  # further columns that the fit reads with `design.factor`
-    equation: str = ""  # plain text
-    latex: str = ""  # the same for a notebook, without the dollars; no user text in it
+    index: str = "none"
+    columns: tuple[str, ...] = ()
+    equation: str = ""
+    latex: str = ""
     transform: str = ""
     assumptions: tuple[str, ...] = ()
-    r_call: str | Callable[[Design | None], str] = ""  # as a function, it costs a fit nothing
+    r_call: str | Callable[[Design | None], str] = ""
 
     def __post_init__(self) -> None:
         check_choice("index", self.index, INDEX_NEEDS)
@@ -46,11 +71,47 @@ class NoOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """An estimator. The registry refuses, for it, the parts of a formula that it does not list.
+    """An estimator, with the parts of a call that it honours. `fit` refuses all others for it.
 
-    `options` is a frozen dataclass whose fields are the model's keyword arguments and whose
-    `__post_init__` checks them. `plan` raises a ModelError for any call that cannot be honoured,
-    its `vcov` and `ssc` included; a model without a plan takes only its default covariance.
+    Parameters
+    ----------
+    name : str
+        What ``model=`` calls it.
+    description : str
+        One line, for `list_models`.
+    fit : callable
+        ``fit(design, call)`` returns a `Result`.
+    plan : callable, optional
+        ``plan(formula, call)`` returns a `Plan`, or raises a `ModelError` for a call that cannot
+        be honoured, its `vcov` and `ssc` included. A model without a plan takes only its default
+        covariance.
+    options : type, optional
+        A frozen dataclass. Its fields are the model's keyword arguments, its ``__post_init__``
+        checks them, and the Parameters section of its docstring shows in ``help(pf.fit)``.
+    keywords : tuple of str
+        Which of "within", "fd", "between", "re", "cre" and "pooled" may follow the bar.
+    absorbs : bool, default False
+        Whether it honours fixed effects listed after the bar.
+    instruments : {"refused", "required", "optional"}, default "refused"
+        Whether it takes a block such as ``[x ~ z]``.
+    gmm_instruments : bool, default False
+        Whether it takes ``gmm()`` instruments.
+    weighted : bool, default False
+        Whether it takes ``weights=``.
+    default_vcov : str or covariance object, default "classical"
+        Used when the call names none.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class RidgeOptions:
+    ...     penalty: float = 0.1
+    >>> pf.Model(name="ridge", description="Ridge", fit=print, options=RidgeOptions).option_names
+    ('penalty',)
+
+    `register` has an example that fits.
     """
 
     name: str
@@ -58,18 +119,20 @@ class Model:
     fit: Callable[[Design, Call], Result]
     plan: Callable[[Formula, Call], Plan] | None = None
     options: type = NoOptions
-    keywords: tuple[str, ...] = ()  # of within, fd, between, re, cre and pooled
-    absorbs: bool = False  # whether it honours effects listed after the bar
-    instruments: str = "refused"  # or "required", or "optional"
+    keywords: tuple[str, ...] = ()
+    absorbs: bool = False
+    instruments: str = "refused"
     gmm_instruments: bool = False
     weighted: bool = False
     default_vcov: Any = "classical"
 
     @property
     def option_names(self) -> tuple[str, ...]:
+        """The names of the model's keyword arguments."""
         return tuple(option.name for option in fields(self.options))
 
     def plan_for(self, formula: Formula, call: Call) -> Plan:
+        """Check a call against what the model declares, and return the model's plan."""
         self._check_formula(formula)
         if call.settings.weights is not None and not self.weighted:
             raise ModelError(f"The {self.name} model takes no weights. Leave weights= out.")

@@ -1,10 +1,11 @@
-"""The R call that `explain` shows beside a fit. No fit imports this package."""
+"""The R call that `explain` shows beside a fit. Each builder is imported when asked for."""
 
 from __future__ import annotations
 
 from pkgutil import resolve_name
 
 from panelform.design import Design
+from panelform.errors import DataError, listing
 from panelform.formula import Formula
 from panelform.results import Call
 
@@ -20,3 +21,23 @@ def r_call(formula: Formula, call: Call, design: Design | None) -> str:
     if call.model not in _BUILDERS:
         return ""
     return resolve_name(f"{__name__}.{_BUILDERS[call.model]}")(formula, call, design)
+
+
+def differences(r_call: str, call: Call, design: Design | None) -> str:
+    """Why the R call would print other numbers than the fit."""
+    given = [name for name in ("subset", "vcov") if getattr(call.settings, name) is not None]
+    if call.settings.periods in ("observed", "rows"):
+        given.append("periods")
+    left_out = [f"{name}=" for name in given if f"{name} =" not in r_call]
+    reasons = [f"that call leaves out {listing(left_out)}"] if left_out else []
+    if design is not None and 'model = "fd"' in r_call and _loses_rows_to_holes(design):
+        reasons.append('plm differences across holes, as periods="plm" does')
+    return "; ".join(reasons)
+
+
+def _loses_rows_to_holes(design: Design) -> bool:
+    try:
+        n_without_previous = (design.panel.shifted_rows(1) < 0).sum()
+    except DataError:  # as for repeated cells, which the fit will report
+        return False
+    return design.source.periods != "plm" and bool(n_without_previous > design.unit.n_levels)

@@ -19,11 +19,13 @@ _IN_OTHER_PACKAGES = {
 }
 
 
-def undefined(name: str) -> Any:
+def undefined(name: str, meaning: str) -> Any:
+    """A property that raises, until a model's result overrides it."""
+
     def refuse(result: Any) -> Any:
         raise result._not_defined(name)
 
-    return property(refuse, doc="Raises NotDefinedError unless the model defines it.")
+    return property(refuse, doc=f"{meaning}, if the model defines it.")
 
 
 def inner_names(result_class: type) -> set[str]:

@@ -77,10 +77,35 @@ def plot_coefficients(
     alpha: float = 0.05,
     ax: Axes | None = None,
 ) -> Axes:
-    """Estimates with their confidence intervals, for one result or a list or dict of them.
+    """Draw estimates with their confidence intervals.
 
-    `keep`, `drop`, `labels` and `names` work as in `table`. The intercept is left out unless
-    `keep` asks for it.
+    Parameters
+    ----------
+    results : Result, list or dict
+        One result, several, or a dict from names to them.
+    keep, drop : str or list of str, optional
+        Coefficients, terms or regular expressions to show or to leave out. The intercept is left
+        out unless `keep` asks for it.
+    labels : dict, optional
+        What to show for a coefficient or a variable.
+    names : list of str, optional
+        The models' names in the legend.
+    alpha : float, default 0.05
+        One less the intervals' confidence level.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> ax = pf.plot_coefficients({"classical": result, "clustered": result.with_vcov("cluster")})
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['value', 'capital']
     """
     models = named_results(results, names)
     terms = chosen_terms((result for _, result in models), keep, drop)
@@ -116,10 +141,33 @@ def plot_event_study(
     alpha: float = 0.05,
     ax: Axes | None = None,
 ) -> Axes:
-    """The coefficients of an `i(period, ...)` term against its periods.
+    """Draw the coefficients of an ``i(period, ...)`` term against its periods.
 
-    A reference period shows as a hollow point at zero. `term` picks among several `i()` terms,
-    by the term as typed or by its column.
+    A reference period shows as a hollow point at zero.
+
+    Parameters
+    ----------
+    results : Result, list or dict
+        One result, several, or a dict from names to them.
+    term : str, optional
+        Which of several ``i()`` terms, as typed or by its column.
+    names : list of str, optional
+        The models' names in the legend.
+    alpha : float, default 0.05
+        One less the intervals' confidence level.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ i(year, ref=1940) + value | firm", "grunfeld")
+    >>> pf.plot_event_study(result).get_xlabel()
+    'year'
     """
     models = named_results(results, names)
     paths = [_event_path(result, term, alpha) for _, result in models]
@@ -213,7 +261,8 @@ def _style(number: int, name: str) -> dict[str, Any]:
 
 def _interval_label(tables: Sequence[pd.DataFrame], alpha: float) -> str:
     has_intervals = any(table["below"].notna().any() for table in tables)
-    return "Estimate" + f" and {100 * (1 - alpha):g}% confidence interval" * has_intervals
+    level = 100 * (1 - alpha)
+    return f"Estimate and {level:g}% confidence interval" if has_intervals else "Estimate"
 
 
 def _legend(ax: Axes, series: Sequence[Any], models: Sequence[tuple[str, Any]]) -> None:

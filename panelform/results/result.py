@@ -4,23 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from panelform.design import INTERCEPT, Design
-from panelform.errors import ModelError, NotDefinedError, check_level, warn
-from panelform.inference import distributions
+from panelform.errors import ModelError, NotDefinedError
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Vcov
 from panelform.results.attributes import inner_names, no_such_attribute, undefined
 from panelform.results.call import Call
-from panelform.results.hypothesis import Contrasts, WaldTest
-from panelform.results.restrictions import Restrictions, read_restrictions
+from panelform.results.estimates import Estimates
 from panelform.results.summary import Summary, plain_values, summarize
-from panelform.results.wald_tests import joint_test, separate_tests
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,83 +29,74 @@ class ModelNames(NamedTuple):
     exog_names: list[str]
 
 
-@lru_cache(maxsize=32)
-def _as_index(names: tuple[str, ...]) -> pd.Index:
-    """Building an Index of text takes a tenth of a small fit's time."""
-    return pd.Index(names)
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
-    """Estimates with their inference. Immutable: every pandas attribute is a fresh copy.
+class Result(Estimates):
+    """Estimates with their inference, under statsmodels' names. Print it for the summary.
 
-    A model's own subclass adds fields, overrides what it defines, and fills the hooks at the end.
+    `fit` returns a subclass that adds the model's own members. A result never changes: every
+    pandas object that it gives is a fresh copy. Only the author of a new model builds one.
+
+    Parameters
+    ----------
+    call : Call
+        As the model's fit received it.
+    design : Design
+        Narrowed to the rows used, so that every dropped row is counted.
+    title : str
+        The summary's heading.
+    names : tuple of str
+        The coefficients' names.
+    coefficients : ndarray
+        The estimates, in the order of `names`.
+    covariance : Covariance
+        Their covariance, with its description and degrees of freedom.
+    residuals : ndarray
+        One for each row of `design`.
+    residual_df : float
+        The residual degrees of freedom.
+    removed_terms : dict, optional
+        Each term that left the fit, with the reason.
+    remarks : tuple of str, optional
+        The model's own notes, which join `notes`.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> result.tidy()[["estimate", "std_error"]].round(4)
+             estimate  std_error
+    term
+    value      0.1101     0.0119
+    capital    0.3101     0.0174
     """
 
     call: Call
-    design: Design  # narrowed to the rows used, so that its `dropped_rows` is complete
+    design: Design
     title: str
     names: tuple[str, ...]
     coefficients: np.ndarray
     covariance: Covariance
-    residuals: np.ndarray  # one for each row of `design`
+    residuals: np.ndarray
     residual_df: float
-    removed_terms: Mapping[str, str] = field(default_factory=dict)  # name to reason
+    removed_terms: Mapping[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
     _listed_fields: ClassVar[tuple[str, ...]] = ()  # the fields that `dir` shows
-
-    # Coefficients
-
-    @property
-    def params(self) -> pd.Series:
-        return self._by_name(self.coefficients)
-
-    @property
-    def bse(self) -> pd.Series:
-        return self._by_name(self._errors)
-
-    @property
-    def tvalues(self) -> pd.Series:
-        return self._by_name(self.coefficients / self._errors)
-
-    @property
-    def pvalues(self) -> pd.Series:
-        statistics = self.coefficients / self._errors
-        return self._by_name(distributions.two_sided_pvalue(statistics, self.covariance.df))
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        check_level(alpha)
-        if alpha > 0.5:  # other packages take the level here
-            warn(
-                f"alpha={alpha:g} gives a {100 * (1 - alpha):g}% interval. For {100 * alpha:g}%, "
-                f"pass alpha={1 - alpha:g}."
-            )
-        margin = distributions.critical_value(alpha, self.covariance.df) * self._errors
-        bounds = {0: self.coefficients - margin, 1: self.coefficients + margin}
-        return pd.DataFrame(bounds, index=list(self.names))
-
-    def cov_params(self) -> pd.DataFrame:
-        return pd.DataFrame(self.covariance.matrix, list(self.names), list(self.names), copy=True)
-
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The coefficient table, with a row for each term."""
-        bounds = self.conf_int(alpha)
-        columns = {"estimate": self.params, "std_error": self.bse, "statistic": self.tvalues}
-        columns |= {"p_value": self.pvalues, "conf_low": bounds[0], "conf_high": bounds[1]}
-        return pd.DataFrame(columns).rename_axis("term")
 
     # The fit
 
     @property
     def model_name(self) -> str:
+        """The name of the model that was fitted, as `list_models` has it."""
         return self.call.model
 
     @property
     def formula(self) -> str:
+        """The formula's text."""
         return self.design.formula.text
 
     @property
     def model(self) -> ModelNames:
+        """The outcome's and the terms' names, where tools made for statsmodels look for them."""
         return ModelNames(self.design.formula.outcome.name, list(self.names))
 
     @property
@@ -119,105 +106,147 @@ class Result:
 
     @property
     def nobs(self) -> int:
+        """The number of observations in the estimated equation."""
         return len(self.residuals)
 
     @property
     def df_model(self) -> int:
+        """The number of coefficients, not counting an intercept."""
         return len(self.names) - (INTERCEPT in self.names)
 
     @property
     def df_resid(self) -> float:
+        """The residual degrees of freedom. Clustered tests may use fewer; the summary says."""
         return self.residual_df
 
     @property
     def cov_type(self) -> str:
+        """The kind of standard errors, such as "classical" or "cluster"."""
         return self.covariance.name
 
     @property
-    def use_t(self) -> bool:
-        return self.covariance.df is not None
-
-    @property
     def resid(self) -> pd.Series:
+        """The residuals of the estimated equation, under the caller's row labels."""
         return self.design.series(self.residuals, "resid")
 
     @property
     def fittedvalues(self) -> pd.Series:
+        """The outcome less the residuals, under the caller's row labels."""
         return self.design.series(self.design.y - self.residuals, "fitted")
 
     @property
     def dropped_rows(self) -> dict[str, int]:
+        """How many rows left the fit, by cause."""
         return dict(self.design.dropped_rows)
 
     @property
     def dropped_terms(self) -> dict[str, str]:
+        """Each term that left the fit, with the reason."""
         return dict(self.removed_terms)
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What a reader of the estimates should know, as printed at the summary's foot."""
         return self.design.notes + self.remarks + self.covariance.notes
 
     # Defined by some models only
 
-    rsquared = undefined("rsquared")
-    rsquared_within = undefined("rsquared_within")
-    rsquared_between = undefined("rsquared_between")
-    rsquared_overall = undefined("rsquared_overall")
-    rsquared_adj = undefined("rsquared_adj")
-    fvalue = undefined("fvalue")
-    f_pvalue = undefined("f_pvalue")
-    ssr = undefined("ssr")
-    llf = undefined("llf")
-    aic = undefined("aic")
-    bic = undefined("bic")
+    rsquared = undefined("rsquared", "The R-squared of the estimated equation")
+    rsquared_within = undefined("rsquared_within", "The R-squared within units")
+    rsquared_between = undefined("rsquared_between", "The R-squared of the unit means")
+    rsquared_overall = undefined("rsquared_overall", "The R-squared of the levels")
+    rsquared_adj = undefined("rsquared_adj", "The R-squared, adjusted for degrees of freedom")
+    fvalue = undefined("fvalue", "The F statistic for all slopes being zero")
+    f_pvalue = undefined("f_pvalue", "The p-value of `fvalue`")
+    ssr = undefined("ssr", "The sum of squared residuals")
+    llf = undefined("llf", "The log likelihood")
+    aic = undefined("aic", "Akaike's information criterion")
+    bic = undefined("bic", "The Bayesian information criterion")
 
     def predict(self, *args: Any, **kwargs: Any) -> Any:
+        """Predict the outcome for the fit's rows or for new ones, if the model can."""
         raise self._not_defined("predict")
 
     def fixef(self, *args: Any, **kwargs: Any) -> Any:
+        """The estimated fixed effects, if the model has them."""
         raise self._not_defined("fixef")
 
     def ranef(self, *args: Any, **kwargs: Any) -> Any:
+        """The predicted random effects, if the model has them."""
         raise self._not_defined("ranef")
 
     def transformed_data(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """The columns as the estimator saw them, if the model transforms them."""
         raise self._not_defined("transformed_data")
-
-    # Tests
-
-    def t_test(self, r_matrix: Any) -> Contrasts:
-        """Test each of some restrictions on its own: text, a matrix R, or a pair (R, q).
-
-        Text may be nonlinear, as in "x1 / (1 - x2)"; its error then comes from the delta method.
-        """
-        return separate_tests(self._restrictions(r_matrix), self.covariance)
-
-    def f_test(self, r_matrix: Any) -> WaldTest:
-        """Test restrictions jointly, as an F statistic."""
-        return joint_test(self._restrictions(r_matrix), self.covariance, use_f=True)
-
-    def wald_test(self, r_matrix: Any, use_f: bool | None = None, scalar: bool = True) -> WaldTest:
-        """Test restrictions jointly: by F where the fit uses t, else by chi-squared.
-
-        `scalar` is accepted for statsmodels' sake; the statistic is always a plain number.
-        """
-        use_f = self.use_t if use_f is None else use_f
-        return joint_test(self._restrictions(r_matrix), self.covariance, use_f=use_f)
 
     # New results
 
     def with_vcov(self, vcov: Any, ssc: str | None = None) -> Self:
-        """The same estimates under another covariance, without fitting again."""
+        """The same estimates under other standard errors, without fitting again.
+
+        Parameters
+        ----------
+        vcov : str or covariance object
+            As for `fit`.
+        ssc : str, optional
+            As for `fit`. By default the fit's own.
+
+        Returns
+        -------
+        Result
+            A new result of the same kind.
+
+        Examples
+        --------
+        >>> import panelform as pf
+        >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+        >>> result.with_vcov("~firm").bse.round(4).to_dict()
+        {'value': 0.0152, 'capital': 0.0528}
+        """
         call = self.call.with_vcov(vcov, self.call.ssc if ssc is None else ssc)
         return replace(self, call=call, covariance=self._covariance(call.vcov, call.ssc))
 
     def update(self, formula: str | None = None, data: Any = None, **changes: Any) -> Any:
-        """Fit again with a changed formula, as in ". ~ . + x3", other data or other arguments."""
+        """Fit again, with some of the call changed.
+
+        Parameters
+        ----------
+        formula : str, optional
+            A new formula, in which a dot stands for the old side: ``". ~ . + x3"``.
+        data : DataFrame, path or str, optional
+            Other data.
+        **changes
+            Any other argument of `fit`.
+
+        Returns
+        -------
+        Result
+            The new fit.
+
+        Examples
+        --------
+        >>> import panelform as pf
+        >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+        >>> result.update(". ~ . - capital").formula
+        'inv ~ value | firm'
+        """
         return self.call.refit(self, formula, data, changes)
 
     # Output
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The estimates with the sample, the kind of errors and the notes.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the intervals' confidence level.
+
+        Returns
+        -------
+        Summary
+            Print it, or call its `as_text`, `as_html`, `as_latex` or `as_csv`.
+        """
         return summarize(self, alpha)
 
     def plot(self, *args: Any, **kwargs: Any) -> Axes | Any:
@@ -244,10 +273,10 @@ class Result:
         inner = inner_names(type(self)).difference(self._listed_fields)
         return [name for name in super().__dir__() if name not in inner]
 
-    if not TYPE_CHECKING:  # which would else accept any attribute
+    if not TYPE_CHECKING:  # a checker that saw this would accept any attribute
 
         def __getattr__(self, name):
-            if hasattr(type(self), name):  # a property refused, and its reason must come through
+            if hasattr(type(self), name):  # a property raised; pass its own reason on
                 return object.__getattribute__(self, name)
             raise no_such_attribute(self, name)
 
@@ -282,15 +311,3 @@ class Result:
             f"{name} is not defined for this model ({self.title}): it belongs to a least-squares "
             "fit of the outcome, which this is not."
         )
-
-    @property
-    def _errors(self) -> np.ndarray:
-        """NaN where a variance is not positive, of which the covariance's notes tell."""
-        variances = np.diag(self.covariance.matrix)
-        return np.sqrt(np.where(variances > 0, variances, np.nan))
-
-    def _by_name(self, values: np.ndarray) -> pd.Series:
-        return pd.Series(np.array(values, dtype=float), _as_index(self.names).view(), copy=False)
-
-    def _restrictions(self, given: Any) -> Restrictions:
-        return read_restrictions(given, self.names, self.coefficients, self.removed_terms)

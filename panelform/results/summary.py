@@ -28,6 +28,22 @@ Cells = list[list[str]]  # the first row is the header, the first column the lab
 
 @dataclass(frozen=True, repr=False)
 class Summary:
+    """A fit's summary. Print it, or export it.
+
+    Attributes
+    ----------
+    title : str
+        The estimator's name.
+    facts : list of (str, str)
+        The labelled lines of the head.
+    coefficients : list of list of str
+        The coefficient table's cells, with the header first.
+    sections : list
+        The titled tables and texts that the model adds.
+    notes : tuple of str
+        The notes at the foot.
+    """
+
     title: str
     facts: list[tuple[str, str]]
     coefficients: Cells
@@ -41,6 +57,7 @@ class Summary:
         return self.as_html()
 
     def as_text(self) -> str:
+        """The summary as plain text."""
         table = _aligned(self.coefficients, _WIDTH)
         width = len(table[0])
         lines = [self.title, "=" * width, *labelled_lines(self.facts, width), "-" * width]
@@ -54,6 +71,7 @@ class Summary:
         return "\n".join(line.rstrip() for line in lines)
 
     def as_html(self) -> str:
+        """The summary as HTML."""
         parts = [f"<p><strong>{escape(self.title)}</strong></p>", labelled_html(self.facts)]
         parts.append(_html_table(self.coefficients))
         for heading, body in self.sections:
@@ -70,6 +88,7 @@ class Summary:
         return table_formats.as_latex(self._grid())
 
     def as_csv(self) -> str:
+        """The coefficients as CSV, with the facts and notes under them."""
         return table_formats.as_csv(self._grid())
 
     def _grid(self) -> table_formats.Grid:

@@ -52,27 +52,67 @@ def table(
     notes: str | Sequence[str] | None = None,
     escape: bool = True,
 ) -> TableText:
-    """A regression table with a column for each result.
+    r"""Make a regression table with a column for each result.
 
-    Args:
-        results: A result, a list of them, or a dict from column names to them.
-        format: "text", "markdown", "html", "latex", "csv" or "excel". By default, the one that
-            the suffix of `path` names, or else text.
-        path: A file to write. Excel needs one, and returns the text table.
-        names: The columns' names.
-        labels: What to show for a coefficient, variable, outcome or effect.
-        keep: Coefficients, terms or regular expressions to show, in this order.
-        drop: The same, to leave out.
-        stars: The p-values for one, two and three stars, or False for none.
-        digits: Decimals. By default 3, and more where those would hide a small number.
-        below: What goes under an estimate: "se", "t", "p", "ci" (at level `alpha`) or None.
-        stats: The rows at the foot: "estimator", "effects", "errors", "nobs", "units", "periods"
-            or any numeric attribute of the results, such as "rsquared_adj".
-        rows: More rows for the foot, each with a value for each model.
-        title: The caption.
-        label: LaTeX's \\label.
-        notes: Lines under the table.
-        escape: False lets `labels`, `names`, `rows`, `title` and `notes` hold LaTeX or HTML.
+    Parameters
+    ----------
+    results : Result, list or dict
+        One result, several, or a dict from column names to them. statsmodels' results work too.
+    format : {"text", "markdown", "html", "latex", "csv", "excel"}, optional
+        By default the one that the suffix of `path` names, or else text.
+    path : str or path, optional
+        A file to write. Excel needs one.
+    names : list of str, optional
+        The columns' names.
+    labels : dict, optional
+        What to show for a coefficient, variable, outcome or effect.
+    keep, drop : str or list of str, optional
+        Coefficients, terms or regular expressions to show, in this order, or to leave out.
+    stars : bool or list of float, default True
+        The p-values for one, two and three stars (0.1, 0.05 and 0.01), or False for none.
+    digits : int, optional
+        Decimals. By default 3, and more where those would hide a small number.
+    below : {"se", "t", "p", "ci", None}, default "se"
+        What goes under an estimate.
+    alpha : float, default 0.05
+        One less the level of the intervals that ``below="ci"`` shows.
+    stats : list of str, optional
+        The rows at the foot: "estimator", "effects", "errors", "nobs", "units", "periods", or any
+        numeric attribute of the results, such as "rsquared_adj".
+    rows : dict, optional
+        More rows for the foot: a label, and a value for each model.
+    title : str, optional
+        The caption.
+    label : str, optional
+        LaTeX's ``\label``.
+    notes : str or list of str, optional
+        Lines under the table.
+    escape : bool, default True
+        False lets `labels`, `names`, `rows`, `title` and `notes` hold LaTeX or HTML.
+
+    Returns
+    -------
+    str
+        The table, which a notebook shows as one. For Excel it is the text table.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> fits = [pf.fit(f"inv ~ value | {how}", "grunfeld") for how in ("pooled", "firm")]
+    >>> pf.table(fits, stats=["effects", "nobs"], stars=False)
+    =======================================
+                             (1)       (2)
+                            inv        inv
+    ---------------------------------------
+    Intercept            -6.976
+                        (10.273)
+    value                 0.141      0.190
+                         (0.006)    (0.018)
+    ---------------------------------------
+    firm fixed effects       No        Yes
+    Observations            200        200
+    =======================================
+    Standard errors in parentheses.
     """
     models = named_results(results, names)
     format = _format(format, path)

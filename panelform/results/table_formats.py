@@ -197,7 +197,8 @@ def _latex(cell: Cell) -> str:
         return text + (f"$^{{{cell.stars}}}$" if cell.stars else "")
     text = "".join(_LATEX.get(character, character) for character in cell.plain)
     # After \\, a bracket or a star would be read as that command's option.
-    return "{}" * text.lstrip().startswith(("[", "*")) + text.replace("--", "-{}-")
+    guard = "{}" if text.lstrip().startswith(("[", "*")) else ""
+    return guard + text.replace("--", "-{}-")
 
 
 def as_csv(grid: Grid) -> str:
@@ -214,7 +215,7 @@ def as_csv(grid: Grid) -> str:
 
 def inert(text: str) -> str:
     """Text that a spreadsheet will not run as a formula when it opens a CSV file."""
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + text
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _aligned(rows: list[list[str]], gap: str) -> list[str]:

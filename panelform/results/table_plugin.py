@@ -20,9 +20,26 @@ _STATS = {
 
 
 def for_maketables(results: Any) -> list[Any]:
-    """Views of results for `maketables.ETable`, which then also shows their fixed effects.
+    """Wrap results so that ``maketables.ETable`` also shows their fixed effects.
 
     maketables takes the results themselves for statsmodels', which have no such effects.
+
+    Parameters
+    ----------
+    results : Result, list or dict
+        One result or several.
+
+    Returns
+    -------
+    list
+        One view for each result, to pass to ``maketables.ETable``.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> [view.__maketables_fixef_string__ for view in pf.for_maketables(result)]
+    ['firm']
     """
     return [_View(result) for _, result in named_results(results)]
 

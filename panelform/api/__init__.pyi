@@ -1,0 +1,67 @@
+"""For type checkers: which result `fit` returns for each built-in model."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, overload
+
+from panelform.api.fitting import explain as explain
+from panelform.estimation.model import Model
+from panelform.models.fgls.result import FGLSResult
+from panelform.models.gmm.result import GMMResult
+from panelform.models.hausman_taylor.result import HausmanTaylorResult
+from panelform.models.heterogeneous.result import UnitSlopesResult
+from panelform.models.heterogeneous.swamy import SwamyResult
+from panelform.models.linear.iv_result import IVResult
+from panelform.models.linear.result import LinearResult
+from panelform.models.plpr.result import PLPRResult
+from panelform.models.slcf.result import SLCFResult
+from panelform.models.trop.result import TropResult
+
+# Without model= the formula chooses, so a member of any result that it can lead to is accepted.
+class _RoutedResult(IVResult, SLCFResult, PLPRResult): ...  # type: ignore[misc]
+
+@overload
+def fit(
+    formula: str,
+    data: Any,
+    model: None = None,
+    *,
+    index: Any = None,
+    vcov: Any = None,
+    ssc: str | None = None,
+    weights: Any = None,
+    subset: Any = None,
+    periods: str = "calendar",
+    context: Mapping[str, Any] | None = None,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> _RoutedResult: ...
+@overload
+def fit(formula: str, data: Any, model: Literal["linear"], **more: Any) -> LinearResult: ...
+@overload
+def fit(formula: str, data: Any, model: Literal["iv"], **more: Any) -> IVResult: ...
+@overload
+def fit(formula: str, data: Any, model: Literal["plpr"], **more: Any) -> PLPRResult: ...
+@overload
+def fit(formula: str, data: Any, model: Literal["slcf"], **more: Any) -> SLCFResult: ...
+@overload
+def fit(formula: str, data: Any, model: Literal["trop"], **more: Any) -> TropResult: ...
+@overload
+def fit(formula: str, data: Any, model: Literal["gmm"], **more: Any) -> GMMResult: ...
+@overload
+def fit(
+    formula: str, data: Any, model: Literal["hausman_taylor"], **more: Any
+) -> HausmanTaylorResult: ...
+@overload
+def fit(formula: str, data: Any, model: Literal["fgls"], **more: Any) -> FGLSResult: ...
+@overload
+def fit(
+    formula: str, data: Any, model: Literal["mean_group", "cce"], **more: Any
+) -> UnitSlopesResult: ...
+@overload
+def fit(formula: str, data: Any, model: Literal["swamy"], **more: Any) -> SwamyResult: ...
+
+# A model registered from outside has members that no checker can know.
+@overload
+def fit(formula: str, data: Any, model: str | Model | None, **more: Any) -> Any: ...
