@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from panelform import _moved
+from panelform._version import __version__ as __version__
 from panelform.api import explain, fit
 from panelform.api.registry import list_models, register
 from panelform.errors import (
@@ -37,8 +38,6 @@ if TYPE_CHECKING:
     from panelform.tools.describe import describe
     from panelform.tools.monte_carlo import monte_carlo
     from panelform.tools.plot_panel import plot_panel
-
-__version__ = "0.1.1"
 
 sys.meta_path.append(_moved.OldPaths())
 

@@ -30,8 +30,8 @@ _HINTS = {
 }
 # Imported on first use, so that a linear fit does not load the learners.
 _BUILT_IN = {
-    "linear": "panelform.models.linear:LINEAR",
-    "iv": "panelform.models.linear:IV",
+    "linear": "panelform.plm_quirks.linear:LINEAR",
+    "iv": "panelform.plm_quirks.linear:IV",
     "plpr": "panelform.models.plpr:MODEL",
     "slcf": "panelform.models.slcf:MODEL",
     "trop": "panelform.models.trop:MODEL",

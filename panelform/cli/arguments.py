@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from panelform import __version__
+from panelform._version import __version__
 from panelform.api.registry import get_model, list_models
 
 FIT_OPTIONS = ("index", "vcov", "ssc", "weights", "subset", "periods", "seed", "n_jobs")

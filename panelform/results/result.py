@@ -16,7 +16,13 @@ from panelform.inference.vcov import Vcov
 from panelform.results.attributes import inner_names, no_such_attribute, undefined
 from panelform.results.call import Call
 from panelform.results.estimates import Estimates
-from panelform.results.summary import Summary, plain_values, summarize
+from panelform.results.summary import (
+    Summary,
+    coefficient_cells,
+    frame_cells,
+    plain_estimates,
+    sample_facts,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -247,7 +253,16 @@ class Result(Estimates):
         Summary
             Print it, or call its `as_text`, `as_html`, `as_latex` or `as_csv`.
         """
-        return summarize(self, alpha)
+        facts = sample_facts(self.design, self.nobs, self.dropped_terms)
+        facts.append(("Std. errors", self.covariance.description))
+        if self.call.settings.seed is None:
+            facts.append(("Seed", str(self.seed)))
+        cells = coefficient_cells(self, alpha)
+        sections = [
+            (heading, body if isinstance(body, str) else frame_cells(body))
+            for heading, body in self._sections()
+        ]
+        return Summary(self.title, facts + self._facts(), cells, sections, self.notes)
 
     def plot(self, *args: Any, **kwargs: Any) -> Axes | Any:
         """The event study if the fit has one, and else the coefficients with their intervals.
@@ -261,7 +276,20 @@ class Result(Estimates):
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates and how they were made, in plain types that JSON can hold."""
-        return plain_values(self)
+        return {
+            "model": self.model_name,
+            "title": self.title,
+            "formula": self.formula,
+            "nobs": int(self.nobs),
+            "df_resid": float(self.df_resid),
+            "cov_type": self.cov_type,
+            "errors": self.covariance.description,
+            **plain_estimates(self),
+            "dropped_rows": {cause: int(count) for cause, count in self.dropped_rows.items()},
+            "dropped_terms": self.dropped_terms,
+            "notes": list(self.notes),
+            "seed": self.seed,
+        }
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numbers
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,13 @@ from panelform.design import Design
 from panelform.design.sample import describe_dropped
 from panelform.errors import DataError, counted
 from panelform.results import table_formats
+from panelform.results.estimates import Estimates
 from panelform.results.table_formats import Cell
-
-if TYPE_CHECKING:
-    from panelform.results.result import Result
 
 _WIDTH = 80
 _LEFT = ' style="text-align:left"'
 
+Facts = list[tuple[str, str]]  # labelled lines
 Cells = list[list[str]]  # the first row is the header, the first column the labels
 
 
@@ -45,7 +45,7 @@ class Summary:
     """
 
     title: str
-    facts: list[tuple[str, str]]
+    facts: Facts
     coefficients: Cells
     sections: list[tuple[str, Cells | str]]
     notes: tuple[str, ...]
@@ -110,53 +110,36 @@ class Summary:
         return [head, SimpleTable(self.coefficients[1:], headers=self.coefficients[0])]
 
 
-def summarize(result: Result, alpha: float) -> Summary:
-    facts = [
-        ("Formula", result.formula),
-        *_panel_facts(result.design.undifferenced or result.design),
-    ]
-    facts.append(("Observations", f"{result.nobs:,}"))
-    facts.append(("Rows dropped", describe_dropped(result.dropped_rows) or "none"))
-    if result.dropped_terms:
-        dropped = (f"{name} ({reason})" for name, reason in result.dropped_terms.items())
+def sample_facts(design: Design, nobs: int, dropped_terms: Mapping[str, str]) -> Facts:
+    """The head of every summary: what was fitted, on which rows."""
+    facts = [("Formula", design.formula.text), *_panel_facts(design.undifferenced or design)]
+    facts.append(("Observations", f"{nobs:,}"))
+    facts.append(("Rows dropped", describe_dropped(design.dropped_rows) or "none"))
+    if dropped_terms:
+        dropped = (f"{name} ({reason})" for name, reason in dropped_terms.items())
         facts.append(("Terms dropped", "; ".join(dropped)))
-    facts.append(("Std. errors", result.covariance.description))
-    if result.call.settings.seed is None:
-        facts.append(("Seed", str(result.seed)))
+    return facts
 
-    letter = "t" if result.use_t else "z"
+
+def coefficient_cells(estimates: Estimates, alpha: float) -> Cells:
+    letter = "t" if estimates.use_t else "z"
     bounds = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     cells = [["", "coef", "std err", letter, f"P>|{letter}|", *bounds]]
-    for name, coef, error, statistic, pvalue, low, high in result.tidy(alpha).itertuples():
+    for name, coef, error, statistic, pvalue, low, high in estimates.tidy(alpha).itertuples():
         tested = ["n/a"] * 2 if np.isnan(statistic) else [_statistic(statistic), f"{pvalue:.3f}"]
         cells.append([name, number(coef), number(error), *tested, number(low), number(high)])
-    sections = [
-        (heading, body if isinstance(body, str) else _frame_cells(body))
-        for heading, body in result._sections()
-    ]
-    return Summary(result.title, facts + result._facts(), cells, sections, result.notes)
+    return cells
 
 
-def plain_values(result: Result) -> dict[str, Any]:
-    table = result.tidy().astype(object)
+def plain_estimates(estimates: Estimates) -> dict[str, Any]:
+    table = estimates.tidy().astype(object)
     table = table.where(table.notna(), None)
     return {
-        "model": result.model_name,
-        "title": result.title,
-        "formula": result.formula,
-        "nobs": int(result.nobs),
-        "df_resid": float(result.df_resid),
-        "cov_type": result.cov_type,
-        "errors": result.covariance.description,
         "params": table["estimate"].to_dict(),
         "bse": table["std_error"].to_dict(),
         "tvalues": table["statistic"].to_dict(),
         "pvalues": table["p_value"].to_dict(),
         "conf_int": {name: [row.conf_low, row.conf_high] for name, row in table.iterrows()},
-        "dropped_rows": {cause: int(count) for cause, count in result.dropped_rows.items()},
-        "dropped_terms": result.dropped_terms,
-        "notes": list(result.notes),
-        "seed": result.seed,
     }
 
 
@@ -167,7 +150,7 @@ def number(value: float) -> str:
     return f"{value:.4f}" if value == 0 or 0.001 <= abs(value) < 1e5 else f"{value:.3e}"
 
 
-def labelled_lines(facts: list[tuple[str, str]], width: int) -> list[str]:
+def labelled_lines(facts: Facts, width: int) -> list[str]:
     indent = max(len(label) for label, _ in facts) + 2
     return [
         line
@@ -183,7 +166,7 @@ def labelled_lines(facts: list[tuple[str, str]], width: int) -> list[str]:
     ]
 
 
-def labelled_html(facts: list[tuple[str, str]]) -> str:
+def labelled_html(facts: Facts) -> str:
     rows = (
         f"<tr><th{_LEFT}>{escape(label)}</th><td{_LEFT}>{escape(text)}</td></tr>"
         for label, text in facts
@@ -191,7 +174,7 @@ def labelled_html(facts: list[tuple[str, str]]) -> str:
     return f"<table>{''.join(rows)}</table>"
 
 
-def _panel_facts(design: Design) -> list[tuple[str, str]]:
+def _panel_facts(design: Design) -> Facts:
     index = design.source.known_index
     if index is None:
         return [("Index", "none found; this fit needs none")]
@@ -218,7 +201,7 @@ def _statistic(value: float) -> str:
     return f"{value:.3f}" if abs(value) < 1e5 else f"{value:.2e}"
 
 
-def _frame_cells(frame: pd.DataFrame) -> Cells:
+def frame_cells(frame: pd.DataFrame) -> Cells:
     def cell(value: Any) -> str:
         if isinstance(value, numbers.Integral) or not isinstance(value, numbers.Real):
             return str(value)
