@@ -35,11 +35,11 @@ _BUILT_IN = {
     "plpr": "panelform.models.plpr:MODEL",
     "slcf": "panelform.models.slcf:MODEL",
     "trop": "panelform.models.trop:MODEL",
-    "gmm": "panelform.models.gmm:MODEL",
-    "hausman_taylor": "panelform.models.hausman_taylor:MODEL",
-    "fgls": "panelform.models.fgls:MODEL",
-    "mean_group": "panelform.models.heterogeneous:MEAN_GROUP",
-    "cce": "panelform.models.heterogeneous:CCE",
+    "gmm": "panelform.plm_quirks.gmm:GMM",
+    "hausman_taylor": "panelform.plm_quirks.hausman_taylor:HAUSMAN_TAYLOR",
+    "fgls": "panelform.plm_quirks.fgls:FGLS",
+    "mean_group": "panelform.plm_quirks.heterogeneous:MEAN_GROUP",
+    "cce": "panelform.plm_quirks.heterogeneous:CCE",
     "swamy": "panelform.models.heterogeneous:SWAMY",
 }
 _registered: dict[str, Model] = {}

@@ -13,6 +13,12 @@ from panelform.results import Call
 _BUILDERS = {
     "linear": "linear:r_call",
     "iv": "linear:r_call",
+    "gmm": "dynamic:gmm_call",
+    "fgls": "dynamic:fgls_call",
+    "hausman_taylor": "dynamic:hausman_taylor_call",
+    "mean_group": "dynamic:mean_group_call",
+    "cce": "dynamic:cce_call",
+    "swamy": "dynamic:swamy_call",
 }
 
 

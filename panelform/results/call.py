@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from panelform.design import PERIOD_RULES
 from panelform.errors import check_choice, check_count
 from panelform.inference.vcov import SSC_NAMES, Vcov, parse_vcov
-from panelform.panel.index import PERIOD_RULES
 from panelform.parallel import check_workers
 
 
