@@ -13,20 +13,19 @@ from panelform.diagnostics.effects import (
     king_wu,
     wooldridge_effects,
 )
-from panelform.diagnostics.gmm import arellano_bond, overidentification
 from panelform.diagnostics.nested import effects_f, poolability
 from panelform.diagnostics.serial import breusch_godfrey, durbin_watson
 from panelform.diagnostics.serial_components import baltagi_li, bera_sosa_escudero_yoon
 from panelform.diagnostics.serial_slopes import wooldridge_first_difference, wooldridge_within
-from panelform.diagnostics.specification import hausman, hausman_regression
-from panelform.diagnostics.unit_root import (
-    cips,
-    fisher_unit_root,
-    hadri,
-    hanck,
-    im_pesaran_shin,
-    levin_lin_chu,
+from panelform.diagnostics.specification import (
+    arellano_bond,
+    hausman,
+    hausman_regression,
+    overidentification,
 )
+from panelform.diagnostics.unit_root.cips import cips
+from panelform.diagnostics.unit_root.combined import fisher_unit_root, hanck, im_pesaran_shin
+from panelform.diagnostics.unit_root.pooled import hadri, levin_lin_chu
 
 __all__ = [
     "arellano_bond",

@@ -1,9 +1,12 @@
-"""What every test shares: the checks of what it is given."""
+"""What every test shares: the checks of its arguments, and its notes."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import inspect
+from collections.abc import Callable, Sequence
+from functools import wraps
+from importlib import import_module
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -20,7 +23,8 @@ _KINDS = {
     "re": "a random-effects fit (y ~ x | re)",
     "cre": "a correlated random-effects fit (y ~ x | cre)",
 }
-ON_CELLS = ("pooled", "within", "fd", "re", "cre")  # with a residual for each unit and period
+BY_UNIT_AND_PERIOD = ("pooled", "within", "fd", "re", "cre")  # fits with such residuals
+_Test = TypeVar("_Test", bound=Callable[..., Any])
 
 
 def check_result(result: Any, test: str) -> Result:
@@ -59,20 +63,39 @@ def equation_of(
 
 
 def same_values(one: np.ndarray | None, other: np.ndarray | None) -> bool:
-    """Whether two fits' outcomes or weights are equal but for their order. No weights are ones."""
+    """Whether two fits' outcomes or weights are equal but for their order. None counts as ones."""
     if one is None or other is None:
         return all(values is None or (values == 1).all() for values in (one, other))
     return np.array_equal(np.sort(one), np.sort(other))
 
 
-def follows_plm(convention: object) -> bool:
-    if convention not in (None, "plm"):
-        raise ModelError(f"convention= takes None or 'plm'; received {convention!r}.")
-    return convention == "plm"
+def check_flags(**flags: object) -> None:
+    for name, flag in flags.items():
+        if not isinstance(flag, bool | np.bool_):
+            raise ModelError(f"{name}= takes True or False; received {flag!r}.")
 
 
-def caution(message: str, matters: bool = True) -> tuple[str, ...]:
-    """A note for the test's printout, which is also a warning where it `matters`."""
-    if matters:
-        warn(message)
-    return (message,)
+def with_plm_convention(test: _Test) -> _Test:
+    """Hand a call with `convention="plm"` to the test's namesake in plm_quirks.diagnostics.
+
+    The namesake gets every other argument by name, with the defaults filled in.
+    """
+
+    @wraps(test)
+    def dispatch(*args: Any, convention: object = None, **kwargs: Any) -> Any:
+        if convention is None:
+            return test(*args, **kwargs)
+        if convention != "plm":
+            raise ModelError(f"convention= takes None or 'plm'; received {convention!r}.")
+        call = inspect.signature(test).bind(*args, **kwargs)
+        call.apply_defaults()
+        del call.arguments["convention"]
+        quirks = import_module("panelform.plm_quirks.diagnostics")
+        return getattr(quirks, test.__name__)(**call.arguments)
+
+    return cast(_Test, dispatch)
+
+
+def note(text: str, warns: bool = True) -> tuple[str, ...]:
+    """A note to add to a test's others. Unless `warns` is off, it is also issued as a warning."""
+    return (warn(text) if warns else text,)

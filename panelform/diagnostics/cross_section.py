@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from panelform.design import Source, Table
-from panelform.diagnostics.checks import ON_CELLS, caution, check_result, equation_of
+from panelform.diagnostics.checks import BY_UNIT_AND_PERIOD, check_result, equation_of, note
 from panelform.diagnostics.correlations import pair_sum
-from panelform.diagnostics.indexed import long_table
 from panelform.diagnostics.residuals import absorbs_units, separate_residuals, sum_to_zero
+from panelform.diagnostics.unit_root.series import long_table
 from panelform.errors import DataError, ModelError, check_choice, listing, warn
 from panelform.formula.values import level_text
 from panelform.models.linear.result import LinearResult
@@ -23,29 +23,88 @@ _NAME = "A test for cross-sectional dependence"
 
 
 def pesaran_cd(result: Any, *, neighbours: Any = None, separate: bool = False) -> HypothesisTest:
-    """Pesaran's (2004) CD test: whether the units' residuals are correlated on average.
+    """Pesaran's CD test of whether different units' residuals are correlated on average.
 
-    `result` may also be a Series under a MultiIndex of unit and period. `neighbours` is a square
-    matrix that marks the pairs of units to use. `separate` takes the residuals from a regression
-    for each unit.
+    Parameters
+    ----------
+    result : Result or Series
+        Any fit with a residual for each unit and period, or a numeric Series under a (unit, period)
+        MultiIndex.
+    neighbours : DataFrame or array, optional
+        A square matrix that marks the pairs of units to use: by label in a DataFrame, and else in
+        the units' sorted order. By default all pairs are used.
+    separate : bool
+        Take the residuals from a regression for each unit.
+
+    Returns
+    -------
+    HypothesisTest
+        A normal test that the errors of different units are uncorrelated.
+
+    References
+    ----------
+    Pesaran, M. H. (2004). General diagnostic tests for cross section dependence in panels. CESifo
+    Working Paper 1229.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> within = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> test = pf.diagnostics.pesaran_cd(within)
+    >>> round(test.statistic, 2)
+    4.66
     """
     pairs = _pairs(result, "cd", neighbours, separate)
     return normal_test(
         "Pesaran's CD test for cross-sectional dependence",
         pairs.total / np.sqrt(pairs.n_pairs),
         two_sided=True,
-        **pairs.words,
+        **pairs.wording,
     )
 
 
 def cross_section_lm(
     result: Any, kind: str = "breusch_pagan", *, neighbours: Any = None, separate: bool = False
 ) -> HypothesisTest:
-    """LM tests on the squared correlations, which also find dependence of mixed signs.
+    """LM tests for cross-sectional dependence, which also find correlations of mixed signs.
 
-    `kind` is "breusch_pagan" (1980) for few units and many periods, "scaled" (Pesaran 2004) for
-    many of both, or "bias_corrected" (Baltagi, Feng and Kao 2012) for a within fit with many
-    units. The other arguments are those of `pesaran_cd`.
+    Parameters
+    ----------
+    result : Result or Series
+        Any fit with a residual for each unit and period, or a numeric Series under a (unit, period)
+        MultiIndex.
+    kind : {"breusch_pagan", "scaled", "bias_corrected"}
+        The first is for few units and many periods, the second for many of both, and the third for
+        a within fit with many units.
+    neighbours : DataFrame or array, optional
+        A square matrix that marks the pairs of units to use: by label in a DataFrame, and else in
+        the units' sorted order. By default all pairs are used.
+    separate : bool
+        Take the residuals from a regression for each unit.
+
+    Returns
+    -------
+    HypothesisTest
+        A test, on the squared correlations, that the errors of different units are uncorrelated.
+
+    References
+    ----------
+    Breusch, T. S. and Pagan, A. R. (1980). The Lagrange multiplier test and its applications to
+    model specification in econometrics. Review of Economic Studies 47, 239-253.
+
+    Pesaran, M. H. (2004). General diagnostic tests for cross section dependence in panels. CESifo
+    Working Paper 1229.
+
+    Baltagi, B. H., Feng, Q. and Kao, C. (2012). A Lagrange multiplier test for cross-sectional
+    dependence in a fixed effects panel data model. Journal of Econometrics 170, 164-177.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> within = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> test = pf.diagnostics.cross_section_lm(within)
+    >>> round(test.statistic, 2)
+    246.33
     """
     check_choice("kind", kind, ("breusch_pagan", "scaled", "bias_corrected"))
     if kind == "bias_corrected":
@@ -53,41 +112,71 @@ def cross_section_lm(
         if separate or not absorbs_units(equation_of(result, name, ("within",))):
             raise ModelError(f"{name} needs the residuals of a fit that absorbs the unit effect.")
     pairs = _pairs(result, "lm", neighbours, separate)
-    words, unit = pairs.words, pairs.panel.unit
+    wording, unit = pairs.wording, pairs.panel.unit
     bias = unit.n_levels / (2 * (unit.counts.max() - 1))
     if kind != "bias_corrected" and bias > 1 and neighbours is None:
-        words["notes"] += (
+        wording["notes"] += (
             f"With {unit.n_levels:,} units and at most {unit.counts.max():,} periods this test "
             "rejects too often. Pesaran's CD test suits such a panel.",
         )
     if kind == "breusch_pagan":
         name = "Breusch-Pagan LM test for cross-sectional dependence"
-        return chi2_test(name, pairs.total, pairs.n_pairs, **words)
+        return chi2_test(name, pairs.total, pairs.n_pairs, **wording)
     statistic = (pairs.total - pairs.n_pairs) / np.sqrt(2 * pairs.n_pairs)
     if kind == "bias_corrected":
         statistic -= bias
         if neighbours is not None or not pairs.panel.is_balanced:
-            words["notes"] += caution(
+            wording["notes"] += note(
                 "The bias correction is derived for all pairs of a balanced panel, and is wrong "
                 "for other ones. Pesaran's CD test needs none."
             )
     name = f"{'Scaled' if kind == 'scaled' else 'Bias-corrected scaled'} LM test"
-    return normal_test(f"{name} for cross-sectional dependence", statistic, two_sided=True, **words)
+    return normal_test(
+        f"{name} for cross-sectional dependence", statistic, two_sided=True, **wording
+    )
 
 
 def cross_section_correlation(
     result: Any, *, absolute: bool = False, neighbours: Any = None, separate: bool = False
 ) -> float:
-    """The mean correlation of two units' residuals, or its mean `absolute` value."""
+    """The mean correlation of two units' residuals.
+
+    Parameters
+    ----------
+    result : Result or Series
+        Any fit with a residual for each unit and period, or a numeric Series under a (unit, period)
+        MultiIndex.
+    absolute : bool
+        Average the correlations' absolute values.
+    neighbours : DataFrame or array, optional
+        A square matrix that marks the pairs of units to use: by label in a DataFrame, and else in
+        the units' sorted order. By default all pairs are used.
+    separate : bool
+        Take the residuals from a regression for each unit.
+
+    Returns
+    -------
+    float
+        The mean over the pairs of units that have a correlation.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> within = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> round(pf.diagnostics.cross_section_correlation(within), 3)
+    0.155
+    """
     pairs = _pairs(result, "absolute" if absolute else "mean", neighbours, separate)
     return pairs.total / pairs.n_pairs
 
 
 class _Pairs(NamedTuple):
+    """A sum over pairs of units, with the null, its rejection and the notes in `wording`."""
+
     total: float
     n_pairs: int
     panel: Panel
-    words: dict[str, Any]
+    wording: dict[str, Any]
 
 
 def _pairs(result: Any, kind: str, neighbours: Any, separate: bool) -> _Pairs:
@@ -102,22 +191,22 @@ def _pairs(result: Any, kind: str, neighbours: Any, separate: bool) -> _Pairs:
         )
     wanted = n * (n - 1) // 2 if marked is None else int(np.tril(marked, -1).sum())
     if count < wanted:
-        notes += caution(
+        notes += note(
             f"{wanted - count:,} of {wanted:,} pairs of units are left out: they share fewer than "
             "two periods, or one of them is constant there."
         )
     remedy = "add period effects, or use"
-    if not separate and _lacks_period_means(result, values, panel):
-        notes, remedy = notes + _period_bias(kind, panel, count, _n_means(result)), "use"
+    if not separate and _removed_period_means(result, values, panel):
+        notes, remedy = notes + _period_bias(kind, panel, count, _n_cce_averages(result)), "use"
     if _is_differenced(result):
         notes += _serial_bias(kind, values, panel, count)
     units = "different" if marked is None else "neighbouring"
-    words = {
+    wording = {
         "null": f"the errors of {units} units are uncorrelated.",
         "rejection": f"units share shocks; {remedy} vcov='driscoll_kraay'.",
         "notes": notes,
     }
-    return _Pairs(total, count, panel, words)
+    return _Pairs(total, count, panel, wording)
 
 
 def _residuals(result: Any) -> tuple[np.ndarray, Panel]:
@@ -125,11 +214,11 @@ def _residuals(result: Any) -> tuple[np.ndarray, Panel]:
         return _series(result)
     if not isinstance(check_result(result, _NAME), LinearResult):
         return result.residuals, result.design.panel
-    equation = equation_of(result, _NAME, ON_CELLS)
+    equation = equation_of(result, _NAME, BY_UNIT_AND_PERIOD)
     return equation.fit.resid, equation.panel
 
 
-def _lacks_period_means(result: Any, values: np.ndarray, panel: Panel) -> bool:
+def _removed_period_means(result: Any, values: np.ndarray, panel: Panel) -> bool:
     """Whether the fit took out what the units have in common in each period."""
     if isinstance(result, pd.Series):
         return sum_to_zero(values, panel.time)
@@ -139,29 +228,31 @@ def _lacks_period_means(result: Any, values: np.ndarray, panel: Panel) -> bool:
     return sum_to_zero(values, panel.time, weights)
 
 
-def _n_means(result: Any) -> int:
+def _n_cce_averages(result: Any) -> int:
     """The period means on which a CCE fit regresses every unit."""
     if isinstance(result, pd.Series) or result.model_name != "cce":
         return 0
     return result.design.regressors.without_intercept().n_columns + 1
 
 
-def _period_bias(kind: str, panel: Panel, n_pairs: int, n_means: int) -> tuple[str, ...]:
-    """Residuals that sum to zero over N units have the mean correlation -1 / (N - 1). Regressors
-    that all units share also leave them fewer dimensions to differ in, which raises r^2."""
+def _period_bias(kind: str, panel: Panel, n_pairs: int, n_averages: int) -> tuple[str, ...]:
+    """A note on how far removing the period means moves the test under the null.
+
+    Residuals that sum to zero over N units have the mean correlation -1 / (N - 1). CCE's averages
+    also use up the same dimensions in every unit, which raises r^2.
+    """
     periods = float(panel.unit.counts.mean())
     squared = periods / (panel.unit.n_levels - 1) ** 2
-    excess = squared + n_means / max(periods - 1 - n_means, 1)
+    excess = squared + n_averages / max(periods - 1 - n_averages, 1)
     shifts = {"cd": -np.sqrt(squared * n_pairs), "lm": excess * np.sqrt(n_pairs / 2)}
     if kind not in shifts:
         return ()
-    matters = abs(shifts[kind]) > 1
-    return caution(
+    is_large = abs(shifts[kind]) > 1
+    return note(
         "Taking the periods' means out of the residuals correlates them (Juodis and Reese 2022), "
         f"which moves this test by about {shifts[kind]:.2g} standard errors under the null."
-        + " Its p-value is not valid."
-        * bool(matters),
-        matters,
+        + (" Its p-value is not valid." if is_large else ""),
+        warns=is_large,
     )
 
 
@@ -177,10 +268,10 @@ def _serial_bias(kind: str, values: np.ndarray, panel: Panel, n_pairs: int) -> t
     rho = values[earlier >= 0] @ values[earlier[earlier >= 0]] / (values @ values)
     if kind not in ("cd", "lm") or rho**2 * np.sqrt(2 * n_pairs) <= 1:
         return ()
-    return caution(
+    return note(
         f"The differenced residuals have the autocorrelation {rho:.2g}, so this test rejects too "
         "often. Test the residuals of a within fit.",
-        matters=kind == "lm",  # CD keeps its mean, and its variance grows by a half at most
+        warns=kind == "lm",  # CD keeps its mean, and its variance grows by a half at most
     )
 
 
@@ -191,7 +282,7 @@ def _separate(result: Any) -> tuple[np.ndarray, Panel, tuple[str, ...]]:
     notes: tuple[str, ...] = ()
     lost = [effect.name for effect in equation.levels.effects if not unit.is_nested_in(effect)]
     if lost and equation.absorber is not None:
-        notes = caution(f"{name} cannot hold the effects of {listing(lost)}, and leaves them in.")
+        notes = note(f"{name} cannot hold the effects of {listing(lost)}, and leaves them in.")
     return separate_residuals(equation, unit)[0], equation.panel, notes
 
 

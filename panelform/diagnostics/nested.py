@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from panelform.design import Design
 from panelform.diagnostics.checks import (
-    caution,
     check_result,
     equation_of,
-    follows_plm,
+    note,
     same_values,
+    with_plm_convention,
 )
 from panelform.diagnostics.residuals import separate_residuals
-from panelform.errors import DataError, ModelError, check_choice, listing, warn
+from panelform.errors import DataError, ModelError, check_choice, listing
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.result import LinearResult
 from panelform.panel import Absorber, Factor
@@ -27,9 +28,28 @@ _CLASSICAL = ("It assumes classical errors.",)
 
 
 def effects_f(result: Result, restricted: Result | None = None) -> HypothesisTest:
-    """The F test of a within fit's fixed effects, against the pooled fit or `restricted`.
+    """The F test of a within fit's fixed effects, under classical errors.
 
-    To test one of several effects, pass the fit without it as `restricted`.
+    Parameters
+    ----------
+    result : Result
+        A within fit.
+    restricted : Result, optional
+        A pooled or within fit on the same rows; by default the pooled one. To test one of several
+        effects, pass the fit without it.
+
+    Returns
+    -------
+    HypothesisTest
+        An F test that the effects are all equal.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> within = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> test = pf.diagnostics.effects_f(within)
+    >>> round(test.statistic, 2)
+    49.18
     """
     name = "The F test for fixed effects"
     equation = equation_of(result, name, ("within",), instruments=False)
@@ -49,7 +69,7 @@ def effects_f(result: Result, restricted: Result | None = None) -> HypothesisTes
             notes = _nesting_notes(name, smaller, larger)
         tested = [e for e in tested if e not in (effect.name for effect in other.levels.effects)]
         terms = [term for term in equation.names if term not in other.terms]
-    also = f", and the coefficients of {listing(terms)} are zero" * bool(terms)
+    also = f", and the coefficients of {listing(terms)} are zero" if terms else ""
     return _nested_f(
         "F test for fixed effects",
         smaller,
@@ -60,6 +80,7 @@ def effects_f(result: Result, restricted: Result | None = None) -> HypothesisTes
     )
 
 
+@with_plm_convention
 def poolability(
     result: Result,
     by: str | None = None,
@@ -67,12 +88,46 @@ def poolability(
     separate: Result | None = None,
     convention: str | None = None,
 ) -> HypothesisTest:
-    """Chow's F test against a regression for each unit, or for each period with `by="time"`.
+    """Chow's F test against a regression for each unit, or for each period.
 
-    After a pooled fit it tests the intercepts and slopes; after a within fit, the slopes alone.
-    `separate` is a fit of those regressions, where there already is one.
+    Parameters
+    ----------
+    result : Result
+        A pooled fit, to test the intercepts and slopes, or a within fit, to test the slopes alone.
+    by : {"unit", "time"}, optional
+        The groups that get a regression each; by default the units, unless the fit absorbs other
+        effects only.
+    separate : Result, optional
+        A fit of those regressions, where there already is one.
+    convention : {None, "plm"}
+        "plm" gives the numbers of R's plm, with a note wherever they are wrong.
+
+    Returns
+    -------
+    HypothesisTest
+        An F test, under classical errors, that the coefficients are common.
+
+    References
+    ----------
+    Chow, G. C. (1960). Tests of equality between sets of coefficients in two linear regressions.
+    Econometrica 28, 591-605.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> within = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> test = pf.diagnostics.poolability(within)
+    >>> round(test.statistic, 2)
+    5.78
     """
-    as_plm, name = follows_plm(convention), "The poolability test"
+    return chow_test(result, by, separate, separate_residuals)
+
+
+def chow_test(
+    result: Result, by: str | None, separate: Result | None, fit_separately: Callable[..., Any]
+) -> HypothesisTest:
+    """`fit_separately(equation, group)` gives the separate regressions' residuals and their df."""
+    name = "The poolability test"
     equation = equation_of(result, name, _LEAST_SQUARES, instruments=False)
     design, smaller = equation.levels, _Fit.of(equation)
     if by is None:
@@ -87,15 +142,7 @@ def poolability(
                 f"{listing(effect.name for effect in design.effects)}. Pass a pooled fit, or one "
                 f"that absorbs only {group.name}."
             )
-        resid, df = separate_residuals(equation, group)
-        by_terms = len(resid) - group.n_levels * (equation.arrays.x.shape[1] + bool(design.effects))
-        if as_plm and 0 < by_terms < df:
-            df = by_terms
-            warn(
-                f"plm counts coefficients that some {group.name} cannot estimate, as here, so the "
-                "degrees of freedom are wrong. pf.diagnostics.poolability does not."
-            )
-        larger = _Fit(design, resid, df)
+        larger = _Fit(design, *fit_separately(equation, group))
     else:
         larger = _Fit(check_result(separate, name).design, separate.residuals, separate.df_resid)
         if isinstance(separate, LinearResult):
@@ -129,7 +176,7 @@ class _Fit(NamedTuple):
 
 
 def _nested_f(
-    name: str, smaller: _Fit, larger: _Fit, notes: tuple[str, ...], **words: str
+    name: str, smaller: _Fit, larger: _Fit, notes: tuple[str, ...], **wording: str
 ) -> HypothesisTest:
     df_num = int(smaller.df - larger.df)
     if larger.df <= 0 or not larger.ssr > 0:
@@ -143,11 +190,11 @@ def _nested_f(
             f"degrees of freedom; it has {smaller.df:,g} against {larger.df:,g}."
         )
     statistic = max(smaller.ssr / larger.ssr - 1, 0) * larger.df / df_num
-    return f_test(name, statistic, df_num, int(larger.df), notes=_CLASSICAL + notes, **words)
+    return f_test(name, statistic, df_num, int(larger.df), notes=_CLASSICAL + notes, **wording)
 
 
 def _is_least_squares(equation: Equation) -> bool:
-    """plm's weighted within fit is not: it removes unweighted means."""
+    """A weighted fit that removed unweighted means is not."""
     absorber = equation.absorber
     return absorber is None or (absorber.weights is None) == (equation.fit.weights is None)
 
@@ -172,7 +219,7 @@ def _nesting_notes(test: str, smaller: _Fit, larger: _Fit) -> tuple[str, ...]:
     gap = smaller.resid[mine] @ larger.resid[theirs] - larger.ssr
     if abs(gap) <= 1e-7 * np.sqrt(smaller.ssr * larger.ssr):
         return ()
-    return caution(
+    return note(
         f"{test} needs a restricted fit that is a special case of the other, but "
         f"{one.formula.text} has terms or effects that the fit of {other.formula.text} lacks, so "
         "this p-value is not valid."

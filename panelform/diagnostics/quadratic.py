@@ -53,22 +53,22 @@ class ResidualMaker:
 
     def moments(self, forms: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
         """The ratios' means and covariance."""
-        (once, twice), v = self.traces(forms), self.rank
-        return once / v, 2 * (twice - np.outer(once, once) / v) / (v * (v + 2))
+        (singles, pairs), v = self.traces(forms), self.rank
+        return singles / v, 2 * (pairs - np.outer(singles, singles) / v) / (v * (v + 2))
 
     def traces(self, forms: Sequence[Any]) -> tuple[np.ndarray, np.ndarray]:
         """tr(MA) for each form, and tr(MAMB) for each pair."""
-        pieces = [self._pieces(form) for form in forms]
-        once = np.array([f.trace() - _trace(p) for f, p in zip(forms, pieces, strict=True)])
-        twice = np.empty((len(forms), len(forms)))
+        blocks = [self._blocks(form) for form in forms]
+        singles = np.array([f.trace() - _trace(p) for f, p in zip(forms, blocks, strict=True)])
+        pairs = np.empty((len(forms), len(forms)))
         for a, b in combinations_with_replacement(range(len(forms)), 2):
             product = forms[a] @ forms[b]
-            twice[a, b] = twice[b, a] = (
+            pairs[a, b] = pairs[b, a] = (
                 product.trace()
-                - _trace(self._pieces(product + product.T))
-                + _inner(pieces[a], pieces[b])
+                - _trace(self._blocks(product + product.T))
+                + _inner(blocks[a], blocks[b])
             )
-        return once, twice
+        return singles, pairs
 
     def eigenvalues(self, form: Any) -> np.ndarray:
         """Those of A on the space of the residuals. Dense, so for small samples only."""
@@ -77,7 +77,7 @@ class ResidualMaker:
         free = np.linalg.qr(spanned, mode="complete")[0][:, spanned.shape[1] :]
         return np.linalg.eigvalsh(free.T @ (form @ free))
 
-    def _pieces(self, form: Any) -> dict[str, Any]:
+    def _blocks(self, form: Any) -> dict[str, Any]:
         """The blocks of [U Z B]' A [U Z B], but for U'AZ, which is kept without its factor R."""
         u, s, c, root = self.largest, self.others, self.overlap, self.root
         on_terms, uu, us = form @ self.terms, u.T @ form @ u, u.T @ form @ s
@@ -117,32 +117,13 @@ def probability_below(ratio: float, eigenvalues: np.ndarray) -> float:
     return float(np.clip(np.exp(peak) * saddle * area / np.pi, 0, 1))
 
 
-def pan_probability_below(ratio: float, eigenvalues: np.ndarray, nodes: int = 15) -> float:
-    """The same by Pan's (1964) alternating sum, as R's lmtest approximates it.
-
-    Each term is a Gauss-Chebyshev integral between two eigenvalues on the side of the ratio that
-    has fewer. With few nodes the terms cancel badly, and the result may leave [0, 1].
-    """
-    above = 2 * np.sum(eigenvalues >= ratio) <= len(eigenvalues)
-    gaps = np.sort((eigenvalues - ratio) * (1 if above else -1))[::-1]
-    cosines, tail = np.cos(np.pi * (np.arange(nodes) + 0.5) / nodes), 0.0
-    for first in range(0, int(np.sum(gaps > 0)), 2):
-        pair = [place for place in (first, first + 1) if place < len(gaps) and gaps[place] > 0]
-        high, low = gaps[first], gaps[first + 1] if len(pair) == 2 else 0.0
-        y = ((high + low) / 2 - (high - low) / 2 * cosines)[:, None]
-        with np.errstate(all="ignore"):
-            heights = np.sqrt(np.abs(np.prod(y / (y - np.delete(gaps, pair)), axis=1)))
-            tail += (-1) ** (first // 2) * heights.mean()
-    return float(1 - tail if above else tail)
-
-
 def _normalised(columns: Any) -> Any:
     lengths = np.sqrt(columns.multiply(columns).sum(axis=0))
     return sparse.csr_array(columns.multiply(1 / np.where(lengths > 0, lengths, 1.0)))
 
 
-def _trace(pieces: dict[str, Any]) -> float:
-    return float(sum(pieces[key].diagonal().sum() for key in ("uu", "zz", "bb")))
+def _trace(blocks: dict[str, Any]) -> float:
+    return float(sum(blocks[key].diagonal().sum() for key in ("uu", "zz", "bb")))
 
 
 def _inner(one: dict[str, Any], other: dict[str, Any]) -> float:

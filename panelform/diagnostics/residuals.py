@@ -1,20 +1,22 @@
-"""The residuals that the tests work on, and how their rows relate."""
+"""The residuals that the tests work on, how their rows relate, and what the tests say of them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from panelform.diagnostics.checks import caution
+from panelform.diagnostics.checks import note
 from panelform.errors import DataError, counted
+from panelform.estimation.lagged_outcome import is_a_lag, lags_of_outcome
 from panelform.inference.by_group import fit_by_group
 from panelform.inference.least_squares import weighted
 from panelform.models.linear.equation import Equation
 from panelform.panel import Factor, Panel
+
+CLUSTER = "classical errors are wrong; cluster by unit."
 
 
 def pooled_residuals(equation: Equation) -> np.ndarray:
@@ -46,34 +48,54 @@ def dummy_notes(
 ) -> tuple[str, ...]:
     """A random effect leaves no trace in the `pooled` residuals of a fit with its dummies."""
     weights = equation.arrays.weights
-    if not (held := [group.name for group in groups if sum_to_zero(pooled, group, weights)]):
+    if not (
+        with_dummies := [group.name for group in groups if sum_to_zero(pooled, group, weights)]
+    ):
         return ()
-    return caution(
-        f"The fit has a dummy for each {' and '.join(held)}, so its residuals cannot show that "
-        "effect, and this p-value is not valid. Test a fit without those dummies."
+    return note(
+        f"The fit has a dummy for each {' and '.join(with_dummies)}, so its residuals cannot show "
+        "that effect, and this p-value is not valid. Test a fit without those dummies."
     )
 
 
-def earlier_rows(panel: Panel, lag: int, rule: str = "") -> np.ndarray:
-    """The row `lag` before each, or -1: by the fit's calendar, by "rows" of the unit, or down the
-    "stacked" units."""
-    if rule == "stacked":
-        earlier = np.full(len(panel.order), -1)
-        earlier[panel.order[lag:]] = panel.order[:-lag]
-        return earlier
-    earlier = (replace(panel, by_row=True) if rule else panel).shifted_rows(lag)
+def earlier_rows(panel: Panel, lag: int) -> np.ndarray:
+    """For each row, the same unit's row `lag` periods before, or -1."""
+    earlier = panel.shifted_rows(lag)
     if earlier.max() < 0:
         raise DataError(
             f"A test for serial correlation needs residuals {counted(lag, 'period')} apart in one "
             f"{panel.unit.name}, and the fit has none. Use more periods"
-            + " or a lower order" * (lag > 1)
-            + "."
+            + (" or a lower order." if lag > 1 else ".")
         )
     return earlier
 
 
-def links(earlier: np.ndarray) -> Any:
-    """The symmetric matrix with a one for each pair."""
+def adjacency(earlier: np.ndarray) -> Any:
+    """The symmetric sparse matrix with a one wherever a row and its `earlier` row meet."""
     rows = np.flatnonzero(earlier >= 0)
     pairs = sparse.csr_array((np.ones(len(rows)), (rows, earlier[rows])), (len(earlier),) * 2)
     return pairs + pairs.T
+
+
+def serial_wording(equation: Equation, notes: tuple[str, ...]) -> dict[str, Any]:
+    by_estimator = {"pooled": "errors", "fd": "differenced errors"}
+    errors = by_estimator.get(equation.estimator, "idiosyncratic errors")
+    null = f"the {errors} are not serially correlated."
+    return {"null": null, "rejection": CLUSTER, "notes": notes}
+
+
+def lagged_outcome_notes(equation: Equation) -> tuple[str, ...]:
+    if not (lags := lags_of_outcome(equation.levels)):
+        return ()
+    return note(
+        f"{is_a_lag(lags)}, and this test needs strictly exogenous terms, "
+        'so its p-value is not valid. Use arellano_bond after model="gmm", or breusch_godfrey '
+        "after a pooled fit."
+    )
+
+
+def too_few_periods(test: str) -> DataError:
+    return DataError(
+        f"{test} has nothing to measure: with so few periods the fit alone fixes the residuals' "
+        "correlation. With unit effects it needs three periods in some units."
+    )

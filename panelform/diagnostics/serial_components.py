@@ -4,19 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from panelform.diagnostics.checks import caution, equation_of, follows_plm
-from panelform.diagnostics.residuals import dummy_notes, earlier_rows, pooled_residuals, sum_to_zero
-from panelform.diagnostics.serial_words import lagged_outcome_notes
+from panelform.diagnostics.checks import equation_of, with_plm_convention
+from panelform.diagnostics.residuals import (
+    dummy_notes,
+    earlier_rows,
+    lagged_outcome_notes,
+    pooled_residuals,
+    sum_to_zero,
+)
 from panelform.errors import DataError, ModelError, check_choice
 from panelform.inference.least_squares import least_squares
 from panelform.inference.triangular import triangle
+from panelform.models.linear.equation import Equation
 from panelform.panel import Factor, Panel
 from panelform.results import HypothesisTest, Result
 from panelform.results.hypothesis import chi2_test, normal_test
 
+BERA, BALTAGI_LI = "Bera-Sosa-Escudero-Yoon test", "Baltagi-Li test"
+WITHOUT_FIXED_EFFECTS = ("pooled", "re", "cre")
 _LOG_RATIOS = np.arange(-16.0, 26.0, 2.0)  # of the effect's variance to the idiosyncratic one
 
 
+@with_plm_convention
 def bera_sosa_escudero_yoon(
     result: Result,
     test: str = "serial",
@@ -24,37 +33,67 @@ def bera_sosa_escudero_yoon(
     two_sided: bool = False,
     convention: str | None = None,
 ) -> HypothesisTest:
-    """Bera, Sosa-Escudero and Yoon's (2001) tests, from the pooled residuals.
+    """LM tests that tell serial correlation from random effects, from the pooled residuals.
 
-    `test` is "serial" correlation or random "effects", each robust to a little of the other, or
-    Baltagi and Li's (1991) "joint" test. That for effects is one-sided unless `two_sided`.
+    Parameters
+    ----------
+    result : Result
+        A pooled, random-effects or correlated random-effects fit.
+    test : {"serial", "effects", "joint"}
+        Test for serial correlation or for random effects, each robust to a little of the other, or
+        for both at once.
+    two_sided : bool
+        Make the test for effects two-sided.
+    convention : {None, "plm"}
+        "plm" gives the numbers of R's plm, with a note wherever they are wrong.
+
+    Returns
+    -------
+    HypothesisTest
+        A chi-squared test, or a normal one if it is one-sided.
+
+    References
+    ----------
+    Bera, A. K., Sosa-Escudero, W. and Yoon, M. (2001). Tests for the error component model in the
+    presence of local misspecification. Journal of Econometrics 101, 1-23.
+
+    Baltagi, B. H. and Li, Q. (1991). A joint test for serial correlation and random individual
+    effects. Statistics and Probability Letters 11, 277-280.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pooled = pf.fit("inv ~ value + capital", "grunfeld")
+    >>> test = pf.diagnostics.bera_sosa_escudero_yoon(pooled)
+    >>> round(test.statistic, 2), round(test.pvalue, 3)
+    (9.42, 0.002)
     """
-    as_plm, name = follows_plm(convention), "Bera-Sosa-Escudero-Yoon test"
-    equation = equation_of(result, f"The {name}", ("pooled", "re", "cre"))
-    check_choice("test", test, ("serial", "effects", "joint"))
+    equation = equation_of(result, f"The {BERA}", WITHOUT_FIXED_EFFECTS)
     resid, unit = pooled_residuals(equation), equation.panel.unit
-    earlier = _neighbours(equation.panel, as_plm, name)
+    earlier = previous_rows(equation.panel, BERA)
     later = earlier >= 0
+    autocorrelation = resid[later] @ resid[earlier[later]] / (resid @ resid)
     notes = dummy_notes(equation, resid, [unit])
-    n, n_neighbours, n_pairs = len(resid), later.sum(), unit.counts @ (unit.counts - 1.0) / 2
-    squares = resid @ resid
-    if as_plm:  # it also takes the units of the fullest period for all the units
-        squares, n_neighbours = resid[later] @ resid[later], n - equation.panel.time.counts.max()
-    if n_neighbours >= n_pairs:
-        raise DataError(f"plm's {name} is undefined on this panel; use pf.diagnostics' own.")
-    serial = n * (resid[later] @ resid[earlier[later]]) / squares / np.sqrt(n_neighbours)
+    return locally_robust_test(resid, unit, autocorrelation, later.sum(), test, two_sided, notes)
+
+
+def locally_robust_test(
+    resid: np.ndarray,
+    unit: Factor,
+    autocorrelation: float,
+    n_neighbours: int,
+    test: str,
+    two_sided: bool,
+    notes: tuple[str, ...],
+) -> HypothesisTest:
+    """Each of the two scores net of the other. Neighbours are pairs of rows one period apart."""
+    check_choice("test", test, ("serial", "effects", "joint"))
+    n, n_pairs = len(resid), unit.counts @ (unit.counts - 1.0) / 2
+    serial = n * autocorrelation / np.sqrt(n_neighbours)
     effects = n * (np.square(unit.sums(resid)).sum() / (resid @ resid) - 1) / np.sqrt(4 * n_pairs)
     shared = np.sqrt(n_neighbours / n_pairs)  # the correlation of the two scores
-    if as_plm:
-        notes += caution(
-            f"plm overstates the autocorrelation by T / (T - 1), here {n / later.sum():.3g}, so it "
-            "rejects too often in a short panel. pf.diagnostics.bera_sosa_escudero_yoon does not.",
-            matters=n / later.sum() > 1.1,
-        )
-    net_serial, net_effects = (
-        (one - shared * other) / np.sqrt(1 - shared**2)
-        for one, other in ((serial, effects), (effects, serial))
-    )
+    net_serial = (serial - shared * effects) / np.sqrt(1 - shared**2)
+    net_effects = (effects - shared * serial) / np.sqrt(1 - shared**2)
     if test == "joint":
         return chi2_test(
             "Baltagi-Li joint test for serial correlation and random effects",
@@ -64,64 +103,95 @@ def bera_sosa_escudero_yoon(
             rejection='there is one or both; test="serial" and test="effects" tell which.',
             notes=notes,
         )
-    subject, other = ("serial correlation", "random effect")[:: 1 if test == "serial" else -1]
-    words = {
+    subject, other = "serial correlation", "random effect"
+    if test == "effects":
+        subject, other = other, subject
+    wording = {
         "null": f"there is no {subject}, allowing for a slight {other}.",
         "rejection": f"there is some {subject}, or else a strong {other}.",
         "notes": notes,
     }
-    name += " for serial correlation" if test == "serial" else " for random effects"
+    name = f"{BERA} for {'serial correlation' if test == 'serial' else 'random effects'}"
     if test == "effects" and not two_sided:
-        return normal_test(name, net_effects, two_sided=False, **words)
-    return chi2_test(name, (net_serial if test == "serial" else net_effects) ** 2, 1, **words)
+        return normal_test(name, net_effects, two_sided=False, **wording)
+    return chi2_test(name, (net_serial if test == "serial" else net_effects) ** 2, 1, **wording)
 
 
+@with_plm_convention
 def baltagi_li(
     result: Result, *, two_sided: bool = True, convention: str | None = None
 ) -> HypothesisTest:
-    """Baltagi and Li's (1995) LM test for AR(1) or MA(1) errors beside a unit effect of any size.
+    """Baltagi and Li's LM test for AR(1) or MA(1) errors beside a random unit effect.
 
-    The random-effects model is fitted again by maximum likelihood. The one-sided test is against
-    positive correlation.
+    The random-effects model is fitted again, by maximum likelihood.
+
+    Parameters
+    ----------
+    result : Result
+        A pooled or one-way random-effects fit, without weights.
+    two_sided : bool
+        If false, test against positive correlation only.
+    convention : {None, "plm"}
+        "plm" gives the numbers of R's plm, with a note wherever they are wrong.
+
+    Returns
+    -------
+    HypothesisTest
+        A test that the idiosyncratic errors are not serially correlated.
+
+    References
+    ----------
+    Baltagi, B. H. and Li, Q. (1995). Testing AR(1) against MA(1) disturbances in an error component
+    model. Journal of Econometrics 68, 133-151.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> random = pf.fit("inv ~ value + capital | re", "grunfeld")
+    >>> test = pf.diagnostics.baltagi_li(random)
+    >>> round(test.statistic, 2)
+    69.53
     """
-    as_plm, name = follows_plm(convention), "Baltagi-Li test"
-    equation = equation_of(result, f"The {name}", ("pooled", "re", "cre"), instruments=False)
-    arrays, unit, parts = equation.arrays, equation.panel.unit, equation.components
+    equation = equation_of(result, f"The {BALTAGI_LI}", WITHOUT_FIXED_EFFECTS, instruments=False)
+    parts = equation.components
+    if parts is not None and [group.name for group in parts.groups] != [equation.panel.unit.name]:
+        raise ModelError(
+            f"The {BALTAGI_LI} is for a unit effect alone; fit with effect='individual'."
+        )
+    return baltagi_li_test(equation, equation.panel, two_sided, lagged_outcome_notes(equation))
+
+
+def baltagi_li_test(
+    equation: Equation, panel: Panel, two_sided: bool, notes: tuple[str, ...]
+) -> HypothesisTest:
+    arrays, unit, name = equation.arrays, panel.unit, BALTAGI_LI
     if arrays.weights is not None and np.ptp(arrays.weights):
         raise ModelError(f"The {name} needs a fit without weights.")
-    if not as_plm and parts is not None and [g.name for g in parts.groups] != [unit.name]:
-        raise ModelError(f"The {name} is for a unit effect alone; fit with effect='individual'.")
-    earlier = _neighbours(equation.panel, as_plm, name)
+    earlier = previous_rows(panel, name)
     errors, ratio = _maximum_likelihood(arrays.y, arrays.x[:, equation.fit.kept], unit)
     if sum_to_zero(errors, unit):
         raise ModelError(
             f"The {name} needs a random unit effect, but the terms hold a dummy for each "
             f"{unit.name}. Leave them out, or use breusch_godfrey."
         )
-    notes = () if as_plm else lagged_outcome_notes(equation)
-    if not np.ptp(unit.counts):  # in closed form, and so also where the estimate is negative
+    if not np.ptp(unit.counts):  # a balanced panel has a closed form, which may be negative
         size, means = unit.counts[0], unit.means(errors)
         within = np.square(unit.demean(errors)).sum() / (len(errors) - len(means))
         ratio = means @ means / len(means) / within - 1 / size
-    elif as_plm:
-        notes = caution(
-            "plm's pbltest cuts the residuals as if the panel were balanced, and this one is not. "
-            "This is the test for unbalanced panels, so it differs from R's number."
-        )
     score = _efficient_score(errors, ratio, unit, earlier)
-    words = {
+    wording = {
         "null": "the idiosyncratic errors of the random-effects model are not serially correlated.",
         "rejection": "its classical errors are wrong; cluster by unit.",
         "notes": notes,
     }
     name += " for serial correlation"
     if two_sided:
-        return chi2_test(name, score**2, 1, **words)
-    return normal_test(name, score, two_sided=False, **words)
+        return chi2_test(name, score**2, 1, **wording)
+    return normal_test(name, score, two_sided=False, **wording)
 
 
-def _neighbours(panel: Panel, as_plm: bool, name: str) -> np.ndarray:
-    earlier, counts = earlier_rows(panel, 1, "rows" * as_plm), panel.unit.counts
+def previous_rows(panel: Panel, name: str) -> np.ndarray:
+    earlier, counts = earlier_rows(panel, 1), panel.unit.counts
     if counts @ (counts - 1) <= 2 * (earlier >= 0).sum() or len(counts) < 2:
         raise DataError(
             f"The {name} needs several units, some with three periods: with two, serial "
@@ -176,6 +246,7 @@ def _efficient_score(errors: np.ndarray, ratio: float, unit: Factor, earlier: np
     ]
     traces = [-c @ links, sizes @ kept, np.sum(sizes - c * sizes)]
     scores = (np.array(forms) / variance - traces) / 2
+    # The information matrix, by the pair of G, J and I.
     gg = np.sum(links - 2 * c * unit.sums(degree**2) + (c * links) ** 2)
     gj, gi = links @ kept**2, links @ (c**2 * sizes - 2 * c)
     jj, ji, ii = np.square(sizes * kept).sum(), sizes @ kept**2, np.sum(sizes - 1 + kept**2)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from panelform.diagnostics.checks import caution, follows_plm
+from panelform.diagnostics.checks import with_plm_convention
 from panelform.diagnostics.unit_root.dickey_fuller import DickeyFuller, dickey_fuller
 from panelform.diagnostics.unit_root.series import UnitwiseTest, read_series
 from panelform.diagnostics.unit_root.tables import LEVELS, bracket, dickey_fuller_probit, table
@@ -18,6 +17,7 @@ from panelform.inference.distributions import chi2_pvalue
 from panelform.results.hypothesis import upper_tail
 
 _MOST_LAGS = 8  # in Im, Pesaran and Shin's table
+Z_TBAR_RULE = "z_tbar is for regressions with an intercept, no trend and no lags"
 _COMBINATIONS = {
     "inverse_chi2": "Maddala-Wu",
     "modified": "Choi modified P",
@@ -26,6 +26,7 @@ _COMBINATIONS = {
 }
 
 
+@with_plm_convention
 def im_pesaran_shin(
     series: Any,
     data: Any = None,
@@ -40,28 +41,78 @@ def im_pesaran_shin(
     periods: str = "calendar",
     convention: str | None = None,
 ) -> UnitwiseTest:
-    """Im, Pesaran and Shin's (2003) standardized mean of the units' t ratios.
+    """Im, Pesaran and Shin's unit-root test: the standardized mean of the units' t ratios.
 
-    Without lags, `statistic` may also be "z_tbar", or "tbar" with its exact critical values.
+    Each unit may have its own root. The units must be independent.
+
+    Parameters
+    ----------
+    series : str, Series, DataFrame or array
+        A column or an expression of `data`, as "log(gdp)"; a Series under a (unit, period)
+        MultiIndex; or a table with a column for each unit and a row for each period.
+    data : DataFrame, path or name of a bundled data set
+        The long table that holds the columns, when they are named as text.
+    deterministic : {"intercept", "trend"}
+        What each unit's regression holds. A trend comes with an intercept.
+    lags : {"sic", "aic", "hall"}, int, or one int for each unit
+        The lagged changes in each unit's regression: chosen by Schwarz's or Akaike's criterion or
+        as the longest significant lag, or given.
+    max_lags : int, optional
+        The most lags to try; by default 4 (T/100)^(1/4), and fewer in very short series.
+    statistic : {"w_tbar", "z_tbar", "tbar"}
+        The last two are for `lags=0`. "tbar" is the mean itself, with exact critical values and no
+        p-value.
+    df_correction : bool
+        Divide each sum of squares by its residual degrees of freedom, not by its rows.
+    same_rows : bool
+        Compare the candidate lags on the same rows.
+    index : (str, str), optional
+        The unit and period columns; by default found as in `panelform.fit`.
+    periods : str
+        How periods follow one another, as in `panelform.fit`.
+    convention : {None, "plm"}
+        "plm" gives the numbers of R's plm, with a note wherever they are wrong.
+
+    Returns
+    -------
+    UnitwiseTest
+        A normal test. Its null is that every series has a unit root. `units` has each unit's own
+        regression.
+
+    References
+    ----------
+    Im, K. S., Pesaran, M. H. and Shin, Y. (2003). Testing for unit roots in heterogeneous panels.
+    Journal of Econometrics 115, 53-74.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> test = pf.diagnostics.im_pesaran_shin("log(sales)", "cigar")
+    >>> round(test.statistic, 2), round(test.pvalue, 3)
+    (8.57, 1.0)
     """
-    check_choice("deterministic", deterministic, ("intercept", "trend"))
-    check_choice("statistic", statistic, ("w_tbar", "z_tbar", "tbar"))
-    as_in_plm = follows_plm(convention)
-    panel = read_series(series, data, index, periods, as_in_plm)
+    panel = read_series(series, data, index, periods)
     adf = dickey_fuller(panel, deterministic, lags, max_lags, df_correction, same_rows)
-    value, pvalue = float(adf.t.mean()), np.nan
-    critical: dict[float, float] = {}
+    test = mean_t_test(adf, statistic)
+    if statistic == "z_tbar" and (adf.lags.any() or deterministic == "trend"):
+        raise ModelError(f"{Z_TBAR_RULE}. Pass lags=0, or use statistic='w_tbar'.")
+    return test
+
+
+def mean_t_test(adf: DickeyFuller, statistic: str) -> UnitwiseTest:
+    check_choice("deterministic", adf.deterministic, ("intercept", "trend"))
+    check_choice("statistic", statistic, ("w_tbar", "z_tbar", "tbar"))
+    name, tbar = f"Im-Pesaran-Shin unit-root test ({adf.deterministic}, {statistic})", adf.t.mean()
     if statistic == "tbar":
         critical, notes = _tbar_critical_values(adf)
-    else:
-        (mean, variance), notes = _null_moments(adf, statistic == "z_tbar", as_in_plm)
-        value = float((value - mean) * np.sqrt(len(adf.t) / variance))
-        pvalue = upper_tail(-value)
-    name = f"Im-Pesaran-Shin unit-root test ({deterministic}, {statistic})"
-    found = _Statistic(value, pvalue, "its table" if critical else "normal")
-    return replace(_outcome(name, found, adf, notes, as_in_plm), critical_values=critical)
+        test = _test(name, tbar, np.nan, adf, distribution="its table", notes=notes)
+        return replace(test, critical_values=critical)
+    (mean, variance), notes = _null_moments(adf, statistic == "z_tbar")
+    z = float((tbar - mean) * np.sqrt(len(adf.t) / variance))
+    return _test(name, z, upper_tail(-z), adf, notes=notes)
 
 
+@with_plm_convention
 def fisher_unit_root(
     series: Any,
     data: Any = None,
@@ -76,30 +127,113 @@ def fisher_unit_root(
     periods: str = "calendar",
     convention: str | None = None,
 ) -> UnitwiseTest:
-    """The units' Dickey-Fuller p-values, combined as in Maddala and Wu (1999) or Choi (2001).
+    """A unit-root test that combines the units' own Dickey-Fuller p-values.
 
-    `combine` is "inverse_normal", "inverse_chi2", "modified" (for many units) or "logit".
+    The units must be independent.
+
+    Parameters
+    ----------
+    series : str, Series, DataFrame or array
+        A column or an expression of `data`, as "log(gdp)"; a Series under a (unit, period)
+        MultiIndex; or a table with a column for each unit and a row for each period.
+    data : DataFrame, path or name of a bundled data set
+        The long table that holds the columns, when they are named as text.
+    combine : {"inverse_normal", "inverse_chi2", "modified", "logit"}
+        How to combine them. "inverse_chi2" is Maddala and Wu's, and "modified" is its form for many
+        units.
+    deterministic : {"intercept", "trend", "none"}
+        What each unit's regression holds. A trend comes with an intercept.
+    lags : {"sic", "aic", "hall"}, int, or one int for each unit
+        The lagged changes in each unit's regression: chosen by Schwarz's or Akaike's criterion or
+        as the longest significant lag, or given.
+    max_lags : int, optional
+        The most lags to try; by default 4 (T/100)^(1/4), and fewer in very short series.
+    df_correction : bool
+        Divide each sum of squares by its residual degrees of freedom, not by its rows.
+    same_rows : bool
+        Compare the candidate lags on the same rows.
+    index : (str, str), optional
+        The unit and period columns; by default found as in `panelform.fit`.
+    periods : str
+        How periods follow one another, as in `panelform.fit`.
+    convention : {None, "plm"}
+        "plm" gives the numbers of R's plm, with a note wherever they are wrong.
+
+    Returns
+    -------
+    UnitwiseTest
+        The combined test. Its null is that every series has a unit root. `units` has each unit's
+        own regression.
+
+    References
+    ----------
+    Maddala, G. S. and Wu, S. (1999). A comparative study of unit root tests with panel data and a
+    new simple test. Oxford Bulletin of Economics and Statistics 61, 631-652.
+
+    Choi, I. (2001). Unit root tests for panel data. Journal of International Money and Finance 20,
+    249-272.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> test = pf.diagnostics.fisher_unit_root("log(sales)", "cigar")
+    >>> round(test.statistic, 2), round(test.pvalue, 3)
+    (8.25, 1.0)
     """
-    check_choice("combine", combine, tuple(_COMBINATIONS))
-    as_in_plm = follows_plm(convention)
-    panel = read_series(series, data, index, periods, as_in_plm)
+    panel = read_series(series, data, index, periods)
     adf = dickey_fuller(panel, deterministic, lags, max_lags, df_correction, same_rows)
-    probit = dickey_fuller_probit(adf.t, deterministic, not as_in_plm)
-    notes: tuple[str, ...] = ()
-    if np.abs(probit - dickey_fuller_probit(adf.t, deterministic)).max() > 0.1:
-        notes = caution(
-            "As in plm, some t ratios lie beyond MacKinnon's approximation, where their p-values "
-            "turn the wrong way. pf.diagnostics.fisher_unit_root holds them at its ends."
-        )
-    name = f"{_COMBINATIONS[combine]} unit-root test ({deterministic})"
-    return _outcome(name, _combined(probit, combine), adf, notes, as_in_plm)
+    return combination_test(adf, dickey_fuller_probit(adf.t, deterministic), combine)
+
+
+def combination_test(adf: DickeyFuller, probit: np.ndarray, combine: str) -> UnitwiseTest:
+    """`probit` holds the normal quantiles of the units' p-values, which keep their tail digits."""
+    from scipy import special
+
+    check_choice("combine", combine, tuple(_COMBINATIONS))
+    name = f"{_COMBINATIONS[combine]} unit-root test ({adf.deterministic})"
+    n, log_p = len(probit), special.log_ndtr(probit)
+    if combine == "inverse_chi2":
+        value, df = -2 * log_p.sum(), 2 * n
+        return _test(name, value, float(chi2_pvalue(value, df)), adf, distribution="chi2", df=df)
+    if combine == "logit":
+        df, logits = 5 * n + 4, log_p - special.log_ndtr(-probit)
+        value = logits.sum() * np.sqrt(3 * df / n / (df - 2)) / np.pi
+        return _test(name, value, float(special.stdtr(df, value)), adf, distribution="t", df=df)
+    if combine == "modified":
+        value = -np.sum(log_p + 1) / np.sqrt(n)
+        return _test(name, value, upper_tail(value), adf)
+    value = probit.sum() / np.sqrt(n)
+    return _test(name, value, upper_tail(-value), adf)
 
 
 def hanck(tests: Any, alpha: float = 0.05) -> UnitwiseTest:
-    """Hanck's (2013) use of Simes' test, which stays valid when units are positively dependent.
+    """Hanck's use of Simes' test, which also says which units reject.
 
-    `tests` is the outcome of a test with a p-value for each unit, or those p-values. In `units`,
-    Hommel's adjustment says which of them reject at the familywise level `alpha`.
+    It stays valid when the units are positively dependent.
+
+    Parameters
+    ----------
+    tests : UnitwiseTest or sequence of float
+        The result of a test with a p-value for each unit, or those p-values.
+    alpha : float
+        The familywise level at which units reject.
+
+    Returns
+    -------
+    UnitwiseTest
+        A test that the null holds in every unit. `units` has Hommel's `adjusted` p-values, and
+        whether each unit is `rejected`.
+
+    References
+    ----------
+    Hanck, C. (2013). An intersection test for panel unit roots. Econometric Reviews 32, 183-203.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> test = pf.diagnostics.hanck([0.001, 0.2, 0.6])
+    >>> round(test.pvalue, 3), test.units["rejected"].tolist()
+    (0.003, [True, False, False])
     """
     from statsmodels.stats.multitest import multipletests
 
@@ -129,57 +263,19 @@ def hanck(tests: Any, alpha: float = 0.05) -> UnitwiseTest:
     )
 
 
-class _Statistic(NamedTuple):
-    statistic: float
-    pvalue: float
-    distribution: str
-    df: int | None = None
-
-
-def _outcome(
-    name: str, found: _Statistic, adf: DickeyFuller, notes: Sequence[str], as_in_plm: bool
+def _test(
+    name: str, statistic: float, pvalue: float, adf: DickeyFuller, **rest: Any
 ) -> UnitwiseTest:
-    return UnitwiseTest(
-        name=name,
-        **found._asdict(),
-        null="every series has a unit root.",
-        rejection="some of the series are stationary, if the units are independent.",
-        notes=(*adf.series.notes, *notes),
-        units=adf.table(not as_in_plm),
-    )
+    rejection = "some of the series are stationary, if the units are independent."
+    return adf.series.test(name, statistic, pvalue, rejection=rejection, units=adf.table(), **rest)
 
 
-def _combined(probit: np.ndarray, combine: str) -> _Statistic:
-    """From the normal quantiles of the units' p-values, which keep their digits in the tail."""
-    from scipy import special
-
-    n, log_p = len(probit), special.log_ndtr(probit)
-    if combine == "inverse_chi2":
-        value = float(-2 * log_p.sum())
-        return _Statistic(value, float(chi2_pvalue(value, 2 * n)), "chi2", 2 * n)
-    if combine == "logit":
-        df, logits = 5 * n + 4, log_p - special.log_ndtr(-probit)
-        value = float(logits.sum() * np.sqrt(3 * df / n / (df - 2)) / np.pi)
-        return _Statistic(value, float(special.stdtr(df, value)), "t", df)
-    if combine == "modified":
-        value = float(-np.sum(log_p + 1) / np.sqrt(n))
-        return _Statistic(value, upper_tail(value), "normal")
-    value = float(probit.sum() / np.sqrt(n))
-    return _Statistic(value, upper_tail(-value), "normal")
-
-
-def _null_moments(adf: DickeyFuller, no_lags: bool, as_in_plm: bool) -> tuple[Any, list[str]]:
+def _null_moments(adf: DickeyFuller, no_lags: bool) -> tuple[Any, list[str]]:
     """The mean and variance of the units' t ratios under the null, averaged over units."""
     counts, lags = adf.fits.group.counts, adf.lags
     if no_lags:
-        notes: list[str] = []
-        if lags.any() or adf.deterministic == "trend":
-            rule = "z_tbar is for regressions with an intercept, no trend and no lags"
-            if not as_in_plm:
-                raise ModelError(f"{rule}. Pass lags=0, or use statistic='w_tbar'.")
-            notes += caution(f"{rule}; plm applies it regardless, as here. Use Wtbar.")
         moments = table("ips_moments_without_lags", "intercept")
-        return np.mean([moments.at(n) for n in counts], axis=0), notes + moments.notes(counts.min())
+        return np.mean([moments.at(n) for n in counts], axis=0), moments.notes(counts.min())
     moments = table("ips_moments", adf.deterministic)
     each = np.array(
         [moments.at(n)[:, min(p, _MOST_LAGS)] for n, p in zip(counts, lags, strict=True)]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.diagnostics.checks import check_flags
 from panelform.diagnostics.unit_root.series import TimeSeries
 from panelform.diagnostics.unit_root.tables import dickey_fuller_probit
 from panelform.errors import ModelError, check_choice, check_count
@@ -20,7 +21,7 @@ _HALL_CRITICAL = 1.96
 
 @dataclass(frozen=True, eq=False)
 class DickeyFuller:
-    """The lagged level is the last column of `fits`."""
+    """Every unit's regression. The lagged level is the last column of `fits`."""
 
     series: TimeSeries
     deterministic: str
@@ -36,7 +37,7 @@ class DickeyFuller:
     def t(self) -> np.ndarray:
         return self.fits.loadings[:, -1] / np.sqrt(self.variance)
 
-    def table(self, clip: bool) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
         from scipy import special
 
         return self.series.by_unit(
@@ -44,7 +45,7 @@ class DickeyFuller:
             nobs=self.fits.group.counts,
             rho=self.fits.loadings[:, -1] / self.fits.upper[:, -1, -1],
             statistic=self.t,
-            pvalue=special.ndtr(dickey_fuller_probit(self.t, self.deterministic, clip)),
+            pvalue=special.ndtr(dickey_fuller_probit(self.t, self.deterministic)),
         )
 
 
@@ -57,9 +58,7 @@ def dickey_fuller(
     same_rows: bool,
 ) -> DickeyFuller:
     check_choice("deterministic", deterministic, DETERMINISTIC)
-    for name, flag in (("df_correction", df_correction), ("same_rows", same_rows)):
-        if not isinstance(flag, bool | np.bool_):
-            raise ModelError(f"{name}= takes True or False; received {flag!r}.")
+    check_flags(df_correction=df_correction, same_rows=same_rows)
     fixed = series.deterministic(deterministic)
     if isinstance(lags, str):
         check_choice("lags", lags.lower(), _RULES)
@@ -71,11 +70,11 @@ def dickey_fuller(
     elif max_lags is not None:
         raise ModelError('max_lags= bounds the search of lags="sic", "aic" or "hall" only.')
     lags = series.for_each_unit("lags", lags, 0)
-    of_row = lags[series.unit.codes]
-    rows = series.depth > of_row
+    lags_by_row = lags[series.unit.codes]
+    rows = series.n_previous > lags_by_row
     series.require_rows(rows, lags + len(fixed) + 2, "Use fewer lags, or leave these units out.")
     level, change, *changes = dickey_fuller_columns(series, int(lags.max()))
-    changes = [column * (of_row >= lag) for lag, column in enumerate(changes, 1)]
+    changes = [column * (lags_by_row >= lag) for lag, column in enumerate(changes, 1)]
     fits = fit_on_rows(series, change, [*fixed, *changes, level], rows)
     series.require_noise(fits, fits.usable[:, -1])
     return DickeyFuller(series, deterministic, lags, fits, df_correction)
@@ -104,11 +103,11 @@ def _choose_lags(
 ) -> np.ndarray:
     """By an information criterion, or Hall's (1994) longest lag that is significant."""
     way_out = f"Lower the most lags to try from {most}, or fix the lags."
-    series.require_rows(series.depth > most, most + len(fixed) + 2, way_out)
+    series.require_rows(series.n_previous > most, most + len(fixed) + 2, way_out)
     level, change, *changes = dickey_fuller_columns(series, most)
     scores = []
     for lag in range(most + 1):
-        rows = series.depth > (most if same_rows else lag)
+        rows = series.n_previous > (most if same_rows else lag)
         fits = fit_on_rows(series, change, [*fixed, level, *changes[:lag]], rows)
         series.require_noise(fits)
         n = fits.group.counts

@@ -1,10 +1,10 @@
-"""Reading a panel of time series, and the outcome of a test on one."""
+"""Reading a panel of time series, and the result of a test on one."""
 
 from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from panelform.api.loading import load
-from panelform.design import Design, Source, build_design
-from panelform.design.find_index import is_conventional
+from panelform.design import Design, Source, Table, build_design
+from panelform.design.find_index import find_index, is_conventional
 from panelform.design.sample import describe_dropped
-from panelform.diagnostics.indexed import long_table
-from panelform.errors import DataError, ModelError, counted, listing, warn
+from panelform.errors import DataError, ModelError, counted, listing
 from panelform.formula import parse
 from panelform.inference.by_group import GroupFits
 from panelform.panel import Factor, Panel
@@ -25,15 +24,31 @@ from panelform.results import HypothesisTest
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class UnitwiseTest(HypothesisTest):
-    """A test built from one for each unit, which `units` lists."""
+    """A test that is built from one for each unit. It has all the members of `HypothesisTest`.
+
+    Attributes
+    ----------
+    units : DataFrame
+        A row for each unit, with its own statistic.
+    critical_values : dict
+        By level, for a test that has a table in place of a distribution; else empty.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> test = pf.diagnostics.fisher_unit_root("log(sales)", "cigar")
+    >>> list(test.units.columns)
+    ['lags', 'nobs', 'rho', 'statistic', 'pvalue']
+    """
 
     units: pd.DataFrame
-    critical_values: Mapping[float, float] = field(default_factory=dict)  # by level
+    critical_values: Mapping[float, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        values = (f"{level:.0%} {value:.3f}" for level, value in self.critical_values.items())
-        line = f"\nCritical values: {', '.join(values)}" * bool(self.critical_values)
-        return super().__repr__() + line
+        values = ", ".join(
+            f"{level:.0%} {value:.3f}" for level, value in self.critical_values.items()
+        )
+        return super().__repr__() + (f"\nCritical values: {values}" if values else "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +67,28 @@ class TimeSeries:
         return self.panel.unit
 
     @cached_property
-    def depth(self) -> np.ndarray:
+    def n_previous(self) -> np.ndarray:
         """How many periods in a row, with no hole, come before each row."""
         rows = np.arange(len(self.y))
         return rows - np.maximum.accumulate(np.where(self.panel.shifted_rows(1) < 0, rows, 0))
 
     @property
+    def n_holes(self) -> int:
+        return int((self.n_previous == 0).sum()) - self.unit.n_levels
+
+    @property
     def notes(self) -> tuple[str, ...]:
         dropped = describe_dropped(self.design.dropped_rows)
-        n_holes = int((self.depth == 0).sum()) - self.unit.n_levels
-        holes = f"No lag reaches across a hole, of which the series have {n_holes:,}."
-        return (f"Rows dropped: {dropped}.",) * bool(dropped) + (holes,) * bool(n_holes)
+        notes = [f"Rows dropped: {dropped}."] if dropped else []
+        if self.n_holes:
+            notes.append(
+                f"No lag reaches across a hole, of which the series have {self.n_holes:,}."
+            )
+        return tuple(notes)
 
     def lagged(self, values: np.ndarray, lag: int) -> np.ndarray:
         """Zero where a hole or the unit's start lies within `lag` periods."""
-        return np.where(self.depth >= lag, np.roll(values, lag), 0.0)
+        return np.where(self.n_previous >= lag, np.roll(values, lag), 0.0)
 
     def deterministic(self, kind: str) -> list[np.ndarray]:
         trend = np.arange(len(self.y)) if self.panel.by_row else self.panel.position
@@ -114,7 +136,7 @@ class TimeSeries:
 
     def common_length(self, test: str) -> int:
         counts = self.unit.counts
-        if np.ptp(counts) or (self.depth == 0).sum() > len(counts):
+        if np.ptp(counts) or self.n_holes:
             raise DataError(
                 f"{test} needs a balanced panel, with series of one length and no hole; these have "
                 f"{counts.min()} to {counts.max()} rows. im_pesaran_shin and fisher_unit_root "
@@ -122,25 +144,39 @@ class TimeSeries:
             )
         return int(counts[0])
 
+    def test(self, name: str, statistic: float, pvalue: float, **rest: Any) -> UnitwiseTest:
+        """A result with these series' notes; unless told otherwise, a normal test of unit roots."""
+        rest = {
+            "df": None,
+            "distribution": "normal",
+            "null": "every series has a unit root.",
+        } | rest
+        rest["notes"] = (*self.notes, *rest.get("notes", ()))
+        return UnitwiseTest(name=name, statistic=float(statistic), pvalue=pvalue, **rest)
+
     def by_unit(self, **columns: Any) -> pd.DataFrame:
         return pd.DataFrame(columns, index=self.unit.levels.rename(self.unit.name))
 
 
-def read_series(series: Any, data: Any, index: Any, periods: str, by_row: bool) -> TimeSeries:
+def read_series(series: Any, data: Any, index: Any, periods: str) -> TimeSeries:
+    if isinstance(series, TimeSeries):
+        return series
     if isinstance(series, str):
         if "~" in series:
             raise ModelError(
                 f'The series is a column or an expression, as "log(gdp)"; received {series!r}. '
                 "Choose an intercept or a trend with deterministic=."
             )
-        return read_columns(f"{series} ~ 1", data, index, periods, by_row)
+        return read_columns(f"{series} ~ 1", data, index, periods)
     if data is not None or index is not None:
         raise ModelError("data= and index= go with a series that is named as text.")
-    return read_columns("series ~ 1", _long(series), ("unit", "period"), periods, by_row)
+    return read_columns("series ~ 1", _long(series), ("unit", "period"), periods)
 
 
-def read_columns(text: str, data: Any, index: Any, periods: str, by_row: bool) -> TimeSeries:
-    """With `by_row`, holes are ignored, as they are in plm."""
+def read_columns(text: str | TimeSeries, data: Any, index: Any, periods: str) -> TimeSeries:
+    """The columns of the formula `text`. Series that have been read already pass through."""
+    if isinstance(text, TimeSeries):
+        return text
     if data is None:
         raise DataError("The test needs data: a DataFrame, a path or a bundled data set's name.")
     formula = parse(text)
@@ -150,9 +186,19 @@ def read_columns(text: str, data: Any, index: Any, periods: str, by_row: bool) -
     panel = design.panel
     if panel.unit.n_levels < 2:
         raise DataError(f"A panel test needs 2 or more units; {panel.unit.name} has only one.")
-    if by_row and (TimeSeries(design, panel).depth == 0).sum() > panel.unit.n_levels:
-        warn("As in plm, lags reach across the holes in these series. pf.diagnostics does not.")
-    return TimeSeries(design, replace(panel, by_row=True) if by_row else panel)
+    return TimeSeries(design, panel)
+
+
+def long_table(series: pd.Series) -> pd.DataFrame:
+    """The columns unit, period and series. The first two levels are told apart as in a fit."""
+    names = [f"{name}" for name in series.index.names[:2]]
+    if names[0] == names[1]:
+        names = ["first", "second"]
+    keys = series.index.set_names([*names, *[None] * (series.index.nlevels - 2)])
+    table = Table(pd.DataFrame(index=keys.droplevel(list(range(2, keys.nlevels)))))
+    index = find_index(table, None, ())
+    unit, period = (table.column(str(name)) for name in (index.unit, index.time))
+    return pd.DataFrame({"unit": unit, "period": period, "series": series.array})
 
 
 def _long(series: Any) -> pd.DataFrame:

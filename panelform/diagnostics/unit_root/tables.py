@@ -13,7 +13,10 @@ LEVELS = (0.01, 0.05, 0.10)
 
 
 class _Surface(NamedTuple):
-    """Polynomials in t, lowest power first, and the range in which they rise."""
+    """Polynomials in t, lowest power first, `below` and `above` the `switch` between them.
+
+    They rise from `lowest` to `highest`.
+    """
 
     lowest: float
     switch: float
@@ -49,7 +52,7 @@ class Table(NamedTuple):
         return self.values[..., low] * (1 - share) + self.values[..., high] * share
 
     def notes(self, shortest: float, n_units: int | None = None) -> list[str]:
-        """The tables have settled by their last entries, but not by their first."""
+        """Notes for a panel smaller than the table. Beyond its last entry the values are flat."""
         sizes = [("periods", shortest, self.periods[0])]
         sizes += [] if n_units is None else [("units", n_units, self.units[0])]
         return [
