@@ -164,7 +164,9 @@ class DurbinWatson:
             pvalue=pvalues[alternative],
             df=None,
             distribution=self.distribution,
-            **wording | {"rejection": rejection},
+            null=wording["null"],
+            rejection=rejection,
+            notes=wording["notes"],
         )
 
 
