@@ -41,8 +41,9 @@ def clustered_by(clusters: Factor) -> str:
 
 def independence_note(vcov: Vcov, design: Design) -> tuple[str, ...]:
     """For a test that allows correlation only within units, beside errors that allow more."""
-    wider = not all(design.factor(name).is_nested_in(design.unit) for name in vcov.columns)
-    return ("It takes units to be independent, though the standard errors do not.",) * wider
+    if all(design.factor(name).is_nested_in(design.unit) for name in vcov.columns):
+        return ()
+    return ("It takes units to be independent, though the standard errors do not.",)
 
 
 def one_line(test: HypothesisTest) -> str:

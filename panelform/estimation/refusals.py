@@ -10,22 +10,6 @@ from panelform.errors import DataError, ModelError, listing, warn
 from panelform.inference.vcov import Classical, Cluster, Robust, Vcov
 
 
-class MayFollowPlm:
-    """For options with `convention="plm"`, which gives plm's numbers even where they are wrong."""
-
-    convention: str | None
-
-    @property
-    def as_in_plm(self) -> bool:
-        return self.convention == "plm"
-
-    def check_convention(self) -> None:
-        if self.convention is not None and not (
-            isinstance(self.convention, str) and self.as_in_plm
-        ):
-            raise ModelError(f"convention= takes None or 'plm'; received {self.convention!r}.")
-
-
 def check_flags(options: object, *names: str) -> None:
     for name in names:
         value = getattr(options, name)
@@ -43,11 +27,15 @@ def check_vcov(model: str, vcov: Vcov, ssc: str | None, offered: Sequence[str]) 
         )
     if len(vcov.columns) > 1:
         raise ModelError(f"The {model} model clusters one way; received {listing(vcov.columns)}.")
-    if ssc not in (None, "none", "plm"):
+    if ssc not in (None, "none", "plm"):  # the conventions that apply no factor
         raise ModelError(
             f"The {model} model applies no small-sample factor, so ssc={ssc!r} cannot be "
             "honoured. Leave it out."
         )
+
+
+def collinear_reason(has_effects: bool) -> str:
+    return f"collinear with earlier terms{' or the effects' if has_effects else ''}"
 
 
 def report_dropped(dropped: Mapping[str, str], n_left: int) -> None:

@@ -1,7 +1,5 @@
 """plm's calls for dynamic GMM, Hausman-Taylor, FGLS and heterogeneous slopes."""
 
-from __future__ import annotations
-
 import json
 
 from panelform.design import Design

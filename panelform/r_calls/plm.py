@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 
 from panelform.design.find_index import IndexColumns, find_index, named_index
@@ -17,16 +17,17 @@ def plm_call(
     function: str,
     formula: Formula,
     call: Call,
-    settings: Sequence[str],
+    settings: Mapping[str, object],
     *,
     right_side: str = "",
     departure: str = "",
     needs_balance: bool = False,
-    accident: str = "",
+    caveat: str = "",
 ) -> str:
-    """plm's numbers differ by a `departure`, or for want of balance, unless the fit follows plm.
+    """The call, with the `settings` that are not None, or "" where plm would misread a term.
 
-    No option follows plm in an `accident`. There is no call where plm would misread a term.
+    A comment says if plm's numbers differ, by a `departure` or on an unbalanced panel, unless the
+    fit has convention="plm". A `caveat` is a difference that no option removes.
     """
     index = shown_index(formula, call)
     if not plm_reads(formula, [index.unit, index.time or index.unit] if index else []):
@@ -34,11 +35,14 @@ def plm_call(
     arguments = [f"{formula.outcome.text} ~ {right_side or formula.right_side()}", "data"]
     if index and index.time:
         arguments.append(f"index = c({json.dumps(index.unit)}, {json.dumps(index.time)})")
-    text = in_r(f"{function}({', '.join([*arguments, *settings])})")
-    remarks = [f"nearest only: {departure}"] * bool(departure)
-    remarks += ['an unbalanced panel can need convention="plm" to match'] * needs_balance
-    remarks = [] if remarks and call.options.as_in_plm else remarks
-    comment = "; ".join(filter(None, [*remarks, accident]))
+    arguments += [f"{name} = {value}" for name, value in settings.items() if value is not None]
+    text = in_r(f"{function}({', '.join(arguments)})")
+    notes = [f"nearest only: {departure}"] if departure else []
+    if needs_balance:
+        notes.append('an unbalanced panel can need convention="plm" to match')
+    if getattr(call.options, "convention", None) == "plm":
+        notes = []
+    comment = "; ".join(filter(None, [*notes, caveat]))
     return f"{text}  # {comment}" if comment else text
 
 

@@ -2,7 +2,8 @@
 
 from panelform.estimation.model import Model
 from panelform.models.fgls.fit import fit_fgls
-from panelform.models.fgls.plan import FGLSOptions, plan_fgls
+from panelform.models.fgls.options import FGLSOptions
+from panelform.models.fgls.plan import plan_fgls
 
 MODEL = Model(
     name="fgls",

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from panelform.design import Design
 from panelform.errors import DataError, counted, warn
 from panelform.estimation.dummies import effect_dummies
 from panelform.estimation.lagged_outcome import strict_exogeneity_notes
-from panelform.estimation.refusals import report_dropped
+from panelform.estimation.refusals import collinear_reason, report_dropped
 from panelform.inference.least_squares import NO_VARIATION, LeastSquares, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.models.fgls.plan import title_of
@@ -22,16 +24,24 @@ from panelform.models.fgls.weights import (
 from panelform.panel import Factor
 from panelform.results import Call
 
-_GROUPS_A_MEMBER = 10  # with fewer, the noise in the covariance shows in the estimates
+_GROUPS_PER_MEMBER = 10  # with fewer, the noise in the covariance shows in the estimates
 # Whitened residuals have a mean square of one, or more if a variance is understated. Past this
 # limit the classical intervals fall well short of their level.
 _MOST_WHITENED = 1.15
 _MOST_CELLS = 100_000_000  # of all the patterns' covariances together
 
 
-def fit_fgls(design: Design, call: Call) -> FGLSResult:
-    by_unit, as_in_plm = call.options.effect == "individual", call.options.as_in_plm
-    total_squares = float(np.var(design.y)) * design.n_rows
+# The errors' covariance, the transform that whitens by it, and any notes.
+Weights = tuple[np.ndarray, Whitener, tuple[str, ...]]
+
+
+def fit_fgls(
+    design: Design,
+    call: Call,
+    weigh: Callable[[Factor, Factor, np.ndarray, bool], Weights] | None = None,
+) -> FGLSResult:
+    """`weigh` takes the place of `_weights`."""
+    by_unit = call.options.effect == "individual"
     design, dummies, centred = _remove_effects(design, by_unit)
     group, member = (design.unit, design.time) if by_unit else (design.time, design.unit)
     if group.cross(member).n_levels < design.n_rows:
@@ -45,19 +55,20 @@ def fit_fgls(design: Design, call: Call) -> FGLSResult:
     dropped = {
         block.names[j - n_dummies]: "no variation left"
         if cause == NO_VARIATION
-        else "collinear with earlier terms" + " or the effects" * bool(n_dummies)
+        else collinear_reason(n_dummies > 0)
         for j, cause in first.dropped.items()
         if j >= n_dummies
     }
     names = tuple(name for name in block.names if name not in dropped)
     report_dropped(dropped, len(names))
-    df = design.n_rows - len(first.kept) - centred * group.n_levels
+    n_absorbed = group.n_levels if centred else 0
+    df = design.n_rows - len(first.kept) - n_absorbed
     if df <= 0:
-        raise design.no_freedom_left(design.n_rows, len(first.kept), centred * group.n_levels)
+        raise design.no_freedom_left(design.n_rows, len(first.kept), n_absorbed)
     if first.ssr <= RANK_TOLERANCE**2 * (design.y @ design.y):
         raise DataError("The terms explain the outcome exactly, so there is no error to weight by.")
-    layout = _layout(group, member, centred, as_in_plm)
-    sigma, whitener, remarks = (_plm_weights if as_in_plm else _weights)(layout, first, centred)
+    sigma, whitener, notes = (weigh or _weights)(group, member, first.resid, centred)
+    notes += _few_groups(group, member) + (strict_exogeneity_notes(design) if by_unit else ())
     solution = _generalized(first, whitener)
     return FGLSResult(
         call=call,
@@ -67,13 +78,12 @@ def fit_fgls(design: Design, call: Call) -> FGLSResult:
         coefficients=solution.coef[-len(names) :],
         covariance=solution.covariance(call.vcov, design, len(names)),
         residuals=first.y - first.x @ solution.coef,
-        residual_df=design.n_rows - len(first.kept) if as_in_plm else df,
+        residual_df=df,
         removed_terms=dropped,
-        remarks=remarks + _few_groups(group, member) + strict_exogeneity_notes(design) * by_unit,
+        remarks=notes,
         solution=solution,
         member=member,
         error_covariance=sigma,
-        total_squares=total_squares,
     )
 
 
@@ -96,9 +106,7 @@ def _remove_effects(design: Design, by_unit: bool) -> tuple[Design, np.ndarray, 
     return design, dummies, centred
 
 
-def _layout(group: Factor, member: Factor, centred: bool, as_in_plm: bool) -> Layout:
-    if member.counts.min() <= group.counts.max() - centred and not as_in_plm:
-        raise _singular(group, member)
+def checked_layout(group: Factor, member: Factor) -> Layout:
     layout = Layout.of(group, member)
     if layout.present.size * member.n_levels > _MOST_CELLS:
         raise DataError(
@@ -109,56 +117,35 @@ def _layout(group: Factor, member: Factor, centred: bool, as_in_plm: bool) -> La
     return layout
 
 
-def _weights(
-    layout: Layout, first: LeastSquares, centred: bool
-) -> tuple[np.ndarray, Whitener, tuple[str, ...]]:
+def _weights(group: Factor, member: Factor, resid: np.ndarray, centred: bool) -> Weights:
     """Averages over pairs where they are valid, and otherwise maximum likelihood.
 
     Demeaning over different members gives each pattern's residuals another covariance, so their
     averages estimate none of them.
     """
+    if member.counts.min() <= group.counts.max() - centred:
+        raise _singular(group, member)
+    layout = checked_layout(group, member)
     complete, positive = bool(layout.present.all()), False
     why = "the panel is unbalanced"
     if complete or not centred:
-        sigma = pairwise_covariance(layout, first.resid)
+        sigma = pairwise_covariance(layout, resid)
         whitener = Whitener.of(layout, sigma, centred)
         positive = whitener.is_positive(centred)
-        if positive and np.mean(whitener.apply(first.resid[:, None]) ** 2) <= _MOST_WHITENED:
+        if positive and np.mean(whitener.apply(resid[:, None]) ** 2) <= _MOST_WHITENED:
             return sigma, whitener, ()
         why = f"its pairwise averages are {'nearly singular' if positive else 'not positive'}"
-    estimate = None if complete else likelihood_covariance(layout, first.resid, centred)
+    estimate = None if complete else likelihood_covariance(layout, resid, centred)
     if estimate is not None:
         note = f"The errors' covariance is estimated by maximum likelihood, since {why}."
         return estimate, Whitener.of(layout, estimate, centred), (note,)
     if not positive:
-        raise _singular(layout.group, layout.member)
+        raise _singular(group, member)
     note = (
         "The errors' covariance is nearly singular, so the classical standard errors are too "
         "small. Use vcov='cluster', or a linear fit."
     )
-    warn(note)
-    return sigma, whitener, (note,)
-
-
-def _plm_weights(
-    layout: Layout, first: LeastSquares, centred: bool
-) -> tuple[np.ndarray, Whitener, tuple[str, ...]]:
-    """Averages over pairs, whatever they come to."""
-    sigma = pairwise_covariance(layout, first.resid)
-    whitener = Whitener.of(layout, sigma, centred=False)
-    complete = bool(layout.present.all())
-    if centred and not complete:
-        fault = "is averaged over groups that were demeaned over different rows"
-    elif not whitener.is_positive(centred):
-        fault = "is singular or not positive definite"
-    else:
-        return sigma, whitener, ()
-    note = (
-        f"As in plm, the errors' covariance {fault}, so the standard errors are not valid. "
-        "Use pf.fit(model='fgls')."
-    )
-    warn(note)
-    return sigma, whitener, (note,)
+    return sigma, whitener, (warn(note),)
 
 
 def _generalized(first: LeastSquares, whitener: Whitener) -> Solution:
@@ -188,4 +175,4 @@ def _few_groups(group: Factor, member: Factor) -> tuple[str, ...]:
         f"With as few as {fewest:,} levels of {group.name} for {size:,} of {member.name}, the "
         "weights are noisy and the standard errors tend to be too small."
     )
-    return (note,) * (fewest < _GROUPS_A_MEMBER * size)
+    return (note,) if fewest < _GROUPS_PER_MEMBER * size else ()

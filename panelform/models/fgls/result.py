@@ -42,12 +42,23 @@ class Solution:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FGLSResult(Result):
-    """The residuals are those of the unweighted equation, with any effects removed."""
+    """A general FGLS fit. Its residuals are the unweighted equation's, with any effects removed.
+
+    References
+    ----------
+    Kiefer, N. M. (1980). Estimation of fixed effect models for time series of cross-sections with
+    arbitrary intertemporal covariance. *Journal of Econometrics* 14, 195-202.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pf.fit("lwage ~ wks + union | id", "wages", "fgls").sigma.shape
+    (7, 7)
+    """
 
     solution: Solution
     member: Factor
     error_covariance: np.ndarray
-    total_squares: float
 
     @property
     def sigma(self) -> pd.DataFrame:
@@ -57,16 +68,11 @@ class FGLSResult(Result):
 
     @property
     def ssr(self) -> float:
+        """The sum of squared residuals."""
         return float(self.residuals @ self.residuals)
 
-    @property
-    def rsquared(self) -> float:
-        """plm's: the residuals against the outcome in levels, whatever the transform."""
-        if not self.call.options.as_in_plm:
-            raise self._not_defined("rsquared")
-        return 1 - self.ssr / self.total_squares
-
     def predict(self, new: Any = None) -> pd.Series:
+        """The terms times their coefficients, for the rows of `new` or of a pooled fit."""
         return predict_from_terms(self, new)
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:

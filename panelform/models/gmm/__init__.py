@@ -2,7 +2,8 @@
 
 from panelform.estimation.model import Model
 from panelform.models.gmm.fit import fit_gmm
-from panelform.models.gmm.plan import GMMOptions, plan_gmm
+from panelform.models.gmm.options import GMMOptions
+from panelform.models.gmm.plan import plan_gmm
 
 MODEL = Model(
     name="gmm",

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from panelform.errors import DataError, ModelError, counted, listing
+from panelform.estimation.lagged_outcome import is_a_lag, shifts_of
 from panelform.formula import Formula
-from panelform.formula.nodes import Apply, walk
 from panelform.inference.triangular import RANK_TOLERANCE, independent_columns
 from panelform.models.gmm.estimate import Moments, Step
-from panelform.models.gmm.instruments import FEWER
+from panelform.models.gmm.instruments import FEWER, Instruments
 
 
 def check_identified(
@@ -49,20 +49,19 @@ def check_residuals(moments: Moments, first: Step) -> None:
         )
 
 
-def redundancy(
-    sources: np.ndarray, independent: np.ndarray, has_values: np.ndarray, excluded: Sequence[str]
-) -> list[str]:
-    """The arrays have an entry for each column of instruments."""
-    warnings = []
+def redundancy(instruments: Instruments, excluded: Sequence[str]) -> list[str]:
+    """Notes on the instruments that were left out. `excluded` names the plain ones."""
+    sources, has_values = instruments.sources, instruments.has_values
+    notes = []
     if unused := [name for name in excluded if not has_values[sources == name].any()]:
-        warnings.append(f"The instrument {listing(unused)} does not vary within units: left out.")
-    if (redundant := has_values & ~independent).any():
-        warnings.append(
+        notes.append(f"The instrument {listing(unused)} does not vary within units: left out.")
+    if (redundant := has_values & ~instruments.independent).any():
+        notes.append(
             "The first-step weighting matrix is singular, because instruments from "
             f"{listing(dict.fromkeys(sources[redundant]))} repeat others or are observed for too "
             f"few units. Leaving out {redundant.sum():,} of them changes no estimate."
         )
-    return warnings
+    return notes
 
 
 def proliferation(n_instruments: int, rank: int, n_units: int, steps: int) -> list[str]:
@@ -84,20 +83,12 @@ def proliferation(n_instruments: int, rank: int, n_units: int, steps: int) -> li
 def invalid_moments(formula: Formula) -> list[str]:
     """Moments that the model itself rules out."""
     outcome = formula.outcome.node
-    lags = [
-        term.name
-        for term in formula.exogenous
-        if any(
-            isinstance(node, Apply) and node.function == "lag" and node.arguments[:1] == (outcome,)
-            for variable in term.variables
-            for node in walk(variable.node)
-        )
-    ]
-    doubts = [
-        f"{listing(lags)} is a lag of the outcome but stands outside the bracket, where it is "
+    lags = shifts_of([formula.outcome], formula.exogenous)
+    outside = (
+        f"{is_a_lag(lags)} but stands outside the bracket, where it is "
         "taken as strictly exogenous. Move it inside."
-    ] * bool(lags)
-    return doubts + [
+    )
+    return ([outside] if lags else []) + [
         f"{term.span.text} includes lags of the outcome below 2, which hold the differenced error "
         "and are not valid instruments. Start at lag 2."
         for term in formula.gmm_instruments

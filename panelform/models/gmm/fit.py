@@ -5,19 +5,17 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from panelform.design import INTERCEPT, Design
 from panelform.errors import ModelError, counted, warn
 from panelform.estimation.dummies import effect_dummies
-from panelform.estimation.refusals import report_dropped
+from panelform.estimation.refusals import collinear_reason, report_dropped
 from panelform.inference.triangular import (
     RANK_TOLERANCE,
     column_norms,
     independent_columns,
     triangle,
 )
-from panelform.models.gmm.as_in_plm import plm_root
 from panelform.models.gmm.checks import (
     check_identified,
     check_residuals,
@@ -25,15 +23,20 @@ from panelform.models.gmm.checks import (
     proliferation,
     redundancy,
 )
-from panelform.models.gmm.estimate import Moments, Step, efficient_root, first_step_triangle
-from panelform.models.gmm.instruments import Columns, check_width, plain_instruments
+from panelform.models.gmm.estimate import Moments, Step, efficient_root
+from panelform.models.gmm.instruments import (
+    Columns,
+    Instruments,
+    LaggedInstruments,
+    plain_instruments,
+)
 from panelform.models.gmm.result import GMMResult
-from panelform.models.gmm.sample import Sample, draw_sample
+from panelform.models.gmm.sample import Sample, calendar_of, choose_sample
 from panelform.models.gmm.solution import Solution
 from panelform.results import Call
 
 
-class _Terms(NamedTuple):
+class Terms(NamedTuple):
     """The regressors in levels: the formula's own, then `n_dummies` for the effects."""
 
     values: np.ndarray
@@ -44,17 +47,83 @@ class _Terms(NamedTuple):
 
 
 def fit_gmm(design: Design, call: Call) -> GMMResult:
-    sample = draw_sample(design, call)
-    terms = _choose_terms(sample)
-    solution, warnings = _solve(sample, terms)
-    warnings += invalid_moments(design.formula)
-    for message in warnings:
-        warn(message)
-    return GMMResult.build(solution, call, terms.dropped, tuple(warnings))
+    estimator = Estimator(choose_sample(design, calendar_of(design.source), call.options))
+    solution, notes = estimator.solve()
+    return GMMResult.build(solution, call, estimator.terms.dropped, notes)
 
 
-def _choose_terms(sample: Sample) -> _Terms:
-    """Of collinear columns, effects outlast exogenous terms, and those the endogenous ones."""
+class Estimator:
+    """The steps of a fit. A weighting matrix A is held as a root K, with A = K K'."""
+
+    lags_kind = LaggedInstruments
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.terms = _choose_terms(sample)
+        self.plain = _plain_sets(sample, self.terms)
+        self.lagged = sample.lagged_instruments(self.lags_kind)
+        sets = self.plain + _lagged_sets(sample, self.lagged)
+        self.instruments = Instruments(sets, sample.equations, sample.panel.time)
+
+    def solve(self) -> tuple[Solution, tuple[str, ...]]:
+        sample, terms, instruments = self.sample, self.terms, self.instruments
+        operator, steps, used = sample.equations.operator, sample.options.steps, self.columns_used()
+        unit, z = sample.panel.unit.take(sample.equations.rows), instruments.z[:, used]
+        moments = Moments(operator @ sample.design.y, operator @ terms.values, z, unit)
+        first = Step.solve(moments, self.first_root(moments))
+        check_residuals(moments, first)
+        first_moments = moments.by_unit(first.resid)
+        root = efficient_root(first_moments, first.root)
+        n_instruments = int(instruments.independent.sum())
+        notes = redundancy(instruments, sample.design.instruments.names)
+        notes += proliferation(n_instruments, root.shape[1], unit.n_levels, steps)
+        notes += invalid_moments(sample.design.formula)
+        solution = Solution(
+            sample=sample,
+            levels=terms.values,
+            names=tuple(terms.names),
+            n_dummies=terms.n_dummies,
+            moments=moments,
+            first=first,
+            second=self.second_step(moments, root, first_moments),
+            first_moments=first_moments,
+            n_instruments=n_instruments,
+            extra_in_system=instruments.extra_in_system[used],
+        )
+        return solution, tuple(map(warn, notes))
+
+    def columns_used(self) -> np.ndarray:
+        return np.flatnonzero(self.instruments.independent)
+
+    def first_root(self, moments: Moments) -> np.ndarray:
+        """The weights that are efficient under white noise; zero on a redundant column."""
+        independent, used, terms = self.instruments.independent, self.columns_used(), self.terms
+        upper = np.linalg.qr(self.instruments.upper[:, independent], mode="r")
+        root = np.zeros((len(used), int(independent.sum())))
+        root[independent[used]] = np.linalg.inv(upper)
+        scale = column_norms(terms.values)
+        check_identified(root.T @ moments.zx, terms.names, terms.endogenous, scale)
+        return root
+
+    def second_step(
+        self, moments: Moments, root: np.ndarray, first_moments: np.ndarray
+    ) -> Step | None:
+        """With steps=1 it serves only Hansen's test, and is None if `root` has too low a rank."""
+        projected = root.T @ moments.zx
+        rank, n_terms = projected.shape
+        if rank >= n_terms and independent_columns(projected, column_norms(projected)).all():
+            return Step.solve(moments, root)
+        if self.sample.options.steps == 2:
+            raise ModelError(
+                f"The two-step weighting matrix is singular, with rank {rank} from "
+                f"{counted(moments.unit.n_levels, 'unit')}, and cannot identify "
+                f"{counted(n_terms, 'coefficient')}. Use steps=1, fewer terms or more units."
+            )
+        return None
+
+
+def _choose_terms(sample: Sample) -> Terms:
+    """Of collinear columns, endogenous terms are dropped first, then exogenous, then dummies."""
     design, system = sample.design, sample.options.system
     effects = [e for e in design.other_effects if system or not design.unit.is_nested_in(e)]
     dummies, labels = effect_dummies(effects, design.n_rows)
@@ -70,98 +139,33 @@ def _choose_terms(sample: Sample) -> _Terms:
     kept[order] = independent_columns(upper[:, order], scale[order])
     vanished = column_norms(upper) <= RANK_TOLERANCE * scale
     dropped = {
-        names[j]: "no variation within units"
-        if vanished[j]
-        else "collinear with earlier terms" + " or the effects" * bool(labels)
+        names[j]: "no variation within units" if vanished[j] else collinear_reason(bool(labels))
         for j in np.flatnonzero(is_own & ~kept)
     }
     report_dropped(dropped, int((kept & is_own).sum()))
     names = [names[j] for j in np.flatnonzero(kept)]
-    return _Terms(values[:, kept], names, endogenous[kept], int((kept & ~is_own).sum()), dropped)
+    return Terms(values[:, kept], names, endogenous[kept], int((kept & ~is_own).sum()), dropped)
 
 
-def _instruments(sample: Sample, terms: _Terms) -> tuple[list[Columns], int]:
-    """The sets of instruments, and how many columns plm would count."""
+def _plain_sets(sample: Sample, terms: Terms) -> list[Columns]:
+    """The dummies, the exogenous terms and the instruments that are not gmm() terms."""
     equations, system, excluded = sample.equations, sample.options.system, sample.design.instruments
     n_own = len(terms.names) - terms.n_dummies
-    parts = [equations.transformed, equations.levels][: 1 + system]
+    parts = [equations.transformed, equations.levels] if system else [equations.transformed]
     # The transformed dummies add no moment to those in levels.
     sets = [plain_instruments(terms.values[:, n_own:], equations, parts[-1], "")]
     plain = [(terms.names[j], terms.values[:, j]) for j in range(n_own) if not terms.endogenous[j]]
     for name, column in [*plain, *zip(excluded.names, excluded.values.T, strict=True)]:
         sets += [plain_instruments(column[:, None], equations, part, name) for part in parts]
-    plm_count = sum(len(columns.scale) for columns in sets)
-    lagged = sample.lagged_instruments()
-    sets += [term.for_transformed() for term in lagged]
-    for term, columns in zip(lagged, sets[len(sets) - len(lagged) :], strict=True):
+    return sets
+
+
+def _lagged_sets(sample: Sample, lagged: list[LaggedInstruments]) -> list[Columns]:
+    sets = [term.for_transformed() for term in lagged]
+    for term, columns in zip(lagged, sets, strict=True):
         if not len(columns.scale):
             raise term.term.span.error(
                 "Too few periods for these lags: no equation has a value of any of them. The data "
                 f"spans {counted(int(sample.calendar.steps[-1]) + 1, 'period')}."
             )
-    if system:
-        sets += [term.for_levels() for term in lagged]
-    check_width(sum(len(columns.scale) for columns in sets))
-    if sample.options.as_in_plm:
-        plm_count += sum(term.plm_count() for term in lagged)
-    return sets, plm_count
-
-
-def _solve(sample: Sample, terms: _Terms) -> tuple[Solution, list[str]]:
-    equations, options, n_terms = sample.equations, sample.options, len(terms.names)
-    sets, plm_count = _instruments(sample, terms)
-    widths = [len(columns.scale) for columns in sets]
-    z = sparse.hstack([columns.values for columns in sets], format="csr")
-    scale = np.concatenate([columns.scale for columns in sets])
-    upper = first_step_triangle(z, equations.operator, sample.panel.time)
-    independent = independent_columns(upper, scale)
-    has_values = column_norms(upper) > RANK_TOLERANCE * scale
-    used, n_instruments = has_values if options.as_in_plm else independent, int(independent.sum())
-    y, x = equations.operator @ sample.design.y, equations.operator @ terms.values
-    moments = Moments(y, x, z[:, np.flatnonzero(used)], sample.panel.unit.take(equations.rows))
-
-    root = np.zeros((int(used.sum()), n_instruments))
-    root[independent[used]] = np.linalg.inv(np.linalg.qr(upper[:, independent], mode="r"))
-    check_identified(root.T @ moments.zx, terms.names, terms.endogenous, column_norms(terms.values))
-    has_empty = bool(plm_count > used.sum())
-    if options.as_in_plm:
-        root = plm_root(upper[:, used], root, n_terms, "first", empty=has_empty)
-    first = Step.solve(moments, root)
-    check_residuals(moments, first)
-
-    first_moments = moments.by_unit(first.resid)
-    root = efficient_root(first_moments, first.root)
-    sources = np.repeat([columns.source for columns in sets], widths)
-    warnings = redundancy(sources, independent, has_values, sample.design.instruments.names)
-    warnings += proliferation(n_instruments, root.shape[1], moments.unit.n_levels, options.steps)
-    if options.as_in_plm:
-        root = plm_root(triangle([first_moments]), root, n_terms, "second", empty=has_empty)
-    solution = Solution(
-        sample=sample,
-        levels=terms.values,
-        names=tuple(terms.names),
-        n_dummies=terms.n_dummies,
-        moments=moments,
-        first=first,
-        second=_second_step(moments, root, required=options.steps == 2),
-        first_moments=first_moments,
-        n_instruments=n_instruments,
-        n_columns=plm_count if options.as_in_plm else n_instruments,
-        extra_in_system=np.repeat([columns.extra_in_system for columns in sets], widths)[used],
-    )
-    return solution, warnings
-
-
-def _second_step(moments: Moments, root: np.ndarray, required: bool) -> Step | None:
-    """After one step it serves only Hansen's test."""
-    projected = root.T @ moments.zx
-    rank, n_terms = projected.shape
-    if rank >= n_terms and independent_columns(projected, column_norms(projected)).all():
-        return Step.solve(moments, root)
-    if required:
-        raise ModelError(
-            f"The two-step weighting matrix is singular, with rank {rank} from "
-            f"{counted(moments.unit.n_levels, 'unit')}, and cannot identify "
-            f"{counted(n_terms, 'coefficient')}. Use steps=1, fewer terms or more units."
-        )
-    return None
+    return sets + [term.for_levels() for term in lagged if sample.options.system]

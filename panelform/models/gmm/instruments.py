@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from panelform.errors import ModelError, warn
+from panelform.errors import ModelError
 from panelform.formula import GmmInstrument
-from panelform.inference.triangular import column_norms
+from panelform.inference.triangular import RANK_TOLERANCE, column_norms, independent_columns
 from panelform.models.gmm.equations import Equations
+from panelform.models.gmm.estimate import first_step_triangle
+from panelform.panel import Factor
 
 FEWER = "Limit the lags, as in gmm(y, 2:4), or collapse them: gmm(y, 2:99, collapse=TRUE)."
 _MOST_INSTRUMENTS = 5000  # the weighting matrix is dense
@@ -25,6 +27,21 @@ class Columns(NamedTuple):
     scale: np.ndarray
     source: str  # what the user typed; empty for our own dummies
     extra_in_system: bool = False  # whether they rest on Blundell and Bond's assumption
+
+
+class Instruments:
+    """Every set of columns, side by side in `z`. The other arrays have an entry for each column."""
+
+    def __init__(self, sets: list[Columns], equations: Equations, time: Factor) -> None:
+        widths = [len(columns.scale) for columns in sets]
+        check_width(sum(widths))
+        scale = np.concatenate([columns.scale for columns in sets])
+        self.z = sparse.hstack([columns.values for columns in sets], format="csr")
+        self.upper = first_step_triangle(self.z, equations.operator, time)
+        self.independent = independent_columns(self.upper, scale)
+        self.has_values = column_norms(self.upper) > RANK_TOLERANCE * scale
+        self.sources = np.repeat([columns.source for columns in sets], widths)
+        self.extra_in_system = np.repeat([columns.extra_in_system for columns in sets], widths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,53 +65,29 @@ class LaggedInstruments:
     history: History
     equations: Equations
     units: np.ndarray
-    as_in_plm: bool
 
     def for_transformed(self) -> Columns:
         """Lagged levels (Holtz-Eakin, Newey and Rosen 1988; Arellano and Bond 1991)."""
         part = self.equations.transformed
-        blocks = list(self._lagged_levels(self.units[part], self.equations.dates[part]))
+        units, dates = self.units[part], self.equations.dates[part]
+        lags = [lag for lag in self.term.lags if -self.history.steps[-1] <= lag <= dates.max()]
+        blocks = (self.history.at(units, self.lagged_dates(dates, lag)) for lag in lags)
         return self._columns(blocks, part)
 
     def for_levels(self) -> Columns:
         """The latest valid difference; older ones add no moment (Blundell and Bond 1998)."""
-        part, lag = self.equations.levels, max(self.term.lags[0] - 1, 0)
-        if self.as_in_plm and lag != 1:
-            warn(
-                f"As in plm, the level equations take the difference of {self.term.variable.name} "
-                f"at lag 1, where its lags call for lag {lag}. pf.fit(model='gmm') follows them."
-            )
-            lag = 1
-        units, dates = self.units[part], self.equations.dates[part] - lag
+        part = self.equations.levels
+        units, dates = self.units[part], self.equations.dates[part] - self.lag_in_levels()
         change = self.history.at(units, dates) - self.history.at(units, dates - 1)
         return self._columns([change], part)._replace(extra_in_system=True)
 
-    def plm_count(self) -> int:
-        """The columns as plm counts them, those without any value included."""
-        lags, n_periods = np.array(self.term.lags), len(self.history.steps)
-        dates = np.arange(self.equations.dates[self.equations.transformed].min(), n_periods)
-        if self.term.collapse:
-            count = int((lags < n_periods).sum())
-        else:
-            count = int(np.maximum((lags <= dates[:, None]).sum(axis=1), 1).sum())
-        if len(self.equations.rows) > self.equations.n_transformed:
-            count += 1 if self.term.collapse else n_periods - 2
-        return count
+    def lag_in_levels(self) -> int:
+        return max(self.term.lags[0] - 1, 0)
 
-    def _lagged_levels(self, units: np.ndarray, dates: np.ndarray) -> Iterator[np.ndarray]:
-        for lag in self.term.lags:
-            if not -self.history.steps[-1] <= lag <= dates.max():
-                continue
-            wanted = dates - lag
-            if self.as_in_plm and lag == self.term.lags[0] and (wanted == -1).any():
-                warn(
-                    f"As in plm, lag {lag - 1} of {self.term.variable.name} instruments the period "
-                    f"that has no lag {lag}. pf.fit(model='gmm') keeps to the lags asked for."
-                )
-                wanted = np.where(wanted == -1, 0, wanted)
-            yield self.history.at(units, wanted)
+    def lagged_dates(self, dates: np.ndarray, lag: int) -> np.ndarray:
+        return dates - lag
 
-    def _columns(self, blocks: list[np.ndarray], part: slice) -> Columns:
+    def _columns(self, blocks: Iterable[np.ndarray], part: slice) -> Columns:
         """Each block becomes a column, or one for each date. Missing values count as zero."""
         dates = self.equations.dates[part]
         rows, columns, values = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -13,83 +14,95 @@ from panelform.design import INTERCEPT
 from panelform.errors import ModelError, PanelformError, listing, warn
 from panelform.estimation.large_sample import independence_note, one_line
 from panelform.inference.covariance import Covariance
-from panelform.inference.vcov import Classical, Vcov
+from panelform.inference.vcov import Vcov
 from panelform.inference.wald import wald_statistic
-from panelform.models.gmm.as_in_plm import AsInPlm
 from panelform.models.gmm.solution import Solution
 from panelform.results import Call, HypothesisTest, Result
 from panelform.results.hypothesis import chi2_test
 
+Tests = dict[str, Callable[[], HypothesisTest]]
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GMMResult(Result):
-    """The residuals are the transformed equations', or a system's in levels."""
+    """A dynamic GMM fit. Its residuals are the transformed equations', or a system's in levels.
+
+    References
+    ----------
+    Arellano, M. and Bond, S. (1991). Some tests of specification for panel data. *Review of
+    Economic Studies* 58, 277-297.
+
+    Blundell, R. and Bond, S. (1998). Initial conditions and moment restrictions in dynamic panel
+    data models. *Journal of Econometrics* 87, 115-143.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> formula = "log(emp) ~ [lag(log(emp)) ~ gmm(log(emp), 2:4)] + log(wage) | fd + year"
+    >>> result = pf.fit(formula, "empluk", "gmm")
+    >>> result.n_instruments, result.n_units
+    (26, 140)
+    """
 
     solution: Solution
     shown: list[int]  # the coefficients of `solution` that are reported
 
     @classmethod
     def build(
-        cls, solution: Solution, call: Call, dropped: Mapping[str, str], remarks: tuple[str, ...]
-    ) -> GMMResult:
-        sample, names = solution.sample, solution.names
-        design, equations = sample.reported(), sample.equations
-        shown = list(range(len(names) - solution.n_dummies))
-        if call.options.as_in_plm:
-            shown = list(range(len(names)))
-            labels = (
-                name.partition("[")[2][:-1] or name
-                for name in names[len(names) - solution.n_dummies :]
-            )
-            names = (*names[: len(names) - solution.n_dummies], *labels)
-        elif INTERCEPT in names and not design.other_effects:
-            shown.insert(0, names.index(INTERCEPT))
+        cls, solution: Solution, call: Call, dropped: Mapping[str, str], notes: tuple[str, ...]
+    ) -> Self:
+        design, equations = solution.sample.reported(), solution.sample.equations
+        shown, names = cls._reported_terms(solution)
         part = equations.levels if call.options.system else equations.transformed
         return cls(
             call=call,
             design=design,
             title=call.options.title,
-            names=tuple(names[j] for j in shown),
+            names=names,
             coefficients=solution.final.coef[shown],
-            covariance=_reported_covariance(solution, call.vcov, shown),
+            covariance=cls._reported_covariance(solution, call.vcov, shown),
             residuals=solution.final.resid[part],
-            residual_df=design.n_rows - len(names),
+            residual_df=design.n_rows - len(solution.names),
             removed_terms=dropped,
-            remarks=remarks,
+            remarks=notes,
             solution=solution,
             shown=shown,
         )
 
     @property
-    def nobs(self) -> int:
-        """plm counts a system's differences and its levels."""
-        return len(self.solution.moments.y if self.call.options.as_in_plm else self.residuals)
-
-    @property
     def n_instruments(self) -> int:
-        """The linearly independent ones, exogenous terms and dummies included."""
+        """The number of linearly independent instruments, exogenous terms and dummies included."""
         return self.solution.n_instruments
 
     @property
     def n_units(self) -> int:
+        """The number of units that have an equation."""
         return self.solution.moments.unit.n_levels
 
     def hansen(self) -> HypothesisTest:
-        """Hansen's J: the minimum of the two-step criterion, after one step too."""
+        """Hansen's J test: the two-step criterion's minimum, after one step too."""
         return self._among_units(self.solution.hansen())
 
     def sargan(self) -> HypothesisTest:
-        """The one-step criterion over the errors' variance."""
+        """Sargan's test of the instruments, for difference GMM with errors of one variance."""
         return self.solution.sargan()
 
     def difference_in_hansen(self) -> HypothesisTest:
-        """The test of the moments that system GMM adds."""
+        """The difference-in-Hansen test of the moments that system GMM adds."""
         return self._among_units(self.solution.difference_in_hansen())
 
     def serial_correlation(self, order: int = 2) -> HypothesisTest:
-        """Arellano and Bond's test on the differenced residuals, under the fit's covariance."""
-        if self.call.options.as_in_plm:
-            return self.as_in_pgmm.mtest(order, self._full_covariance)
+        """Arellano and Bond's test on the differenced residuals, under the fit's covariance.
+
+        Parameters
+        ----------
+        order : int, default 2
+            The lag. Differencing itself causes correlation at lag 1.
+
+        Returns
+        -------
+        HypothesisTest
+        """
         solution, named = self.solution, self.call.vcov.columns
         clusters = solution.sample.design.factor(named[0]) if named else None
         return solution.serial_correlation(order, self._full_covariance, solution.final, clusters)
@@ -104,6 +117,7 @@ class GMMResult(Result):
         return pd.DataFrame(columns, index=[self.solution.names[j] for j in at])
 
     def period_effects_test(self) -> HypothesisTest:
+        """The Wald test that the period effects are all equal."""
         at = self._dummies
         if not at:
             raise ModelError("The fit has no period effects. Add them as in | fd + year.")
@@ -112,9 +126,26 @@ class GMMResult(Result):
         null = "the period effects are all equal."
         return chi2_test("Wald test of the period effects", statistic, len(at), null=null)
 
-    @property
-    def as_in_pgmm(self) -> AsInPlm:
-        return AsInPlm(self.solution)
+    @staticmethod
+    def _reported_terms(solution: Solution) -> tuple[list[int], tuple[str, ...]]:
+        """The places and names of the formula's terms, with a system's intercept if it has one."""
+        names = solution.names
+        shown = list(range(len(names) - solution.n_dummies))
+        if INTERCEPT in names and not solution.sample.design.other_effects:
+            shown.insert(0, names.index(INTERCEPT))
+        return shown, tuple(names[j] for j in shown)
+
+    @staticmethod
+    def _reported_covariance(solution: Solution, vcov: Vcov, shown: list[int]) -> Covariance:
+        covariance = solution.covariance(vcov)
+        matrix, notes = covariance.matrix[np.ix_(shown, shown)], covariance.notes
+        if failed := [solution.names[j] for j in shown if not covariance.matrix[j, j] > 0]:
+            note = (
+                f"The estimated variance of {listing(failed)} is not positive, so the standard "
+                "error is undefined (NaN). Use steps=1, or fewer instruments."
+            )
+            notes += (warn(note),)
+        return replace(covariance, matrix=matrix, notes=notes)
 
     @property
     def _dummies(self) -> list[int]:
@@ -134,7 +165,7 @@ class GMMResult(Result):
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         self.call.options.check_errors(vcov, ssc)
-        return _reported_covariance(self.solution, vcov, self.shown)
+        return self._reported_covariance(self.solution, vcov, self.shown)
 
     def _facts(self) -> list[tuple[str, str]]:
         facts = [("Instruments", f"{self.n_instruments:,}, for {self.n_units:,} units")]
@@ -145,31 +176,15 @@ class GMMResult(Result):
         return facts
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:
-        options = self.call.options
-        tests: dict[str, Callable[[], HypothesisTest]] = {
-            f"AR({order})": partial(self.serial_correlation, order) for order in (1, 2)
-        }
-        tests["Hansen J"] = self.hansen
-        if options.as_in_plm:
-            tests["Hansen J"] = partial(self.as_in_pgmm.sargan, False)
-        elif options.system:
-            tests["Difference-in-Hansen"] = self.difference_in_hansen
+        tests: Tests = {f"AR({k})": partial(self.serial_correlation, k) for k in (1, 2)}
+        tests |= self._instrument_tests()
         if self._dummies:
             tests["Period effects"] = self.period_effects_test
         return [("Specification tests", "\n".join(_line(*test) for test in tests.items()))]
 
-
-def _reported_covariance(solution: Solution, vcov: Vcov, shown: list[int]) -> Covariance:
-    as_in_plm = solution.sample.options.as_in_plm and isinstance(vcov, Classical)
-    covariance = AsInPlm(solution).classical() if as_in_plm else solution.covariance(vcov)
-    matrix, notes = covariance.matrix[np.ix_(shown, shown)], covariance.notes
-    if failed := [solution.names[j] for j in shown if not covariance.matrix[j, j] > 0]:
-        notes += (
-            f"The estimated variance of {listing(failed)} is not positive, so the standard error "
-            "is undefined (NaN). Use steps=1, or fewer instruments.",
-        )
-        warn(notes[-1])
-    return replace(covariance, matrix=matrix, notes=notes)
+    def _instrument_tests(self) -> Tests:
+        added = {"Difference-in-Hansen": self.difference_in_hansen}
+        return {"Hansen J": self.hansen, **(added if self.call.options.system else {})}
 
 
 def _line(label: str, run: Callable[[], HypothesisTest]) -> str:

@@ -7,16 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from panelform.design import Design, Source, build_design
+from panelform.design import Design, Source
 from panelform.design.missing import UNDEFINED, count_causes
 from panelform.design.sample import dropped_sentence
 from panelform.errors import DataError, counted, warn
 from panelform.formula import GmmInstrument
 from panelform.models.gmm.equations import Equations, first_differences, forward_deviations
 from panelform.models.gmm.instruments import History, LaggedInstruments
-from panelform.models.gmm.plan import GMMOptions
+from panelform.models.gmm.options import GMMOptions
 from panelform.panel import Factor, Panel
-from panelform.results import Call
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +28,10 @@ class Sample:
     equations: Equations
     options: GMMOptions
 
-    def lagged_instruments(self) -> list[LaggedInstruments]:
+    def lagged_instruments(self, kind: type[LaggedInstruments]) -> list[LaggedInstruments]:
         units = self.calendar.unit.codes[self.design.rows[self.equations.rows]]
-        return [
-            LaggedInstruments(
-                term, self._history(term), self.equations, units, self.options.as_in_plm
-            )
-            for term in self.design.formula.gmm_instruments
-        ]
+        terms = self.design.formula.gmm_instruments
+        return [kind(term, self._history(term), self.equations, units) for term in terms]
 
     def reported(self) -> Design:
         """The rows that the residuals belong to: a system's levels, else the transformed ones."""
@@ -68,11 +63,7 @@ class Sample:
         return History(np.where(np.isinf(grid), np.nan, grid), calendar.steps)
 
 
-def draw_sample(design: Design, call: Call) -> Sample:
-    options: GMMOptions = call.options
-    if options.as_in_plm and design.formula.instruments:
-        design = _with_incomplete_instruments(design, call)
-    calendar = _calendar(design.source, options.as_in_plm)
+def choose_sample(design: Design, calendar: Panel, options: GMMOptions) -> Sample:
     design = design.sorted()
     sets = design.formula.gmm_instruments
     lost = options.lost_periods or min((term.lags[0] for term in sets), default=1)
@@ -90,8 +81,8 @@ def draw_sample(design: Design, call: Call) -> Sample:
     return Sample(design, calendar, panel, equations, options)
 
 
-def _calendar(source: Source, as_in_plm: bool) -> Panel:
-    """Steps start at zero. plm makes the observed periods consecutive."""
+def calendar_of(source: Source) -> Panel:
+    """The index of every row of the data, with steps that start at zero."""
     panel = source.panel
     if panel.by_row:
         order, units = panel.order, panel.unit.codes[panel.order]
@@ -99,24 +90,7 @@ def _calendar(source: Source, as_in_plm: bool) -> Panel:
         rank[order] = np.arange(len(order)) - np.searchsorted(units, units)
         steps = np.arange(rank.max() + 1)
         return Panel(panel.unit, Factor(panel.time.name, rank, pd.Index(steps)), steps)
-    steps = np.arange(panel.time.n_levels) if as_in_plm else panel.steps - panel.steps[0]
-    return replace(panel, steps=steps)
-
-
-def _with_incomplete_instruments(design: Design, call: Call) -> Design:
-    """plm keeps a row whose plain instrument is missing, and sets the instrument to zero."""
-    source, formula = design.source, design.formula
-    wider = build_design(
-        replace(formula, instruments=()),
-        source,
-        groups=[source.unit, source.time],
-        subset=call.settings.subset,
-    )
-    evaluator = source.evaluator()
-    values = {variable: evaluator.column(variable.node) for variable in formula.variables}
-    instruments = design.spec.instruments(values, wider.selection, wider.n_rows)
-    instruments.values[np.isinf(instruments.values)] = np.nan
-    return replace(wider, spec=design.spec, instruments=instruments)
+    return replace(panel, steps=panel.steps - panel.steps[0])
 
 
 def _too_few_periods(design: Design, calendar: Panel, lost: int) -> DataError:

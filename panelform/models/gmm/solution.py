@@ -37,7 +37,6 @@ class Solution:
     second: Step | None
     first_moments: np.ndarray  # Z_i'e_i at the first step
     n_instruments: int
-    n_columns: int  # as plm counts them, where it is followed
     extra_in_system: np.ndarray  # True for the gmm() instruments of the level equations
 
     @property
@@ -115,7 +114,7 @@ class Solution:
         )
 
     def difference_in_hansen(self) -> HypothesisTest:
-        """Both criteria share the full fit's moment covariance, so the gap is never negative."""
+        """Both criteria share the full fit's moment covariance, so their gap is never negative."""
         whole, rest = self.hansen(), np.flatnonzero(~self.extra_in_system)
         df = len(self.extra_in_system) - len(rest)
         if not df:

@@ -2,7 +2,8 @@
 
 from panelform.estimation.model import Model
 from panelform.models.hausman_taylor.fit import fit_hausman_taylor
-from panelform.models.hausman_taylor.plan import HausmanTaylorOptions, plan_hausman_taylor
+from panelform.models.hausman_taylor.options import HausmanTaylorOptions
+from panelform.models.hausman_taylor.plan import plan_hausman_taylor
 
 MODEL = Model(
     name="hausman_taylor",

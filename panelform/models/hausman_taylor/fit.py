@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from panelform.design import INTERCEPT, Design
-from panelform.errors import DataError, ModelError, counted, listing, warn
+from panelform.errors import DataError, ModelError, counted, listing
 from panelform.estimation.dummies import effect_dummies
 from panelform.estimation.lagged_outcome import strict_exogeneity_notes
-from panelform.estimation.refusals import report_dropped
+from panelform.estimation.refusals import collinear_reason, report_dropped
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
-from panelform.models.hausman_taylor.plan import (
-    TITLES,
-    HausmanTaylorOptions,
-    unit_effect_is_random,
-)
+from panelform.models.hausman_taylor.options import TITLES, HausmanTaylorOptions
+from panelform.models.hausman_taylor.plan import unit_effect_is_random
 from panelform.models.hausman_taylor.result import HausmanTaylorResult, covariance_of
 from panelform.results import Call
 
 
 @dataclass(frozen=True, eq=False)
-class _Columns:
+class Columns:
     """`n_hidden` dummies, the formula's terms up to `n_terms`, then the excluded instruments."""
 
     values: np.ndarray
@@ -40,7 +38,14 @@ class _Columns:
         return self.values[:, : self.n_terms]
 
 
-def fit_hausman_taylor(design: Design, call: Call) -> HausmanTaylorResult:
+# The variances of the error and of the unit effect, each unit's number of periods, and any notes.
+Components = tuple[float, float, np.ndarray, tuple[str, ...]]
+
+
+def fit_hausman_taylor(
+    design: Design, call: Call, components: Callable[[Design, Columns], Components] | None = None
+) -> HausmanTaylorResult:
+    """`components` takes the place of `_components`."""
     options: HausmanTaylorOptions = call.options
     if design.unit in design.effects:
         raise unit_effect_is_random()
@@ -51,21 +56,7 @@ def fit_hausman_taylor(design: Design, call: Call) -> HausmanTaylorResult:
             f"Too few periods: {counted(design.n_rows, 'row')} of {counted(unit.n_levels, 'unit')} "
             "leave no variation within units to estimate the error's variance."
         )
-    idiosyncratic, between = _variances(design, columns, options.as_in_plm)
-    # plm takes every unit to have all the periods.
-    sizes = np.full(unit.n_levels, design.time.n_levels) if options.as_in_plm else unit.counts
-    if (sizes != unit.counts).any():
-        warn(
-            "As in plm, every unit is weighted as if it had all the periods, so the standard "
-            "errors of this unbalanced fit are not valid. Use pf.fit(model='hausman_taylor')."
-        )
-    of_effect = (between - idiosyncratic) / sizes.mean()
-    remarks: tuple[str, ...] = ()
-    if of_effect <= 0 and not options.as_in_plm:
-        of_effect = 0.0
-        remarks = (
-            "The estimated variance of the unit effect was not positive, and is set to zero.",
-        )
+    idiosyncratic, of_effect, sizes, notes = (components or _components)(design, columns)
     thetas = 1 - (1 + sizes * of_effect / idiosyncratic) ** -0.5
 
     def quasi_demeaned(values: np.ndarray) -> np.ndarray:
@@ -91,7 +82,7 @@ def fit_hausman_taylor(design: Design, call: Call) -> HausmanTaylorResult:
         residuals=design.y - columns.x @ fit.coef,
         residual_df=design.n_rows - columns.n_terms,
         removed_terms=dropped,
-        remarks=remarks + strict_exogeneity_notes(design),
+        remarks=notes + strict_exogeneity_notes(design),
         fit=fit,
         variances=(idiosyncratic, float(of_effect)),
         thetas=thetas,
@@ -99,7 +90,7 @@ def fit_hausman_taylor(design: Design, call: Call) -> HausmanTaylorResult:
     )
 
 
-def _columns(design: Design, options: HausmanTaylorOptions) -> tuple[_Columns, dict[str, str]]:
+def _columns(design: Design, options: HausmanTaylorOptions) -> tuple[Columns, dict[str, str]]:
     """The columns with their roles, less the terms that are collinear in levels."""
     hidden, labels = effect_dummies(design.effects, design.n_rows)
     if design.effects:
@@ -108,7 +99,7 @@ def _columns(design: Design, options: HausmanTaylorOptions) -> tuple[_Columns, d
     x, labels = np.column_stack([hidden, block.values]), [*labels, *block.names]
     kept, n_dummies = least_squares(design.y, x).kept, hidden.shape[1]
     own = [j - n_dummies for j in kept if j >= n_dummies]
-    reason = "collinear with earlier terms" + " or the effects" * bool(n_dummies)
+    reason = collinear_reason(n_dummies > 0)
     dropped = {name: reason for j, name in enumerate(block.names) if j not in own}
     report_dropped(dropped, len(own))
     block, n_hidden = block.select(own), len(kept) - len(own)
@@ -118,7 +109,7 @@ def _columns(design: Design, options: HausmanTaylorOptions) -> tuple[_Columns, d
     endogenous = np.zeros(values.shape[1], dtype=bool)
     endogenous[n_hidden : len(kept)] = block.endogenous
     scale = column_norms(values)
-    columns = _Columns(
+    columns = Columns(
         values=values,
         names=np.array([*(labels[j] for j in kept), *excluded.names], dtype=object),
         n_hidden=n_hidden,
@@ -131,8 +122,20 @@ def _columns(design: Design, options: HausmanTaylorOptions) -> tuple[_Columns, d
     return columns, dropped
 
 
-def _variances(design: Design, columns: _Columns, as_in_plm: bool) -> tuple[float, float]:
-    """The error's variance, and the between one: that plus T times the unit effect's."""
+def _components(design: Design, columns: Columns) -> Components:
+    idiosyncratic, between = variances(design, columns)
+    sizes = design.unit.counts
+    if between > idiosyncratic:
+        return idiosyncratic, (between - idiosyncratic) / sizes.mean(), sizes, ()
+    note = "The estimated variance of the unit effect was not positive, and is set to zero."
+    return idiosyncratic, 0.0, sizes, (note,)
+
+
+def variances(design: Design, columns: Columns, centred: bool = False) -> tuple[float, float]:
+    """The error's variance, and the between one: that plus T times the unit effect's.
+
+    `centred` takes the unit effects about their mean, as an intercept does in any case.
+    """
     unit, k = design.unit, columns.n_terms
     demeaned = unit.demean(columns.values)
     within = least_squares(
@@ -150,7 +153,7 @@ def _variances(design: Design, columns: _Columns, as_in_plm: bool) -> tuple[floa
         )
     means = unit.means(columns.x)[unit.codes]
     effects = unit.means(design.y)[unit.codes] - means[:, within.kept] @ within.coef
-    if as_in_plm:
+    if centred:
         effects -= effects.mean()
     if rest := list(within.dropped):
         # A term such as age, beside period effects, is constant within units once they are removed.
@@ -162,7 +165,7 @@ def _variances(design: Design, columns: _Columns, as_in_plm: bool) -> tuple[floa
     return within.ssr / (design.n_rows - unit.n_levels), float(effects @ effects) / unit.n_levels
 
 
-def _instruments(design: Design, columns: _Columns, method: str) -> tuple[np.ndarray, np.ndarray]:
+def _instruments(design: Design, columns: Columns, method: str) -> tuple[np.ndarray, np.ndarray]:
     """Every exogenous column's within part, and the uncorrelated ones' unit means.
 
     Amemiya and MaCurdy add the uncorrelated columns' within part in each period, and Breusch,
@@ -191,7 +194,7 @@ def _instruments(design: Design, columns: _Columns, method: str) -> tuple[np.nda
 
 
 def _two_stage(
-    y: np.ndarray, x: np.ndarray, z: np.ndarray, scale: np.ndarray, columns: _Columns
+    y: np.ndarray, x: np.ndarray, z: np.ndarray, scale: np.ndarray, columns: Columns
 ) -> LeastSquares:
     try:
         return least_squares(y, x, endogenous=range(x.shape[1]), instruments=z, scale=scale)
@@ -199,7 +202,7 @@ def _two_stage(
         raise _not_identified(columns) from None
 
 
-def _not_identified(columns: _Columns) -> ModelError:
+def _not_identified(columns: Columns) -> ModelError:
     is_term = np.arange(len(columns.names)) < columns.n_terms
     is_own = np.arange(len(columns.names)) >= columns.n_hidden
     wanting = columns.names[is_term & ~columns.uncorrelated & ~columns.varying]
@@ -212,7 +215,7 @@ def _not_identified(columns: _Columns) -> ModelError:
     )
 
 
-def _roles(columns: _Columns) -> dict[str, list[str]]:
+def _roles(columns: Columns) -> dict[str, list[str]]:
     roles: dict[str, list[str]] = {}
     for j in range(columns.n_hidden, columns.n_terms):
         kind = "uncorrelated" if columns.uncorrelated[j] else "correlated"

@@ -33,7 +33,7 @@ def covariance_of(
     rule = Sandwich(
         vcov,
         call.ssc,
-        clusters=clusters or [design.unit] * isinstance(vcov, Grouped),
+        clusters=clusters or ([design.unit] if isinstance(vcov, Grouped) else []),
         panel=design.panel if vcov.index == "order" else None,
         model="iv",
         seed=call.seed,
@@ -45,7 +45,21 @@ def covariance_of(
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HausmanTaylorResult(Result):
-    """The residuals are y - Xb, with the unit effect in."""
+    """A Hausman-Taylor fit. Its residuals are y - Xb, so they include the unit effect.
+
+    References
+    ----------
+    Hausman, J. A. and Taylor, W. E. (1981). Panel data and unobservable individual effects.
+    *Econometrica* 49, 1377-1398.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> formula = "lwage ~ exp + bluecol + south + ed | re"
+    >>> result = pf.fit(formula, "wages", "hausman_taylor", correlated=["exp", "ed"])
+    >>> result.sargan().df
+    1
+    """
 
     fit: LeastSquares  # of the quasi-demeaned columns
     variances: tuple[float, float]
@@ -70,7 +84,7 @@ class HausmanTaylorResult(Result):
 
     @property
     def ssr(self) -> float:
-        """Of the transformed regression."""
+        """The sum of squared residuals of the quasi-demeaned regression."""
         return self.fit.ssr
 
     def sargan(self) -> HypothesisTest:
@@ -78,12 +92,12 @@ class HausmanTaylorResult(Result):
         return self._overidentification("Sargan", Sandwich(Classical(), "none"))
 
     def hansen(self) -> HypothesisTest:
-        """The same, robust to any correlation within units."""
+        """The overidentification test that is robust to any correlation within units."""
         test = self._overidentification("Hansen", Sandwich(Cluster(), "none", [self.design.unit]))
         return replace(test, notes=independence_note(self.call.vcov, self.design))
 
     def predict(self, new: Any = None) -> pd.Series:
-        """Without the unit effect."""
+        """The prediction without the unit effect, for the rows of `new` or of the fit."""
         return predict_from_terms(self, new)
 
     def _overidentification(self, author: str, rule: Sandwich) -> HypothesisTest:
@@ -110,7 +124,7 @@ class HausmanTaylorResult(Result):
         error, effect = map(number, self.variances)
         facts = [
             ("Variances", f"idiosyncratic {error}, {self.design.unit.name} {effect}"),
-            ("Theta", number(low) + f" to {number(high)}" * bool(high > low)),
+            ("Theta", number(low) + (f" to {number(high)}" if high > low else "")),
         ]
         with suppress(PanelformError):
             if isinstance(self.call.vcov, Classical):

@@ -2,14 +2,8 @@
 
 from panelform.estimation.model import Model
 from panelform.models.heterogeneous.mean_group import fit_cce, fit_mean_group
-from panelform.models.heterogeneous.plan import (
-    CCEOptions,
-    MeanGroupOptions,
-    SwamyOptions,
-    plan_cce,
-    plan_mean_group,
-    plan_swamy,
-)
+from panelform.models.heterogeneous.options import CCEOptions, MeanGroupOptions, SwamyOptions
+from panelform.models.heterogeneous.plan import plan_cce, plan_mean_group, plan_swamy
 from panelform.models.heterogeneous.swamy import fit_swamy
 
 MEAN_GROUP = Model(

@@ -2,45 +2,71 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from panelform.design import INTERCEPT, Design
-from panelform.errors import DataError, ModelError, listing, warn
+from panelform.errors import DataError, ModelError, listing
 from panelform.estimation.large_sample import normal_covariance
 from panelform.inference.covariance import Covariance
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.models.heterogeneous.common import period_means, without_effects
-from panelform.models.heterogeneous.plan import CCEOptions, MeanGroupOptions, plan_mean_group
+from panelform.models.heterogeneous.options import CCEOptions, MeanGroupOptions
+from panelform.models.heterogeneous.plan import plan_mean_group
 from panelform.models.heterogeneous.result import MeanGroupResult, SeparateResult
 from panelform.models.heterogeneous.units import HIDDEN, SHOWN, SLOPE, Column, UnitFits, fit_units
-from panelform.panel import Absorber
+from panelform.panel import Absorber, Panel
 from panelform.results import Call
 
 _SPREAD = "from the spread of the units' estimates"
 
 
-def fit_mean_group(design: Design, call: Call) -> MeanGroupResult:
+class Steps:
+    """The choices that implementations make differently."""
+
+    separates_levels = True  # whether period effects are told apart from the units' own levels
+
+    def dates(self, panel: Panel) -> np.ndarray:
+        """What a trend follows, for the rows in order."""
+        return np.arange(len(panel.order)) if panel.by_row else panel.position[panel.order]
+
+    def shows_intercept(self, design: Design) -> bool:
+        return design.regressors.has_intercept
+
+    def mean_names(self, outcome: str, terms: Sequence[str]) -> list[str]:
+        return [f"mean({name})" for name in (outcome, *terms)]
+
+    def keeps_singular_units(self, options: CCEOptions) -> bool:
+        return options.pooled
+
+    def pooled_covariance(self, units: UnitFits, pooled: LeastSquares) -> Covariance:
+        identified = np.asarray(units.fits.usable[:, units.places(SLOPE)].all(axis=1))
+        return pesaran_covariance(units, pooled, identified)
+
+
+_TEXTBOOK = Steps()
+
+
+def fit_mean_group(design: Design, call: Call, steps: Steps = _TEXTBOOK) -> MeanGroupResult:
     options: MeanGroupOptions = call.options
     by_time = options.effect == "time"
     group = design.time if by_time else design.unit
     block, y = design.regressors.without_intercept(), design.y
     has_intercept = design.formula.intercept or group in design.effects
     values, sizes = block.values, np.zeros(block.n_columns)
-    trend = _trend(design, options.as_in_plm) if options.trend else None
+    trend = _trend(design, steps) if options.trend else None
     if others := [effect for effect in design.effects if effect is not group]:
         both = np.column_stack([y, values])
-        if has_intercept and not options.as_in_plm:
+        if has_intercept and steps.separates_levels:
             both = without_effects(both, others, group, trend)
         else:
             both = Absorber(others).residualize(both)
         y, values, sizes = both[:, 0], both[:, 1:], np.sqrt(np.mean(values**2, axis=0))
-    shown = design.regressors.has_intercept or options.as_in_plm
-    columns = [
-        Column(INTERCEPT, np.ones(design.n_rows), SHOWN if shown else HIDDEN)
-    ] * has_intercept
+    role = SHOWN if steps.shows_intercept(design) else HIDDEN
+    columns = [Column(INTERCEPT, np.ones(design.n_rows), role)] if has_intercept else []
     columns += [] if trend is None else [Column("trend", trend, SHOWN)]
     slopes = zip(block.names, values.T, sizes, strict=True)
     columns += [Column(name, column, SLOPE, size) for name, column, size in slopes]
@@ -49,7 +75,7 @@ def fit_mean_group(design: Design, call: Call) -> MeanGroupResult:
     return SeparateResult.of(result) if options.report == "separate" else result
 
 
-def fit_cce(design: Design, call: Call) -> MeanGroupResult:
+def fit_cce(design: Design, call: Call, steps: Steps = _TEXTBOOK) -> MeanGroupResult:
     options: CCEOptions = call.options
     if design.other_effects:
         raise ModelError(
@@ -64,13 +90,12 @@ def fit_cce(design: Design, call: Call) -> MeanGroupResult:
     has_intercept = design.formula.intercept or bool(design.effects)
     block = design.regressors.without_intercept()
     role = SHOWN if options.report == "all" else HIDDEN
-    trend = _trend(design, options.as_in_plm) if options.trend else None
-    columns = [Column(INTERCEPT, np.ones(design.n_rows), role)] * has_intercept
+    trend = _trend(design, steps) if options.trend else None
+    columns = [Column(INTERCEPT, np.ones(design.n_rows), role)] if has_intercept else []
     columns += [] if trend is None else [Column("trend", trend, role)]
-    columns += _period_means(design, has_intercept, trend, role, options.as_in_plm)
+    columns += _mean_columns(design, has_intercept, trend, role, steps)
     columns += [Column(name, x, SLOPE) for name, x in zip(block.names, block.values.T, strict=True)]
-    lenient = options.pooled or (options.as_in_plm and options.report == "slopes")
-    units = fit_units(design, design.y, columns, keep_singular=lenient)
+    units = fit_units(design, design.y, columns, keep_singular=steps.keeps_singular_units(options))
     result = _averaged(units, call, options.title)
     if options.report == "all":
         return result
@@ -79,53 +104,41 @@ def fit_cce(design: Design, call: Call) -> MeanGroupResult:
         result = replace(
             result,
             coefficients=defactored.coef,
-            covariance=_pooled_covariance(units, defactored, options.as_in_plm),
+            covariance=steps.pooled_covariance(units, defactored),
             residuals=defactored.resid,
             residual_df=units.fits.df_resid.sum()
             + units.fits.usable[:, units.places(SLOPE)].sum()
             - len(result.names),
         )
-    elif not units.fits.usable[:, units.places(SLOPE)].all():
-        warn(
-            "As in plm, a slope that a unit cannot identify counts as zero in the mean. "
-            "pf.fit(model='cce') leaves such units out."
-        )
     result = replace(result, defactored=defactored, from_spread=result.covariance)
     return replace(result, covariance=result._covariance(call.vcov, call.ssc))
 
 
-def _trend(design: Design, as_in_plm: bool) -> np.ndarray:
-    """It starts at 1 in each unit and follows the calendar; plm's counts rows."""
+def _trend(design: Design, steps: Steps) -> np.ndarray:
+    """It starts at 1 in each unit."""
     if "trend" in design.regressors.names:
         raise ModelError("The formula has a term called trend. Rename it, or leave trend= out.")
     panel = design.panel
-    order, units = panel.order, panel.unit.codes[panel.order]
-    steps = panel.position[order]
-    if as_in_plm or panel.by_row:
-        if as_in_plm and (np.diff(steps) > 1)[np.diff(units) == 0].any():
-            warn("As in plm, the trend counts rows and so ignores holes. pf.fit follows the dates.")
-        steps = np.arange(len(order))
-    trend = np.empty(len(order))
-    trend[order] = 1 + steps - steps[np.searchsorted(units, units)]
+    units, dates = panel.unit.codes[panel.order], steps.dates(panel)
+    trend = np.empty(len(units))
+    trend[panel.order] = 1 + dates - dates[np.searchsorted(units, units)]
     return trend
 
 
-def _period_means(
-    design: Design, has_intercept: bool, trend: np.ndarray | None, role: str, as_in_plm: bool
+def _mean_columns(
+    design: Design, has_intercept: bool, trend: np.ndarray | None, role: str, steps: Steps
 ) -> list[Column]:
-    """Of the outcome and the terms. plm takes plain means, also on an unbalanced panel."""
+    """The period means of the outcome and the terms."""
     block, time = design.regressors.without_intercept(), design.time
     if has_intercept:
         spread = column_norms(design.unit.demean(block.values))
         block = block.select(spread > RANK_TOLERANCE * column_norms(block.values))
     values = np.column_stack([design.y, block.values])
-    if has_intercept and not as_in_plm:
+    if has_intercept and steps.separates_levels:
         means = period_means(values, time, design.unit, trend)
     else:
         means = time.means(values)[time.codes]
-    names = [f"mean({name})" for name in (design.formula.outcome.name, *block.names)]
-    if as_in_plm:
-        names = [f"{name}.bar" for name in ("y", *block.names)]
+    names = steps.mean_names(design.formula.outcome.name, block.names)
     sizes = np.sqrt(np.mean(values**2, axis=0))
     return [Column(name, means[:, j], role, sizes[j]) for j, name in enumerate(names)]
 
@@ -164,10 +177,13 @@ def _defactored(units: UnitFits) -> LeastSquares:
     return least_squares(fits.resid + (basis * fits.loadings[:, slopes][codes]).sum(axis=1), x)
 
 
-def _pooled_covariance(units: UnitFits, pooled: LeastSquares, as_in_plm: bool) -> Covariance:
-    """Pesaran's (2006) nonparametric estimator, from X_i'M X_i (b_i - b_MG)."""
+def pesaran_covariance(units: UnitFits, pooled: LeastSquares, identified: np.ndarray) -> Covariance:
+    """Pesaran's (2006) nonparametric estimator, from X_i'M X_i (b_i - b_MG).
+
+    b_MG is the mean over the `identified` units.
+    """
     fits, slopes = units.fits, units.places(SLOPE)
-    group, identified = fits.group, fits.usable[:, slopes].all(axis=1) | as_in_plm
+    group = fits.group
     if identified.sum() < 2:
         raise ModelError(
             "Fewer than 2 units can identify every slope, so the pooled estimator's variance "
@@ -176,11 +192,4 @@ def _pooled_covariance(units: UnitFits, pooled: LeastSquares, as_in_plm: bool) -
     mean = fits.coef[identified][:, slopes].mean(axis=0)
     influence = group.sums(pooled.x, pooled.y - pooled.x @ mean) @ pooled.bread
     matrix = influence.T @ influence * group.n_levels / (group.n_levels - 1)
-    if as_in_plm and np.ptp(group.counts):
-        excess = group.counts.mean() / group.counts.min()
-        matrix *= excess**2
-        warn(
-            f"As in plm, the standard errors of this unbalanced fit are {excess:.3g} times too "
-            "large. pf.fit(model='cce', pooled=True) scales each unit by its own length."
-        )
     return normal_covariance(matrix, _SPREAD)

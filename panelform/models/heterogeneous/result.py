@@ -24,6 +24,8 @@ _QUANTILES = {"min": 0, "25%": 0.25, "median": 0.5, "75%": 0.75, "max": 1}
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class UnitSlopesResult(Result):
+    """A fit that rests on a regression for each unit."""
+
     fits: GroupFits
     shown: list[int]  # the columns of `fits` that are reported
 
@@ -34,11 +36,12 @@ class UnitSlopesResult(Result):
 
     @property
     def unit_bse(self) -> pd.DataFrame:
-        """Their classical standard errors."""
+        """The classical standard errors of `unit_params`."""
         return self._by_unit(np.sqrt(self.fits.covariance[:, self.shown, self.shown]))
 
     @property
     def ssr(self) -> float:
+        """The sum of squared residuals."""
         return float(self.residuals @ self.residuals)
 
     def _by_unit(self, values: np.ndarray) -> pd.DataFrame:
@@ -57,24 +60,26 @@ class UnitSlopesResult(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MeanGroupResult(UnitSlopesResult):
-    """The residuals are those of the units' own regressions, or of the pooled one."""
+    """A mean group or CCE fit. Its residuals are the units' own regressions', or the pooled one's.
+
+    References
+    ----------
+    Pesaran, M. H. and Smith, R. (1995). Estimating long-run relationships from dynamic
+    heterogeneous panels. *Journal of Econometrics* 68, 79-113.
+
+    Pesaran, M. H. (2006). Estimation and inference in large heterogeneous panels with a
+    multifactor error structure. *Econometrica* 74, 967-1012.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital", "grunfeld", "mean_group")
+    >>> result.params.round(3).tolist()
+    [-21.368, 0.091, 0.205]
+    """
 
     defactored: LeastSquares | None = None  # pooled, with the period means projected out
     from_spread: Covariance | None = None
-
-    @property
-    def rsquared(self) -> float:
-        """plm's: for pcce that of Holly, Pesaran and Yamagata (2010)."""
-        if not self.call.options.as_in_plm:
-            raise self._not_defined("rsquared")
-        y, unit, k = self.design.y, self.fits.group, len(self.names)
-        n_periods = self.design.time.n_levels
-        if self.defactored is None:
-            return float(1 - self.ssr / len(y) / y.var())
-        total = np.mean(unit.sums(unit.demean(y) ** 2) / (unit.counts - 1))
-        if self.call.options.pooled:
-            return float(1 - self.ssr / (unit.n_levels * (n_periods - k - 2) - k) / total)
-        return float(1 - np.mean(self.fits.ssr / (unit.counts - 2 * k - 2)) / total)
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         check_errors(self.call, vcov, ssc)
@@ -85,7 +90,8 @@ class MeanGroupResult(UnitSlopesResult):
         return clustered_covariance(influence, whole_clusters(unit, vcov, self.design))
 
     def _fixed_effects(self) -> list[str]:
-        return [self.fits.group.name] * self.design.formula.intercept + super()._fixed_effects()
+        own = [self.fits.group.name] if self.design.formula.intercept else []
+        return own + super()._fixed_effects()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -104,22 +110,26 @@ class SeparateResult(MeanGroupResult):
 
     @property
     def params(self) -> pd.DataFrame:
+        """Each unit's estimates."""
         return self.unit_params
 
     @property
     def bse(self) -> pd.DataFrame:
+        """Each unit's classical standard errors."""
         return self.unit_bse
 
     @property
     def tvalues(self) -> pd.DataFrame:
+        """Each unit's t statistics."""
         return self.params / self.bse
 
     @property
     def pvalues(self) -> pd.DataFrame:
+        """The two-sided p-values, on each unit's own degrees of freedom."""
         return self._by_unit(two_sided_pvalue(self.tvalues.to_numpy(), self.fits.df_resid[:, None]))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """With a row for each unit and term."""
+        """The intervals of level 1 - `alpha`, with a row for each unit and term."""
         return self.tidy(alpha)[["conf_low", "conf_high"]].set_axis([0, 1], axis=1)
 
     def cov_params(self) -> pd.DataFrame:
@@ -128,6 +138,7 @@ class SeparateResult(MeanGroupResult):
         return pd.DataFrame(np.concatenate(blocks), self._labels, list(self.names))
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The coefficient table, with a row for each unit and term."""
         check_level(alpha)
         margin = self.bse * critical_value(alpha, self.fits.df_resid[:, None])
         tables = {"estimate": self.params, "std_error": self.bse, "statistic": self.tvalues}
@@ -136,12 +147,15 @@ class SeparateResult(MeanGroupResult):
         return pd.DataFrame({k: v.to_numpy().ravel() for k, v in tables.items()}, self._labels)
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """The summary of the units' mean."""
         return self.mean_group.summary(alpha)
 
     def plot(self, *args: Any, **kwargs: Any) -> Any:
+        """The coefficient plot of the units' mean."""
         return self.mean_group.plot(*args, **kwargs)
 
     def to_dict(self) -> dict[str, Any]:
+        """The mean's values in plain types, with each unit's under `unit_params`."""
         by_unit = self.unit_params.rename(index=str).to_dict("index")
         return self.mean_group.to_dict() | {"unit_params": by_unit}
 

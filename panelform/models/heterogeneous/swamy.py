@@ -20,7 +20,19 @@ from panelform.results.hypothesis import chi2_test
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SwamyResult(UnitSlopesResult):
-    """The residuals are y - Xb at the mean coefficients."""
+    """A random-coefficient fit. Its residuals are y - Xb at the mean coefficients.
+
+    References
+    ----------
+    Swamy, P. A. V. B. (1970). Efficient inference in a random coefficient regression model.
+    *Econometrica* 38, 311-323.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pf.fit("inv ~ value + capital", "grunfeld", "swamy").params.round(3).tolist()
+    [-9.629, 0.085, 0.199]
+    """
 
     spread: np.ndarray
     precisions: np.ndarray  # the inverse of each unit's Delta + Var(b_i)
@@ -52,7 +64,7 @@ class SwamyResult(UnitSlopesResult):
         )
 
     def predict(self, new: Any = None) -> pd.Series:
-        """At the mean coefficients."""
+        """The prediction at the mean coefficients, for the rows of `new` or of the fit."""
         return predict_from_terms(self, new)
 
     def _facts(self) -> list[tuple[str, str]]:
@@ -63,7 +75,7 @@ def fit_swamy(design: Design, call: Call) -> SwamyResult:
     block = design.regressors
     columns = [Column(name, x, SLOPE) for name, x in zip(block.names, block.values.T, strict=True)]
     units = fit_units(design, design.y, columns, by_time=call.options.effect == "time")
-    fits, design, remarks = units.fits, units.design, units.notes
+    fits, design, notes = units.fits, units.design, units.notes
     if fits.is_exact.any():
         raise DataError(
             f"The terms explain the outcome exactly in {fits.group.name} "
@@ -77,7 +89,7 @@ def fit_swamy(design: Design, call: Call) -> SwamyResult:
     if np.linalg.eigvalsh((spread - noise.mean(axis=0)) / sizes)[0] >= 0:
         spread = spread - noise.mean(axis=0)
     else:
-        remarks += (
+        notes += (
             "The unbiased estimate of the coefficients' covariance is not positive, so their raw "
             "covariance is used, as Swamy suggests. It overstates how much they differ.",
         )
@@ -95,7 +107,7 @@ def fit_swamy(design: Design, call: Call) -> SwamyResult:
         residuals=design.y - x @ mean,
         residual_df=design.n_rows - len(mean),
         removed_terms=units.dropped,
-        remarks=remarks,
+        remarks=notes,
         fits=fits,
         shown=list(range(len(mean))),
         spread=spread,

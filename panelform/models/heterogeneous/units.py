@@ -54,17 +54,17 @@ def fit_units(
     fits = _fit(y, columns, group)
     long_enough = fits.df_resid > 0
     _check_enough(int(long_enough.sum()), group, len(columns))
-    dead: np.ndarray = fits.usable[long_enough].sum(axis=0) == 0
+    unusable: np.ndarray = fits.usable[long_enough].sum(axis=0) == 0
     dropped = {
         column.name: f"constant or collinear within every {group.name}"
-        for column, is_dead in zip(columns, dead, strict=True)
-        if is_dead and column.role == SLOPE
+        for column, is_unusable in zip(columns, unusable, strict=True)
+        if is_unusable and column.role == SLOPE
     }
-    columns = [column for column, is_dead in zip(columns, dead, strict=True) if not is_dead]
+    columns = [columns[j] for j in np.flatnonzero(~unusable)]
     report_dropped(dropped, sum(column.role != HIDDEN for column in columns))
     long_enough &= group.counts > len(columns)
     needed = np.array([column.role != HIDDEN for column in columns])
-    lacking = ~fits.usable[:, ~dead] & needed & long_enough[:, None]
+    lacking = ~fits.usable[:, ~unusable] & needed & long_enough[:, None]
     singular = lacking.any(axis=1) & (not keep_singular)
     names = listing(columns[j].name for j in np.flatnonzero(lacking.any(axis=0)))
     causes = {
@@ -83,7 +83,7 @@ def fit_units(
             warn(notes[-1])
             stays = ~lost[group.codes[rows]]
             design, rows = design.keep(stays, f"in a {cause}"), rows[stays]
-    if notes or dead.any():
+    if notes or unusable.any():
         columns = [replace(column, values=column.values[rows]) for column in columns]
         fits = _fit(y[rows], columns, group.take(rows))
     notes += () if by_time else short_series_notes(design)
@@ -97,7 +97,7 @@ def _fit(y: np.ndarray, columns: list[Column], group: Factor) -> GroupFits:
 
 def _check_enough(n_usable: int, group: Factor, width: int, lacking: str = "") -> None:
     if n_usable < 2:
-        varying = f" in which {lacking} varies" * bool(lacking)
+        varying = f" in which {lacking} varies" if lacking else ""
         raise DataError(
             f"Too few rows for a regression for each {group.name}: its "
             f"{counted(width, 'coefficient')} need {width + 1} rows{varying}, which {n_usable} of "
