@@ -13,15 +13,14 @@ from panelform.estimation.large_sample import normal_covariance
 from panelform.inference.covariance import Covariance
 from panelform.inference.triangular import triangle
 from panelform.inference.vcov import Classical, Vcov
-from panelform.models.gmm import MODEL
+from panelform.models.gmm import MODEL, result
 from panelform.models.gmm.estimate import Moments, Step
 from panelform.models.gmm.fit import Estimator
 from panelform.models.gmm.instruments import LaggedInstruments
 from panelform.models.gmm.options import GMMOptions
-from panelform.models.gmm.result import GMMResult, Tests
 from panelform.models.gmm.sample import calendar_of, choose_sample
 from panelform.models.gmm.solution import Solution
-from panelform.plm_quirks.convention import PlmConvention, with_convention
+from panelform.plm_quirks.convention import PlmConvention, recast, with_convention
 from panelform.results import Call, HypothesisTest
 
 _SMALL_EIGENVALUE = 1e-9  # below it, whatever the units, plm takes a matrix for singular
@@ -123,6 +122,15 @@ class _Solution(Solution):
         return super().covariance(vcov)
 
 
+class GMMResult(result.GMMResult):
+    """A dynamic GMM fit, which plm's tests can read."""
+
+    @property
+    def as_in_pgmm(self) -> AsInPgmm:
+        """What `panelform.compat.plm` reads from the fit."""
+        return AsInPgmm(self.solution)
+
+
 class PgmmResult(GMMResult):
     """A GMM fit as pgmm reports it, with the period dummies among the coefficients."""
 
@@ -133,7 +141,7 @@ class PgmmResult(GMMResult):
 
     def serial_correlation(self, order: int = 2) -> HypothesisTest:
         """plm's `mtest` of serial correlation at lag `order`."""
-        return AsInPgmm(self.solution).mtest(order, self._full_covariance)
+        return self.as_in_pgmm.mtest(order, self._full_covariance)
 
     @staticmethod
     def _reported_terms(solution: Solution) -> tuple[list[int], tuple[str, ...]]:
@@ -141,8 +149,8 @@ class PgmmResult(GMMResult):
         levels = (name.partition("[")[2][:-1] or name for name in names[n_own:])
         return list(range(len(names))), (*names[:n_own], *levels)
 
-    def _instrument_tests(self) -> Tests:
-        return {"Hansen J": partial(AsInPgmm(self.solution).sargan, False)}
+    def _instrument_tests(self) -> result.Tests:
+        return {"Hansen J": partial(self.as_in_pgmm.sargan, False)}
 
 
 class _Lags(LaggedInstruments):
@@ -247,8 +255,8 @@ def _with_incomplete_instruments(design: Design, call: Call) -> Design:
     return replace(wider, spec=design.spec, instruments=instruments)
 
 
-GMM = with_convention(MODEL, PgmmOptions, _fit_as_pgmm)
-# A released member of every GMM result, since plm's tests also take a fit of pf.fit.
-GMMResult.as_in_pgmm = property(  # type: ignore[attr-defined]
-    lambda result: AsInPgmm(result.solution), doc="What `panelform.compat.plm` reads from the fit."
-)
+def _fit_as_published(design: Design, call: Call) -> GMMResult:
+    return recast(MODEL.fit(design, call), GMMResult)
+
+
+GMM = with_convention(replace(MODEL, fit=_fit_as_published), PgmmOptions, _fit_as_pgmm)

@@ -18,6 +18,7 @@ from panelform.inference.vcov import Vcov
 from panelform.inference.wald import wald_statistic
 from panelform.models.gmm.solution import Solution
 from panelform.results import Call, HypothesisTest, Result
+from panelform.results.attributes import undefined
 from panelform.results.hypothesis import chi2_test
 
 Tests = dict[str, Callable[[], HypothesisTest]]
@@ -46,6 +47,7 @@ class GMMResult(Result):
 
     solution: Solution
     shown: list[int]  # the coefficients of `solution` that are reported
+    as_in_pgmm = undefined("as_in_pgmm", "What `panelform.compat.plm` reads from the fit.")
 
     @classmethod
     def build(
