@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -14,7 +14,7 @@ from panelform.formula.nodes import Span
 
 @dataclass
 class TermSum:
-    """Distinct terms in the order typed. `intercept` is None until a 0 or a 1 speaks of it."""
+    """Distinct terms in the order typed. `intercept` is None until a 0 or a 1 sets it."""
 
     terms: dict[frozenset[Variable], Term] = field(default_factory=dict)
     intercept: bool | None = None
@@ -93,15 +93,7 @@ def power(base: TermSum, degree: int, at: Span) -> TermSum:
     )
 
 
-# Each operator's binding strength and meaning.
-OPERATORS: dict[str, tuple[int, Callable[[TermSum, TermSum, Span], TermSum]]] = {
-    "+": (1, add),
-    "-": (1, remove),
-    "*": (2, cross),
-    "/": (2, nest),
-    "%in%": (3, inside),
-    ":": (4, interact),
-}
+OPERATORS = {"+": add, "-": remove, "*": cross, "/": nest, "%in%": inside, ":": interact}
 
 
 def check_size(n_terms: int, at: Span) -> None:

@@ -9,7 +9,8 @@ from panelform.formula.expression import read_variable
 from panelform.formula.formula import EXAMPLE, KEYWORDS, Effect
 from panelform.formula.hints import BLOCK_HINT
 from panelform.formula.nodes import Apply, Name
-from panelform.formula.tokens import VARIABLE_KINDS, Cursor, Token
+from panelform.formula.tokens import VARIABLE_KINDS
+from panelform.rtext import Cursor, Token
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Read the inside of a call, or a condition, with R's operators and precedence.
+"""Read the inside of a call, or a condition: R's expressions, with Python's spellings too.
 
 The tree has only names, literals and calls by name, so there is nothing to run but what the
 evaluator's table offers: no attributes, subscripts or Python statements.
@@ -6,28 +6,16 @@ evaluator's table offers: no attributes, subscripts or Python statements.
 
 from __future__ import annotations
 
-import re
-
+from panelform.errors import FormulaError
 from panelform.formula.hints import IN_EXPRESSIONS
 from panelform.formula.limits import MAX_DEPTH, MAX_LENGTH
-from panelform.formula.nodes import Apply, Literal, Name, Node, Span
-from panelform.formula.tokens import Cursor, Token
+from panelform.formula.nodes import Apply, Literal, Name, Node
+from panelform.rtext import STRENGTH, Reader, Span, Token, scan, tree
 
-_PIECE = re.compile(
-    r"""(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![\w.]))
-      | (?P<name>[\w.]+)
-      | (?P<backticked>`[^`]+`)
-      | (?P<string>"[^"]*"|'[^']*')
-      | (?P<symbol>%in%|%/%|%%|\*\*|//|::|&&|\|\||[=!<>]=|\S)""",
-    re.VERBOSE,
-)
-_SPELLINGS = {"**": "^", "//": "%/%", "&&": "&", "||": "|", "%": "%%"}
+_SPELLINGS = {"//": "%/%", "&&": "&", "||": "|", "%": "%%"}
 _SPELLINGS |= {"and": "&", "or": "|", "not": "!", "in": "%in%"}
-_COMPARISON = 4
-_BINARY = {"|": 1, "&": 2, "+": 5, "-": 5, "*": 6, "/": 6, "%%": 7, "%/%": 7, "%in%": 7, ":": 8}
-_BINARY |= {"^": 10} | dict.fromkeys(["==", "!=", "<", "<=", ">", ">="], _COMPARISON)
-_AS_IN_PYTHON = {"%": 6, "//": 6, "in": _COMPARISON}  # these bind less tightly than R's %%, %in%
-_PREFIX = {"!": 3, "-": 9, "+": 9}
+_AS_IN_PYTHON = {"%": "*", "//": "*", "in": "=="}  # these bind less tightly than R's %% and %in%
+_ONLY_IN_SCRIPTS = ("=", "~", "[", "$", "@", "::", ":::")
 _CONSTANTS = {"TRUE": True, "FALSE": False, "True": True, "False": False}
 _NUMBERS = {"NA": float("nan"), "Inf": float("inf")}
 
@@ -37,7 +25,10 @@ def parse_expression(source: str, start: int = 0, end: int | None = None) -> Nod
     end = len(source) if end is None else end
     if end - start > MAX_LENGTH:
         raise Span(source, start, end).error(f"The text has over {MAX_LENGTH:,} characters.")
-    return _Reader(source, start, end).read()
+    reader = _ExpressionReader([_in_rs_spelling(token) for token in scan(source, start, end)])
+    node = reader.expression()
+    reader.expect("")
+    return _evaluable(reader.shallow(node))
 
 
 def read_variable(token: Token) -> Node:
@@ -50,112 +41,74 @@ def read_variable(token: Token) -> Node:
     return Apply("I", (node,), (), span) if braces else node
 
 
-def too_deep(span: Span) -> Exception:
+def too_deep(span: Span) -> FormulaError:
     return span.error(
         f"The formula is nested more than {MAX_DEPTH} levels deep. Compute this part as a column "
         "of the data."
     )
 
 
-def _strength(operator: Token) -> int:
-    return _AS_IN_PYTHON.get(operator.span.text) or _BINARY.get(operator.text, -1)
+def _in_rs_spelling(token: Token) -> Token:
+    spelling = _SPELLINGS.get(token.text)
+    return token if spelling is None else Token("symbol", spelling, token.span)
 
 
-class _Reader(Cursor):
-    def __init__(self, source: str, start: int, end: int) -> None:
-        pieces = []
-        for match in _PIECE.finditer(source, start, end):
-            kind, text = str(match.lastgroup), match.group()
-            if text in _SPELLINGS:
-                kind, text = "symbol", _SPELLINGS[text]
-            pieces.append(Token(kind, text, Span(source, *match.span())))
-        super().__init__([*pieces, Token("end", "", Span(source, end, end))])
+class _ExpressionReader(Reader):
+    max_depth = MAX_DEPTH
+    too_deep = staticmethod(too_deep)
 
-    def read(self) -> Node:
-        node = self._expression(0, 0)
-        if self.next.kind != "end":
-            raise self._unexpected(self.next)
+    def strength(self, token: Token) -> int:
+        is_stray = token.text == "(" and self.tokens[self.at - 1].kind != "name"
+        if is_stray or token.text in _ONLY_IN_SCRIPTS:
+            return 0
+        like = _AS_IN_PYTHON.get(token.span.text)
+        return STRENGTH[like] if like else super().strength(token)
+
+    def infix(self, left: tree.Node, strength: int, depth: int) -> tree.Node:
+        node = super().infix(left, strength, depth)
+        if strength == STRENGTH["=="] == self.strength(self.next):
+            raise self.next.span.error("Comparisons do not chain; write (a < x) & (x < b).")
         return node
 
-    def _expression(self, weakest: int, depth: int) -> Node:
-        if depth > MAX_DEPTH:
-            raise too_deep(self.next.span)
-        first = self.next.span
-        node = self._operand(depth)
-        compared = False
-        while (strength := _strength(self.next)) >= weakest:
-            operator = self.next
-            if compared and strength == _COMPARISON:
-                raise operator.span.error("Comparisons do not chain; write (a < x) & (x < b).")
-            compared = strength == _COMPARISON
-            operands = [node]
-            while self.next.text == operator.text:  # a long sum is one node, not a deep tree
-                self.advance()
-                operands.append(self._expression(strength + (operator.text != "^"), depth + 1))
-                if operator.text not in ("+", "-", "*", "&", "|"):
-                    break
-            node = self._apply(operator.text, operands, [], first)
-        return node
+    def operand(self, depth: int) -> tree.Node:
+        opening = self.next
+        if opening.text not in ("(", "["):
+            return super().operand(depth)
+        items = tree.Call(tree.Name("c"), self.arguments(depth), span=self.since(opening.span))
+        if opening.text == "(" and len(items.values) == 1 and not items.arguments[0][0]:
+            return tree.Operation("(", tuple(items.values), items.span)
+        return items  # Python's list or tuple
 
-    def _operand(self, depth: int) -> Node:
-        piece = self.next
-        if piece.kind == "end":
-            raise self._unexpected(piece)
-        self.advance()
-        if piece.kind == "number":
-            return Literal(float(piece.text.rstrip("L")), piece.span)
-        if piece.kind == "string":
-            return Literal(piece.text[1:-1], piece.span)
-        if piece.kind == "backticked":
-            return Name(piece.text[1:-1], piece.span)
-        if piece.kind == "name":
-            if self.next.text == "(":
-                self.advance()
-                return self._apply(piece.text, *self._arguments(")", depth), piece.span)
-            constant = (_CONSTANTS | _NUMBERS).get(piece.text)
-            if constant is not None:
-                return Literal(constant, piece.span)
-            return Name(piece.text, piece.span)
-        if piece.text in _PREFIX:
-            operand = self._expression(_PREFIX[piece.text], depth + 1)
-            return self._apply(piece.text, [operand], [], piece.span)
-        if piece.text in ("(", "["):
-            items, keywords = self._arguments(")" if piece.text == "(" else "]", depth)
-            if piece.text == "(" and len(items) == 1 and not keywords:
-                return items[0]
-            return self._apply("c", items, keywords, piece.span)
-        raise self._unexpected(piece)
+    def argument(self, depth: int) -> tuple[str | None, tree.Node | None]:
+        key, value = super().argument(depth)
+        if value is None and (key or self.next.text == ","):  # only a trailing comma may be idle
+            raise self.unexpected()
+        return key, value
 
-    def _arguments(self, closing: str, depth: int) -> tuple[list[Node], list[tuple[str, Node]]]:
-        arguments: list[Node] = []
-        keywords: list[tuple[str, Node]] = []
-        while self.next.text != closing:
-            if self.next.kind == "name" and self.tokens[self.at + 1].text == "=":
-                name = self.advance()
-                self.advance()
-                if name.text in dict(keywords):
-                    raise name.span.error(f"The argument {name.text}= is given twice.")
-                keywords.append((name.text, self._expression(0, depth + 1)))
-            else:
-                arguments.append(self._expression(0, depth + 1))
-            if self.next.text == ",":
-                self.advance()
-            elif self.next.text != closing:
-                raise self._unexpected(self.next)
-        self.advance()
-        return arguments, keywords
+    def unexpected(self) -> FormulaError:
+        token = self.next
+        if token.kind == "end":
+            return token.span.error("The expression ends too early.")
+        hint = IN_EXPRESSIONS.get(token.text, "")
+        return token.span.error(f"{token.span.text!r} is not allowed here. {hint}".strip())
 
-    def _apply(
-        self, function: str, arguments: list[Node], keywords: list[tuple[str, Node]], first: Span
-    ) -> Apply:
-        span = first.through(self.tokens[self.at - 1].span)
-        node = Apply(function, tuple(arguments), tuple(keywords), span)
-        if node.depth > MAX_DEPTH:
-            raise too_deep(span)
-        return node
 
-    def _unexpected(self, piece: Token) -> Exception:
-        if piece.kind == "end":
-            return piece.span.error("The expression ends too early.")
-        hint = IN_EXPRESSIONS.get(piece.text, "")
-        return piece.span.error(f"{piece.span.text!r} is not allowed here. {hint}".strip())
+def _evaluable(node: tree.Node) -> Node:
+    """The tree in which operators are calls like any other, and brackets are gone."""
+    if isinstance(node, tree.Literal):
+        return Literal(node.value, node.span)
+    if isinstance(node, tree.Name):
+        constant = (_CONSTANTS | _NUMBERS).get(node.span.text)
+        return Name(node.name, node.span) if constant is None else Literal(constant, node.span)
+    if isinstance(node, tree.Operation):
+        operands = tuple(map(_evaluable, node.operands))
+        return (
+            operands[0] if node.operator == "(" else Apply(node.operator, operands, (), node.span)
+        )
+    given = [(key, _evaluable(value)) for key, value in node.arguments if value is not None]
+    keywords = tuple((key, value) for key, value in given if key)
+    for place, (key, value) in enumerate(keywords):
+        if key in dict(keywords[:place]):
+            raise value.span.error(f"The argument {key}= is given twice.")
+    arguments = tuple(value for key, value in given if not key)
+    return Apply(node.name.strip("`"), arguments, keywords, node.span)

@@ -109,7 +109,7 @@ class Formula:
     def right_side(self, *sums: str) -> str:
         """The `sums` of terms, by default its own, as R writes them with this intercept."""
         text = " + ".join(filter(None, sums or [join_terms(self.terms)]))
-        return (text or "1") + " - 1" * (not self.intercept)
+        return (text or "1") + ("" if self.intercept else " - 1")
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import re
-
-from panelform.formula.nodes import Span
-from panelform.formula.tokens import QUOTED, Token
+from panelform.rtext import Token, scan
 
 BLOCK_HINT = "Instruments go in a block: y ~ [x ~ z] + w."
 IN_EXPRESSIONS = {
@@ -17,7 +14,7 @@ IN_EXPRESSIONS = {
 }
 _CONDITION = "A condition goes inside I(), as in I(x > 0)."
 _AMONG_TERMS = IN_EXPRESSIONS | {
-    **dict.fromkeys("<>!&", _CONDITION),
+    **dict.fromkeys(["<", ">", "!", "&", "<=", ">=", "==", "!=", "&&"], _CONDITION),
     "=": f"{_CONDITION} {BLOCK_HINT}",
     ",": "Join terms with +. Stata's `, fe` is | within here, and `, re` is | re.",
     "(": "A call has no space before its bracket, and terms are joined with +.",
@@ -27,7 +24,6 @@ _AMONG_TERMS = IN_EXPRESSIONS | {
     "if": 'Choose rows with subset=, as in subset="year > 1940".',
 }
 _PASTED = {"\u223c": "~", "\u02dc": "~", "\uff5e": "~", "\u2212": "-", "\u2013": "-", "\u2223": "|"}
-_PASTED_OR_QUOTED = re.compile("|".join([QUOTED.pattern, *_PASTED]))
 
 
 def hint(token: Token) -> str:
@@ -38,7 +34,7 @@ def hint(token: Token) -> str:
 
 def refuse_lookalike_symbols(text: str) -> None:
     """Slides and papers typeset ~ and - as other characters."""
-    for found in _PASTED_OR_QUOTED.finditer(text):
-        if found[0] in _PASTED:
-            problem = f"{found[0]!r} is not the keyboard's {_PASTED[found[0]]}. Retype it."
-            raise Span(text, *found.span()).error(problem) from None
+    for token in scan(text):
+        if token.text in _PASTED:
+            problem = f"{token.text!r} is not the keyboard's {_PASTED[token.text]}. Retype it."
+            raise token.span.error(problem) from None

@@ -4,28 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 
-from panelform.errors import FormulaError, point_at
-
-
-@dataclass(frozen=True)
-class Span:
-    """A stretch of the text that the user typed."""
-
-    source: str = field(repr=False)
-    start: int
-    end: int
-
-    @property
-    def text(self) -> str:
-        return self.source[self.start : self.end]
-
-    def through(self, last: Span) -> Span:
-        return Span(self.source, self.start, last.end)
-
-    def error(self, problem: str) -> FormulaError:
-        return point_at(self.source, self.start, self.end, problem)
+from panelform.rtext import Span as Span
 
 
 @dataclass(frozen=True)
@@ -52,10 +32,6 @@ class Apply:
     @property
     def children(self) -> tuple[Node, ...]:
         return self.arguments + tuple(node for _, node in self.keywords)
-
-    @cached_property
-    def depth(self) -> int:
-        return 1 + max((c.depth for c in self.children if isinstance(c, Apply)), default=0)
 
 
 Node = Name | Literal | Apply

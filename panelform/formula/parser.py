@@ -15,7 +15,8 @@ from panelform.formula.hints import hint, refuse_lookalike_symbols
 from panelform.formula.lag_ranges import expand_lag_ranges, gmm_instrument
 from panelform.formula.limits import MAX_DEPTH, MAX_LENGTH
 from panelform.formula.nodes import Apply, Name, Span
-from panelform.formula.tokens import VARIABLE_KINDS, Cursor, Token, split_tokens
+from panelform.formula.tokens import VARIABLE_KINDS, split_tokens
+from panelform.rtext import STRENGTH, Cursor, Token
 
 _ONE_BLOCK = "A formula has one instrument block. List all in it: [x1 + x2 ~ z1 + z2]."
 
@@ -109,23 +110,25 @@ class _Parser(Cursor):
         self._expect("~")
         return variables[0]
 
-    def _sum(self, depth: int, weakest: int = 1) -> TermSum:
+    def _sum(self, depth: int, above: int = 0) -> TermSum:
         if depth > MAX_DEPTH:
             raise too_deep(self.next.span)
-        signed = weakest == 1 and self.next.text in ("+", "-")
+        signed = not above and self.next.text in ("+", "-")
         total = TermSum() if signed else self._power(depth)
-        while self.next.text in OPERATORS and OPERATORS[self.next.text][0] >= weakest:
-            operator = self.advance()
+        while self.next.text in OPERATORS and self._strength() > above:
+            strength, operator = self._strength(), self.advance()
             if operator.text == "+" and self.next.text == "-":  # `x + -1`
                 operator = self.advance()
-            strength, combine = OPERATORS[operator.text]
-            right = self._sum(depth, strength + 1)
+            right = self._sum(depth, strength)
             if operator.text == "-":
                 self._idle_removals += [t for k, t in right.terms.items() if k not in total.terms]
-            elif strength > 1 and (a := total.lone_variable) and (b := right.lone_variable):
-                self._like_arithmetic += [(a, b)] * (operator.text == "/" or a == b)
-            total = combine(total, right, operator.span)
+            elif operator.text != "+" and (a := total.lone_variable) and (b := right.lone_variable):
+                self._like_arithmetic += [(a, b)] if operator.text == "/" or a == b else []
+            total = OPERATORS[operator.text](total, right, operator.span)
         return total
+
+    def _strength(self) -> int:
+        return STRENGTH["%%" if self.next.text == "%in%" else self.next.text]
 
     def _power(self, depth: int) -> TermSum:
         first = self.next

@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from panelform import rtext
 from panelform.compat.plm.index import Indexed
-from panelform.formula import quoted
 
 
 def conversions(text: str, indexed: Indexed) -> dict[str, Any] | None:
     """None if `text` calls neither."""
-    if not re.search(r"\bas\.(numeric|character)\(", text):
+    calls = [call for call in _calls(text) if call[0] in ("as.numeric", "as.character")]
+    if not calls:
         return None
-    calls = {
-        name: len(re.findall(rf"as\.numeric\(\s*{re.escape(quoted(name))}\s*\)", text))
-        for name in indexed.names
-    }
-    counts = tuple(_counts(indexed.column(name)) for name in calls if calls[name])
-    is_shared = text.count("as.numeric(") > max(calls.values())
+    converted = [argument for function, argument in calls if function == "as.numeric"]
+    counts = tuple(_counts(indexed.column(name)) for name in indexed.names if name in converted)
+    is_shared = len(converted) > max(map(converted.count, indexed.names))
     as_numeric = _AsNumeric(counts, len(indexed.frame) if is_shared else None)
     return {"as.numeric": as_numeric, "as.character": _as_character}
+
+
+def _calls(text: str) -> list[tuple[str, str]]:
+    """Each function called, with its argument if that is a plain column."""
+    words = [token.text.strip("`") for token in rtext.scan(text)] + ["", ""]
+    places = (at for at, word in enumerate(words) if word == "(")
+    return [(words[at - 1], words[at + 1] if words[at + 2] == ")" else "") for at in places]
 
 
 @dataclass(frozen=True)

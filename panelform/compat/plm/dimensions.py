@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-import panelform as pf
+from panelform.compat import native
 from panelform.compat.arguments import r_arguments
 from panelform.compat.plm.index import read_index
 from panelform.errors import DataError, counted
@@ -32,17 +32,9 @@ class Dimensions:
     Tint: Counts
     balanced: bool
 
-    @property
-    def n(self) -> int:
-        return self.nT.n
-
-    @property
-    def T(self) -> int:
-        return self.nT.T
-
-    @property
-    def N(self) -> int:
-        return self.nT.N
+    n = property(lambda self: self.nT.n, doc="The number of units.")
+    T = property(lambda self: self.nT.T, doc="The number of periods.")
+    N = property(lambda self: self.nT.N, doc="The number of rows.")
 
     def __repr__(self) -> str:
         least, most = self.Tint.Ti.min(), self.Tint.Ti.max()
@@ -69,12 +61,12 @@ def punbalancedness(x: Any, index: Any = None) -> pd.Series:
 
 
 def _described(x: Any, index: Any) -> Any:
-    if isinstance(x, pf.Result):
+    if isinstance(x, native.Result):
         rows = x.as_in_plm.index if hasattr(x, "as_in_plm") else _rows_used(x)
     else:
         indexed = read_index(x.to_frame("value") if isinstance(x, pd.Series) else x, index)
         rows = pd.DataFrame({name: indexed.column(name).array for name in indexed.names})
-    shape = pf.describe(rows.iloc[:, :2].reset_index(drop=True), tuple(rows.columns[:2]))
+    shape = native.describe(rows.iloc[:, :2].reset_index(drop=True), tuple(rows.columns[:2]))
     if shape.n_duplicates:
         raise DataError(
             f"The index ({shape.unit}, {shape.time}) does not tell the rows apart: "

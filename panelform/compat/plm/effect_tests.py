@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import panelform as pf
-from panelform import diagnostics
+from panelform.compat import native
 from panelform.compat.arguments import by_position, choose, r_arguments
 from panelform.compat.plm.coefficients import INTERCEPT, covariance_of, with_covariance
-from panelform.compat.plm.fitting import fit_of, linear_view, made_by_plm, quietly
+from panelform.compat.plm.fitting import fit_of, linear_view, made_by_plm, n_cells, quietly
 from panelform.errors import ModelError, warn
 
 _EFFECTS = ("individual", "time", "twoways")
@@ -114,13 +113,8 @@ def _regression_form(within: Any, other: Any, vcov: Any) -> Any:
     frame = pd.DataFrame(np.hstack([own, demeaned]), columns=[*own, *added])
     frame["(unit)"], frame["(time)"] = (index.iloc[:, k].array for k in range(2))
     aliases = {column: f"v{place}" for place, column in enumerate([*own, *added])}
-    auxiliary = quietly(pf.fit)(
-        "v0 ~ .",
-        frame.rename(columns=aliases),
-        index=("(unit)", "(time)"),
-        periods="plm",
-        ssc="plm",
-    )
+    settings = {"index": ("(unit)", "(time)"), "periods": "plm", "ssc": "plm"}
+    auxiliary = quietly(native.fit)("v0 ~ .", frame.rename(columns=aliases), **settings)
     right = [aliases[term] for term in added if aliases[term] in auxiliary.names]
     tested = list(auxiliary.names[len(added) + 1 : 2 * len(added) + 1])  # by position, as plm does
     notes = []
@@ -130,10 +124,7 @@ def _regression_form(within: Any, other: Any, vcov: Any) -> Any:
         tested = right
     if tested != right:
         notes.append("plm tests the wrong coefficients, as here, when the within fit loses a term.")
-    if (
-        view.model == "random"
-        and len(index) < index.iloc[:, 0].nunique() * index.iloc[:, 1].nunique()
-    ):
+    if view.model == "random" and len(index) < n_cells(index):
         notes.append("On an unbalanced panel plm fails to transform the intercept, as here.")
     notes = [f"{note} pf.diagnostics.hausman_regression is right." for note in notes]
     for note in notes:

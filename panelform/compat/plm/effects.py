@@ -9,7 +9,7 @@ import pandas as pd
 
 from panelform.compat.arguments import choose, r_arguments
 from panelform.compat.plm.coefficients import INTERCEPT, covariance_of
-from panelform.compat.plm.fitting import fit_of, linear_view, quietly
+from panelform.compat.plm.fitting import fit_of, linear_view, n_cells, quietly
 from panelform.errors import ModelError
 
 _KEYS = {"individual": ["id"], "time": ["time"], "twoways": ["id", "time"], "nested": ["id", "gp"]}
@@ -29,10 +29,8 @@ def fixef(x: Any, effect: str | None = None, type: str = "level", vcov: Any = No
 
     For a one-way fit, `summary(fixef(x))` shows their errors, which are in `attrs["se"]`.
     """
-    view, kind = (
-        linear_view(x, "fixef", "within"),
-        choose("type", type, ("level", "dfirst", "dmean")),
-    )
+    view = linear_view(x, "fixef", "within")
+    kind = choose("type", type, ("level", "dfirst", "dmean"))
     offered = ("individual", "time", "twoways") if view.effect == "twoways" else (view.effect,)
     if view.effect is None:
         raise ModelError("fixef() is for unit and period effects; use this fit's own fixef().")
@@ -93,7 +91,7 @@ class Components:
         thetas = self.theta if isinstance(self.theta, dict) else {"": self.theta}
         ranges = (
             (f"{t.min():.4g} to {t.max():.4g}" if isinstance(t, pd.Series) else f"{t:.4g}")
-            + f" ({key})" * bool(key)
+            + (f" ({key})" if key else "")
             for key, t in thetas.items()
         )
         text = pd.DataFrame(table).rename(_WORDS).to_string(float_format="{:.6g}".format)
@@ -127,10 +125,7 @@ def ercomp(
     }
     if view.effect == "twoways":
         thetas["total"] = view.total_theta()
-    if (
-        view.effect != "nested"
-        and len(rows) == rows.iloc[:, 0].nunique() * rows.iloc[:, 1].nunique()
-    ):
+    if view.effect != "nested" and len(rows) == n_cells(rows):
         thetas = {key: _one_if_equal(theta) for key, theta in thetas.items()}
     return Components(variances.set_axis(["idios", *keys]), thetas if keys[1:] else thetas[keys[0]])
 

@@ -10,15 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-import panelform as pf
+from panelform.compat import native
 from panelform.compat.arguments import choose, r_arguments
 from panelform.compat.plm import translation
-from panelform.compat.plm.cautions import FIRST_COLUMNS, formula_cautions, with_cautions
 from panelform.compat.plm.conversions import conversions
 from panelform.compat.plm.grammar import PlmFormula, read_formula, updated
 from panelform.compat.plm.index import Indexed, read_index
+from panelform.compat.plm.notes import FIRST_COLUMNS, formula_notes, with_notes
 from panelform.compat.plm.translation import FitCall
-from panelform.errors import DataError, ModelError, PanelformError, warn
+from panelform.errors import DataError, ModelError, PanelformError, PanelformWarning, warn
 
 
 @r_arguments
@@ -67,7 +67,7 @@ def update(x: Any, formula: str | None = None, **changes: Any) -> Any:
 
 
 def check_fit(x: Any, function: str) -> Any:
-    if not isinstance(x, pf.Result):
+    if not isinstance(x, native.Result):
         raise ModelError(f"{function}() takes a fit, as from plm(); received {type(x).__name__}.")
     return x
 
@@ -99,10 +99,15 @@ def quietly(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def quiet(*values: Any, **named: Any) -> Any:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pf.PanelformWarning)
+            warnings.simplefilter("ignore", PanelformWarning)
             return function(*values, **named)
 
     return quiet
+
+
+def n_cells(index: pd.DataFrame) -> int:
+    """The rows of a balanced panel with these units and periods."""
+    return index.iloc[:, 0].nunique() * index.iloc[:, 1].nunique()
 
 
 def made_by_plm(x: Any) -> bool:
@@ -122,14 +127,14 @@ def fit_as_plm(
     context = conversions(f"{call.formula} {subset if isinstance(subset, str) else ''}", indexed)
     keywords = {"index": (indexed.unit, indexed.time), "subset": subset, "context": context}
     try:
-        result = pf.fit(call.formula, frame, **keywords, **call.keywords)
+        result = native.fit(call.formula, frame, **keywords, **call.keywords)
     except DataError as error:
         about_index = repr(indexed.unit) in str(error) or repr(indexed.time) in str(error)
         if arguments["index"] is None and about_index and frame.index.nlevels == 1:
             raise DataError(f"{error} {FIRST_COLUMNS}") from None
         raise
     logicals, labels = ([c for c, x in frame.dtypes.items() if x.kind == kind] for kind in "bO")
-    result = with_cautions(result, formula_cautions(formula, call, logicals, labels))
+    result = with_notes(result, formula_notes(formula, call, logicals, labels))
     if isinstance(arguments["data"], pd.DataFrame):  # columns later replaced stay as they are now
         arguments = arguments | {"data": arguments["data"].copy(deep=False)}
     refit = _Refit(function, arguments, formula, result.call)
@@ -146,7 +151,7 @@ class _Refit:
     native: Any
 
     def __call__(self, old: Any, change: str | None, data: Any, changes: dict[str, Any]) -> Any:
-        if set(changes) & (set(inspect.signature(pf.fit).parameters) - set(self.arguments)):
+        if set(changes) & (set(inspect.signature(native.fit).parameters) - set(self.arguments)):
             return self.native.refit(old, change, data, changes)
         text = self.arguments["formula"] if change is None else updated(self.formula, change)
         changes = changes | {"formula": text} | ({} if data is None else {"data": data})

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from panelform.compat.arguments import choose
-from panelform.compat.plm.grammar import PlmFormula, read_formula, split_formula
+from panelform.compat.plm.grammar import PlmFormula, read_formula, split_formula, with_blocks
 from panelform.compat.plm.translation import FitCall, as_plm
 from panelform.errors import FormulaError, ModelError, listing, warn
 from panelform.formula import Formula, Term, Variable, parse, quoted
@@ -55,7 +54,7 @@ def _native_terms(text: str, index: Sequence[str], collapse: Any) -> str:
     first, gmm_part, *last = read_pgmm_formula(text, index).parts
     sets = _gmm_sets(gmm_part)
     instruments = [
-        f"gmm({base.text}, {min(lags)}:{max(lags)}{', collapse=TRUE' * collapsed})"
+        f"gmm({base.text}, {min(lags)}:{max(lags)}{', collapse=TRUE' if collapsed else ''})"
         for (base, lags), collapsed in zip(sets.items(), _collapsed(collapse, sets), strict=True)
     ]
     terms = first.terms
@@ -68,11 +67,8 @@ def _native_terms(text: str, index: Sequence[str], collapse: Any) -> str:
     if own <= exogenous:  # a block needs a term, so the first is instrumented by its own copy
         instruments.append(f"I({' * '.join(v.text for v in terms[0].variables)})")
         exogenous.discard(_lag_of(terms[0]))
-    pieces = []  # a block for each run of endogenous terms keeps the coefficients in R's order
-    for is_exogenous, run in groupby(terms, lambda term: _lag_of(term) in exogenous):
-        piece = " + ".join(term.text for term in run)
-        pieces.append(piece if is_exogenous else f"[{piece} ~ {' + '.join(instruments)}]")
-    return f"{outcome} ~ {' + '.join(pieces)}"
+    endogenous = [term for term in terms if _lag_of(term) not in exogenous]
+    return f"{outcome} ~ {' + '.join(with_blocks(terms, endogenous, ' + '.join(instruments)))}"
 
 
 def _lag_of(term: Term) -> tuple[Any, int]:

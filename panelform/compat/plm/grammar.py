@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
+from panelform import rtext
 from panelform.errors import FormulaError, listing
 from panelform.formula import Formula, Term, parse, update_formula
-
-# Quoted text is matched first, so that a bar or a bracket inside it does not count.
-_MARKS = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|\b(?:plm|stats|base)::|[()\[\]{}|~]""")
-_DOT = re.compile(r"(?<![\w.])\.(?![\w.])")
 
 
 @dataclass(frozen=True)
@@ -47,19 +44,15 @@ class PlmFormula:
                 "after the bar, so it is endogenous, but the bar lists no excluded instrument. In "
                 "plm's grammar the bar holds instruments; effects are chosen with effect=."
             )
-        runs: list[list[Term]] = []  # a block for each run keeps the coefficients in R's order
-        for term in first.terms:
-            if runs and term in endogenous and runs[-1][-1] in endogenous:
-                runs[-1].append(term)
-            else:
-                runs.append([term])
-        pieces = [" + ".join(term.text for term in run) for run in runs]
-        pieces = [
-            f"[{piece} ~ {excluded}]" if run[0] in endogenous else piece
-            for piece, run in zip(pieces, runs, strict=True)
-        ]
-        right = (" + ".join(pieces) or "1") + ("" if first.intercept else " - 1")
+        right = first.right_side(*with_blocks(first.terms, endogenous, excluded))
         return f"{self.outcome} ~ {right}" + (f" | {effects}" if effects else "")
+
+
+def with_blocks(terms: Sequence[Term], endogenous: Collection[Term], instruments: str) -> list[str]:
+    """A block for each run of endogenous terms, which keeps the coefficients in R's order."""
+    runs = groupby(terms, lambda term: term in endogenous)
+    sums = [(is_block, " + ".join(term.text for term in run)) for is_block, run in runs]
+    return [f"[{text} ~ {instruments}]" if is_block else text for is_block, text in sums]
 
 
 def read_formula(text: Any, dot: Sequence[str] = (), factors: Collection[str] = ()) -> PlmFormula:
@@ -77,7 +70,7 @@ def read_formula(text: Any, dot: Sequence[str] = (), factors: Collection[str] = 
         parts.append(parse(update_formula(parts[-1], f". ~ {side}")))
     if any(part.endogenous for part in parts):
         raise FormulaError("plm lists instruments after a bar, as in y ~ x + w | w + z.")
-    has_dot = len(sides) > 1 and bool(_DOT.search(sides[1]))
+    has_dot = len(sides) > 1 and any(token.text == "." for token in rtext.scan(sides[1]))
     return PlmFormula(tuple(_as_r_reads(part, factors) for part in parts), has_dot)
 
 
@@ -87,17 +80,12 @@ def split_formula(text: Any) -> tuple[str, list[str]]:
         raise FormulaError(
             f'The formula is text, such as "y ~ x1 + x2"; received {type(text).__name__}.'
         )
-    text = _MARKS.sub(lambda mark: "" if mark[0].endswith("::") else mark[0], text)
-    cuts: list[int] = []
-    depth = 0
-    for mark in _MARKS.finditer(text):
-        depth += (mark[0] in "([{") - (mark[0] in ")]}")
-        if not depth and mark[0] == ("|" if cuts else "~"):
-            cuts.append(mark.start())
-    if not cuts:
-        parse(text)  # words the mistake
-    ends = zip([-1, *cuts], [*cuts, len(text)], strict=True)
-    outcome, *sides = (text[start + 1 : end].strip() for start, end in ends)
+    for package in ("plm", "stats", "base"):
+        text = rtext.respelt(text, f"{package}::", "")
+    outcome, *rest = rtext.split_at(text, "~")
+    if not rest:
+        parse(text)  # raises the error that says what is missing
+    sides = rtext.split_at("~".join(rest), "|")
     if outcome not in ("", "."):
         try:
             parse(f"{outcome} ~ 1")
@@ -115,7 +103,7 @@ def updated(old: PlmFormula, change: Any) -> str:
         if place < len(old.parts):
             side = parse(update_formula(old.parts[place], f". ~ {side}")).right_side()
         texts.append(side)
-    outcome = _DOT.sub(lambda _: old.outcome, outcome or ".")
+    outcome = rtext.respelt(outcome or ".", ".", old.outcome)
     if old.instruments_have_dot and sides[1:2] in ([], ["."]):
         texts[1] = _dotted_instruments(old, parse(f"{old.outcome} ~ {texts[0]}"))
     return f"{outcome} ~ {' | '.join(texts)}"

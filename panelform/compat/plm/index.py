@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-import panelform as pf
+from panelform import datasets
+from panelform.compat import native
 from panelform.compat.arguments import r_arguments
 from panelform.errors import DataError, counted, did_you_mean, listing, warn
 
@@ -112,9 +113,9 @@ def pdata_frame(
 def _frame(data: Any) -> tuple[pd.DataFrame, list[str]]:
     """The data as a DataFrame, and a bundled data set's own index."""
     if isinstance(data, str) and not os.path.isfile(data) and data.isidentifier():
-        return pf.datasets.load(data), list(pf.datasets.info(data).index)
+        return datasets.load(data), list(datasets.info(data).index)
     if isinstance(data, str | os.PathLike):
-        return pf.read(data), []
+        return native.read(data), []
     if not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):
         data = data.to_pandas()
     if not isinstance(data, pd.DataFrame):

@@ -133,7 +133,7 @@ def pcdtest(
     if test == "cd":
         return found
     mean = quietly(diagnostics.cross_section_correlation)(x, absolute=test == "absrho", **options)
-    name = f"Mean {'absolute ' * (test == 'absrho')}correlation of two units"
+    name = f"Mean {'absolute ' if test == 'absrho' else ''}correlation of two units"
     nothing = "nothing: it is a description, not a test"
     return replace(
         found, name=name, statistic=mean, pvalue=math.nan, distribution=nothing, rejection=""

@@ -13,12 +13,8 @@ from panelform.compat.plm.grammar import split_formula
 from panelform.compat.plm.index import read_index
 from panelform.errors import FormulaError, ModelError, warn
 
-_FISHER = {
-    "madwu": "inverse_chi2",
-    "Pm": "modified",
-    "invnormal": "inverse_normal",
-    "logit": "logit",
-}
+_FISHER = {"madwu": "inverse_chi2", "Pm": "modified", "invnormal": "inverse_normal"}
+_FISHER |= {"logit": "logit"}
 _RIGHT_SIDES = {"0": "none", "-1": "none", "1": "intercept", "trend": "trend", "1+trend": "trend"}
 _IPS = {"Wtbar": "w_tbar", "Ztbar": "z_tbar", "tbar": "tbar"}
 _CIPS_TYPES = {"trend": "trend", "drift": "intercept", "none": "none"}

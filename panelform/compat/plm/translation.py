@@ -94,7 +94,7 @@ def pggls(formula: PlmFormula, index: Sequence[str], effect: Any, model: Any) ->
 
 def pmg(formula: PlmFormula, index: Sequence[str], model: Any, trend: Any) -> FitCall:
     model = choose("model", model, ("mg", "cmg", "dmg"))
-    text = _one_part("pmg", formula).native(quoted(index[1]) * (model == "dmg"))
+    text = _one_part("pmg", formula).native(quoted(index[1]) if model == "dmg" else "")
     options = {"model": "cce", "report": "all"} if model == "cmg" else {"model": "mean_group"}
     return as_plm(text, **options, trend=trend, convention="plm")
 
@@ -130,7 +130,7 @@ def _one_part(function: str, formula: PlmFormula) -> PlmFormula:
 def _check(formula: PlmFormula, model: str, effect: str, n_index: int) -> None:
     allowed = {"fd": EFFECTS[:1], "between": EFFECTS[:2], "random": EFFECTS}.get(model, EFFECTS[:3])
     if effect not in allowed:
-        hint = " Add factor(year) to the terms for period effects." * (model == "fd")
+        hint = " Add factor(year) to the terms for period effects." if model == "fd" else ""
         raise ModelError(
             f"model={model!r} takes effect={' or '.join(map(repr, allowed))}; received "
             f"{effect!r}.{hint}"

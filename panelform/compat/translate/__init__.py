@@ -5,8 +5,8 @@ from __future__ import annotations
 import textwrap
 
 from panelform.compat.translate.script import ESTIMATORS, Script, Step
-from panelform.compat.translate.syntax import parse
 from panelform.errors import FormulaError
+from panelform.rtext.script import parse
 
 
 class Translation(str):
@@ -41,7 +41,7 @@ def translate(r_call: str) -> Translation:
     lines: list[str] = []
     notes: list[str] = []
     for code, step in zip(codes, script.steps, strict=True):
-        lines += [code] * bool(code)
+        lines += [code] if code else []
         for note in step.notes:
             note = " ".join("".join(c if c.isprintable() else " " for c in note).split())
             if note not in notes:

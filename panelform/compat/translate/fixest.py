@@ -6,7 +6,6 @@ from itertools import product
 
 from panelform.compat.translate import fixest_errors, formulas
 from panelform.compat.translate.line import Line, read_data
-from panelform.compat.translate.syntax import Call, Literal, Name, Node, Operation, parse, walk
 from panelform.compat.translate.values import (
     Arguments,
     Scope,
@@ -14,6 +13,8 @@ from panelform.compat.translate.values import (
     constant,
     is_operation,
 )
+from panelform.rtext.script import parse
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
 
 _FORMALS = (
     "fml data vcov weights offset subset split fsplit split.keep split.drop cluster se ssc "
@@ -33,7 +34,7 @@ def feols(call: Call, scope: Scope) -> list[Line]:
     instruments = None
     if is_operation(left, "~", 2) and isinstance(left, Operation):  # (y ~ x | id | d) ~ z
         (left, right), instruments = left.operands, right
-    outcomes = _values(left) if isinstance(left, Call) and left.name in ("c", "sw") else [left]
+    outcomes = left.values if isinstance(left, Call) and left.name in ("c", "sw") else [left]
     variants = [_stepwise(part) for part in formulas.parts(right)]
     lines: list[Line] = []
     for outcome, *parts in product(outcomes, *variants):
@@ -43,10 +44,6 @@ def feols(call: Call, scope: Scope) -> list[Line]:
     return lines
 
 
-def _values(call: Call) -> list[Node]:
-    return [value for _, value in call.arguments if value is not None]
-
-
 def _stepwise(part: Node) -> list[Node]:
     steps = next((x for x in walk(part) if isinstance(x, Call) and x.name in _STEPWISE), None)
     if steps is None:
@@ -54,7 +51,7 @@ def _stepwise(part: Node) -> list[Node]:
     signed = formulas.signed_terms(part)
     if (True, steps) not in signed:
         raise cannot(part, f"{steps.name}() translates only as a term of its own")
-    items = _values(steps)
+    items = steps.values
     chosen = [items[: k + 1] if steps.name[0] == "c" else [items[k]] for k in range(len(items))]
     variants = []
     for choice in [items[:0], *chosen] if steps.name.endswith("0") else chosen:
@@ -77,13 +74,13 @@ def _one_fit(
     effects = _effects(parts[1:]) + [Name(name) for name in arguments.vector("fixef") or ()]
     line = Line("fixest", "", read_data(frame, scope), facts={"effects": effects})
     terms = [
-        formulas.plain(formulas.rewritten(node, lambda x: _function(x, scope)), frame)
+        formulas.plain(rewritten(node, lambda x: _function(x, scope)), frame)
         for node in (outcome, parts[0], endogenous, instruments)
         if node is not None
     ]
     left, regressors, *iv = (formulas.each_variable(node, _power) for node in terms)
     line.formula = f"{formulas.outcome(left)} ~ {regressors}"
-    line.formula += f" | {formulas.joined(effects)}" * bool(effects)
+    line.formula += f" | {formulas.joined(effects)}" if effects else ""
     if iv:
         line.formula += f" | {iv[0]} ~ {iv[1]}"
         line.notes.append("The endogenous terms come last, and their names have no fit_ prefix.")
@@ -114,7 +111,7 @@ def _effects(parts: list[Node]) -> list[Node]:
     effects = [term for part in parts for _, term in formulas.signed_terms(part)]
     for effect in effects:
         if isinstance(effect, Call) and effect.name == "[":
-            slope = f"i({effect.function}, {_values(effect)[0]})" if _values(effect) else "i(id, x)"
+            slope = f"i({effect.function}, {effect.values[0]})" if effect.values else "i(id, x)"
             raise cannot(effect, f"slopes are not absorbed; add {slope} to the terms instead")
     return [effect for effect in effects if not isinstance(effect, Literal)]
 
@@ -129,8 +126,8 @@ def _function(node: Node, scope: Scope) -> Node:
         raise cannot(node, "write out the macro's terms")
     if not isinstance(node, Call):
         return node
-    if node.name == "[" and node.function == Name(".") and len(_values(node)) == 1:
-        names = constant(_values(node)[0], scope)
+    if node.name == "[" and node.function == Name(".") and len(node.values) == 1:
+        names = constant(node.values[0], scope)
         terms = parse(" + ".join(map(str, names or ())))
         if len(terms) != 1:
             raise cannot(node, "its value is not spelt out in the text")

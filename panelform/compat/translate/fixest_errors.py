@@ -6,7 +6,6 @@ from typing import Any
 
 from panelform.compat.translate import formulas
 from panelform.compat.translate.line import Line, called
-from panelform.compat.translate.syntax import Call, Name, Node
 from panelform.compat.translate.values import (
     Arguments,
     Scope,
@@ -15,6 +14,7 @@ from panelform.compat.translate.values import (
     is_operation,
     resolved,
 )
+from panelform.rtext.tree import Call, Name, Node
 
 _PLAIN = {"iid": None, "standard": None, "normal": None, "hetero": "robust", "white": "robust"}
 _PLAIN |= {"hc1": "robust", "hc2": "HC2", "hc3": "HC3"}

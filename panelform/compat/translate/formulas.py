@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 
 from panelform.compat.translate.line import Data
-from panelform.compat.translate.syntax import Call, Name, Node, Operation, parse, walk
 from panelform.compat.translate.values import (
     Scope,
     Vector,
@@ -17,6 +16,8 @@ from panelform.compat.translate.values import (
 from panelform.formula import quoted
 from panelform.formula.functions import STATEFUL_FUNCTIONS, find_function
 from panelform.formula.lag_ranges import PANEL_OPERATORS
+from panelform.rtext.script import parse
+from panelform.rtext.tree import Call, Name, Node, Operation, rewritten, walk
 
 _FORMULA_MAKERS = ("as.formula", "formula", "Formula", "as.Formula", "pFormula", "xpd")
 _TERM_OPERATORS = ("+", "-", "*", ":", "/", "(", "%in%")
@@ -52,16 +53,6 @@ def signed_terms(node: Node) -> list[tuple[bool, Node]]:
     adds, (first, *others) = node.operator == "+", node.operands
     terms, later = (signed_terms(first), others) if others else ([], [first])
     return terms + [(adds == sign, term) for x in later for sign, term in signed_terms(x)]
-
-
-def rewritten(node: Node, rule: Callable[[Node], Node]) -> Node:
-    """`rule` applied to every node, from the leaves up."""
-    if isinstance(node, Operation):
-        node = Operation(node.operator, tuple(rewritten(x, rule) for x in node.operands))
-    elif isinstance(node, Call):
-        arguments = tuple((key, x and rewritten(x, rule)) for key, x in node.arguments)
-        node = Call(node.function, arguments, node.bracket)
-    return rule(node)
 
 
 def each_variable(node: Node, rule: Callable[[Node], Node]) -> Node:

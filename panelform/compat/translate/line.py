@@ -8,8 +8,8 @@ import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from panelform.compat.translate.syntax import Call, Name, Node
 from panelform.compat.translate.values import Arguments, Scope, cannot, constant, resolved
+from panelform.rtext.tree import Call, Name, Node
 
 READERS = {"read.csv", "read.csv2", "read.delim", "read_csv", "read_csv2", "read_tsv", "fread"}
 READERS |= {"read.dta", "read.dta13", "read_dta", "read_stata", "readRDS", "read_rds"}
@@ -48,7 +48,7 @@ def python_name(name: str) -> Code:
     """R's my.data is my_data."""
     plain = "".join(c if f"_{c}".isidentifier() else "_" for c in name)
     plain = plain if plain.isidentifier() else f"_{plain}"
-    return Code(plain + "_" * (keyword.iskeyword(plain) or plain in _TAKEN_NAMES))
+    return Code(f"{plain}_" if keyword.iskeyword(plain) or plain in _TAKEN_NAMES else plain)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from panelform.compat.plm.covariances import TYPES
 from panelform.compat.translate import formulas
 from panelform.compat.translate.line import UNIT, Line, called
 from panelform.compat.translate.plm_panel import PanelCall
-from panelform.compat.translate.syntax import Call, Name
 from panelform.compat.translate.values import Arguments, Scope, cannot, is_operation, resolved
+from panelform.rtext.tree import Call, Name
 
 _FORMALS = (
     "formula data subset weights na.action effect model random.method random.models random.dfcor "
@@ -96,9 +96,9 @@ def _chosen(call: Call, line: Line, scope: Scope) -> Call:
     """The covariance in `vcov=`, as a call."""
     arguments = Arguments(call, "x vcov. df ...", scope)
     chosen = resolved(arguments.take("vcov."), scope)
-    parameter = chosen.parameter if isinstance(chosen, Call) else None
-    if parameter:
-        chosen = _returned(chosen.arguments[0][1])
+    parameter = None
+    if isinstance(chosen, Call) and chosen.name == "function":
+        parameter, chosen = Name(chosen.arguments[0][0] or ""), _returned(chosen.values[-1])
     if isinstance(chosen, Name) and not parameter:
         others = [(k, x) for k, x in call.arguments if k and k != "x" and not "vcov.".startswith(k)]
         if others and call.name == "summary":  # only coeftest() hands them on

@@ -5,8 +5,8 @@ from __future__ import annotations
 from panelform.compat.plm import gmm_translation, translation
 from panelform.compat.translate.line import Line
 from panelform.compat.translate.plm_panel import PanelCall
-from panelform.compat.translate.syntax import Call
 from panelform.compat.translate.values import Arguments, Scope, cannot, constant, item_names
+from panelform.rtext.tree import Call
 
 
 def pgmm(call: Call, scope: Scope) -> list[Line]:

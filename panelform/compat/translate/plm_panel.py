@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from panelform.compat.plm.cautions import formula_cautions
 from panelform.compat.plm.gmm_translation import read_pgmm_formula
 from panelform.compat.plm.grammar import PlmFormula, read_formula
+from panelform.compat.plm.notes import formula_notes
 from panelform.compat.plm.translation import FitCall
 from panelform.compat.translate import formulas
 from panelform.compat.translate.line import TIME, UNIT, Code, Data, Line, read_data, source
-from panelform.compat.translate.syntax import Call, Name, Node, Operation, walk
 from panelform.compat.translate.values import Arguments, cannot, constant, is_operation
+from panelform.rtext.tree import Call, Name, Node, Operation, rewritten, walk
 
 _LIKELY_INDEX = re.compile(r"(\w*id|year|time|period|t|firm|state|country|county)", re.I)
 
@@ -100,7 +100,7 @@ class PanelCall:
             )
 
     def _respelt(self, node: Node) -> Node:
-        return formulas.plain(formulas.rewritten(node, self._operator), self.frame)
+        return formulas.plain(rewritten(node, self._operator), self.frame)
 
     def _operator(self, node: Node) -> Node:
         if not isinstance(node, Call) or node.name not in ("lag", "lead", "diff"):
@@ -169,7 +169,7 @@ class PanelCall:
                 f'convention="{options["convention"]}" follows plm where pf.fit, by default, does '
                 "not; the model's page lists those points."
             )
-        line.notes += formula_cautions(self._as_read(options), call)
+        line.notes += formula_notes(self._as_read(options), call)
         own = line.options | {"periods": periods}
         line.options = {"model": None, "index": None} | options | own
         return line

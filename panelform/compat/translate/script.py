@@ -6,12 +6,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from panelform import datasets, explain
+from panelform import datasets
+from panelform.api import explain
 from panelform.compat.translate import fixest, fixest_errors, formulas, plm, plm_dynamic, xtdml
 from panelform.compat.translate.line import Code, Data, Line, called, data_from_call, python_name
-from panelform.compat.translate.syntax import Call, Literal, Name, Node, Operation, walk
-from panelform.compat.translate.values import Scope, cannot, constant, is_operation, resolved
+from panelform.compat.translate.values import (
+    Scope,
+    cannot,
+    constant,
+    is_operation,
+    resolved,
+    shortened,
+)
 from panelform.errors import FormulaError, PanelformError
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
 ESTIMATORS: dict[str, Callable[[Call, Scope], list[Line]]] = {
     "plm": plm.plm,
@@ -142,7 +150,9 @@ class Script:
         if name.lower() not in datasets.names():
             return False
         package = constant(dict(call.arguments).get("package"), self.scope) or ("plm",)
-        notes = [f"The bundled {name} need not be that of {package[0]}."] * (package != ("plm",))
+        notes = (
+            [] if package == ("plm",) else [f"The bundled {name} need not be that of {package[0]}."]
+        )
         self.steps.append(Step(called("pf.datasets.load", name.lower()), python_name(name), notes))
         self.scope[name] = Data(python_name(name), first=tuple(datasets.load(name).columns[:2]))
         return True
@@ -185,7 +195,7 @@ class Script:
         if hidden:
             raise cannot(statement, f"paste the {hidden[0].name}() call inside it on its own")
         text = str(statement)
-        note = f"Not translated: {text[:80]}{'...' * (len(text) > 80)}"
+        note = f"Not translated: {shortened(text, 80)}"
         if isinstance(statement, Call) and _is_in_compat(statement.name):
             note += f". It is panelform.compat.plm.{statement.name}."
         self.steps.append(Step("", notes=[note]))
@@ -202,7 +212,7 @@ def _assignment(statement: Node) -> tuple[Node | None, Node]:
 
 def _changed_by(statement: Node) -> list[str]:
     """The names that get another value, as in xs[2] <- "z" or in a branch, but not locally."""
-    functions = [x for x in walk(statement) if isinstance(x, Call) and x.parameter]
+    functions = [x for x in walk(statement) if isinstance(x, Call) and x.name == "function"]
     local = {id(x) for function in functions for x in walk(function) if not is_operation(x, "<<-")}
     targets = [_assignment(x)[0] for x in walk(statement) if id(x) not in local]
     return [

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from panelform.compat.translate.syntax import Call, Literal, Name, Node, Operation
 from panelform.errors import FormulaError, did_you_mean
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 
 MAX_VECTOR = 10_000
 _TRUTHS = {"TRUE": True, "T": True, "True": True, "FALSE": False, "F": False, "False": False}
@@ -25,9 +26,12 @@ def item_names(vector: Vector) -> tuple[str | None, ...]:
     return vector.names if isinstance(vector, Combined) else (None,) * len(vector)
 
 
+def shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else f"{text[:width]}..."
+
+
 def cannot(what: object, reason: str) -> FormulaError:
-    text = str(what)
-    return FormulaError(f"Cannot translate {text[:120]}{'...' * (len(text) > 120)}: {reason}.")
+    return FormulaError(f"Cannot translate {shortened(str(what), 120)}: {reason}.")
 
 
 def resolved(node: Any, scope: Scope) -> Any:
@@ -153,7 +157,8 @@ class Arguments:
         found = [typed] if typed in choices else [c for c in choices if c.startswith(typed)]
         if len(found) != 1:
             raise cannot(
-                f'{name} = "{typed}"', f"the choices that translate are {_listed(choices)}"
+                f'{name} = "{typed}"',
+                f"the choices that translate are {json.dumps(list(choices))[1:-1]}",
             )
         return found[0]
 
@@ -163,7 +168,3 @@ class Arguments:
                 hint = "" if name in self._formals else did_you_mean(name, self._formals)
                 reason = f"pf.fit has no counterpart to this argument of {self.call.name}()"
                 raise FormulaError(f"{cannot(f'{name} = {value}', reason)}{hint}")
-
-
-def _listed(choices: Collection[str]) -> str:
-    return ", ".join(f'"{choice}"' for choice in choices)

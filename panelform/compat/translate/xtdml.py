@@ -7,8 +7,8 @@ from typing import Any
 
 from panelform.compat.translate import formulas
 from panelform.compat.translate.line import Line, called, python_name, read_data
-from panelform.compat.translate.syntax import Call, Name, Node, Operation
 from panelform.compat.translate.values import Arguments, Scope, cannot, constant, resolved
+from panelform.rtext.tree import Call, Name, Node, Operation
 
 CONSTRUCTOR = "xtdml_data_from_data_frame"
 _DATA = "df x_cols y_col d_cols panel_id time_id cluster_cols approach transformX"

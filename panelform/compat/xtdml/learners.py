@@ -177,7 +177,7 @@ class Learner(base.RegressorMixin, base.BaseEstimator):
         given = {name.replace(".", "_").rstrip("_"): value for name, value in self.values.items()}
         given = {name: value for name, value in given.items() if name not in _IDLE}
         refuse_unknown(f"As translated, {self.key}", given, known)
-        return {name + "_" * (name == "lambda"): value for name, value in given.items()}
+        return {"lambda_" if name == "lambda" else name: value for name, value in given.items()}
 
 
 class Classifier(base.ClassifierMixin, Learner):

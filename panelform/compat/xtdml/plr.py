@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from panelform import Result, fit
 from panelform.compat.arguments import r_arguments
+from panelform.compat.native import Result, fit
 from panelform.compat.xtdml.data import XtdmlData
 from panelform.compat.xtdml.learners import Learner, lrn
 from panelform.compat.xtdml.tuning import Recorder, search

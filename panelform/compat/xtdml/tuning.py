@@ -14,15 +14,8 @@ from panelform.compat.arguments import r_arguments, refuse_unknown
 from panelform.compat.xtdml.learners import Learner
 from panelform.errors import ModelError, check_choice, check_count
 
-_SETTINGS = (
-    "n_folds_tune",
-    "rsmp_tune",
-    "measure",
-    "terminator",
-    "algorithm",
-    "tuner",
-    "resolution",
-)
+_SETTINGS = ["n_folds_tune", "rsmp_tune", "measure", "terminator"]
+_SETTINGS += ["algorithm", "tuner", "resolution"]
 _MEASURES = {
     "regr.mse": "neg_mean_squared_error",
     "regr.rmse": "neg_root_mean_squared_error",

@@ -55,12 +55,12 @@ _TRUTH_VALUED = {"<", "<=", ">", ">=", "==", "!=", "&", "|", "!", "%in%", "is.na
 _LOSE_THE_INDEX = {"as.numeric", "as.factor", "factor", "is.na", "poly"}
 
 
-def formula_cautions(
+def formula_notes(
     formula: PlmFormula, call: FitCall, logicals: Collection[str] = (), labels: Collection[str] = ()
 ) -> list[str]:
     """What R reads in another way. `logicals` and `labels` are the columns of those kinds."""
     first, native = formula.parts[0], parse(call.formula)
-    notes = [_IDLE_INSTRUMENTS] * (len(formula.parts) > 1 and "model" not in call.keywords)
+    notes = [_IDLE_INSTRUMENTS] if len(formula.parts) > 1 and "model" not in call.keywords else []
     # R drops a level only where the term without the variable is in the model too.
     margins = {term.key for term in first.terms}
     if first.intercept or native.effects or native.keyword in ("fd", "within"):
@@ -90,10 +90,10 @@ def _is_logical(variable: Variable, logicals: Collection[str]) -> bool:
     return variable.name in logicals or _called(variable.node, is_wrapped) in _TRUTH_VALUED
 
 
-def with_cautions(result: Any, notes: list[str]) -> Any:
+def with_notes(result: Any, notes: list[str]) -> Any:
     """Warn of `notes` and of what the fit itself shows, and put them in its summary."""
     view = getattr(result, "as_in_plm", None)
-    notes = notes + ([] if view is None else _fit_cautions(result))
+    notes = notes + ([] if view is None else _fit_notes(result))
     result = replace(result, remarks=(*result.remarks, *notes))
     if view is not None and view.skips_transform:
         view.warn_if_weighted()
@@ -106,16 +106,18 @@ def with_cautions(result: Any, notes: list[str]) -> Any:
     return result
 
 
-def _fit_cautions(result: Any) -> list[str]:
-    view, options, notes = result.as_in_plm, result.call.options, []
-    if view.has_duplicates:
-        notes.append(_DUPLICATES.format(result.design.source.index))
-    notes += [_TREND] * bool(view.keeps_a_trend) + [_COLLINEAR] * view.miscounts_terms
-    notes += [_WEIGHTS] * (options.weighting == "plm")
+def _fit_notes(result: Any) -> list[str]:
+    view, options = result.as_in_plm, result.call.options
+    applies = {
+        _DUPLICATES.format(result.design.source.index): view.has_duplicates,
+        _TREND: view.keeps_a_trend,
+        _COLLINEAR: view.miscounts_terms,
+        _WEIGHTS: options.weighting == "plm",
+    }
     if options.nest is not None:
         rows = view.index.reset_index(drop=True)
         sizes = rows.groupby(rows.columns[2], observed=True).nunique()
-        notes += [_RAGGED] * bool(sizes.prod(axis=1).sum() > len(rows))
-        notes += [_NEGATIVE] * (not result.variance_components.all())
-        notes += [_NESTED_WEIGHTS] * (result.design.weights is not None)
-    return notes
+        applies[_RAGGED] = sizes.prod(axis=1).sum() > len(rows)
+        applies[_NEGATIVE] = not result.variance_components.all()
+        applies[_NESTED_WEIGHTS] = result.design.weights is not None
+    return [note for note, holds in applies.items() if holds]
