@@ -101,10 +101,8 @@ def _evaluable(node: tree.Node) -> Node:
         constant = (_CONSTANTS | _NUMBERS).get(node.span.text)
         return Name(node.name, node.span) if constant is None else Literal(constant, node.span)
     if isinstance(node, tree.Operation):
-        operands = tuple(map(_evaluable, node.operands))
-        return (
-            operands[0] if node.operator == "(" else Apply(node.operator, operands, (), node.span)
-        )
+        parts = tuple(map(_evaluable, node.operands))
+        return parts[0] if node.operator == "(" else Apply(node.operator, parts, (), node.span)
     given = [(key, _evaluable(value)) for key, value in node.arguments if value is not None]
     keywords = tuple((key, value) for key, value in given if key)
     for place, (key, value) in enumerate(keywords):

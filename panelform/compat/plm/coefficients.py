@@ -18,16 +18,71 @@ INTERCEPT = "Intercept"
 
 
 def coef(x: Any) -> pd.Series:
+    """The coefficients of a fit.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+
+    Returns
+    -------
+    Series
+        The estimates by name.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> plm.coef(fit).round(3).tolist()
+    [0.11, 0.31]
+    """
     return check_fit(x, "coef").params
 
 
 def vcov(x: Any) -> pd.DataFrame:
-    """The fit's covariance; for `pgmm` the classical one, as in R."""
+    """The fit's covariance; for `pgmm` the classical one, as in R.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+
+    Returns
+    -------
+    DataFrame
+        The covariance, with the coefficients' names on both sides.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.vcov(fit).loc["value", "value"] ** 0.5, 4))
+    0.0119
+    """
     return _plain(check_fit(x, "vcov")).cov_params()
 
 
 def residuals(x: Any) -> pd.Series:
-    """Those of the transformed regression. A random-effects fit's own `resid` is y - Xb."""
+    """The residuals of the transformed regression. A random-effects fit's own `resid` is y - Xb.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+
+    Returns
+    -------
+    Series
+        One for each row of the regression.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> len(plm.residuals(fit))
+    200
+    """
     if hasattr(check_fit(x, "residuals"), "as_in_plm"):
         return x.as_in_plm.residuals()
     return x.transformed_resid if x.model_name == "hausman_taylor" else x.resid
@@ -35,9 +90,30 @@ def residuals(x: Any) -> pd.Series:
 
 @r_arguments
 def coeftest(x: Any, vcov: Any = None, df: float | None = None, **more: Any) -> pd.DataFrame:
-    """lmtest's table: t tests on the residual degrees of freedom, or z tests with `df=math.inf`.
+    """lmtest's table of coefficients.
 
-    `vcov` is a matrix, or a function of the fit, which is given the `more` arguments.
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    vcov : DataFrame or callable, optional
+        A covariance matrix, or a function of the fit such as `vcovHC`.
+    df : float, optional
+        By default the residual degrees of freedom; `math.inf` gives z tests.
+    **more
+        Passed on to `vcov`, if that is a function.
+
+    Returns
+    -------
+    DataFrame
+        Estimates, errors, statistics and p-values.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> plm.coeftest(fit, plm.vcovHC)["Std. Error"].round(4).tolist()
+    [0.0143, 0.0498]
     """
     if df is not None and not isinstance(df, numbers.Real):
         raise ModelError(f"df= takes a number, or math.inf for z tests; received {df!r}.")
@@ -52,9 +128,30 @@ def coeftest(x: Any, vcov: Any = None, df: float | None = None, **more: Any) -> 
 
 @r_arguments
 def summary(x: Any, vcov: Any = None, robust: bool = True, time_dummies: bool = True) -> Any:
-    """The summary of a fit, with `vcov` as in `coeftest`; or the table of what `fixef` returned.
+    """The summary of a fit, or the table of its fixed effects.
 
-    `robust` is for `pgmm`, whose period dummies are shown whatever `time_dummies` says.
+    Parameters
+    ----------
+    x : Result or Series
+        A fit, or what `fixef` returned.
+    vcov : DataFrame or callable, optional
+        A covariance matrix, or a function of the fit such as `vcovHC`.
+    robust : bool
+        For `pgmm`: whether the errors are robust.
+    time_dummies : bool
+        Ignored: `pgmm`'s period dummies are always shown.
+
+    Returns
+    -------
+    Summary or DataFrame
+        What R prints.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> "capital" in str(plm.summary(fit, plm.vcovHC))
+    True
     """
     if isinstance(x, pd.Series) and x.name == "fixef":
         return _effects_table(x)
@@ -75,9 +172,34 @@ def pwaldtest(
     df2: int | None = None,
     param: str = "coef",
 ) -> Any:
-    """That all slopes are zero. A robust F has one less than the clusters as its second df.
+    """Wald test that all slopes are zero.
 
-    After `pgmm`, `param` chooses the terms ("coef"), the period dummies ("time") or "all".
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    test : str
+        "Chisq" or "F".
+    vcov : DataFrame or callable, optional
+        A covariance matrix, or a function of the fit such as `vcovHC`.
+    df2adj : bool, optional
+        Whether a robust F has one less than the clusters as its second df, as by default.
+    df1, df2 : int, optional
+        Degrees of freedom to use instead.
+    param : str
+        After `pgmm`: the terms ("coef"), the period dummies ("time") or "all".
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.pwaldtest(fit).statistic, 2))
+    618.03
     """
     use_f = choose("test", test, ("Chisq", "F")) == "F"
     names = check_fit(x, "pwaldtest").names
@@ -101,7 +223,31 @@ def pwaldtest(
 
 @r_arguments
 def waldtest(x: Any, other: Any = ". ~ 1", vcov: Any = None, test: str = "Chisq") -> Any:
-    """lmtest's test of two nested fits. `other` is a fit, or a change such as ". ~ . - x"."""
+    """lmtest's Wald test of two nested fits.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    other : Result or str
+        The other fit, or a change such as ". ~ . - x".
+    vcov : DataFrame or callable, optional
+        A covariance matrix, or a function of the fit such as `vcovHC`.
+    test : str
+        "Chisq" or "F".
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.waldtest(fit, ". ~ . - capital").statistic, 2))
+    319.21
+    """
     check_fit(x, "waldtest")
     other = x.update(other) if isinstance(other, str) else check_fit(other, "waldtest")
     smaller, larger = sorted((x, other), key=lambda fit: len(fit.names))

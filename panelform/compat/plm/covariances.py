@@ -24,7 +24,36 @@ Kernel = Callable[[int, int], float]
 def vcovHC(
     x: Any, method: str = "arellano", type: str = "HC0", cluster: str = "group"
 ) -> pd.DataFrame:
-    """Clustered ("arellano"), White's ("white1"), or with one variance a group ("white2")."""
+    """A covariance that is robust to heteroskedasticity, and by default to clustering.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    method : str
+        Clustered ("arellano"), White's ("white1"), or with one variance a group ("white2").
+    type : str
+        The small-sample factor: "HC0", "sss", "HC1", "HC2", "HC3" or "HC4".
+    cluster : str
+        "group" or "time".
+
+    Returns
+    -------
+    DataFrame
+        The covariance, with the coefficients' names on both sides.
+
+    References
+    ----------
+    Millo (2017), Robust standard error estimators for panel models: a unifying approach, Journal of
+    Statistical Software 82(3).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.vcovHC(fit).loc["value", "value"] ** 0.5, 4))
+    0.0143
+    """
     method = choose("method", method, tuple(_METHODS))
     if hasattr(check_fit(x, "vcovHC"), "as_in_plm"):
         return _robust("vcovHC", x, type, cluster, _METHODS[method])
@@ -43,7 +72,41 @@ def vcovSCC(
     wj: Kernel | None = None,
     **ignored: Any,
 ) -> pd.DataFrame:
-    """Driscoll and Kraay's. `wj(j, maxlag)` weights lag j, by default as Bartlett's kernel does."""
+    """Driscoll and Kraay's covariance.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    type : str
+        The small-sample factor: "HC0", "sss", "HC1", "HC2", "HC3" or "HC4".
+    cluster : str
+        "group" or "time".
+    maxlag : int, optional
+        The last lag; by default the fourth root of the longest unit's length.
+    inner : str
+        "cluster", "white" or "diagavg".
+    wj : callable, optional
+        `wj(j, maxlag)` weights lag j; by default Bartlett's kernel.
+    **ignored
+        Arguments that plm accepts and never reads.
+
+    Returns
+    -------
+    DataFrame
+        The covariance, with the coefficients' names on both sides.
+
+    References
+    ----------
+    Driscoll and Kraay (1998), Review of Economics and Statistics 80(4).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.vcovSCC(fit).loc["value", "value"] ** 0.5, 4))
+    0.0177
+    """
     _ignore("vcovSCC", ignored, ["type", "cluster", "maxlag", "inner", "wj"], ["method"])
     return _robust("vcovSCC", x, type, cluster, inner, _lag_weights("vcovSCC", x, maxlag, wj))
 
@@ -57,14 +120,72 @@ def vcovNW(
     cluster: str = "time",
     **ignored: Any,
 ) -> pd.DataFrame:
-    """Newey and West's, within each unit."""
+    """Newey and West's covariance, within each unit.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    type : str
+        The small-sample factor: "HC0", "sss", "HC1", "HC2", "HC3" or "HC4".
+    maxlag : int, optional
+        The last lag; by default the fourth root of the longest unit's length.
+    wj : callable, optional
+        `wj(j, maxlag)` weights lag j; by default Bartlett's kernel.
+    cluster : str
+        "group" or "time".
+    **ignored
+        Arguments that plm accepts and never reads.
+
+    Returns
+    -------
+    DataFrame
+        The covariance, with the coefficients' names on both sides.
+
+    References
+    ----------
+    Newey and West (1987), Econometrica 55(3).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.vcovNW(fit).loc["value", "value"] ** 0.5, 4))
+    0.0215
+    """
     _ignore("vcovNW", ignored, ["type", "maxlag", "wj", "cluster"], ["method"])
     return _robust("vcovNW", x, type, cluster, "white", _lag_weights("vcovNW", x, maxlag, wj))
 
 
 @r_arguments
 def vcovDC(x: Any, type: str = "HC0", **ignored: Any) -> pd.DataFrame:
-    """Clustered by unit and by period."""
+    """The covariance clustered by unit and by period.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    type : str
+        The small-sample factor: "HC0", "sss", "HC1", "HC2", "HC3" or "HC4".
+    **ignored
+        Arguments that plm accepts and never reads.
+
+    Returns
+    -------
+    DataFrame
+        The covariance, with the coefficients' names on both sides.
+
+    References
+    ----------
+    Thompson (2011), Journal of Financial Economics 99(1).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.vcovDC(fit).loc["value", "value"] ** 0.5, 4))
+    0.0111
+    """
     _ignore("vcovDC", ignored, ["type"], ["method", "maxlag"])
     parts = [(1, "unit", "cluster"), (1, "time", "cluster"), (-1, "unit", "white")]
     view = linear_view(x, "vcovDC", *_MODELS)
@@ -75,7 +196,35 @@ def vcovDC(x: Any, type: str = "HC0", **ignored: Any) -> pd.DataFrame:
 def vcovBK(
     x: Any, type: str = "HC0", cluster: str = "group", diagonal: bool = False
 ) -> pd.DataFrame:
-    """Beck and Katz's. Their own estimator, correlated across units, is `cluster="time"`."""
+    """Beck and Katz's panel-corrected covariance.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    type : str
+        The small-sample factor, from "HC0" to "HC4".
+    cluster : str
+        "group", or "time" for their own estimator, correlated across units.
+    diagonal : bool
+        Whether to keep the variances alone.
+
+    Returns
+    -------
+    DataFrame
+        The covariance, with the coefficients' names on both sides.
+
+    References
+    ----------
+    Beck and Katz (1995), American Political Science Review 89(3).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.vcovBK(fit, cluster="time").loc["value", "value"] ** 0.5, 4))
+    0.0176
+    """
     view, cluster = linear_view(x, "vcovBK", *_MODELS), choose("cluster", cluster, tuple(_GROUPS))
     kind = choose("type", type, [name for name in TYPES if name != "sss"])
     return _marked(view.panel_corrected(_GROUPS[cluster], kind, bool(diagonal)), cluster)

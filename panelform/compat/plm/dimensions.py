@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from panelform.compat import native
+import panelform.compat.native as native
 from panelform.compat.arguments import r_arguments
 from panelform.compat.plm.index import read_index
 from panelform.errors import DataError, counted
@@ -45,7 +45,27 @@ class Dimensions:
 
 @r_arguments
 def pdim(x: Any, index: Any = None) -> Dimensions:
-    """The numbers of units, periods and rows of the data, or of the rows that a fit used."""
+    """The numbers of units, periods and rows of the data, or of the rows that a fit used.
+
+    Parameters
+    ----------
+    x : DataFrame or Result
+        The data, or a fit.
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+
+    Returns
+    -------
+    Dimensions
+        With `n`, `T`, `N` and `balanced`.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> plm.pdim("grunfeld")
+    Balanced Panel: n = 10, T = 20, N = 200
+    """
     shape = _described(x, index)
     return Dimensions(
         Sizes(shape.n_units, shape.n_periods, int(shape.unit_counts.sum())),
@@ -56,7 +76,27 @@ def pdim(x: Any, index: Any = None) -> Dimensions:
 
 @r_arguments
 def punbalancedness(x: Any, index: Any = None) -> pd.Series:
-    """Ahrens and Pincus's gamma and nu, which are 1 when every unit has as many rows."""
+    """Ahrens and Pincus's gamma and nu, which are 1 when every unit has as many rows.
+
+    Parameters
+    ----------
+    x : DataFrame or Result
+        The data, or a fit.
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+
+    Returns
+    -------
+    Series
+        gamma and nu.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> plm.punbalancedness("empluk").round(3).tolist()
+    [0.993, 0.992]
+    """
     return pd.Series(_described(x, index).evenness)
 
 

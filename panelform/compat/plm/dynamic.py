@@ -29,9 +29,52 @@ def pgmm(
     index: Any = None,
     robust: bool = True,
 ) -> Any:
-    """Fit `outcome ~ terms | lag(y, 2:99) | plain instruments`, with the period dummies reported.
+    """Fit a dynamic panel by GMM, with the period dummies reported.
 
-    The errors are the robust ones that R's `summary` prints; `robust=False` gives R's `vcov()`.
+    Parameters
+    ----------
+    formula : str
+        `outcome ~ terms | lag(y, 2:99) | plain instruments`.
+    data : DataFrame, path or name
+        The panel, or a bundled data set's name.
+    subset : str or array, optional
+        The rows to use: a condition as text, or a mask.
+    na_action : str, optional
+        "na.omit" or "na.exclude"; rows with a missing value are always dropped.
+    effect : str
+        "twoways" or "individual".
+    model : str
+        "onestep" or "twosteps".
+    collapse : bool, list or dict
+        Whether to collapse the instruments, for all GMM variables or for each.
+    lost_ts : int, optional
+        The number of first periods without an equation.
+    transformation : str
+        Difference ("d") or system ("ld") GMM.
+    fsm : str, optional
+        Ignored, as in plm 2.6.
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+    robust : bool
+        The errors that R's `summary` prints; False gives R's `vcov()`.
+
+    Returns
+    -------
+    Result
+        The fit.
+
+    References
+    ----------
+    Arellano and Bond (1991), Review of Economic Studies 58(2); Blundell and Bond (1998), Journal of
+    Econometrics 87(1).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.pgmm("emp ~ lag(emp) | lag(emp, 2:9)", "empluk", model="twosteps")
+    >>> print(fit.params["lag(emp)"].round(4))
+    0.8758
     """
     arguments, indexed = dict(locals()), read_index(data, index)
     call = gmm_translation.pgmm(
@@ -57,14 +100,56 @@ def pgmm(
 
 @r_arguments
 def sargan(object: Any, weights: str = "twosteps") -> Any:
-    """plm's Sargan-Hansen test: the fit's residuals under the two-step or the one-step weights."""
+    """The Sargan-Hansen test of the overidentifying restrictions.
+
+    Parameters
+    ----------
+    object : Result
+        A fit of `pgmm`.
+    weights : str
+        Whose weighting matrix: "twosteps" or "onestep".
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.pgmm("emp ~ lag(emp) | lag(emp, 2:9)", "empluk", model="twosteps")
+    >>> print(round(plm.sargan(fit).statistic, 2))
+    58.81
+    """
     one_step = choose("weights", weights, ("twosteps", "onestep")) == "onestep"
     return _view(object, "sargan").sargan(one_step)
 
 
 @r_arguments
 def mtest(object: Any, order: int = 1, vcov: Any = None) -> Any:
-    """Arellano and Bond's test. As in R, it is robust only with `vcov=vcovHC(fit)`."""
+    """Arellano and Bond's test for serial correlation.
+
+    Parameters
+    ----------
+    object : Result
+        A fit of `pgmm`.
+    order : int
+        The order of serial correlation.
+    vcov : DataFrame or callable, optional
+        As in R, the test is robust only with `vcovHC`.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.pgmm("emp ~ lag(emp) | lag(emp, 2:9)", "empluk", model="twosteps")
+    >>> print(round(plm.mtest(fit, order=2, vcov=plm.vcovHC(fit)).statistic, 2))
+    -1.46
+    """
     view = _view(object, "mtest")
     if vcov is None:
         return view.mtest(order, None)

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat import native
+import panelform.compat.native as native
+from panelform import diagnostics
 from panelform.compat.arguments import by_position, choose, r_arguments
 from panelform.compat.plm.coefficients import INTERCEPT, covariance_of, with_covariance
 from panelform.compat.plm.fitting import fit_of, linear_view, made_by_plm, n_cells, quietly
@@ -31,7 +32,40 @@ def phtest(
     vcov: Any = None,
     **more: Any,
 ) -> Any:
-    """Hausman's test. `method="aux"` is the regression form, which takes a function as `vcov`."""
+    """Hausman's test.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    x2 : Result, optional
+        The second fit.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    model : pair of str
+        The models to compare, beside a formula.
+    method : str
+        "chisq", or "aux" for the regression form.
+    vcov : callable, optional
+        For `method="aux"`: a function such as `vcovHC`.
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    References
+    ----------
+    Hausman (1978), Econometrica 46(6).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> print(round(plm.phtest("inv ~ value + capital", "grunfeld").statistic, 2))
+    2.33
+    """
     method = choose("method", method, ("chisq", "aux"))
     if vcov is not None and (method == "chisq" or not callable(vcov)):
         raise ModelError('phtest() takes vcov= as a function, and only with method="aux".')
@@ -54,7 +88,34 @@ def phtest(
 def plmtest(
     x: Any, *values: Any, data: Any = None, effect: Any = None, type: Any = None, **more: Any
 ) -> Any:
-    """LM tests for random effects, of `type` "honda", "bp", "ghm" or "kw"."""
+    """Lagrange multiplier tests for random effects.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    *values
+        The arguments that R takes by position.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    effect : str, optional
+        "individual", "time" or "twoways".
+    type : str, optional
+        "honda", "bp", "ghm" or "kw".
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> print(round(plm.plmtest("inv ~ value + capital", "grunfeld").statistic, 2))
+    28.25
+    """
     if isinstance(x, str):
         data, effect, type = by_position("plmtest", values, data=data, effect=effect, type=type)
     else:
@@ -74,7 +135,30 @@ def plmtest(
 
 @r_arguments
 def pFtest(x: Any, z: Any = None, *, data: Any = None, **more: Any) -> Any:
-    """The F test of a within fit `x` against the pooled fit `z`."""
+    """The F test of a within fit `x` against the pooled fit `z`.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    z : Result, optional
+        The pooled fit.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> print(round(plm.pFtest("inv ~ value + capital", "grunfeld").statistic, 2))
+    49.18
+    """
     if isinstance(x, str):
         x = fit_of("pFtest", x, z if data is None else data, more | {"model": "within"})
         return diagnostics.effects_f(x, x.update(model="pooling"))
@@ -83,7 +167,30 @@ def pFtest(x: Any, z: Any = None, *, data: Any = None, **more: Any) -> Any:
 
 @r_arguments
 def pooltest(x: Any, z: Any = None, *, data: Any = None, **more: Any) -> Any:
-    """The F test of a within or pooled fit `x` against separate regressions `z`, from `pvcm`."""
+    """The F test of a within or pooled fit `x` against separate regressions `z`, from `pvcm`.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    z : Result, optional
+        The separate regressions.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> print(round(plm.pooltest("inv ~ value + capital", "grunfeld").statistic, 2))
+    5.78
+    """
     if isinstance(x, str):
         by_time = choose("effect", more.get("effect"), _EFFECTS[:2]) == "time"
         fit = fit_of("pooltest", x, z if data is None else data, more)
@@ -93,7 +200,30 @@ def pooltest(x: Any, z: Any = None, *, data: Any = None, **more: Any) -> Any:
 
 @r_arguments
 def pwtest(x: Any, data: Any = None, effect: str = "individual", **more: Any) -> Any:
-    """Wooldridge's test for an unobserved effect, on a pooled fit."""
+    """Wooldridge's test for an unobserved effect, on a pooled fit.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    effect : str
+        "individual" or "time".
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> print(round(plm.pwtest("inv ~ value + capital", "grunfeld").statistic, 2))
+    1.49
+    """
     if isinstance(data, str) and not isinstance(x, str):  # R's pwtest(fit, "time")
         data, effect = None, data
     fit = fit_of("pwtest", x, data, more, model="pooling")

@@ -25,9 +25,32 @@ class _Errors(dict[Any, float]):
 
 @r_arguments
 def fixef(x: Any, effect: str | None = None, type: str = "level", vcov: Any = None) -> pd.Series:
-    """A within fit's effects: as "level", less the first ("dfirst") or less their mean ("dmean").
+    """A within fit's effects.
 
     For a one-way fit, `summary(fixef(x))` shows their errors, which are in `attrs["se"]`.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    effect : str, optional
+        "individual", "time" or "twoways".
+    type : str
+        As "level", less the first ("dfirst") or less their mean ("dmean").
+    vcov : DataFrame or callable, optional
+        A covariance matrix, or a function of the fit such as `vcovHC`.
+
+    Returns
+    -------
+    Series
+        The effects by level.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(plm.fixef(fit).iloc[0].round(2))
+    -70.3
     """
     view = linear_view(x, "fixef", "within")
     kind = choose("type", type, ("level", "dfirst", "dmean"))
@@ -44,7 +67,27 @@ def fixef(x: Any, effect: str | None = None, type: str = "level", vcov: Any = No
 
 @r_arguments
 def ranef(x: Any, effect: str | None = None) -> pd.Series:
-    """A random-effects fit's predicted effects."""
+    """A random-effects fit's predicted effects.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    effect : str
+        "individual" or "time".
+
+    Returns
+    -------
+    Series
+        The effects by level.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld", model="random")
+    >>> print(plm.ranef(fit).iloc[0].round(2))
+    -9.52
+    """
     view = linear_view(x, "ranef", "random")
     if view.effect == "nested":
         raise ModelError("plm has no ranef() for nested effects; use this fit's own ranef().")
@@ -60,7 +103,29 @@ class Intercept(float):
 
 @r_arguments
 def within_intercept(x: Any, vcov: Any = None, return_model: bool = False) -> Any:
-    """The mean fixed effect, with its error as `.se`; or the whole fit with it, as a `Result`."""
+    """The mean fixed effect of a within fit.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    vcov : callable, optional
+        A function such as `vcovHC`.
+    return_model : bool
+        Whether to return the whole fit, with this intercept.
+
+    Returns
+    -------
+    float or Result
+        The number has its standard error as `.se`.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> round(plm.within_intercept(fit), 2)
+    -58.74
+    """
     linear_view(x, "within_intercept", "within").warn_if_weighted()
     if vcov is not None and (return_model or not callable(vcov)):
         raise ModelError(
@@ -108,7 +173,32 @@ def ercomp(
     dfcor: Any = None,
     index: Any = None,
 ) -> Components:
-    """The variance components of a random-effects fit, or of a formula with its data."""
+    """The variance components of a random-effects fit, or of a formula with its data.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    effect, method, models, dfcor : optional
+        `plm`'s `effect`, `random_method`, `random_models` and `random_dfcor`.
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+
+    Returns
+    -------
+    Components
+        With `sigma2` and `theta`.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld", model="random")
+    >>> round(plm.ercomp(fit).theta, 3)
+    0.861
+    """
     given = {"effect": effect, "random_method": method, "random_models": models}
     given |= {"random_dfcor": dfcor, "index": index}
     more = {name: value for name, value in given.items() if value is not None}

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from panelform.compat import native
+import panelform.compat.native as native
 from panelform.compat.arguments import choose, r_arguments
 from panelform.compat.plm import translation
 from panelform.compat.plm.conversions import conversions
@@ -36,9 +36,52 @@ def plm(
     inst_method: str = "bvk",
     index: Any = None,
 ) -> Any:
-    """Fit `outcome ~ terms | instruments` with plm's arguments and defaults; return a `Result`.
+    """Fit a linear panel model with plm's arguments and defaults.
 
-    `subset` is a condition as text or a mask, and `weights` a column's name or an array.
+    Parameters
+    ----------
+    formula : str
+        `outcome ~ terms | instruments`.
+    data : DataFrame, path or name
+        The panel, or a bundled data set's name.
+    subset : str or array, optional
+        The rows to use: a condition as text, or a mask.
+    weights : str or array, optional
+        A column's name, or a weight for each row.
+    na_action : str, optional
+        "na.omit" or "na.exclude"; rows with a missing value are always dropped.
+    effect : str
+        "individual", "time", "twoways" or "nested".
+    model : str
+        "within", "random", "ht", "between", "pooling" or "fd".
+    random_method : str, optional
+        "swar", "walhus", "amemiya", "nerlove" or "ht".
+    random_models : list of str, optional
+        The fits whose residuals give the variance components.
+    random_dfcor : int, optional
+        Their degrees-of-freedom correction, from 0 to 3.
+    inst_method : str
+        "bvk", "baltagi", "am" or "bms".
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+
+    Returns
+    -------
+    Result
+        The fit.
+
+    References
+    ----------
+    Croissant and Millo (2008), Panel data econometrics in R: the plm package, Journal of
+    Statistical Software 27(2).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld", model="random")
+    >>> print(fit.params["value"].round(4))
+    0.1098
     """
     arguments, indexed = dict(locals()), read_index(data, index)
     # `.` takes in the index columns as dummies, as in R, but for those that the model removes.
@@ -62,7 +105,29 @@ def plm(
 
 @r_arguments
 def update(x: Any, formula: str | None = None, **changes: Any) -> Any:
-    """Fit again with a changed formula, as in ". ~ . - x", or other arguments of `plm`."""
+    """Fit again with a changed formula or other arguments.
+
+    Parameters
+    ----------
+    x : Result
+        A fit.
+    formula : str, optional
+        The change, as in ". ~ . - x".
+    **changes
+        Other arguments of `plm`.
+
+    Returns
+    -------
+    Result
+        The fit.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> plm.update(fit, ". ~ . - capital").params.index.tolist()
+    ['value']
+    """
     return check_fit(x, "update").update(formula, **changes)
 
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+import panelform.compat.native as native
 from panelform import datasets
-from panelform.compat import native
 from panelform.compat.arguments import r_arguments
 from panelform.errors import DataError, counted, did_you_mean, listing, warn
 
@@ -81,9 +81,37 @@ def pdata_frame(
     drop_const_series: bool = False,
     drop_unused_levels: bool = False,
 ) -> pd.DataFrame:
-    """A sorted copy of `x` under a MultiIndex of unit and period, which every function here reads.
+    """The data under a MultiIndex of unit and period, which every function here reads.
 
-    The MultiIndex is what holds the index, so `row_names` changes nothing.
+    Parameters
+    ----------
+    x : DataFrame, path or name
+        The panel, or a bundled data set's name.
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+    drop_index : bool
+        Whether to remove the index from the columns.
+    row_names : bool
+        Ignored: the MultiIndex is what holds the index.
+    stringsAsFactors : bool
+        Whether text becomes categorical.
+    replace_non_finite : bool
+        Whether infinities become missing.
+    drop_NA_series, drop_const_series, drop_unused_levels : bool
+        Whether to drop empty columns, constant columns and unused categories.
+
+    Returns
+    -------
+    DataFrame
+        A sorted copy.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> panel = plm.pdata_frame("grunfeld")
+    >>> list(panel.index.names)
+    ['firm', 'year']
     """
     indexed = read_index(x, index)
     keys = [indexed.column(name).array for name in indexed.names]

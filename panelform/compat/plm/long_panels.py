@@ -21,7 +21,38 @@ def pggls(
     model: str = "within",
     index: Any = None,
 ) -> Any:
-    """General FGLS: "within", "pooling" or "fd". The result's `sigma` is the errors' covariance."""
+    """Fit by feasible GLS with an unrestricted covariance.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in plm's grammar.
+    data : DataFrame, path or name
+        The panel, or a bundled data set's name.
+    subset : str or array, optional
+        The rows to use: a condition as text, or a mask.
+    na_action : str, optional
+        "na.omit" or "na.exclude"; rows with a missing value are always dropped.
+    effect : str
+        "individual" or "time".
+    model : str
+        "within", "pooling" or "fd".
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+
+    Returns
+    -------
+    Result
+        Its `sigma` is the errors' covariance.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.pggls("log(gsp) ~ unemp", "produc")
+    >>> print(fit.params["unemp"].round(4))
+    0.0059
+    """
     arguments, (indexed, parsed) = dict(locals()), _read(formula, data, index)
     call = translation.pggls(parsed, indexed.names, effect, model)
     return fit_as_plm(pggls, arguments, indexed, parsed, call)
@@ -37,7 +68,42 @@ def pmg(
     index: Any = None,
     trend: bool = False,
 ) -> Any:
-    """Mean groups: plain ("mg"), demeaned by period ("dmg") or with the period means ("cmg")."""
+    """Fit by mean groups.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in plm's grammar.
+    data : DataFrame, path or name
+        The panel, or a bundled data set's name.
+    subset : str or array, optional
+        The rows to use: a condition as text, or a mask.
+    na_action : str, optional
+        "na.omit" or "na.exclude"; rows with a missing value are always dropped.
+    model : str
+        Plain ("mg"), demeaned by period ("dmg") or with the period means ("cmg").
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+    trend : bool
+        Whether each unit has a linear trend.
+
+    Returns
+    -------
+    Result
+        The fit.
+
+    References
+    ----------
+    Pesaran and Smith (1995), Journal of Econometrics 68(1).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.pmg("inv ~ value + capital", "grunfeld")
+    >>> print(fit.params["value"].round(4))
+    0.0913
+    """
     arguments, (indexed, parsed) = dict(locals()), _read(formula, data, index)
     call = translation.pmg(parsed, indexed.names, model, trend)
     return fit_as_plm(pmg, arguments, indexed, parsed, call)
@@ -53,7 +119,42 @@ def pcce(
     index: Any = None,
     trend: bool = False,
 ) -> Any:
-    """Common correlated effects: mean group ("mg") or pooled ("p")."""
+    """Fit with common correlated effects.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in plm's grammar.
+    data : DataFrame, path or name
+        The panel, or a bundled data set's name.
+    subset : str or array, optional
+        The rows to use: a condition as text, or a mask.
+    na_action : str, optional
+        "na.omit" or "na.exclude"; rows with a missing value are always dropped.
+    model : str
+        Mean group ("mg") or pooled ("p").
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+    trend : bool
+        Whether each unit has a linear trend.
+
+    Returns
+    -------
+    Result
+        The fit.
+
+    References
+    ----------
+    Pesaran (2006), Econometrica 74(4).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.pcce("inv ~ value + capital", "grunfeld")
+    >>> print(fit.params["value"].round(4))
+    0.078
+    """
     arguments, (indexed, parsed) = dict(locals()), _read(formula, data, index)
     call = translation.pcce(parsed, model, trend)
     return fit_as_plm(pcce, arguments, indexed, parsed, call)
@@ -69,7 +170,42 @@ def pvcm(
     model: str = "within",
     index: Any = None,
 ) -> Any:
-    """Separate regressions ("within"), whose `params` is a DataFrame, or Swamy's ("random")."""
+    """Fit a model with variable coefficients.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in plm's grammar.
+    data : DataFrame, path or name
+        The panel, or a bundled data set's name.
+    subset : str or array, optional
+        The rows to use: a condition as text, or a mask.
+    na_action : str, optional
+        "na.omit" or "na.exclude"; rows with a missing value are always dropped.
+    effect : str
+        "individual" or "time".
+    model : str
+        Separate regressions ("within"), whose `params` is a DataFrame, or Swamy's ("random").
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+
+    Returns
+    -------
+    Result
+        The fit.
+
+    References
+    ----------
+    Swamy (1970), Econometrica 38(2).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.pvcm("inv ~ value + capital", "grunfeld", model="random")
+    >>> print(fit.params["value"].round(4))
+    0.0846
+    """
     arguments, (indexed, parsed) = dict(locals()), _read(formula, data, index)
     call = translation.pvcm(parsed, effect, model)
     return fit_as_plm(pvcm, arguments, indexed, parsed, call)
@@ -84,7 +220,40 @@ def pht(
     model: str = "ht",
     index: Any = None,
 ) -> Any:
-    """plm's older Hausman-Taylor call, whose second part lists the exogenous terms."""
+    """plm's older Hausman-Taylor call, whose second part lists the exogenous terms.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in plm's grammar.
+    data : DataFrame, path or name
+        The panel, or a bundled data set's name.
+    subset : str or array, optional
+        The rows to use: a condition as text, or a mask.
+    na_action : str, optional
+        "na.omit" or "na.exclude"; rows with a missing value are always dropped.
+    model : str
+        "ht", "am" or "bms".
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+
+    Returns
+    -------
+    Result
+        The fit.
+
+    References
+    ----------
+    Hausman and Taylor (1981), Econometrica 49(6).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.pht("lwage ~ exp + wks + ed | exp", "wages")
+    >>> print(fit.params["ed"].round(4))
+    1.5883
+    """
     arguments, (indexed, parsed) = dict(locals()), _read(formula, data, index)
     call = translation.pht(parsed, model)
     return fit_as_plm(pht, arguments, indexed, parsed, call)

@@ -25,7 +25,35 @@ _LM_KINDS = {"sclm": "scaled", "bcsclm": "bias_corrected", "lm": "breusch_pagan"
 def pbgtest(
     x: Any, *values: Any, order: Any = None, type: Any = None, data: Any = None, **more: Any
 ) -> Any:
-    """Breusch-Godfrey, by default of the order of the shortest unit's length."""
+    """The Breusch-Godfrey test for serial correlation.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    *values
+        The arguments that R takes by position.
+    order : int, optional
+        By default the shortest unit's length.
+    type : str, optional
+        "Chisq" or "F".
+    data : DataFrame, optional
+        The panel, beside a formula.
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.pbgtest(fit, order=2).statistic, 2))
+    42.59
+    """
     if isinstance(x, str):
         data, order, type = by_position("pbgtest", values, data=data, order=order, type=type)
     else:
@@ -41,7 +69,33 @@ def pbgtest(
 def pdwtest(
     x: Any, data: Any = None, alternative: str = "greater", exact: bool | None = None, **more: Any
 ) -> Any:
-    """Durbin-Watson on the stacked residuals."""
+    """The Durbin-Watson test on the stacked residuals.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    alternative : str
+        "greater", "two.sided" or "less".
+    exact : bool, optional
+        Whether the p-value is exact; by default on few rows.
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.pdwtest(fit).statistic, 2))
+    1.08
+    """
     fit = fit_of("pdwtest", x, data, more, model="pooling")
     side = _ALTERNATIVES[choose("alternative", alternative, tuple(_ALTERNATIVES))]
     return diagnostics.durbin_watson(fit, side, exact=exact, convention="plm")
@@ -49,7 +103,31 @@ def pdwtest(
 
 @r_arguments
 def pwartest(x: Any, data: Any = None, type: str = "HC0", **more: Any) -> Any:
-    """Wooldridge's test on a within fit."""
+    """Wooldridge's test for serial correlation, on a within fit.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    type : str
+        The small-sample factor: "HC0", "sss", "HC1", "HC2", "HC3" or "HC4".
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.pwartest(fit).statistic, 2))
+    76.93
+    """
     choose("cluster", more.pop("cluster", None), ["group"])
     fit = fit_of("pwartest", x, data, more, model="within")
     return diagnostics.wooldridge_within(fit, kind=choose("type", type, TYPES), convention="plm")
@@ -57,7 +135,32 @@ def pwartest(x: Any, data: Any = None, type: str = "HC0", **more: Any) -> Any:
 
 @r_arguments
 def pwfdtest(x: Any, data: Any = None, h0: str = "fd", type: str = "HC0", **more: Any) -> Any:
-    """Wooldridge's test that the differenced errors ("fd") or those in levels ("fe") are white."""
+    """Wooldridge's test for serial correlation, on first differences.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    h0 : str
+        Which errors are uncorrelated: the differenced ("fd") or those in levels ("fe").
+    type : str
+        The small-sample factor: "HC0", "sss", "HC1", "HC2", "HC3" or "HC4".
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> print(round(plm.pwfdtest("inv ~ value + capital", "grunfeld").statistic, 2))
+    16.48
+    """
     choose("cluster", more.pop("cluster", None), ["group"])
     fit = fit_of("pwfdtest", x, data, more, model="fd")
     null = "differences" if choose("h0", h0, ("fd", "fe")) == "fd" else "levels"
@@ -69,7 +172,36 @@ def pwfdtest(x: Any, data: Any = None, h0: str = "fd", type: str = "HC0", **more
 def pbsytest(
     x: Any, data: Any = None, test: str = "ar", re_normal: bool | None = None, **more: Any
 ) -> Any:
-    """Bera, Sosa-Escudero and Yoon's tests for "ar" or "re", and the joint test "j"."""
+    """Bera, Sosa-Escudero and Yoon's locally robust tests.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    test : str
+        Serial correlation ("ar"), random effects ("re") or both ("j").
+    re_normal : bool, optional
+        False makes the "re" test two-sided.
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    References
+    ----------
+    Bera, Sosa-Escudero and Yoon (2001), Journal of Econometrics 101(1).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> print(round(plm.pbsytest("inv ~ value + capital", "grunfeld").statistic, 2))
+    10.31
+    """
     if isinstance(data, str) and not isinstance(x, str):  # R's pbsytest(fit, "re")
         data, test = None, data
     tests = {"ar": "serial", "re": "effects", "j": "joint"}
@@ -86,7 +218,35 @@ def pbsytest(
 
 @r_arguments
 def pbltest(x: Any, data: Any = None, alternative: str = "twosided", **more: Any) -> Any:
-    """Baltagi and Li's test, on a random-effects fit."""
+    """Baltagi and Li's test for serial correlation, on a random-effects fit.
+
+    Parameters
+    ----------
+    x : Result or str
+        A fit, or a formula.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    alternative : str
+        "twosided" or "onesided".
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    References
+    ----------
+    Baltagi and Li (1995), Journal of Econometrics 68(1).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld", model="random")
+    >>> print(round(plm.pbltest(fit).statistic, 2))
+    69.53
+    """
     if isinstance(data, str) and not isinstance(x, str):  # R's pbltest(fit, "onesided")
         data, alternative = None, data
     fit = fit_of("pbltest", x, data, more, model="pooling")
@@ -106,10 +266,34 @@ def pcdtest(
     w: Any = None,
     **more: Any,
 ) -> Any:
-    """Cross-sectional dependence: "cd", "sclm", "bcsclm", "lm", or the mean "rho" or "absrho".
+    """Tests for cross-sectional dependence.
 
-    `x` may also be a column of a `pdata_frame`. A formula without `model` is fitted unit by unit.
-    `w` marks the neighbours.
+    Parameters
+    ----------
+    x : Result, str or Series
+        A fit, a formula, or a column of a `pdata_frame`.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    model : str, optional
+        Without it, a formula is fitted unit by unit.
+    test : str
+        "cd", "sclm", "bcsclm", "lm", or the mean correlation "rho" or "absrho".
+    w : matrix, optional
+        Marks the neighbours.
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.pcdtest(fit).statistic, 2))
+    4.66
     """
     if isinstance(data, str) and not isinstance(x, str):  # R's pcdtest(fit, "lm")
         data, test = None, data

@@ -38,8 +38,49 @@ def purtest(
     ips_stat: str | None = None,
     p_approx: str | None = None,
 ) -> Any:
-    """A unit-root test of "y ~ 0", "y ~ 1" or "y ~ trend" in `data`; or, with `exo`, of a column
-    of a `pdata_frame` or a table with a column for each unit. R's `idres` is the test's `units`."""
+    """Panel unit-root tests.
+
+    Parameters
+    ----------
+    object : str, Series or DataFrame
+        "y ~ 0", "y ~ 1" or "y ~ trend"; a column of a `pdata_frame`; or a column for each unit.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+    test : str
+        "levinlin", "ips", "madwu", "Pm", "invnormal", "logit" or "hadri".
+    exo : str
+        Without a formula: "none", "intercept" or "trend".
+    lags : int or str
+        A number, or "SIC", "AIC" or "Hall" to choose one.
+    pmax : int
+        The most lags to try.
+    Hcons : bool
+        Whether Hadri's test allows for heteroskedasticity.
+    q : int, optional
+        The bandwidth of the long-run variance.
+    dfcor : bool
+        Whether variances are corrected for degrees of freedom.
+    fixedT : bool
+        Whether all lag lengths are compared on the same rows.
+    ips_stat : str, optional
+        "Wtbar", "Ztbar" or "tbar".
+    p_approx : str, optional
+        "MacKinnon1994" only.
+
+    Returns
+    -------
+    HypothesisTest
+        R's `idres` is its `units`.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> print(round(plm.purtest("inv ~ 1", "grunfeld", test="ips", lags=1).statistic, 2))
+    2.33
+    """
     test = choose("test", test, ("levinlin", "ips", *_FISHER, "hadri"))
     exo = choose("exo", exo, ("none", "intercept", "trend"))
     if p_approx not in (None, "MacKinnon1994"):
@@ -74,7 +115,26 @@ def purtest(
 
 @r_arguments
 def phansitest(object: Any, alpha: float = 0.05) -> Any:
-    """Hanck's test on `purtest`'s outcome or on p-values. `units.adjusted` is R's `p.hommel`."""
+    """Hanck's intersection test for unit roots.
+
+    Parameters
+    ----------
+    object : HypothesisTest or array
+        What `purtest` returned, or p-values.
+    alpha : float
+        The level.
+
+    Returns
+    -------
+    HypothesisTest
+        Its `units.adjusted` is R's `p.hommel`.
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> print(round(plm.phansitest([0.01, 0.2, 0.6]).pvalue, 2))
+    0.03
+    """
     return diagnostics.hanck(object, alpha)
 
 
@@ -82,7 +142,37 @@ def phansitest(object: Any, alpha: float = 0.05) -> Any:
 def cipstest(
     x: Any, lags: int = 2, type: str = "trend", model: str = "cmg", truncated: bool = False
 ) -> Any:
-    """Pesaran's test of a column of a `pdata_frame`."""
+    """Pesaran's unit-root test under cross-sectional dependence.
+
+    Parameters
+    ----------
+    x : Series
+        A column of a `pdata_frame`.
+    lags : int
+        The number of lagged differences.
+    type : str
+        "trend", "drift" or "none".
+    model : str
+        "cmg", "mg" or "dmg".
+    truncated : bool
+        Whether extreme statistics are truncated.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, with its p-value.
+
+    References
+    ----------
+    Pesaran (2007), Journal of Applied Econometrics 22(2).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> panel = plm.pdata_frame("grunfeld")
+    >>> print(round(plm.cipstest(panel["inv"], lags=1, type="drift").statistic, 2))
+    -2.24
+    """
     return diagnostics.cips(
         x,
         deterministic=_CIPS_TYPES[choose("type", type, tuple(_CIPS_TYPES))],
@@ -98,7 +188,37 @@ def cipstest(
 def pgrangertest(
     formula: str, data: Any, test: str = "Ztilde", order: Any = 1, index: Any = None
 ) -> Any:
-    """Dumitrescu and Hurlin's test. R's `indgranger` is the test's `units`."""
+    """Dumitrescu and Hurlin's test of Granger non-causality.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in plm's grammar.
+    data : DataFrame, path or name
+        The panel, or a bundled data set's name.
+    test : str
+        "Ztilde", "Zbar" or "Wbar".
+    order : int or list
+        The number of lags, for all units or for each.
+    index : str, list or int, optional
+        The unit's and the period's columns, or the number of units. By default the first two
+        columns.
+
+    Returns
+    -------
+    HypothesisTest
+        R's `indgranger` is its `units`.
+
+    References
+    ----------
+    Dumitrescu and Hurlin (2012), Economic Modelling 29(4).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> print(round(plm.pgrangertest("inv ~ value", "grunfeld").statistic, 2))
+    3.29
+    """
     indexed = read_index(data, index)
     return diagnostics.granger_causality(
         formula,

@@ -20,10 +20,26 @@ class Translation(str):
 
 
 def translate(r_call: str) -> Translation:
-    """The `pf.fit` line for a call of plm, feols or xtdml, or the lines for a script of them.
+    """Translate R code into the Python that gives the same numbers.
 
-    A note tells of each default that differs, and names what was not translated. If no fit can
-    be translated, that is a FormulaError.
+    The text is parsed, never run. A note tells of each default that differs, and names what was
+    not translated. If no fit can be translated, that is a FormulaError.
+
+    Parameters
+    ----------
+    r_call : str
+        A call of plm, fixest or xtdml, or a script of them.
+
+    Returns
+    -------
+    Translation
+        A string of Python with the notes as comments. `code` and `notes` hold the two apart.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pf.translate("feols(y ~ x, df, cluster = ~firm)").code
+    'pf.fit("y ~ x", df, vcov="~firm")'
     """
     if not isinstance(r_call, str):
         raise FormulaError(f"translate() takes R code as text; received {type(r_call).__name__}.")

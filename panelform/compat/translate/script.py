@@ -150,9 +150,8 @@ class Script:
         if name.lower() not in datasets.names():
             return False
         package = constant(dict(call.arguments).get("package"), self.scope) or ("plm",)
-        notes = (
-            [] if package == ("plm",) else [f"The bundled {name} need not be that of {package[0]}."]
-        )
+        note = f"The bundled {name} need not be that of {package[0]}."
+        notes = [] if package == ("plm",) else [note]
         self.steps.append(Step(called("pf.datasets.load", name.lower()), python_name(name), notes))
         self.scope[name] = Data(python_name(name), first=tuple(datasets.load(name).columns[:2]))
         return True

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -156,10 +155,8 @@ class Arguments:
         typed = self.one(name, str, next(iter(choices)))
         found = [typed] if typed in choices else [c for c in choices if c.startswith(typed)]
         if len(found) != 1:
-            raise cannot(
-                f'{name} = "{typed}"',
-                f"the choices that translate are {json.dumps(list(choices))[1:-1]}",
-            )
+            listed = ", ".join(f'"{choice}"' for choice in choices)
+            raise cannot(f'{name} = "{typed}"', f"the choices that translate are {listed}")
         return found[0]
 
     def finish(self, harmless: Sequence[str] = ()) -> None:

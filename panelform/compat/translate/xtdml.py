@@ -79,7 +79,7 @@ def plr(call: Call, scope: Scope) -> list[Line]:
         "learner": learners if len(distinct) > 1 else next(iter(distinct - {"auto"}), None),
         "score": score,
         "n_folds": arguments.one("n_folds", int),
-        "n_rep": arguments.one("n_rep", int),
+        "n_rep": arguments.one("n_rep", int, 1),
         "dml_procedure": None if procedure == "dml2" else procedure,
     }
     arguments.finish(["draw_sample_splitting"])

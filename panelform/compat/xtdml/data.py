@@ -89,7 +89,39 @@ def xtdml_data_from_data_frame(
     approach: str | None = None,
     transformX: str | None = None,
 ) -> XtdmlData:
-    """Name the columns' roles. Without `time_id`, each unit's rows count as in time order."""
+    """Name the roles of a panel's columns.
+
+    Parameters
+    ----------
+    df : DataFrame
+        The panel.
+    x_cols : list of str, optional
+        The covariates; by default every column without another role.
+    y_col, d_cols, panel_id : str
+        The outcome, the treatment and the unit.
+    time_id : str, optional
+        The period. Without it, each unit's rows count as in time order.
+    cluster_cols : str or list, optional
+        By default the unit.
+    approach : str, optional
+        "fd-exact", "wg-approx", "cre" or "pooled".
+    transformX : str, optional
+        "no", "minmax" or "poly".
+
+    Returns
+    -------
+    XtdmlData
+        For `xtdml_plr`.
+
+    Examples
+    --------
+    >>> from panelform.compat import xtdml
+    >>> import panelform as pf
+    >>> firms = pf.datasets.load("empluk")
+    >>> data = xtdml.xtdml_data_from_data_frame(firms, ["capital"], "emp", "wage", "firm", "year")
+    >>> data.approach
+    'fd-exact'
+    """
     approach = "fd-exact" if approach is None else approach
     transformX = "no" if transformX is None else transformX
     check_choice("approach", approach, tuple(APPROACHES))

@@ -190,6 +190,25 @@ class Classifier(base.ClassifierMixin, Learner):
 
 
 def lrn(key: str, **values: Any) -> Learner:
-    """The stand-in for an mlr3 learner, such as `lrn("regr.ranger", num_trees=100)`."""
+    """The scikit-learn counterpart of an mlr3 learner.
+
+    Parameters
+    ----------
+    key : str
+        mlr3's name, such as "regr.ranger".
+    **values
+        Its parameters, with _ for a dot.
+
+    Returns
+    -------
+    Learner
+        A scikit-learn estimator.
+
+    Examples
+    --------
+    >>> from panelform.compat import xtdml
+    >>> xtdml.lrn("regr.ranger", num_trees=100).values
+    {'num_trees': 100}
+    """
     check_choice("key", key, tuple(_BUILDERS))
     return (Classifier if key.startswith("classif") else Learner)(key, {}).with_values(values)

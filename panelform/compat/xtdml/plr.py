@@ -21,7 +21,44 @@ _SCORES = {"orth-PO": "partialling_out", "orth-IV": "iv_type"}
 
 
 class xtdml_plr:
-    """`xtdml_plr$new(...)`. `seed` stands for `set.seed`; `folds` maps each unit to a fold."""
+    """The partially linear panel model, R's `xtdml_plr$new(...)`.
+
+    Parameters
+    ----------
+    data : XtdmlData
+        From `xtdml_data_from_data_frame`.
+    ml_l, ml_m, ml_g : learner
+        For the outcome, the treatment and, under "orth-IV", the structural part.
+    n_folds, n_rep : int
+        The folds, and the repetitions of the split.
+    score : str
+        "orth-PO" or "orth-IV".
+    dml_procedure : str
+        "dml2" or "dml1".
+    draw_sample_splitting : bool
+        False needs `folds`.
+    apply_cross_fitting : bool
+        True only.
+    seed : int, optional
+        Stands for `set.seed`.
+    folds : mapping, optional
+        From each unit to its fold.
+
+    References
+    ----------
+    Clarke and Polselli, Double machine learning for static panel models with fixed effects,
+    arXiv:2312.08174.
+
+    Examples
+    --------
+    >>> from panelform.compat import xtdml
+    >>> import panelform as pf
+    >>> firms = pf.datasets.load("empluk")
+    >>> data = xtdml.xtdml_data_from_data_frame(firms, ["capital"], "emp", "wage", "firm", "year")
+    >>> model = xtdml.xtdml_plr(data, xtdml.lrn("regr.lm"), xtdml.lrn("regr.lm"))
+    >>> model.fit().params.round(2).tolist()
+    [-0.13]
+    """
 
     @r_arguments
     def __init__(
@@ -71,7 +108,7 @@ class xtdml_plr:
     def fit(self, store_predictions: bool = False) -> Result:
         """Fit, keep the result for the fields below, and return it. Residuals are always kept."""
         splits = {"n_folds": self.n_folds} if self.folds is None else {"folds": self.folds}
-        splits |= {"n_rep": self.n_rep} if self.n_rep > 1 else {}  # a list of folds implies it
+        splits |= {"n_rep": self.n_rep} if self.n_rep > 1 or self.folds is None else {}
         self._result = self._run(self.learner, dml_procedure=self.dml_procedure, **splits)
         return self._result
 
@@ -159,7 +196,7 @@ class xtdml_plr:
     def _tuned_once(self, name: str, tuner: Any) -> Any:
         recorder = Recorder()
         others = self.learner if name == "ml_g" else {"ml_l": "mean", "ml_m": "mean"}
-        self._run({**others, name: recorder}, n_folds=2, n_jobs=1)
+        self._run({**others, name: recorder}, n_folds=2, n_rep=1, n_jobs=1)
         x, y, units = recorder.rows()
         chosen = clone(tuner.estimator)
         if getattr(chosen, "random_state", 0) is None:

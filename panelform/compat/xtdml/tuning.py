@@ -42,11 +42,55 @@ class Range:
 
 @r_arguments
 def p_dbl(lower: float, upper: float, logscale: bool = False) -> Range:
+    """A range of numbers to search.
+
+    Parameters
+    ----------
+    lower : float
+        The lower end.
+    upper : float
+        The upper end.
+    logscale : bool
+        Whether the points are evenly spaced in logarithms.
+
+    Returns
+    -------
+    Range
+        For `ps`.
+
+    Examples
+    --------
+    >>> from panelform.compat import xtdml
+    >>> xtdml.p_dbl(0, 1).grid(3)
+    [0.0, 0.5, 1.0]
+    """
     return _range(lower, upper, False, logscale)
 
 
 @r_arguments
 def p_int(lower: int, upper: int, logscale: bool = False) -> Range:
+    """A range of whole numbers to search.
+
+    Parameters
+    ----------
+    lower : int
+        The lower end.
+    upper : int
+        The upper end.
+    logscale : bool
+        Whether the points are evenly spaced in logarithms.
+
+    Returns
+    -------
+    Range
+        For `ps`.
+
+    Examples
+    --------
+    >>> from panelform.compat import xtdml
+    >>> xtdml.p_int(2, 6).grid(3)
+    [2, 4, 6]
+    """
     return _range(lower, upper, True, logscale)
 
 
@@ -62,29 +106,125 @@ def _range(lower: Any, upper: Any, whole: bool, logscale: bool) -> Range:
 
 @r_arguments
 def p_fct(levels: Any) -> list[Any]:
+    """A set of values to search.
+
+    Parameters
+    ----------
+    levels : list
+        The values.
+
+    Returns
+    -------
+    list
+        For `ps`.
+
+    Examples
+    --------
+    >>> from panelform.compat import xtdml
+    >>> xtdml.p_fct(["lambda.min", "lambda.1se"])
+    ['lambda.min', 'lambda.1se']
+    """
     return [levels] if np.isscalar(levels) else list(levels)
 
 
 def ps(**ranges: Any) -> dict[str, Any]:
-    """A search space: each parameter's range, or a list of its values."""
+    """A search space.
+
+    Parameters
+    ----------
+    **ranges
+        Each parameter's range, or a list of its values.
+
+    Returns
+    -------
+    dict
+        For the model's `tune`.
+
+    Examples
+    --------
+    >>> from panelform.compat import xtdml
+    >>> list(xtdml.ps(cp=xtdml.p_dbl(0.01, 0.1), maxdepth=[2, 4]))
+    ['cp', 'maxdepth']
+    """
     return ranges
 
 
 @r_arguments
 def trm(key: str, n_evals: int = 100) -> int | None:
-    """The most settings to try; None is all of the grid."""
+    """When a search stops.
+
+    Parameters
+    ----------
+    key : str
+        "evals" or "none".
+    n_evals : int
+        The most settings to try.
+
+    Returns
+    -------
+    int or None
+        The most settings to try; None is all of the grid.
+
+    Examples
+    --------
+    >>> from panelform.compat import xtdml
+    >>> xtdml.trm("evals", n_evals=10)
+    10
+    """
     check_choice("key", key, ("evals", "none"))
     return n_evals if key == "evals" else None
 
 
 @r_arguments
 def rsmp(key: str, folds: int = 10) -> int:
+    """How a search resamples.
+
+    Parameters
+    ----------
+    key : str
+        "cv" only.
+    folds : int
+        The number of folds.
+
+    Returns
+    -------
+    int
+        The number of folds.
+
+    Examples
+    --------
+    >>> from panelform.compat import xtdml
+    >>> xtdml.rsmp("cv", folds=3)
+    3
+    """
     check_choice("key", key, ("cv",))
     return folds
 
 
 @r_arguments
 def tnr(key: str, resolution: int = 10, batch_size: int = 1) -> tuple[str, int]:
+    """How a search picks its settings.
+
+    Parameters
+    ----------
+    key : str
+        "grid_search" or "random_search".
+    resolution : int
+        The points on each axis of a grid.
+    batch_size : int
+        Ignored.
+
+    Returns
+    -------
+    tuple
+        The key and the resolution.
+
+    Examples
+    --------
+    >>> from panelform.compat import xtdml
+    >>> xtdml.tnr("grid_search", resolution=4)
+    ('grid_search', 4)
+    """
     return key, resolution
 
 
