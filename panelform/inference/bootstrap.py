@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from panelform.errors import ModelError, warn
+from panelform.errors import ModelError
 from panelform.inference.least_squares import LeastSquares, least_squares, weighted
+from panelform.inference.resampling import Draws, draw_clusters, run_draws
 from panelform.inference.triangular import column_norms
 from panelform.panel import Absorber, Factor
-from panelform.parallel import parallel_map, spawn_seeds
 
 WILD_WEIGHTS = {
     "rademacher": np.array([-1.0, 1.0]),
@@ -29,31 +30,21 @@ def resampled_coefficients(
     seed: int,
     n_jobs: int | None = None,
     progress: bool | None = None,
-) -> np.ndarray:
+) -> Draws:
     """The coefficients in each draw of whole clusters that identifies them all."""
     columns = np.column_stack([fit.x, fit.instruments, fit.y])
     shared = (columns, column_norms(columns)[:-1], fit, clusters, _crossing(absorber, clusters))
-    seeds = spawn_seeds(seed, draws)
-    found = parallel_map(_draw, shared, seeds, n_jobs=n_jobs, progress=progress, label="bootstrap")
-    usable = [coef for coef in found if coef is not None]
-    if len(usable) < draws:
-        problem = (
-            f"{draws - len(usable)} of {draws} bootstrap draws could not estimate every term, "
-            f"because some term varies in only a few groups of {clusters.name}."
-        )
-        if len(usable) < max(draws / 4, 2):
-            raise ModelError(f"{problem} Use vcov='cluster', or drop that term.")
-        warn(f"{problem} They were left out, so the errors may be too small.")
-    return np.array(usable)
+    way_out = "Use vcov='cluster', or drop that term."
+    return run_draws(_draw, shared, draws, seed, way_out=way_out, n_jobs=n_jobs, progress=progress)
 
 
 def _draw(
     shared: tuple[np.ndarray, np.ndarray, LeastSquares, Factor, Absorber | None], seed: int
-) -> np.ndarray | None:
+) -> np.ndarray:
     """A cluster drawn twice is a cluster of twice the weight."""
     columns, scale, fit, clusters, absorber = shared
     size, k = clusters.n_levels, len(fit.coef)
-    times = np.bincount(np.random.default_rng(seed).integers(size, size=size), minlength=size)
+    times = np.bincount(draw_clusters(size, np.random.default_rng(seed)), minlength=size)
     rows = np.flatnonzero(times[clusters.codes])
     sample, weights = np.asfortranarray(columns[rows]), times[clusters.codes[rows]].astype(float)
     if absorber is not None:
@@ -63,7 +54,7 @@ def _draw(
         if fit.weights is not None:
             sample, weights = weighted(sample, 1 / fit.weights[rows]), weights * fit.weights[rows]
         redrawn.residualize(sample, sample)
-    try:
+    with suppress(ModelError):  # the instruments may identify nothing in this draw
         refit = least_squares(
             sample[:, -1],
             sample[:, :k],
@@ -72,9 +63,12 @@ def _draw(
             weights=weights,
             scale=scale,
         )
-    except ModelError:  # not identified in this draw
-        return None
-    return None if refit.dropped else refit.coef
+        if not refit.dropped:
+            return refit.coef
+    raise ModelError(
+        "They could not estimate every term, because some term varies in only a few groups of "
+        f"{clusters.name}."
+    )
 
 
 def _crossing(absorber: Absorber | None, clusters: Factor) -> Absorber | None:

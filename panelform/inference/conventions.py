@@ -35,6 +35,24 @@ class Convention:
     def df_resid(self) -> int:
         return self.n - self.k - self.absorbed
 
+    @property
+    def effects_have_leverage(self) -> bool:
+        """Whether HC2 and HC3 count the effects as regressors."""
+        return self.ssc != "plm"
+
+    @property
+    def lags_span_holes(self) -> bool:
+        """Whether lags step along the observed periods, whatever `periods=` says."""
+        return self.ssc == "plm"
+
+    @property
+    def large_sample_tests(self) -> bool:
+        """Whether bootstrap and Beck-Katz errors come with normal tests."""
+        return self.ssc == "stata"
+
+    def beck_katz_factor(self) -> float:
+        return 1.0 if self.rules in ("plm", "stata") else self.robust_factor()
+
     def classical_divisor(self) -> int:
         return self.n if self.rules == "none" else self.df_resid
 
@@ -55,7 +73,7 @@ class Convention:
         nested = [e for e in self.effects if any(e.is_nested_in(group) for group in clusters)]
         counted = 1 + sum(effect.n_levels - 1 for effect in self.effects if effect not in nested)
         beyond = self.absorbed - self.n_spent - sum(effect.n_levels for effect in self.effects)
-        free = self.n - self.k - self.n_spent - counted * bool(self.effects) - max(beyond, 0)
+        free = self.n - self.k - self.n_spent - (counted if self.effects else 0) - max(beyond, 0)
         return (self.n - 1) / (free if free > 0 else self.df_resid)
 
     def group_factor(self, n_groups: int, fewest: int) -> float:

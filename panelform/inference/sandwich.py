@@ -103,6 +103,12 @@ class Sandwich:
             self.ssc or "fixest", self.model, n, k, absorbed, effects, self.n_spent, self.n_lost
         )
 
+    def refits_effects(self, fit: LeastSquares) -> bool:
+        """Whether the estimator needs the effects' own leverage, or estimates them again."""
+        if self.vcov in (kinds.Robust("HC2"), kinds.Robust("HC3")):
+            return self.convention(fit).effects_have_leverage
+        return isinstance(self.vcov, kinds.CR2 | kinds.CR3 | kinds.Bootstrap)
+
     def _covariance(self, matrix: np.ndarray, label: str, df: int | None) -> Covariance:
         tests = "normal tests" if df is None else f"t tests with {df:,} df"
         description = f"{label}; {tests}; ssc={self.ssc or 'fixest'}"
@@ -112,7 +118,7 @@ class Sandwich:
     def _robust(self, fit: LeastSquares, convention: Convention, kind: str) -> Covariance:
         resid = fit.resid
         if kind in ("HC2", "HC3"):
-            hat = leverage(fit, None if self.ssc == "plm" else self.absorber)
+            hat = leverage(fit, self.absorber if convention.effects_have_leverage else None)
             resid = resid * inflation(hat, 0.5 if kind == "HC2" else 1.0)
         scores = fit.scores(resid)
         meat = scores.T @ scores * (convention.robust_factor() if kind == "HC1" else 1.0)
@@ -146,16 +152,17 @@ class Sandwich:
 
     def _bootstrap(self, fit: LeastSquares, convention: Convention, draws: int) -> Covariance:
         group = self.clusters[0]
-        coefficients = resampled_coefficients(
+        coefficients, notes = resampled_coefficients(
             fit, group, self.absorber, draws, self.seed, self.n_jobs, self.progress
         )
         label = f"bootstrap of {self._groups}, {len(coefficients):,} draws"
-        df = None if self.ssc == "stata" else convention.df(group.n_levels)
-        return self._covariance(np.atleast_2d(np.cov(coefficients.T)), label, df)
+        df = None if convention.large_sample_tests else convention.df(group.n_levels)
+        covariance = self._covariance(np.atleast_2d(np.cov(coefficients.T)), label, df)
+        return replace(covariance, notes=notes)
 
     def _over_time(self, fit: LeastSquares, convention: Convention, lags: int | None) -> Covariance:
         panel, across = self._checked_panel(), isinstance(self.vcov, kinds.DriscollKraay)
-        if self.ssc == "plm":  # whatever periods= says, its lags step along the observed periods
+        if convention.lags_span_holes:
             panel = Panel(panel.unit, panel.time, np.arange(panel.time.n_levels))
         n_periods, span = panel.time.n_levels, int(np.ptp(panel.steps)) + 1
         lags = convention.default_lags(panel) if lags is None else lags
@@ -181,11 +188,10 @@ class Sandwich:
         panel = self._checked_panel()
         members, repeats = (panel.unit, panel.time) if by == "time" else (panel.time, panel.unit)
         meat = beck_katz_meat(fit.basis(), fit.resid, members, repeats, diagonal)
-        factor = 1.0 if convention.rules in ("plm", "stata") else convention.robust_factor()
         shape = "a variance for each" if diagonal else "correlated across"
         label = f"Beck-Katz panel-corrected, {shape} {members.name}"
-        df = None if self.ssc == "stata" else convention.df()
-        return self._covariance(fit.sandwich(meat) * factor, label, df)
+        df = None if convention.large_sample_tests else convention.df()
+        return self._covariance(fit.sandwich(meat) * convention.beck_katz_factor(), label, df)
 
     def _checked_panel(self) -> Panel:
         if self.panel is None or self.panel.time.n_levels < 2:

@@ -23,6 +23,8 @@ _ELSEWHERE = {
 
 @dataclass(frozen=True)
 class Vcov:
+    """The base of the values that `vcov=` takes."""
+
     name: ClassVar[str]
 
     @property
@@ -83,28 +85,99 @@ class Grouped(Vcov):
 
 @dataclass(frozen=True)
 class Cluster(Grouped):
-    """Clustered by the columns `by`, or by unit when there are none."""
+    """Errors correlated in any way between rows that share a cluster.
+
+    Parameters
+    ----------
+    by : str or list of str, optional
+        A column, a combination such as "state^year", or several for multi-way clusters. By
+        default, the unit.
+
+    References
+    ----------
+    Liang and Zeger (1986); Arellano (1987); Cameron, Gelbach and Miller (2011).
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> result.with_vcov(pf.Cluster("firm")).bse.round(3).to_dict()
+    {'value': 0.015, 'capital': 0.053}
+    """
 
     name = "cluster"
 
 
 @dataclass(frozen=True)
 class CR2(Grouped):
-    """Bias-reduced clustered errors, with Satterthwaite degrees of freedom."""
+    """Bias-reduced clustered errors, with Satterthwaite degrees of freedom, for few clusters.
+
+    Parameters
+    ----------
+    by : str, optional
+        The column that groups the rows. By default, the unit.
+
+    References
+    ----------
+    Bell and McCaffrey (2002); Pustejovsky and Tipton (2018).
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> result.with_vcov(pf.CR2("firm")).bse.round(3).to_dict()
+    {'value': 0.021, 'capital': 0.083}
+    """
 
     name = "CR2"
 
 
 @dataclass(frozen=True)
 class CR3(Grouped):
-    """Clustered errors that approximate leaving out one cluster at a time."""
+    """Conservative clustered errors, which approximate leaving out one cluster at a time.
+
+    Parameters
+    ----------
+    by : str, optional
+        The column that groups the rows. By default, the unit.
+
+    References
+    ----------
+    Bell and McCaffrey (2002).
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> result.with_vcov(pf.CR3("firm")).bse.round(3).to_dict()
+    {'value': 0.036, 'capital': 0.147}
+    """
 
     name = "CR3"
 
 
 @dataclass(frozen=True)
 class Bootstrap(Grouped):
-    """The spread of the estimates over `draws` resamples of whole units, or of the groups `by`."""
+    """The covariance of the estimates over resamples of whole clusters.
+
+    Parameters
+    ----------
+    by : str, optional
+        The column that groups the rows. By default, the unit.
+    draws : int
+        The number of resamples. They follow the fit's `seed` and `n_jobs`.
+
+    References
+    ----------
+    Cameron, Gelbach and Miller (2008).
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> result.with_vcov(pf.Bootstrap(draws=99)).bse.round(3).to_dict()
+    {'value': 0.022, 'capital': 0.078}
+    """
 
     name = "bootstrap"
     draws: int = 499
@@ -131,23 +204,73 @@ class OverTime(Vcov):
 
 @dataclass(frozen=True)
 class DriscollKraay(OverTime):
-    """Errors correlated in any way across units, and over `lags` periods."""
+    """Errors correlated in any way across units and over nearby periods. It needs many periods.
+
+    Parameters
+    ----------
+    lags : int, optional
+        How many lags get Bartlett weights. By default T ** 0.25, or the rule of `ssc`.
+
+    References
+    ----------
+    Driscoll and Kraay (1998).
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> result.with_vcov(pf.DriscollKraay(lags=2)).bse.round(3).to_dict()
+    {'value': 0.019, 'capital': 0.037}
+    """
 
     name = "driscoll_kraay"
 
 
 @dataclass(frozen=True)
 class NeweyWest(OverTime):
-    """Errors correlated over `lags` periods inside each unit, and not across units."""
+    """Errors correlated over nearby periods inside each unit, and not across units.
+
+    Parameters
+    ----------
+    lags : int, optional
+        How many lags get Bartlett weights. By default T ** 0.25, or the rule of `ssc`.
+
+    References
+    ----------
+    Newey and West (1987).
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> result.with_vcov(pf.NeweyWest(lags=2)).bse.round(3).to_dict()
+    {'value': 0.023, 'capital': 0.052}
+    """
 
     name = "newey_west"
 
 
 @dataclass(frozen=True)
 class BeckKatz(Vcov):
-    """One covariance among the units in every period, or with `by="unit"` the reverse.
+    """Panel-corrected errors: one covariance among the units, the same in every period.
 
-    `diagonal` keeps the variances and sets the covariances to zero.
+    Parameters
+    ----------
+    by : {"time", "unit"}
+        "unit" gives the reverse: one covariance among the periods, the same in every unit.
+    diagonal : bool
+        Whether to keep the variances and set the covariances to zero.
+
+    References
+    ----------
+    Beck and Katz (1995).
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> result.with_vcov(pf.BeckKatz()).bse.round(3).to_dict()
+    {'value': 0.018, 'capital': 0.025}
     """
 
     name = "beck_katz"

@@ -1,5 +1,121 @@
-"""The linear and IV models, with plm's own weighting on request."""
+"""The linear and IV models as `fit` offers them: the textbook's, with plm's own ways added.
 
+Those are `weighting="plm"`, the split of two effects in Nerlove's variances, and `as_in_plm`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from panelform.design import Design
+from panelform.errors import ModelError, check_choice
+from panelform.estimation.model import Plan
+from panelform.formula import Formula
+from panelform.inference.least_squares import LeastSquares
 from panelform.models import linear
+from panelform.models.linear.equation import Equation
+from panelform.models.linear.fit import fit_linear
+from panelform.models.linear.options import IVOptions, LinearOptions
+from panelform.models.linear.plan import estimator_of, plan_linear
+from panelform.models.linear.random_effects import is_balanced
+from panelform.models.linear.result import LinearResult
+from panelform.models.linear.steps import Steps
+from panelform.panel import Absorber
+from panelform.plm_quirks.linear_view import AsInPlm, effect_from_first_rows
+from panelform.results import Call
 
-LINEAR, IV = linear.LINEAR, linear.IV
+
+@dataclass(frozen=True)
+class PlmLinearOptions(LinearOptions):
+    """The options of the linear model, and plm's weighting.
+
+    Parameters
+    ----------
+    weighting : {"full", "plm"}
+        "full" weights the group means and the regression. "plm" weights only the regression, as
+        R's plm does, which is not weighted least squares with dummies.
+    """
+
+    weighting: str = "full"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("weighting", self.weighting, ("full", "plm"))
+
+
+@dataclass(frozen=True)
+class PlmIVOptions(IVOptions, PlmLinearOptions):
+    """The options of two-stage least squares. With weights, `weighting` must be "full"."""
+
+
+class PlmSteps(Steps):
+    """The textbook's steps, but for Nerlove's two-way variances on an unbalanced panel."""
+
+    def variances(self, design: Design, arrays: Any, groups: Any, **rules: Any) -> np.ndarray:
+        if len(groups) == 2 and not rules["balanced"]:
+            rules["fixed_effects"] = _effects_from_first_rows
+        return super().variances(design, arrays, groups, **rules)
+
+    def notes(self, equation: Equation) -> list[str]:
+        parts = equation.components
+        two_way = parts is not None and parts.method == "nerlove" and len(parts.groups) == 2
+        if parts is None or not two_way or is_balanced(equation.levels, parts.groups):
+            return []
+        return [
+            "On an unbalanced panel Nerlove's two-way variances follow plm's, which depend on how "
+            "the units sort. The other methods do not."
+        ]
+
+    def view(self, equation: Equation) -> AsInPlm:
+        return AsInPlm(equation)
+
+
+class PlmWeighting(PlmSteps):
+    """Unweighted group means; the weights enter each least-squares step, and nothing else."""
+
+    weighted_means = False
+
+    def gls_weights(self, design: Design) -> np.ndarray | None:
+        return design.weights
+
+    def variances(self, design: Design, arrays: Any, groups: Any, **rules: Any) -> np.ndarray:
+        return super().variances(design, arrays, groups, step_weights=design.weights, **rules)
+
+
+def _effects_from_first_rows(
+    within: Absorber, errors: np.ndarray, fit: LeastSquares
+) -> list[np.ndarray]:
+    (unit, time), both = within.factors, errors - fit.unweighted(fit.resid)
+    order = np.lexsort((time.codes, unit.codes))
+    return [
+        effect_from_first_rows(both, order, group, other, other.means(errors, within.weights))
+        for group, other in ((unit, time), (time, unit))
+    ]
+
+
+def _fit(design: Design, call: Call) -> LinearResult:
+    steps = PlmWeighting() if call.options.weighting == "plm" else PlmSteps()
+    return fit_linear(design, call, steps)
+
+
+def _plan(formula: Formula, call: Call) -> Plan:
+    plan, options = plan_linear(formula, call), call.options
+    in_plm = (
+        estimator_of(formula) in ("pooled", "within", "re")
+        and not isinstance(options, IVOptions)
+        and options.nest is None
+        and options.random_method != "swar_harmonic"
+    )
+    if options.weighting == "plm" and call.settings.weights is not None and not in_plm:
+        raise ModelError(
+            "weighting='plm' repeats plm's weighted pooled, within and random-effects fits, and "
+            "plm has no weighted form of this one. Leave the option out."
+        )
+    return plan
+
+
+LINEAR = replace(linear.LINEAR, fit=_fit, plan=_plan, options=PlmLinearOptions)
+IV = replace(linear.IV, fit=_fit, plan=_plan, options=PlmIVOptions)

@@ -8,7 +8,7 @@ from panelform.design import Design
 from panelform.formula import Formula
 from panelform.formula.formula import join_terms
 from panelform.inference import vcov as kinds
-from panelform.models.linear.as_in_plm import MODELS
+from panelform.plm_quirks.linear_view import MODELS
 from panelform.r_calls.plm import shown_index
 from panelform.r_calls.spelling import functions_in, in_r, plm_reads, r_reads
 from panelform.results import Call
@@ -39,7 +39,8 @@ def r_call(formula: Formula, call: Call, design: Design | None = None) -> str:
     if in_feols and (weighted or listed != index[: len(listed)]):
         in_plm = False
     calls = [_plm_call(formula, call, index)] if in_plm else []
-    return in_r(", or ".join(calls + [_feols_call(formula, call, index[0])] * in_feols))
+    calls += [_feols_call(formula, call, index[0])] if in_feols else []
+    return in_r(", or ".join(calls))
 
 
 def _suits_between(formula: Formula, design: Design | None) -> bool:
@@ -81,7 +82,7 @@ def _plm_call(formula: Formula, call: Call, index: list[str]) -> str:
         restricted = getattr(options, "within_only", ())
         full = [t for t in formula.instruments + formula.exogenous if t.name not in restricted]
         text += f" | {formula.right_side(join_terms(full), *extra)}"
-        text += f" | {' + '.join(restricted)}" * bool(restricted)
+        text += f" | {' + '.join(restricted)}" if restricted else ""
     settings = {
         "model": model,
         "effect": effect,
@@ -120,7 +121,8 @@ def _plm_model(formula: Formula, call: Call, index: list[str]) -> tuple[str, str
         if e.name not in own
     ]
     if formula.keyword == "cre":
-        ways = [""] * (effect != "time") + [', effect = "time"'] * (effect != "individual")
+        of_time = ', effect = "time"'
+        ways = {"individual": [""], "time": [of_time]}.get(effect, ["", of_time])
         terms = formula.exogenous + formula.instruments
         extra += [f"Between({term.text}{way})" for way in ways for term in terms]
     return model, effect, extra

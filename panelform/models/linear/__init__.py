@@ -1,5 +1,7 @@
 """Linear panel models, with and without instruments."""
 
+from dataclasses import replace
+
 from panelform.estimation.model import Model
 from panelform.formula import KEYWORDS
 from panelform.models.linear.fit import fit_linear
@@ -17,14 +19,10 @@ LINEAR = Model(
     weighted=True,
 )
 
-IV = Model(
+IV = replace(
+    LINEAR,
     name="iv",
     description="Two-stage least squares under the same transforms",
-    fit=fit_linear,
-    plan=plan_linear,
     options=IVOptions,
-    keywords=tuple(KEYWORDS),
-    absorbs=True,
     instruments="required",
-    weighted=True,
 )

@@ -7,8 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from panelform.design import INTERCEPT, Design
+from panelform.errors import ModelError, listing
+from panelform.estimation.dummies import effect_dummies
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.triangular import column_norms
+from panelform.panel import Factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,18 @@ class Arrays:
     endogenous: list[int]
     names: list[str]
     scale: np.ndarray | None = None  # the columns' sizes before any transform
+
+    @classmethod
+    def of(cls, design: Design) -> Arrays:
+        regressors, instruments = design.regressors, design.instruments
+        return cls(
+            y=design.y,
+            x=regressors.values,
+            z=instruments.values,
+            weights=design.weights,
+            endogenous=np.flatnonzero(regressors.endogenous).tolist(),
+            names=[*regressors.names, *instruments.names],
+        )
 
     def scale_for(self, weights: np.ndarray | None, n_rows: int) -> np.ndarray:
         """The columns' sizes, adjusted so that fewer or lighter rows do not look absorbed."""
@@ -57,6 +73,42 @@ class Arrays:
 
     def errors(self, fit: LeastSquares) -> np.ndarray:
         return self.y - self.prediction(fit)
+
+
+def with_dummies(design: Design, groups: list[Factor]) -> tuple[Arrays, tuple[Factor, ...], int]:
+    """The columns led by dummies for the effects listed beside `between`, `re` or `cre`.
+
+    Absorbing them first would give another estimator, since these transforms do not commute.
+    """
+    arrays, keyword = Arrays.of(design), design.formula.keyword
+    effects = design.other_effects
+    clashes = [
+        effect.name
+        for effect in effects
+        if any(g.is_nested_in(effect) and effect.is_nested_in(g) for g in groups)
+    ]
+    if design.unit in design.effects and design.unit not in groups:
+        clashes.append(design.unit.name)
+    if clashes:
+        raise ModelError(
+            f"{listing(clashes)} is listed after the bar as a fixed effect, which clashes with "
+            f"`{keyword}` under this effect=. To name the index, write | {keyword}(unit, time)."
+        )
+    if not effects:
+        if design.formula.intercept and not design.regressors.has_intercept:  # as in `| id + re`
+            arrays = _led_by(np.ones((design.n_rows, 1)), [INTERCEPT], arrays)
+        return arrays, (), 0
+    dummies, names = effect_dummies(effects, design.n_rows, first=0)
+    return _led_by(dummies, names, arrays), effects, len(names)
+
+
+def _led_by(columns: np.ndarray, names: list[str], arrays: Arrays) -> Arrays:
+    return replace(
+        arrays,
+        x=np.vstack([columns.T, arrays.x.T]).T,
+        endogenous=[column + len(names) for column in arrays.endogenous],
+        names=names + arrays.names,
+    )
 
 
 def _total(weights: np.ndarray | None, n_rows: int) -> float:

@@ -7,22 +7,15 @@ The expectations are exact on unbalanced panels (Baltagi and Chang 1994; Wansbee
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from panelform.errors import DataError, ModelError, counted, listing
 from panelform.inference.least_squares import LeastSquares, weighted
 from panelform.inference.triangular import triangle
 from panelform.models.linear.arrays import Arrays
-from panelform.models.linear.first_steps import (
-    between_fit,
-    first_step,
-    no_freedom_between,
-    no_freedom_within,
-    within_fit,
-)
-from panelform.models.linear.nerlove import nerlove
 from panelform.panel import Absorber, Factor
 
 METHODS = {
@@ -46,6 +39,11 @@ class _Moment:
     n_slopes: int
 
 
+def dummy_coefficients(within: Absorber, errors: np.ndarray, fit: LeastSquares) -> list[np.ndarray]:
+    """The fixed effects of a within `fit`, up to a constant, from its errors y - X b."""
+    return within.effects(errors)
+
+
 def estimate_variances(
     arrays: Arrays,
     groups: Sequence[Factor],
@@ -56,21 +54,23 @@ def estimate_variances(
     dfcor: tuple[int, int] | None = None,
     nested: bool = False,
     step_weights: np.ndarray | None = None,
+    fixed_effects: Callable[..., list[np.ndarray]] = dummy_coefficients,
 ) -> np.ndarray:
     """The idiosyncratic variance and then each group's. A negative estimate is left negative.
 
     `nested` says that the first grouping lies inside the second. `step_weights` weight the first
-    steps' least squares and nothing else, as plm's weights do.
+    steps' least squares and nothing else. `fixed_effects` is for Nerlove's method.
     """
     within = Absorber(groups, arrays.weights)
     if len(arrays.y) <= within.rank:
-        raise no_freedom_within(groups)
+        raise _no_df_within(groups)
     for group in groups:
         if group.n_levels < 2:
-            raise no_freedom_between(group)
+            raise _no_df_between(group)
     weights = arrays.weights if step_weights is None else step_weights
     if method == "nerlove":
-        return nerlove(arrays, within, within_fit(arrays, within, weights), balanced)
+        fit = _within_fit(arrays, within, weights)
+        return _nerlove(arrays, groups, fit, fixed_effects(within, arrays.errors(fit), fit))
     if method == "swar_harmonic":
         return _harmonic(arrays, within)
     rule = dfcor or (_BALANCED_RULE.get(method, EXACT) if balanced and not nested else EXACT,) * 2
@@ -89,7 +89,7 @@ def estimate_variances(
         expectations = _by_counting(moments, within, len(arrays.y), rule)
     for row, group in enumerate(groups, start=1):
         if expectations[row][row] < 1e-9 * len(arrays.y):  # the terms explain every group's mean
-            raise no_freedom_between(group)
+            raise _no_df_between(group)
     squares = [moment.squares for moment in moments]
     if step_weights is not None or method == "swar_unweighted":
         squares = _squares_after_other_weights(arrays, within, method, weights)
@@ -106,13 +106,13 @@ def _by_counting(
     for row, group in enumerate(within.factors, start=1):
         free = group.n_levels - (moments[row].n_slopes + 1 if rule[1] == 2 else 0)
         if free <= 0:
-            raise no_freedom_between(group)
+            raise _no_df_between(group)
         expectations[row, [0, row]] = free, free * n_rows / group.n_levels
     return expectations.tolist()
 
 
 def _within_moment(arrays: Arrays, within: Absorber) -> tuple[_Moment, LeastSquares]:
-    fit = within_fit(arrays, within, arrays.weights)
+    fit = _within_fit(arrays, within, arrays.weights)
     free = len(arrays.y) - within.rank - len(fit.coef)
     return _Moment(fit.ssr, [free] + [0.0] * len(within.factors), len(fit.coef)), fit
 
@@ -121,7 +121,7 @@ def _between_moment(
     arrays: Arrays, group: Factor, groups: Sequence[Factor], intercept: bool
 ) -> _Moment:
     totals = group.totals(arrays.weights)
-    fit = between_fit(arrays, group, totals)
+    fit = _between_fit(arrays, group, totals)
     means = fit.unweighted(fit.x @ np.linalg.inv(triangle([fit.x]))) if fit.kept else fit.x
     expectation = [float(group.n_levels - len(fit.coef))]
     for other in groups:
@@ -138,7 +138,7 @@ def _inner_moment(arrays: Arrays, unit: Factor, nest: Factor) -> _Moment:
     weights, totals = arrays.weights, unit.totals(arrays.weights)
     holder = Factor(nest.name, unit.first(nest.codes), nest.levels)
     inner = arrays.map(lambda values: holder.demean(unit.means(values, weights), totals), totals)
-    fit = first_step(inner, "between")
+    fit = _first_step(inner, "between")
     sums = weighted(fit.x @ np.linalg.inv(triangle([fit.x])), totals) if fit.kept else fit.x
     of_units = totals.sum() - _overlap(nest, unit, weights) - np.square(sums).sum()
     free = unit.n_levels - nest.n_levels - len(fit.coef)
@@ -154,8 +154,8 @@ def _amemiya(arrays: Arrays, within: Absorber) -> list[_Moment]:
         totals = group.totals(weights)
         means = np.column_stack([group.means(v, weights) for v in (errors, arrays.x)])
         means = weighted(means - totals @ means / totals.sum(), totals)
-        spread = np.square(means[:, 1:][:, fit.kept] @ root).sum()
-        expectation = [group.n_levels - 1 + spread]
+        of_slopes = np.square(means[:, 1:][:, fit.kept] @ root).sum()
+        expectation = [group.n_levels - 1 + of_slopes]
         for other in groups:
             of_mean = np.square(other.totals(weights), dtype=float).sum() / totals.sum()
             expectation.append(_overlap(group, other, weights) - of_mean)
@@ -198,11 +198,23 @@ def _overlap(group: Factor, other: Factor, weights: np.ndarray | None) -> float:
     return float(np.sum(cells.totals(weights) ** 2 / totals[cells.first(group.codes)]))
 
 
+def _nerlove(
+    arrays: Arrays, groups: Sequence[Factor], fit: LeastSquares, effects: list[np.ndarray]
+) -> np.ndarray:
+    """The within `fit`'s mean squared residual, and the variance of its estimated `effects`."""
+    variances = [fit.ssr / len(arrays.y)]
+    for group, effect in zip(groups, effects, strict=True):
+        shares = group.totals(arrays.weights) / group.totals(arrays.weights).sum()
+        variance = shares @ (effect - shares @ effect) ** 2
+        variances.append(variance * group.n_levels / (group.n_levels - 1))
+    return np.array(variances)
+
+
 def _harmonic(arrays: Arrays, within: Absorber) -> np.ndarray:
     """Stata's and linearmodels' variant: every group counts once in the between fit."""
     first, group = _within_moment(arrays, within)[0], within.factors[0]
     idiosyncratic = first.squares / first.expectation[0]
-    between = between_fit(arrays, group, None)
+    between = _between_fit(arrays, group, None)
     of_means = between.ssr / (group.n_levels - len(between.coef))
     return np.array([idiosyncratic, of_means - idiosyncratic * np.mean(1 / group.counts)])
 
@@ -212,7 +224,7 @@ def _squares_after_other_weights(
 ) -> list[float]:
     """The same sums of squares, from first steps whose rows have other `weights`."""
     pooled = replace(arrays, weights=weights)
-    fit = pooled.solve() if method == "walhus" else within_fit(arrays, within, weights)
+    fit = pooled.solve() if method == "walhus" else _within_fit(arrays, within, weights)
     errors = arrays.errors(fit)
     squares = [np.square(weighted(within.residualize(errors), arrays.weights)).sum()]
     for group in within.factors:
@@ -220,6 +232,47 @@ def _squares_after_other_weights(
             errors = errors - np.average(errors, weights=arrays.weights)
         elif method != "walhus":
             totals = None if method == "swar_unweighted" else group.totals(weights)
-            errors = arrays.errors(between_fit(arrays, group, totals))
+            errors = arrays.errors(_between_fit(arrays, group, totals))
         squares.append(group.totals(arrays.weights) @ group.means(errors, arrays.weights) ** 2)
     return squares
+
+
+def _first_step(arrays: Arrays, step: str) -> LeastSquares:
+    try:
+        return arrays.solve()
+    except ModelError as error:
+        raise ModelError(
+            f"Random effects take their variances from a {step} fit, which fails here. {error} "
+            "Or use random_method='walhus', which starts from the pooled fit."
+        ) from None
+
+
+def _within_fit(arrays: Arrays, within: Absorber, weights: np.ndarray | None) -> LeastSquares:
+    fit = _first_step(arrays.map(within.residualize, weights), "within")
+    if len(arrays.y) <= within.rank + len(fit.coef):
+        raise _no_df_within(within.factors)
+    return fit
+
+
+def _between_fit(arrays: Arrays, group: Factor, weights: np.ndarray | None) -> LeastSquares:
+    means = arrays.map(lambda values: group.means(values, arrays.weights), weights)
+    fit = _first_step(means, "between")
+    if group.n_levels <= len(fit.coef):
+        raise _no_df_between(group)
+    return fit
+
+
+def _no_df_within(groups: Sequence[Factor]) -> DataError:
+    return DataError(
+        f"Random effects need repeated rows: after the effects of "
+        f"{listing(group.name for group in groups)} and the terms, no degrees of freedom are left "
+        "to estimate the idiosyncratic variance. Fit the pooled model instead."
+    )
+
+
+def _no_df_between(group: Factor) -> DataError:
+    return DataError(
+        f"The variance of the {group.name} effect cannot be estimated: "
+        f"{counted(group.n_levels, 'group')} leave no degrees of freedom between groups. Use "
+        "fewer terms, or random_method='walhus' or 'amemiya', which need no between fit."
+    )

@@ -12,7 +12,7 @@ from panelform.errors import NotDefinedError, check_choice, counted, listing, wa
 from panelform.models.linear.equation import Equation
 from panelform.panel import Absorber, Factor
 
-UNSEEN = 1e-6  # a level that a direction of unit size moves by more is not identified
+UNIDENTIFIED = 1e-6  # a level that `null_direction` moves by more than this is not identified
 
 
 def fixed_effects(equation: Equation) -> dict[Factor, np.ndarray]:
@@ -37,14 +37,14 @@ def where_identified(equation: Equation, effect: Factor, levels: np.ndarray) -> 
     """One effect's `levels`, with NaN for those that a between fit's means do not determine."""
     if equation.collapsed is None:
         return levels
-    unseen = np.abs(unseen_direction(equation)[effect]) > UNSEEN
-    if count := int(unseen.sum()):
+    unidentified = np.abs(null_direction(equation)[effect]) > UNIDENTIFIED
+    if count := int(unidentified.sum()):
         warn(f"{between_reason(equation)}, so fixef is NaN at {counted(count, 'level')}.")
-    return np.where(unseen, np.nan, levels)
+    return np.where(unidentified, np.nan, levels)
 
 
-def unseen_direction(equation: Equation) -> dict[Factor, np.ndarray]:
-    """A change in the effects that leaves the fit as it is: arbitrary ones less their estimates."""
+def null_direction(equation: Equation) -> dict[Factor, np.ndarray]:
+    """A random change in the effects that changes no fitted value: a vector of the null space."""
     rng, group = np.random.default_rng(0), equation.collapsed
     if group is None:
         absorber = equation.absorber or Absorber(equation.dummy_effects)
@@ -55,7 +55,7 @@ def unseen_direction(equation: Equation) -> dict[Factor, np.ndarray]:
     change = rng.normal(size=equation.n_dummies)
     change -= np.linalg.lstsq(means, means @ change, rcond=1e-10)[0]
     direction = _by_effect(equation.dummy_effects, change)
-    if (np.abs(np.sum([v[f.codes] for f, v in direction.items()], axis=0)) > UNSEEN).all():
+    if (np.abs(np.sum([v[f.codes] for f, v in direction.items()], axis=0)) > UNIDENTIFIED).all():
         raise NotDefinedError(
             f"{between_reason(equation)}, so this between fit has neither their levels nor a "
             "prediction for single rows. Fit | re or | within."
@@ -121,8 +121,10 @@ def with_overall_intercept(equation: Equation) -> Equation:
         names=[INTERCEPT, *equation.names, *equation.instrument_names],
     )
 
-    def restore(values: np.ndarray) -> np.ndarray:
+    def with_grand_mean(values: np.ndarray) -> np.ndarray:
         return absorber.residualize(values) + np.average(values, axis=0, weights=fit.weights)
 
-    widened = levels.map(restore, fit.weights).solve()
-    return replace(equation, arrays=levels, fit=widened, terms=levels.names, restored=absorber)
+    widened = levels.map(with_grand_mean, fit.weights).solve()
+    return replace(
+        equation, arrays=levels, fit=widened, terms=levels.names, has_overall_intercept=True
+    )

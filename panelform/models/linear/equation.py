@@ -12,49 +12,43 @@ from panelform.design import INTERCEPT, Design
 from panelform.errors import ModelError
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
-from panelform.inference.vcov import CR2, CR3, Bootstrap, Grouped, Robust, Vcov
+from panelform.inference.vcov import Grouped, Vcov
 from panelform.models.linear.arrays import Arrays
 from panelform.models.linear.error_components import ErrorComponents
+from panelform.models.linear.steps import Steps
 from panelform.panel import Absorber, Factor, Panel
 from panelform.results import Call
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """`fit` is least squares on the transformed data, whose columns `terms` names.
-
-    `levels` and `arrays` are the data before the transform. `design` has a row for each of the
-    fit's, except that a between fit has one for each group of `collapsed`. Fixed effects beside
-    random or between ones are `dummy_effects`: their dummies lead `arrays.x`, and are not reported.
-    """
+    """A linear model before and after its transform."""
 
     estimator: str  # pooled, within, fd, between, re or cre
-    levels: Design
-    design: Design
-    arrays: Arrays
-    fit: LeastSquares
-    terms: list[str]
+    levels: Design  # the rows before the transform
+    design: Design  # the rows of the fit; a between fit has the groups of `collapsed` instead
+    arrays: Arrays  # the columns before the transform
+    fit: LeastSquares  # least squares on the transformed columns
+    terms: list[str]  # the names of the transformed columns, then of the instruments
     absorber: Absorber | None = None
     components: ErrorComponents | None = None
     collapsed: Factor | None = None
+    # Fixed effects beside random or between ones. Their dummies lead `arrays.x`, unreported.
     dummy_effects: tuple[Factor, ...] = ()
     n_dummies: int = 0
     mean_columns: dict[Factor, list[int]] = field(default_factory=dict)  # Mundlak's, in `arrays.x`
-    restored: Absorber | None = None  # `absorber`, once the constant in it has been made a term
-    # EC2SLS instruments every term. Its first stages come from this twin, in which the exogenous
-    # terms instrument themselves; on a balanced panel the two are one estimator.
-    twin: Equation | None = None
-    stacked: bool = False  # whether this is such a twin
+    has_overall_intercept: bool = False  # whether the effects' constant has been made a term
+    # EC2SLS instruments every term, the exogenous ones too. Its first stages come from this usual
+    # 2SLS form, in which those instrument themselves. On a balanced panel the two are equal.
+    usual_form: Equation | None = None
+    has_split_instruments: bool = False  # into within and between parts, as in that usual form
     first_stage_of: str = ""  # the outcome, where it is not the formula's
+    steps: Steps = field(default_factory=Steps)
 
     @cached_property
     def n_hidden(self) -> int:
         """How many of the fit's first columns are dummies."""
         return sum(column < self.n_dummies for column in self.fit.kept)
-
-    @property
-    def has_overall_intercept(self) -> bool:
-        return self.restored is not None
 
     @property
     def outcome(self) -> str:
@@ -77,7 +71,12 @@ class Equation:
 
     @cached_property
     def n_absorbed(self) -> int:
-        return 0 if self.absorber is None else self.absorber.rank - (self.restored is not None)
+        return 0 if self.absorber is None else self.absorber.rank - self.has_overall_intercept
+
+    @property
+    def has_constant(self) -> bool:
+        """Whether an intercept or some effect takes the outcome's mean."""
+        return self.has_intercept or bool(self.n_dummies or self.n_absorbed)
 
     @property
     def n_lost(self) -> int:
@@ -134,32 +133,32 @@ class Equation:
 
     def sandwich(self, call: Call, vcov: Vcov, ssc: str | None) -> Sandwich:
         """The covariance estimator, with the groups that it needs on the rows of the fit."""
-        by_leverage = vcov in (Robust("HC2"), Robust("HC3")) and ssc != "plm"
-        if self.restored and (by_leverage or isinstance(vcov, CR2 | CR3 | Bootstrap)):
-            raise ModelError(
-                "The overall intercept has no leverage-corrected or bootstrap error. Use "
-                "vcov='cluster' or 'robust', or the fit without with_intercept()."
-            )
         clusters: list[Factor] = []
         if isinstance(vcov, Grouped):
-            groups = [self.design.factor(name) for name in vcov.by]
+            groups: list[Factor] = [self.design.factor(name) for name in vcov.by]
             clusters = [self.on_rows(g) for g in groups or [self.collapsed or self.design.unit]]
         model = "ols" if self.components is None else "random"
         if self.fit.endogenous:
             model = "pooled_iv" if self.estimator == "pooled" else "iv"
-        return Sandwich(
+        sandwich = Sandwich(
             vcov,
             ssc,
             clusters,
             panel=self.panel if vcov.index == "order" else None,
             absorber=self.absorber,
-            n_spent=-(self.restored is not None),
+            n_spent=-self.has_overall_intercept,
             n_lost=self.n_lost,
             model=model,
             seed=call.seed,
             n_jobs=call.n_jobs,
             progress=call.progress,
         )
+        if self.has_overall_intercept and sandwich.refits_effects(self.fit):
+            raise ModelError(
+                "The overall intercept has no leverage-corrected or bootstrap error. Use "
+                "vcov='cluster' or 'robust', or the fit without with_intercept()."
+            )
+        return sandwich
 
     def frame(self, values: np.ndarray, names: list[str]) -> pd.DataFrame:
         """Columns with a row for each of the fit's, under the caller's labels."""

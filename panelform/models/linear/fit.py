@@ -1,24 +1,30 @@
-"""From a design to a result: choose the estimator, solve, and account for what was dropped."""
+"""One linear fit, top to bottom: transform the columns, solve, and account for what was dropped."""
 
 from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
 
 from panelform.design import Design
 from panelform.errors import DataError, ModelError, listing, warn
 from panelform.inference.least_squares import COLLINEAR
-from panelform.models.linear import estimators
+from panelform.models.linear.arrays import Arrays, with_dummies
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.iv_result import IVResult
+from panelform.models.linear.notes import notes_on
 from panelform.models.linear.options import LinearOptions
 from panelform.models.linear.plan import title_of
 from panelform.models.linear.random_effects import random_effects
-from panelform.models.linear.remarks import remarks_on
 from panelform.models.linear.result import LinearResult
+from panelform.models.linear.steps import Steps
 from panelform.panel import Factor
 from panelform.results import Call
 
 
-def fit_linear(design: Design, call: Call) -> LinearResult:
-    equation = _solve(design, call.options)
+def fit_linear(design: Design, call: Call, steps: Steps | None = None) -> LinearResult:
+    steps = steps or Steps()
+    equation = replace(_solve(design, call.options, steps), steps=steps)
     dropped = _dropped_terms(equation)
     fit = equation.fit
     if equation.df_resid <= 0:
@@ -32,21 +38,72 @@ def fit_linear(design: Design, call: Call) -> LinearResult:
         warn(f"Dropped from the fit: {_with_reasons(typed)}.")
     kind = IVResult if design.formula.endogenous else LinearResult
     title = title_of(design.formula, call.options)
-    return kind.build(equation, call, title, dropped, remarks_on(equation))
+    return kind.build(equation, call, title, dropped, notes_on(equation))
 
 
-def _solve(design: Design, options: LinearOptions) -> Equation:
+def _solve(design: Design, options: LinearOptions, steps: Steps) -> Equation:
     keyword = design.formula.keyword
     if options.singletons == "drop":
-        groups = (*design.effects, *_groups(design, options))
-        design = estimators.without_singletons(design, groups)
+        design = without_singletons(design, (*design.effects, *_groups(design, options)))
     if keyword == "fd":
-        return estimators.first_differences(design)
+        return first_differences(design)
     if keyword == "between":
-        return estimators.between(design, _groups(design, options)[0], options.reweight)
+        return between(design, _groups(design, options)[0], options.reweight)
     if keyword in ("re", "cre"):
-        return random_effects(design, _groups(design, options), options)
-    return estimators.within(design, weighted_means=options.weighting == "full")
+        return random_effects(design, _groups(design, options), options, steps)
+    return within(design, steps)
+
+
+def within(design: Design, steps: Steps) -> Equation:
+    """Least squares with the listed effects absorbed; pooled when there are none."""
+    arrays = Arrays.of(design)
+    if not design.effects:
+        return Equation("pooled", design, design, arrays, arrays.solve(), arrays.names)
+    absorber = design.absorber(weighted=steps.weighted_means)
+    if absorber.rank >= design.n_rows:
+        raise design.no_freedom_left(design.n_rows, arrays.x.shape[1], absorber.rank)
+    fit = arrays.map(absorber.residualize, design.weights).solve()
+    return Equation("within", design, design, arrays, fit, arrays.names, absorber)
+
+
+def first_differences(levels: Design) -> Equation:
+    """Least squares on each row less the unit's previous one."""
+    design, _, absorber = levels.differenced()
+    before, after = Arrays.of(levels), Arrays.of(design)
+    # Judge a column by its size in levels: differences of a constant may be rounding error.
+    scale = before.scale_for(design.weights, design.n_rows)
+    after = replace(after, scale=scale[len(scale) - len(after.names) :])
+    if not absorber.factors and absorber.extra is None:
+        return Equation("fd", levels, design, before, after.solve(), after.names)
+    fit = after.map(absorber.residualize, design.weights).solve()
+    return Equation("fd", levels, design, before, fit, after.names, absorber)
+
+
+def between(design: Design, group: Factor, reweight: bool) -> Equation:
+    """Least squares on group means. Uneven weights, or `reweight`, weight each by its total."""
+    arrays, effects, n_dummies = with_dummies(design, [group])
+    weights = design.weights
+    uneven = weights is not None and np.ptp(weights) > 0
+    totals = group.totals(weights).astype(float) if uneven or reweight else None
+    fit = arrays.map(lambda values: group.means(values, weights), totals).solve()
+    equation = Equation("between", design, design, arrays, fit, arrays.names, collapsed=group)
+    return replace(equation, dummy_effects=effects, n_dummies=n_dummies)
+
+
+def without_singletons(design: Design, groups: tuple[Factor, ...]) -> Design:
+    """Drop rows that are alone in a group, and those that this leaves alone, until none is."""
+    rows = np.arange(design.n_rows)
+    while len(rows):
+        alone = np.zeros(len(rows), dtype=bool)
+        for group in groups:
+            codes = group.codes[rows]
+            alone |= np.bincount(codes)[codes] == 1
+        if not alone.any():
+            break
+        rows = rows[~alone]
+    keep = np.zeros(design.n_rows, dtype=bool)
+    keep[rows] = True
+    return design.keep(keep, "singleton: alone in its group")
 
 
 def _groups(design: Design, options: LinearOptions) -> list[Factor]:
@@ -75,7 +132,7 @@ def _dropped_terms(equation: Equation) -> dict[str, str]:
     fit, terms, levels = equation.fit, equation.terms, equation.levels
     causes = {j: cause for j, cause in fit.dropped.items() if j >= equation.n_dummies}
     n_terms = len(fit.kept) + len(fit.dropped)
-    if equation.twin is None:  # else the instruments are ours, and some are redundant by design
+    if equation.usual_form is None:  # EC2SLS makes its own instruments, some of them redundant
         causes |= {n_terms + j: cause for j, cause in fit.dropped_instruments.items()}
     dropped = {}
     for j, cause in causes.items():
@@ -84,12 +141,12 @@ def _dropped_terms(equation: Equation) -> dict[str, str]:
         if column is not None and not column.any():
             reason = "zero in every row"
         elif cause == COLLINEAR:
-            reason = "collinear with earlier terms" + " or the effects" * bool(levels.effects)
+            reason = "collinear with earlier terms" + (" or the effects" if levels.effects else "")
         elif equation.estimator == "within":
             reason = f"absorbed by the effects of {listing(e.name for e in levels.effects)}"
         elif equation.estimator == "fd":
             reason = "no variation left after differencing"
-            reason += " and the effects" * (equation.absorber is not None)
+            reason += " and the effects" if equation.absorber else ""
         else:
             reason = "its group means are all zero"
         dropped[terms[j]] = reason if j < n_terms else f"instrument {reason}"
@@ -118,7 +175,7 @@ def _check_something_is_left(equation: Equation, dropped: dict[str, str]) -> Non
 
 
 def _check_outcome_is_left(equation: Equation) -> None:
-    """Else the coefficients and their errors would be ratios of rounding errors."""
+    """With no variation left in the outcome, the estimates would be ratios of rounding errors."""
     removes_effects = equation.estimator in ("within", "fd")
     if equation.names and removes_effects and equation.is_rounding_error(equation.fit.y):
         raise DataError(

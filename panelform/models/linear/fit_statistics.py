@@ -1,116 +1,171 @@
-"""R-squareds and the likelihood."""
+"""The R-squareds, the likelihood and the F test of a linear result."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from panelform.errors import DataError, ModelError, NotDefinedError
 from panelform.inference.least_squares import weighted
-from panelform.models.linear.as_in_plm import AsInPlm
 from panelform.models.linear.equation import Equation
 from panelform.panel import Factor
+from panelform.results import Result
+from panelform.results.hypothesis import WaldTest
 
 
-class Undefined(Exception):
-    """A statistic has no meaning for this fit; the message says why."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitStatistics(Result):
+    """The members of a linear result that say how well it fits."""
+
+    equation: Equation
+
+    @property
+    def rsquared(self) -> float:
+        """The R-squared of the transformed regression: for a within fit, the within R-squared."""
+        return self._of_regression("rsquared")
+
+    @property
+    def rsquared_adj(self) -> float:
+        """`rsquared`, with each sum of squares divided by its degrees of freedom."""
+        equation = self.equation
+        constants = equation.n_absorbed + (equation.has_intercept or bool(equation.n_dummies))
+        return 1 - (1 - self.rsquared) * (self.nobs - constants) / self.df_resid
+
+    @property
+    def rsquared_inclusive(self) -> float:
+        """The R-squared with the absorbed effects counted as regressors."""
+        name, fit = "rsquared_inclusive", self.equation.fit
+        if self.equation.absorber is None:
+            reason = "it counts absorbed effects as regressors, and this fit absorbs none"
+            raise self._refusal(name, reason)
+        return self._explained(name, fit.unweighted(fit.resid), self.design.y, fit.weights, True)
+
+    @property
+    def rsquared_within(self) -> float:
+        """The R-squared after the absorbed effects in a within fit; else after the unit means."""
+        name = "rsquared_within"
+        if self.equation.estimator == "within":
+            return self._of_regression(name)
+        y, errors, weights = self._in_levels()
+        group = self._group(name)
+        varying = group.demean(y, weights)
+        if np.abs(varying).max() <= 1e-12 * np.abs(y).max():
+            raise self._refusal(name, f"the outcome does not vary within {group.name}")
+        return self._explained(name, group.demean(errors, weights), varying, weights, False)
+
+    @property
+    def rsquared_between(self) -> float:
+        """How much of the outcome's unit means the coefficients explain. It can be negative."""
+        name, (y, errors, weights) = "rsquared_between", self._in_levels()
+        group = self._group(name)
+        totals = None if weights is None or not np.ptp(weights) else group.totals(weights)
+        if self.equation.collapsed is not None:
+            totals = self.equation.fit.weights
+        errors, y = group.means(errors, weights), group.means(y, weights)
+        return self._explained(name, errors, y, totals, self._has_constant_in_levels)
+
+    @property
+    def rsquared_overall(self) -> float:
+        """How much of the outcome the coefficients explain without any effect."""
+        y, errors, weights = self._in_levels()
+        return self._explained("rsquared_overall", errors, y, weights, self._has_constant_in_levels)
+
+    @property
+    def ssr(self) -> float:
+        """The weighted sum of squared residuals of the transformed regression."""
+        return self.equation.fit.ssr
+
+    @property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood; a row's variance is inversely proportional to its weight."""
+        fit, n = self.equation.fit, self.nobs
+        if self.equation.arrays.endogenous:
+            raise self._refusal("llf", "2SLS maximises no likelihood")
+        if self.equation.components is not None:
+            reason = "random effects are fitted by feasible GLS, not by maximum likelihood"
+            raise self._refusal("llf", reason)
+        if not fit.ssr:
+            raise self._refusal("llf", "the fit is exact, so the likelihood is unbounded")
+        of_weights = 0.0 if fit.weights is None else np.log(fit.weights).sum() / 2
+        return float(of_weights - n / 2 * (np.log(2 * np.pi * fit.ssr / n) + 1))
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, with absorbed effects counted as parameters."""
+        return 2 * (self.nobs - self.df_resid) - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with absorbed effects counted as parameters."""
+        return float(np.log(self.nobs)) * (self.nobs - self.df_resid) - 2 * self.llf
+
+    @property
+    def fvalue(self) -> float:
+        """The F statistic that all slopes are zero, under the fit's covariance."""
+        return self._slopes_test().statistic
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `fvalue`."""
+        return self._slopes_test().pvalue
+
+    @property
+    def _is_centred(self) -> bool:
+        return self.equation.has_constant
+
+    def _slopes_test(self) -> WaldTest:
+        slopes = np.eye(len(self.names))[int(self.equation.has_intercept) :]
+        if not len(slopes):
+            raise self._refusal("fvalue", "it has no term beside the intercept")
+        try:
+            return self.f_test(slopes)
+        except ModelError as reason:
+            raise self._refusal("fvalue", reason) from None
+
+    def _refusal(self, name: str, reason: object) -> NotDefinedError:
+        reason = str(reason).rstrip(".")
+        return NotDefinedError(f"{name} is not defined for this fit ({self.title}): {reason}.")
+
+    def _of_regression(self, name: str) -> float:
+        fit = self.equation.fit
+        y, resid = fit.unweighted(fit.y), fit.unweighted(fit.resid)
+        return self._explained(name, resid, y, fit.weights, self.equation.has_constant)
+
+    def _explained(
+        self, name: str, resid: np.ndarray, y: np.ndarray, weights: np.ndarray | None, centre: bool
+    ) -> float:
+        """One less the residuals' share of the variation in `y`."""
+        resid, y = weighted(resid, weights), weighted(centred(y, weights) if centre else y, weights)
+        if not y.any():
+            raise self._refusal(name, "the outcome has no such variation to explain")
+        return float(1 - resid @ resid / (y @ y))
+
+    def _group(self, name: str) -> Factor:
+        """What "within" and "between" refer to."""
+        equation = self.equation
+        if equation.components is not None:
+            return equation.components.groups[0]
+        try:
+            return equation.collapsed or equation.levels.unit
+        except DataError as unknown_index:
+            raise self._refusal(name, unknown_index) from None
+
+    @property
+    def _has_constant_in_levels(self) -> bool:
+        return self.equation.estimator == "fd" or self.equation.has_constant
+
+    def _in_levels(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The outcome, y - X b and the weights. A constant that the transform removed is back."""
+        arrays = self.equation.arrays
+        errors = arrays.y - self.equation.level_prediction()
+        if self.equation.estimator in ("within", "fd"):
+            errors -= np.average(errors, weights=arrays.weights)
+        return arrays.y, errors, arrays.weights
 
 
-def has_constant(equation: Equation) -> bool:
-    return equation.has_intercept or bool(equation.n_dummies or equation.n_absorbed)
-
-
-def transformed_rsquared(equation: Equation, as_correlation: bool) -> float:
-    """Of the regression that was run. plm reports the squared correlation of outcome and fit."""
-    fit = equation.fit
-    y, resid = fit.unweighted(fit.y), fit.unweighted(fit.resid)
-    if as_correlation and len(fit.coef) > equation.has_intercept:
-        if AsInPlm(equation).skips_transform:
-            y, resid = equation.arrays.y, equation.arrays.errors(fit)
-        y, fitted = (_centred(values, None) for values in (y, y - resid))  # it ignores weights
-        return float((y @ fitted) ** 2 / (_total(y) * (fitted @ fitted))) if fitted.any() else 0.0
-    return _explained(resid, y, fit.weights, has_constant(equation))
-
-
-def inclusive_rsquared(equation: Equation) -> float:
-    """With the absorbed effects counted as regressors."""
-    if equation.absorber is None:
-        raise Undefined("it counts absorbed effects as regressors, and this fit absorbs none")
-    fit = equation.fit
-    return _explained(fit.unweighted(fit.resid), equation.design.y, fit.weights, True)
-
-
-def within_rsquared(equation: Equation) -> float:
-    """After the absorbed effects in a within fit; else after the unit means."""
-    if equation.estimator == "within":
-        return transformed_rsquared(equation, False)
-    y, errors, weights = _in_levels(equation)
-    group = _group(equation)
-    varying = group.demean(y, weights)
-    if np.abs(varying).max() <= 1e-12 * np.abs(y).max():
-        raise Undefined(f"the outcome does not vary within {group.name}")
-    return _explained(group.demean(errors, weights), varying, weights, False)
-
-
-def between_rsquared(equation: Equation) -> float:
-    y, errors, weights = _in_levels(equation)
-    group = _group(equation)
-    totals = None if weights is None or not np.ptp(weights) else group.totals(weights)
-    if equation.collapsed is not None:
-        totals = equation.fit.weights
-    means = group.means(y, weights)
-    return _explained(group.means(errors, weights), means, totals, _level_constant(equation))
-
-
-def overall_rsquared(equation: Equation) -> float:
-    y, errors, weights = _in_levels(equation)
-    return _explained(errors, y, weights, _level_constant(equation))
-
-
-def log_likelihood(equation: Equation) -> float:
-    """Gaussian, with each row's variance inversely proportional to its weight."""
-    if equation.arrays.endogenous:
-        raise Undefined("2SLS maximises no likelihood")
-    if equation.components is not None:
-        raise Undefined("random effects are fitted by feasible GLS, not by maximum likelihood")
-    fit, n = equation.fit, len(equation.fit.y)
-    if not fit.ssr:
-        raise Undefined("the fit is exact, so the likelihood is unbounded")
-    of_weights = 0.0 if fit.weights is None else np.log(fit.weights).sum() / 2
-    return float(of_weights - n / 2 * (np.log(2 * np.pi * fit.ssr / n) + 1))
-
-
-def _group(equation: Equation) -> Factor:
-    if equation.components is not None:
-        return equation.components.groups[0]
-    return equation.levels.unit if equation.collapsed is None else equation.collapsed
-
-
-def _level_constant(equation: Equation) -> bool:
-    return equation.estimator == "fd" or has_constant(equation)
-
-
-def _in_levels(equation: Equation) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """The outcome, y - X b and the weights. A transform that removes the constant gets it back."""
-    arrays = equation.arrays
-    errors = arrays.y - equation.level_prediction()
-    if equation.estimator in ("within", "fd"):
-        errors -= np.average(errors, weights=arrays.weights)
-    return arrays.y, errors, arrays.weights
-
-
-def _centred(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-    centred = values - np.average(values, weights=weights)
-    constant = np.abs(centred).max() <= 1e-13 * np.abs(values).max()
-    return weighted(centred * (not constant), weights)
-
-
-def _explained(resid: np.ndarray, y: np.ndarray, weights: np.ndarray | None, centre: bool) -> float:
-    resid = weighted(resid, weights)
-    return float(
-        1 - resid @ resid / _total(_centred(y, weights) if centre else weighted(y, weights))
-    )
-
-
-def _total(y: np.ndarray) -> float:
-    if not y.any():
-        raise Undefined("the outcome has no such variation to explain")
-    return float(y @ y)
+def centred(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """The values less their mean: exactly zero if they are constant up to rounding."""
+    deviations = values - np.average(values, weights=weights)
+    is_constant = np.abs(deviations).max() <= 1e-13 * np.abs(values).max()
+    return np.zeros_like(values) if is_constant else deviations

@@ -20,26 +20,35 @@ from panelform.inference.instruments import (
     overidentifying_fit,
     read_null,
 )
+from panelform.inference.least_squares import LeastSquares
 from panelform.inference.wald import wald_statistic
 from panelform.models.linear.equation import Equation
-from panelform.models.linear.first_stage import first_stage_result
 from panelform.models.linear.report import one_line
 from panelform.models.linear.result import LinearResult
-from panelform.results import HypothesisTest
+from panelform.results import Call, HypothesisTest
 from panelform.results.hypothesis import chi2_test
+from panelform.results.result import ModelNames
 
 _INVALID = "some instrument is correlated with the error, or the effect differs across units."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class IVResult(LinearResult):
-    """Every test but Sargan's uses the fit's covariance estimator, and says so."""
+    """A two-stage least squares fit. Every test but Sargan's uses its covariance estimator.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("lcrmrte ~ [lpolpc ~ ltaxpc + lmix] | county", "crime", model="iv")
+    >>> round(result.first_stage_f().statistic, 1), round(result.sargan().pvalue, 2)
+    (9.8, 0.36)
+    """
 
     @property
     def first_stages(self) -> dict[str, LinearResult]:
         """Each endogenous term's regression on all the instruments, under the fit's transform."""
         return {
-            name: first_stage_result(self._standard, self.call, which, stage)
+            name: _first_stage_result(self._usual_form, self.call, which, stage)
             for which, (name, stage) in enumerate(
                 zip(self._endogenous, self._checks.first_stages, strict=True)
             )
@@ -75,7 +84,7 @@ class IVResult(LinearResult):
         moments = overidentifying_fit(self.equation.fit)
         if not self.ssr:
             raise ModelError("The fit is exact, so there are no residuals to test.")
-        statistic = self._n_free * moments.coef @ moments.coef / self.ssr
+        statistic = self._df_after_effects * moments.coef @ moments.coef / self.ssr
         note = "It assumes classical errors; hansen() does not."
         return _overidentification("Sargan", statistic, len(moments.coef), note)
 
@@ -94,7 +103,7 @@ class IVResult(LinearResult):
         covariance = sandwich(moments)
         matrix = covariance.matrix
         if isinstance(vcov, kinds.Robust):  # demeaning shrinks residuals, as Sargan's allows for
-            matrix = matrix * self.nobs / self._n_free
+            matrix = matrix * self.nobs / self._df_after_effects
         note = f"Moments: {_estimator(covariance)}."
         statistic = wald_statistic(moments.coef, matrix)
         return _overidentification("Hansen", statistic, len(moments.coef), note)
@@ -131,12 +140,13 @@ class IVResult(LinearResult):
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What the summary says under its tables, weak instruments included."""
         weak = [name for name, test in self._strength.items() if test.statistic < WEAK_F]
         note = (
             f"The instruments are weak for {listing(weak)} (first-stage F below {WEAK_F}), so the "
             "estimates and their intervals can mislead. anderson_rubin() stays valid."
         )
-        return super().notes + (note,) * bool(weak)
+        return (*super().notes, note) if weak else super().notes
 
     def _facts(self) -> list[tuple[str, str]]:
         instruments = listing(self.equation.instrument_names, 12)
@@ -153,27 +163,27 @@ class IVResult(LinearResult):
                 test = run()
                 lines.append(f"{test.name}: {one_line(test)}")
         heading = f"Instrument tests ({_estimator(self.covariance)})"
-        return super()._sections() + [(heading, "\n".join(lines))] * bool(lines)
+        return super()._sections() + ([(heading, "\n".join(lines))] if lines else [])
 
     @property
-    def _n_free(self) -> int:
+    def _df_after_effects(self) -> int:
         """The rows less the absorbed effects."""
         absorber = self.equation.absorber
         return self.nobs - (0 if absorber is None else absorber.rank)
 
     @property
-    def _standard(self) -> Equation:
-        return self.equation.twin or self.equation
+    def _usual_form(self) -> Equation:
+        return self.equation.usual_form or self.equation
 
     @property
     def _endogenous(self) -> list[str]:
-        fit = self._standard.fit
-        return [self._standard.terms[fit.kept[j]] for j in fit.endogenous]
+        fit = self._usual_form.fit
+        return [self._usual_form.terms[fit.kept[j]] for j in fit.endogenous]
 
     @cached_property
     def _checks(self) -> InstrumentChecks:
-        sandwich = self._standard.sandwich(self.call, self.call.vcov, self.call.ssc)
-        return InstrumentChecks(self._standard.fit, sandwich)
+        sandwich = self._usual_form.sandwich(self.call, self.call.vcov, self.call.ssc)
+        return InstrumentChecks(self._usual_form.fit, sandwich)
 
     @cached_property
     def _strength(self) -> dict[str, HypothesisTest]:
@@ -212,3 +222,61 @@ def _overidentification(author: str, statistic: float, df: int, note: str) -> Hy
     name = f"{author} test of overidentifying restrictions"
     null = "every instrument is uncorrelated with the error."
     return chi2_test(name, statistic, df, null=null, rejection=_INVALID, notes=(note,))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FirstStageResult(LinearResult):
+    """It shares the 2SLS fit's rows and transform, so it cannot be fitted or replayed alone."""
+
+    @property
+    def model(self) -> ModelNames:
+        """The names of the endogenous term and of all the instruments."""
+        return ModelNames(self.equation.outcome, list(self.names))
+
+    @property
+    def formula(self) -> str:
+        """The first stage, written as a formula."""
+        formula = self.design.formula
+        text = f"{self.equation.outcome} ~ {' + '.join(self.names[self.equation.has_intercept :])}"
+        if formula.effects or formula.keyword:
+            text += f" |{formula.text.split('|')[1]}".rstrip()
+        return text
+
+    def update(self, formula: str | None = None, data: Any = None, **changes: Any) -> Any:
+        """Refused: update the 2SLS fit instead."""
+        raise ModelError("A first stage cannot be updated alone. Update the 2SLS fit.")
+
+    def predict(self, new: Any = None, effects: bool | None = None) -> Any:
+        """The first-stage fit on the rows of the 2SLS fit. Other rows are refused."""
+        if new is not None or effects is not None:
+            raise ModelError(
+                "A first stage predicts only its own rows. For others, fit it as its own formula."
+            )
+        return super().predict()
+
+
+def _first_stage_result(
+    equation: Equation, call: Call, which: int, stage: LeastSquares
+) -> LinearResult:
+    fit, levels = equation.fit, equation.arrays
+    name = equation.terms[fit.kept[fit.endogenous[which]]]
+    terms = [equation.terms[fit.kept[j]] for j in fit.exogenous] + equation.instrument_names
+    design = equation.design
+    outcome = design.regressors.values[:, design.regressors.names.index(name)]
+    if equation.has_split_instruments:  # its instruments exist only after the transform
+        arrays = replace(levels, y=stage.unweighted(stage.y), x=stage.unweighted(stage.x))
+        equation = replace(equation, estimator="pooled", components=None, dummy_effects=())
+    else:
+        columns = dict(zip(levels.names, [*levels.x.T, *levels.z.T], strict=True))
+        arrays = replace(levels, y=columns[name], x=np.vstack([columns[term] for term in terms]).T)
+    regression = replace(
+        equation,
+        design=replace(design, y=outcome),
+        arrays=replace(arrays, z=arrays.x[:, :0], endogenous=[], names=terms, scale=None),
+        fit=stage,
+        terms=terms,
+        n_dummies=equation.n_hidden,
+        dummy_effects=(),
+        first_stage_of=name,
+    )
+    return FirstStageResult.build(regression, call, f"First stage for {name}")

@@ -32,19 +32,37 @@ _KEYWORDS = {
 
 @dataclass(frozen=True)
 class LinearOptions:
+    """The options of the linear model. One that the estimator would ignore is an error.
+
+    Parameters
+    ----------
+    effect : {"individual", "time", "twoways"}
+        What `re` and `cre` give a random effect, or what `between` averages over.
+    random_method : str
+        How `re` and `cre` estimate the variance components: "swar" (Swamy and Arora), "amemiya",
+        "walhus" (Wallace and Hussain), "nerlove", "swar_harmonic" or "swar_unweighted".
+    random_dfcor : int or pair of int, optional
+        Their divisors on a balanced panel: 0 counts the rows, 1 allows for the effects, 2 also
+        for the slopes, and 3 takes exact expectations. A pair is (within, between).
+    reweight : bool
+        Whether `between` weights each group by its number of rows.
+    singletons : {"keep", "drop"}
+        What becomes of rows that are alone in a group.
+    nest : str, optional
+        A column that groups whole units, which `re` gives a second random effect.
+    """
+
     effect: str = "individual"
     random_method: str = "swar"
     random_dfcor: int | Sequence[int] | None = None
     reweight: bool = False
     singletons: str = "keep"
     nest: str | None = None
-    weighting: str = "full"
 
     def __post_init__(self) -> None:
         check_choice("effect", self.effect, ("individual", "time", "twoways"))
         check_choice("random_method", self.random_method, tuple(METHODS))
         check_choice("singletons", self.singletons, ("keep", "drop"))
-        check_choice("weighting", self.weighting, ("full", "plm"))
         if self.nest is not None:
             self._check_nest()
         check_flags(self, "reweight")
@@ -81,12 +99,10 @@ class LinearOptions:
         for option in fields(self):
             value, wanted = getattr(self, option.name), _KEYWORDS.get(option.name)
             if wanted and keyword not in wanted and value != option.default:
-                hint = " Fixed effects go after the bar, as in | id + t." * (
-                    option.name == "effect"
-                )
+                hint = " Fixed effects go after the bar, as in | id + t."
                 raise ModelError(
                     f"{option.name}={value!r} applies only with {' or '.join(wanted)} after the "
-                    f"bar, as in y ~ x | {wanted[0]}.{hint}"
+                    f"bar, as in y ~ x | {wanted[0]}.{hint if option.name == 'effect' else ''}"
                 )
         if keyword == "between" and self.effect == "twoways":
             raise ModelError(
@@ -96,6 +112,18 @@ class LinearOptions:
 
 @dataclass(frozen=True)
 class IVOptions(LinearOptions):
+    """The options of two-stage least squares: those of the linear model, and two for `re`.
+
+    Parameters
+    ----------
+    iv_method : {"g2sls", "ec2sls", "am", "bms"}
+        The instruments: quasi-demeaned, split into within and between parts (Baltagi), or with
+        the further ones of Amemiya and MaCurdy, or of Breusch, Mizon and Schmidt.
+    within_only : list of str
+        Terms or instruments that may be correlated with the unit effect, so that only their
+        within part is an instrument.
+    """
+
     iv_method: str = "g2sls"
     within_only: Sequence[str] = ()
 

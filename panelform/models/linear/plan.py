@@ -13,7 +13,7 @@ from panelform.models.linear.options import IV_METHODS, IVOptions, LinearOptions
 from panelform.results import Call
 
 
-class _Words(NamedTuple):
+class _Description(NamedTuple):
     title: str
     equation: str
     latex: str
@@ -22,43 +22,43 @@ class _Words(NamedTuple):
 
 
 _STRICT = "is uncorrelated with the unit's errors in every period (strict exogeneity)"
-_WORDS = {
-    "pooled": _Words(
+_DESCRIPTIONS = {
+    "pooled": _Description(
         "Pooled",
         "y_it = x_it'b + e_it",
         r"y_{it} = x_{it}'\beta + \varepsilon_{it}",
         "none",
         "is uncorrelated with the error, which holds any unit effect",
     ),
-    "within": _Words(
+    "within": _Description(
         "Fixed effects (within)",
         "y_it = x_it'b + effects + e_it",
         r"y_{it} = x_{it}'\beta + \text{effects} + \varepsilon_{it}",
         "each column less its fit on the effects",
         f"{_STRICT}; it may be correlated with the effects",
     ),
-    "fd": _Words(
+    "fd": _Description(
         "First differences",
         "y_it - y_i,t-1 = (x_it - x_i,t-1)'b + (e_it - e_i,t-1)",
         r"\Delta y_{it} = \Delta x_{it}'\beta + \Delta\varepsilon_{it}",
         "each row less the unit's row one period earlier; an intercept is a common trend",
         "is, once differenced, uncorrelated with the differenced error",
     ),
-    "between": _Words(
+    "between": _Description(
         "Between",
         "mean(y)_i = mean(x)_i'b + a_i + mean(e)_i",
         r"\bar y_i = \bar x_i'\beta + \alpha_i + \bar\varepsilon_i",
         "each group's means, one row a group",
         f"is uncorrelated with the group's effect, and {_STRICT}",
     ),
-    "re": _Words(
+    "re": _Description(
         "Random effects",
         "y_it = x_it'b + a_i + e_it, with a_i random",
         r"y_{it} = x_{it}'\beta + \alpha_i + \varepsilon_{it}",
         "each column less theta times its group mean; theta comes from the variance components",
         f"is uncorrelated with the random effects, and {_STRICT}",
     ),
-    "cre": _Words(
+    "cre": _Description(
         "Correlated random effects (Mundlak)",
         "y_it = x_it'b + mean(x)_i'g + a_i + e_it, with a_i random",
         r"y_{it} = x_{it}'\beta + \bar x_i'\gamma + \alpha_i + \varepsilon_{it}",
@@ -76,13 +76,13 @@ def estimator_of(formula: Formula) -> str:
 
 def title_of(formula: Formula, options: LinearOptions) -> str:
     estimator = estimator_of(formula)
-    title = _WORDS[estimator].title
+    title = _DESCRIPTIONS[estimator].title
     if options.effect != "individual":
         title += ", time effect" if options.effect == "time" else ", two-way"
     if options.nest is not None:
         title += ", nested"
     if not isinstance(options, IVOptions):
-        return title + " OLS" * (estimator == "pooled")
+        return f"{title} OLS" if estimator == "pooled" else title
     return f"{title}, {IV_METHODS[options.iv_method] if estimator in ('re', 'cre') else '2SLS'}"
 
 
@@ -94,10 +94,8 @@ def plan_linear(formula: Formula, call: Call) -> Plan:
             "singletons='drop' drops rows that are alone in an effect's group, but this formula "
             "lists no effect. Leave the option out."
         )
-    if options.weighting == "plm" and call.settings.weights is not None:
-        _check_plm_weighting(estimator, call)
-    words = _WORDS[estimator]
-    assumptions = [f"Each {'exogenous ' * bool(formula.endogenous)}term {words.assumption}."]
+    words = _DESCRIPTIONS[estimator]
+    assumptions = [f"Each {'exogenous term' if formula.endogenous else 'term'} {words.assumption}."]
     if formula.endogenous:
         assumptions.append(
             "So is each instrument, which moves the outcome only through the endogenous terms, "
@@ -125,7 +123,7 @@ def plan_linear(formula: Formula, call: Call) -> Plan:
     )
 
 
-def _equation(formula: Formula, options: LinearOptions, words: _Words) -> tuple[str, str]:
+def _equation(formula: Formula, options: LinearOptions, words: _Description) -> tuple[str, str]:
     """As text and as LaTeX, with what the formula and the options add to the estimator's own."""
     text, latex = words.equation, words.latex
     has_trend = formula.keyword == "fd" and formula.intercept
@@ -143,13 +141,3 @@ def _equation(formula: Formula, options: LinearOptions, words: _Words) -> tuple[
         text += "; z instruments the endogenous part of x"
         latex += r",\quad\text{with instruments } z_{it}"
     return text, latex
-
-
-def _check_plm_weighting(estimator: str, call: Call) -> None:
-    options = call.options
-    plain = options.nest is None and options.random_method != "swar_harmonic"
-    if estimator not in ("pooled", "within", "re") or isinstance(options, IVOptions) or not plain:
-        raise ModelError(
-            "weighting='plm' repeats plm's weighted pooled, within and random-effects fits, and "
-            "plm has no weighted form of this one. Leave the option out."
-        )

@@ -9,9 +9,14 @@ import numpy as np
 
 from panelform.design import INTERCEPT, NewData
 from panelform.errors import ModelError, PanelformWarning, counted, warn
-from panelform.models.linear.effects import UNSEEN, between_reason, fixed_effects, unseen_direction
+from panelform.models.linear.arrays import Arrays
+from panelform.models.linear.effects import (
+    UNIDENTIFIED,
+    between_reason,
+    fixed_effects,
+    null_direction,
+)
 from panelform.models.linear.equation import Equation
-from panelform.models.linear.estimators import arrays_of
 from panelform.panel import Factor
 
 
@@ -42,7 +47,7 @@ def on_new_rows(
 def _fitted_terms(equation: Equation) -> np.ndarray:
     """X b on the rows of the fit, without any effect."""
     if equation.estimator == "fd":
-        return arrays_of(equation.design).prediction(equation.fit)
+        return Arrays.of(equation.design).prediction(equation.fit)
     arrays, group = equation.arrays, equation.collapsed
     terms = slice(sum(effect.n_levels for effect in equation.dummy_effects), None)
     values = arrays.x[:, terms] @ equation.level_coefficients[terms]
@@ -56,7 +61,7 @@ def predict_terms(equation: Equation, new: NewData) -> np.ndarray:
     prediction = block.values @ np.array([coef.get(name, 0.0) for name in block.names])
     if equation.estimator == "fd":
         panel = new.source.panel.checked()
-        if new.source.periods == "plm":  # it lags by period, but differences by row
+        if new.source.rule.differences_by_row:
             panel = replace(panel, by_row=True)
         prediction -= panel.shift(prediction)
     for group, columns in equation.mean_columns.items():
@@ -76,11 +81,11 @@ def predict_fixed_effects(equation: Equation, new: NewData) -> np.ndarray:
     )
     if len(effects) < 2 and equation.collapsed is None:
         return total
-    direction = unseen_direction(equation)
+    direction = null_direction(equation)
     with warnings.catch_warnings():  # new levels were reported above
         warnings.simplefilter("ignore", PanelformWarning)
         gaps = [new.spread(factor, change) for factor, change in direction.items()]
-    unlinked = np.abs(np.sum(gaps, axis=0)) > UNSEEN
+    unlinked = np.abs(np.sum(gaps, axis=0)) > UNIDENTIFIED
     if unlinked.any():
         rows = counted(int(unlinked.sum()), "row")
         warn(
@@ -103,6 +108,6 @@ def _differenced_effects(equation: Equation, new: NewData) -> np.ndarray:
     later = absorber.factors[0]
     effect = next(factor for factor in equation.levels.effects if factor.name == later.name)
     changes = np.full(effect.n_levels, np.nan)  # the first period has none
-    errors = arrays_of(equation.design).errors(equation.fit)
+    errors = Arrays.of(equation.design).errors(equation.fit)
     changes[effect.levels.get_indexer(later.levels)] = absorber.effects(errors)[0]
     return new.spread(effect, changes)

@@ -9,51 +9,40 @@ import numpy as np
 from panelform.design import Design
 from panelform.errors import DataError, ModelError, did_you_mean
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
-from panelform.models.linear.arrays import Arrays
-from panelform.models.linear.components import EXACT, estimate_variances
+from panelform.models.linear.arrays import Arrays, with_dummies
+from panelform.models.linear.components import EXACT
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.error_components import ErrorComponents
-from panelform.models.linear.estimators import varies_within, with_dummies
-from panelform.models.linear.mundlak import net_of_endogenous, with_means
 from panelform.models.linear.options import IVOptions, LinearOptions
-from panelform.panel import Factor
+from panelform.models.linear.steps import Steps, relative
+from panelform.panel import Absorber, Factor
 
 
-def random_effects(design: Design, groups: list[Factor], options: LinearOptions) -> Equation:
+def random_effects(
+    design: Design, groups: list[Factor], options: LinearOptions, steps: Steps
+) -> Equation:
+    """Estimate the variances, quasi-demean every column by them, and run least squares."""
     arrays, effects, n_dummies = with_dummies(design, groups)
-    weights = design.weights
-    if options.weighting == "plm":
-        arrays = replace(arrays, weights=None)
-    elif weights is not None:  # only relative weights matter; equal ones are no weights
-        weights = weights / weights.mean() if np.ptp(weights) > 0 else None
-        arrays = replace(arrays, weights=weights)
+    arrays = replace(arrays, weights=relative(design.weights) if steps.weighted_means else None)
     estimator = str(design.formula.keyword)
     mean_columns: dict[Factor, list[int]] = {}
     if estimator == "cre":
         arrays, n_dummies, mean_columns = with_means(arrays, groups, n_dummies)
     arrays = replace(arrays, scale=arrays.scale_for(arrays.weights, design.n_rows))
-    components = _components(design, arrays, groups, options)
-    transformed = arrays.map(components.transform, weights)
+    components = _components(design, arrays, groups, options, steps)
+    transformed = arrays.map(components.transform, steps.gls_weights(design))
 
     def solved(columns: Arrays) -> Equation:
-        return Equation(
-            estimator,
-            design,
-            design,
-            arrays,
-            columns.solve(),
-            columns.names,
-            components=components,
-            dummy_effects=effects,
-            n_dummies=n_dummies,
-            mean_columns=mean_columns,
-        )
+        equation = Equation(estimator, design, design, arrays, columns.solve(), columns.names)
+        dummies = replace(equation, dummy_effects=effects, n_dummies=n_dummies)
+        return replace(dummies, components=components, mean_columns=mean_columns, steps=steps)
 
     if not isinstance(options, IVOptions) or options.iv_method == "g2sls":
         return solved(transformed)
-    stacked = _with_stacked_instruments(design, arrays, transformed, groups[0], options)
-    every_term = replace(stacked, endogenous=list(range(arrays.x.shape[1])))
-    return replace(solved(every_term), twin=replace(solved(stacked), stacked=True))
+    split = _with_split_instruments(design, arrays, transformed, groups[0], options)
+    every_term = replace(split, endogenous=list(range(arrays.x.shape[1])))
+    usual_form = replace(solved(split), has_split_instruments=True)
+    return replace(solved(every_term), usual_form=usual_form)
 
 
 def is_balanced(design: Design, groups: tuple[Factor, ...] | list[Factor]) -> bool:
@@ -71,7 +60,7 @@ def is_balanced(design: Design, groups: tuple[Factor, ...] | list[Factor]) -> bo
 
 
 def _components(
-    design: Design, arrays: Arrays, groups: list[Factor], options: LinearOptions
+    design: Design, arrays: Arrays, groups: list[Factor], options: LinearOptions, steps: Steps
 ) -> ErrorComponents:
     method, weights = options.random_method, arrays.weights
     balanced = weights is None and is_balanced(design, groups)
@@ -85,15 +74,15 @@ def _components(
     if design.formula.keyword == "cre" and arrays.endogenous:
         arrays = net_of_endogenous(arrays, groups)
     intercept = design.formula.intercept or bool(design.other_effects)
-    variances = estimate_variances(
+    variances = steps.variances(
+        design,
         arrays,
         groups,
-        method,
+        method=method,
         balanced=balanced,
         intercept=intercept,
         dfcor=options.dfcor,
         nested=options.nest is not None,
-        step_weights=design.weights if options.weighting == "plm" else None,
     )
     size = column_norms(arrays.y[:, None], weights)[0] ** 2 / design.n_rows
     if not variances[0] > 1e-6 * RANK_TOLERANCE**2 * size:
@@ -105,7 +94,75 @@ def _components(
     return ErrorComponents(groups, variances, method, weights)
 
 
-def _with_stacked_instruments(
+def with_means(
+    arrays: Arrays, groups: list[Factor], n_dummies: int
+) -> tuple[Arrays, int, dict[Factor, list[int]]]:
+    """Add the group means of the exogenous columns and instruments that vary within groups.
+
+    Returns the new columns, how many of the first are not reported, and where the means are.
+    """
+    n_terms, columns = arrays.x.shape[1], [*arrays.x.T, *arrays.z.T]
+    means: list[tuple[int, Factor | None]] = []
+    for group in groups:
+        varies = np.concatenate([varies_within(part, group) for part in (arrays.x, arrays.z)])
+        means += [(int(j), group) for j in np.flatnonzero(varies) if j not in arrays.endogenous]
+    layout = sorted([*((j, None) for j in range(n_terms)), *means], key=lambda c: c[0] >= n_dummies)
+    absorber = Absorber(groups, arrays.weights)
+
+    def built(j: int, group: Factor | None) -> tuple[str, np.ndarray]:
+        if group is None:
+            return arrays.names[j], columns[j]
+        by = f", {group.name}" if len(groups) > 1 else ""
+        return f"mean({arrays.names[j]}{by})", _mean_by(group, columns[j], absorber)
+
+    names, values = zip(*(built(*column) for column in layout), strict=True)
+    # A mean takes its column's size, so that means of zero are seen to be rounding error.
+    sources = [*(j for j, _ in layout), *range(n_terms, len(columns))]
+    widened = replace(
+        arrays,
+        x=np.vstack(values).T,
+        endogenous=[layout.index((j, None)) for j in arrays.endogenous],
+        names=[*names, *arrays.names[n_terms:]],
+        scale=arrays.scale_for(arrays.weights, len(arrays.y))[sources],
+    )
+    places = {g: [place for place, (_, of) in enumerate(layout) if of is g] for g in groups}
+    return widened, sum(j < n_dummies for j, _ in layout), places
+
+
+def _mean_by(group: Factor, column: np.ndarray, absorber: Absorber) -> np.ndarray:
+    """Each row's group mean. Beside a second grouping it is net of that one's effect, without
+    which an unbalanced panel would not give the within coefficients."""
+    weights = absorber.weights
+    if len(absorber.factors) == 1:
+        return group.means(column, weights)[group.codes]
+    effect = absorber.effects(column)[absorber.factors.index(group)][group.codes]
+    return effect + np.average(column - effect, weights=weights)
+
+
+def net_of_endogenous(arrays: Arrays, groups: list[Factor]) -> Arrays:
+    """The outcome less the endogenous terms' part, as the within fit estimates it.
+
+    Mundlak's means leave the instruments no variation between groups to estimate it from.
+    """
+    fit = arrays.map(Absorber(groups, arrays.weights).residualize, arrays.weights).solve()
+    known, n_terms = [fit.kept[j] for j in fit.endogenous], arrays.x.shape[1]
+    rest = [j for j in range(n_terms + arrays.z.shape[1]) if j not in known]
+    return replace(
+        arrays,
+        y=arrays.y - arrays.x[:, known] @ fit.coef[fit.endogenous],
+        x=arrays.x[:, rest[: n_terms - len(known)]],
+        endogenous=[rest.index(j) for j in arrays.endogenous if j in rest],
+        names=[arrays.names[j] for j in rest],
+        scale=arrays.scale_for(arrays.weights, len(arrays.y))[rest],
+    )
+
+
+def varies_within(values: np.ndarray, group: Factor) -> np.ndarray:
+    """For each column, whether it changes inside some group by more than rounding error."""
+    return column_norms(group.demean(values)) > RANK_TOLERANCE * column_norms(values)
+
+
+def _with_split_instruments(
     design: Design, arrays: Arrays, transformed: Arrays, group: Factor, options: IVOptions
 ) -> Arrays:
     """Instrument by each exogenous column's within part and, apart from it, its between part.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,8 @@ import pandas as pd
 from panelform.errors import NotDefinedError
 from panelform.models.linear.components import METHODS
 from panelform.models.linear.error_components import ErrorComponents
-from panelform.models.linear.fit_statistics import has_constant
+from panelform.models.linear.fit_statistics import FitStatistics
 from panelform.results import HypothesisTest
-
-if TYPE_CHECKING:
-    from panelform.models.linear.result import LinearResult
 
 _PANEL_WIDE = {
     "rsquared_within": "within",
@@ -32,7 +28,7 @@ _RSQUAREDS = {
 }
 
 
-def fit_facts(result: LinearResult) -> list[tuple[str, str]]:
+def fit_facts(result: FitStatistics) -> list[tuple[str, str]]:
     equation, facts = result.equation, []
     if effects := equation.dummy_effects or (equation.absorber and equation.absorber.factors):
         facts.append(("Fixed effects", ", ".join(f"{e.name} ({e.n_levels:,})" for e in effects)))
@@ -41,14 +37,14 @@ def fit_facts(result: LinearResult) -> list[tuple[str, str]]:
     elif result.call.options.reweight:
         facts.append(("Weights", "each group's number of rows"))
     shown = []
-    # 2SLS does not minimise the residuals, and a twin's first stage has no data in levels.
-    if not equation.fit.endogenous and not equation.stacked:
+    # 2SLS does not minimise the residuals, and an EC2SLS first stage has no data in levels.
+    if not equation.fit.endogenous and not equation.has_split_instruments:
         for name, label in _RSQUAREDS[equation.estimator].items():
             with suppress(NotDefinedError):
                 shown.append(f"{getattr(result, name):.4f} {label}")
     if shown:
-        uncentred = "" if has_constant(equation) else " (uncentred: no intercept)"
-        facts.append(("R-squared", ", ".join(shown) + uncentred * (result.call.ssc != "plm")))
+        uncentred = "" if result._is_centred else " (uncentred: no intercept)"
+        facts.append(("R-squared", ", ".join(shown) + uncentred))
     with suppress(NotDefinedError):
         facts.append(("All slopes zero", one_line(result._slopes_test())))
     return facts
@@ -64,7 +60,7 @@ def one_line(test: HypothesisTest) -> str:
 def components_table(components: ErrorComponents) -> tuple[str, pd.DataFrame]:
     variances = np.array([components.idiosyncratic, *components.variances])
     thetas = [
-        f"{theta.min():.4f}" + f" to {theta.max():.4f}" * bool(np.ptp(theta) > 5e-5)
+        f"{theta.min():.4f}" + (f" to {theta.max():.4f}" if np.ptp(theta) > 5e-5 else "")
         for theta in components.thetas
     ]
     columns = {"variance": variances, "std dev": np.sqrt(variances)}

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from panelform.errors import DataError, ModelError, NotDefinedError
+from panelform.errors import ModelError
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical, Vcov
-from panelform.models.linear import fit_statistics as statistics
 from panelform.models.linear import prediction
-from panelform.models.linear.as_in_plm import AsInPlm
 from panelform.models.linear.effects import (
     chosen_effect,
     fixed_effects,
@@ -23,26 +20,34 @@ from panelform.models.linear.effects import (
 )
 from panelform.models.linear.equation import Equation, by_level
 from panelform.models.linear.error_components import ErrorComponents
-from panelform.models.linear.remarks import lone_cluster_notes
+from panelform.models.linear.fit_statistics import FitStatistics
+from panelform.models.linear.notes import lone_cluster_notes
 from panelform.models.linear.report import components_table, fit_facts
 from panelform.models.linear.wild import WildBootstrapTest, wild_bootstrap_test
 from panelform.panel import Factor
-from panelform.results import Call, Result
-from panelform.results.hypothesis import WaldTest
+from panelform.results import Call
 
 
 def _needs_instruments(name: str) -> Any:
     def refuse(result: LinearResult) -> Any:
         raise result._refusal(name, 'it has no instruments. Fit y ~ [x ~ z] with model="iv"')
 
-    return property(refuse)
+    return property(refuse, doc="Defined only for a fit with instruments: see `IVResult`.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LinearResult(Result):
-    """Everything beyond the coefficients and their covariance is computed when asked for."""
+class LinearResult(FitStatistics):
+    """A pooled, within, first-difference, between or random-effects fit.
 
-    equation: Equation
+    Everything beyond the coefficients and their covariance is computed when asked for.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> result = pf.fit("inv ~ value + capital | firm", "grunfeld")
+    >>> result.params.round(3).to_dict(), round(result.rsquared, 3)
+    ({'value': 0.11, 'capital': 0.31}, 0.767)
+    """
 
     @classmethod
     def build(
@@ -51,8 +56,9 @@ class LinearResult(Result):
         call: Call,
         title: str,
         dropped: dict[str, str] | None = None,
-        remarks: tuple[str, ...] = (),
+        notes: tuple[str, ...] = (),
     ) -> Self:
+        """The result of a solved equation, with the covariance that the call asks for."""
         fit, names = equation.fit, equation.names
         if equation.components is None:
             residuals = fit.unweighted(fit.resid)
@@ -68,7 +74,7 @@ class LinearResult(Result):
             residuals=residuals,
             residual_df=equation.df_resid,
             removed_terms=dropped or {},
-            remarks=remarks,
+            remarks=notes,
             equation=equation,
         )
 
@@ -76,10 +82,12 @@ class LinearResult(Result):
 
     @property
     def resid(self) -> pd.Series:
+        """The residuals, without fixed effects but with random ones; changes under `fd`."""
         return self._series(self.residuals, "resid")
 
     @property
     def fittedvalues(self) -> pd.Series:
+        """The outcome less `resid`."""
         return self._series(prediction.fitted_values(self.equation, self.residuals), "fitted")
 
     def transformed_data(self) -> pd.DataFrame:
@@ -99,14 +107,22 @@ class LinearResult(Result):
     def predict(self, new: Any = None, effects: bool | None = None) -> pd.Series:
         """The prediction for each row of `new`, or of the fit; a change under first differences.
 
-        By default fixed effects are included and random ones are not. `effects` True adds the
-        predicted random effects too, and False leaves out both. After `with_intercept()` the
-        intercept stands for the effects, unless `effects` is True.
+        Parameters
+        ----------
+        new : DataFrame, optional
+            A row whose prediction the fit does not identify gets NaN, with a warning.
+        effects : bool, optional
+            By default fixed effects are included and random ones are not. True includes both,
+            and False neither. After `with_intercept()` the default leaves out the fixed ones.
+
+        Returns
+        -------
+        Series
         """
         equation = self.equation
         if effects not in (None, True, False):
             raise ModelError(f"effects= takes True, False or None; received {effects!r}.")
-        fixed = equation.restored is None if effects is None else bool(effects)
+        fixed = not equation.has_overall_intercept if effects is None else bool(effects)
         random = self._random_effects() if effects and equation.components else {}
         if new is None:
             values = prediction.on_own_rows(equation, self.residuals, fixed, random)
@@ -121,6 +137,12 @@ class LinearResult(Result):
         """The estimated levels of one fixed effect, by default the first listed.
 
         The first holds the constant. Each other effect is zero at its first level.
+
+        Examples
+        --------
+        >>> import panelform as pf
+        >>> pf.fit("inv ~ value | firm + year", "grunfeld").fixef("year").round(1).tolist()[:3]
+        [0.0, -38.1, -66.3]
         """
         if self.equation.estimator != "within" and not self.equation.dummy_effects:
             raise self._refusal("fixef", "it estimates no fixed effects in levels. Fit | id")
@@ -150,75 +172,40 @@ class LinearResult(Result):
         """A within fit with the average fixed effect as its intercept, and classical errors."""
         if self.equation.estimator != "within":
             raise self._refusal("with_intercept", "only a within fit absorbs its intercept")
-        if self.equation.restored is not None:
+        if self.equation.has_overall_intercept:
             return self
         equation, call = with_overall_intercept(self.equation), replace(self.call, vcov=Classical())
         title = f"{self.title}, with the overall intercept"
         return self.build(equation, call, title, self.dropped_terms, self.remarks)
 
-    @property
-    def as_in_plm(self) -> AsInPlm:
-        """What `panelform.compat.plm` reports where plm's definitions differ from these."""
-        return AsInPlm(self.equation)
+    # plm's definitions, which `plm_quirks` supplies
 
-    # Goodness of fit
+    @property
+    def as_in_plm(self) -> Any:
+        """What `panelform.compat.plm` reports where plm's definitions differ from these."""
+        return self.equation.steps.view(self.equation)
 
     @property
     def rsquared(self) -> float:
-        """Of the transformed regression: for a within fit, the within R-squared."""
-        return self._statistic("rsquared", statistics.transformed_rsquared, self.call.ssc == "plm")
+        """The R-squared of the transformed regression: for a within fit, the within R-squared.
+
+        With ssc="plm" it is plm's: the squared correlation of the outcome and its fit.
+        """
+        ours = super().rsquared
+        return self.as_in_plm.rsquared(ours) if self.call.ssc == "plm" else ours
 
     @property
     def rsquared_adj(self) -> float:
-        equation = self.equation
-        spent = equation.n_absorbed + (equation.has_intercept or bool(equation.n_dummies))
-        total = self.nobs - (1 if self.call.ssc == "plm" else spent)
-        return 1 - (1 - self.rsquared) * total / self.df_resid
+        """`rsquared`, with each sum of squares divided by its degrees of freedom."""
+        if self.call.ssc == "plm":
+            return self.as_in_plm.adjusted(self.rsquared)
+        return super().rsquared_adj
 
     @property
-    def rsquared_inclusive(self) -> float:
-        """With the absorbed effects counted as regressors."""
-        return self._statistic("rsquared_inclusive", statistics.inclusive_rsquared)
-
-    @property
-    def rsquared_within(self) -> float:
-        return self._statistic("rsquared_within", statistics.within_rsquared)
-
-    @property
-    def rsquared_between(self) -> float:
-        return self._statistic("rsquared_between", statistics.between_rsquared)
-
-    @property
-    def rsquared_overall(self) -> float:
-        return self._statistic("rsquared_overall", statistics.overall_rsquared)
-
-    @property
-    def ssr(self) -> float:
-        """The weighted sum of squared residuals of the transformed regression."""
-        return self.equation.fit.ssr
-
-    @property
-    def llf(self) -> float:
-        return self._statistic("llf", statistics.log_likelihood)
-
-    @property
-    def aic(self) -> float:
-        return 2 * (self.nobs - self.df_resid) - 2 * self.llf
-
-    @property
-    def bic(self) -> float:
-        return float(np.log(self.nobs)) * (self.nobs - self.df_resid) - 2 * self.llf
+    def _is_centred(self) -> bool:
+        return super()._is_centred or self.call.ssc == "plm"
 
     # Tests
-
-    @property
-    def fvalue(self) -> float:
-        """That every coefficient but the intercept is zero, under the fit's covariance."""
-        return self._slopes_test().statistic
-
-    @property
-    def f_pvalue(self) -> float:
-        return self._slopes_test().pvalue
 
     def wild_bootstrap_test(
         self,
@@ -231,8 +218,25 @@ class LinearResult(Result):
     ) -> WildBootstrapTest:
         """Test one linear restriction, such as "x = 0", by the wild cluster bootstrap.
 
-        `cluster` is by default the fit's, or the unit. `weights` is "rademacher" or "webb"; by
-        default Webb's with fewer than 12 clusters. `seed` is by default the fit's.
+        Parameters
+        ----------
+        restriction : str or array
+        cluster : str, optional
+            By default the fit's clusters, or the units.
+        draws : int
+        weights : {"rademacher", "webb"}, optional
+            By default Webb's with fewer than 12 clusters.
+        seed : int, optional
+            By default the fit's.
+
+        Returns
+        -------
+        WildBootstrapTest
+            With `pvalue`, and `conf_int()` from the same draws.
+
+        References
+        ----------
+        Cameron, Gelbach and Miller (2008); Roodman, MacKinnon, Nielsen and Webb (2019).
         """
         return wild_bootstrap_test(self, restriction, cluster, draws, weights, seed)
 
@@ -256,24 +260,6 @@ class LinearResult(Result):
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:
         components = self.equation.components
         return [] if components is None else [components_table(components)]
-
-    def _refusal(self, name: str, reason: object) -> NotDefinedError:
-        return NotDefinedError(f"{name} is not defined for this fit ({self.title}): {reason}.")
-
-    def _statistic(self, name: str, compute: Callable[..., float], *arguments: Any) -> float:
-        try:
-            return compute(self.equation, *arguments)
-        except (statistics.Undefined, DataError) as reason:  # the index may be unknown
-            raise self._refusal(name, str(reason).rstrip(".")) from None
-
-    def _slopes_test(self) -> WaldTest:
-        slopes = np.eye(len(self.names))[int(self.equation.has_intercept) :]
-        if not len(slopes):
-            raise self._refusal("fvalue", "it has no term beside the intercept")
-        try:
-            return self.f_test(slopes)
-        except ModelError as reason:
-            raise self._refusal("fvalue", str(reason).rstrip(".")) from None
 
     def _components(self, name: str) -> ErrorComponents:
         if self.equation.components is None:

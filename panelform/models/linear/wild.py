@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from panelform.errors import ModelError, check_choice, check_count, check_level
 from panelform.inference.bootstrap import WILD_WEIGHTS, WildBootstrap, wild_bootstrap
 from panelform.inference.vcov import Cluster, Grouped
+from panelform.models.linear.fit_statistics import FitStatistics
 from panelform.results import HypothesisTest
 from panelform.results.restrictions import read_restrictions
-
-if TYPE_CHECKING:
-    from panelform.models.linear.result import LinearResult
 
 _ENOUGH_FOR_SIGNS = 12  # with fewer clusters, signs alone give too few distinct draws
 
@@ -34,7 +32,7 @@ class WildBootstrapTest(HypothesisTest):
 
 
 def wild_bootstrap_test(
-    result: LinearResult,
+    result: FitStatistics,
     restriction: Any,
     cluster: str | None,
     draws: int,
@@ -47,7 +45,7 @@ def wild_bootstrap_test(
             "The wild cluster bootstrap here is for least squares, and this is a 2SLS fit. Use "
             "vcov='CR2', or anderson_rubin()."
         )
-    if equation.restored is not None:
+    if equation.has_overall_intercept:
         raise ModelError("Run the wild bootstrap on the fit without with_intercept().")
     check_count("draws", draws, 1)
     check_count("seed", seed := call.seed if seed is None else seed, 0)
@@ -93,7 +91,7 @@ def wild_bootstrap_test(
 
 
 def _one_linear_restriction(
-    result: LinearResult, given: Any
+    result: FitStatistics, given: Any
 ) -> tuple[str, np.ndarray, float, float]:
     """Its label, gradient, constant and target."""
     coef, names = result.coefficients, result.names

@@ -14,6 +14,7 @@ from panelform.inference.least_squares import COLLINEAR, LeastSquares
 from panelform.inference.panel_robust import panel_corrected, panel_robust
 from panelform.models.linear.effects import fixed_effect_errors
 from panelform.models.linear.equation import Equation, labelled_levels
+from panelform.models.linear.fit_statistics import centred
 from panelform.models.linear.random_effects import is_balanced
 from panelform.panel import Absorber, Factor, Panel
 
@@ -22,11 +23,13 @@ MODELS = {"pooled": "pooling", "re": "random", "cre": "random"}
 
 @dataclass(frozen=True)
 class AsInPlm:
+    """What plm's functions would read from this fit; `result.as_in_plm` gives it."""
+
     equation: Equation
 
     @property
     def model(self) -> str:
-        estimator = "pooled" if self.equation.restored else self.equation.estimator
+        estimator = "pooled" if self.equation.has_overall_intercept else self.equation.estimator
         return MODELS.get(estimator, estimator)
 
     @property
@@ -110,9 +113,25 @@ class AsInPlm:
         """Of the transformed regression."""
         equation, fit = self.equation, self.equation.fit
         resid = equation.arrays.errors(fit) if self.skips_transform else fit.resid
-        if equation.twin is not None and equation.components is not None:
+        if equation.usual_form is not None and equation.components is not None:
             resid = resid / np.sqrt(equation.components.idiosyncratic)
         return equation.frame(resid[:, None], ["resid"])["resid"]
+
+    def rsquared(self, without_slopes: float) -> float:
+        """The squared correlation of the outcome and its fit, whatever the weights."""
+        equation, fit = self.equation, self.equation.fit
+        if len(fit.coef) <= equation.has_intercept:
+            return without_slopes
+        y, resid = fit.unweighted(fit.y), fit.unweighted(fit.resid)
+        if self.skips_transform:
+            y, resid = equation.arrays.y, equation.arrays.errors(fit)
+        y, fitted = centred(y), centred(y - resid)
+        size = (y @ y) * (fitted @ fitted)
+        return float((y @ fitted) ** 2 / size) if size else 0.0
+
+    def adjusted(self, rsquared: float) -> float:
+        """plm takes one degree of freedom from the total sum of squares, whatever the effects."""
+        return 1 - (1 - rsquared) * (len(self.equation.fit.y) - 1) / self.equation.df_resid
 
     # Covariances
 
@@ -166,7 +185,7 @@ class AsInPlm:
                 "For two random effects on an unbalanced panel plm builds its sandwich from the "
                 f"untransformed terms, as here, so it is not this estimator's. {way_out}"
             )
-        elif equation.twin is not None and equation.components is not None:
+        elif equation.usual_form is not None and equation.components is not None:
             warn(
                 "With Baltagi's instruments plm's robust errors use other instruments and "
                 "residuals on another scale, so they are wrong. This is the right matrix, not R's."
@@ -213,7 +232,7 @@ class AsInPlm:
         parts, errors = equation.components, equation.arrays.errors(equation.fit)
         assert parts is not None
         which = parts.groups.index(group)
-        theta = parts.thetas[which][group.codes[_first_rows(equation.panel, group)]]
+        theta = parts.thetas[which][group.codes[_first_rows(equation.panel.order, group)]]
         values = (1 - (1 - theta) ** 2) * group.means(errors)
         if equation.fit.weights is None and _differ(values, parts.predict(errors)[which]):
             warn(
@@ -231,13 +250,12 @@ class AsInPlm:
         return self.equation.design.series(total * parts.variances.all(), "theta")
 
     def _one_of_two(self, errors: np.ndarray, group: Factor) -> np.ndarray:
-        """plm takes the sum of both effects in a group's first row, less the other's mean error."""
         equation, panel = self.equation, self.equation.panel
         self.warn_if_weighted()
         other = panel.time if group.name == panel.unit.name else panel.unit
-        rows, means = _first_rows(panel, group), other.means(errors)
+        means = other.means(errors)
         both = errors - equation.fit.unweighted(equation.fit.resid)
-        values = both[rows] - (means - means[0])[other.codes[rows]]
+        values = effect_from_first_rows(both, panel.order, group, other, means - means[0])
         assert equation.absorber is not None
         fitted = equation.absorber.effects(both)[equation.absorber.factors.index(group)]
         if _differ(values - values[0], fitted - fitted[0]):
@@ -269,14 +287,22 @@ def _check_groups(panel: Panel, by: str, clustered: bool) -> None:
         )
 
 
-def _first_rows(panel: Panel, group: Factor) -> np.ndarray:
+def effect_from_first_rows(
+    both: np.ndarray, order: np.ndarray, group: Factor, other: Factor, other_means: np.ndarray
+) -> np.ndarray:
+    """plm's split of `both` effects: their sum in a group's first row, less the other's mean."""
+    rows = _first_rows(order, group)
+    return both[rows] - other_means[other.codes[rows]]
+
+
+def _first_rows(order: np.ndarray, group: Factor) -> np.ndarray:
     """Each group's first row, in the order met in the sorted panel; plm takes it for their own."""
-    return panel.order[np.sort(np.unique(group.codes[panel.order], return_index=True)[1])]
+    return order[np.sort(np.unique(group.codes[order], return_index=True)[1])]
 
 
 def _periods_as_first_met(panel: Panel) -> Panel | None:
     """plm numbers periods as first met, but hands a unit's numbers to its rows in rising order."""
-    number = np.argsort(panel.time.codes[_first_rows(panel, panel.time)])[panel.time.codes]
+    number = np.argsort(panel.time.codes[_first_rows(panel.order, panel.time)])[panel.time.codes]
     codes = np.empty_like(number)
     codes[panel.order] = number[np.lexsort((number, panel.unit.codes))]
     if np.array_equal(codes, number):

@@ -5,28 +5,28 @@ from __future__ import annotations
 import numpy as np
 
 from panelform.errors import counted, listing
-from panelform.estimation.lagged_outcome import SHORT_PANEL, USE_GMM, lags_of_outcome
+from panelform.estimation.lagged_outcome import SHORT_PANEL, USE_GMM, is_a_lag, lags_of_outcome
 from panelform.models.linear.equation import Equation
-from panelform.models.linear.random_effects import is_balanced
 
 _NEARLY_COLLINEAR = 1e14  # a variance inflation factor
 
 
-def remarks_on(equation: Equation) -> tuple[str, ...]:
+def notes_on(equation: Equation) -> tuple[str, ...]:
     notes = [
         _lagged_outcome(equation),
         _conditioning(equation),
         _exact_fit(equation),
-        *_components(equation),
+        *_zero_variances(equation),
+        *equation.steps.notes(equation),
     ]
     return tuple(note for note in notes if note)
 
 
 def lone_cluster_notes(equation: Equation, clusters: list[str]) -> tuple[str, ...]:
-    """One treated cluster's residuals are fitted away, and its variance with them."""
+    """Terms that are zero outside one cluster: they fit its residuals, so their error vanishes."""
     design = equation.levels if equation.collapsed is not None else equation.design
     columns = dict(zip(design.regressors.names, design.regressors.values.T, strict=True))
-    sample = slice(None, None, 1 + design.n_rows // 1000)  # nearly always settles it
+    sample = slice(None, None, 1 + design.n_rows // 1000)  # a few rows clear most terms
 
     def in_one_cluster(column: np.ndarray, codes: np.ndarray) -> bool:
         touched = codes[column != 0]
@@ -57,14 +57,14 @@ def _lagged_outcome(equation: Equation) -> str:
         return ""
     if estimator != "within":
         return (
-            f"{listing(lags)} is a lag of the outcome, so it is correlated with this model's error "
+            f"{is_a_lag(lags)}, so it is correlated with this model's error "
             f"and the estimates are biased. {USE_GMM}"
         )
     periods = design.n_rows / design.unit.n_levels
     if design.unit not in design.effects or periods > SHORT_PANEL:
         return ""
     return (
-        f"{listing(lags)} is a lag of the outcome. With unit effects and {periods:.3g} periods a "
+        f"{is_a_lag(lags)}. With unit effects and {periods:.3g} periods a "
         f"unit, the within estimates carry Nickell bias, of order 1/T. {USE_GMM}"
     )
 
@@ -88,24 +88,13 @@ def _conditioning(equation: Equation) -> str:
     )
 
 
-def _components(equation: Equation) -> list[str]:
+def _zero_variances(equation: Equation) -> list[str]:
     components = equation.components
     if components is None:
         return []
-    notes = [
+    return [
         f"The estimated variance of the {group.name} effect ({counted(group.n_levels, 'group')}) "
         "was not positive and is set to zero, so the fit ignores that effect."
         for group, variance in zip(components.groups, components.variances, strict=True)
         if variance == 0
     ]
-    groups = components.groups
-    if (
-        components.method == "nerlove"
-        and len(groups) == 2
-        and not is_balanced(equation.levels, groups)
-    ):
-        notes.append(
-            "On an unbalanced panel Nerlove's two-way variances follow plm's, which depend on how "
-            "the units sort. The other methods do not."
-        )
-    return notes
