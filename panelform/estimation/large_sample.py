@@ -1,7 +1,5 @@
 """Covariances and tests for estimators that have normal tests and one score for each group."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from panelform.design import Design

@@ -1,7 +1,5 @@
 """Prediction for a model whose fitted values are its terms times its coefficients."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

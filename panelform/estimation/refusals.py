@@ -1,7 +1,5 @@
 """Checks that several models word alike."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

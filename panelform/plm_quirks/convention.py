@@ -1,7 +1,7 @@
 """The option `convention="plm"`, and how it is added to a textbook model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -42,8 +42,8 @@ def with_convention(model: Model, options: type, fit_as_plm: Fit) -> Model:
 
 
 def recast(result: Result, kind: type[R], **changes: Any) -> R:
-    """The same result as an instance of the subclass `kind`."""
-    return kind(**{f.name: getattr(result, f.name) for f in fields(result)} | changes)
+    """A new result as an instance of the subclass `kind`."""
+    return kind(**vars(result) | changes)
 
 
 def _fit(textbook: Fit, as_in_plm: Fit, design: Design, call: Call) -> Result:

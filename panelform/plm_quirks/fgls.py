@@ -35,7 +35,7 @@ class PgglsResult(FGLSResult):
 
 def _fit_as_pggls(design: Design, call: Call) -> PgglsResult:
     result = fit_fgls(design, call, _pairwise_weights)
-    df, total = result.nobs - len(result.solution.coef), float(np.var(design.y)) * design.n_rows
+    df, total = result.nobs - len(result.gls.coef), float(np.var(design.y)) * design.n_rows
     return recast(result, PgglsResult, residual_df=df, total_squares=total)
 
 
@@ -43,7 +43,7 @@ def _pairwise_weights(group: Factor, member: Factor, resid: np.ndarray, centred:
     """Averages over pairs, whether or not they make a valid covariance."""
     layout = checked_layout(group, member)
     sigma = pairwise_covariance(layout, resid)
-    whitener = Whitener.of(layout, sigma, centred=False)
+    whitener = Whitener(layout, sigma, centred=False)
     if centred and not layout.present.all():
         fault = "is averaged over groups that were demeaned over different rows"
     elif not whitener.is_positive(centred):

@@ -1,7 +1,5 @@
 """The numbers of R's pgmm, where they depart from the published methods."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -41,16 +39,12 @@ class PgmmOptions(PlmConvention, GMMOptions):
             super().check_classical()
 
 
-@dataclass(frozen=True, eq=False)
 class AsInPgmm:
     """What `panelform.compat.plm` reads from a GMM result."""
 
-    solution: Solution
-
-    @property
-    def n_terms(self) -> int:
-        """The coefficients that come before the intercept and the period dummies."""
-        return len(self.solution.names) - self.solution.n_dummies
+    def __init__(self, solution: Solution) -> None:
+        self.solution = solution
+        self.n_terms = len(solution.names) - solution.terms.n_dummies  # the formula's own
 
     def classical(self) -> Covariance:
         """R's `vcov()`."""
@@ -58,7 +52,7 @@ class AsInPgmm:
         if solution.final is not solution.first:
             return Solution.covariance(solution, Classical())
         self._warn_of_scale("the non-robust one-step covariance")
-        matrix = solution.first.bread / self._n_units
+        matrix = solution.first.bread / solution.sample.calendar.unit.n_levels
         return normal_covariance(matrix, "plm's unscaled one-step")
 
     def sargan(self, one_step_weights: bool) -> HypothesisTest:
@@ -66,7 +60,10 @@ class AsInPgmm:
         solution, moments = self.solution, self.solution.moments
         if one_step_weights:
             self._warn_of_scale("the statistic under one-step weights")
-            statistic = solution.final.criterion(moments, solution.first.root) * self._n_units
+            statistic = (
+                solution.final.criterion(moments, solution.first.root)
+                * solution.sample.calendar.unit.n_levels
+            )
         elif solution.second is None:
             return solution.hansen()  # words the refusal
         else:
@@ -97,13 +94,9 @@ class AsInPgmm:
                 "statistic that R's summary prints."
             )
             influence = matrix @ solution.moments.zx.T @ step.root @ step.root.T
-            influence *= self._n_units if step is solution.first else 1
+            influence *= solution.sample.calendar.unit.n_levels if step is solution.first else 1
         step = replace(step, resid=resid, influence=influence)
         return solution.serial_correlation(order, matrix, step)
-
-    @property
-    def _n_units(self) -> int:
-        return self.solution.sample.calendar.unit.n_levels
 
     def _warn_of_scale(self, what: str) -> None:
         warn(
@@ -236,7 +229,7 @@ def _fit_as_pgmm(design: Design, call: Call) -> PgmmResult:
     estimator = _Estimator(choose_sample(design, consecutive, call.options))
     solution, notes = estimator.solve()
     counted = _Solution(**vars(solution), n_spare=estimator.n_columns - solution.n_instruments)
-    return PgmmResult.build(counted, call, estimator.terms.dropped, notes)
+    return PgmmResult.build(counted, notes, call)
 
 
 def _with_incomplete_instruments(design: Design, call: Call) -> Design:

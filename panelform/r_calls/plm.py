@@ -1,7 +1,5 @@
 """The text of the plm call that `explain` shows beside a fit."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Least squares, the covariance of its residuals, and then GLS."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -11,10 +9,10 @@ from panelform.errors import DataError, counted, warn
 from panelform.estimation.dummies import effect_dummies
 from panelform.estimation.lagged_outcome import strict_exogeneity_notes
 from panelform.estimation.refusals import collinear_reason, report_dropped
-from panelform.inference.least_squares import NO_VARIATION, LeastSquares, least_squares
+from panelform.inference.least_squares import NO_VARIATION, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.models.fgls.plan import title_of
-from panelform.models.fgls.result import FGLSResult, Solution
+from panelform.models.fgls.result import FGLSResult, covariance_of
 from panelform.models.fgls.weights import (
     Layout,
     Whitener,
@@ -69,19 +67,23 @@ def fit_fgls(
         raise DataError("The terms explain the outcome exactly, so there is no error to weight by.")
     sigma, whitener, notes = (weigh or _weights)(group, member, first.resid, centred)
     notes += _few_groups(group, member) + (strict_exogeneity_notes(design) if by_unit else ())
-    solution = _generalized(first, whitener)
+    whitened = whitener.apply(np.column_stack([first.x, first.y]))
+    gls = least_squares(whitened[:, -1], whitened[:, :-1])
+    if gls.dropped:
+        raise _singular(group, member)
     return FGLSResult(
         call=call,
         design=design,
         title=title_of(design.formula),
         names=names,
-        coefficients=solution.coef[-len(names) :],
-        covariance=solution.covariance(call.vcov, design, len(names)),
-        residuals=first.y - first.x @ solution.coef,
+        coefficients=gls.coef[-len(names) :],
+        covariance=covariance_of(gls, group, call.vcov, design, len(names)),
+        residuals=first.y - first.x @ gls.coef,
         residual_df=df,
         removed_terms=dropped,
         remarks=notes,
-        solution=solution,
+        gls=gls,
+        group=group,
         member=member,
         error_covariance=sigma,
     )
@@ -107,7 +109,7 @@ def _remove_effects(design: Design, by_unit: bool) -> tuple[Design, np.ndarray, 
 
 
 def checked_layout(group: Factor, member: Factor) -> Layout:
-    layout = Layout.of(group, member)
+    layout = Layout(group, member)
     if layout.present.size * member.n_levels > _MOST_CELLS:
         raise DataError(
             f"The {counted(len(layout.present), 'pattern')} of missing cells, with "
@@ -130,7 +132,7 @@ def _weights(group: Factor, member: Factor, resid: np.ndarray, centred: bool) ->
     why = "the panel is unbalanced"
     if complete or not centred:
         sigma = pairwise_covariance(layout, resid)
-        whitener = Whitener.of(layout, sigma, centred)
+        whitener = Whitener(layout, sigma, centred)
         positive = whitener.is_positive(centred)
         if positive and np.mean(whitener.apply(resid[:, None]) ** 2) <= _MOST_WHITENED:
             return sigma, whitener, ()
@@ -138,7 +140,7 @@ def _weights(group: Factor, member: Factor, resid: np.ndarray, centred: bool) ->
     estimate = None if complete else likelihood_covariance(layout, resid, centred)
     if estimate is not None:
         note = f"The errors' covariance is estimated by maximum likelihood, since {why}."
-        return estimate, Whitener.of(layout, estimate, centred), (note,)
+        return estimate, Whitener(layout, estimate, centred), (note,)
     if not positive:
         raise _singular(group, member)
     note = (
@@ -146,14 +148,6 @@ def _weights(group: Factor, member: Factor, resid: np.ndarray, centred: bool) ->
         "small. Use vcov='cluster', or a linear fit."
     )
     return sigma, whitener, (warn(note),)
-
-
-def _generalized(first: LeastSquares, whitener: Whitener) -> Solution:
-    values, group = whitener.apply(np.column_stack([first.x, first.y])), whitener.layout.group
-    fit = least_squares(values[:, -1], values[:, :-1])
-    if fit.dropped:
-        raise _singular(group, whitener.layout.member)
-    return Solution(fit.coef, fit.bread, group.sums(fit.scores()) @ fit.root.T, group)
 
 
 def _singular(group: Factor, member: Factor) -> DataError:

@@ -1,7 +1,5 @@
 """What a general FGLS fit will do, in words."""
 
-from __future__ import annotations
-
 from panelform.estimation.model import Plan, plus_effects
 from panelform.estimation.refusals import check_vcov
 from panelform.formula import Formula

@@ -1,7 +1,5 @@
 """The result of general FGLS."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,27 +15,22 @@ from panelform.estimation.large_sample import (
 from panelform.estimation.prediction import predict_from_terms
 from panelform.estimation.refusals import check_vcov
 from panelform.inference.covariance import Covariance
+from panelform.inference.least_squares import LeastSquares
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.fgls.plan import VCOVS
 from panelform.panel import Factor
 from panelform.results import Result
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """Any dummies come first. `influence` is each group's share of the estimation error."""
-
-    coef: np.ndarray
-    bread: np.ndarray
-    influence: np.ndarray
-    group: Factor
-
-    def covariance(self, vcov: Vcov, design: Design, n_shown: int) -> Covariance:
-        shown = slice(-n_shown, None)
-        if isinstance(vcov, Classical):
-            return normal_covariance(self.bread[shown, shown], "classical, from the GLS weights")
-        clusters = whole_clusters(self.group, vcov, design)
-        return clustered_covariance(self.influence[:, shown], clusters)
+def covariance_of(
+    gls: LeastSquares, group: Factor, vcov: Vcov, design: Design, n_shown: int
+) -> Covariance:
+    """Of the whitened regression's last coefficients; any dummies come first."""
+    root = gls.root[-n_shown:]
+    if isinstance(vcov, Classical):
+        return normal_covariance(root @ root.T, "classical, from the GLS weights")
+    influence = group.sums(gls.scores()) @ root.T
+    return clustered_covariance(influence, whole_clusters(group, vcov, design))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,7 +49,8 @@ class FGLSResult(Result):
     (7, 7)
     """
 
-    solution: Solution
+    gls: LeastSquares
+    group: Factor
     member: Factor
     error_covariance: np.ndarray
 
@@ -77,9 +71,9 @@ class FGLSResult(Result):
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         check_vcov("fgls", vcov, ssc, VCOVS)
-        return self.solution.covariance(vcov, self.design, len(self.names))
+        return covariance_of(self.gls, self.group, vcov, self.design, len(self.names))
 
     def _facts(self) -> list[tuple[str, str]]:
-        size, group = self.member.n_levels, self.solution.group
+        size, group = self.member.n_levels, self.group
         shape = f"{size:,} x {size:,} over {self.member.name}"
         return [("Covariance", f"{shape}, from {group.n_levels:,} levels of {group.name}")]

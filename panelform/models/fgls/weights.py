@@ -1,9 +1,5 @@
 """The errors' covariance within groups that may lack some members, and the GLS transform."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-
 import numpy as np
 
 from panelform.panel import Factor
@@ -14,24 +10,18 @@ _CONVERGED = 1e-8
 _FEWEST_STEPS, _MOST_STEPS, _CELL_STEPS = 5000, 50_000, 50_000_000
 
 
-@dataclass(frozen=True, eq=False)
 class Layout:
     """Rows as a grid of groups by members. Groups with the same members share a pattern."""
 
-    group: Factor
-    member: Factor
-    present: np.ndarray  # for each pattern, which members it has
-    groups_of: list[np.ndarray]  # for each pattern
-
-    @classmethod
-    def of(cls, group: Factor, member: Factor) -> Layout:
+    def __init__(self, group: Factor, member: Factor) -> None:
+        self.group, self.member = group, member
         present = np.zeros((group.n_levels, member.n_levels), dtype=bool)
         present[group.codes, member.codes] = True
         packed = np.ascontiguousarray(np.packbits(present, axis=1))
         keys = packed.view(f"V{packed.shape[1]}").ravel()
         _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
-        ends = np.cumsum(np.bincount(pattern))[:-1]
-        return cls(group, member, present[first], np.split(np.argsort(pattern), ends))
+        self.present = present[first]  # for each pattern, which members it has
+        self.groups_of = np.split(np.argsort(pattern), np.cumsum(np.bincount(pattern))[:-1])
 
     def grid(self, values: np.ndarray) -> np.ndarray:
         grid = np.zeros((self.group.n_levels, self.member.n_levels, *values.shape[1:]))
@@ -78,19 +68,13 @@ def likelihood_covariance(layout: Layout, resid: np.ndarray, centred: bool) -> n
     return None
 
 
-@dataclass(frozen=True, eq=False)
 class Whitener:
     """For each pattern, W'W is a generalized inverse of its covariance.
 
     A member whose variance given the earlier ones is not positive gets no weight.
     """
 
-    layout: Layout
-    maps: np.ndarray
-    ranks: np.ndarray
-
-    @classmethod
-    def of(cls, layout: Layout, sigma: np.ndarray, centred: bool) -> Whitener:
+    def __init__(self, layout: Layout, sigma: np.ndarray, centred: bool) -> None:
         projectors = layout.projectors(centred)
         left = projectors @ sigma @ projectors
         maps = np.broadcast_to(np.eye(len(sigma)), left.shape).copy()
@@ -101,7 +85,7 @@ class Whitener:
             left[:, j + 1 :] -= multiples * left[:, None, j]
             maps[:, j + 1 :] -= multiples * maps[:, None, j]
         maps *= ((pivots > 0) / np.sqrt(np.abs(pivots)))[:, :, None]
-        return cls(layout, maps, (pivots > 0).sum(axis=1))
+        self.layout, self.maps, self.ranks = layout, maps, (pivots > 0).sum(axis=1)
 
     def is_positive(self, centred: bool) -> bool:
         """Whether every pattern's covariance has as many positive directions as it should."""

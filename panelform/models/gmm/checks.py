@@ -1,7 +1,5 @@
 """What stops a GMM fit, and what its reader is warned of."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -15,22 +14,12 @@ from panelform.panel.schur import dummies
 _SINGULAR = 1e-9  # a singular value of the whitened moments, relative to the largest
 
 
-@dataclass(frozen=True, eq=False)
 class Moments:
     """E[Z_i'(y_i - X_i b)] = 0, over the equations of each `unit`."""
 
-    y: np.ndarray
-    x: np.ndarray
-    z: sparse.csr_array
-    unit: Factor
-
-    @cached_property
-    def zx(self) -> np.ndarray:
-        return self.z.T @ self.x
-
-    @cached_property
-    def zy(self) -> np.ndarray:
-        return self.z.T @ self.y
+    def __init__(self, y: np.ndarray, x: np.ndarray, z: sparse.csr_array, unit: Factor) -> None:
+        self.y, self.x, self.z, self.unit = y, x, z, unit
+        self.zx, self.zy = z.T @ x, z.T @ y
 
     def by_unit(self, resid: np.ndarray) -> np.ndarray:
         """Z_i'e_i, a row for each unit."""

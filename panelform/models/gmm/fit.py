@@ -1,21 +1,10 @@
 """Fit dynamic GMM: choose the columns, then weight the moments once or twice."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
-
 import numpy as np
 
-from panelform.design import INTERCEPT, Design
+from panelform.design import Design
 from panelform.errors import ModelError, counted, warn
-from panelform.estimation.dummies import effect_dummies
-from panelform.estimation.refusals import collinear_reason, report_dropped
-from panelform.inference.triangular import (
-    RANK_TOLERANCE,
-    column_norms,
-    independent_columns,
-    triangle,
-)
+from panelform.inference.triangular import column_norms, independent_columns
 from panelform.models.gmm.checks import (
     check_identified,
     check_residuals,
@@ -31,25 +20,14 @@ from panelform.models.gmm.instruments import (
     plain_instruments,
 )
 from panelform.models.gmm.result import GMMResult
-from panelform.models.gmm.sample import Sample, calendar_of, choose_sample
+from panelform.models.gmm.sample import Sample, Terms, calendar_of, choose_sample
 from panelform.models.gmm.solution import Solution
 from panelform.results import Call
 
 
-class Terms(NamedTuple):
-    """The regressors in levels: the formula's own, then `n_dummies` for the effects."""
-
-    values: np.ndarray
-    names: list[str]
-    endogenous: np.ndarray
-    n_dummies: int
-    dropped: dict[str, str]
-
-
 def fit_gmm(design: Design, call: Call) -> GMMResult:
     estimator = Estimator(choose_sample(design, calendar_of(design.source), call.options))
-    solution, notes = estimator.solve()
-    return GMMResult.build(solution, call, estimator.terms.dropped, notes)
+    return GMMResult.build(*estimator.solve(), call)
 
 
 class Estimator:
@@ -59,7 +37,7 @@ class Estimator:
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
-        self.terms = _choose_terms(sample)
+        self.terms = Terms(sample)
         self.plain = _plain_sets(sample, self.terms)
         self.lagged = sample.lagged_instruments(self.lags_kind)
         sets = self.plain + _lagged_sets(sample, self.lagged)
@@ -74,22 +52,13 @@ class Estimator:
         check_residuals(moments, first)
         first_moments = moments.by_unit(first.resid)
         root = efficient_root(first_moments, first.root)
-        n_instruments = int(instruments.independent.sum())
+        rank = int(instruments.independent.sum())
         notes = redundancy(instruments, sample.design.instruments.names)
-        notes += proliferation(n_instruments, root.shape[1], unit.n_levels, steps)
+        notes += proliferation(rank, root.shape[1], unit.n_levels, steps)
         notes += invalid_moments(sample.design.formula)
-        solution = Solution(
-            sample=sample,
-            levels=terms.values,
-            names=tuple(terms.names),
-            n_dummies=terms.n_dummies,
-            moments=moments,
-            first=first,
-            second=self.second_step(moments, root, first_moments),
-            first_moments=first_moments,
-            n_instruments=n_instruments,
-            extra_in_system=instruments.extra_in_system[used],
-        )
+        second = self.second_step(moments, root, first_moments)
+        extra = instruments.extra_in_system[used]
+        solution = Solution(sample, terms, moments, first, second, first_moments, rank, extra)
         return solution, tuple(map(warn, notes))
 
     def columns_used(self) -> np.ndarray:
@@ -120,31 +89,6 @@ class Estimator:
                 f"{counted(n_terms, 'coefficient')}. Use steps=1, fewer terms or more units."
             )
         return None
-
-
-def _choose_terms(sample: Sample) -> Terms:
-    """Of collinear columns, endogenous terms are dropped first, then exogenous, then dummies."""
-    design, system = sample.design, sample.options.system
-    effects = [e for e in design.other_effects if system or not design.unit.is_nested_in(e)]
-    dummies, labels = effect_dummies(effects, design.n_rows)
-    if system and (effects or design.formula.intercept):
-        dummies, labels = np.column_stack([np.ones(design.n_rows), dummies]), [INTERCEPT, *labels]
-    block = design.regressors.without_intercept()
-    values, names = np.column_stack([block.values, dummies]), [*block.names, *labels]
-    endogenous = np.concatenate([block.endogenous, np.zeros(len(labels), dtype=bool)])
-    is_own = np.arange(len(names)) < block.n_columns
-    order = np.lexsort([endogenous, is_own])
-    upper, scale = triangle([sample.equations.operator @ values]), column_norms(values)
-    kept = np.zeros(len(names), dtype=bool)
-    kept[order] = independent_columns(upper[:, order], scale[order])
-    vanished = column_norms(upper) <= RANK_TOLERANCE * scale
-    dropped = {
-        names[j]: "no variation within units" if vanished[j] else collinear_reason(bool(labels))
-        for j in np.flatnonzero(is_own & ~kept)
-    }
-    report_dropped(dropped, int((kept & is_own).sum()))
-    names = [names[j] for j in np.flatnonzero(kept)]
-    return Terms(values[:, kept], names, endogenous[kept], int((kept & ~is_own).sum()), dropped)
 
 
 def _plain_sets(sample: Sample, terms: Terms) -> list[Columns]:

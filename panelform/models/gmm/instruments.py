@@ -1,7 +1,5 @@
 """The instrument matrix, kept sparse: a period's lags are zero in every other period."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What a dynamic GMM fit will do, in words."""
 
-from __future__ import annotations
-
 from panelform.design.find_index import named_index
 from panelform.errors import ModelError
 from panelform.estimation.model import Plan, plus_effects

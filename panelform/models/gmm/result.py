@@ -1,8 +1,6 @@
 """The result of dynamic GMM."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -50,9 +48,7 @@ class GMMResult(Result):
     as_in_pgmm = undefined("as_in_pgmm", "What `panelform.compat.plm` reads from the fit.")
 
     @classmethod
-    def build(
-        cls, solution: Solution, call: Call, dropped: Mapping[str, str], notes: tuple[str, ...]
-    ) -> Self:
+    def build(cls, solution: Solution, notes: tuple[str, ...], call: Call) -> Self:
         design, equations = solution.sample.reported(), solution.sample.equations
         shown, names = cls._reported_terms(solution)
         part = equations.levels if call.options.system else equations.transformed
@@ -65,7 +61,7 @@ class GMMResult(Result):
             covariance=cls._reported_covariance(solution, call.vcov, shown),
             residuals=solution.final.resid[part],
             residual_df=design.n_rows - len(solution.names),
-            removed_terms=dropped,
+            removed_terms=solution.terms.dropped,
             remarks=notes,
             solution=solution,
             shown=shown,
@@ -132,7 +128,7 @@ class GMMResult(Result):
     def _reported_terms(solution: Solution) -> tuple[list[int], tuple[str, ...]]:
         """The places and names of the formula's terms, with a system's intercept if it has one."""
         names = solution.names
-        shown = list(range(len(names) - solution.n_dummies))
+        shown = list(range(len(names) - solution.terms.n_dummies))
         if INTERCEPT in names and not solution.sample.design.other_effects:
             shown.insert(0, names.index(INTERCEPT))
         return shown, tuple(names[j] for j in shown)
@@ -152,7 +148,7 @@ class GMMResult(Result):
     @property
     def _dummies(self) -> list[int]:
         names = self.solution.names
-        last = range(len(names) - self.solution.n_dummies, len(names))
+        last = range(len(names) - self.solution.terms.n_dummies, len(names))
         return [j for j in last if names[j] != INTERCEPT]
 
     @cached_property
@@ -182,7 +178,7 @@ class GMMResult(Result):
         tests |= self._instrument_tests()
         if self._dummies:
             tests["Period effects"] = self.period_effects_test
-        return [("Specification tests", "\n".join(_line(*test) for test in tests.items()))]
+        return [("Specification tests", "\n".join(map(_line, tests, tests.values())))]
 
     def _instrument_tests(self) -> Tests:
         added = {"Difference-in-Hansen": self.difference_in_hansen}

@@ -1,17 +1,23 @@
 """From a design to the rows, the equations and the instruments of a GMM fit."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from panelform.design import Design, Source
+from panelform.design import INTERCEPT, Design, Source
 from panelform.design.missing import UNDEFINED, count_causes
 from panelform.design.sample import dropped_sentence
 from panelform.errors import DataError, counted, warn
+from panelform.estimation.dummies import effect_dummies
+from panelform.estimation.refusals import collinear_reason, report_dropped
 from panelform.formula import GmmInstrument
+from panelform.inference.triangular import (
+    RANK_TOLERANCE,
+    column_norms,
+    independent_columns,
+    triangle,
+)
 from panelform.models.gmm.equations import Equations, first_differences, forward_deviations
 from panelform.models.gmm.instruments import History, LaggedInstruments
 from panelform.models.gmm.options import GMMOptions
@@ -61,6 +67,37 @@ class Sample:
         grid = np.full((calendar.unit.n_levels, len(calendar.steps)), np.nan)
         grid[calendar.unit.codes[rows], calendar.time.codes[rows]] = values[rows]
         return History(np.where(np.isinf(grid), np.nan, grid), calendar.steps)
+
+
+class Terms:
+    """The regressors in levels: the formula's own, then `n_dummies` for the effects.
+
+    Of collinear columns, endogenous terms are `dropped` first, then exogenous ones, then dummies.
+    """
+
+    def __init__(self, sample: Sample) -> None:
+        design, system = sample.design, sample.options.system
+        effects = [e for e in design.other_effects if system or not design.unit.is_nested_in(e)]
+        dummies, labels = effect_dummies(effects, design.n_rows)
+        if system and (effects or design.formula.intercept):
+            dummies, labels = np.insert(dummies, 0, 1.0, axis=1), [INTERCEPT, *labels]
+        block = design.regressors.without_intercept()
+        values, names = np.column_stack([block.values, dummies]), [*block.names, *labels]
+        endogenous = np.concatenate([block.endogenous, np.zeros(len(labels), dtype=bool)])
+        is_own = np.arange(len(names)) < block.n_columns
+        order = np.lexsort([endogenous, is_own])
+        upper, scale = triangle([sample.equations.operator @ values]), column_norms(values)
+        kept = np.zeros(len(names), dtype=bool)
+        kept[order] = independent_columns(upper[:, order], scale[order])
+        vanished = column_norms(upper) <= RANK_TOLERANCE * scale
+        self.dropped = {
+            names[j]: "no variation within units" if vanished[j] else collinear_reason(bool(labels))
+            for j in np.flatnonzero(is_own & ~kept)
+        }
+        report_dropped(self.dropped, int((kept & is_own).sum()))
+        self.values, self.endogenous = values[:, kept], endogenous[kept]
+        self.names = tuple(names[j] for j in np.flatnonzero(kept))
+        self.n_dummies = int((kept & ~is_own).sum())
 
 
 def choose_sample(design: Design, calendar: Panel, options: GMMOptions) -> Sample:

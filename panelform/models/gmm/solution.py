@@ -18,7 +18,7 @@ from panelform.inference.triangular import independent_columns, triangle
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.gmm.equations import first_differences
 from panelform.models.gmm.estimate import Moments, Step, efficient_root, windmeijer
-from panelform.models.gmm.sample import Sample
+from panelform.models.gmm.sample import Sample, Terms
 from panelform.panel import Factor
 from panelform.results import HypothesisTest
 from panelform.results.hypothesis import chi2_test, normal_test
@@ -29,15 +29,17 @@ class Solution:
     """`second` is None where its weighting matrix has too low a rank."""
 
     sample: Sample
-    levels: np.ndarray  # the regressors before the transform
-    names: tuple[str, ...]
-    n_dummies: int
+    terms: Terms
     moments: Moments
     first: Step
     second: Step | None
     first_moments: np.ndarray  # Z_i'e_i at the first step
     n_instruments: int
     extra_in_system: np.ndarray  # True for the gmm() instruments of the level equations
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.terms.names
 
     @property
     def final(self) -> Step:
@@ -69,8 +71,6 @@ class Solution:
         """Of the errors in levels, from the one-step residuals of difference GMM."""
         resid, differenced = self.first.resid, self.sample.options.transform == "fd"
         return float(resid @ resid) / (len(resid) - len(self.names)) / (1 + differenced)
-
-    # Tests
 
     def hansen(self) -> HypothesisTest:
         if self.second is None:
@@ -115,11 +115,11 @@ class Solution:
 
     def difference_in_hansen(self) -> HypothesisTest:
         """Both criteria share the full fit's moment covariance, so their gap is never negative."""
-        whole, rest = self.hansen(), np.flatnonzero(~self.extra_in_system)
+        whole, full, rest = self.hansen(), self.moments, np.flatnonzero(~self.extra_in_system)
         df = len(self.extra_in_system) - len(rest)
         if not df:
             raise ModelError("Only system GMM has gmm() instruments for its level equations.")
-        moments = replace(self.moments, z=self.moments.z[:, rest])
+        moments = Moments(full.y, full.x, full.z[:, rest], full.unit)
         unit_moments = self.first_moments[:, rest]
         scale = np.linalg.norm(unit_moments, axis=0)
         if whole.notes or not independent_columns(triangle([unit_moments]), scale).all():
@@ -151,12 +151,12 @@ class Solution:
                 f"Too few periods for a test of order {order}: no unit has two differenced "
                 f"residuals {counted(order, 'period')} apart."
             )
-        changes = differences.operator @ (sample.design.y - self.levels @ step.coef)
+        changes = differences.operator @ (sample.design.y - self.terms.values @ step.coef)
         lagged = np.where(earlier >= 0, changes[earlier], 0.0)
         group = sample.panel.unit if clusters is None else clusters
         codes = group.codes
         products = np.bincount(codes[differences.rows], changes * lagged, minlength=group.n_levels)
-        gradient = (differences.operator.T @ lagged) @ self.levels
+        gradient = (differences.operator.T @ lagged) @ self.terms.values
         with_moments = self.moments.z.T @ (step.resid * products[codes[sample.equations.rows]])
         variance = products @ products + gradient @ covariance @ gradient
         variance -= 2 * gradient @ step.influence @ with_moments

@@ -1,9 +1,6 @@
 """Hausman and Taylor's three steps: within, between, and instrumented GLS."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,22 +17,34 @@ from panelform.models.hausman_taylor.result import HausmanTaylorResult, covarian
 from panelform.results import Call
 
 
-@dataclass(frozen=True, eq=False)
 class Columns:
-    """`n_hidden` dummies, the formula's terms up to `n_terms`, then the excluded instruments."""
+    """`n_hidden` dummies, the formula's terms up to `n_terms`, then the excluded instruments.
 
-    values: np.ndarray
-    names: np.ndarray
-    n_hidden: int
-    n_terms: int
-    endogenous: np.ndarray  # correlated with the error e_it
-    uncorrelated: np.ndarray  # with both the error and the unit effect
-    varying: np.ndarray  # within units
-    scale: np.ndarray
+    Terms that are collinear in levels are `dropped`. An `endogenous` column is correlated with the
+    error, an `uncorrelated` one with neither it nor the unit effect, and a `varying` one changes
+    within units.
+    """
 
-    @property
-    def x(self) -> np.ndarray:
-        return self.values[:, : self.n_terms]
+    def __init__(self, design: Design, options: HausmanTaylorOptions) -> None:
+        hidden, labels = effect_dummies(design.effects, design.n_rows)
+        if design.effects:
+            hidden, labels = np.column_stack([np.ones(design.n_rows), hidden]), [INTERCEPT, *labels]
+        block, excluded = design.regressors, design.instruments
+        x, labels = np.column_stack([hidden, block.values]), [*labels, *block.names]
+        kept, n_dummies = least_squares(design.y, x).kept, hidden.shape[1]
+        own = [j - n_dummies for j in kept if j >= n_dummies]
+        reason = collinear_reason(n_dummies > 0)
+        self.dropped = {name: reason for j, name in enumerate(block.names) if j not in own}
+        report_dropped(self.dropped, len(own))
+        block, self.n_hidden, self.n_terms = block.select(own), len(kept) - len(own), len(kept)
+        self.values = np.column_stack([x[:, kept], excluded.values])
+        self.x, self.scale = self.values[:, : self.n_terms], column_norms(self.values)
+        self.names = np.array([*(labels[j] for j in kept), *excluded.names], dtype=object)
+        self.endogenous = np.pad(block.endogenous, (self.n_hidden, excluded.n_columns))
+        listed = {term.name for term in options.correlated_terms(design.formula)}
+        correlated = [term in listed for term in block.terms + excluded.terms]
+        self.uncorrelated = ~self.endogenous & ~np.pad(correlated, (self.n_hidden, 0))
+        self.varying = column_norms(design.unit.demean(self.values)) > RANK_TOLERANCE * self.scale
 
 
 # The variances of the error and of the unit effect, each unit's number of periods, and any notes.
@@ -49,8 +58,7 @@ def fit_hausman_taylor(
     options: HausmanTaylorOptions = call.options
     if design.unit in design.effects:
         raise unit_effect_is_random()
-    unit = design.unit
-    columns, dropped = _columns(design, options)
+    unit, columns = design.unit, Columns(design, options)
     if design.n_rows - unit.n_levels <= columns.varying[: columns.n_terms].sum():
         raise DataError(
             f"Too few periods: {counted(design.n_rows, 'row')} of {counted(unit.n_levels, 'unit')} "
@@ -81,45 +89,13 @@ def fit_hausman_taylor(
         covariance=covariance_of(fit, names, design, call),
         residuals=design.y - columns.x @ fit.coef,
         residual_df=design.n_rows - columns.n_terms,
-        removed_terms=dropped,
+        removed_terms=columns.dropped,
         remarks=notes + strict_exogeneity_notes(design),
         fit=fit,
         variances=(idiosyncratic, float(of_effect)),
         thetas=thetas,
         roles=_roles(columns),
     )
-
-
-def _columns(design: Design, options: HausmanTaylorOptions) -> tuple[Columns, dict[str, str]]:
-    """The columns with their roles, less the terms that are collinear in levels."""
-    hidden, labels = effect_dummies(design.effects, design.n_rows)
-    if design.effects:
-        hidden, labels = np.column_stack([np.ones(design.n_rows), hidden]), [INTERCEPT, *labels]
-    block, excluded = design.regressors, design.instruments
-    x, labels = np.column_stack([hidden, block.values]), [*labels, *block.names]
-    kept, n_dummies = least_squares(design.y, x).kept, hidden.shape[1]
-    own = [j - n_dummies for j in kept if j >= n_dummies]
-    reason = collinear_reason(n_dummies > 0)
-    dropped = {name: reason for j, name in enumerate(block.names) if j not in own}
-    report_dropped(dropped, len(own))
-    block, n_hidden = block.select(own), len(kept) - len(own)
-    values = np.column_stack([x[:, kept], excluded.values])
-    listed = {term.name for term in options.correlated_terms(design.formula)}
-    correlated = [False] * n_hidden + [term in listed for term in block.terms + excluded.terms]
-    endogenous = np.zeros(values.shape[1], dtype=bool)
-    endogenous[n_hidden : len(kept)] = block.endogenous
-    scale = column_norms(values)
-    columns = Columns(
-        values=values,
-        names=np.array([*(labels[j] for j in kept), *excluded.names], dtype=object),
-        n_hidden=n_hidden,
-        n_terms=len(kept),
-        endogenous=endogenous,
-        uncorrelated=~endogenous & ~np.array(correlated),
-        varying=column_norms(design.unit.demean(values)) > RANK_TOLERANCE * scale,
-        scale=scale,
-    )
-    return columns, dropped
 
 
 def _components(design: Design, columns: Columns) -> Components:

@@ -1,7 +1,5 @@
 """What a Hausman-Taylor fit will do, in words."""
 
-from __future__ import annotations
-
 from panelform.errors import ModelError
 from panelform.estimation.model import Plan
 from panelform.formula import Formula

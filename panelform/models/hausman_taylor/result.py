@@ -1,7 +1,5 @@
 """The result of a Hausman-Taylor fit."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -116,8 +114,7 @@ class HausmanTaylorResult(Result):
         )
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
-        call = self.call.with_vcov(vcov, ssc)
-        return covariance_of(self.fit, self.names, self.design, call)
+        return covariance_of(self.fit, self.names, self.design, self.call.with_vcov(vcov, ssc))
 
     def _facts(self) -> list[tuple[str, str]]:
         low, high = self.thetas.min(), self.thetas.max()
@@ -127,10 +124,9 @@ class HausmanTaylorResult(Result):
             ("Theta", number(low) + (f" to {number(high)}" if high > low else "")),
         ]
         with suppress(PanelformError):
-            if isinstance(self.call.vcov, Classical):
-                facts.append(("Sargan", one_line(self.sargan())))
-            else:
-                facts.append(("Hansen J", one_line(self.hansen())))
+            classical = isinstance(self.call.vcov, Classical)
+            label, test = ("Sargan", self.sargan) if classical else ("Hansen J", self.hansen)
+            facts.append((label, one_line(test())))
         return facts
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:

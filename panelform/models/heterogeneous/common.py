@@ -5,8 +5,6 @@ units are present. Effects that are fitted together with those do not, and on a 
 two agree.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Mean group (Pesaran and Smith 1995) and common correlated effects (Pesaran 2006)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -72,7 +70,7 @@ def fit_mean_group(design: Design, call: Call, steps: Steps = _TEXTBOOK) -> Mean
     columns += [Column(name, column, SLOPE, size) for name, column, size in slopes]
     units = fit_units(design, y, columns, by_time)
     result = _averaged(units, call, plan_mean_group(design.formula, call).title)
-    return SeparateResult.of(result) if options.report == "separate" else result
+    return result if options.report == "mean" else SeparateResult(**vars(result), mean_group=result)
 
 
 def fit_cce(design: Design, call: Call, steps: Steps = _TEXTBOOK) -> MeanGroupResult:

@@ -1,7 +1,5 @@
 """What a fit with heterogeneous slopes will do, in words."""
 
-from __future__ import annotations
-
 from panelform.estimation.model import Plan
 from panelform.estimation.refusals import check_vcov
 from panelform.formula import Formula
@@ -9,14 +7,13 @@ from panelform.inference.vcov import Vcov
 from panelform.models.heterogeneous.options import CCEOptions, MeanGroupOptions
 from panelform.results import Call
 
-_EXOGENOUS = "Each term is uncorrelated with its {group}'s errors, and each {group} has many rows."
-_RANDOM_SLOPES = "The {group}s' slopes vary around their mean independently of the terms."
+_EXOGENOUS = "Each term is uncorrelated with its {0}'s errors, and each {0} has many rows."
+_RANDOM_SLOPES = "The {0}s' slopes vary around their mean independently of the terms."
 
 
 def check_errors(call: Call, vcov: Vcov, ssc: str | None) -> None:
     """The spread of the units' estimates already allows any correlation within units."""
-    options = call.options
-    clusters = isinstance(options, CCEOptions) and bool(options.pooled)
+    clusters = isinstance(call.options, CCEOptions) and call.options.pooled
     check_vcov(call.model, vcov, ssc, ("classical", "cluster") if clusters else ("classical",))
 
 
@@ -24,16 +21,16 @@ def plan_mean_group(formula: Formula, call: Call) -> Plan:
     options: MeanGroupOptions = call.options
     check_errors(call, call.vcov, call.ssc)
     demeaned = len(formula.effects) > (formula.keyword is None and call.removes_unit_effect())
-    separate, by_time = options.report == "separate", options.effect == "time"
-    g, title = "t" if by_time else "i", "Mean group, demeaned" if demeaned else "Mean group"
+    by_time, title = options.effect == "time", "Mean group, demeaned" if demeaned else "Mean group"
+    g, group = ("t", "period") if by_time else ("i", "unit")
     return Plan(
-        title="Separate regressions" if separate else title,
+        title="Separate regressions" if options.report == "separate" else title,
         index="order" if options.trend else "cells" if by_time else "unit",
         equation=f"y_it = a_{g} + x_it'b_{g} + e_it; the estimate is the mean of the b_{g}",
         latex=rf"y_{{it}} = \alpha_{g} + x_{{it}}'\beta_{g} + \varepsilon_{{it}}, \quad "
         rf"\hat\beta = {'T' if by_time else 'N'}^{{-1}} \textstyle\sum_{g} \hat\beta_{g}",
         transform="each column less its fit on the effects" if demeaned else "none",
-        assumptions=_in_words((_EXOGENOUS, "The {group}s are independent."), by_time),
+        assumptions=(_EXOGENOUS.format(group), f"The {group}s are independent."),
     )
 
 
@@ -47,7 +44,8 @@ def plan_cce(formula: Formula, call: Call) -> Plan:
         latex=r"y_{it} = \alpha_i + x_{it}'\beta_i + \gamma_i' f_t + \varepsilon_{it}",
         transform="in each unit, each column less its fit on the period means of every column",
         assumptions=(
-            *_in_words((_EXOGENOUS, _RANDOM_SLOPES), by_time=False),
+            _EXOGENOUS.format("unit"),
+            _RANDOM_SLOPES.format("unit"),
             "There are many units, and the period means span the common factors f_t.",
         ),
     )
@@ -56,7 +54,8 @@ def plan_cce(formula: Formula, call: Call) -> Plan:
 def plan_swamy(formula: Formula, call: Call) -> Plan:
     check_errors(call, call.vcov, call.ssc)
     by_time = call.options.effect == "time"
-    g = "t" if by_time else "i"
+    g, group = ("t", "period") if by_time else ("i", "unit")
+    assumptions = (_EXOGENOUS, _RANDOM_SLOPES, "Errors are uncorrelated.")
     return Plan(
         title="Swamy random coefficients",
         index="cells" if by_time else "unit",
@@ -64,9 +63,5 @@ def plan_swamy(formula: Formula, call: Call) -> Plan:
         latex=rf"y_{{it}} = x_{{it}}'(\beta + v_{g}) + \varepsilon_{{it}}, \quad "
         rf"\operatorname{{Var}}(v_{g}) = \Delta",
         transform=f"none; each estimate b_{g} is weighted by the inverse of D + Var(b_{g})",
-        assumptions=_in_words((_EXOGENOUS, _RANDOM_SLOPES, "Errors are uncorrelated."), by_time),
+        assumptions=tuple(text.format(group) for text in assumptions),
     )
-
-
-def _in_words(assumptions: tuple[str, ...], by_time: bool) -> tuple[str, ...]:
-    return tuple(text.format(group="period" if by_time else "unit") for text in assumptions)

@@ -1,8 +1,6 @@
 """Results built on a regression for each unit."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -103,10 +101,6 @@ class SeparateResult(MeanGroupResult):
 
     mean_group: MeanGroupResult
     _listed_fields = ("mean_group",)
-
-    @classmethod
-    def of(cls, mean: MeanGroupResult) -> SeparateResult:
-        return cls(**{f.name: getattr(mean, f.name) for f in fields(mean)}, mean_group=mean)
 
     @property
     def params(self) -> pd.DataFrame:

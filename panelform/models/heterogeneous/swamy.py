@@ -1,7 +1,5 @@
 """Swamy's (1970) random-coefficient model."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,9 +1,7 @@
 """A regression for each unit, less the terms and the units that cannot have one."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +16,7 @@ from panelform.panel import Factor
 SLOPE, SHOWN, HIDDEN = "slope", "shown", "hidden"
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
+class Column(NamedTuple):
     """`size` is the root mean square of the data whose rounding error `values` may hold."""
 
     name: str
@@ -28,8 +25,7 @@ class Column:
     size: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class UnitFits:
+class UnitFits(NamedTuple):
     """`fits` has `columns` in order, on the rows of `design`."""
 
     design: Design
@@ -84,7 +80,7 @@ def fit_units(
             stays = ~lost[group.codes[rows]]
             design, rows = design.keep(stays, f"in a {cause}"), rows[stays]
     if notes or unusable.any():
-        columns = [replace(column, values=column.values[rows]) for column in columns]
+        columns = [column._replace(values=column.values[rows]) for column in columns]
         fits = _fit(y[rows], columns, group.take(rows))
     notes += () if by_time else short_series_notes(design)
     return UnitFits(design, columns, fits, dropped, tuple(notes))
