@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -114,7 +114,7 @@ def _outcomes(work: _Work, tasks: Sequence[Any], n_jobs: int | None) -> Iterator
         return
     n_workers = joblib.effective_n_jobs(n_jobs or -1)
     size = math.ceil((len(tasks) - done) / (_BATCHES_PER_WORKER * max(n_workers, 1)))
-    batches = [_Batch(tasks[start : start + size]) for start in range(done, len(tasks), size)]
+    batches = [partial(_run_batch, tasks[k : k + size]) for k in range(done, len(tasks), size)]
     with _one_thread():  # workers that are threads share this process's pools
         if dask_client is None:
             run = joblib.Parallel(n_jobs=n_jobs or -1, return_as="generator")
@@ -127,7 +127,7 @@ def _outcomes(work: _Work, tasks: Sequence[Any], n_jobs: int | None) -> Iterator
             yield from outcomes
 
 
-def _on_dask(client: Any, work: _Work, batches: list[_Batch]) -> Iterator[Any]:
+def _on_dask(client: Any, work: _Work, batches: list[Any]) -> Iterator[Any]:
     """Submit to the backend's client directly: joblib's own loop can hang when a worker dies."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -141,18 +141,12 @@ def _on_dask(client: Any, work: _Work, batches: list[_Batch]) -> Iterator[Any]:
         client.cancel([*futures, sent])
 
 
-@dataclass(frozen=True)
-class _Batch:
-    tasks: Sequence[Any]
-
-    def __call__(self, work: _Work) -> tuple[list[Any], list[Any]]:
-        """The outcomes with their warnings, which would be lost in another process."""
-        if os.getpid() == work.parent_process:
-            return work.run(self.tasks), []
-        with warnings.catch_warnings(record=True) as raised:
-            warnings.simplefilter("always", UserWarning)
-            outcomes = work.run(self.tasks)
-        return outcomes, [entry.message for entry in raised]
+def _run_batch(tasks: Sequence[Any], work: _Work) -> tuple[list[Any], list[Any]]:
+    """The outcomes with their warnings, which would be lost in another process."""
+    if os.getpid() == work.parent_process:
+        return work.run(tasks), []
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as raised:
+        return work.run(tasks), [entry.message for entry in raised]
 
 
 def _one_thread() -> AbstractContextManager[Any]:

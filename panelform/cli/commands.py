@@ -28,8 +28,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 def _fit(arguments: Namespace) -> str:
     _prepare_plot(arguments.plot)
-    result = api.fit(arguments.formula, _data(arguments), arguments.model, **_options(arguments))
-    alpha = arguments.alpha
+    result, alpha = _call(api.fit, arguments), arguments.alpha
     if arguments.plot:
         draws_intervals = {"alpha", "kwargs"} & set(inspect.signature(result.plot).parameters)
         level = {"alpha": alpha} if draws_intervals and alpha != 0.05 else {}
@@ -45,7 +44,7 @@ def _fit(arguments: Namespace) -> str:
 
 
 def _explain(arguments: Namespace) -> str:
-    plan = api.explain(arguments.formula, _data(arguments), arguments.model, **_options(arguments))
+    plan = _call(api.explain, arguments)
     return _json(dataclasses.asdict(plan)) if arguments.format == "json" else str(plan)
 
 
@@ -95,8 +94,9 @@ def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
 
 
-def _options(arguments: Namespace) -> dict[str, Any]:
-    return _given(arguments, FIT_OPTIONS) | arguments.options
+def _call(function: Callable[..., Any], arguments: Namespace) -> Any:
+    options = _given(arguments, FIT_OPTIONS) | arguments.options
+    return function(arguments.formula, _data(arguments), arguments.model, **options)
 
 
 def _data(arguments: Namespace) -> Any:
@@ -124,10 +124,8 @@ def _save_plot(drawn: Any, path: str) -> None:
     from matplotlib import pyplot
 
     figure = drawn.figure if hasattr(drawn, "figure") else pyplot.gcf()
-    try:
-        figure.savefig(path, dpi=150)
-    finally:
-        pyplot.close(figure)
+    pyplot.close(figure)  # which only unregisters it
+    figure.savefig(path, dpi=150)
 
 
 def _csv(frame: pd.DataFrame) -> str:

@@ -59,13 +59,8 @@ class DatasetInfo:
     example: str
 
     def __repr__(self) -> str:
-        facts = {
-            "Source": self.source,
-            "Cite": self.citation,
-            "Terms": self.terms,
-            "Index": ", ".join(self.index),
-            "Example": self.example,
-        }
+        facts = {"Source": self.source, "Cite": self.citation, "Terms": self.terms}
+        facts |= {"Index": ", ".join(self.index), "Example": self.example}
         # A long run of dummies with one meaning takes one line.
         alike: dict[str, list[str]] = {}
         for column, meaning in self.columns.items():
@@ -175,10 +170,8 @@ def _stored(name: str) -> pd.DataFrame:
 def _known(name: object) -> str:
     if not isinstance(name, str) or name.lower() not in _catalog()["datasets"]:
         shown = repr(name) if "\n" not in repr(name) else f"by a {type(name).__name__}"
-        raise DataError(
-            f"No bundled data set is named {shown}.{did_you_mean(name, names())} "
-            f"The names are {', '.join(names())}."
-        )
+        hint = f"{did_you_mean(name, names())} The names are {', '.join(names())}."
+        raise DataError(f"No bundled data set is named {shown}.{hint}")
     return name.lower()
 
 

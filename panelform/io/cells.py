@@ -149,11 +149,11 @@ class _Column:
         if mark is None:
             for place, number in zip(places, numbers, strict=True):
                 if number.point != number.comma and not shown:
-                    raise self._error(
-                        place,
-                        f"may be {number.point:g} or {number.comma:g}, and no other cell tells. "
-                        "Name the decimal mark with pf.read(path, decimal='.') or decimal=','",
+                    problem = (
+                        f"may be {number.point:g} or {number.comma:g}, and nothing tells which"
                     )
+                    way_out = "Name the decimal mark with pf.read(path, decimal='.') or decimal=','"
+                    raise self._error(place, f"{problem}. {way_out}")
         return mark or "."
 
     def _refuse_stray_words(self, cells: list[str], places: list[int], is_word: np.ndarray) -> None:

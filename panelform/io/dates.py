@@ -111,12 +111,9 @@ def _day_comes_first(dates: list[Parts]) -> bool:
     for position, parts in enumerate(dates):
         day, month = int(parts["day"]), int(parts["month"])
         if day != month:
-            raise BadDateError(
-                position,
-                f"may be {day} {calendar.month_name[month]} or {calendar.month_name[day]} {month}, "
-                "and no other cell tells. Say which with pf.read(path, dayfirst=True) or "
-                "dayfirst=False",
-            )
+            either = f"{day} {calendar.month_name[month]} or {calendar.month_name[day]} {month}"
+            way_out = "Say which with pf.read(path, dayfirst=True) or dayfirst=False"
+            raise BadDateError(position, f"may be {either}, and no other cell tells. {way_out}")
     return True
 
 
@@ -139,12 +136,6 @@ def _stamp(parts: Parts, year: int) -> datetime:
         hour = hour % 12 + 12 * (parts["half"].lower() == "pm")
     second, microsecond = divmod(round(1e6 * float(parts.get("second") or 0)), 10**6)
     # The zone is left out: midnight on the first of the month stays so across daylight saving.
-    return datetime(
-        year,
-        _MONTH_NUMBER.get(month.lower()) or int(month),
-        int(parts.get("day") or 1),
-        hour,
-        int(parts.get("minute") or 0),
-        second,
-        microsecond,
-    )
+    month_number = _MONTH_NUMBER.get(month.lower()) or int(month)
+    day, minute = int(parts.get("day") or 1), int(parts.get("minute") or 0)
+    return datetime(year, month_number, day, hour, minute, second, microsecond)

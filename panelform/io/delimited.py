@@ -40,9 +40,10 @@ class _Body(TextFile):
     def __init__(self, request: Request, sep: str, width: int) -> None:
         super().__init__(request)
         self._sep, self._width, self.may_have_extra_fields = sep, width, False
+        self._names = sep.join(f"f{field}" for field in range(width + 1)) + "\n"
 
-    def read(self, size: int = -1) -> str:
-        text = super().read(size) + next(self, "")  # whole lines
+    def read(self, size: int | None = -1) -> str:
+        text, self._names = self._names + super().read(size) + self.readline(), ""  # whole lines
         if self._sep == " " or self.may_have_extra_fields:
             return text
         characters = np.frombuffer(text.encode(errors="replace"), np.uint8)
@@ -165,7 +166,6 @@ def _read_body(
     with _Body(request, head.sep, width) as file:
         for _ in islice(file, head.lines_above):
             pass
-        file.put_back(head.sep.join(f"f{field}" for field in range(width + 1)) + "\n")
         try:
             frame = pd.read_csv(
                 file,

@@ -79,9 +79,8 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
     header[0] = "" if header[0] == "Unnamed: 0" else _COMMENT.sub("", header[0], count=1)
     sample = [[row[f] if f < len(row) else "" for row in body] for f in range(len(header))]
     for name in set(request.text).difference(header):
-        raise request.error(
-            f"text= names {name!r}, which is no column.{did_you_mean(name, header)}"
-        )
+        hint = did_you_mean(name, header)
+        raise request.error(f"text= names {name!r}, which is no column.{hint}")
     for name in request.na_by_column:
         if name not in header and is_word(name):
             request.warn(
@@ -135,11 +134,8 @@ def _is_better_header(current: Row, following: Row, data: Row) -> bool:
     names = [cell for cell in following if cell]
     has_numbers = any(parse_number(cell) for cell in data)
     is_richer = len(set(names)) > len(set(filter(None, current)))
-    is_plainer = (
-        len(set(names)) == len(data)
-        and all(map(str.isidentifier, names))
-        and not all(map(str.isidentifier, filter(None, current)))
-    )
+    is_plain = len(set(names)) == len(data) and all(map(str.isidentifier, names))
+    is_plainer = is_plain and not all(map(str.isidentifier, filter(None, current)))
     return has_numbers and (is_richer or is_plainer) and all(map(is_word, names))
 
 

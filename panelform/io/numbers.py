@@ -11,8 +11,6 @@ from typing import NamedTuple
 class Stored(str):
     """The text of a number that the file stores as a number, so its point is a decimal point."""
 
-    __slots__ = ()
-
 
 class Number(NamedTuple):
     """A cell's value if the decimal mark is a point, and if it is a comma; None if it cannot be."""
@@ -46,8 +44,7 @@ def parse_number(cell: str) -> Number | None:
         if any(unicodedata.category(character) == "No" for character in cell):
             return None  # a footnote mark or a fraction, which NFKC would turn into digits
         cell = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
-    currency = _CURRENCY.search(cell)
-    if currency:
+    if currency := _CURRENCY.search(cell):
         cell = _CURRENCY.sub("", cell, count=1)
     sign, cell = _split_sign(cell)
     if cell.lower() in ("inf", "infinity"):
@@ -66,10 +63,8 @@ def parse_number(cell: str) -> Number | None:
 def _split_sign(cell: str) -> tuple[int, str]:
     if cell.startswith("(") and cell.endswith(")"):
         return -1, cell[1:-1]
-    if cell.startswith("-"):
-        return -1, cell[1:]
-    if cell.endswith("-"):
-        return -1, cell[:-1]
+    if cell.startswith("-") or cell.endswith("-"):
+        return -1, cell[1:] if cell.startswith("-") else cell[:-1]
     return 1, cell.removeprefix("+")
 
 

@@ -33,15 +33,14 @@ class Request:
 
     def __post_init__(self) -> None:
         sep, header = self.sep, self.header
+        is_row = header is None or (type(header) is int and header > 0)
+        is_character = isinstance(sep, str) and len(sep) == 1 and sep.isascii()
         rules = {
             "sheet": (isinstance(self.sheet, str | int | None), "a name, or a position from 0"),
             "encoding": (_is_encoding(self.encoding), "the name of an encoding, such as 'cp1251'"),
-            "sep": (sep is None or _is_separator(sep), "one ASCII character"),
+            "sep": (sep is None or (is_character and sep not in '\r\n"'), "one ASCII character"),
             "decimal": (self.decimal in (None, ".", ","), "'.' or ','"),
-            "header": (
-                header is None or (type(header) is int and header > 0),
-                "the number of the row that holds the column names, counted from 1",
-            ),
+            "header": (is_row, "the number of the row that holds the column names, counted from 1"),
             "dayfirst": (self.dayfirst in (None, True, False), "True or False"),
             "labels": (self.labels in (True, False), "True or False"),
         }
@@ -79,10 +78,6 @@ def as_strings(value: Any) -> tuple[str, ...]:
     """One name or several, as a tuple."""
     several = isinstance(value, Iterable) and not isinstance(value, str)
     return tuple(map(str, value if several else [value]))
-
-
-def _is_separator(sep: object) -> bool:
-    return isinstance(sep, str) and len(sep) == 1 and sep.isascii() and sep not in '\r\n"'
 
 
 def _is_encoding(name: Any) -> bool:

@@ -82,9 +82,8 @@ def _data_frame(build: Callable[..., Any], columns: Any, attributes: Mapping[str
     for name, values in columns.items():
         if not isinstance(values, list) and np.ndim(values) == 2:
             parts = getattr(values, "values", values).T
-            flat |= {
-                f"{name}.{k}" if len(parts) > 1 else str(name): x for k, x in enumerate(parts, 1)
-            }
+            for k, part in enumerate(parts, 1):
+                flat[f"{name}.{k}" if len(parts) > 1 else str(name)] = part
         else:  # a vector with names arrives as an xarray
             flat[str(name)] = values.values if hasattr(values, "coords") else values
     return build(flat, attributes)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,10 @@ def column_names(request: Request) -> list[str]:
 
 
 def read(request: Request) -> pd.DataFrame:
-    with _reader(request) as reader:
-        names = list(reader.variable_labels())
+    names = column_names(request)
+    wanted = request.wanted(names)
+    with _reader(request, wanted or names[:1]) as reader:
+        reader.variable_labels()  # reads the header
         # pandas has no public way to a column's display format or the name of its labels.
         if not (hasattr(reader, "_fmtlist") and hasattr(reader, "_lbllist")):
             raise request.error(
@@ -33,8 +36,7 @@ def read(request: Request) -> pd.DataFrame:
             )
         formats = dict(zip(names, reader._fmtlist, strict=True))
         label_sets = dict(zip(names, reader._lbllist, strict=True))
-        wanted = request.wanted(names)
-        chunks = list(_chunks(reader, wanted or names[:1]))
+        chunks = list(takewhile(len, reader))
     if not chunks:
         raise request.error("the file has column names but no rows of data.")
     with _reader(request) as reader:
@@ -48,21 +50,12 @@ def read(request: Request) -> pd.DataFrame:
 
 
 @contextmanager
-def _reader(request: Request) -> Iterator[Any]:
+def _reader(request: Request, columns: list[str] | None = None) -> Iterator[Any]:
     with open_binary(request) as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore", UnicodeWarning)  # pandas falls back to Latin-1
-        with pd.read_stata(
-            stream, iterator=True, convert_dates=False, convert_categoricals=False
-        ) as reader:
+        raw = {"convert_dates": False, "convert_categoricals": False}
+        with pd.read_stata(stream, columns=columns, chunksize=_CHUNK_ROWS, **raw) as reader:
             yield reader
-
-
-def _chunks(reader: Any, columns: list[str]) -> Iterator[pd.DataFrame]:
-    try:
-        while len(chunk := reader.read(_CHUNK_ROWS, columns=columns)):
-            yield chunk
-    except StopIteration:
-        return
 
 
 def _column(values: pd.Series, display: str, labels: dict[int, str]) -> Any:

@@ -9,18 +9,15 @@ import io
 import lzma
 import re
 import zipfile
-from pathlib import PurePosixPath
-from typing import IO, Any, Self
+from typing import IO, Any
 
 from panelform.errors import listing
 from panelform.io.request import Request
 
-_MARKS = {  # UTF-32 comes first: its little-endian mark starts with that of UTF-16
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)}
+_MARKS |= {"utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
+_UNPACKERS: dict = {b"\x1f\x8b": gzip.open, b"BZh.1AY&SY": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 # Bytes that are not UTF-8 arrive as the surrogates U+DC80 to U+DCFF.
 _STRAY_WORD = re.compile("[A-Za-z]{0,20}[\udc80-\udcff][\\w\udc80-\udcff]{0,20}")
@@ -34,28 +31,19 @@ def open_binary(request: Request) -> IO[bytes]:
     path = request.path
     with path.open("rb") as stream:
         start = stream.read(10)
-    opener: Any = open
-    if start.startswith(b"\x1f\x8b"):
-        opener = gzip.open
-    elif start.startswith(b"BZh") and start.endswith(b"1AY&SY"):
-        opener = bz2.open
-    elif start.startswith(b"\xfd7zXZ\0"):
-        opener = lzma.open
-    elif start.startswith(b"\x28\xb5\x2f\xfd"):
+    if start.startswith(b"\x28\xb5\x2f\xfd"):
         return io.BufferedReader(request.library("pyarrow").input_stream(path, compression="zstd"))
-    elif start.startswith(b"PK\x03\x04"):
+    if start.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
             if _WORKBOOK_PARTS.isdisjoint(archive.namelist()):
                 return archive.open(_only_member(archive, request))
+    opener = next((unpack for mark, unpack in _UNPACKERS.items() if re.match(mark, start)), open)
     return opener(path, "rb")
 
 
 def _only_member(archive: zipfile.ZipFile, request: Request) -> str:
-    members = [
-        name
-        for name in archive.namelist()
-        if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")
-    ]
+    folder_or_hidden = re.compile(r"/$|(^|/)\.[^/]*$")
+    members = [name for name in archive.namelist() if not folder_or_hidden.search(name)]
     if request.sheet in members:
         return str(request.sheet)
     if len(members) != 1:
@@ -66,7 +54,7 @@ def _only_member(archive: zipfile.ZipFile, request: Request) -> str:
     return members[0]
 
 
-class TextFile:
+class TextFile(io.TextIOBase):
     """A file as text with plain line ends, and without NULs or a byte-order mark.
 
     Bytes that are not UTF-8 are read as Windows-1252, unless the caller named the encoding.
@@ -75,37 +63,22 @@ class TextFile:
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        self._guessing = request.encoding is None
         encoding = request.encoding or _marked_encoding(request)
-        errors = "surrogateescape" if self._guessing else "strict"
+        errors = "surrogateescape" if request.encoding is None else "strict"
         self._stream = io.TextIOWrapper(open_binary(request), encoding, errors)
-        self._ahead = ""
         self.guessed_word: str | None = None
 
-    def __enter__(self) -> Self:
-        return self
+    def close(self) -> None:
+        if "_stream" in vars(self):  # also called when opening failed
+            self._stream.close()
 
-    def __exit__(self, *_: object) -> None:
-        self._stream.close()
+    def readline(self, size: int = -1) -> str:  # type: ignore[override]
+        return self._decoded(self._stream.readline, size)
 
-    def __iter__(self) -> TextFile:
-        return self
+    def read(self, size: int | None = -1) -> str:
+        return self._decoded(self._stream.read, size)
 
-    def __next__(self) -> str:
-        line = self._decoded(self._stream.readline, -1)
-        if not line:
-            raise StopIteration
-        return line
-
-    def put_back(self, text: str) -> None:
-        """Make `text` the next thing that `read` returns."""
-        self._ahead = text
-
-    def read(self, size: int = -1) -> str:
-        ahead, self._ahead = self._ahead, ""
-        return ahead + self._decoded(self._stream.read, size)
-
-    def _decoded(self, take: Any, size: int) -> str:
+    def _decoded(self, take: Any, size: int | None) -> str:
         try:
             raw = take(size)
         except UnicodeError:
@@ -116,7 +89,7 @@ class TextFile:
         text = raw.replace("\0", "")
         if not text.isascii():
             text = text.replace("\ufeff", "")
-            if self._guessing and (stray := _STRAY_WORD.search(text)):
+            if self._request.encoding is None and (stray := _STRAY_WORD.search(text)):
                 self.guessed_word = self.guessed_word or stray[0].translate(_AS_WINDOWS_1252)
                 text = text.translate(_AS_WINDOWS_1252)
         return text or ("\n" if raw else "")
@@ -125,8 +98,8 @@ class TextFile:
 def _marked_encoding(request: Request) -> str:
     with open_binary(request) as stream:
         start = stream.read(2048)
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if start.startswith(marks):
             return encoding
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:

@@ -50,12 +50,9 @@ class MonteCarlo:
         fitted = self.draws[self.draws["failure"].isna()]
         error = fitted["estimate"] - fitted["truth"]
         covered = (fitted["conf_low"] <= fitted["truth"]) & (fitted["truth"] <= fitted["conf_high"])
-        groups = fitted.assign(
-            error=error,
-            squared=error**2,
-            covered=covered.astype(float).where(fitted["conf_low"].notna()),
-        ).groupby(["fit", "term"], sort=False)
-        table = groups.agg(
+        covered = covered.astype(float).where(fitted["conf_low"].notna())
+        figures = fitted.assign(error=error, squared=error**2, covered=covered)
+        table = figures.groupby(["fit", "term"], sort=False).agg(
             draws=("error", "size"),
             bias=("error", "mean"),
             bias_se=("error", "sem"),
@@ -141,15 +138,9 @@ def monte_carlo(
     if not callable(truth):
         truth = _checked_truth(truth)
     fitters = {str(label): _fitter(label, spec) for label, spec in _labelled(fits).items()}
-    outcomes = parallel_map(
-        _one_draw,
-        (design, fitters, truth, alpha),
-        list(enumerate(spawn_seeds(seed, n_draws))),
-        n_jobs=n_jobs,
-        progress=progress,
-        label="draws",
-    )
-    draws = pd.DataFrame([row for rows in outcomes for row in rows], columns=_COLUMNS)
+    shared, tasks = (design, fitters, truth, alpha), list(enumerate(spawn_seeds(seed, n_draws)))
+    found = parallel_map(_one_draw, shared, tasks, n_jobs=n_jobs, progress=progress, label="draws")
+    draws = pd.DataFrame([row for rows in found for row in rows], columns=_COLUMNS)
     for label, failures in draws.dropna(subset="failure").groupby("fit")["failure"]:
         problem = f"{label!r} failed in {len(failures):,} of {n_draws:,} draws"
         if len(failures) == n_draws:
@@ -183,9 +174,7 @@ def _labelled(fits: Any) -> Mapping[str, Any]:
     if not isinstance(fits, Mapping):
         texts = list(fits) if isinstance(fits, Iterable) and not isinstance(fits, str) else [fits]
         if not all(isinstance(text, str) or callable(text) for text in texts):
-            raise ModelError(
-                f"fits takes formulas, or a dict from labels to fits; received {fits!r}."
-            )
+            raise ModelError(f"fits takes formulas or a dict from labels to fits, not {fits!r}.")
         fits = {text: text for text in texts}
     if not fits:
         raise ModelError("fits names no specification.")
@@ -233,10 +222,11 @@ def _one_draw(shared: tuple[Any, ...], task: tuple[int, int]) -> list[dict[str, 
 def _rows(outcome: Any, data: Any, truth: Any, alpha: float) -> list[dict[str, Any]]:
     """A row for each term that has a true value."""
     names = list(truth) if isinstance(truth, Mapping) else []
+    terms = {INTERCEPT, *names, *(c for c in getattr(data, "columns", ()) if isinstance(c, str))}
     if isinstance(outcome, Result):
         table = outcome.tidy(alpha)[_FIGURES]
-    elif _holds_coefficients(outcome, [INTERCEPT, *names, *getattr(data, "columns", ())]):
-        table = outcome.to_frame("estimate")
+    elif isinstance(outcome, pd.Series) and not terms.isdisjoint(outcome.index):
+        table = outcome.to_frame("estimate")  # two coefficients are no estimate and its error
     else:
         name = names[0] if names else ""
         table = pd.DataFrame([_figures(outcome, alpha)], index=[name])
@@ -249,13 +239,6 @@ def _rows(outcome: Any, data: Any, truth: Any, alpha: float) -> list[dict[str, A
     if not all(np.isfinite(row["estimate"]) for row in rows):
         raise ModelError("The estimate is not finite.")
     return rows
-
-
-def _holds_coefficients(outcome: Any, terms: list[Any]) -> bool:
-    """Two coefficients in a Series must not pass for an estimate and its error."""
-    return isinstance(outcome, pd.Series) and any(
-        isinstance(label, str) and label in terms for label in outcome.index
-    )
 
 
 def _figures(outcome: Any, alpha: float) -> dict[str, float]:
