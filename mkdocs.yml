@@ -27,6 +27,7 @@ plugins:
       handlers:
         python:
           options:
+            docstring_style: numpy
             heading_level: 3
             members_order: source
             show_root_heading: true

@@ -194,6 +194,7 @@ def test_summary_col(fits):
     assert "-57.8344**" in str(summary_col(fits, stars=True))
 
 
+@pytest.mark.slow
 def test_maketables(fits):
     maketables = pytest.importorskip("maketables")
 
