@@ -1,7 +1,5 @@
 """R's ways with arguments: dotted names, and choices that may be abbreviated."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 from collections.abc import Callable, Sequence

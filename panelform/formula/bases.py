@@ -3,8 +3,6 @@
 Each learns from the finite values alone, and leaves the other rows missing.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The part of a formula after the bar: columns to absorb, and at most one keyword."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from panelform.errors import did_you_mean

@@ -4,8 +4,6 @@ The tree has only names, literals and calls by name, so there is nothing to run 
 evaluator's table offers: no attributes, subscripts or Python statements.
 """
 
-from __future__ import annotations
-
 from panelform.errors import FormulaError
 from panelform.formula.hints import IN_EXPRESSIONS
 from panelform.formula.limits import MAX_DEPTH, MAX_LENGTH
@@ -99,7 +97,7 @@ def _evaluable(node: tree.Node) -> Node:
         return Literal(node.value, node.span)
     if isinstance(node, tree.Name):
         constant = (_CONSTANTS | _NUMBERS).get(node.span.text)
-        return Name(node.name, node.span) if constant is None else Literal(constant, node.span)
+        return node if constant is None else Literal(constant, node.span)
     if isinstance(node, tree.Operation):
         parts = tuple(map(_evaluable, node.operands))
         return parts[0] if node.operator == "(" else Apply(node.operator, parts, (), node.span)

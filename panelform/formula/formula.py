@@ -1,7 +1,5 @@
 """The parsed formula: an immutable value that knows nothing of any data."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field

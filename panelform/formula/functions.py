@@ -1,7 +1,5 @@
 """The functions a formula may call, under their R names."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -24,10 +22,6 @@ from panelform.formula.values import (
     find_level,
     level_text,
 )
-
-
-def _identity(x: Any) -> Any:
-    return x
 
 
 def _combine(*items: Any) -> tuple[Any, ...]:
@@ -134,7 +128,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "round": _round,
     "pmin": partial(_extreme, np.minimum),
     "pmax": partial(_extreme, np.maximum),
-    "I": _identity,
+    "I": lambda x: x,
     "c": _combine,
     "ifelse": _ifelse,
     "is.na": _is_na,
@@ -144,9 +138,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 # These take `state`, a dict in which they keep what they learnt, to replay it on new data.
 STATEFUL_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "factor": _factor,
-    "as.factor": _factor,
-    "C": _factor,
+    **dict.fromkeys(["factor", "as.factor", "C"], _factor),
     "relevel": _relevel,
     "scale": bases.scale,
     "poly": bases.poly,

@@ -1,7 +1,5 @@
 """The way out when a symbol is out of place, as after a habit from R, Stata or pandas."""
 
-from __future__ import annotations
-
 from panelform.rtext import Token, scan
 
 BLOCK_HINT = "Instruments go in a block: y ~ [x ~ z] + w."

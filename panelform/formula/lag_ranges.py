@@ -1,7 +1,5 @@
 """`lag(x, 1:3)` as the three variables `lag(x, 1)`, `lag(x, 2)` and `lag(x, 3)`."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from itertools import product
@@ -37,9 +35,8 @@ def expand_lag_ranges(node: Node, span: Span) -> list[Variable]:
 
 
 def gmm_instrument(call: Apply) -> GmmInstrument:
-    given = dict(
-        zip(("x", "lags", "collapse"), call.arguments, strict=False), **dict(call.keywords)
-    )
+    given = dict(zip(("x", "lags", "collapse"), call.arguments, strict=False))
+    given |= dict(call.keywords)
     collapse = given.get("collapse", Literal(False, call.span))
     if (
         not {"x", "lags"} <= set(given) <= {"x", "lags", "collapse"}

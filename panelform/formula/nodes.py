@@ -6,12 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from panelform.rtext import Span as Span
-
-
-@dataclass(frozen=True)
-class Name:
-    name: str
-    span: Span = field(compare=False, repr=False)
+from panelform.rtext.tree import Name as Name
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """Arithmetic, comparisons and logic, in which a missing value stays missing as in R."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable
 from functools import partial, reduce
@@ -23,6 +21,9 @@ from panelform.formula.values import (
     is_missing,
     level_text,
 )
+
+_COMPARISONS = {"==": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le}
+_COMPARISONS |= {">": operator.gt, ">=": operator.ge}
 
 
 def elementwise(function: Callable[..., Any], *arguments: Any) -> np.ndarray:
@@ -152,12 +153,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "^": partial(elementwise, np.power),
     "%%": partial(_fold, np.mod),
     "%/%": partial(_fold, np.floor_divide),
-    "==": partial(_compare, operator.eq),
-    "!=": partial(_compare, operator.ne),
-    "<": partial(_compare, operator.lt),
-    "<=": partial(_compare, operator.le),
-    ">": partial(_compare, operator.gt),
-    ">=": partial(_compare, operator.ge),
+    **{symbol: partial(_compare, test) for symbol, test in _COMPARISONS.items()},
     "&": partial(_logic, False),
     "|": partial(_logic, True),
     "!": partial(elementwise, np.logical_not),

@@ -1,7 +1,5 @@
 """Text to a Formula: `outcome ~ terms [ | effects ] [ | endogenous ~ instruments ]`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -82,9 +80,7 @@ class _Parser(Cursor):
             intercept=total.intercept is not False,
             instruments=self._excluded_instruments(total, outcome),
             gmm_instruments=tuple(dict.fromkeys(self._gmm)),
-            effects=absorbed.effects,
-            keyword=absorbed.keyword,
-            index=absorbed.index,
+            **vars(absorbed),
             three_part=three_part,
             has_dot=self._has_dot,
             idle_removals=tuple(self._idle_removals),

@@ -1,7 +1,5 @@
 """A formula's tokens, in which a whole call such as `log(x + 1)` is one."""
 
-from __future__ import annotations
-
 from panelform.rtext import Token, scan
 from panelform.rtext.tokens import BRACKETS, QUOTES
 

@@ -1,7 +1,5 @@
 """R's `update`: a new formula in which `.` stands for the old one's part."""
 
-from __future__ import annotations
-
 from panelform.errors import FormulaError, did_you_mean
 from panelform.formula.expression import parse_expression
 from panelform.formula.formula import Formula, join_terms, quoted
@@ -60,7 +58,7 @@ def _parts(formula: Formula) -> tuple[str, str, str, str]:
     terms = [term.text for term in formula.exogenous]
     if block and not formula.three_part:
         terms.insert(formula.terms.index(formula.endogenous[0]), f"[{block}]")
-    right = (" + ".join(terms) or "1") + ("" if formula.intercept else " - 1")
+    right = formula.right_side("", *terms)
     effects = ["^".join(map(quoted, effect.columns)) for effect in formula.effects]
     if formula.keyword:
         index = ", ".join(quoted(part.name) for part in formula.index)

@@ -4,8 +4,6 @@ Numbers and conditions are numpy arrays with NaN for missing; constants are floa
 The classes here are the rest.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

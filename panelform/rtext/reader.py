@@ -1,7 +1,5 @@
 """Tokens to a tree, by R's precedence. Scripts and formulas each add what only they have."""
 
-from __future__ import annotations
-
 from panelform.errors import FormulaError
 from panelform.rtext.tokens import BRACKETS, Cursor, Span, Token
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children

@@ -1,7 +1,5 @@
 """What only a script has: lines, blocks, loops, functions, pipes and packages."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

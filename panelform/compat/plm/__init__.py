@@ -28,50 +28,10 @@ from panelform.compat.plm.residual_tests import (
 )
 from panelform.compat.plm.time_series_tests import cipstest, pgrangertest, phansitest, purtest
 
-__all__ = [
-    "cipstest",
-    "coef",
-    "coeftest",
-    "ercomp",
-    "fixef",
-    "mtest",
-    "pFtest",
-    "pbgtest",
-    "pbltest",
-    "pbsytest",
-    "pcce",
-    "pcdtest",
-    "pdata_frame",
-    "pdim",
-    "pdwtest",
-    "pggls",
-    "pgmm",
-    "pgrangertest",
-    "phansitest",
-    "pht",
-    "phtest",
-    "plm",
-    "plmtest",
-    "pmg",
-    "pooltest",
-    "punbalancedness",
-    "purtest",
-    "pvcm",
-    "pwaldtest",
-    "pwartest",
-    "pwfdtest",
-    "pwtest",
-    "ranef",
-    "residuals",
-    "sargan",
-    "summary",
-    "update",
-    "vcov",
-    "vcovBK",
-    "vcovDC",
-    "vcovHC",
-    "vcovNW",
-    "vcovSCC",
-    "waldtest",
-    "within_intercept",
-]
+__all__ = ["pcce", "pggls", "pgmm", "pht", "plm", "pmg", "pvcm", "update"]  # fits
+__all__ += ["pdata_frame", "pdim", "punbalancedness"]  # data
+__all__ += ["coef", "coeftest", "ercomp", "fixef", "ranef", "residuals", "summary"]  # results
+__all__ += ["vcov", "vcovBK", "vcovDC", "vcovHC", "vcovNW", "vcovSCC", "within_intercept"]
+__all__ += ["pFtest", "phtest", "plmtest", "pooltest", "pwaldtest", "pwtest", "waldtest"]  # tests
+__all__ += ["pbgtest", "pbltest", "pbsytest", "pcdtest", "pdwtest", "pwartest", "pwfdtest"]
+__all__ += ["cipstest", "mtest", "pgrangertest", "phansitest", "purtest", "sargan"]

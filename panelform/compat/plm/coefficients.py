@@ -1,7 +1,5 @@
 """Coefficient tables and Wald tests, under the fit's covariance or one that is passed."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from dataclasses import replace
@@ -284,10 +282,8 @@ def with_covariance(x: Any, matrix: pd.DataFrame, df: Any) -> Any:
         return replace(x, covariance=replace(x.covariance, df=df))
     if failed := [name for name in matrix if not matrix.loc[name, name] > 0]:
         warn(f"vcov= gives no positive variance for {', '.join(failed)}, so the error is NaN.")
-    given = {"name": "given", "description": "as given by vcov=", "notes": ()}
-    return replace(
-        x, covariance=replace(x.covariance, matrix=matrix.to_numpy(float), df=df, **given)
-    )
+    given = {"name": "given", "description": "as given by vcov=", "notes": (), "df": df}
+    return replace(x, covariance=replace(x.covariance, matrix=matrix.to_numpy(float), **given))
 
 
 def _residual_df(x: Any) -> float:

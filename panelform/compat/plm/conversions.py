@@ -1,7 +1,5 @@
 """R's `as.numeric` and `as.character`, for the `context` of a formula."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

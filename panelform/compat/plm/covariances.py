@@ -1,7 +1,5 @@
 """plm's robust covariances. Each returns a DataFrame with the coefficients' names on both sides."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The shape of a panel, or of the rows that a fit used."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """`pgmm`, `sargan` and `mtest`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -78,13 +76,7 @@ def pgmm(
     """
     arguments, indexed = dict(locals()), read_index(data, index)
     call = gmm_translation.pgmm(
-        formula,
-        indexed.names,
-        effect=effect,
-        model=model,
-        collapse=collapse,
-        lost_ts=lost_ts,
-        transformation=transformation,
+        formula, indexed.names, effect, model, collapse, lost_ts, transformation
     )
     call.keywords["vcov"] = "cluster" if robust else "classical"
     if fsm is not None:

@@ -3,8 +3,6 @@
 Each takes fits, or a formula with `data` and any other arguments of `plm`.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +13,14 @@ import panelform.compat.native as native
 from panelform import diagnostics
 from panelform.compat.arguments import by_position, choose, r_arguments
 from panelform.compat.plm.coefficients import INTERCEPT, covariance_of, with_covariance
-from panelform.compat.plm.fitting import fit_of, linear_view, made_by_plm, n_cells, quietly
+from panelform.compat.plm.fitting import (
+    after_fit,
+    fit_of,
+    linear_view,
+    made_by_plm,
+    n_cells,
+    quietly,
+)
 from panelform.errors import ModelError, warn
 
 _EFFECTS = ("individual", "time", "twoways")
@@ -224,8 +229,7 @@ def pwtest(x: Any, data: Any = None, effect: str = "individual", **more: Any) ->
     >>> print(round(plm.pwtest("inv ~ value + capital", "grunfeld").statistic, 2))
     1.49
     """
-    if isinstance(data, str) and not isinstance(x, str):  # R's pwtest(fit, "time")
-        data, effect = None, data
+    data, effect = after_fit(x, data, effect)
     fit = fit_of("pwtest", x, data, more, model="pooling")
     linear_view(fit, "pwtest", "pooling")
     return diagnostics.wooldridge_effects(fit, choose("effect", effect, _EFFECTS[:2]))

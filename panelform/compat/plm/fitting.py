@@ -1,7 +1,5 @@
 """`plm` and `update`, and the one way in which every estimator of the layer is fitted."""
 
-from __future__ import annotations
-
 import inspect
 import warnings
 from collections.abc import Callable
@@ -89,17 +87,8 @@ def plm(
     gone = [indexed.names[place] for place in removed.get(str(model), [])]
     dot = [name for name in indexed.frame.columns if name not in gone]
     parsed = read_formula(formula, dot, indexed.names)
-    call = translation.plm(
-        parsed,
-        indexed.names,
-        model=model,
-        effect=effect,
-        random_method=random_method,
-        random_models=random_models,
-        random_dfcor=random_dfcor,
-        inst_method=inst_method,
-        weights=weights,
-    )
+    random = translation.Random(random_method, random_models, random_dfcor)
+    call = translation.plm(parsed, indexed.names, model, effect, random, inst_method, weights)
     return fit_as_plm(plm, arguments, indexed, parsed, call)
 
 
@@ -159,12 +148,16 @@ def fit_of(function: str, x: Any, data: Any, more: dict[str, Any], **defaults: A
     return check_fit(x, function)
 
 
+def after_fit(x: Any, data: Any, choice: Any) -> tuple[Any, Any]:
+    """After a fit R takes no data, so that text in its place, as in pcdtest(fit, "lm"), chooses."""
+    return (None, data) if isinstance(data, str) and not isinstance(x, str) else (data, choice)
+
+
 def quietly(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a step whose warnings are about results that the caller never sees."""
 
     def quiet(*values: Any, **named: Any) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PanelformWarning)
+        with warnings.catch_warnings(action="ignore", category=PanelformWarning):
             return function(*values, **named)
 
     return quiet

@@ -1,7 +1,5 @@
 """The arguments of `pgmm` as those of `pf.fit`. No data is read."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,7 +15,6 @@ from panelform.formula import Formula, Term, Variable, parse, quoted
 def pgmm(
     formula: str,
     index: Sequence[str],
-    *,
     effect: Any,
     model: Any,
     collapse: Any,

@@ -1,7 +1,5 @@
 """plm's formulas: `outcome ~ terms | instruments | instruments that vary within`."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby

@@ -1,7 +1,5 @@
 """plm's `data` and `index` arguments, and `pdata_frame`."""
 
-from __future__ import annotations
-
 import numbers
 import os
 from collections.abc import Mapping

@@ -1,14 +1,12 @@
 """`pggls`, `pmg`, `pcce`, `pvcm` and `pht`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from panelform.compat.arguments import r_arguments
 from panelform.compat.plm import translation
 from panelform.compat.plm.fitting import fit_as_plm
-from panelform.compat.plm.grammar import PlmFormula, read_formula
-from panelform.compat.plm.index import Indexed, read_index
+from panelform.compat.plm.grammar import read_formula
+from panelform.compat.plm.index import read_index
 
 
 @r_arguments
@@ -53,9 +51,7 @@ def pggls(
     >>> print(fit.params["unemp"].round(4))
     0.0059
     """
-    arguments, (indexed, parsed) = dict(locals()), _read(formula, data, index)
-    call = translation.pggls(parsed, indexed.names, effect, model)
-    return fit_as_plm(pggls, arguments, indexed, parsed, call)
+    return _fit(pggls, dict(locals()))
 
 
 @r_arguments
@@ -104,9 +100,7 @@ def pmg(
     >>> print(fit.params["value"].round(4))
     0.0913
     """
-    arguments, (indexed, parsed) = dict(locals()), _read(formula, data, index)
-    call = translation.pmg(parsed, indexed.names, model, trend)
-    return fit_as_plm(pmg, arguments, indexed, parsed, call)
+    return _fit(pmg, dict(locals()))
 
 
 @r_arguments
@@ -155,9 +149,7 @@ def pcce(
     >>> print(fit.params["value"].round(4))
     0.078
     """
-    arguments, (indexed, parsed) = dict(locals()), _read(formula, data, index)
-    call = translation.pcce(parsed, model, trend)
-    return fit_as_plm(pcce, arguments, indexed, parsed, call)
+    return _fit(pcce, dict(locals()))
 
 
 @r_arguments
@@ -206,9 +198,7 @@ def pvcm(
     >>> print(fit.params["value"].round(4))
     0.0846
     """
-    arguments, (indexed, parsed) = dict(locals()), _read(formula, data, index)
-    call = translation.pvcm(parsed, effect, model)
-    return fit_as_plm(pvcm, arguments, indexed, parsed, call)
+    return _fit(pvcm, dict(locals()))
 
 
 @r_arguments
@@ -254,12 +244,13 @@ def pht(
     >>> print(fit.params["ed"].round(4))
     1.5883
     """
-    arguments, (indexed, parsed) = dict(locals()), _read(formula, data, index)
-    call = translation.pht(parsed, model)
-    return fit_as_plm(pht, arguments, indexed, parsed, call)
+    return _fit(pht, dict(locals()))
 
 
-def _read(formula: str, data: Any, index: Any) -> tuple[Indexed, PlmFormula]:
-    indexed = read_index(data, index)
+def _fit(function: Any, arguments: dict[str, Any]) -> Any:
+    indexed = read_index(arguments["data"], arguments["index"])
     dot = [name for name in indexed.frame.columns if name not in indexed.names]
-    return indexed, read_formula(formula, dot, indexed.names)
+    formula = read_formula(arguments["formula"], dot, indexed.names)
+    own = [arguments[name] for name in translation.LONG_PANELS[function.__name__].split()]
+    call = getattr(translation, function.__name__)(formula, indexed.names, *own)
+    return fit_as_plm(function, arguments, indexed, formula, call)

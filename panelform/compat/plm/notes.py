@@ -1,7 +1,5 @@
 """What a fit of the layer warns of: where plm is wrong, and where the numbers are not R's."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any

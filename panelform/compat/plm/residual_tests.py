@@ -3,8 +3,6 @@
 Each takes a fit, or a formula with `data` and any other arguments of `plm`.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any
@@ -14,7 +12,7 @@ import pandas as pd
 from panelform import diagnostics
 from panelform.compat.arguments import by_position, choose, r_arguments
 from panelform.compat.plm.covariances import TYPES
-from panelform.compat.plm.fitting import fit_of, linear_view, quietly
+from panelform.compat.plm.fitting import after_fit, fit_of, linear_view, quietly
 from panelform.errors import ModelError, warn
 
 _ALTERNATIVES = {"greater": "positive", "two.sided": "two_sided", "less": "negative"}
@@ -202,8 +200,7 @@ def pbsytest(
     >>> print(round(plm.pbsytest("inv ~ value + capital", "grunfeld").statistic, 2))
     10.31
     """
-    if isinstance(data, str) and not isinstance(x, str):  # R's pbsytest(fit, "re")
-        data, test = None, data
+    data, test = after_fit(x, data, test)
     tests = {"ar": "serial", "re": "effects", "j": "joint"}
     test = choose("test", test.lower() if isinstance(test, str) else test, tuple(tests))
     if re_normal is not None and test != "re":
@@ -247,8 +244,7 @@ def pbltest(x: Any, data: Any = None, alternative: str = "twosided", **more: Any
     >>> print(round(plm.pbltest(fit).statistic, 2))
     69.53
     """
-    if isinstance(data, str) and not isinstance(x, str):  # R's pbltest(fit, "onesided")
-        data, alternative = None, data
+    data, alternative = after_fit(x, data, alternative)
     fit = fit_of("pbltest", x, data, more, model="pooling")
     if not isinstance(x, str):
         linear_view(fit, "pbltest", "random")
@@ -295,8 +291,7 @@ def pcdtest(
     >>> print(round(plm.pcdtest(fit).statistic, 2))
     4.66
     """
-    if isinstance(data, str) and not isinstance(x, str):  # R's pcdtest(fit, "lm")
-        data, test = None, data
+    data, test = after_fit(x, data, test)
     test = choose("test", test, ("cd", *_LM_KINDS, "rho", "absrho"))
     options: dict[str, Any] = {"neighbours": w, "separate": isinstance(x, str) and model is None}
     if options["separate"]:

@@ -1,7 +1,5 @@
 """`purtest`, `phansitest`, `cipstest` and `pgrangertest`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

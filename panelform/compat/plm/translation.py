@@ -3,8 +3,6 @@
 No data is read. `index` is the unit, the period and any group, and None is R's default.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -33,6 +31,14 @@ class FitCall(NamedTuple):
     keywords: dict[str, Any]
 
 
+class Random(NamedTuple):
+    """plm's random.method, random.models and random.dfcor."""
+
+    method: str | None
+    models: Any
+    dfcor: Any
+
+
 def as_plm(formula: str, **keywords: Any) -> FitCall:
     """Under plm's rule for periods, and without the keywords that are None."""
     given = {"periods": "plm", **keywords}
@@ -42,20 +48,17 @@ def as_plm(formula: str, **keywords: Any) -> FitCall:
 def plm(
     formula: PlmFormula,
     index: Sequence[str],
-    *,
-    model: str | None = None,
-    effect: str | None = None,
-    random_method: str | None = None,
-    random_models: Any = None,
-    random_dfcor: Any = None,
-    inst_method: str | None = None,
-    weights: Any = None,
+    model: str,
+    effect: str,
+    random: Random,
+    inst_method: str | None,
+    weights: Any,
 ) -> FitCall:
     """Like plm, it ignores the options of a model that is not the one asked for."""
     model, effect = choose("model", model, MODELS), choose("effect", effect, EFFECTS)
     inst_method = choose("inst_method", inst_method, tuple(_IV_METHODS))
     _check(formula, model, effect, len(index))
-    if model == "ht" or (model == "random" and random_method == "ht"):
+    if model == "ht" or (model == "random" and random.method == "ht"):
         if effect != "individual":
             raise ModelError(f"Hausman-Taylor is for effect='individual'; received {effect!r}.")
         text, options = _older_ht(formula) if model == "ht" else _ht(formula, inst_method)
@@ -65,7 +68,7 @@ def plm(
     if model in ("random", "between") and effect in ("time", "twoways"):
         keywords["effect"] = effect
     if model == "random":
-        keywords |= _random_options(random_method, random_models, random_dfcor)
+        keywords |= _random_options(*random)
         if effect == "nested":  # it has exact expectations only
             keywords |= {"random_dfcor": None, "nest": index[2]}
     if formula.endogenous:
@@ -99,22 +102,27 @@ def pmg(formula: PlmFormula, index: Sequence[str], model: Any, trend: Any) -> Fi
     return as_plm(text, **options, trend=trend, convention="plm")
 
 
-def pcce(formula: PlmFormula, model: Any, trend: Any) -> FitCall:
+def pcce(formula: PlmFormula, index: Sequence[str], model: Any, trend: Any) -> FitCall:
     pooled = choose("model", model, ("mg", "p")) == "p" or None
     text = _one_part("pcce", formula).native()
     return as_plm(text, model="cce", pooled=pooled, trend=trend, convention="plm")
 
 
-def pvcm(formula: PlmFormula, effect: Any, model: Any) -> FitCall:
+def pvcm(formula: PlmFormula, index: Sequence[str], effect: Any, model: Any) -> FitCall:
     text, effect = _one_part("pvcm", formula).native(), _by_time(effect)
     if choose("model", model, ("within", "random")) == "random":
         return as_plm(text, model="swamy", effect=effect)
     return as_plm(text, model="mean_group", report="separate", effect=effect, convention="plm")
 
 
-def pht(formula: PlmFormula, model: Any) -> FitCall:
+def pht(formula: PlmFormula, index: Sequence[str], model: Any) -> FitCall:
     text, options = _older_ht(formula)
     return as_plm(text, **options, iv_method=choose("model", model, ("ht", "am", "bms")))
+
+
+# Each of these takes the formula, the index, and these arguments of its own.
+LONG_PANELS = {"pggls": "effect model", "pmg": "model trend", "pcce": "model trend"}
+LONG_PANELS |= {"pvcm": "effect model", "pht": "model"}
 
 
 def _by_time(effect: Any) -> str | None:

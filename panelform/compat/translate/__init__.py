@@ -1,7 +1,5 @@
 """R text to the `pf.fit` line that gives the same numbers. The text is parsed, never run."""
 
-from __future__ import annotations
-
 import textwrap
 
 from panelform.compat.translate.script import ESTIMATORS, Script, Step

@@ -1,18 +1,10 @@
 """fixest's feols(), and pyfixest's."""
 
-from __future__ import annotations
-
 from itertools import product
 
 from panelform.compat.translate import fixest_errors, formulas
 from panelform.compat.translate.line import Line, read_data
-from panelform.compat.translate.values import (
-    Arguments,
-    Scope,
-    cannot,
-    constant,
-    is_operation,
-)
+from panelform.compat.translate.values import Arguments, Scope, cannot, constant, is_operation
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
 

@@ -1,7 +1,5 @@
 """fixest's vcov=, cluster=, se= and ssc=, in feols() and in summary()."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from panelform.compat.translate import formulas

@@ -1,7 +1,5 @@
 """Taking R formulas apart, and respelling their pieces."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 
 from panelform.compat.translate.line import Data

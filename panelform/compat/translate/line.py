@@ -1,7 +1,5 @@
 """A call of pf.fit in the making, and the data that it is fitted on."""
 
-from __future__ import annotations
-
 import json
 import keyword
 import re

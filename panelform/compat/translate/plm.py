@@ -1,15 +1,21 @@
-"""plm(), and the covariances that summary() and coeftest() apply to it."""
-
-from __future__ import annotations
+"""plm's estimators, and the covariances that summary() and coeftest() apply to them."""
 
 from typing import Any
 
-from panelform.compat.plm import translation
+from panelform.compat.plm import gmm_translation, translation
 from panelform.compat.plm.covariances import TYPES
 from panelform.compat.translate import formulas
 from panelform.compat.translate.line import UNIT, Line, called
 from panelform.compat.translate.plm_panel import PanelCall
-from panelform.compat.translate.values import Arguments, Scope, cannot, is_operation, resolved
+from panelform.compat.translate.values import (
+    Arguments,
+    Scope,
+    cannot,
+    constant,
+    is_operation,
+    item_names,
+    resolved,
+)
 from panelform.rtext.tree import Call, Name
 
 _FORMALS = (
@@ -33,21 +39,55 @@ def plm(call: Call, scope: Scope) -> list[Line]:
     is_ordered = model == "fd" or "ht" in (model, method) or instruments is not None
     panel = PanelCall(arguments, needs_time=is_ordered or effect != "individual")
     dfcor = arguments.vector("random.dfcor")
-    translated = translation.plm(
-        panel.formula(),
-        panel.index,
-        model=model,
-        effect=effect,
-        random_method=method,
-        random_models=arguments.vector("random.models"),
-        random_dfcor=dfcor[0] if dfcor and len(dfcor) == 1 else dfcor,
-        inst_method=instruments,
-        weights=formulas.column(arguments.take("weights"), panel.frame, scope, "weights"),
-    )
+    dfcor = dfcor[0] if dfcor and len(dfcor) == 1 else dfcor
+    random = translation.Random(method, arguments.vector("random.models"), dfcor)
+    weights = formulas.column(arguments.take("weights"), panel.frame, scope, "weights")
+    formula, index = panel.formula(), panel.index
+    translated = translation.plm(formula, index, model, effect, random, instruments, weights)
     line = panel.finished(translated)
     line.facts |= {"model": model, "effect": effect}
     line.notes += _notes(model, effect, line.options)
     return [line]
+
+
+def pgmm(call: Call, scope: Scope) -> list[Line]:
+    panel = _panel(call, "effect model collapse lost.ts transformation fsm index", scope)
+    one, line = panel.arguments.one, panel.line
+    options = {name: one(name, str) for name in ("effect", "model", "transformation")}
+    options |= {"collapse": _collapse(panel.arguments), "lost_ts": one("lost.ts", int)}
+    translated = gmm_translation.pgmm(panel.text, panel.index, **options)
+    line.notes.append(
+        'The errors are the robust ones that summary() prints; R\'s vcov() is vcov="classical".'
+    )
+    if line.options["subset"]:
+        line.notes.append("pgmm() ignores subset=, so the numbers differ unless you leave it out.")
+    return [panel.finished(translated)]
+
+
+def long_panel(call: Call, scope: Scope) -> list[Line]:
+    """pggls, pmg, pcce, pvcm or pht."""
+    own = translation.LONG_PANELS[call.name].split()
+    formals = "model index trend" if "trend" in own else f"{' '.join(own)} index"
+    panel = _panel(call, formals, scope)
+    given = [panel.arguments.one(name, bool if name == "trend" else str) for name in own]
+    return [panel.finished(getattr(translation, call.name)(panel.formula(), panel.index, *given))]
+
+
+def _collapse(arguments: Arguments) -> object:
+    """One flag for every GMM variable, or flags by name, as in c(x = TRUE)."""
+    given = arguments.take("collapse")
+    flags = (False,) if given is None else constant(given, arguments.scope) or ()
+    names = item_names(flags)
+    if names and all(names):
+        return dict(zip(names, flags, strict=True))
+    if len(flags) != 1:
+        raise cannot(f"collapse = {given}", "give one TRUE or FALSE, or name each variable's")
+    return flags[0]
+
+
+def _panel(call: Call, formals: str, scope: Scope) -> PanelCall:
+    arguments = Arguments(call, f"formula data subset na.action {formals} ...", scope)
+    return PanelCall(arguments, needs_time=True)
 
 
 def _notes(model: str, effect: str, options: dict[str, Any]) -> list[str]:

@@ -1,7 +1,5 @@
 """What all of plm's estimators share: the data, its index, and the meaning of the terms."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

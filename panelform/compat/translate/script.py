@@ -1,14 +1,14 @@
 """Follow a script's assignments, and translate each statement that fits a model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from panelform import datasets
 from panelform.api import explain
-from panelform.compat.translate import fixest, fixest_errors, formulas, plm, plm_dynamic, xtdml
+from panelform.compat import plm as plm_layer
+from panelform.compat.plm.translation import LONG_PANELS
+from panelform.compat.translate import fixest, fixest_errors, formulas, plm, xtdml
 from panelform.compat.translate.line import Code, Data, Line, called, data_from_call, python_name
 from panelform.compat.translate.values import (
     Scope,
@@ -23,12 +23,8 @@ from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
 ESTIMATORS: dict[str, Callable[[Call, Scope], list[Line]]] = {
     "plm": plm.plm,
-    "pgmm": plm_dynamic.pgmm,
-    "pggls": plm_dynamic.pggls,
-    "pmg": plm_dynamic.pmg,
-    "pcce": plm_dynamic.pcce,
-    "pvcm": plm_dynamic.pvcm,
-    "pht": plm_dynamic.pht,
+    "pgmm": plm.pgmm,
+    **dict.fromkeys(LONG_PANELS, plm.long_panel),
     "feols": fixest.feols,
     "xtdml_plr$new": xtdml.plr,
 }
@@ -195,7 +191,7 @@ class Script:
             raise cannot(statement, f"paste the {hidden[0].name}() call inside it on its own")
         text = str(statement)
         note = f"Not translated: {shortened(text, 80)}"
-        if isinstance(statement, Call) and _is_in_compat(statement.name):
+        if isinstance(statement, Call) and statement.name in plm_layer.__all__:
             note += f". It is panelform.compat.plm.{statement.name}."
         self.steps.append(Step("", notes=[note]))
 
@@ -234,12 +230,6 @@ def _with_errors(fit: str, options: dict[str, Any]) -> Code:
     if "index" in options:  # which only a new fit takes
         return called(f"{fit}.update", **options)
     return called(f"{fit}.with_vcov", options["vcov"], ssc=options.get("ssc"))
-
-
-def _is_in_compat(name: str) -> bool:
-    from panelform.compat import plm as spellings
-
-    return name in spellings.__all__
 
 
 def _checked(line: Line) -> Line:

@@ -1,7 +1,5 @@
 """The constants of an R script, and its calls' arguments matched as R matches them."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from typing import Any
 

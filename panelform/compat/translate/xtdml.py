@@ -1,7 +1,5 @@
 """xtdml's data constructor and its partially linear model."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -5,15 +5,5 @@ from panelform.compat.xtdml.learners import lrn
 from panelform.compat.xtdml.plr import xtdml_plr
 from panelform.compat.xtdml.tuning import p_dbl, p_fct, p_int, ps, rsmp, tnr, trm
 
-__all__ = [
-    "lrn",
-    "p_dbl",
-    "p_fct",
-    "p_int",
-    "ps",
-    "rsmp",
-    "tnr",
-    "trm",
-    "xtdml_data_from_data_frame",
-    "xtdml_plr",
-]
+__all__ = ["lrn", "xtdml_data_from_data_frame", "xtdml_plr"]
+__all__ += ["p_dbl", "p_fct", "p_int", "ps", "rsmp", "tnr", "trm"]  # for tuning

@@ -1,7 +1,5 @@
 """xtdml's data object: the roles of the columns, and the transform of the covariates."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +10,8 @@ from panelform.compat.arguments import r_arguments
 from panelform.errors import DataError, ModelError, check_choice, did_you_mean, listing, warn
 from panelform.formula import quoted
 
-APPROACHES = {
-    "fd-exact": "fd_exact",
-    "wg-approx": "wg_approx",
-    "cre": "cre_normal",
-    "pooled": "pooled",
-}
+APPROACHES = {"fd-exact": "fd_exact", "wg-approx": "wg_approx"}
+APPROACHES |= {"cre": "cre_normal", "pooled": "pooled"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

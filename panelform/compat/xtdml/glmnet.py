@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from sklearn.linear_model import ElasticNet, ElasticNetCV
 from sklearn.model_selection import GroupKFold
@@ -10,19 +12,20 @@ from sklearn.preprocessing import StandardScaler
 from panelform.errors import check_choice
 
 
+@dataclass
 class CvGlmnet:
-    def __init__(
-        self, s: str | float, alpha: float, nfolds: int, nlambda: int, standardize: bool
-    ) -> None:
-        if isinstance(s, str):
-            check_choice("s", s, ("lambda.1se", "lambda.min"))
-        self.s, self.alpha, self.nfolds, self.nlambda = s, alpha, nfolds, nlambda
-        self.scaler = StandardScaler(with_std=standardize)
+    s: str | float
+    alpha: float
+    nfolds: int
+    nlambda: int
+    standardize: bool
 
     def fit(self, x: np.ndarray, y: np.ndarray, groups: np.ndarray | None) -> CvGlmnet:
+        self.scaler = StandardScaler(with_std=self.standardize)
         x, self.spread = self.scaler.fit_transform(x), np.std(y) or 1.0
         y, mix = y / self.spread, max(self.alpha, 1e-3)  # glmnet also scales y, and floors alpha
         if isinstance(self.s, str):
+            check_choice("s", self.s, ("lambda.1se", "lambda.min"))
             self.penalty = self._cross_validated(x, y, mix, groups)
         else:
             self.penalty = self.s / self.spread

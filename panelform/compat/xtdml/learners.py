@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import base, ensemble, linear_model, neural_network, tree
@@ -20,10 +20,16 @@ _IDLE = {"id", "predict_type", "verbose", "trace", "nthread", "num_threads", "im
 _IDLE |= {"xval", "keep_model", "MaxNWts", "linout"}
 
 
+class _Task(NamedTuple):
+    """What the defaults of a learner may depend on."""
+
+    x: np.ndarray
+    y: np.ndarray
+    classify: bool
+
+
 def _rpart(
-    x: np.ndarray,
-    y: np.ndarray,
-    classify: bool,
+    task: _Task,
     *,
     cp: float = 0.01,
     maxdepth: int = 30,
@@ -31,9 +37,10 @@ def _rpart(
     minbucket: int | None = None,
 ) -> Any:
     minsplit = minsplit or (3 * minbucket if minbucket else 20)
-    kind = tree.DecisionTreeClassifier if classify else tree.DecisionTreeRegressor
+    impurity = np.var(task.y) * (2 if task.classify else 1)  # cp is relative to the root's
+    kind = tree.DecisionTreeClassifier if task.classify else tree.DecisionTreeRegressor
     return kind(
-        ccp_alpha=cp * np.var(y) * (1 + classify),  # cp is relative to the root's impurity
+        ccp_alpha=cp * impurity,
         max_depth=int(maxdepth),
         min_samples_split=max(int(minsplit), 2),
         min_samples_leaf=int(minbucket or max(round(minsplit / 3), 1)),
@@ -41,9 +48,7 @@ def _rpart(
 
 
 def _ranger(
-    x: np.ndarray,
-    y: np.ndarray,
-    classify: bool,
+    task: _Task,
     *,
     num_trees: int = 500,
     mtry: int | None = None,
@@ -53,23 +58,21 @@ def _ranger(
     min_bucket: int = 1,
     sample_fraction: float = 1.0,
 ) -> Any:
-    width = x.shape[1]
+    width = task.x.shape[1]
     mtry = mtry or (np.ceil(mtry_ratio * width) if mtry_ratio else np.sqrt(width))
-    kind = ensemble.RandomForestClassifier if classify else ensemble.RandomForestRegressor
+    kind = ensemble.RandomForestClassifier if task.classify else ensemble.RandomForestRegressor
     return kind(
         int(num_trees),
         max_features=min(int(mtry), width),
         max_depth=int(max_depth) if max_depth else None,
-        min_samples_split=int(min_node_size or (10 if classify else 5)) + 1,
+        min_samples_split=int(min_node_size or (10 if task.classify else 5)) + 1,
         min_samples_leaf=int(min_bucket),
         max_samples=float(sample_fraction),
     )
 
 
 def _xgboost(
-    x: np.ndarray,
-    y: np.ndarray,
-    classify: bool,
+    task: _Task,
     *,
     nrounds: int = 1000,
     eta: float = 0.3,
@@ -79,7 +82,7 @@ def _xgboost(
     colsample_bynode: float = 1.0,
 ) -> Any:
     kinds = (ensemble.HistGradientBoostingRegressor, ensemble.HistGradientBoostingClassifier)
-    return kinds[classify](
+    return kinds[task.classify](
         max_iter=int(nrounds),
         learning_rate=eta,
         max_depth=int(max_depth) or None,
@@ -91,29 +94,19 @@ def _xgboost(
     )
 
 
-def _nnet(
-    x: np.ndarray,
-    y: np.ndarray,
-    classify: bool,
-    *,
-    size: int = 3,
-    decay: float = 0.0,
-    maxit: int = 100,
-) -> Any:
-    kind = neural_network.MLPClassifier if classify else neural_network.MLPRegressor
+def _nnet(task: _Task, *, size: int = 3, decay: float = 0.0, maxit: int = 100) -> Any:
+    kind = neural_network.MLPClassifier if task.classify else neural_network.MLPRegressor
     return kind(
         hidden_layer_sizes=(int(size),),
         activation="logistic",
         solver="lbfgs",
-        alpha=decay * (1 + classify),
+        alpha=2 * decay if task.classify else decay,
         max_iter=int(maxit),
     )
 
 
 def _cv_glmnet(
-    x: np.ndarray,
-    y: np.ndarray,
-    classify: bool,
+    task: _Task,
     *,
     s: str | float = "lambda.1se",
     alpha: float = 1.0,
@@ -159,14 +152,14 @@ class Learner(base.RegressorMixin, base.BaseEstimator):
         return learner
 
     def fit(self, x: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> Learner:
-        model = _BUILDERS[self.key](x, y, self.key.startswith("classif"), **self._arguments())
+        task = _Task(x, y, self.key.startswith("classif"))
+        model = _BUILDERS[self.key](task, **self._arguments())
         if hasattr(model, "random_state"):
             model.random_state = self.random_state
-        with warnings.catch_warnings():  # R stops at the iteration limit without a word
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            self.model_: Any = (
-                model.fit(x, y, groups) if isinstance(model, CvGlmnet) else model.fit(x, y)
-            )
+        is_grouped = isinstance(model, CvGlmnet)
+        # R stops at the iteration limit without a word.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            self.model_: Any = model.fit(x, y, groups) if is_grouped else model.fit(x, y)
         return self
 
     def predict(self, x: np.ndarray) -> np.ndarray:

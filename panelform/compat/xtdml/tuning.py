@@ -34,9 +34,8 @@ class Range:
     logscale: bool
 
     def grid(self, resolution: int) -> list[Any]:
-        points = (np.geomspace if self.logscale else np.linspace)(
-            self.lower, self.upper, resolution
-        )
+        spaced = np.geomspace if self.logscale else np.linspace
+        points = spaced(self.lower, self.upper, resolution)
         return np.unique(points.round().astype(int) if self.whole else points).tolist()
 
 
