@@ -43,12 +43,9 @@ class Block:
     def select(self, columns: np.ndarray | Sequence[int] | slice) -> Block:
         """Some of the columns, by position or by mask."""
         positions = np.arange(self.n_columns)[columns]
-        return Block(
-            self.values[:, columns if isinstance(columns, slice) else positions],
-            tuple(self.names[j] for j in positions),
-            tuple(self.terms[j] for j in positions),
-            self.endogenous[positions],
-        )
+        names, terms = (tuple(texts[j] for j in positions) for texts in (self.names, self.terms))
+        values = self.values[:, columns if isinstance(columns, slice) else positions]
+        return Block(values, names, terms, self.endogenous[positions])
 
     def without_intercept(self) -> Block:
         return self.select(slice(1, None)) if self.has_intercept else self

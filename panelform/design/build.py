@@ -16,7 +16,6 @@ from panelform.design.source import Source
 from panelform.design.spec import Spec
 from panelform.errors import DataError, listing
 from panelform.formula import Formula, Variable
-from panelform.formula.nodes import Node
 from panelform.formula.values import Categories, take_rows
 from panelform.panel import Factor
 
@@ -30,22 +29,19 @@ def build_design(
     subset: Any = None,
 ) -> Design:
     """`groups` are the index and cluster columns that every row of the fit must have."""
-    state: dict[Node, dict] = {}
-    evaluator = source.evaluator(state)
+    evaluator = source.evaluator()
     mask = RowMask(source.table, evaluator)
     for variable in (*formula.variables, *(gmm.variable for gmm in formula.gmm_instruments)):
         evaluator.check(variable.node)
     check_removals(formula, evaluator)
     values = {variable: evaluator.column(variable.node) for variable in formula.variables}
     _check_outcome(formula.outcome, values[formula.outcome])
-    effects = [source.table.factor(column) for e in formula.effects for column in e.columns]
-    for effect in effects:
-        _check_effect(effect)
+    effects = [_discrete(source.table.factor(c)) for e in formula.effects for c in e.columns]
 
     if subset is not None:
         mask.require_subset(subset)
     for factor in dict.fromkeys([*groups, *effects]):
-        mask.require_factor(factor)
+        mask.drop(factor.codes < 0, f"missing value in {factor.name}")
     for variable, value in values.items():
         mask.require_variable(variable, value)
     all_weights = None if weights is None else mask.require_weights(weights)
@@ -54,7 +50,7 @@ def build_design(
     whole = in_place_of_constant(formula, values, rows)
     used = {v: x if isinstance(x, np.ndarray) else take_rows(x, rows) for v, x in values.items()}
     codings = {v: learn_coding(v, value, needs_base=v not in whole) for v, value in used.items()}
-    spec = Spec(formula, codings, state)
+    spec = Spec(formula, codings, evaluator.state)
     return Design(
         source=source,
         spec=spec,
@@ -81,7 +77,7 @@ def _check_outcome(outcome: Variable, value: Any) -> None:
         raise outcome.node.span.error("The outcome must be one numeric column.")
 
 
-def _check_effect(effect: Factor) -> None:
+def _discrete(effect: Factor) -> Factor:
     levels = effect.levels
     if levels.dtype.kind == "f" and 2 * len(levels) > len(effect) and (levels % 1 > 0).any():
         raise DataError(
@@ -89,6 +85,7 @@ def _check_effect(effect: Factor) -> None:
             f"but it is continuous ({len(levels):,} values in {len(effect):,} rows). Regressors go "
             "before the bar, and instruments in a block: y ~ [x ~ z] + w | id."
         )
+    return effect
 
 
 def _without_overflow(block: Block) -> Block:

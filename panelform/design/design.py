@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -94,9 +95,8 @@ class Design:
     def panel(self) -> Panel:
         """The index with its calendar, for work that needs time order and unique cells."""
         _ = self.unit, self.time  # neither may be missing
-        if isinstance(self.selection, slice):
-            return self.source.panel.checked()
-        return self.source.panel.take(self.selection).checked()
+        panel, rows = self.source.panel, self.selection
+        return (panel if isinstance(rows, slice) else panel.take(rows)).checked()
 
     def factor(self, name: str) -> Effect:
         """The groups of a column, or of a combination such as `state^year`."""
@@ -209,10 +209,7 @@ class Design:
         )
 
     def _dropped_with(self, more: Mapping[str, int]) -> dict[str, int]:
-        dropped = dict(self.dropped_rows)
-        for cause, count in more.items():
-            if count:
-                dropped[cause] = dropped.get(cause, 0) + count
+        dropped = dict(Counter(self.dropped_rows) + Counter(more))
         if sum(more.values()) == self.n_rows:
             raise no_rows_left(dropped)
         return dropped
@@ -226,18 +223,15 @@ class Design:
     def frame(self, values: np.ndarray, names: Any) -> pd.DataFrame:
         """Like `series`, for the columns of a matrix."""
         order = np.argsort(self.rows, kind="stable")
-        labels = self.source.table.frame.index
-        if not isinstance(self.selection, slice):
-            labels = labels[self.selection[order]]
-        return pd.DataFrame(values[order], index=labels, columns=list(names))
+        rows = self.selection if isinstance(self.selection, slice) else self.selection[order]
+        return pd.DataFrame(values[order], self.source.table.frame.index[rows], list(names))
 
     def replay(self, new: pd.DataFrame) -> NewData:
         """The regressors, in levels, for new rows: the fit's factor levels, knots and calendar."""
-        if not isinstance(new, pd.DataFrame):
-            if not hasattr(new, "to_pandas"):
-                raise DataError(f"New data must be a DataFrame; received {type(new).__name__}.")
-            new = new.to_pandas()
-        return self.spec.replay(self.source.on_new_data(new))
+        if not isinstance(new, pd.DataFrame) and not hasattr(new, "to_pandas"):
+            raise DataError(f"New data must be a DataFrame; received {type(new).__name__}.")
+        frame = new if isinstance(new, pd.DataFrame) else new.to_pandas()
+        return self.spec.replay(self.source.on_new_data(frame))
 
     def no_freedom_left(self, n_used: int, n_terms: int, n_effects: int = 0) -> DataError:
         """The error for a fit whose parameters use up its `n_used` observations."""

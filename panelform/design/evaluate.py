@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 from panelform.design.find_index import wide_data_hint
 from panelform.design.spellings import function_hint, term_hint
-from panelform.design.table import Table
+from panelform.design.table import Table, as_values
 from panelform.errors import PanelformError, did_you_mean
 from panelform.formula.functions import FUNCTIONS, STATEFUL_FUNCTIONS, find_function
 from panelform.formula.lag_ranges import PANEL_OPERATORS
@@ -22,18 +22,15 @@ from panelform.formula.values import Basis, Categories, Refusal, as_column, as_w
 from panelform.panel import Panel
 
 
+@dataclass(eq=False)
 class Evaluator:
     """Values of expressions on every row. `state` keeps what `poly`, `scale` and such learn."""
 
-    def __init__(
-        self,
-        table: Table,
-        panel: Callable[[], Panel],
-        context: Mapping[str, Any],
-        state: dict[Node, dict],
-    ) -> None:
-        self._table, self.panel, self._context, self._state = table, panel, context, state
-        self._values: dict[Node, Any] = {}
+    _table: Table
+    panel: Callable[[], Panel]
+    _context: Mapping[str, Any]
+    state: dict[Node, dict]
+    _values: dict[Node, Any] = field(default_factory=dict)
 
     def check(self, tree: Node) -> None:
         """Refuse an unknown column or function before anything runs."""
@@ -73,7 +70,7 @@ class Evaluator:
             return self._table.values(node.name)
         value = self._context[node.name]
         if isinstance(value, list | tuple):  # three knots stay knots on three new rows
-            learnt = self._state.setdefault(node, {"constants": len(value) != len(self._table)})
+            learnt = self.state.setdefault(node, {"constants": len(value) != len(self._table)})
             if learnt["constants"]:
                 return tuple(value)
         try:
@@ -94,7 +91,8 @@ class Evaluator:
         except PanelformError:
             raise
         except (TypeError, ValueError) as error:
-            usage = _usage(function)
+            parameters = inspect.signature(function).parameters.values()
+            usage = ", ".join(p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD)
             raise node.span.error(
                 f"{label} cannot take these arguments{f'; it takes ({usage})' if usage else ''}."
             ) from error
@@ -107,7 +105,7 @@ class Evaluator:
         if name in PANEL_OPERATORS:
             return partial(self._shift, node)
         if name in STATEFUL_FUNCTIONS and "state" not in dict(node.keywords):
-            return partial(STATEFUL_FUNCTIONS[name], state=self._state.setdefault(node, {}))
+            return partial(STATEFUL_FUNCTIONS[name], state=self.state.setdefault(node, {}))
         if (function := find_function(name)) is not None:
             return function
         known = [*FUNCTIONS, *STATEFUL_FUNCTIONS, *PANEL_OPERATORS, *self._context]
@@ -151,8 +149,7 @@ class Evaluator:
 
     def _from_outside(self, value: Any, labels: pd.Index) -> Any:
         """A pandas value that carries `labels` in another order is lined up by them."""
-        if isinstance(value, np.generic):
-            value = value.item()
+        value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, str | int | float):
             return value
         if not isinstance(value, list | tuple) and not hasattr(value, "shape"):
@@ -173,7 +170,7 @@ class Evaluator:
             value = value.reindex(labels) if value.index.isin(labels).all() else value
         if len(shape) == 2:
             return Basis(np.asarray(value, dtype=float))
-        return Table(pd.DataFrame({"value": pd.Series(value).array})).values("value")
+        return as_values(value, "value")
 
 
 def _for_outside(value: Any) -> Any:
@@ -186,8 +183,3 @@ def _for_outside(value: Any) -> Any:
     if isinstance(value, float) and value.is_integer():
         return int(value)
     return pd.Series(value, copy=True) if isinstance(value, np.ndarray) else value
-
-
-def _usage(function: Callable[..., Any]) -> str:
-    parameters = inspect.signature(function).parameters.values()
-    return ", ".join(p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD)

@@ -146,9 +146,8 @@ def _columns(names: Sequence[str], origin: str) -> IndexColumns:
 def _unit_first(table: Table | None, names: Sequence[str]) -> list[str]:
     """The first two names, unless their spelling or type shows which one is the period."""
     times = [name for name in names if _looks_like_time(table, name)]
-    if not times or len(times) == len(names):
-        return list(names[:2])
-    return [next(name for name in names if name not in times), times[0]]
+    others = [name for name in names if name not in times]
+    return [others[0], times[0]] if times and others else list(names[:2])
 
 
 def _readings(table: Table, units: Sequence[str], times: Sequence[str]) -> list[tuple[str, str]]:
@@ -158,17 +157,11 @@ def _readings(table: Table, units: Sequence[str], times: Sequence[str]) -> list[
         if unit == time or table.factor(unit).n_levels == len(table):
             continue
         cells = table.factor(unit).cross(table.factor(time))
-        repeats = any(
-            time == earlier[1] and _same_groups(table, unit, earlier[0]) for earlier in readings
-        )
+        groups, rivals = table.factor(unit), (table.factor(u) for u, t in readings if t == time)
+        repeats = any(groups.n_levels == r.n_levels == groups.cross(r).n_levels for r in rivals)
         if cells.n_levels == (cells.codes >= 0).sum() and not repeats:
             readings.append((unit, time))
     return readings
-
-
-def _same_groups(table: Table, first: str, second: str) -> bool:
-    one, other = table.factor(first), table.factor(second)
-    return one.n_levels == other.n_levels == one.cross(other).n_levels
 
 
 def _looks_like_time(table: Table | None, name: str) -> bool:

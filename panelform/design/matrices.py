@@ -8,13 +8,16 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import formulaic
 import numpy as np
 import pandas as pd
+from formulaic.materializers import FactorValues
+from formulaic.parser import types
 
 from panelform.design.block import INTERCEPT, Block
 from panelform.design.coding import Coding
 from panelform.errors import DataError, FormulaError
-from panelform.formula import Term, Variable
+from panelform.formula import Formula, Term, Variable
 from panelform.formula.limits import MAX_COLUMNS, MAX_EXPANDED_CELLS, MAX_FACTORS, WAY_OUT
 from panelform.formula.values import Categories, Indicators, take_rows
 
@@ -22,21 +25,21 @@ Column = tuple[Term, str, np.ndarray]
 
 
 def build_block(
-    terms: Sequence[Term],
+    formula: Formula,
     values: Mapping[Variable, Any],
     codings: Mapping[Variable, Coding],
     rows: np.ndarray | slice,
     n_rows: int,
-    *,
-    intercept: bool,
-    spans_constant: bool,
-    beside: Sequence[Term] = (),
+    intercept: bool = False,
+    of_instruments: bool = False,
 ) -> Block:
-    """The columns of `terms` on `rows`, in the order typed.
+    """The regressors, or the excluded instruments, on `rows` and in the order typed.
 
-    Contrasts leave out what is already spanned: the constant, if `spans_constant`, and the terms
-    `beside` these.
+    Contrasts leave out what is already spanned: the constant, and for instruments the exogenous
+    terms.
     """
+    terms = formula.instruments if of_instruments else formula.terms
+    beside, spans_constant = formula.exogenous if of_instruments else (), formula.spans_constant
     _check_size(terms, codings, n_rows)
     # A plain numeric term is its own column. Bypassing formulaic for these makes a small fit
     # several times as fast.
@@ -73,24 +76,16 @@ def materialize(
     spans_constant: bool,
 ) -> list[Column]:
     """formulaic's columns. It sees only aliases and level numbers, so no user text is evaluated."""
-    import formulaic
-    from formulaic.parser import types
-
     aliases = {variable: f"v{number}" for number, variable in enumerate(values)}
     context = {aliases[v]: _for_formulaic(value, codings[v]) for v, value in values.items()}
     by_degree = sorted(terms, key=lambda term: len(term.variables))  # as R codes them
-    lookups = [
-        types.Term([types.Factor(aliases[v], eval_method="lookup") for v in term.variables])
-        for term in by_degree
-    ]
+    factors = {v: types.Factor(alias, eval_method="lookup") for v, alias in aliases.items()}
+    lookups = [types.Term([factors[v] for v in term.variables]) for term in by_degree]
     constant = [types.Term([types.Factor("1", eval_method="literal")])] if spans_constant else []
+    formula = formulaic.SimpleFormula([*constant, *lookups], _ordering="none")
+    empty = pd.DataFrame(index=pd.RangeIndex(n_rows))
     with np.errstate(all="ignore"):
-        matrix = formulaic.SimpleFormula([*constant, *lookups], _ordering="none").get_model_matrix(
-            pd.DataFrame(index=pd.RangeIndex(n_rows)),
-            context=context,
-            output="numpy",
-            na_action="ignore",
-        )
+        matrix = formula.get_model_matrix(empty, context, output="numpy", na_action="ignore")
     labels, places = matrix.model_spec.column_names, matrix.model_spec.term_indices
     array, variables = np.asarray(matrix, dtype=float), list(aliases)
     return [
@@ -105,8 +100,6 @@ def _is_plain(term: Term, codings: Mapping[Variable, Coding]) -> bool:
 
 
 def _for_formulaic(value: Any, coding: Coding) -> Any:
-    from formulaic.materializers import FactorValues
-
     if coding.kind == "number":
         return pd.Series(value, dtype=float)
     if coding.kind == "categories":

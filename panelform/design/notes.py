@@ -54,14 +54,13 @@ def _is_quantity(value: Any) -> bool:
 def _unit_as_number(spec: Spec, source: Source) -> Iterator[str]:
     """`y ~ x + firm` with numbered firms is a trend in the numbers, and no fixed effect."""
     formula = spec.formula
-    absorbed = [effect.name for effect in formula.effects]
     for variable in (term.variables[0] for term in formula.terms if len(term.variables) == 1):
         name = variable.name
         if (
             isinstance(variable.node, Name)
             and (is_unit_name(name) or name in source.likely_index)  # the search is not free
             and spec.codings[variable].kind == "number"
-            and name not in absorbed
+            and all(name != effect.name for effect in formula.effects)
             and formula.keyword not in ("within", "fd")
             and (index := source.known_index) is not None
             and name == index.unit

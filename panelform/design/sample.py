@@ -11,13 +11,12 @@ import pandas as pd
 
 from panelform.design.evaluate import Evaluator
 from panelform.design.missing import UNDEFINED, count_causes
-from panelform.design.table import Table
+from panelform.design.table import Table, as_values
 from panelform.errors import DataError, FormulaError, counted, listing, warn
 from panelform.formula import Variable
 from panelform.formula.expression import parse_expression
 from panelform.formula.nodes import names_in
 from panelform.formula.values import Categories, is_missing
-from panelform.panel import Factor
 
 # To a pandas user `~late` and `~(t > 2)` are negations; `~log(t) > 2` and `~!late`, with an
 # operator outside brackets in their first condition, can only be fixest's formulas.
@@ -53,21 +52,20 @@ class RowMask:
                 "negate. Leave it out, or write ! for the other rows."
             )
             self.notes.append(warn(note))
-        self._drop(condition != 1, "outside the subset")
+        self.drop(condition != 1, "outside the subset")
 
     def require_variable(self, variable: Variable, value: Any) -> None:
         missing = is_missing(value)
         if not missing.any():
             return
         rows = np.flatnonzero(missing & self.keep)
-        for cause, count in count_causes(self._evaluator, variable, rows).items():
+        for cause, count in count_causes(
+            self._evaluator, variable.node, rows, variable.name
+        ).items():
             self.dropped[cause] = self.dropped.get(cause, 0) + count
             if cause.startswith(UNDEFINED):
                 self.notes.append(warn(f"Dropped {counted(count, 'row')} with an {cause}."))
         self.keep[rows] = False
-
-    def require_factor(self, factor: Factor) -> None:
-        self._drop(factor.codes < 0, f"missing value in {factor.name}")
 
     def require_weights(self, given: Any) -> np.ndarray:
         weights = self._numbers(given, "weights")
@@ -79,11 +77,11 @@ class RowMask:
                 f"{listing(self._table.frame.index[invalid], 3)})."
             )
         name = f" ({given})" if isinstance(given, str) else ""
-        self._drop(np.isnan(weights), f"missing weight{name}")
-        self._drop(weights == 0, f"zero weight{name}")
+        self.drop(np.isnan(weights), f"missing weight{name}")
+        self.drop(weights == 0, f"zero weight{name}")
         return weights
 
-    def _drop(self, rows: np.ndarray, cause: str) -> None:
+    def drop(self, rows: np.ndarray, cause: str) -> None:
         if rows.any() and (count := int(np.count_nonzero(rows & self.keep))):
             self.dropped[cause] = self.dropped.get(cause, 0) + count
             self.keep &= ~rows
@@ -116,8 +114,7 @@ class RowMask:
                 f"{argument}= takes a column's name or one value for each of the "
                 f"{counted(len(labels), 'row')}; received {type(given).__name__} of shape {shape}."
             )
-        column = given.array if isinstance(given, pd.Series) else pd.Series(given).array
-        return Table(pd.DataFrame({argument: column})).values(argument)
+        return as_values(given, argument)
 
 
 def columns_in(argument: Any) -> set[str]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
@@ -25,14 +26,10 @@ class Context(dict[str, Any]):
     """The caller's functions and constants. Lambdas among them survive pickling."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle
-
         return _unpickle_context, (cloudpickle.dumps(dict(self)),)
 
 
 def _unpickle_context(payload: bytes) -> Context:
-    import cloudpickle
-
     return Context(cloudpickle.loads(payload))
 
 
@@ -85,9 +82,8 @@ class Source:
     @property
     def likely_index(self) -> tuple[str, ...]:
         """Columns that may be the unit whatever they are called, known without a search."""
-        if self._named_index is not None:
-            return (self._named_index.unit,)
-        return (*self.table.levels, *self._usual_index)
+        named = self._named_index
+        return (named.unit,) if named else (*self.table.levels, *self._usual_index)
 
     @property
     def unit(self) -> Factor:
@@ -96,9 +92,9 @@ class Source:
     @cached_property
     def time(self) -> Factor:
         """The periods: in time order if they have one, which only `panel` insists on."""
-        time = self.table.factor(self._time_column)
+        time, declared = self._own_periods()
         try:
-            return order_periods(time, self._declared_order).time
+            return order_periods(time, declared).time
         except DataError:
             return time
 
@@ -108,8 +104,7 @@ class Source:
         return Panel(self.unit, time, steps, self.rule.lags_by_row)
 
     def evaluator(self, state: dict[Node, dict] | None = None) -> Evaluator:
-        state = {} if state is None else state
-        return Evaluator(self.table, lambda: self._lag_panel, self.context, state)
+        return Evaluator(self.table, lambda: self._lag_panel, self.context, state or {})
 
     def on_new_data(self, frame: pd.DataFrame) -> Source:
         """The same index columns, calendar rule and context, on other rows."""
@@ -130,7 +125,7 @@ class Source:
         New data takes the fit's periods among its levels too, so that it steps along the same
         calendar: 1935, 1937 and 1939 stay two years apart.
         """
-        time, declared = self.table.factor(self._time_column), self._declared_order
+        time, declared = self._own_periods()
         if self._fitted is None:
             return time, declared
         known, known_order = self._fitted._periods()
@@ -142,17 +137,12 @@ class Source:
             declared = None
         return Factor(time.name, np.append(both.codes, -1)[time.codes], both.levels), declared
 
-    @property
-    def _time_column(self) -> str:
+    def _own_periods(self) -> tuple[Factor, pd.Index | None]:
         if self.index.time is None:
             raise DataError(
                 f"This needs the panel's periods. The unit is {self.index.unit!r}, but no column "
                 f"is clearly the period. {WAY_OUT}"
             )
-        return self.index.time
-
-    @property
-    def _declared_order(self) -> pd.Index | None:
-        dtype = self.table.column(self._time_column).dtype
-        ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
-        return dtype.categories if ordered else None
+        dtype = self.table.column(self.index.time).dtype
+        is_ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
+        return self.table.factor(self.index.time), dtype.categories if is_ordered else None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,16 +34,10 @@ class Spec:
         return self.formula.intercept and (self.formula.keyword == "fd" or not absorbs)
 
     def regressors(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> Block:
-        build = self._builder(values, rows, n_rows)
-        return build(self.formula.terms, intercept=self.has_intercept)
+        return build_block(self.formula, values, self.codings, rows, n_rows, self.has_intercept)
 
     def instruments(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> Block:
-        build = self._builder(values, rows, n_rows)
-        return build(self.formula.instruments, intercept=False, beside=self.formula.exogenous)
-
-    def _builder(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> partial[Block]:
-        sample = {"values": values, "codings": self.codings, "rows": rows, "n_rows": n_rows}
-        return partial(build_block, **sample, spans_constant=self.formula.spans_constant)
+        return build_block(self.formula, values, self.codings, rows, n_rows, of_instruments=True)
 
     def replay(self, source: Source) -> NewData:
         evaluator = source.evaluator(copy.deepcopy(self.state))
@@ -80,9 +73,8 @@ class NewData:
         new = self.source.table.group(fitted.name)
         codes = np.append(match_levels(fitted.levels, new.levels), -1)[new.codes]
         _warn_of_unseen(fitted.name, new.levels, new.codes[(codes < 0) & (new.codes >= 0)])
-        values = np.asarray(by_level, dtype=float)[codes]
-        values[codes < 0] = np.nan
-        return values
+        values = np.asarray(by_level, dtype=float)
+        return np.insert(values, len(values), np.nan, axis=0)[codes]
 
 
 def _as_fitted(variable: Variable, value: Any, coding: Coding) -> Any:

@@ -43,7 +43,7 @@ class Table:
         self.columns = tuple(all_names or self._labels)
         self.levels = self._level_names()
         self._found: dict[str, pd.Series | pd.Index] = {}
-        self._factors: dict[str, Factor] = {}
+        self._factors: dict[tuple[str, ...], Factor] = {}
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -88,13 +88,12 @@ class Table:
 
     def factor(self, *columns: str) -> Factor:
         """The groups that one column, or the combination of several, defines."""
-        key = "\0".join(columns)
-        if key not in self._factors:
+        if columns not in self._factors:
             if len(columns) > 1:
-                self._factors[key] = self.factor(*columns[:-1]).cross(self.factor(columns[-1]))
+                self._factors[columns] = self.factor(*columns[:-1]).cross(self.factor(columns[-1]))
             else:
-                self._factors[key] = _grouped(columns[0], self.column(columns[0]))
-        return self._factors[key]
+                self._factors[columns] = _grouped(columns[0], self.column(columns[0]))
+        return self._factors[columns]
 
     def group(self, name: str) -> Factor:
         """The groups of a column, or of a combination spelt as `state^year`."""
@@ -123,6 +122,11 @@ class Table:
             spare = [f"{n}_level" if n in self._labels else n for n in _UNNAMED_LEVELS]
             names = [spare[k] if name is None else name for k, name in enumerate(names)]
         return () if None in names else tuple(map(str, names))
+
+
+def as_values(given: Any, name: str) -> np.ndarray | Categories:
+    """A Series, an array or a list, read as a column of the data would be."""
+    return Table(pd.DataFrame({name: pd.Series(given).array})).values(name)
 
 
 def _grouped(name: str, column: pd.Series | pd.Index) -> Factor:

@@ -77,19 +77,14 @@ class Factor:
         if not both.all():
             pairs = _compact("", np.where(both, pairs.codes, -1), pairs.levels)
         mine, theirs = np.divmod(pairs.levels.to_numpy(), max(other.n_levels, 1))
-        arrays = [
-            levels.get_level_values(depth)
-            for levels in (self.levels[mine], other.levels[theirs])
-            for depth in range(levels.nlevels)
-        ]
+        sides = (self.levels[mine], other.levels[theirs])
+        arrays = [side.get_level_values(k) for side in sides for k in range(side.nlevels)]
         return Factor(f"{self.name}^{other.name}", pairs.codes, pd.MultiIndex.from_arrays(arrays))
 
     def is_nested_in(self, other: Factor) -> bool:
         """Whether each of these groups lies inside one group of `other`."""
-        if self is other:
-            return True
-        if self.n_levels < other.n_levels:
-            return False
+        if self is other or self.n_levels < other.n_levels:
+            return self is other
         return bool(np.array_equal(self.first(other.codes)[self.codes], other.codes))
 
     def first(self, values: np.ndarray) -> np.ndarray:
@@ -107,10 +102,8 @@ class Factor:
         if values.ndim == 1:
             weighted = values if weights is None else values * weights
             return np.bincount(self.codes, weighted, minlength=self.n_levels)
-        sums = np.empty((self.n_levels, values.shape[1]), order="F")
-        for column in range(values.shape[1]):
-            sums[:, column] = self.sums(values[:, column], weights)
-        return sums
+        by_column = [self.sums(column, weights) for column in values.T]
+        return np.reshape(by_column, (len(by_column), self.n_levels)).T
 
     def totals(self, weights: np.ndarray | None) -> np.ndarray:
         """Each group's weight: its number of rows when there are no weights."""

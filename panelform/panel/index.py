@@ -45,8 +45,7 @@ class Panel:
         n_cells = self.unit.n_levels * self.time.n_levels
         rows = np.flatnonzero((unit >= 0) & (time >= 0))
         cell = unit * self.time.n_levels + time
-        if len(rows) < len(cell):
-            cell = cell[rows]
+        cell = cell[rows] if len(rows) < len(cell) else cell
         if n_cells <= 4 * len(rows):  # a dense grid sorts in linear time
             grid = np.full(n_cells, -1, dtype=np.intp)
             grid[cell] = rows

@@ -233,13 +233,12 @@ def _holes(unit: Factor, position: np.ndarray) -> dict[str, Any]:
     np.minimum.at(first, unit.codes, position)
     np.maximum.at(last, unit.codes, position)
     holes = last - first + 1 - unit.counts
-    found: dict[str, Any] = {"n_holes": int(holes.sum())}
-    found["n_units_with_holes"] = int(np.count_nonzero(holes))
+    found = {"n_holes": int(holes.sum()), "n_units_with_holes": int(np.count_nonzero(holes))}
     if span <= _LONGEST_PATTERN:
         bits = pd.Series(unit.sums(2.0 ** (span - 1 - position)).astype(np.int64)).value_counts()
         common = bits.sort_index(ascending=False).nlargest(_PATTERNS_SHOWN)
         labels = [f"{n:0{span}b}".replace("0", ".").replace("1", "x") for n in common.index]
-        found["patterns"] = pd.Series(common.to_numpy(), labels, name="units")
+        return found | {"patterns": pd.Series(common.to_numpy(), labels, name="units")}
     return found
 
 
