@@ -74,7 +74,8 @@ def factor_panel(
     >>> panel.shape, int(panel["treated"].sum())
     ((200, 4), 6)
     """
-    _check_sizes(n_units, n_periods, n_treated, n_post)
+    _check_part("n_treated", n_treated, "n_units", n_units)
+    _check_part("n_post", n_post, "n_periods", n_periods)
     check_count("rank", rank, 0)
     check_count("n_covariates", n_covariates, 0)
     for name, value in {"effect": effect, "strength": strength, "confounding": confounding}.items():
@@ -117,18 +118,12 @@ def _ar1(rng: np.random.Generator, shape: tuple[int, int], rho: float) -> np.nda
     return errors
 
 
-def _check_sizes(n_units: int, n_periods: int, n_treated: int, n_post: int) -> None:
-    for part, whole, some, total in [
-        ("n_treated", "n_units", n_treated, n_units),
-        ("n_post", "n_periods", n_post, n_periods),
-    ]:
-        check_count(whole, total, 2)
-        check_count(part, some, 1)
-        if some >= total:
-            raise ModelError(
-                f"{part}= must be less than {whole}=, to leave something untreated; "
-                f"received {some} and {total}."
-            )
+def _check_part(part: str, some: int, whole: str, total: int) -> None:
+    check_count(whole, total, 2)
+    check_count(part, some, 1)
+    if some >= total:
+        rule = f"{part}= must be less than {whole}=, to leave something untreated"
+        raise ModelError(f"{rule}; received {some} and {total}.")
 
 
 def _check_between(name: str, value: object, low: float, high: float) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from panelform.errors import DataError, counted, warn
 from panelform.inference.resampling import placebo_sets
-from panelform.models.trop.batch import Bools, Floats, Ints
+from panelform.models.trop.batch import Bools, Ints
 from panelform.models.trop.cells import Cells, Setting
 from panelform.models.trop.draws import Placebo, Runner
 from panelform.models.trop.estimate import estimate
@@ -45,7 +46,7 @@ def compare(
     rng = np.random.default_rng(spawn_seeds(call.seed, 1, stream=1)[0])
     halves = np.array_split(rng.permutation(controls), 2)
     size = min(len(treated), len(halves[1]) // 2)
-    errors: dict[str, list[float]] = {}
+    errors: dict[str, list[float]] = defaultdict(list)
     uncertified = 0
     for judged, tuners in (halves, halves[::-1]):
         draws = [
@@ -58,10 +59,10 @@ def compare(
             settings["TROP"] = _tune(runner, options.grids, tuners, rng)
         effects, failed = runner.effects(draws, list(settings.values()), TOLERANCE, "comparing")
         uncertified += int(failed.sum())
+        of_draw = np.repeat(np.arange(len(draws)), [len(draw.origin) for draw in draws])
         for name, row in zip(settings, effects, strict=True):
-            errors.setdefault(name, []).extend(_draw_means(draws, row))
-        blocks = (draw.scenario(cells).block for draw in draws)
-        errors.setdefault("Synthetic DID", []).extend(_synthetic_did(cells, b) for b in blocks)
+            errors[name] += [pd.Series(row[of_draw == k]).mean() for k in range(len(draws))]
+        errors["Synthetic DID"] += [_synthetic_did(cells, d.scenario(cells).block) for d in draws]
 
     did = estimate(cells, "local", _DID)
     completion = estimate(cells, "local", _tune(runner, _COMPLETION_GRIDS, controls, rng))
@@ -94,11 +95,6 @@ def _tune(
             "the treated periods."
         )
     return Search(make_axes(runner.cells, grids), blocks.scores).explore()
-
-
-def _draw_means(draws: Sequence[Placebo], effects: Floats) -> list[float]:
-    parts = np.split(effects, np.cumsum([draw.n_targets for draw in draws])[:-1])
-    return [np.nan if np.isnan(part).all() else float(np.nanmean(part)) for part in parts]
 
 
 def _synthetic_did(cells: Cells, block: Bools) -> float:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import Any, Protocol
 
 import numpy as np
 
@@ -21,15 +19,6 @@ _TASK_SCENARIO_CELLS = 600_000
 _ANCHORS = 3
 
 
-class Draw(Protocol):
-    """A few numbers from which a worker can build a scenario."""
-
-    @property
-    def n_targets(self) -> int: ...
-
-    def scenario(self, cells: Cells) -> Scenario: ...
-
-
 @dataclass(frozen=True)
 class Resample:
     """Units drawn with replacement; `origin` numbers the real treated cell behind each target."""
@@ -40,10 +29,6 @@ class Resample:
     @classmethod
     def of(cls, cells: Cells, rows: Ints) -> Resample:
         return cls(rows, cells.numbers[rows][cells.treated[rows]])
-
-    @property
-    def n_targets(self) -> int:
-        return len(self.origin)
 
     def scenario(self, cells: Cells) -> Scenario:
         treated = cells.treated[self.rows]
@@ -72,10 +57,6 @@ class Placebo:
         targets = np.column_stack([hosts[pair], period])
         return cls(hosts, models, targets, cells.numbers[models[pair], period], **flags)
 
-    @property
-    def n_targets(self) -> int:
-        return len(self.origin)
-
     def scenario(self, cells: Cells) -> Scenario:
         block = cells.treated & self.among_the_rest
         block[self.models] = False
@@ -102,16 +83,17 @@ class LeftOut:
 
     unit: int
     period: int
-
-    @property
-    def n_targets(self) -> int:
-        return 1
+    origin = (-1,)  # one target, which stands for no treated cell
 
     def scenario(self, cells: Cells) -> Scenario:
         usable = cells.untreated.copy()
         usable[self.unit, self.period] = False
         targets = np.array([[self.unit, self.period]])
         return Scenario(cells.actual.rows, usable, targets, cells.treated)
+
+
+# A few numbers from which a worker can build a scenario.
+Draw = Resample | Placebo | LeftOut
 
 
 @dataclass(frozen=True)
@@ -128,27 +110,21 @@ class Runner:
     ) -> tuple[Floats, Ints]:
         """Effects by setting and target, and each setting's count of uncertified ones."""
         size = self.cells.y.size
-        fits = max(draw.n_targets for draw in draws) if self.method == "local" else 1
+        fits = max(len(draw.origin) for draw in draws) if self.method == "local" else 1
         step = max(min(_TASK_CELLS // max(fits * size, 1), _TASK_SCENARIO_CELLS // size), 1)
         chunks = [draws[start : start + step] for start in range(0, len(draws), step)]
-        # Arranging a chunk costs about one solve, so settings split only when chunks are too few.
-        n_groups = min(-(-4 // len(chunks)), len(settings))
-        groups = [settings[k::n_groups] for k in range(n_groups)]
-        shared, tasks = (self.cells, self.method, tolerance), list(product(groups, chunks))
-        workers: dict[str, Any] = {"n_jobs": self.n_jobs, "progress": self.progress}
-        outcomes = iter(parallel_map(_solve_chunk, shared, tasks, label=label, **workers))
-        effects = np.empty((len(settings), sum(draw.n_targets for draw in draws)))
-        uncertified = np.zeros(len(settings), dtype=np.intp)
-        for k in range(n_groups):
-            parts, counts = zip(*(next(outcomes) for _ in chunks), strict=True)
-            effects[k::n_groups], uncertified[k::n_groups] = np.hstack(parts), sum(counts)
-        return effects, uncertified
+        shared = self.cells, self.method, settings, tolerance
+        found = parallel_map(
+            _solve_chunk, shared, chunks, n_jobs=self.n_jobs, progress=self.progress, label=label
+        )
+        effects, uncertified = zip(*found, strict=True)
+        return np.hstack(effects), np.sum(uncertified, axis=0)
 
 
 def _solve_chunk(
-    shared: tuple[Cells, str, float], task: tuple[Sequence[Setting], Sequence[Draw]]
+    shared: tuple[Cells, str, Sequence[Setting], float], draws: Sequence[Draw]
 ) -> tuple[Floats, Ints]:
-    (cells, method, tolerance), (settings, draws) = shared, task
+    cells, method, settings, tolerance = shared
     predictor = Predictor(cells, [draw.scenario(cells) for draw in draws], method)
     effects, counts = zip(*(predictor.effects(s, tolerance) for s in settings), strict=True)
     return np.array(effects), np.array(counts)

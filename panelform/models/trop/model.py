@@ -15,12 +15,14 @@ from panelform.models.trop.draws import Runner
 from panelform.models.trop.estimate import estimate
 from panelform.models.trop.options import TropOptions
 from panelform.models.trop.prepare import cell_masks, prepare
-from panelform.models.trop.resampling import NO_SPREAD, Resampler, choose_method
+from panelform.models.trop.resampling import Resampler, choose_method
 from panelform.models.trop.result import TropResult
 from panelform.models.trop.selection import select
 from panelform.parallel import spawn_seeds
 from panelform.results import Call
 from panelform.treatment.timing import read_timing
+
+_TITLE = "Triply robust panel estimator (TROP), {} method"
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,6 @@ class _Resampling(Vcov):
     name = "by default a unit bootstrap, or placebo draws when few units are treated"
 
 
-def _title(options: TropOptions) -> str:
-    return f"Triply robust panel estimator (TROP), {options.method} method"
-
-
 def _plan(formula: Formula, call: Call) -> Plan:
     options: TropOptions = call.options
     if not formula.terms:
@@ -41,7 +39,7 @@ def _plan(formula: Formula, call: Call) -> Plan:
     _requested_inference(call)
     fits = "one fit for each treated cell" if options.method == "local" else "one fit"
     return Plan(
-        title=_title(options),
+        title=_TITLE.format(options.method),
         index="order",
         equation="y[i,t] = a[i] + b[t] + L[i,t] + x[i,t] beta + tau[i,t] d[i,t] + e[i,t]",
         latex=r"y_{it} = a_i + b_t + L_{it} + x_{it}'\beta + \tau_{it} d_{it} + e_{it}",
@@ -98,16 +96,14 @@ def _fit(design: Design, call: Call) -> TropResult:
     keys = (timing.treated, timing.event_time, timing.onset)
     groups = np.vstack([cell_masks(timing, key) for key in keys])
     resampler = Resampler(runner, selection.setting, options.n_bootstrap, inference_seed)
-    spreads = [NO_SPREAD] * len(groups)
-    if inference != "none":
-        spreads = resampler.spreads(inference, groups)
+    spreads = resampler.spreads(inference, groups)
 
     att = found.effects.mean()
     fitted = found.untreated_outcome + att * cells.treated
     return TropResult(
         call=call,
         design=design,
-        title=_title(options),
+        title=_TITLE.format(options.method),
         names=(timing.name,),
         coefficients=np.array([att]),
         covariance=resampler.covariance(spreads[0]),

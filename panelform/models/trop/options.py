@@ -88,8 +88,7 @@ class TropOptions:
 def _grid(name: str, given: Any) -> tuple[float, ...] | None:
     if given is None:
         return None
-    if isinstance(given, np.ndarray):
-        given = given.tolist()
+    given = given.tolist() if isinstance(given, np.ndarray) else given
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
     values = list(given) if several else [given]
     if not values or any(isinstance(v, bool) or not isinstance(v, numbers.Real) for v in values):

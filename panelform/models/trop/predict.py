@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,7 +53,9 @@ class Predictor:
         for k, scenario in enumerate(scenarios):
             found = connected(scenario.usable, scenario.targets).nonzero()[0]
             slots = self.ends[k] - len(scenario.targets) + found
-            arranged = _Arranged(scenario, rows[k], periods[k], found, slots)
+            anchors = scenario.targets[:, 1] if scenario.anchors is None else scenario.anchors
+            narrowed = replace(scenario, targets=scenario.targets[found], anchors=anchors[found])
+            arranged = _Arranged(narrowed, rows[k], periods[k], slots)
             alike.setdefault((row_groups[k], period_groups[k]), []).append(arranged)
         self.stacks = [_Stack(cells, method, *shape, members) for shape, members in alike.items()]
 
@@ -72,22 +75,13 @@ class Predictor:
         return effects * self.cells.outcome.scale, uncertified
 
 
-@dataclass(frozen=True)
-class _Arranged:
+class _Arranged(NamedTuple):
+    """A scenario narrowed to its identified targets, with the order that groups its cells."""
+
     scenario: Scenario
     rows: Ints
     periods: Ints
-    found: Ints  # the targets that are identified
     slots: Ints
-
-    @property
-    def targets(self) -> Ints:
-        return self.scenario.targets[self.found]
-
-    @property
-    def anchors(self) -> Ints:
-        anchors = self.scenario.anchors
-        return self.targets[:, 1] if anchors is None else anchors[self.found]
 
 
 class _Stack:
@@ -107,14 +101,12 @@ class _Stack:
         self.link = self.usable[:, rows.starts][:, :, columns.starts].astype(float)
         self.slot = np.concatenate([m.slots for m in members])
         self.owner = np.repeat(each, [len(m.slots) for m in members])
-        targets = np.concatenate([m.targets for m in members])
+        targets = np.concatenate([m.scenario.targets for m in members])
         self.row = order.argsort()[self.owner, targets[:, 0]]
         self.period = self.periods.argsort()[self.owner, targets[:, 1]]
-        self.anchor = np.concatenate([m.anchors for m in members])
-        self.y = self._gather(cells.outcome.values)
-        self.x = np.empty((len(members), len(cells.x), *cells.y.shape))
-        for k, covariate in enumerate(cells.covariates):
-            self.x[:, k] = self._gather(covariate.values)
+        self.anchor = np.concatenate([np.asarray(m.scenario.anchors) for m in members])
+        gathered = np.stack([self._gather(v.values) for v in (cells.outcome, *cells.covariates)], 1)
+        self.y, self.x = gathered[:, 0], gathered[:, 1:]
 
     def _gather(self, values: Floats) -> Floats:
         return values[self.units[:, :, None], self.periods[:, None]]

@@ -15,7 +15,6 @@ from panelform.treatment.timing import Timing
 @dataclass(frozen=True)
 class Prepared:
     cells: Cells
-    covariates: tuple[str, ...]
     removed_terms: dict[str, str]
 
 
@@ -30,7 +29,7 @@ def prepare(timing: Timing) -> Prepared:
     if removed:
         cells = replace(cells, x=x[useful])
         warn(f"Dropped {listing(removed)}: {reason}.")
-    return Prepared(cells, covariates.select(useful).names, removed)
+    return Prepared(cells, removed)
 
 
 def cell_masks(timing: Timing, keys: np.ndarray) -> Bools:

@@ -50,7 +50,7 @@ NO_SPREAD = Spread("none", np.zeros(0))
 
 def choose_method(cells: Cells, requested: str) -> str:
     n_treated, n_controls = len(cells.treated_units), len(cells.control_units)
-    room = _has_room(cells, n_treated)
+    room = n_controls >= n_treated + _SPARE_CONTROLS
     if requested == "placebo" and not room:
         raise DataError(
             f"Placebo inference for {counted(n_treated, 'treated unit')} needs "
@@ -64,10 +64,6 @@ def choose_method(cells: Cells, requested: str) -> str:
     return "bootstrap" if n_treated > 1 else "none"
 
 
-def _has_room(cells: Cells, n_treated: int) -> bool:
-    return len(cells.control_units) >= n_treated + _SPARE_CONTROLS
-
-
 class Resampler:
     """Draws at one fixed setting. `groups` has a row for each mean and a column for each cell."""
 
@@ -79,24 +75,24 @@ class Resampler:
     def spreads(self, method: str, groups: Bools) -> list[Spread]:
         """Under the bootstrap, a mean over only a few of the units gets placebo draws instead."""
         cells = self.cells
+        if method == "none":
+            return [NO_SPREAD] * len(groups)
         if method == "placebo":
             return self._placebo(cells.treated_units, groups)
         owners = [tuple(np.unique(cells.actual.targets[group, 0])) for group in groups]
-        spreads = [
-            _bootstrap_spread(draws, len(units), len(cells.y))
-            for draws, units in zip(self._bootstrap(groups), owners, strict=True)
-        ]
+        spreads = {
+            k: _bootstrap_spread(draws, len(owners[k]), len(cells.y))
+            for k, draws in enumerate(self._bootstrap(groups))
+        }
         for units in dict.fromkeys(owners):
             if len(units) >= min(FEWEST_FOR_BOOTSTRAP, len(cells.treated_units)):
                 continue
             served = [k for k, others in enumerate(owners) if others == units]
-            if _has_room(cells, len(units)):
-                instead = self._placebo(np.array(units), groups[served])
-            else:
-                instead = [spreads[k] if len(units) > 1 else NO_SPREAD for k in served]
-            for k, spread in zip(served, instead, strict=True):
-                spreads[k] = spread
-        return spreads
+            if len(cells.control_units) >= len(units) + _SPARE_CONTROLS:
+                spreads |= zip(served, self._placebo(np.array(units), groups[served]), strict=True)
+            elif len(units) == 1:
+                spreads |= dict.fromkeys(served, NO_SPREAD)
+        return list(spreads.values())
 
     def covariance(self, spread: Spread) -> Covariance:
         """The ATT's, with a warning wherever it cannot be trusted."""
@@ -157,7 +153,7 @@ class Resampler:
         effects, uncertified = self.runner.effects(draws, [self.setting], TOLERANCE, label)
         self.uncertified += int(uncertified[0])
         known = ~np.isnan(effects[0])
-        draw = np.repeat(np.arange(len(draws)), [d.n_targets for d in draws])[known]
+        draw = np.repeat(np.arange(len(draws)), [len(d.origin) for d in draws])[known]
         origin, values = np.concatenate([d.origin for d in draws])[known], effects[0, known]
         means = []
         for group in groups:

@@ -84,7 +84,7 @@ class TropResult(TreatmentResult):
     @property
     def covariate_effects(self) -> pd.Series:
         """The covariates' slopes in the model of untreated outcomes."""
-        names = list(self._prepared.covariates)
+        names = [name for name in self._timing.covariates.names if name not in self.removed_terms]
         return pd.Series(self._estimate.slopes, names, name="slope", copy=True)
 
     @property
@@ -101,15 +101,14 @@ class TropResult(TreatmentResult):
     @property
     def unit_weights(self) -> pd.DataFrame:
         """In each treated unit's fits (rows), the weight of every unit (columns)."""
-        weights, _ = self._weights()
-        return pd.DataFrame(weights, self._units[self._prepared.cells.treated_units], self._units)
+        treated = self._units[self._prepared.cells.treated_units]
+        return pd.DataFrame(self._weights()[0], treated, self._units)
 
     @property
     def time_weights(self) -> pd.DataFrame:
         """In each treated period's fits (rows), the weight of every period (columns)."""
-        _, weights = self._weights()
         treated = self._prepared.cells.treated.any(axis=0)
-        return pd.DataFrame(weights, self._periods[treated], self._periods)
+        return pd.DataFrame(self._weights()[1], self._periods[treated], self._periods)
 
     @property
     def converged(self) -> bool:
@@ -183,7 +182,7 @@ class TropResult(TreatmentResult):
         if kind == "tuning" and self.cv_scores.empty:
             raise ModelError("There are no tuning scores to plot: all three lambdas were given.")
         timing, table = self._timing, self.event_study(alpha)
-        untreated = self._by_row(self._estimate.untreated_outcome)
+        untreated = self._estimate.untreated_outcome[self.design.unit.codes, self.design.time.codes]
         gaps = self.design.y - untreated
         views: plots.Views = {
             "counterfactual": lambda ax: plots.draw_paths(ax, timing, untreated),
@@ -240,11 +239,9 @@ class TropResult(TreatmentResult):
 
     def _facts(self) -> list[tuple[str, str]]:
         cells = self._prepared.cells
-        treated = (
-            f"{counted(int(cells.treated.sum()), 'cell')} in "
-            f"{counted(len(cells.treated_units), 'unit')}; "
-            f"{counted(len(cells.control_units), 'unit')} never treated"
-        )
+        treated = counted(int(cells.treated.sum()), "cell")
+        treated += f" in {counted(len(cells.treated_units), 'unit')}; "
+        treated += f"{counted(len(cells.control_units), 'unit')} never treated"
         chosen = (f"{n} = {v:.4g}" for n, v in zip(LAMBDAS, self._selection.setting, strict=True))
         return [
             ("Treated", treated),
@@ -266,24 +263,20 @@ class TropResult(TreatmentResult):
 
     @property
     def _units(self) -> pd.Index:
-        unit = self.design.panel.unit
-        return unit.levels.to_flat_index().rename(unit.name)
+        return self.design.unit.levels.to_flat_index().rename(self.design.unit.name)
 
     @property
     def _periods(self) -> pd.Index:
-        time = self.design.panel.time
-        return time.levels.to_flat_index().rename(time.name)
+        return self.design.time.levels.to_flat_index().rename(self.design.time.name)
 
     def _cell_index(self, mask: Bools) -> pd.MultiIndex:
         unit, period = np.nonzero(mask)
         return pd.MultiIndex.from_arrays([self._units[unit], self._periods[period]])
 
     def _weights(self) -> tuple[np.ndarray, np.ndarray]:
-        cells, method = self._prepared.cells, self.call.options.method
-        return reported_weights(cells, method, self._selection.setting)
-
-    def _by_row(self, grid: np.ndarray) -> np.ndarray:
-        return grid[self.design.unit.codes, self.design.time.codes]
+        return reported_weights(
+            self._prepared.cells, self.call.options.method, self._selection.setting
+        )
 
     def _group_effects(self, groups: np.ndarray, n_groups: int) -> Estimates:
         masks = cell_masks(self._timing, groups)

@@ -39,11 +39,17 @@ def select(runner: Runner, options: TropOptions, seed: int) -> Selection:
         return Selection(Setting(*(axis.values[0] for axis in axes)), notes=tuple(notes))
 
     rng = np.random.default_rng(seed)
-    placebo = None if options.cv == "loocv" else _placebo(runner, rng, options.cv == "placebo")
-    if placebo is not None:
+    n_controls = len(runner.cells.control_units)
+    may_host = options.cv != "loocv" and n_controls >= FEWEST_CONTROLS
+    if may_host and (placebo := PlaceboBlocks(runner, rng)).feasible:
         search = Search(axes, placebo.scores)
         setting, cv = search.explore(), "placebo"
         description = f"placebo blocks in {counted(len(placebo.hosts), 'control unit')}"
+    elif options.cv == "placebo":
+        raise DataError(
+            f'cv="placebo" needs {FEWEST_CONTROLS} never-treated units observed both before and in '
+            f'the treated periods; {counted(n_controls, "unit")} never treated. Use cv="loocv".'
+        )
     else:
         loocv = LeaveOneOut(runner, options.cv_cells if options.cv else _FALLBACK_CELLS, rng)
         search = Search(axes, loocv.scores)
@@ -59,25 +65,10 @@ def select(runner: Runner, options: TropOptions, seed: int) -> Selection:
         )
     notes += _edge_notes(axes, setting)
     if failed := sum(map(bool, search.uncertified.values())):
-        notes.append(
-            f"The solver did not converge in every tuning fit at {counted(failed, 'setting')}; "
-            "cv_scores counts those fits."
-        )
-        warn(notes[-1])
+        where = f"in every tuning fit at {counted(failed, 'setting')}"
+        notes.append(warn(f"The solver did not converge {where}; cv_scores counts those fits."))
     description += f", {counted(len(search.scores), 'setting')} scored"
     return Selection(setting, cv, description, search.scores, search.uncertified, tuple(notes))
-
-
-def _placebo(runner: Runner, rng: np.random.Generator, required: bool) -> PlaceboBlocks | None:
-    n_controls = len(runner.cells.control_units)
-    if n_controls >= FEWEST_CONTROLS and (blocks := PlaceboBlocks(runner, rng)).feasible:
-        return blocks
-    if required:
-        raise DataError(
-            f'cv="placebo" needs {FEWEST_CONTROLS} never-treated units observed both before and in '
-            f'the treated periods; {counted(n_controls, "unit")} never treated. Use cv="loocv".'
-        )
-    return None
 
 
 def _edge_notes(axes: list[Axis], setting: Setting) -> list[str]:

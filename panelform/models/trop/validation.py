@@ -27,9 +27,8 @@ class LeaveOneOut:
     """The sum of squared errors in predicting each untreated cell from all the others."""
 
     def __init__(self, runner: Runner, most_cells: int | None, rng: np.random.Generator) -> None:
-        cells = runner.cells
-        order = cells.canonical_order
-        row, period = np.nonzero(cells.untreated[order])
+        order = runner.cells.canonical_order
+        row, period = np.nonzero(runner.cells.untreated[order])
         chosen = np.arange(len(row))
         if most_cells is not None and most_cells < len(row):
             chosen = np.sort(rng.choice(chosen, most_cells, replace=False))
