@@ -59,9 +59,7 @@ class RowMask:
         if not missing.any():
             return
         rows = np.flatnonzero(missing & self.keep)
-        for cause, count in count_causes(
-            self._evaluator, variable.node, rows, variable.name
-        ).items():
+        for cause, count in count_causes(self._evaluator, variable, rows).items():
             self.dropped[cause] = self.dropped.get(cause, 0) + count
             if cause.startswith(UNDEFINED):
                 self.notes.append(warn(f"Dropped {counted(count, 'row')} with an {cause}."))
