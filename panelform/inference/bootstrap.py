@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,19 +24,16 @@ _BATCH_CELLS = 2**21
 
 
 def resampled_coefficients(
-    fit: LeastSquares,
-    clusters: Factor,
-    absorber: Absorber | None,
-    draws: int,
-    seed: int,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
+    fit: LeastSquares, clusters: Factor, absorber: Absorber | None, draws: int, **run: Any
 ) -> Draws:
-    """The coefficients in each draw of whole clusters that identifies them all."""
+    """The coefficients in each draw of whole clusters that identifies them all.
+
+    `run` has the seed and the workers, as `run_draws` takes them.
+    """
     columns = np.column_stack([fit.x, fit.instruments, fit.y])
     shared = (columns, column_norms(columns)[:-1], fit, clusters, _crossing(absorber, clusters))
     way_out = "Use vcov='cluster', or drop that term."
-    return run_draws(_draw, shared, draws, seed, way_out=way_out, n_jobs=n_jobs, progress=progress)
+    return run_draws(_draw, shared, draws, way_out=way_out, **run)
 
 
 def _draw(
@@ -49,8 +47,7 @@ def _draw(
     sample, weights = np.asfortranarray(columns[rows]), times[clusters.codes[rows]].astype(float)
     if absorber is not None:
         of_effects = weights if absorber.weights is None else weights * absorber.weights[rows]
-        extra = None if absorber.extra is None else absorber.extra[rows]
-        redrawn = Absorber([factor.take(rows) for factor in absorber.factors], of_effects, extra)
+        redrawn = absorber.take(rows, of_effects)
         if fit.weights is not None:
             sample, weights = weighted(sample, 1 / fit.weights[rows]), weights * fit.weights[rows]
         redrawn.residualize(sample, sample)

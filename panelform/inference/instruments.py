@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from panelform.errors import ModelError, listing
 from panelform.inference.covariance import Covariance
@@ -91,8 +92,6 @@ class InstrumentChecks:
         At a distance t from the estimate the instruments' coefficients g are linear in t and their
         covariance V is quadratic, so the ends are the real roots of det(c V(t) - g g') = 0.
         """
-        from scipy.linalg import eigvals
-
         fit, q = self.fit, self._n_excluded
         column, centre = fit.x[:, fit.endogenous[0]], fit.coef[fit.endogenous[0]]
         unit = np.sqrt(fit.ssr) / np.linalg.norm(column - self._exogenous_part(column))
@@ -106,7 +105,7 @@ class InstrumentChecks:
         )
         linear, square = (above - below) / 2, (above + below) / 2 - constant
         eye, zero = np.eye(q), np.zeros((q, q))
-        roots = eigvals(
+        roots = scipy.linalg.eigvals(
             np.block([[zero, eye], [-constant, -linear]]), np.block([[eye, zero], [zero, square]])
         )
         ends = np.sort(roots[np.isfinite(roots) & (roots.imag == 0)].real)
@@ -181,8 +180,6 @@ def overidentifying_fit(fit: LeastSquares) -> LeastSquares:
 
 
 def _f_quantile(alpha: float, df_num: int, df_denom: float | None) -> float:
-    from scipy import special
-
     if df_denom is None:
-        return float(special.chdtri(df_num, alpha)) / df_num
-    return float(special.fdtri(df_num, df_denom, 1 - alpha))
+        return float(scipy.special.chdtri(df_num, alpha)) / df_num
+    return float(scipy.special.fdtri(df_num, df_denom, 1 - alpha))

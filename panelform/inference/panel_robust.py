@@ -35,7 +35,6 @@ def panel_robust(
     ("white") or one variance ("average"). `lag_weights` add the same between a group and those
     1, 2, ... before it. `n_lost` rows, lost to differencing, still count in HC1's divisor.
     """
-    check_choice("structure", structure, ("cluster", "white", "average"))
     panel = _groups_as_time(panel, by)
     n_groups = panel.time.n_levels if structure == "cluster" else len(fit.y)
     resid, basis = _scaled_residuals(fit, kind, n_groups, n_lost), fit.basis()
@@ -59,7 +58,6 @@ def panel_corrected(
 
 
 def _groups_as_time(panel: Panel, by: str) -> Panel:
-    check_choice("by", by, ("unit", "time"))
     unit, time = (panel.unit, panel.time) if by == "time" else (panel.time, panel.unit)
     return Panel(unit, time, np.arange(time.n_levels))
 

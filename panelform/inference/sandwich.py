@@ -153,7 +153,13 @@ class Sandwich:
     def _bootstrap(self, fit: LeastSquares, convention: Convention, draws: int) -> Covariance:
         group = self.clusters[0]
         coefficients, notes = resampled_coefficients(
-            fit, group, self.absorber, draws, self.seed, self.n_jobs, self.progress
+            fit,
+            group,
+            self.absorber,
+            draws,
+            seed=self.seed,
+            n_jobs=self.n_jobs,
+            progress=self.progress,
         )
         label = f"bootstrap of {self._groups}, {len(coefficients):,} draws"
         df = None if convention.large_sample_tests else convention.df(group.n_levels)

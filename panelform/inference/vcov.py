@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from panelform.errors import ModelError, check_choice, check_count, did_you_mean
+from panelform.rtext import split_at
 
 SSC_NAMES = ("fixest", "stata", "plm", "linearmodels", "none")
 # Other packages' names, for the suggestion in an error.
@@ -191,15 +192,12 @@ class Bootstrap(Grouped):
 class OverTime(Vcov):
     """An estimator with Bartlett weights on `lags` lags; by default the number follows `ssc`."""
 
+    index = "order"
     lags: int | None = None
 
     def __post_init__(self) -> None:
         if self.lags is not None:
             check_count("lags", self.lags, 0)
-
-    @property
-    def index(self) -> str:
-        return "order"
 
 
 @dataclass(frozen=True)
@@ -274,6 +272,7 @@ class BeckKatz(Vcov):
     """
 
     name = "beck_katz"
+    index = "order"
     by: str = "time"
     diagonal: bool = False
 
@@ -282,19 +281,10 @@ class BeckKatz(Vcov):
         if not isinstance(self.diagonal, bool):
             raise ModelError(f"diagonal= must be True or False; received {self.diagonal!r}.")
 
-    @property
-    def index(self) -> str:
-        return "order"
 
-
-_BY_NAME: dict[str, Vcov] = {
-    **{kind: Robust(kind) for kind in ("HC0", "HC1", "HC2", "HC3")},
-    **{
-        kind.name: kind()
-        for kind in (Classical, Robust, Cluster, CR2, CR3, DriscollKraay, NeweyWest, BeckKatz)
-    },
-    "bootstrap": Bootstrap(),
-}
+_KINDS = (Classical, Robust, Cluster, CR2, CR3, DriscollKraay, NeweyWest, BeckKatz, Bootstrap)
+_BY_NAME: dict[str, Vcov] = {kind: Robust(kind) for kind in ("HC0", "HC1", "HC2", "HC3")}
+_BY_NAME |= {kind.name: kind() for kind in _KINDS}
 
 
 def parse_vcov(value: object) -> Vcov:
@@ -321,11 +311,7 @@ def parse_vcov(value: object) -> Vcov:
 
 def _cluster_names(text: str) -> tuple[str, ...]:
     """Split `~firm + state^year` at each + that stands outside backticks."""
-    names = [""]
-    for position, stretch in enumerate(text.strip()[1:].split("`")):
-        first, *others = [stretch] if position % 2 else stretch.split("+")
-        names[-1] += first
-        names += others
+    names = [name.replace("`", "") for name in split_at(text.strip()[1:], "+")]
     if not all(name.strip() for name in names):
         raise ModelError(f'vcov={text!r} lacks a column\'s name; write "~firm" or "~firm + year".')
     return tuple(dict.fromkeys(name.strip() for name in names))

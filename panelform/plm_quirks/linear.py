@@ -6,7 +6,6 @@ Those are `weighting="plm"`, the split of two effects in Nerlove's variances, an
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from panelform.design import Design
 from panelform.errors import ModelError, check_choice
 from panelform.estimation.model import Plan
 from panelform.formula import Formula
-from panelform.inference.least_squares import LeastSquares
 from panelform.models import linear
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.fit import fit_linear
@@ -54,10 +52,15 @@ class PlmIVOptions(IVOptions, PlmLinearOptions):
 class PlmSteps(Steps):
     """The textbook's steps, but for Nerlove's two-way variances on an unbalanced panel."""
 
-    def variances(self, design: Design, arrays: Any, groups: Any, **rules: Any) -> np.ndarray:
-        if len(groups) == 2 and not rules["balanced"]:
-            rules["fixed_effects"] = _effects_from_first_rows
-        return super().variances(design, arrays, groups, **rules)
+    def fixed_effects(self, within: Absorber, errors: np.ndarray) -> list[np.ndarray]:
+        if len(within.factors) == 1:
+            return super().fixed_effects(within, errors)
+        (unit, time), both = within.factors, errors - within.residualize(errors)
+        order = np.lexsort((time.codes, unit.codes))
+        return [
+            effect_from_first_rows(both, order, group, other, other.means(errors, within.weights))
+            for group, other in ((unit, time), (time, unit))
+        ]
 
     def notes(self, equation: Equation) -> list[str]:
         parts = equation.components
@@ -73,32 +76,8 @@ class PlmSteps(Steps):
         return AsInPlm(equation)
 
 
-class PlmWeighting(PlmSteps):
-    """Unweighted group means; the weights enter each least-squares step, and nothing else."""
-
-    weighted_means = False
-
-    def gls_weights(self, design: Design) -> np.ndarray | None:
-        return design.weights
-
-    def variances(self, design: Design, arrays: Any, groups: Any, **rules: Any) -> np.ndarray:
-        return super().variances(design, arrays, groups, step_weights=design.weights, **rules)
-
-
-def _effects_from_first_rows(
-    within: Absorber, errors: np.ndarray, fit: LeastSquares
-) -> list[np.ndarray]:
-    (unit, time), both = within.factors, errors - fit.unweighted(fit.resid)
-    order = np.lexsort((time.codes, unit.codes))
-    return [
-        effect_from_first_rows(both, order, group, other, other.means(errors, within.weights))
-        for group, other in ((unit, time), (time, unit))
-    ]
-
-
 def _fit(design: Design, call: Call) -> LinearResult:
-    steps = PlmWeighting() if call.options.weighting == "plm" else PlmSteps()
-    return fit_linear(design, call, steps)
+    return fit_linear(design, call, PlmSteps(weighted_means=call.options.weighting == "full"))
 
 
 def _plan(formula: Formula, call: Call) -> Plan:

@@ -18,8 +18,6 @@ from panelform.models.linear.fit_statistics import centred
 from panelform.models.linear.random_effects import is_balanced
 from panelform.panel import Absorber, Factor, Panel
 
-MODELS = {"pooled": "pooling", "re": "random", "cre": "random"}
-
 
 @dataclass(frozen=True)
 class AsInPlm:
@@ -30,7 +28,7 @@ class AsInPlm:
     @property
     def model(self) -> str:
         estimator = "pooled" if self.equation.has_overall_intercept else self.equation.estimator
-        return MODELS.get(estimator, estimator)
+        return {"pooled": "pooling", "re": "random", "cre": "random"}.get(estimator, estimator)
 
     @property
     def effect(self) -> str | None:

@@ -8,9 +8,8 @@ from panelform.design import Design
 from panelform.formula import Formula
 from panelform.formula.formula import join_terms
 from panelform.inference import vcov as kinds
-from panelform.plm_quirks.linear_view import MODELS
 from panelform.r_calls.plm import shown_index
-from panelform.r_calls.spelling import functions_in, in_r, plm_reads, r_reads
+from panelform.r_calls.spelling import PLM_MODELS, functions_in, in_r, plm_reads, r_reads
 from panelform.results import Call
 
 _PLM_INSTRUMENTS = {"ec2sls": "baltagi", "am": "am", "bms": "bms"}
@@ -113,7 +112,7 @@ def _plm_model(formula: Formula, call: Call, index: list[str]) -> tuple[str, str
         model, own = "within" if by_unit or by_time else "pooling", index
         effect = "individual" if not by_time else "twoways" if by_unit else "time"
     else:
-        model, own = MODELS.get(formula.keyword, formula.keyword), index[:1]
+        model, own = PLM_MODELS.get(formula.keyword, formula.keyword), index[:1]
         effect = "nested" if options.nest else options.effect
     extra = [
         f"{'factor' if len(e.columns) == 1 else 'interaction'}({', '.join(e.columns)})"

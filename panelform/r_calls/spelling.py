@@ -7,7 +7,9 @@ from collections.abc import Sequence
 
 from panelform.formula import Formula
 from panelform.formula.nodes import Apply, Name, Node, names_in, walk
+from panelform.rtext.tokens import is_syntactic
 
+PLM_MODELS = {"pooled": "pooling", "re": "random", "cre": "random"}
 _NUMERIC = ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "abs", "sign", "floor")
 _FACTORS = ("factor", "as.factor", "C")
 _IN_R = {*_NUMERIC, *(f"np.{name}" for name in _NUMERIC), "lag", "lead"}
@@ -29,7 +31,7 @@ def r_reads(formula: Formula) -> bool:
     """Whether the terms and effects mean the same in R, once `in_r` has respelt them."""
     texts = (re.sub(_R_ONLY, " ", variable.text) for variable in formula.variables)
     return (
-        all(map(_is_syntactic, formula.columns))
+        all(map(is_syntactic, formula.columns))
         and not any(re.search(_PYTHON_ONLY, text) for text in texts)
         and all(map(_has_r_form, _calls(formula)))
     )
@@ -40,7 +42,7 @@ def plm_reads(formula: Formula, index: Sequence[str]) -> bool:
     numbers = (v.node for v in formula.variables if not _is_factor(v.node))
     return (
         r_reads(formula)
-        and all(map(_is_syntactic, index))
+        and all(map(is_syntactic, index))
         and not functions_in(formula) & {"i", "scale"}
         and not any(name in index for node in numbers for name in names_in(node))
     )
@@ -63,7 +65,7 @@ def _has_r_form(call: Apply) -> bool:
         return _is_factor(call.children[0])
     if call.function == "diff":  # R's name for k is lag
         return not keywords
-    return call.function in _IN_R or not _is_syntactic(call.function)  # or an operator
+    return call.function in _IN_R or not is_syntactic(call.function)  # or an operator
 
 
 def _is_factor(node: Node) -> bool:
@@ -72,7 +74,3 @@ def _is_factor(node: Node) -> bool:
     if node.function == "relevel":
         return _is_factor(node.children[0])
     return node.function in _FACTORS and isinstance(node.children[0], Name)
-
-
-def _is_syntactic(name: str) -> bool:
-    return bool(re.fullmatch(r"[^\W\d_][\w.]*", name))

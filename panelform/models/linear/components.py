@@ -39,11 +39,6 @@ class _Moment:
     n_slopes: int
 
 
-def dummy_coefficients(within: Absorber, errors: np.ndarray, fit: LeastSquares) -> list[np.ndarray]:
-    """The fixed effects of a within `fit`, up to a constant, from its errors y - X b."""
-    return within.effects(errors)
-
-
 def estimate_variances(
     arrays: Arrays,
     groups: Sequence[Factor],
@@ -54,7 +49,7 @@ def estimate_variances(
     dfcor: tuple[int, int] | None = None,
     nested: bool = False,
     step_weights: np.ndarray | None = None,
-    fixed_effects: Callable[..., list[np.ndarray]] = dummy_coefficients,
+    fixed_effects: Callable[..., list[np.ndarray]] = Absorber.effects,
 ) -> np.ndarray:
     """The idiosyncratic variance and then each group's. A negative estimate is left negative.
 
@@ -69,17 +64,14 @@ def estimate_variances(
             raise _no_df_between(group)
     weights = arrays.weights if step_weights is None else step_weights
     if method == "nerlove":
-        fit = _within_fit(arrays, within, weights)
-        return _nerlove(arrays, groups, fit, fixed_effects(within, arrays.errors(fit), fit))
+        return _nerlove(arrays, within, _within_fit(arrays, within, weights), fixed_effects)
     if method == "swar_harmonic":
         return _harmonic(arrays, within)
     rule = dfcor or (_BALANCED_RULE.get(method, EXACT) if balanced and not nested else EXACT,) * 2
-    if method == "swar" and nested:
-        moments = [_within_moment(arrays, within)[0], _inner_moment(arrays, *groups)]
-        moments.append(_between_moment(arrays, groups[1], groups, intercept))
-    elif method in ("swar", "swar_unweighted"):
+    if method in ("swar", "swar_unweighted"):
         moments = [_within_moment(arrays, within)[0]]
-        moments += [_between_moment(arrays, group, groups, intercept) for group in groups]
+        moments += [_inner_moment(arrays, *groups)] if nested else []
+        moments += [_between_moment(arrays, g, groups, intercept) for g in groups[nested:]]
     elif method == "amemiya":
         moments = _amemiya(arrays, within)
     else:
@@ -125,10 +117,8 @@ def _between_moment(
     means = fit.unweighted(fit.x @ np.linalg.inv(triangle([fit.x]))) if fit.kept else fit.x
     expectation = [float(group.n_levels - len(fit.coef))]
     for other in groups:
-        if other is group:
-            sums = means * totals[:, None]
-        else:
-            sums = other.sums(means[group.codes], arrays.weights)
+        own = other is group
+        sums = means * totals[:, None] if own else other.sums(means[group.codes], arrays.weights)
         expectation.append(_overlap(group, other, arrays.weights) - np.square(sums).sum())
     return _Moment(fit.ssr, expectation, len(fit.coef) - intercept)
 
@@ -198,12 +188,10 @@ def _overlap(group: Factor, other: Factor, weights: np.ndarray | None) -> float:
     return float(np.sum(cells.totals(weights) ** 2 / totals[cells.first(group.codes)]))
 
 
-def _nerlove(
-    arrays: Arrays, groups: Sequence[Factor], fit: LeastSquares, effects: list[np.ndarray]
-) -> np.ndarray:
-    """The within `fit`'s mean squared residual, and the variance of its estimated `effects`."""
+def _nerlove(arrays: Arrays, within: Absorber, fit: LeastSquares, effects: Callable) -> np.ndarray:
+    """The within `fit`'s mean squared residual, and the variance of its estimated effects."""
     variances = [fit.ssr / len(arrays.y)]
-    for group, effect in zip(groups, effects, strict=True):
+    for group, effect in zip(within.factors, effects(within, arrays.errors(fit)), strict=True):
         shares = group.totals(arrays.weights) / group.totals(arrays.weights).sum()
         variance = shares @ (effect - shares @ effect) ** 2
         variances.append(variance * group.n_levels / (group.n_levels - 1))

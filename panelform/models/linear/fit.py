@@ -8,6 +8,7 @@ import numpy as np
 
 from panelform.design import Design
 from panelform.errors import DataError, ModelError, listing, warn
+from panelform.estimation.refusals import collinear_reason
 from panelform.inference.least_squares import COLLINEAR
 from panelform.models.linear.arrays import Arrays, with_dummies
 from panelform.models.linear.equation import Equation
@@ -21,9 +22,10 @@ from panelform.models.linear.steps import Steps
 from panelform.panel import Factor
 from panelform.results import Call
 
+_TEXTBOOK = Steps()
 
-def fit_linear(design: Design, call: Call, steps: Steps | None = None) -> LinearResult:
-    steps = steps or Steps()
+
+def fit_linear(design: Design, call: Call, steps: Steps = _TEXTBOOK) -> LinearResult:
     equation = replace(_solve(design, call.options, steps), steps=steps)
     dropped = _dropped_terms(equation)
     fit = equation.fit
@@ -92,17 +94,9 @@ def between(design: Design, group: Factor, reweight: bool) -> Equation:
 
 def without_singletons(design: Design, groups: tuple[Factor, ...]) -> Design:
     """Drop rows that are alone in a group, and those that this leaves alone, until none is."""
-    rows = np.arange(design.n_rows)
-    while len(rows):
-        alone = np.zeros(len(rows), dtype=bool)
-        for group in groups:
-            codes = group.codes[rows]
-            alone |= np.bincount(codes)[codes] == 1
-        if not alone.any():
-            break
-        rows = rows[~alone]
-    keep = np.zeros(design.n_rows, dtype=bool)
-    keep[rows] = True
+    keep = np.ones(design.n_rows, dtype=bool)
+    while (alone := keep & np.any([g.sums(keep)[g.codes] == 1 for g in groups], axis=0)).any():
+        keep &= ~alone
     return design.keep(keep, "singleton: alone in its group")
 
 
@@ -141,7 +135,7 @@ def _dropped_terms(equation: Equation) -> dict[str, str]:
         if column is not None and not column.any():
             reason = "zero in every row"
         elif cause == COLLINEAR:
-            reason = "collinear with earlier terms" + (" or the effects" if levels.effects else "")
+            reason = collinear_reason(bool(levels.effects))
         elif equation.estimator == "within":
             reason = f"absorbed by the effects of {listing(e.name for e in levels.effects)}"
         elif equation.estimator == "fd":

@@ -110,10 +110,6 @@ class FitStatistics(Result):
         """The p-value of `fvalue`."""
         return self._slopes_test().pvalue
 
-    @property
-    def _is_centred(self) -> bool:
-        return self.equation.has_constant
-
     def _slopes_test(self) -> WaldTest:
         slopes = np.eye(len(self.names))[int(self.equation.has_intercept) :]
         if not len(slopes):

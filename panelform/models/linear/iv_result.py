@@ -23,10 +23,9 @@ from panelform.inference.instruments import (
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.wald import wald_statistic
 from panelform.models.linear.equation import Equation
-from panelform.models.linear.report import one_line
-from panelform.models.linear.result import LinearResult
+from panelform.models.linear.result import LinearResult, one_line
 from panelform.results import Call, HypothesisTest
-from panelform.results.hypothesis import chi2_test
+from panelform.results.hypothesis import chi2_test, f_test
 from panelform.results.result import ModelNames
 
 _INVALID = "some instrument is correlated with the error, or the effect differs across units."
@@ -201,16 +200,9 @@ class IVResult(LinearResult):
         return self._endogenous[0]
 
     def _f_test(self, name: str, found: FStatistic, null: str, rejection: str) -> HypothesisTest:
-        return HypothesisTest(
-            name=name,
-            statistic=found.statistic,
-            pvalue=found.pvalue,
-            df=(found.df_num, np.inf if found.df_denom is None else found.df_denom),
-            distribution="F",
-            null=null,
-            rejection=rejection,
-            notes=(f"Errors: {_estimator(self.covariance)}.",),
-        )
+        notes = (f"Errors: {_estimator(self.covariance)}.",)
+        test = f_test(name, *found, null=null, rejection=rejection, notes=notes)
+        return replace(test, df=(found.df_num, np.inf)) if found.df_denom is None else test
 
 
 def _estimator(covariance: Covariance) -> str:

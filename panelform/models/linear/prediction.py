@@ -20,21 +20,6 @@ from panelform.models.linear.equation import Equation
 from panelform.panel import Factor
 
 
-def fitted_values(equation: Equation, residuals: np.ndarray) -> np.ndarray:
-    """The outcome, in levels where the fit removed effects from it, less the `residuals`."""
-    if equation.components is not None or equation.absorber is not None:
-        return equation.design.y - residuals
-    return equation.fit.unweighted(equation.fit.y) - residuals
-
-
-def on_own_rows(
-    equation: Equation, residuals: np.ndarray, fixed: bool, random: dict[Factor, np.ndarray]
-) -> np.ndarray:
-    """The terms' part, with the `fixed` effects if wanted and the `random` ones that are given."""
-    values = fitted_values(equation, residuals) if fixed else _fitted_terms(equation)
-    return values + sum(predicted[group.codes] for group, predicted in random.items())
-
-
 def on_new_rows(
     equation: Equation, new: NewData, fixed: bool, random: dict[Factor, np.ndarray]
 ) -> np.ndarray:
@@ -44,7 +29,7 @@ def on_new_rows(
     return values + sum(new.spread(group, predicted) for group, predicted in random.items())
 
 
-def _fitted_terms(equation: Equation) -> np.ndarray:
+def fitted_terms(equation: Equation) -> np.ndarray:
     """X b on the rows of the fit, without any effect."""
     if equation.estimator == "fd":
         return Arrays.of(equation.design).prediction(equation.fit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,11 @@ from panelform.design import Design
 from panelform.errors import DataError, ModelError, did_you_mean
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.models.linear.arrays import Arrays, with_dummies
-from panelform.models.linear.components import EXACT
+from panelform.models.linear.components import EXACT, estimate_variances
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.error_components import ErrorComponents
 from panelform.models.linear.options import IVOptions, LinearOptions
-from panelform.models.linear.steps import Steps, relative
+from panelform.models.linear.steps import Steps
 from panelform.panel import Absorber, Factor
 
 
@@ -23,14 +24,17 @@ def random_effects(
 ) -> Equation:
     """Estimate the variances, quasi-demean every column by them, and run least squares."""
     arrays, effects, n_dummies = with_dummies(design, groups)
-    arrays = replace(arrays, weights=relative(design.weights) if steps.weighted_means else None)
+    weights = design.weights
+    if weights is not None and steps.weighted_means:  # only their ratios matter
+        weights = weights / weights.mean() if np.ptp(weights) > 0 else None
+    arrays = replace(arrays, weights=weights if steps.weighted_means else None)
     estimator = str(design.formula.keyword)
     mean_columns: dict[Factor, list[int]] = {}
     if estimator == "cre":
         arrays, n_dummies, mean_columns = with_means(arrays, groups, n_dummies)
     arrays = replace(arrays, scale=arrays.scale_for(arrays.weights, design.n_rows))
     components = _components(design, arrays, groups, options, steps)
-    transformed = arrays.map(components.transform, steps.gls_weights(design))
+    transformed = arrays.map(components.transform, weights)
 
     def solved(columns: Arrays) -> Equation:
         equation = Equation(estimator, design, design, arrays, columns.solve(), columns.names)
@@ -45,7 +49,7 @@ def random_effects(
     return replace(solved(every_term), usual_form=usual_form)
 
 
-def is_balanced(design: Design, groups: tuple[Factor, ...] | list[Factor]) -> bool:
+def is_balanced(design: Design, groups: Sequence[Factor]) -> bool:
     """Whether every unit has the same periods, or, where periods are unknown, as many rows."""
     if any(np.ptp(group.counts) for group in groups):
         return False
@@ -74,15 +78,16 @@ def _components(
     if design.formula.keyword == "cre" and arrays.endogenous:
         arrays = net_of_endogenous(arrays, groups)
     intercept = design.formula.intercept or bool(design.other_effects)
-    variances = steps.variances(
-        design,
+    variances = estimate_variances(
         arrays,
         groups,
-        method=method,
+        method,
         balanced=balanced,
         intercept=intercept,
         dfcor=options.dfcor,
         nested=options.nest is not None,
+        step_weights=None if steps.weighted_means else design.weights,
+        fixed_effects=Absorber.effects if balanced else steps.fixed_effects,
     )
     size = column_norms(arrays.y[:, None], weights)[0] ** 2 / design.n_rows
     if not variances[0] > 1e-6 * RANK_TOLERANCE**2 * size:
@@ -181,9 +186,7 @@ def _with_split_instruments(
         found.append((f"within({name})", column - means, size))
         if j not in restricted:
             found.append((f"between({name})", means, size))
-        by_period = options.iv_method == "bms" or (
-            options.iv_method == "am" and j not in restricted
-        )
+        by_period = options.iv_method in (("bms",) if j in restricted else ("am", "bms"))
         if by_period and varies_within(column[:, None], group)[0]:
             panel = design.panel
             other = panel.time if options.effect == "individual" else panel.unit

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from panelform.errors import ModelError
+from panelform.errors import ModelError, NotDefinedError
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical, Vcov
-from panelform.models.linear import prediction
+from panelform.models.linear import prediction, wild
+from panelform.models.linear.components import METHODS
 from panelform.models.linear.effects import (
     chosen_effect,
     fixed_effects,
@@ -22,10 +24,18 @@ from panelform.models.linear.equation import Equation, by_level
 from panelform.models.linear.error_components import ErrorComponents
 from panelform.models.linear.fit_statistics import FitStatistics
 from panelform.models.linear.notes import lone_cluster_notes
-from panelform.models.linear.report import components_table, fit_facts
-from panelform.models.linear.wild import WildBootstrapTest, wild_bootstrap_test
 from panelform.panel import Factor
-from panelform.results import Call
+from panelform.results import Call, HypothesisTest
+
+_PANEL_WIDE = {f"rsquared_{kind}": kind for kind in ("within", "between", "overall")}
+_RSQUAREDS = {
+    "pooled": {"rsquared": "overall", "rsquared_adj": "adjusted"},
+    "within": {"rsquared": "within", "rsquared_inclusive": "with the effects"},
+    "fd": {"rsquared": "of the differences", "rsquared_adj": "adjusted"},
+    "between": {"rsquared": "of the group means", "rsquared_adj": "adjusted"},
+    "re": {"rsquared": "quasi-demeaned", **_PANEL_WIDE},
+    "cre": {"rsquared": "quasi-demeaned", **_PANEL_WIDE},
+}
 
 
 def _needs_instruments(name: str) -> Any:
@@ -88,7 +98,7 @@ class LinearResult(FitStatistics):
     @property
     def fittedvalues(self) -> pd.Series:
         """The outcome less `resid`."""
-        return self._series(prediction.fitted_values(self.equation, self.residuals), "fitted")
+        return self._series(self._fitted, "fitted")
 
     def transformed_data(self) -> pd.DataFrame:
         """The outcome, terms and instruments after the transform, and any weights.
@@ -125,7 +135,8 @@ class LinearResult(FitStatistics):
         fixed = not equation.has_overall_intercept if effects is None else bool(effects)
         random = self._random_effects() if effects and equation.components else {}
         if new is None:
-            values = prediction.on_own_rows(equation, self.residuals, fixed, random)
+            values = self._fitted if fixed else prediction.fitted_terms(equation)
+            values = values + sum(effect[group.codes] for group, effect in random.items())
             return self._series(values, "prediction")
         rows = self.design.replay(new)
         values = prediction.on_new_rows(equation, rows, fixed, random)
@@ -201,45 +212,9 @@ class LinearResult(FitStatistics):
             return self.as_in_plm.adjusted(self.rsquared)
         return super().rsquared_adj
 
-    @property
-    def _is_centred(self) -> bool:
-        return super()._is_centred or self.call.ssc == "plm"
-
     # Tests
 
-    def wild_bootstrap_test(
-        self,
-        restriction: Any,
-        cluster: str | None = None,
-        *,
-        draws: int = 9999,
-        weights: str | None = None,
-        seed: int | None = None,
-    ) -> WildBootstrapTest:
-        """Test one linear restriction, such as "x = 0", by the wild cluster bootstrap.
-
-        Parameters
-        ----------
-        restriction : str or array
-        cluster : str, optional
-            By default the fit's clusters, or the units.
-        draws : int
-        weights : {"rademacher", "webb"}, optional
-            By default Webb's with fewer than 12 clusters.
-        seed : int, optional
-            By default the fit's.
-
-        Returns
-        -------
-        WildBootstrapTest
-            With `pvalue`, and `conf_int()` from the same draws.
-
-        References
-        ----------
-        Cameron, Gelbach and Miller (2008); Roodman, MacKinnon, Nielsen and Webb (2019).
-        """
-        return wild_bootstrap_test(self, restriction, cluster, draws, weights, seed)
-
+    wild_bootstrap_test = wild.wild_bootstrap_test
     first_stages = _needs_instruments("first_stages")
     first_stage_f = _needs_instruments("first_stage_f")
     effective_f = _needs_instruments("effective_f")
@@ -255,11 +230,40 @@ class LinearResult(FitStatistics):
         return _covariance_of(self.equation, self.call, vcov, ssc)
 
     def _facts(self) -> list[tuple[str, str]]:
-        return fit_facts(self)
+        equation, facts = self.equation, []
+        if effects := equation.dummy_effects or (equation.absorber and equation.absorber.factors):
+            facts.append(
+                ("Fixed effects", ", ".join(f"{e.name} ({e.n_levels:,})" for e in effects))
+            )
+        if (weights := self.call.settings.weights) is not None:
+            facts.append(("Weights", weights if isinstance(weights, str) else "as given"))
+        elif self.call.options.reweight:
+            facts.append(("Weights", "each group's number of rows"))
+        shown = []
+        # 2SLS does not minimise the residuals, and an EC2SLS first stage has no data in levels.
+        if not equation.fit.endogenous and not equation.has_split_instruments:
+            for name, label in _RSQUAREDS[equation.estimator].items():
+                with suppress(NotDefinedError):
+                    shown.append(f"{getattr(self, name):.4f} {label}")
+        if shown:
+            is_centred = equation.has_constant or self.call.ssc == "plm"
+            uncentred = "" if is_centred else " (uncentred: no intercept)"
+            facts.append(("R-squared", ", ".join(shown) + uncentred))
+        with suppress(NotDefinedError):
+            facts.append(("All slopes zero", one_line(self._slopes_test())))
+        return facts
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:
-        components = self.equation.components
-        return [] if components is None else [components_table(components)]
+        if (parts := self.equation.components) is None:
+            return []
+        variances = self.variance_components
+        thetas = [
+            f"{theta.min():.4f}" + (f" to {theta.max():.4f}" if np.ptp(theta) > 5e-5 else "")
+            for theta in parts.thetas
+        ]
+        columns = {"variance": variances, "std dev": variances**0.5}
+        table = pd.DataFrame(columns).assign(share=variances / variances.sum(), theta=["", *thetas])
+        return [(f"Variance components ({METHODS[parts.method]})", table)]
 
     def _components(self, name: str) -> ErrorComponents:
         if self.equation.components is None:
@@ -270,8 +274,23 @@ class LinearResult(FitStatistics):
         parts = self._components("ranef")
         return dict(zip(parts.groups, parts.predict(self.residuals), strict=True))
 
+    @property
+    def _fitted(self) -> np.ndarray:
+        equation, fit = self.equation, self.equation.fit
+        outcome = (
+            self.design.y if equation.components or equation.absorber else fit.unweighted(fit.y)
+        )
+        return outcome - self.residuals
+
     def _series(self, values: np.ndarray, name: str) -> pd.Series:
         return self.equation.frame(values[:, None], [name])[name]
+
+
+def one_line(test: HypothesisTest) -> str:
+    df = ", ".join(
+        f"{value:g}" if value < 1e6 else f"{value:.0f}" for value in np.ravel(test.df or 0)
+    )
+    return f"{test.distribution}({df}) = {test.statistic:.5g}, p = {test.pvalue:.3g}"
 
 
 def _covariance_of(equation: Equation, call: Call, vcov: Vcov, ssc: str | None) -> Covariance:

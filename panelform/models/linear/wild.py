@@ -32,14 +32,37 @@ class WildBootstrapTest(HypothesisTest):
 
 
 def wild_bootstrap_test(
-    result: FitStatistics,
+    self: FitStatistics,
     restriction: Any,
-    cluster: str | None,
-    draws: int,
-    weights: str | None,
-    seed: int | None,
+    cluster: str | None = None,
+    *,
+    draws: int = 9999,
+    weights: str | None = None,
+    seed: int | None = None,
 ) -> WildBootstrapTest:
-    equation, call = result.equation, result.call
+    """Test one linear restriction, such as "x = 0", by the wild cluster bootstrap.
+
+    Parameters
+    ----------
+    restriction : str or array
+    cluster : str, optional
+        By default the fit's clusters, or the units.
+    draws : int
+    weights : {"rademacher", "webb"}, optional
+        By default Webb's with fewer than 12 clusters.
+    seed : int, optional
+        By default the fit's.
+
+    Returns
+    -------
+    WildBootstrapTest
+        With `pvalue`, and `conf_int()` from the same draws.
+
+    References
+    ----------
+    Cameron, Gelbach and Miller (2008); Roodman, MacKinnon, Nielsen and Webb (2019).
+    """
+    equation, call = self.equation, self.call
     if equation.fit.endogenous:
         raise ModelError(
             "The wild cluster bootstrap here is for least squares, and this is a 2SLS fit. Use "
@@ -62,10 +85,10 @@ def wild_bootstrap_test(
         weights = "webb" if group.n_levels < _ENOUGH_FOR_SIGNS else "rademacher"
     check_choice("weights", weights, tuple(WILD_WEIGHTS))
 
-    label, gradient, offset, target = _one_linear_restriction(result, restriction)
+    label, gradient, offset, target = _one_linear_restriction(self, restriction)
     combination = np.concatenate([np.zeros(equation.n_hidden), gradient])
     variance = combination @ sandwich(equation.fit).matrix @ combination
-    classical = combination @ equation.fit.bread @ combination * result.ssr / result.nobs
+    classical = combination @ equation.fit.bread @ combination * self.ssr / self.nobs
     if not variance > 1e-14 * classical:
         raise ModelError(f"{label} has no positive variance when clustered by {group.name}.")
     found = wild_bootstrap(
