@@ -46,10 +46,8 @@ def pair_sum(
         keys = packed.view(f"V{packed.shape[1]}").ravel()
         pattern = Factor.from_codes("", np.unique(keys, return_inverse=True)[1])
         width = t ** _POWERS[kind][0]
-        if (
-            pattern.n_levels * width < n * t / 2
-            and pattern.n_levels**2 * width < _MOST_PATTERN_CELLS
-        ):
+        n_patterns = pattern.n_levels
+        if n_patterns * width < n * t / 2 and n_patterns**2 * width < _MOST_PATTERN_CELLS:
             return by_patterns(grid, present, kind, pattern)
     return by_blocks(grid, present, kind, neighbours)
 

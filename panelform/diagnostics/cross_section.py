@@ -55,12 +55,8 @@ def pesaran_cd(result: Any, *, neighbours: Any = None, separate: bool = False) -
     4.66
     """
     pairs = _pairs(result, "cd", neighbours, separate)
-    return normal_test(
-        "Pesaran's CD test for cross-sectional dependence",
-        pairs.total / np.sqrt(pairs.n_pairs),
-        two_sided=True,
-        **pairs.wording,
-    )
+    name = "Pesaran's CD test for cross-sectional dependence"
+    return normal_test(name, pairs.total / np.sqrt(pairs.n_pairs), two_sided=True, **pairs.wording)
 
 
 def cross_section_lm(
@@ -197,7 +193,7 @@ def _pairs(result: Any, kind: str, neighbours: Any, separate: bool) -> _Pairs:
         )
     remedy = "add period effects, or use"
     if not separate and _removed_period_means(result, values, panel):
-        notes, remedy = notes + _period_bias(kind, panel, count, _n_cce_averages(result)), "use"
+        notes, remedy = notes + _period_bias(kind, panel, count, result), "use"
     if _is_differenced(result):
         notes += _serial_bias(kind, values, panel, count)
     units = "different" if marked is None else "neighbouring"
@@ -228,19 +224,14 @@ def _removed_period_means(result: Any, values: np.ndarray, panel: Panel) -> bool
     return sum_to_zero(values, panel.time, weights)
 
 
-def _n_cce_averages(result: Any) -> int:
-    """The period means on which a CCE fit regresses every unit."""
-    if isinstance(result, pd.Series) or result.model_name != "cce":
-        return 0
-    return result.design.regressors.without_intercept().n_columns + 1
-
-
-def _period_bias(kind: str, panel: Panel, n_pairs: int, n_averages: int) -> tuple[str, ...]:
+def _period_bias(kind: str, panel: Panel, n_pairs: int, result: Any) -> tuple[str, ...]:
     """A note on how far removing the period means moves the test under the null.
 
     Residuals that sum to zero over N units have the mean correlation -1 / (N - 1). CCE's averages
     also use up the same dimensions in every unit, which raises r^2.
     """
+    is_cce = not isinstance(result, pd.Series) and result.model_name == "cce"
+    n_averages = result.design.regressors.without_intercept().n_columns + 1 if is_cce else 0
     periods = float(panel.unit.counts.mean())
     squared = periods / (panel.unit.n_levels - 1) ** 2
     excess = squared + n_averages / max(periods - 1 - n_averages, 1)

@@ -160,14 +160,10 @@ def gourieroux_holly_monfort(result: Result) -> HypothesisTest:
     scores = _scores(result, "twoways", "The Gourieroux-Holly-Monfort test")
     statistic = float(np.square(np.maximum(scores.z, 0)).sum())
     name = "Gourieroux-Holly-Monfort test for random effects"
-    return replace(
-        chi2_test(name, statistic, 2, **scores.wording),
-        pvalue=float(
-            (statistic == 0) / 4 + chi2_pvalue(statistic, 1) / 2 + chi2_pvalue(statistic, 2) / 4
-        ),
-        df=None,
-        distribution="a 1:2:1 mixture of chi2(0), chi2(1) and chi2(2)",
-    )
+    pvalue = (statistic == 0) / 4 + chi2_pvalue(statistic, 1) / 2 + chi2_pvalue(statistic, 2) / 4
+    mixture = "a 1:2:1 mixture of chi2(0), chi2(1) and chi2(2)"
+    test = chi2_test(name, statistic, 2, **scores.wording)
+    return replace(test, pvalue=float(pvalue), df=None, distribution=mixture)
 
 
 def wooldridge_effects(result: Result, effect: str = "individual") -> HypothesisTest:

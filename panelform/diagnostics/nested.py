@@ -64,20 +64,13 @@ def effects_f(result: Result, restricted: Result | None = None) -> HypothesisTes
     else:
         other = equation_of(restricted, f"{name}, as its second fit,", _LEAST_SQUARES, False)
         smaller = _Fit.of(other)
-        _check_same_sample(name, larger.design, smaller.design)
-        if _is_least_squares(equation):
-            notes = _nesting_notes(name, smaller, larger)
+        notes = _nesting_notes(name, equation, smaller, larger)
         tested = [e for e in tested if e not in (effect.name for effect in other.levels.effects)]
         terms = [term for term in equation.names if term not in other.terms]
     also = f", and the coefficients of {listing(terms)} are zero" if terms else ""
-    return _nested_f(
-        "F test for fixed effects",
-        smaller,
-        larger,
-        notes,
-        null=f"the effects of {listing(tested) or 'the first fit'} are all equal{also}.",
-        rejection="the effects matter, and a fit without them is misspecified.",
-    )
+    null = f"the effects of {listing(tested) or 'the first fit'} are all equal{also}."
+    rejection = "the effects matter, and a fit without them is misspecified."
+    return _nested_f("F test for fixed effects", smaller, larger, notes, null, rejection)
 
 
 @with_plm_convention
@@ -147,18 +140,11 @@ def chow_test(
         larger = _Fit(check_result(separate, name).design, separate.residuals, separate.df_resid)
         if isinstance(separate, LinearResult):
             larger = _Fit.of(equation_of(separate, f"{name}, as separate=,", _LEAST_SQUARES, False))
-        _check_same_sample(name, design, larger.design)
-        if _is_least_squares(equation):
-            notes = _nesting_notes(name, smaller, larger)
+        notes = _nesting_notes(name, equation, smaller, larger)
     tested = "slopes" if design.effects else "coefficients"
-    return _nested_f(
-        "Poolability test",
-        smaller,
-        larger,
-        notes,
-        null=f"the {tested} are the same in each of the separate regressions.",
-        rejection=f"the {tested} differ, and the fit's are at best their average.",
-    )
+    null = f"the {tested} are the same in each of the separate regressions."
+    rejection = f"the {tested} differ, and the fit's are at best their average."
+    return _nested_f("Poolability test", smaller, larger, notes, null, rejection)
 
 
 class _Fit(NamedTuple):
@@ -176,7 +162,7 @@ class _Fit(NamedTuple):
 
 
 def _nested_f(
-    name: str, smaller: _Fit, larger: _Fit, notes: tuple[str, ...], **wording: str
+    name: str, smaller: _Fit, larger: _Fit, notes: tuple[str, ...], null: str, rejection: str
 ) -> HypothesisTest:
     df_num = int(smaller.df - larger.df)
     if larger.df <= 0 or not larger.ssr > 0:
@@ -190,16 +176,13 @@ def _nested_f(
             f"degrees of freedom; it has {smaller.df:,g} against {larger.df:,g}."
         )
     statistic = max(smaller.ssr / larger.ssr - 1, 0) * larger.df / df_num
-    return f_test(name, statistic, df_num, int(larger.df), notes=_CLASSICAL + notes, **wording)
+    wording = {"null": null, "rejection": rejection, "notes": _CLASSICAL + notes}
+    return f_test(name, statistic, df_num, int(larger.df), **wording)
 
 
-def _is_least_squares(equation: Equation) -> bool:
-    """A weighted fit that removed unweighted means is not."""
-    absorber = equation.absorber
-    return absorber is None or (absorber.weights is None) == (equation.fit.weights is None)
-
-
-def _check_same_sample(test: str, one: Design, other: Design) -> None:
+def _nesting_notes(test: str, equation: Equation, smaller: _Fit, larger: _Fit) -> tuple[str, ...]:
+    """Refuse fits on different samples, and note a smaller one that is no case of the larger."""
+    one, other = smaller.design, larger.design
     if not same_values(one.y, other.y):
         raise ModelError(
             f"{test} compares two fits of one outcome on the same rows; received "
@@ -208,14 +191,12 @@ def _check_same_sample(test: str, one: Design, other: Design) -> None:
         )
     if not same_values(one.weights, other.weights):
         raise ModelError(f"{test} compares two fits with the same weights; these differ in them.")
-
-
-def _nesting_notes(test: str, smaller: _Fit, larger: _Fit) -> tuple[str, ...]:
-    """The larger fit's residuals must be orthogonal to all that the smaller one explains."""
-    one, other = smaller.design, larger.design
+    if equation.absorber and (equation.absorber.weights is None) != (equation.fit.weights is None):
+        return ()  # a weighted fit that removed unweighted means is not least squares
     mine, theirs = (np.lexsort([design.rows, design.y]) for design in (one, other))
     if not np.array_equal(one.rows[mine], other.rows[theirs]) and not np.diff(one.y[mine]).all():
         return ()  # the tables are in different orders, and tied outcomes cannot pair their rows
+    # The larger fit's residuals must be orthogonal to all that the smaller one explains.
     gap = smaller.resid[mine] @ larger.resid[theirs] - larger.ssr
     if abs(gap) <= 1e-7 * np.sqrt(smaller.ssr * larger.ssr):
         return ()

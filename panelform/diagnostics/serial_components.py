@@ -27,11 +27,7 @@ _LOG_RATIOS = np.arange(-16.0, 26.0, 2.0)  # of the effect's variance to the idi
 
 @with_plm_convention
 def bera_sosa_escudero_yoon(
-    result: Result,
-    test: str = "serial",
-    *,
-    two_sided: bool = False,
-    convention: str | None = None,
+    result: Result, test: str = "serial", *, two_sided: bool = False, convention: str | None = None
 ) -> HypothesisTest:
     """LM tests that tell serial correlation from random effects, from the pooled residuals.
 

@@ -88,12 +88,12 @@ def contrast(
     if not names:
         raise ModelError("The Hausman test compares common slopes, and these fits have none.")
     first, second = (fit.cov_params().loc[names, names].to_numpy() for fit in fits)
-    independent = {_estimator(fit) for fit in fits} == {"within", "between"}
+    estimators = {fit.equation.estimator for fit in fits if isinstance(fit, LinearResult)}
     scale = np.sqrt(np.maximum(first.diagonal(), second.diagonal()))
+    independent = estimators == {"within", "between"}
     gaps = (fits[0].params[names] - fits[1].params[names]).to_numpy() / scale
-    values, vectors = np.linalg.eigh(
-        (first + second if independent else first - second) / scale / scale[:, None]
-    )
+    variance = first + second if independent else first - second
+    values, vectors = np.linalg.eigh(variance / scale / scale[:, None])
     used = np.abs(values) > _NEGLIGIBLE
     if not used.any():
         raise ModelError(
@@ -317,7 +317,3 @@ def mismatch_notes(
                 "between fit, and this p-value is not valid."
             )
     return ()
-
-
-def _estimator(result: Result) -> str:
-    return result.equation.estimator if isinstance(result, LinearResult) else result.model_name

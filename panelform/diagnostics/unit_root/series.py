@@ -102,13 +102,8 @@ class TimeSeries:
             values = [given.get(level) for level in levels]
         else:
             values = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
-        whole = all(
-            isinstance(v, numbers.Real)
-            and not isinstance(v, bool)
-            and least <= float(v) < 1e6
-            and not float(v) % 1
-            for v in values
-        )
+        are_numbers = all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values)
+        whole = are_numbers and all(least <= v < 1e6 and not v % 1 for v in values)
         if not whole or len(values) not in (1, len(levels)):
             raise ModelError(
                 f"{argument}= takes a whole number, {least} or more, or one for each of the "
