@@ -99,7 +99,7 @@ class TimeSeries:
         """A whole number, one for each unit in order, or a mapping from the units' labels."""
         levels = self.unit.levels
         if isinstance(given, Mapping | pd.Series):
-            values = [given.get(level) for level in levels]
+            values: list[Any] = [given.get(level) for level in levels]
         else:
             values = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
         are_numbers = all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values)
