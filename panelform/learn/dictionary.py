@@ -42,14 +42,10 @@ def fit_rules(training: Training) -> TermSum:
 def weak_linear_part(training: Training) -> TermSum:
     """The dictionary's linear terms that only just passed the test for being chosen."""
     fit, search = training.fit(fit_dictionary), training.fit(search_shapes)
-    strengths = dict(zip(search.terms, search.strengths, strict=True))
-    weak = [
-        place
-        for place, term in enumerate(fit.terms)
-        if term == (Atom(term[0].column),)
-        and term[0].column < training.n_inputs
-        and strengths.get(term, 0) < _FOUND_IN_EVERY_FOLD
-    ]
+    strengths = zip(search.terms, search.strengths, strict=True)
+    linear = {(Atom(column),) for column in range(training.n_inputs)}
+    linear -= {term for term, strength in strengths if strength >= _FOUND_IN_EVERY_FOLD}
+    weak = [place for place, term in enumerate(fit.terms) if term in linear]
     return TermSum([fit.terms[place] for place in weak], fit.coefficients[weak])
 
 

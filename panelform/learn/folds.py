@@ -57,9 +57,7 @@ def draw_folds(groups: Factor, n_folds: int, n_rep: int, seed: int) -> list[np.n
 
 
 def read_folds(folds: Any, unit: Factor, groups: Factor) -> list[np.ndarray]:
-    """Every row's fold from the user's map of unit to fold, or from a list or frame of them."""
-    if isinstance(folds, pd.DataFrame):
-        folds = [folds.iloc[:, j] for j in range(folds.shape[1])]
+    """Every row's fold from the user's map of unit to fold, or from a list of them."""
     maps = list(folds) if isinstance(folds, list | tuple) and len(folds) else [folds]
     return [_read_one(entry, unit, groups) for entry in maps]
 

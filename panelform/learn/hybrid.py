@@ -22,7 +22,7 @@ _MOST_ROUNDS = 7
 
 
 @dataclass(frozen=True)
-class _Features:
+class Hybrid:
     """Terms in the inputs followed by the sums `directions @ x[columns]`.
 
     After them come the derivatives of the `shared` fit in the sums' weights, which let each
@@ -33,8 +33,12 @@ class _Features:
     directions: np.ndarray
     terms: list[Term]
     shared: TermSum
+    coefficients: list[np.ndarray]  # for each target
 
-    def __call__(self, x: np.ndarray) -> Iterator[np.ndarray]:
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return np.column_stack([*map(np.matmul, self.features(x), self.coefficients)])
+
+    def features(self, x: np.ndarray) -> Iterator[np.ndarray]:
         """A matrix for each target."""
         inputs = np.vstack([x.T, self.directions @ x.T[self.columns]], dtype=np.float32)
         first, shared = x.shape[1], self.shared
@@ -46,16 +50,6 @@ class _Features:
             tuned.append((slope_in(shared.terms, shared.coefficients, inputs, row), inputs[free]))
         for target in range(shared.coefficients.shape[1]):
             yield np.vstack([common, *(slope[:, target] * parts for slope, parts in tuned)]).T
-
-
-@dataclass(frozen=True)
-class Hybrid:
-    features: _Features
-    coefficients: list[np.ndarray]
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        pairs = zip(self.features(x), self.coefficients, strict=True)
-        return np.column_stack([block @ slopes for block, slopes in pairs])
 
 
 def fit_hybrid(training: Training) -> Hybrid:
@@ -74,9 +68,8 @@ def fit_hybrid(training: Training) -> Hybrid:
             break
 
     terms = search.padded([(Atom(int(j)),) for j in columns])
-    features = _Features(columns, directions, terms, TermSum(search.terms, search.coefficients))
-    coefficients = []
-    for block, y in zip(features(training.z), training.y.T, strict=True):
+    fit = Hybrid(columns, directions, terms, TermSum(search.terms, search.coefficients), [])
+    for block, y in zip(fit.features(training.z), training.y.T, strict=True):
         transformed, multipliers = training.unit_columns(block)
-        coefficients.append(least_squares(transformed, y, 1e-5) * multipliers)
-    return Hybrid(features, coefficients)
+        fit.coefficients.append(least_squares(transformed, y, 1e-5) * multipliers)
+    return fit

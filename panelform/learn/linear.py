@@ -110,11 +110,8 @@ def _lasso(
     for _ in range(4):
         direction = np.abs(gram) @ (direction / (np.linalg.norm(direction) + 1e-12))
     rate = np.float32(1 / (np.linalg.norm(direction) + 1e-6))
-    step, pull, limit = (
-        np.eye(len(gram), dtype=np.float32) - rate * gram,
-        rate * cross,
-        rate * penalties,
-    )
+    step = np.eye(len(gram), dtype=np.float32) - rate * gram
+    pull, limit = rate * cross, rate * penalties
     slopes = ahead = start
     for turn in range(_LASSO_ITERATIONS):
         moved = step @ ahead + pull

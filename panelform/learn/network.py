@@ -71,12 +71,9 @@ def fit_network(training: Training) -> Networks:
     columns, scores = relevant_inputs(training, min(8, most), most)
     share = np.sqrt(scores + 1) / np.sqrt(scores + 1).sum()
     rng = np.random.default_rng(training.seed)
-    return Networks(
-        [
-            _Trainer(training, y, *_start(training, y, columns, share, rng)).run()
-            for y in training.y.T
-        ]
-    )
+    starts = [_start(training, y, columns, share, rng) for y in training.y.T]
+    pairs = zip(training.y.T, starts, strict=True)
+    return Networks([_Trainer(training, y, *start).run() for y, start in pairs])
 
 
 def _start(
@@ -140,9 +137,8 @@ class _Trainer:
         descent = (residuals @ jacobian) * root / noise - weights
         objective = float(residuals @ residuals) / noise + weights @ weights
         for _ in range(6):
-            factor, failed = lapack.dpotrf(
-                gram + (1 + self.damping) * np.eye(len(live)), lower=True
-            )
+            damped = gram + (1 + self.damping) * np.eye(len(live))
+            factor, failed = lapack.dpotrf(damped, lower=True)
             if not failed:
                 moved = weights + lapack.dpotrs(factor, descent, lower=True)[0]
                 parameters = np.zeros(len(self.prior))

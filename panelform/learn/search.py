@@ -97,9 +97,7 @@ class Search:
         self.coefficients = (slopes * multipliers[chosen, None])[order]
 
     def _sharpen(self) -> None:
-        strong = [
-            t for t, s in zip(self.terms, self.strengths, strict=True) if s > _WORTH_SHARPENING
-        ]
+        strong = self.terms[: np.count_nonzero(self.strengths > _WORTH_SHARPENING)]
         loss, inputs = self.training.loss, self.proposer.inputs
         for column in dict.fromkeys(a.column for term in strong for a in term if a.shape == "step"):
             kept, before = (self.terms, self.coefficients, self.residuals), self.cost()
@@ -122,9 +120,8 @@ class Search:
         pulls = loss.back(loss.forward(evaluate(terms, self.proposer.inputs).T))
         counterparts = self.training.scaler.counterparts
         found: list[Term] = []
-        for term, slope, pull in zip(
-            terms, self.coefficients @ self.whitener, pulls.T, strict=False
-        ):
+        slopes = self.coefficients @ self.whitener
+        for term, slope, pull in zip(terms, slopes, pulls.T, strict=False):
             along = gradient @ slope / (slope @ slope + 1e-12)
             found += self.proposer.replacements(term, along, pull)
             found += [times(rest, a) for rest, atom in splits(term) for a in atom.neighbours(reach)]
@@ -151,12 +148,8 @@ def _penalties(terms: Sequence[Term], n_inputs: int) -> np.ndarray:
     """The chi-square that a term must reach, which grows with the number of candidates."""
     rivals = np.log(n_inputs)
     freedom = {"line": 1.5, "step": 4.0}
-    return np.array(
-        [
-            2 - rivals / 2 + sum(1.7 * rivals + freedom.get(atom.shape, 5.0) for atom in term)
-            for term in terms
-        ]
-    )
+    costs = [sum(1.7 * rivals + freedom.get(atom.shape, 5.0) for atom in term) for term in terms]
+    return 2 - rivals / 2 + np.array(costs)
 
 
 def _noise_ratios(columns: np.ndarray, white: np.ndarray) -> np.ndarray:

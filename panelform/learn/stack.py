@@ -30,12 +30,10 @@ def convex_weights(errors: np.ndarray, weights: np.ndarray | None = None) -> np.
 def _best_among(gram: np.ndarray, mix: np.ndarray, active: np.ndarray) -> np.ndarray:
     """Move towards the best mix of the active learners, dropping those that reach zero."""
     while True:
-        count = int(active.sum())
         goal = np.zeros(len(mix))
         block = gram[np.ix_(active, active)]
-        goal[active] = np.linalg.solve(
-            block + 1 + 1e-12 * np.diag(block.diagonal()), np.ones(count)
-        )
+        bordered = block + 1 + 1e-12 * np.diag(block.diagonal())
+        goal[active] = np.linalg.solve(bordered, np.ones(len(block)))
         goal /= goal.sum()
         negative = np.flatnonzero(goal < 0)
         if not len(negative):

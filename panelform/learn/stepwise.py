@@ -51,9 +51,8 @@ def _best_move(
         moved = squares[inside, None] + ratios * (
             ratios * squares[outside] - 2 * slopes[inside] @ slopes[outside].T
         )
-        swapping = (
-            adding + penalties[inside, None] - moved / (pivots[inside, None] + links * ratios)
-        )
+        variances = pivots[inside, None] + links * ratios
+        swapping = adding + penalties[inside, None] - moved / variances
         i, j = divmod(int(swapping.argmax()), len(outside))
         options.append((swapping[i, j], [outside[j], inside[i]]))
     return max(options, key=lambda option: option[0])[1]

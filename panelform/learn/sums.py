@@ -113,9 +113,8 @@ def _gauss_newton(
     cross += gram @ weights[free]
     length, size = np.sqrt(gram.diagonal()), len(gram)
     penalties = np.full(size, _WEIGHT_PENALTY)
-    kept = stepwise(
-        gram / length / length[:, None], (cross / length)[:, None], penalties, size, size
-    )
+    correlations = gram / length / length[:, None]
+    kept = stepwise(correlations, (cross / length)[:, None], penalties, size, size)
     proposed = np.zeros(size)
     proposed[kept] = np.linalg.solve(gram[np.ix_(kept, kept)], cross[kept])
     return proposed

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from panelform.errors import DataError, check_count
+from panelform.errors import DataError
 from panelform.learn.crossfit import Problem, cross_fit
 from panelform.learn.estimators import fit_estimator
 from panelform.learn.folds import draw_folds
@@ -83,7 +84,6 @@ class SuperLearner(RegressorMixin, BaseEstimator):
             This estimator, fitted.
         """
         members = read_learner(self.learners, "learners=")
-        check_count("n_folds", self.n_folds, 2)
         x, y = self._validated(X, y, y_numeric=True, ensure_min_samples=2)
         y = y.astype(float)
         weights = np.ones(len(y)) if sample_weight is None else _weights(sample_weight, len(y))
@@ -155,7 +155,7 @@ def _refit(
         if member.estimator is None:
             predictor, scale = training.fit(ON_LEVELS[member.name]), training.scale[0]
             intercept = np.average(y - scale * predictor(training.x)[:, 0], weights=weights)
-            parts[member.name] = _InOriginalUnits(training.scaler, predictor, scale, intercept)
+            parts[member.name] = partial(_unscaled, training.scaler, predictor, scale, intercept)
         else:  # on copies, here and in `predict`: an estimator may overwrite its input
             parts[member.name] = fit_estimator(
                 member.estimator, x.copy(), y.copy(), problem.group_codes, weights, seed
@@ -163,9 +163,5 @@ def _refit(
     return parts
 
 
-class _InOriginalUnits:
-    def __init__(self, scaler: Scaler, predictor: Predictor, scale: float, shift: float) -> None:
-        self.scaler, self.predictor, self.scale, self.shift = scaler, predictor, scale, shift
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        return self.shift + self.scale * self.predictor(self.scaler(x))
+def _unscaled(scaler: Scaler, fit: Predictor, scale: float, shift: float, x: np.ndarray) -> Any:
+    return shift + scale * fit(scaler(x))

@@ -19,6 +19,7 @@ _SHAPES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 _FREQUENCIES = (1.0, 1.5, 2.0, 2.5, 3.0, 3.7, 4.5, 5.5, 6.5, 8.0)  # radians a standard deviation
 _QUARTER_TURN = float(np.pi / 2)
+_WAVES = {1.5: _QUARTER_TURN, 2.0: 0.0, 3.0: _QUARTER_TURN, 4.0: 0.0, 5.0: _QUARTER_TURN}
 _FEW_VALUES = 12
 
 
@@ -47,13 +48,7 @@ Term = tuple[Atom, ...]  # sorted; the empty product is the constant
 
 # The shapes that screen the inputs, by whether the search takes steps only.
 COARSE = {
-    False: (
-        Atom(0),
-        *(
-            Atom(0, "wave", frequency, _QUARTER_TURN * (turn % 2 == 0))
-            for turn, frequency in enumerate((1.5, 2.0, 3.0, 4.0, 5.0))
-        ),
-    ),
+    False: (Atom(0), *(Atom(0, "wave", frequency, phase) for frequency, phase in _WAVES.items())),
     True: tuple(Atom(0, "step", 1.0, shift) for shift in (0.0, -0.8, 0.8)),
 }
 

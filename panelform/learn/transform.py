@@ -73,9 +73,13 @@ class Transform:
             previous = position[self.previous[rows]]
         effects = tuple(effect.take(rows) for effect in self.effects)
         weights = None if self.weights is None else self.weights[rows]
-        return replace(
-            self, unit=self.unit.take(rows), previous=previous, effects=effects, weights=weights
-        )
+        return Transform(self.unit.take(rows), previous, effects, weights, self.trend)
+
+    def with_history(self, x: np.ndarray) -> np.ndarray:
+        """An estimator's inputs: each row beside its previous one, or beside its unit's mean."""
+        if self.differences is None:
+            return np.hstack([x, self.unit.means(x, self.weights)[self.unit.codes]])
+        return np.hstack([x[self.differences.current], x[self.differences.previous]])
 
     def runs(self) -> tuple[Factor, np.ndarray]:
         """The unbroken runs of differenced rows, and each row's place in its run."""

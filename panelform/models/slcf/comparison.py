@@ -50,9 +50,7 @@ def disagreement(fit: LeastSquares, flexible: LeastSquares, groups: Factor) -> n
     A gap within one standard error of the estimate counts as none: the two fits are then so alike
     that the learners' own noise would decide.
     """
-    first, second = (
-        groups.sums(each.scores()) @ each.root[each.endogenous].T for each in (fit, flexible)
-    )
+    first, second = (groups.sums(f.scores()) @ f.root[f.endogenous].T for f in (fit, flexible))
     gap = np.abs(fit.coef[fit.endogenous] - flexible.coef[flexible.endogenous])
     spread = column_norms(first - second)
     return np.where(gap > column_norms(first), gap, 0) / np.where(spread > 0, spread, np.inf)

@@ -64,7 +64,8 @@ class Learner:
             # would take the inputs' common movements along, so they are fitted beside a pilot.
             responses = rough().residuals + transform.plain.apply(rough().levels)
         finish = partial(less_effects, transform)
-        return replace(problem, inputs=_inputs(sample), responses=responses, finish=finish)
+        inputs = np.hstack([*map(transform.with_history, (sample.controls, sample.instruments))])
+        return replace(problem, inputs=inputs, responses=responses, finish=finish)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,21 +116,6 @@ def less_effects(transform: Transform, errors: np.ndarray) -> np.ndarray:
     if transform.previous is not None:
         return left
     return left + transform.unit.means(errors, transform.weights)[transform.unit.codes]
-
-
-def _inputs(sample: Sample) -> np.ndarray:
-    """What an estimator sees: controls, then instruments, each beside its lag or its unit mean."""
-    transform, pairs = sample.transform, sample.transform.differences
-    blocks = []
-    for values in (sample.controls, sample.instruments):
-        if pairs is None:
-            blocks += [
-                values,
-                transform.unit.means(values, transform.weights)[transform.unit.codes],
-            ]
-        else:
-            blocks += [values[pairs.current], values[pairs.previous]]
-    return np.hstack(blocks)
 
 
 def _has_long_runs(transform: Transform) -> bool:

@@ -20,7 +20,6 @@ from panelform.panel import Factor
 
 _ADDS_SOMETHING = 0.01  # the level of the test that the instruments add to the controls
 _DISAGREES = 0.001  # the level at which flexible controls are said to change the estimate
-_SHRUNK = 1.0  # standard errors between the two scores at which the gap is noted
 
 
 def instrument_notes(
@@ -99,10 +98,9 @@ def _identifies_shocks(prepared: Prepared, cluster: Factor) -> bool:
     if any(effect.take(rows).is_nested_in(cells) for effect in sample.transform.effects):
         return False
     inputs = (Factor.from_values("", x) for x in (*sample.instruments.T, *sample.controls.T))
-    moving = (x for x in inputs if x.n_levels > 2 and not sample.transform.unit.is_nested_in(x))
-    return any(
-        cells.is_nested_in(x.take(rows)) and not time.is_nested_in(x.take(rows)) for x in moving
-    )
+    unit = sample.transform.unit
+    moving = (x.take(rows) for x in inputs if x.n_levels > 2 and not unit.is_nested_in(x))
+    return any(cells.is_nested_in(x) and not time.is_nested_in(x) for x in moving)
 
 
 def binary_notes(prepared: Prepared) -> list[str]:
@@ -128,9 +126,7 @@ def shrinkage_notes(
     prepared: Prepared, found: np.ndarray, fit: LeastSquares, covariance: Covariance
 ) -> list[str]:
     places = fit.endogenous
-    apart = (
-        np.square(found[places] - fit.coef[places]) > _SHRUNK * covariance.matrix[places, places]
-    )
+    apart = np.square(found[places] - fit.coef[places]) > covariance.matrix[places, places]
     values = (f"{prepared.names[j]} {fit.coef[j]:.4g}" for j in np.array(places)[apart])
     note = (
         f"The orthogonal score gives {listing(values)}, more than a standard error away. The "

@@ -52,9 +52,8 @@ def plot_first_stage(
             knots = np.unique(np.quantile(z, np.linspace(0, 1, count)))
     tents = np.column_stack([np.interp(z, knots, row) for row in np.eye(len(knots))])
     equation, transform = sample.equation, sample.transform
-    others = np.hstack(
-        [equation.x[:, equation.exogenous], transform.apply(block.values[:, ~chosen])]
-    )
+    other_instruments = transform.apply(block.values[:, ~chosen])
+    others = np.hstack([equation.x[:, equation.exogenous], other_instruments])
 
     def curve(values: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         columns = np.hstack([others, transform.apply(tents @ shapes)])
@@ -69,9 +68,8 @@ def plot_first_stage(
     free, observed = np.eye(len(knots))[:, 1:], predictions.targets[:, which]
     learned = curve(transform.absorber.residualize(predictions.mean[:, which]), free)
     ax.plot(knots, curve(observed, free), "o", color="0.6", markersize=4, label="Data")
-    ax.plot(
-        knots, learned, "_" if is_categorical else "-", color="C0", markersize=16, label="Learned"
-    )
+    style = "_" if is_categorical else "-"
+    ax.plot(knots, learned, style, color="C0", markersize=16, label="Learned")
     if not is_categorical:
         ax.plot(knots, curve(observed, knots[:, None]), "--", color="C3", label="Linear")
     ax.set(xlabel=literal(instrument), ylabel=f"{literal(term)}, centred")

@@ -26,6 +26,7 @@ from panelform.models.slcf.prepare import Prepared
 from panelform.models.slcf.scores import by_repetition, control_function_fit, two_stage
 from panelform.models.slcf.strength import Baseline, overlap_factor
 from panelform.results import HypothesisTest, Result
+from panelform.results.hypothesis import f_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,9 +49,8 @@ class EndogeneityTest(HypothesisTest):
     bse: pd.Series
 
     def __repr__(self) -> str:
-        lines = (
-            f"Control function of {n}: {v:.5g} ({self.bse[n]:.3g})" for n, v in self.params.items()
-        )
+        found = self.params.items()
+        lines = (f"Control function of {n}: {v:.5g} ({self.bse[n]:.3g})" for n, v in found)
         return "\n".join([super().__repr__(), *lines])
 
     def to_dict(self) -> dict[str, Any]:
@@ -104,15 +104,15 @@ class SLCFResult(Result):
         if np.isfinite(matrix).all():
             statistic = wald_statistic(rho, matrix) / len(rho)
         df = float(df[width:].min()) if isinstance(df, np.ndarray) else df
-        return EndogeneityTest(
-            name="Control function test of endogeneity",
-            **_f_fields(FStatistic(statistic, len(rho), df)),
+        test = _f_test(
+            "Control function test of endogeneity",
+            FStatistic(statistic, len(rho), df),
             null=f"{listing(names)} can be treated as exogenous.",
             rejection="within OLS is inconsistent, provided that the instruments are valid.",
             notes=(note,),
-            params=pd.Series(rho, names, copy=True),
-            bse=pd.Series(np.sqrt(matrix.diagonal()), names),
         )
+        errors = pd.Series(np.sqrt(matrix.diagonal()), names)
+        return EndogeneityTest(**vars(test), params=pd.Series(rho, names, copy=True), bse=errors)
 
     @property
     def comparison(self) -> pd.DataFrame:
@@ -159,12 +159,10 @@ class SLCFResult(Result):
         """
         names = self._endogenous
         null = read_null(value, names)
-        return HypothesisTest(
-            name="Anderson-Rubin test",
-            **_f_fields(self._robust_checks().anderson_rubin(null)),
-            null=", ".join(
-                f"{name} = {number:g}" for name, number in zip(names, null, strict=True)
-            ),
+        return _f_test(
+            "Anderson-Rubin test",
+            self._robust_checks().anderson_rubin(null),
+            null=", ".join(f"{name} = {v:g}" for name, v in zip(names, null, strict=True)),
             rejection="these values are wrong, or some instrument is invalid.",
             notes=(f"The variance is raised by {self._overlap - 1:.1%} for the folds' overlap.",),
         )
@@ -225,7 +223,7 @@ class SLCFResult(Result):
     def to_dict(self) -> dict[str, Any]:
         """The estimates and the first stage's statistics, in types that JSON holds."""
         stage = self.first_stage
-        found = {
+        return super().to_dict() | {
             "score": self.call.options.score,
             "first_stage": {
                 name: _plain(stage.statistics[name]) | {"weights": stage.weights[name].to_dict()}
@@ -233,7 +231,6 @@ class SLCFResult(Result):
             },
             "control_function": _plain(pd.Series(self.control_coefficients, self._endogenous)),
         }
-        return super().to_dict() | found
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         if self.call.options.score == "plug_in" or isinstance(vcov, Bootstrap):
@@ -244,12 +241,11 @@ class SLCFResult(Result):
         return sandwich_covariance(self.prepared, self.orthogonal, vcov, ssc)
 
     def _facts(self) -> list[tuple[str, str]]:
-        prepared = self.prepared
         return [
             ("Endogenous", listing(self._endogenous, 12)),
-            ("Instruments", listing(prepared.instruments.names, 12)),
+            ("Instruments", listing(self.prepared.instruments.names, 12)),
             ("Score", self.call.options.score),
-            fold_fact(prepared.groups, prepared.sample.folds),
+            fold_fact(self.prepared.groups, self.prepared.sample.folds),
         ]
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:
@@ -262,10 +258,8 @@ class SLCFResult(Result):
         with suppress(PanelformError):
             test = self.endogeneity_test
             rows = pd.DataFrame({"coef": test.params, "std err": test.bse})
-            pvalue = (
-                "" if np.isnan(test.pvalue) else f" (test of endogeneity: p = {test.pvalue:.3f})"
-            )
-            sections.append((f"Control function{pvalue}", rows))
+            p = "" if np.isnan(test.pvalue) else f" (test of endogeneity: p = {test.pvalue:.3f})"
+            sections.append((f"Control function{p}", rows))
         return [*sections, ("Beside other estimators", beside)]
 
     def _not_defined(self, name: str) -> NotDefinedError:
@@ -312,9 +306,9 @@ def sandwich_covariance(
     return replace(covariance, notes=covariance.notes + notes)
 
 
-def _f_fields(found: FStatistic) -> dict[str, Any]:
+def _f_test(name: str, found: FStatistic, **words: Any) -> HypothesisTest:
     df = (found.df_num, np.inf if found.df_denom is None else found.df_denom)
-    return {"statistic": found.statistic, "pvalue": found.pvalue, "df": df, "distribution": "F"}
+    return replace(f_test(name, *found, **words), df=df)
 
 
 def _plain(values: pd.Series) -> dict[str, float | None]:

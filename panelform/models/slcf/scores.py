@@ -63,9 +63,7 @@ def by_repetition(predictions: Predictions, score: str) -> list[np.ndarray]:
 
 def _plug_in(sample: Sample, residuals: np.ndarray, folds: np.ndarray) -> np.ndarray:
     """Algorithm 1: least squares in each fold, then the mean over folds."""
-    found = np.array(
-        [_one_fold(sample, residuals, folds == fold, fold) for fold in np.unique(folds)]
-    )
+    found = [_one_fold(sample, residuals, folds == fold, fold) for fold in np.unique(folds)]
     if np.isnan(found).all(axis=0).any():
         raise ModelError(
             "score='plug_in' fits each fold alone, and some control varies in none of them beyond "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from panelform.models.slcf.sample import Sample
 from panelform.panel import Factor
 
 _MOST_LEFT_OUT = 5
-_LINEAR_LEARNERS = ("mean", "linear", "ridge")  # they find nothing beyond the controls as typed
+_LINEAR_LEARNERS = {"mean", "linear", "ridge"}  # they find nothing beyond the controls as typed
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +63,7 @@ def fit_baseline(sample: Sample, learner: Learner, fit: LeastSquares) -> Baselin
         learner = replace(learner, members=Options().members)
         full = learner.first_stage(sample).pooled_instrument()
     widened = equation
-    if sample.controls.size and any(
-        member.name not in _LINEAR_LEARNERS for member in learner.members
-    ):
+    if sample.controls.size and {member.name for member in learner.members} - _LINEAR_LEARNERS:
         alone = learner.predict(sample, sample.controls, sample.targets, sample.target_names)
         widened = equation.beside(alone.pooled_instrument(), equation.scale[equation.endogenous])
     without = weighted(widened.unexplained(), equation.weights)
@@ -100,11 +99,9 @@ def strengths(fit: LeastSquares | None, sandwich: Sandwich, count: int) -> np.nd
     if fit is not None:
         checks = InstrumentChecks(fit, sandwich)
         for which in range(count):
-            try:
+            with suppress(PanelformError):  # as with more instruments than clusters
                 test = checks.conditional_f(which) if count > 1 else checks.first_stage_f()
-            except PanelformError:  # as with more instruments than clusters
-                continue
-            found[which] = test.statistic
+                found[which] = test.statistic
     return found
 
 
