@@ -100,6 +100,10 @@ class Model:
         Whether it takes ``weights=``.
     default_vcov : str or covariance object, default "classical"
         Used when the call names none.
+    slopes : bool, default False
+        Whether it honours varying slopes, as in ``| id[t]``. ``design.absorber()`` removes them.
+    offsets : bool, default False
+        Whether it honours ``offset()`` terms, whose sum is ``design.offset``.
 
     Examples
     --------
@@ -125,6 +129,8 @@ class Model:
     gmm_instruments: bool = False
     weighted: bool = False
     default_vcov: Any = "classical"
+    slopes: bool = False
+    offsets: bool = False
 
     @property
     def option_names(self) -> tuple[str, ...]:
@@ -166,4 +172,14 @@ class Model:
             raise ModelError(
                 f"{refusal} cannot absorb {formula.effects[0].name!r}. Remove it from after the "
                 "bar, and name the index with index=(unit, time)."
+            )
+        sloped = [effect.name for effect in formula.effects if getattr(effect, "slopes", ())]
+        if sloped and not self.slopes:
+            raise ModelError(
+                f"{refusal} cannot absorb the varying slopes of {sloped[0]!r}. Remove the "
+                "brackets, or fit a linear, count or binary model."
+            )
+        if getattr(formula, "offsets", ()) and not self.offsets:
+            raise ModelError(
+                f"{refusal} takes no offset(). Subtract it from the outcome, as in I(y - x) ~ w."
             )
