@@ -4,6 +4,7 @@ Each learns from the finite values alone, and leaves the other rows missing.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,58 @@ from panelform.formula.limits import MAX_COLUMNS, MAX_EXPANDED_CELLS
 from panelform.formula.values import Basis, Refusal, as_column, as_numbers, as_tuple, as_whole
 
 
-def scale(x: Any, center: Any = True, scale: Any = True, *, state: dict) -> np.ndarray:
+def scale(
+    x: Any, center: Any = True, scale: Any = True, ddof: Any = 1, *, state: dict
+) -> np.ndarray:
     values = as_column(x)
     if not state:
         finite = _finite(values, distinct=2 if scale is True else 1)
         shift = finite.mean() if center is True else float(as_numbers(center))
-        spread = np.sqrt(np.square(finite - shift).sum() / (len(finite) - 1))
+        spread = np.sqrt(np.square(finite - shift).sum() / (len(finite) - float(as_numbers(ddof))))
         divisor = {True: spread, False: 1.0}[scale] if isinstance(scale, bool) else scale
         state.update(shift=shift, divisor=float(as_numbers(divisor)))
     return (values - state["shift"]) / state["divisor"]
+
+
+def center(x: Any, *, state: dict) -> np.ndarray:
+    return scale(x, scale=False, state=state)
+
+
+def standardize(
+    x: Any, center: Any = True, rescale: Any = True, ddof: Any = 0, *, state: dict
+) -> np.ndarray:
+    return scale(x, center, rescale, ddof, state=state)
+
+
+def cubic_spline(
+    is_cyclic: bool,
+    /,
+    x: Any,
+    df: Any = None,
+    knots: Any = None,
+    lower_bound: Any = None,
+    upper_bound: Any = None,
+    constraints: Any = None,
+    *,
+    state: dict,
+) -> Basis:
+    """formulaic's natural and cyclic regression splines, `cr` and `cc`."""
+    values = as_column(x)
+    inner = None if knots is None else [float(as_numbers(knot)) for knot in as_tuple(knots)]
+    width = None if df is None else as_whole(df, "df")
+    _checked_width(len(inner or ()) + 2 if width is None else width, values)
+    spline = partial(
+        transforms.cyclic_cubic_spline if is_cyclic else transforms.natural_cubic_spline,
+        df=width,
+        knots=inner,
+        lower_bound=lower_bound,
+        upper_bound=upper_bound,
+        constraints=constraints,
+        _state=state,
+    )
+    if not state:
+        spline(_finite(values, distinct=2))
+    return _on_finite(values, lambda v: np.column_stack(list(spline(v).values())))
 
 
 def poly(x: Any, degree: Any = 1, raw: Any = False, *, state: dict) -> Basis:
@@ -40,11 +84,18 @@ def bs(
     intercept: Any = False,
     Boundary_knots: Any = None,
     *,
+    include_intercept: Any = False,  # these three are formulaic's spellings
+    lower_bound: Any = None,
+    upper_bound: Any = None,
     state: dict,
 ) -> Basis:
-    values = as_column(x)
+    values, intercept = as_column(x), intercept or include_intercept
     order = _checked_width(as_whole(degree, "the degree"), values)
     if not state:
+        if Boundary_knots is None and (lower_bound, upper_bound) != (None, None):
+            finite = _finite(values, distinct=2)
+            low = finite[0] if lower_bound is None else lower_bound
+            Boundary_knots = (low, finite[-1] if upper_bound is None else upper_bound)
         fewest = order + bool(intercept)
         state["knots"] = _knots(values, df, knots, Boundary_knots, fewest, order)
     spline = _b_splines(state["knots"], order)

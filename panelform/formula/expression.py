@@ -5,6 +5,7 @@ evaluator's table offers: no attributes, subscripts or Python statements.
 """
 
 from panelform.errors import FormulaError
+from panelform.formula.contrasts import contrast_name
 from panelform.formula.hints import IN_EXPRESSIONS
 from panelform.formula.limits import MAX_DEPTH, MAX_LENGTH
 from panelform.formula.nodes import Apply, Literal, Name, Node
@@ -59,14 +60,19 @@ class _ExpressionReader(Reader):
         is_stray = token.text == "(" and self.tokens[self.at - 1].kind != "name"
         if is_stray or token.text in _ONLY_IN_SCRIPTS:
             return 0
-        like = _AS_IN_PYTHON.get(token.span.text)
+        like = "==" if self._is_not_in() else _AS_IN_PYTHON.get(token.span.text)
         return STRENGTH[like] if like else super().strength(token)
 
     def infix(self, left: tree.Node, strength: int, depth: int) -> tree.Node:
+        negation = self.advance() if self._is_not_in() else None
         node = super().infix(left, strength, depth)
+        node = node if negation is None else tree.Operation("!", (node,), node.span)
         if strength == STRENGTH["=="] == self.strength(self.next):
             raise self.next.span.error("Comparisons do not chain; write (a < x) & (x < b).")
         return node
+
+    def _is_not_in(self) -> bool:
+        return self.next.span.text == "not" and self.tokens[self.at + 1].span.text == "in"
 
     def operand(self, depth: int) -> tree.Node:
         opening = self.next
@@ -91,17 +97,30 @@ class _ExpressionReader(Reader):
         return token.span.error(f"{token.span.text!r} is not allowed here. {hint}".strip())
 
 
+def _as_contrasts(node: Node) -> Node:
+    """In C(), `contr.sum` is no column, but short for `contr.sum()`."""
+    name = contrast_name(node.name) if isinstance(node, Name) else None
+    return node if name is None else Apply(name, (), (), node.span)
+
+
 def _evaluable(node: tree.Node) -> Node:
     """The tree in which operators are calls like any other, and brackets are gone."""
     if isinstance(node, tree.Literal):
-        return Literal(node.value, node.span)
+        is_long = node.text.isdecimal() and 2**53 <= float(node.value) < 2**64  # an id, kept whole
+        return Literal(int(node.text.lstrip("0")) if is_long else node.value, node.span)
     if isinstance(node, tree.Name):
         constant = (_CONSTANTS | _NUMBERS).get(node.span.text)
         return node if constant is None else Literal(constant, node.span)
     if isinstance(node, tree.Operation):
         parts = tuple(map(_evaluable, node.operands))
         return parts[0] if node.operator == "(" else Apply(node.operator, parts, (), node.span)
+    if node.name == "Q" and len(node.values) == 1 and isinstance(node.values[0], tree.Literal):
+        return Name(str(node.values[0].value), node.span)  # formulaic's quoted column
     given = [(key, _evaluable(value)) for key, value in node.arguments if value is not None]
+    if node.name == "C":
+        given[1:] = [
+            (key, _as_contrasts(x) if key in (None, "contrasts") else x) for key, x in given[1:]
+        ]
     keywords = tuple((key, value) for key, value in given if key)
     for place, (key, value) in enumerate(keywords):
         if key in dict(keywords[:place]):

@@ -47,9 +47,11 @@ class Term:
 
 @dataclass(frozen=True)
 class Effect:
-    """A column to absorb, or a combination such as `state^year`."""
+    """A column to absorb, or a combination such as `state^year`, perhaps with slopes: `id[t]`."""
 
     parts: tuple[Name, ...]
+    slopes: tuple[Variable, ...] = ()
+    has_levels: bool = True  # False for `id[[t]]`
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -58,6 +60,15 @@ class Effect:
     @property
     def name(self) -> str:
         return "^".join(self.columns)
+
+    @property
+    def text(self) -> str:
+        """As a formula spells it."""
+        groups = "^".join(map(quoted, self.columns))
+        if not self.slopes:
+            return groups
+        slopes = ", ".join(slope.text for slope in self.slopes)
+        return f"{groups}[{slopes}]" if self.has_levels else f"{groups}[[{slopes}]]"
 
 
 @dataclass(frozen=True)
@@ -80,6 +91,7 @@ class Formula:
     intercept: bool = True  # False after `- 1` or `0 +`
     instruments: tuple[Term, ...] = ()  # the excluded ones
     gmm_instruments: tuple[GmmInstrument, ...] = ()
+    offsets: tuple[Variable, ...] = ()  # the inside of each `offset()`
     effects: tuple[Effect, ...] = ()
     keyword: str | None = None
     index: tuple[Name, ...] = ()  # from `fd(id, t)`
@@ -102,18 +114,21 @@ class Formula:
     @property
     def spans_constant(self) -> bool:
         """Whether the model allows for a constant, so that a factor needs a base level."""
-        return self.intercept or bool(self.effects) or self.keyword in ("within", "fd")
+        has_levels = any(effect.has_levels for effect in self.effects)
+        return self.intercept or has_levels or self.keyword in ("within", "fd")
 
     def right_side(self, *sums: str) -> str:
-        """The `sums` of terms, by default its own, as R writes them with this intercept."""
-        text = " + ".join(filter(None, sums or [join_terms(self.terms)]))
+        """The `sums` of terms, by default its own, with the offsets and the intercept."""
+        offsets = [f"offset({offset.text})" for offset in self.offsets]
+        text = " + ".join(filter(None, [*(sums or [join_terms(self.terms)]), *offsets]))
         return (text or "1") + ("" if self.intercept else " - 1")
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
         """What each row needs a value of, the outcome first. Lags in `gmm()` may be missing."""
         used = (v for term in self.terms + self.instruments for v in term.variables)
-        return tuple(dict.fromkeys([self.outcome, *used]))
+        slopes = (slope for effect in self.effects for slope in effect.slopes)
+        return tuple(dict.fromkeys([self.outcome, *used, *self.offsets, *slopes]))
 
     @property
     def columns(self) -> tuple[str, ...]:

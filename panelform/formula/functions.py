@@ -1,6 +1,7 @@
 """The functions a formula may call, under their R names."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from panelform.errors import warn
 from panelform.formula import bases
+from panelform.formula.contrasts import CONTRASTS, BaseLevel
 from panelform.formula.operators import OPERATORS, elementwise, missing_level
 from panelform.formula.values import (
     Categories,
@@ -95,6 +97,39 @@ def _factor(x: Any, levels: Any = None, ref: Any = None, *, state: dict) -> Cate
     return Categories(new_code[categories.codes], categories.levels[order], declared=True)
 
 
+def _coded(
+    x: Any,
+    contrasts: Any = None,
+    ref: Any = None,
+    levels: Any = None,
+    base: Any = None,
+    *,
+    state: dict,
+) -> Categories:
+    """`C()`: a factor with its contrasts. Constants in their place are the levels."""
+    if isinstance(contrasts, str) and contrasts.startswith("contr.") and contrasts in CONTRASTS:
+        contrasts = CONTRASTS[contrasts]()
+    if isinstance(contrasts, str | int | float | tuple) and levels is None:
+        contrasts, levels = None, contrasts
+    if isinstance(contrasts, str | int | float | tuple | np.ndarray | Categories):
+        raise Refusal("takes contrasts such as contr.sum or contr.treatment(base=...)")
+    if not isinstance(contrasts, BaseLevel) and base is None:
+        return replace(_factor(x, levels, ref, state=state), contrasts=contrasts)
+    if not isinstance(contrasts, BaseLevel | None):
+        raise Refusal("takes base= only with contr.treatment")
+    contrasts = contrasts or BaseLevel()
+    listed = _factor(x, levels, state={})
+    if base is not None and not state:  # R counts along the levels
+        if not 1 <= as_whole(base, "base") <= len(listed.levels):
+            raise Refusal(f"has {len(listed.levels)} levels, but received base={level_text(base)}")
+        ref = level_text(listed.levels[int(base) - 1])
+    elif contrasts.level is not None:
+        ref = contrasts.level
+    elif contrasts.is_last and len(listed.levels):
+        ref = level_text(listed.levels[listed.codes.max()])
+    return _factor(listed, ref=ref, state=state)
+
+
 def _relevel(x: Any, ref: Any, *, state: dict) -> Categories:
     is_fit, levels = not state, as_categories(x).levels
     releveled = _factor(x, ref=ref, state=state)
@@ -117,13 +152,14 @@ def _unary(function: np.ufunc) -> Callable[[Any], np.ndarray]:
     return lambda x: function(as_numbers(x))
 
 
-_UNARY = ["exp", "expm1", "log1p", "log2", "log10", "sqrt", "abs", "sign", "floor"]
+_UNARY = ["exp", "expm1", "log1p", "log2", "log10", "exp2", "sqrt", "abs", "sign", "floor"]
 _UNARY += ["sin", "cos", "tan", "tanh"]
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _unary(getattr(np, name)) for name in _UNARY},
     "asinh": _unary(np.arcsinh),
     "ceiling": _unary(np.ceil),
+    "exp10": lambda x: 10.0 ** as_numbers(x),
     "log": _log,
     "round": _round,
     "pmin": partial(_extreme, np.minimum),
@@ -133,17 +169,25 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ifelse": _ifelse,
     "is.na": _is_na,
     "as.numeric": _as_numeric,
+    "as.integer": lambda x: np.trunc(_as_numeric(x)),
     "i": _indicators,
+    **CONTRASTS,
 }
 
 # These take `state`, a dict in which they keep what they learnt, to replay it on new data.
 STATEFUL_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(["factor", "as.factor", "C"], _factor),
+    **dict.fromkeys(["factor", "as.factor"], _factor),
+    "C": _coded,
     "relevel": _relevel,
     "scale": bases.scale,
     "poly": bases.poly,
     "bs": bases.bs,
     "ns": bases.ns,
+    "center": bases.center,
+    "standardize": bases.standardize,
+    "cr": partial(bases.cubic_spline, False),
+    "cs": partial(bases.cubic_spline, False),
+    "cc": partial(bases.cubic_spline, True),
 }
 
 

@@ -3,6 +3,7 @@
 MAX_LENGTH = 100_000  # characters
 MAX_DEPTH = 50  # brackets, calls and operators inside one another
 MAX_COLUMNS = 5_000  # terms, and columns once factors and bases are expanded
+MAX_FORMULAS = 1_000  # models that one line stands for
 MAX_FACTORS = 8  # categorical variables in one product, whose coding takes exponential time
 MAX_EXPANDED_CELLS = 500_000_000  # rows times the columns that the expansion adds
 

@@ -73,6 +73,7 @@ class _Parser(Cursor):
                 f"The outcome {outcome.name} cannot explain itself. Did you mean "
                 f"lag({outcome.text})?"
             )
+        offsets = self._take_offsets(total)
         return Formula(
             text=self._text,
             outcome=outcome,
@@ -80,6 +81,7 @@ class _Parser(Cursor):
             intercept=total.intercept is not False,
             instruments=self._excluded_instruments(total, outcome),
             gmm_instruments=tuple(dict.fromkeys(self._gmm)),
+            offsets=offsets,
             **vars(absorbed),
             three_part=three_part,
             has_dot=self._has_dot,
@@ -191,6 +193,23 @@ class _Parser(Cursor):
         check_size(len(self._dot), token.span)
         variables = (Variable(Name(column, token.span), quoted(column)) for column in self._dot)
         return TermSum.of(Term((variable,)) for variable in variables)
+
+    def _take_offsets(self, total: TermSum) -> tuple[Variable, ...]:
+        """Move each `offset(x)` out of the terms: its coefficient is 1, and not estimated."""
+        offsets = []
+        for key, term in [*total.terms.items(), *self._instruments.terms.items()]:
+            for node in (variable.node for variable in term.variables):
+                if not (isinstance(node, Apply) and node.function == "offset"):
+                    continue
+                is_added = len(key) == 1 and not term.endogenous and key in total.terms
+                if not is_added or len(node.children) != 1:
+                    raise node.span.error(
+                        "An offset is one column that is added to the terms, as in "
+                        "y ~ x + offset(log(pop))."
+                    )
+                offsets.append(Variable(node.children[0], node.children[0].span.text))
+                del total.terms[key]
+        return tuple(offsets)
 
     # Instruments
 

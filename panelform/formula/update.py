@@ -59,7 +59,7 @@ def _parts(formula: Formula) -> tuple[str, str, str, str]:
     if block and not formula.three_part:
         terms.insert(formula.terms.index(formula.endogenous[0]), f"[{block}]")
     right = formula.right_side("", *terms)
-    effects = ["^".join(map(quoted, effect.columns)) for effect in formula.effects]
+    effects = [effect.text for effect in formula.effects]
     if formula.keyword:
         index = ", ".join(quoted(part.name) for part in formula.index)
         effects.insert(0, f"{formula.keyword}({index})" if index else formula.keyword)

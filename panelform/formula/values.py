@@ -4,7 +4,7 @@ Numbers and conditions are numpy arrays with NaN for missing; constants are floa
 The classes here are the rest.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class Categories:
     codes: np.ndarray
     levels: pd.Index
     declared: bool
+    contrasts: Any = None  # one of formulaic's, where they are not plain dummies
 
     def spread(self, by_level: Any) -> np.ndarray:
         """Each row's number, from one for each level."""
@@ -49,6 +50,8 @@ class Indicators:
 def as_numbers(value: Any) -> np.ndarray:
     if isinstance(value, np.ndarray | int | float):
         return np.asarray(value, dtype=float)
+    if isinstance(value, Categories) and value.levels.inferred_type == "boolean":
+        return value.spread(value.levels)
     if isinstance(value, Categories):
         raise Refusal(
             f"needs numbers, but received labels ({listing(map(repr, value.levels), 3)}). If they "
@@ -106,7 +109,17 @@ def find_level(levels: pd.Index, wanted: Any) -> int:
             return position
     if isinstance(wanted, str) and isinstance(levels, pd.DatetimeIndex | pd.PeriodIndex):
         return int(next(iter(np.flatnonzero(levels == wanted)), -1))  # any spelling, as for < and >
-    return -1
+    if isinstance(wanted, bool) or (number := _code_number(text)) is None:
+        return -1
+    # A number and a padded code are one, 6 and "06", unless several codes spell that number.
+    unlike = [(k, x) for k, x in enumerate(levels) if isinstance(x, str) != isinstance(wanted, str)]
+    found = [k for k, level in unlike if _code_number(level_text(level)) == number]
+    return found[0] if len(found) == 1 else -1
+
+
+def _code_number(text: str) -> str | None:
+    """The digits of a whole number, without its padding."""
+    return text.strip().lstrip("0") if text.strip().isdecimal() else None
 
 
 def is_missing(value: Any) -> np.ndarray:
@@ -123,7 +136,7 @@ def is_missing(value: Any) -> np.ndarray:
 
 def take_rows(value: Any, rows: np.ndarray | slice) -> Any:
     if isinstance(value, Categories):
-        return Categories(value.codes[rows], value.levels, value.declared)
+        return replace(value, codes=value.codes[rows])
     if isinstance(value, Basis):
         return Basis(value.values[rows])
     if isinstance(value, Indicators):

@@ -66,6 +66,8 @@ def read_formula(text: Any, dot: Sequence[str] = (), factors: Collection[str] = 
     parts = [first]
     for side in sides[1:]:
         parts.append(parse(update_formula(parts[-1], f". ~ {side}")))
+    if any(part.offsets for part in parts):
+        raise FormulaError("plm has no offsets. Subtract it from the outcome: I(y - z) ~ x.")
     if any(part.endogenous for part in parts):
         raise FormulaError("plm lists instruments after a bar, as in y ~ x + w | w + z.")
     has_dot = len(sides) > 1 and any(token.text == "." for token in rtext.scan(sides[1]))
