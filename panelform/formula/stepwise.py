@@ -11,13 +11,15 @@ STEPWISE = ("sw", "sw0", "csw", "csw0", "mvsw")
 
 
 def expand(text: str) -> list[str]:
-    """The single formulas: with the last choice changing fastest, as in fixest."""
+    """The single formulas in fixest's order: by effects, then by outcome, then by terms."""
     if not isinstance(text, str) or len(text) > MAX_LENGTH or not ("sw" in text or "c(" in text):
         return [text]
     tokens = split_tokens(text)
     places = [at for at, token in enumerate(tokens) if _is_several(token, is_outcome=at == 0)]
     if not places:
         return [text]
+    bar = next((at for at, token in enumerate(tokens) if token.text == "|"), len(tokens))
+    places.sort(key=lambda at: at < bar)
     choices = [_choices(tokens[at], is_outcome=at == 0) for at in places]
     _check_count(math.prod(map(len, choices)), tokens[places[-1]])
     return [_filled(tokens, dict(zip(places, one, strict=True))) for one in product(*choices)]

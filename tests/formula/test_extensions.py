@@ -70,7 +70,7 @@ def test_update(old, change, new):
         ("y ~ mvsw(a, b) | id", ["y ~ 1 | id", "y ~ a | id", "y ~ b | id", "y ~ a + b | id"]),
         ("y ~ d:sw(a, b + c)", ["y ~ d:a", "y ~ d:(b + c)"]),
         ("y ~ x | sw0(id) | d ~ z", ["y ~ x | d ~ z", "y ~ x | id | d ~ z"]),
-        ("y ~ sw(a, b) | sw0(t)", ["y ~ a", "y ~ a | t", "y ~ b", "y ~ b | t"]),
+        ("y ~ sw(a, b) | sw0(t)", ["y ~ a", "y ~ b", "y ~ a | t", "y ~ b | t"]),
     ],
 )
 def test_several_formulas_in_one(text, formulas):
