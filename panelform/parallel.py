@@ -6,10 +6,11 @@ import math
 import numbers
 import os
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
@@ -66,13 +67,72 @@ def parallel_map(
     if _inside_task.get():
         return [function(shared, task) for task in tasks]
     outcomes = _outcomes(_Work(function, shared), tasks, n_jobs)
-    is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
-    if not (is_watched if progress is None else progress):
+    if (bar := progress_options(progress, label)) is None:
         return list(outcomes)
     from tqdm import tqdm
 
-    delay = 0 if progress else _SECONDS_BEFORE_PROGRESS
-    return list(tqdm(outcomes, total=len(tasks), desc=label, delay=delay, leave=False))
+    return list(tqdm(outcomes, total=len(tasks), **bar))
+
+
+def progress_options(progress: bool | None, label: str) -> dict[str, Any] | None:
+    """tqdm's arguments, or None for no bar. A program without a console has no standard error."""
+    stream = sys.stderr
+    if stream is None or getattr(stream, "closed", False):
+        return None
+    is_watched = "ipykernel" in sys.modules or (hasattr(stream, "isatty") and stream.isatty())
+    if not (is_watched if progress is None else progress):
+        return None
+    return {"desc": label, "delay": 0 if progress else _SECONDS_BEFORE_PROGRESS, "leave": False}
+
+
+class _WarningRecorder:
+    """`warnings.catch_warnings(record=True)` for threads, each of which gets only its own.
+
+    The warnings module has one state for the process. The first thread to record replaces it, and
+    the last one to finish puts it back.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._n_recording, self._replaced = threading.Lock(), 0, ExitStack()
+        self._record: ContextVar[list[Warning] | None] = ContextVar("record", default=None)
+
+    @contextmanager
+    def recording(self) -> Iterator[list[Warning]]:
+        with self._lock:
+            if not self._n_recording:
+                self._replaced.enter_context(warnings.catch_warnings())
+                warnings.simplefilter("always", UserWarning)
+                warnings.showwarning = partial(self._show, warnings.showwarning)
+            self._n_recording += 1
+        raised: list[Warning] = []
+        token = self._record.set(raised)
+        try:
+            yield raised
+        finally:
+            self._record.reset(token)
+            with self._lock:
+                self._n_recording -= 1
+                if not self._n_recording:
+                    self._replaced.close()
+
+    def _show(self, usual: Callable[..., None], message: Warning, *where: Any) -> None:
+        if (raised := self._record.get()) is None:
+            usual(message, *where)
+        else:
+            raised.append(message)
+
+
+_RECORDER = _WarningRecorder()
+
+
+def recorded_warnings() -> AbstractContextManager[list[Warning]]:
+    """Collect the warnings that this thread raises, in place of showing them."""
+    return _RECORDER.recording()
+
+
+def _scikit_learn_settings() -> dict[str, Any] | None:
+    """`sklearn.set_config` holds for one thread only."""
+    return sys.modules["sklearn"].get_config() if "sklearn" in sys.modules else None
 
 
 @dataclass(frozen=True)
@@ -82,14 +142,17 @@ class _Work:
     function: Callable[[Any, Any], Any]
     shared: Any
     parent_process: int = field(default_factory=os.getpid)
+    scikit_learn: dict[str, Any] | None = field(default_factory=_scikit_learn_settings)
 
     def run(self, tasks: Sequence[Any]) -> list[Any]:
-        token = _inside_task.set(True)
-        try:
-            with _one_thread():
-                return [self.function(self.shared, task) for task in tasks]
-        finally:
-            _inside_task.reset(token)
+        with ExitStack() as settings:
+            settings.callback(_inside_task.reset, _inside_task.set(True))
+            if self.scikit_learn is not None:
+                from sklearn import config_context
+
+                settings.enter_context(config_context(**self.scikit_learn))
+            settings.enter_context(_one_thread())
+            return [self.function(self.shared, task) for task in tasks]
 
 
 def _outcomes(work: _Work, tasks: Sequence[Any], n_jobs: int | None) -> Iterator[Any]:
@@ -116,11 +179,16 @@ def _outcomes(work: _Work, tasks: Sequence[Any], n_jobs: int | None) -> Iterator
     size = math.ceil((len(tasks) - done) / (_BATCHES_PER_WORKER * max(n_workers, 1)))
     batches = [partial(_run_batch, tasks[k : k + size]) for k in range(done, len(tasks), size)]
     with _one_thread():  # workers that are threads share this process's pools
-        if dask_client is None:
+        if dask_client is not None:
+            finished = _on_dask(dask_client, work, batches)
+        elif backend.supports_return_generator:
             run = joblib.Parallel(n_jobs=n_jobs or -1, return_as="generator")
             finished = run(joblib.delayed(batch)(work) for batch in batches)
-        else:
-            finished = _on_dask(dask_client, work, batches)
+        else:  # multiprocessing, whose plain pickle also takes no lambda
+            sent = joblib.wrap_non_picklable_objects(work, keep_wrapper=False)
+            finished = joblib.Parallel(n_jobs=n_jobs or -1)(
+                joblib.delayed(b)(sent) for b in batches
+            )
         for outcomes, raised in finished:
             for warning in raised:
                 warnings.warn(warning, stacklevel=2)
@@ -145,8 +213,8 @@ def _run_batch(tasks: Sequence[Any], work: _Work) -> tuple[list[Any], list[Any]]
     """The outcomes with their warnings, which would be lost in another process."""
     if os.getpid() == work.parent_process:
         return work.run(tasks), []
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as raised:
-        return work.run(tasks), [entry.message for entry in raised]
+    with recorded_warnings() as raised:
+        return work.run(tasks), raised
 
 
 def _one_thread() -> AbstractContextManager[Any]:

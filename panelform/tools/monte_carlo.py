@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import inspect
 import numbers
+import threading
 import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +19,8 @@ from panelform.api.registry import get_model
 from panelform.design import INTERCEPT
 from panelform.errors import ModelError, PanelformError, check_count, check_level, listing, warn
 from panelform.inference.distributions import critical_value
-from panelform.parallel import check_workers, parallel_map, spawn_seeds
+from panelform.limits import MOST_DRAWS, check_between
+from panelform.parallel import check_workers, parallel_map, recorded_warnings, spawn_seeds
 from panelform.results import Result
 
 _FIGURES = ["estimate", "std_error", "conf_low", "conf_high"]
@@ -130,7 +131,7 @@ def monte_carlo(
     >>> pf.monte_carlo(design, fits, truth=1.0, n_draws=20).table["bias"].abs().round(1).tolist()
     [0.5, 0.0]
     """
-    check_count("n_draws", n_draws, 1)
+    check_between("n_draws", n_draws, 1, MOST_DRAWS)
     check_count("seed", seed, 0)
     check_level(alpha)
     check_workers(n_jobs, progress)
@@ -205,17 +206,18 @@ def _one_draw(shared: tuple[Any, ...], task: tuple[int, int]) -> list[dict[str, 
     draw, seed = task
     data = design(seed=seed)
     true = _checked_truth(truth(data)) if callable(truth) else truth
+    is_alone = threading.current_thread() is threading.main_thread()
+    clock = time.process_time if is_alone else time.thread_time  # not the other draws' time too
     rows = []
     for label, fitter in fitters.items():
-        started = time.process_time()
-        with warnings.catch_warnings(record=True) as raised:
-            warnings.simplefilter("always", UserWarning)
+        started = clock()
+        with recorded_warnings() as raised:
             try:
                 found = _rows(fitter(data), data, true, alpha)
             except PanelformError as error:
                 found = [{"failure": str(error)}]
         common = {"draw": draw, "fit": label, "warned": bool(raised)}
-        rows += [common | {"seconds": time.process_time() - started} | row for row in found]
+        rows += [common | {"seconds": clock() - started} | row for row in found]
     return rows
 
 

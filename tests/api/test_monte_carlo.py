@@ -1,3 +1,7 @@
+import time
+import warnings
+
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +47,21 @@ def test_failed_draws_are_counted_and_warned_about():
         pf.monte_carlo(confounded, "y ~ x", {"z": 0.0}, n_draws=2)
 
 
+def test_threads_count_only_their_own_warnings():
+    def fit(data, warns):
+        time.sleep(0.002)
+        if warns:
+            warnings.warn("from another library", stacklevel=1)
+        return 0.0
+
+    fits = {"quiet": lambda data: fit(data, False), "loud": lambda data: fit(data, True)}
+    before = warnings.showwarning, list(warnings.filters)
+    with joblib.parallel_config(backend="threading", n_jobs=3):
+        table = pf.monte_carlo(lambda seed: None, fits, 0.0, n_draws=20).table
+    assert table.warned.tolist() == [0, 20]
+    assert (warnings.showwarning, warnings.filters) == before
+
+
 @pytest.mark.parametrize("truth", [0.5, {"x": 0.5}, pd.Series({"x": 0.5})])
 @pytest.mark.parametrize("formula", ["y ~ x", "y ~ x + z | id"])
 def test_two_coefficients_are_not_taken_for_an_estimate_and_its_error(formula, truth):
@@ -66,6 +85,7 @@ def test_two_coefficients_are_not_taken_for_an_estimate_and_its_error(formula, t
         ({"truth": np.nan}, "truth must be"),
         ({"truth": lambda data: {"x": "1"}}, "truth must be"),
         ({"n_jobs": "all"}, "n_jobs="),
+        ({"n_draws": 10**9}, "at most"),
     ],
 )
 def test_bad_experiments(changes, message):

@@ -1,3 +1,4 @@
+import io
 import os
 import signal
 import subprocess
@@ -11,6 +12,7 @@ import pandas as pd
 import parallel_tasks as tasks
 import psutil
 import pytest
+import sklearn
 from small_panels import small_panel
 
 import panelform as pf
@@ -52,6 +54,26 @@ def test_progress_is_drawn_only_on_request_outside_a_terminal(capsys):
     assert "folds" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("backend", ["sequential", "threading", "multiprocessing"])
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_every_backend_runs_closures_under_scikit_learns_settings(backend):
+    def task(shared, number):
+        return shared + number, sklearn.get_config()["transform_output"]
+
+    settings = sklearn.config_context(transform_output="pandas")
+    with settings, joblib.parallel_config(backend=backend, n_jobs=2):
+        assert parallel_map(task, 10, range(3)) == [(10 + k, "pandas") for k in range(3)]
+
+
+@pytest.mark.parametrize("progress", [None, True])
+def test_a_program_without_a_console(monkeypatch, progress):
+    closed = io.StringIO()
+    closed.close()
+    for stream in (None, closed):
+        monkeypatch.setattr(sys, "stderr", stream)
+        assert parallel_map(tasks.complain, None, [0, 2], progress=progress) == [0, 2]
+
+
 def wait_for(condition):
     deadline = time.monotonic() + 50
     while not condition():
@@ -78,7 +100,7 @@ def test_ctrl_c_stops_the_workers(tmp_path):
 def cluster():
     from distributed import Client, LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
         Client(local) as client,
@@ -86,6 +108,7 @@ def cluster():
         yield client
 
 
+@pytest.mark.slow
 def test_dask_workers_receive_the_data_once(cluster, tmp_path):
     with joblib.parallel_config(backend="dask"):
         processes = parallel_map(tasks.report_process, tasks.Traveller(tmp_path / "log"), range(40))
@@ -94,6 +117,7 @@ def test_dask_workers_receive_the_data_once(cluster, tmp_path):
     assert [arrivals[process] for process in set(processes)] == [1] * len(set(processes))
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_numbers_also_when_a_worker_is_killed(cluster, tmp_path):
     marker, home, fatal_seed = str(tmp_path / "killed"), os.getpid(), spawn_seeds(0, 12)[6]
 
