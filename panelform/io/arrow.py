@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import importlib.util
+import re
 from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
 
+from panelform.io.folders import data_files, keys_in_path
+from panelform.io.memory import check_room
 from panelform.io.request import Request
 from panelform.io.streams import open_binary
+
+_NULLABLE = {"bool": pd.BooleanDtype(), "int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}
 
 
 def column_names(request: Request) -> list[str]:
@@ -19,7 +24,25 @@ def column_names(request: Request) -> list[str]:
 
 def read(request: Request) -> pd.DataFrame:
     dataset = _dataset(request)
-    return _to_pandas(dataset.to_table(columns=_selection(dataset.schema, request.columns)))
+    columns = _selection(dataset.schema, request.columns)
+    check_room(request, dataset.count_rows(), len(columns))
+    return _to_pandas(dataset.to_table(columns=columns))
+
+
+def size(request: Request) -> tuple[float, int]:
+    """How many rows and columns reading would give."""
+    dataset = _dataset(request)
+    return dataset.count_rows(), len(request.wanted(dataset.schema.names))
+
+
+def foreign_columns(data: Any) -> list[str] | None:
+    """The columns of a polars frame or an Arrow table, which can be converted one at a time."""
+    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+    if library == "polars" and kind in ("DataFrame", "LazyFrame"):
+        return list(data.collect_schema())
+    if library == "pyarrow" and kind in ("Table", "RecordBatch"):
+        return [name for name in data.schema.names if name not in _index_columns(data.schema)]
+    return None
 
 
 def from_foreign_frame(data: Any, columns: Collection[str] | None) -> pd.DataFrame | None:
@@ -29,6 +52,7 @@ def from_foreign_frame(data: Any, columns: Collection[str] | None) -> pd.DataFra
         names = [name for name in data.collect_schema() if columns is None or name in columns]
         data = data.select(names) if columns is not None and names else data
         data = data.collect() if kind == "LazyFrame" else data
+        data = data.with_columns(_narrowed(c) for c in data if str(c.dtype).endswith("Int128"))
         if importlib.util.find_spec("pyarrow") is None:
             return pd.DataFrame({column.name: _from_polars(column) for column in data})
         return _to_pandas(data.to_arrow())
@@ -42,6 +66,12 @@ def from_foreign_frame(data: Any, columns: Collection[str] | None) -> pd.DataFra
     return _to_pandas(table.select(_selection(table.schema, columns)))
 
 
+def _narrowed(column: Any) -> Any:
+    """Neither Arrow nor numpy has integers of 128 bits. Ids that need them become text."""
+    narrow = column.cast(int, strict=False)
+    return narrow if narrow.null_count() == column.null_count() else column.cast(str)
+
+
 def _from_polars(column: Any) -> Any:
     if hasattr(column.dtype, "categories") and type(column.dtype).__name__ == "Enum":
         return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
@@ -53,7 +83,7 @@ def _dataset(request: Request) -> Any:
     pyarrow, datasets = request.library("pyarrow"), request.library("pyarrow.dataset")
     path = request.path.absolute()
     if path.is_dir():
-        return datasets.dataset(path, format="parquet", partitioning="hive")
+        return _folder_dataset(request)
     with path.open("rb") as file:
         start = file.read(4)
     if start in (b"PAR1", b"ARRO"):
@@ -65,6 +95,41 @@ def _dataset(request: Request) -> Any:
         return datasets.dataset(request.library("pyarrow.ipc").open_stream(source).read_all())
     module = "pyarrow.parquet" if content.startswith(b"PAR1") else "pyarrow.feather"
     return datasets.dataset(request.library(module).read_table(source))
+
+
+def _folder_dataset(request: Request) -> Any:
+    """Every file's columns, in types that hold them all, and the keys of `year=2020/` folders."""
+    pyarrow, datasets = request.library("pyarrow"), request.library("pyarrow.dataset")
+    folder = request.path.absolute()
+    files = data_files(folder)[1]
+    schema = None
+    for file in files:
+        try:
+            own = request.library("pyarrow.parquet").read_schema(file)
+            schema = pyarrow.unify_schemas([schema or own, own], promote_options="permissive")
+        except (pyarrow.ArrowException, OSError) as error:
+            problem = f"{file.relative_to(folder)} cannot be read with the other files ({error})."
+            raise request.error(problem) from None
+    assert schema is not None
+    in_paths = [keys_in_path(file, folder) for file in files]
+    keys = [  # polars leaves them in the files too
+        pyarrow.field(name, _key_type({found.get(name, "") for found in in_paths}))
+        for name in in_paths[0]
+        if name not in schema.names
+    ]
+    return datasets.dataset(
+        [str(file) for file in files],
+        schema=pyarrow.schema([*schema, *keys], schema.metadata),
+        format="parquet",
+        partitioning=datasets.partitioning(pyarrow.schema(keys), flavor="hive"),
+        partition_base_dir=str(folder),
+    )
+
+
+def _key_type(values: set[str]) -> str:
+    """Whole numbers, unless that would take the zero from the code 06."""
+    is_whole = all(re.fullmatch(r"(0|-?[1-9]\d{0,17})?", value) for value in values)
+    return "int64" if is_whole else "string"
 
 
 def _index_columns(schema: Any) -> list[str]:
@@ -97,8 +162,7 @@ def _to_pandas(table: Any) -> pd.DataFrame:
             # polars lists these as it meets them, so the base level would follow the row order.
             labels = frame[field.name].cat
             frame[field.name] = labels.reorder_categories(sorted(labels.categories))
-        if column.null_count and field.name in frame and str(field.type) in ("int64", "bool"):
+        if column.null_count and field.name in frame and str(field.type) in _NULLABLE:
             # As floats long ids would merge, and as objects truth values would be labels.
-            nullable = pd.BooleanDtype() if str(field.type) == "bool" else pd.Int64Dtype()
-            frame[field.name] = nullable.__from_arrow__(column)
+            frame[field.name] = column.to_pandas(types_mapper=lambda t: _NULLABLE[str(t)]).array
     return frame

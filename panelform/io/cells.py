@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.errors import DataError, counted
+from panelform.errors import DataError, counted, listing
+from panelform.io.codes import are_codes, are_dotted_months, mix_frequencies
 from panelform.io.dates import BadDateError, parse_dates
 from panelform.io.numbers import Number, Stored, marks_shown, parse_number
 from panelform.io.request import Request
@@ -25,11 +26,13 @@ MISSING = frozenset(
 MISSING_NUMBER = MISSING.union(
     ["na", "n.a.", "N.A.", "NAN", "null", "None", "...", "\u2026", ":", "-", "--", "\u2013"],
     ["\u2014", *(f".{letter}" for letter in ascii_lowercase)],
+    ["(NA)", "(X)", "(D)", "(S)", "*****"],  # withheld or not applicable, in US statistics
 )
 _INTEGERS = re.compile(r"-?\d++(?:\t-?\d++)*+", re.A)
 _PLAIN_NUMBER = re.compile(r"[-+\u2212]?(?!0\d)[\d.,]+([eE][-+]?\d+)?")
-_CODE = re.compile(r"(?=.*\d)[0-9A-Z]+", re.A)
+_FLAGGED = re.compile(r"[-+]?\d[\d.,]*( [a-zA-Z]{1,3}| ?\([a-zA-Z]\)|\*+|\+)")
 _MEASURE = re.compile(r"(?:[^\d\s.,+-]{1,3} )?([-+]?\d[\d.,]*) ?([^\d\s.,]{1,5})?")
+_HAS_A_FLAG = "is a number with a unit or a flag. Take those out"
 
 
 def tidy(cell: str) -> str:
@@ -43,15 +46,26 @@ def tidy(cell: str) -> str:
 
 
 def convert(
-    name: str, cells: np.ndarray, rows: np.ndarray, mark: str | None, request: Request
+    name: str,
+    cells: np.ndarray,
+    rows: np.ndarray,
+    mark: str | None,
+    request: Request,
+    flags: str | None = None,
 ) -> Any:
     """The typed values of one column.
 
     `rows` are the cells' row numbers in the file. `mark` is the decimal mark that the rest of the
-    file suggests. All the work is done on the distinct cells.
+    file suggests, and `flags` a pattern to take off each cell. All the work is done on the distinct
+    cells.
     """
+    if cells.dtype != object:  # a library has parsed them
+        return _without_codes(cells, request)
     codes, distinct = pd.factorize(cells)
-    return _Column(name, [tidy(cell) for cell in distinct], codes, rows, mark, request).values()
+    texts = [tidy(cell) for cell in distinct]
+    if flags and name not in request.text:
+        texts = [re.sub(flags, "", text) for text in texts]
+    return _Column(name, texts, codes, rows, mark, request).values()
 
 
 @dataclass
@@ -76,6 +90,10 @@ class _Column:
             truths = pd.array([cell.lower() == "true" for cell in cells], dtype="boolean")
             on_rows = self._on_rows(truths, places)
             return on_rows if on_rows.isna().any() else on_rows.to_numpy(bool)
+        if mix_frequencies(cells):
+            return self._labels(set(missing))
+        if are_dotted_months(cells):
+            cells = [cell.replace(".", "/") for cell in cells]
         numbers = self._numbers(cells, places)
         if numbers is not None:
             return self._on_rows(numbers, places)
@@ -100,8 +118,7 @@ class _Column:
 
     def _missing_labels(self, cells: list[str]) -> set[str]:
         missing = {*MISSING, *self.request.na_values}
-        two_letters = all(re.fullmatch("[A-Z]{2}", cell) for cell in cells)
-        if two_letters and "NA" in self.cells and "NA" not in self.request.na_values:
+        if "NA" in self.cells and "NA" not in self.request.na_values and _are_two_letters(cells):
             self.request.warn(
                 f"in column {self.name!r}, 'NA' stands among two-letter codes and was kept as one "
                 "(Namibia, North America). If it means missing, use pf.read(path, "
@@ -115,9 +132,11 @@ class _Column:
         joined = "\t".join(cells)
         if _INTEGERS.fullmatch(joined) and joined.count("\t") < len(cells):
             whole = _whole(cells, has_missing=len(cells) < len(self.cells))
-            return whole if whole is None else self._without_codes(whole)
+            return whole if whole is None else _without_codes(whole, self.request)
         parsed = [parse_number(cell) for cell in cells]
         numbers = [number for number in parsed if number is not None]
+        if are_codes(self.name, cells, n_words=len(cells) - len(numbers)):
+            return None
         if len(numbers) < len(cells):
             self._refuse_stray_words(cells, places, np.array([n is None for n in parsed]))
             return None
@@ -129,15 +148,7 @@ class _Column:
         mark = self._decimal_mark(numbers, places)
         values = np.array([number.under(mark) for number in numbers], dtype=float)
         is_whole = mark not in joined and (np.abs(values) < 2**53).all() and not (values % 1).any()
-        return self._without_codes(values.astype(np.int64) if is_whole else values)
-
-    def _without_codes(self, values: np.ndarray) -> np.ndarray:
-        """A number in `na_values` is missing however it is written: -99, -99.0 or -99,0."""
-        plain = filter(_PLAIN_NUMBER.fullmatch, self.request.na_values)  # a flag (1) is not -1
-        given = filter(None, map(parse_number, plain))
-        codes = [number.comma if number.point is None else number.point for number in given]
-        is_code = np.isin(values, np.array(codes, dtype=float))
-        return np.where(is_code, np.nan, values) if is_code.any() else values
+        return _without_codes(values.astype(np.int64) if is_whole else values, self.request)
 
     def _decimal_mark(self, numbers: list[Number], places: list[int]) -> str:
         shown = marks_shown(numbers)
@@ -161,15 +172,17 @@ class _Column:
         first = places[int(is_word.argmax())]
         if is_word.mean() > 0.5 and counts[is_word].sum() > counts.sum() / 2:
             if _are_measures(cells):
-                raise self._error(first, "is a number with a unit or a flag. Take those out")
+                raise self._error(first, _HAS_A_FLAG)
             return
-        if not _are_codes(cells, is_word):
-            raise self._error(
-                first,
-                f"is not a number, unlike {counted(int(counts[~is_word].sum()), 'other cell')}. "
-                "Correct it, or count it as missing with "
-                f"pf.read(path, na_values=[{self.cells[first][:80]!r}])",
-            )
+        words = [cell for cell, is_stray in zip(cells, is_word, strict=True) if is_stray]
+        for word in filter(_FLAGGED.fullmatch, words):  # it must not be counted as missing
+            raise self._error(places[cells.index(word)], _HAS_A_FLAG)
+        shown = listing((repr(word[:40]) for word in words), 12)
+        raise self._error(
+            first,
+            f"is not a number, unlike {counted(int(counts[~is_word].sum()), 'other cell')}. "
+            f"Correct it, or count the words as missing with pf.read(path, na_values=[{shown}])",
+        )
 
     def _error(self, place: int, problem: str) -> DataError:
         row = self.rows[np.argmax(self.codes == place)]
@@ -187,11 +200,20 @@ def _whole(digits: list[str], has_missing: bool) -> np.ndarray | None:
     return np.array(digits, dtype=np.int64)
 
 
-def _are_codes(cells: list[str], is_word: np.ndarray) -> bool:
-    """Whether these are ids of one length, such as CUSIPs, of which many happen to be digits."""
-    if not all(map(_CODE.fullmatch, cells)) or len(set(map(len, cells))) > 1:
-        return False
-    return is_word.sum() >= 3 or any(re.fullmatch(r"0\d+", cell) for cell in cells)
+def _without_codes(values: np.ndarray, request: Request) -> np.ndarray:
+    """A number in `na_values` is missing however it is written: -99, -99.0 or -99,0."""
+    plain = filter(_PLAIN_NUMBER.fullmatch, request.na_values)  # a flag (1) is not -1
+    given = filter(None, map(parse_number, plain))
+    codes = [number.comma if number.point is None else number.point for number in given]
+    is_code = np.isin(values, np.array(codes, dtype=float))
+    return np.where(is_code, np.nan, values) if is_code.any() else values
+
+
+def _are_two_letters(cells: list[str]) -> bool:
+    """Countries' codes, perhaps with some for groups of them: DE, ZA, 1A, EU27_2020."""
+    n_two_letters = sum(re.fullmatch("[A-Z]{2}", cell) is not None for cell in cells)
+    is_mostly = n_two_letters > 0 and 2 * sum(len(cell) == 2 for cell in cells) >= len(cells)
+    return is_mostly and all(re.fullmatch("[A-Z0-9_-]+", cell) for cell in cells)
 
 
 def _are_measures(cells: list[str]) -> bool:

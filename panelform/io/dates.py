@@ -81,6 +81,10 @@ def parse_dates(cells: Sequence[str], dayfirst: bool | None) -> pd.Index | None:
             raise BadDateError(position, f"is not written like {cells[0]!r}. {_way_out(cell)}")
         dates.append(parts)
     kind = dates[0]["kind"]
+    if kind == "either order" and dayfirst is None and len(dates) == 1:
+        day, month = int(dates[0]["day"]), int(dates[0]["month"])
+        if day != month and max(day, month) <= 12:
+            return None  # one time stamp for the whole file orders nothing, and stays text
     if kind == "either order" and not (_day_comes_first(dates) if dayfirst is None else dayfirst):
         dates = [{**parts, "day": parts["month"], "month": parts["day"]} for parts in dates]
     stamps = []

@@ -14,11 +14,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.io.body import Fields, build_frame
 from panelform.io.cells import MISSING_NUMBER
-from panelform.io.layout import SAMPLE_ROWS, Layout, build_frame, find_layout
+from panelform.io.clean_text import read_clean
+from panelform.io.codes import may_be_dotted_codes
+from panelform.io.layout import SAMPLE_ROWS, Layout, find_layout
+from panelform.io.memory import check_room
 from panelform.io.numbers import parse_number
 from panelform.io.request import Request
-from panelform.io.streams import TextFile
+from panelform.io.streams import TextFile, open_binary
 
 _SEPARATORS = "\t;|, "  # a tie goes to the first
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.I)
@@ -62,32 +66,60 @@ def column_names(request: Request) -> list[str]:
 def read(request: Request) -> pd.DataFrame:
     head = _read_head(request)
     layout = head.layout
-    fields = layout.fields(request)
+    check_room(request, estimated_rows(request), len(layout.fields(request)))
     mark = request.decimal or layout.mark
-    # pandas parses columns of plain decimals; all others need a look at each distinct cell.
+    is_assumed = mark is None and head.sep == ","
+    cells = _read_cells(head, "." if is_assumed else mark, request)
+    if is_assumed and _may_group_with_commas(cells):
+        cells = _read_cells(head, None, request)
+    elif is_assumed:
+        layout = replace(layout, mark=".")
+    rows = np.arange(len(next(iter(cells.values())))) + layout.start + 1
+    return build_frame(cells, rows, layout, request)
+
+
+def estimated_rows(request: Request) -> float:
+    """From the length of the first lines. Compression makes it too low."""
+    with open_binary(request) as stream:
+        start = stream.read(2**18)
+    return start.count(b"\n") * request.path.stat().st_size / max(len(start), 1)
+
+
+def _read_cells(head: _Head, mark: str | None, request: Request) -> Fields:
+    """A library parses the columns of plain numbers. The others need a look at each cell."""
+    layout, width = head.layout, len(head.layout.names)
+    fields = layout.fields(request)
+    samples = {
+        field: [cell for cell in layout.sample[field][:40] if cell not in MISSING_NUMBER]
+        for field in fields
+        if layout.name(field) not in request.text
+    }
     floats = {
         field
-        for field in fields
-        if mark and layout.name(field) not in request.text and not request.na_values
-        if _are_plain_decimals(layout.sample[field][:40], mark)
+        for field, sample in samples.items()
+        if mark and _are_plain_decimals(sample, mark)
+        if not may_be_dotted_codes(layout.name(field), sample)
     }
+    integers = {field for field in samples if layout.names[field]}
+    cells = read_clean(
+        request, head.sep, head.lines_above, width, fields, floats, integers, mark or "."
+    )
+    if cells is not None:
+        return cells
     try:
         cells = _read_body(head, fields, floats, mark or ".", request)
     except ValueError:
         cells = _read_body(head, fields, set(), ".", request)
-    beyond = cells.pop(len(layout.names))
-    rows = np.arange(len(beyond)) + layout.start + 1
+    beyond = cells.pop(width)
     for cell in pd.unique(beyond):
         if cell.strip():
             raise request.error(
-                f"row {rows[np.argmax(beyond == cell)]} has more fields than the "
-                f"{len(layout.names)} column names. Put quotes around a value that contains "
+                f"row {np.argmax(beyond == cell) + layout.start + 1} has more fields than the "
+                f"{width} column names. Put quotes around a value that contains "
                 f"{head.sep!r}; or, if the separator or the row of names was mistaken, use "
                 "pf.read(path, sep=..., header=...)."
             )
-    if layout.mark is None and head.sep == "," and not _may_group_with_commas(cells):
-        layout = replace(layout, mark=".")
-    return build_frame(cells, rows, layout, request)
+    return cells
 
 
 def _read_head(request: Request) -> _Head:
@@ -122,8 +154,9 @@ def _score(lines: list[str], sep: str) -> float:
     if not rows:
         return 0.0
     width = Counter(map(len, rows)).most_common(1)[0][0]
+    padding = " " if sep == " " else None  # Eurostat's cells end in a space, before the tab
     shares = [
-        sum(parse_number(cell.strip()) is not None for cell in row[:12]) / len(row[:12])
+        sum(parse_number(cell.strip(padding)) is not None for cell in row[:12]) / len(row[:12])
         for row in rows
         if len(row) == width
     ]
@@ -143,11 +176,10 @@ def _refuse_short_rows(rows: list[list[str]], layout: Layout, request: Request) 
 
 def _are_plain_decimals(cells: list[str], mark: str) -> bool:
     plain = re.compile(rf"[-+]?\d*[{mark}]?\d*([eE][-+]?\d+)?")
-    given = [cell for cell in cells if cell not in MISSING_NUMBER]
-    return all(map(plain.fullmatch, given)) and any(mark in cell for cell in given)
+    return all(map(plain.fullmatch, cells)) and any(mark in cell for cell in cells)
 
 
-def _may_group_with_commas(cells: dict[int, np.ndarray]) -> bool:
+def _may_group_with_commas(cells: Fields) -> bool:
     """Whether a number with a comma shows that the file may not follow the usual convention."""
     return any(
         "," in cell and parse_number(cell.strip())
@@ -159,7 +191,7 @@ def _may_group_with_commas(cells: dict[int, np.ndarray]) -> bool:
 
 def _read_body(
     head: _Head, fields: list[int], floats: set[int], mark: str, request: Request
-) -> dict[int, np.ndarray]:
+) -> Fields:
     """The fields asked for, and one past the last, which shows whether a row is too long."""
     width = len(head.layout.names)
     fields = [*fields, width]

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import did_you_mean, listing
-from panelform.io.layout import SAMPLE_ROWS, Layout, build_frame, find_layout, is_word
+from panelform.io.body import build_frame
+from panelform.io.layout import SAMPLE_ROWS, Layout, find_layout, is_word
 from panelform.io.numbers import Stored, parse_number
 from panelform.io.request import Request
 from panelform.io.streams import open_binary

@@ -13,10 +13,12 @@ from typing import Any
 
 import pandas as pd
 
-from panelform.errors import DataError, PanelformError, PanelformWarning, did_you_mean, listing
-from panelform.io import arrow, delimited, excel, rfiles, stata
+from panelform.errors import DataError, PanelformError, PanelformWarning, did_you_mean
+from panelform.io import arrow, delimited, excel, folders, readstat, rfiles, stata
+from panelform.io.memory import TOO_LARGE
 from panelform.io.request import Request, as_strings
 from panelform.io.streams import open_binary
+from panelform.io.wide import to_long
 
 # Each reader is a module with read(request) and column_names(request).
 _BY_FIRST_BYTES = {
@@ -24,14 +26,17 @@ _BY_FIRST_BYTES = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): excel,
     (b"<stata_dta>", *(bytes([v, o, 1]) for v in range(102, 116) for o in (1, 2))): stata,
     (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0\0", b"A\n2\n", b"A\n3\n"): rfiles,
+    (b"RDA2\r\n", b"RDA3\r\n", b"A\r\n2\r\n", b"A\r\n3\r\n"): rfiles,
+    tuple(readstat.READERS): readstat,
 }
-_NOT_READ = {".sav", ".sas7bdat", ".xpt", ".pkl", ".pickle", ".json", ".jsonl", ".h5", ".pdf"}
+_NOT_READ = {".pkl", ".pickle", ".json", ".jsonl", ".h5", ".pdf"}
 _NEVER_TEXT = {".dta", ".rds", ".rda", ".rdata", ".parquet", ".feather", ".arrow", ".xlsx", ".ods"}
-_KINDS = "CSV and other delimited text, Excel, Stata, RDS, RData, Parquet and Feather"
+_NEVER_TEXT |= {".sav", ".zsav", ".sas7bdat", ".xpt"}
+_KINDS = "CSV and other delimited text, Excel, Stata, SAS, SPSS, RDS, RData, Parquet and Feather"
 
 
 def read(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | pd.DataFrame,
     *,
     columns: Collection[str] | None = None,
     sheet: str | int | None = None,
@@ -44,17 +49,18 @@ def read(
     text: Collection[str] = (),
     dayfirst: bool | None = None,
     labels: bool = True,
+    wide: bool | str = False,
     **unknown: Any,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel, Stata, RDS, RData, Parquet or Feather file, compressed or not.
+    """Read a CSV, Excel, Stata, SAS, SPSS, R, Parquet or Feather file, compressed or not.
 
     The layout, the encoding and the way that numbers and dates are written are found from the
     file. Where it can be read in two ways, the message names the option that settles it.
 
     Parameters
     ----------
-    path : str or path
-        A local file.
+    path : str, path or DataFrame
+        A local file, or a folder of Parquet or CSV files. With `wide`, also a frame.
     columns : list of str, optional
         Read only these. Names that the file lacks are ignored.
     sheet : str or int, optional
@@ -76,7 +82,13 @@ def read(
     dayfirst : bool, optional
         Whether 01/02/2024 is the first of February.
     labels : bool, default True
-        False keeps the codes of Stata's labelled columns.
+        False keeps the codes of Stata's and SPSS's labelled columns.
+    wide : bool or str, default False
+        Turn a table with a column for each period (1990, 1990Q1, gdp1990, income_1) into one with
+        a row for each unit and period. Text names the values of columns that are named by their
+        period alone, in place of "value".
+    **unknown
+        Refused, with the nearest option's name.
 
     Returns
     -------
@@ -93,11 +105,28 @@ def read(
       shop quarter   sales
     0  007  2020Q1  1234.5
     1  007  2020Q2     NaN
+
+    >>> _ = path.write_text("country,1990,1991\\nPeru,1.5,2.5\\nChad,3.5,4.5\\n")
+    >>> pf.read(path, wide="gdp")
+      country  year  gdp
+    0    Peru  1990  1.5
+    1    Peru  1991  2.5
+    2    Chad  1990  3.5
+    3    Chad  1991  4.5
     """
     for option in unknown:
         known = list(inspect.signature(read).parameters)[1:-1]
         hint = f"{did_you_mean(option, known)} The options are {', '.join(known)}."
         raise DataError(f"read() has no option {option}=.{hint}")
+    if not isinstance(wide, bool | str):
+        raise DataError(f"wide= must be True, False or a name for the values; received {wide!r}.")
+    if wide:
+        if isinstance(path, str | os.PathLike):
+            layout: dict[str, Any] = {"sheet": sheet, "encoding": encoding, "sep": sep}
+            layout |= {"decimal": decimal, "header": header, "names": names, "labels": labels}
+            path = read(path, na_values=na_values, text=text, dayfirst=dayfirst, **layout)
+        long = to_long(to_frame(path), wide if isinstance(wide, str) else None, dayfirst)
+        return long if columns is None else long.loc[:, long.columns.isin(as_strings(columns))]
     by_column = na_values if isinstance(na_values, Mapping) else {}
     request = Request(
         _existing(path),
@@ -114,9 +143,13 @@ def read(
         labels=labels,
         na_by_column={str(name): as_strings(codes) for name, codes in by_column.items()},
     )
+    return _read(request)
+
+
+def _read(request: Request) -> pd.DataFrame:
     with _plain_errors(request):
         reader = _reader(request)
-        if reader not in (delimited, excel):
+        if reader not in (delimited, excel, folders):
             _warn_of_unused_options(request)
         return reader.read(request)
 
@@ -134,7 +167,8 @@ def to_frame(data: Any, columns: Collection[str] | None = None) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, str | os.PathLike):
-        return read(data, columns=columns)
+        # A fit holds the table, its own columns and their transform.
+        return _read(Request(_existing(data), columns, copies=3))
     if isinstance(data, Mapping):
         try:
             return pd.DataFrame(dict(data))
@@ -167,18 +201,17 @@ def _existing(path: Any) -> Path:
 def _reader(request: Request) -> ModuleType:
     path = request.path
     if path.is_dir():
-        if next(path.rglob("*.parquet"), None) and path.suffix.lower() == ".parquet":
-            return arrow
-        inside = listing(sorted(file.name for file in path.iterdir())) or "nothing"
-        raise DataError(f"{path} is a folder, not a file. It holds {inside}.")
+        return arrow if folders.data_files(path)[0] == "parquet" else folders
     suffix = path.suffix.lower()
     with open_binary(request) as stream:
-        start = stream.read(16)
+        start = stream.read(32)
     if not start:
         raise request.error("the file is empty.")
     for signatures, reader in _BY_FIRST_BYTES.items():
         if start.startswith(signatures):
             return reader
+    if suffix == ".por":  # its first bytes are free text
+        return readstat
     if suffix in _NOT_READ:
         raise request.error(
             f"{suffix} files are not read, only {_KINDS}. Load it with pandas and pass the frame."
@@ -202,8 +235,10 @@ def _plain_errors(request: Request) -> Iterator[None]:
     """The libraries underneath report a damaged file with exceptions of every kind."""
     try:
         yield
-    except (PanelformError, MemoryError, Warning):
+    except (PanelformError, Warning):
         raise
+    except MemoryError:
+        raise request.error(f"the file does not fit in memory. {TOO_LARGE}") from None
     except OSError as error:
         raise request.error(f"the file cannot be read: {error.strerror or error}") from error
     except Exception as error:

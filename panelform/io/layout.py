@@ -6,21 +6,18 @@ import re
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from panelform.errors import did_you_mean
-from panelform.io.cells import MISSING_NUMBER, convert, tidy
+from panelform.io.cells import MISSING_NUMBER, tidy
+from panelform.io.codes import are_coded_dates, may_be_dotted_codes
 from panelform.io.dates import date_parts
+from panelform.io.exports import Marks, publishers_marks
 from panelform.io.numbers import marks_shown, parse_number
 from panelform.io.request import Request
 
 SAMPLE_ROWS = 200
-_TOTAL = re.compile(r"((grand|overall) )?(totals?|sum|summe|gesamt|totale|average|mean):?", re.I)
 _COMMENT = re.compile(r"^(#+|//) ")
-_LONGEST_FOOTER = 30
+_LONGEST_PREAMBLE = 30
 
 Row = Sequence[str]
 
@@ -33,6 +30,13 @@ class Layout:
     names: list[str]  # one for each field of a row; "" where the header is blank
     sample: list[list[str]]  # the first cells of each field
     mark: str | None  # the decimal mark, where the sample shows one and only one
+    marks: Marks
+
+    @property
+    def may_label_rows(self) -> bool:
+        """Whether the first field may be R's or pandas' row labels, and no unnamed period."""
+        first = [cell for cell in self.sample[0][:12] if cell and not is_word(cell)]
+        return not self.names[0] and not (first and are_coded_dates(first))
 
     def fields(self, request: Request) -> list[int]:
         """The fields to read: the wanted ones, and those that may carry a total's label."""
@@ -47,10 +51,11 @@ class Layout:
         return self.names[field] or f"column_{field + 1}"
 
     def column_names(self) -> list[str]:
+        labels_rows = self.may_label_rows and len(set(self.sample[0])) == len(self.sample[0])
         return [
             self.name(field)
             for field, cells in enumerate(self.sample)
-            if self.names[field] or (any(cells) and (field or len(set(cells)) < len(cells)))
+            if self.names[field] or (any(cells) and (field or not labels_rows))
         ]
 
 
@@ -69,7 +74,14 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
         top = _header_row(rows, filled, request)
         header = list(request.names or (" ".join(cell.split()) for cell in rows[top]))
     below = [place for place in filled if place > top]
-    if request.names is None and below and _holds_units([rows[place] for place in below[:20]]):
+    marks = publishers_marks(header, " ".join(cell for row in rows[: max(top, 0)] for cell in row))
+    first_rows, missing = (
+        [rows[place] for place in below[:20]],
+        {*request.na_values, *marks.missing},
+    )
+    if below and header[0] == "GEO_ID" and first_rows[0][0] in ("Geography", "id"):
+        top = below.pop(0)  # the Census Bureau's descriptions of the columns
+    elif request.names is None and below and _holds_units(first_rows, missing):
         top = below.pop(0)
         units = ", ".join(filter(None, rows[top]))[:60]
         request.warn(f"row {top + 1} ({units}) holds words above numbers and was left out.")
@@ -87,7 +99,7 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
                 f"na_values= has the key {name!r}, which is no column, so the key itself counts "
                 f"as missing.{did_you_mean(name, header)}"
             )
-    return Layout(top + 1, _distinct(header, request), sample, _decimal_mark(sample))
+    return Layout(top + 1, _distinct(header, request), sample, _decimal_mark(header, sample), marks)
 
 
 def _header_row(rows: Sequence[Row], filled: list[int], request: Request) -> int:
@@ -106,6 +118,7 @@ def _header_row(rows: Sequence[Row], filled: list[int], request: Request) -> int
     at = next((k for k, place in enumerate(filled) if widths[k] + (not rows[place][0]) >= least), 0)
     if at and _is_data(rows[filled[at]]) and widths[at - 1] >= max(2, typical / 2):
         at -= 1  # some of the names are blank
+    at = _past_descriptions(rows, filled, at)
     while at + 2 < len(filled) and _is_better_header(*(rows[p] for p in filled[at : at + 3])):
         at += 1
     if _is_data(rows[filled[at]]):
@@ -115,6 +128,17 @@ def _header_row(rows: Sequence[Row], filled: list[int], request: Request) -> int
             "with pf.read(path, names=[...]), or the number of their row with header=."
         )
     return filled[at]
+
+
+def _past_descriptions(rows: Sequence[Row], filled: list[int], at: int) -> int:
+    """Notes above a narrow table can be as wide as it is. Its names stand right on the numbers."""
+    has_numbers = [any(map(parse_number, rows[p])) for p in filled[: at + _LONGEST_PREAMBLE]]
+    start = next((k for k in range(at, len(has_numbers)) if all(has_numbers[k : k + 3])), 0)
+    if start - at < 3 or filled[start - 1] - filled[at] == start - 1 - at:  # no empty row between
+        return at
+    names = rows[filled[start - 1]]
+    is_full = len(names) >= len(rows[filled[start]]) and all(map(is_word, names))
+    return start - 1 if is_full and any(map(str.isidentifier, names)) else at
 
 
 def _follows_names(row: Row, comment: Row) -> bool:
@@ -139,14 +163,14 @@ def _is_better_header(current: Row, following: Row, data: Row) -> bool:
     return has_numbers and (is_richer or is_plainer) and all(map(is_word, names))
 
 
-def _holds_units(body: Sequence[Row]) -> bool:
+def _holds_units(body: Sequence[Row], missing: set[str]) -> bool:
     """Whether the first row has no number, and words in two or more columns of numbers."""
     first, rest = body[0], body[1:]
     if len(rest) < 2 or any(parse_number(cell) or date_parts(cell) for cell in first):
         return False
     over_numbers = 0
     for field, cell in enumerate(first):
-        under = [row[field] for row in rest if field < len(row)]
+        under = [row[field] for row in rest if field < len(row) and row[field] not in missing]
         if is_word(cell) and any(map(parse_number, under)) and not any(map(is_word, under)):
             over_numbers += 1
     return over_numbers >= 2
@@ -173,66 +197,11 @@ def _distinct(header: list[str], request: Request) -> list[str]:
     return names
 
 
-def _decimal_mark(sample: list[list[str]]) -> str | None:
+def _decimal_mark(names: list[str], sample: list[list[str]]) -> str | None:
     shown: set[str] = set()
-    for cells in sample:
+    for name, cells in zip(names, sample, strict=True):
         given = [cell for cell in cells[:40] if cell not in MISSING_NUMBER]
         numbers = [number for number in map(parse_number, given) if number]
-        if 2 * len(numbers) > len(given):
+        if 2 * len(numbers) > len(given) and not may_be_dotted_codes(name, given):
             shown |= marks_shown(numbers)
     return shown.pop() if len(shown) == 1 else None
-
-
-def build_frame(
-    fields: dict[int, np.ndarray], rows: np.ndarray, layout: Layout, request: Request
-) -> pd.DataFrame:
-    """The table from its fields, each text cells or floats. `rows` numbers them in the file."""
-    kept = _data_rows(fields, rows, request)
-    if not len(kept):
-        raise request.error("the file has column names but no rows of data.")
-    if len(kept) < len(rows):
-        fields, rows = {field: cells[kept] for field, cells in fields.items()}, rows[kept]
-    columns: dict[str, Any] = {}
-    index = pd.RangeIndex(len(rows))
-    for field, cells in fields.items():
-        name, is_named = layout.name(field), bool(layout.names[field])
-        if not is_named and _blank(cells).all():
-            continue
-        if not is_named and field == 0 and len(pd.unique(cells)) == len(cells):
-            if cells.dtype == object and not all(tidy(cell).isdigit() for cell in cells):
-                index = pd.Index([tidy(cell) for cell in cells])
-        elif request.wanted([name]):
-            is_text, asked = cells.dtype == object, request.for_column(name, layout.names)
-            columns[name] = convert(name, cells, rows, layout.mark, asked) if is_text else cells
-    return pd.DataFrame(columns, index=index, copy=False)
-
-
-def _blank(cells: np.ndarray) -> np.ndarray:
-    if cells.dtype != object:
-        return np.isnan(cells)
-    codes, distinct = pd.factorize(cells)
-    return np.array([not tidy(cell) for cell in distinct], dtype=bool)[codes]
-
-
-def _data_rows(fields: dict[int, np.ndarray], rows: np.ndarray, request: Request) -> np.ndarray:
-    """The positions of the rows that are not empty, nor notes or totals under the table."""
-    empty = np.arange(len(rows))
-    for cells in sorted(fields.values(), key=lambda cells: cells.dtype == object):
-        empty = empty[_blank(cells[empty])]
-    kept = np.delete(np.arange(len(rows)), empty)
-    for _ in range(min(_LONGEST_FOOTER, len(kept) - 1)):
-        last = kept[-1]
-        filled = [cells for cells in fields.values() if not _blank(cells[last : last + 1])[0]]
-        label = filled[0][last]
-        if not isinstance(label, str) or not is_word(tidy(label)):
-            break
-        is_total = _TOTAL.fullmatch(tidy(label)) is not None
-        is_note = len(filled) == 1 and len(fields) > 1
-        if not (is_total or is_note) or (filled[0] == label).sum() > 1:
-            break
-        if is_total and len(filled) > 1:
-            request.warn(f"row {rows[last]} is labelled {tidy(label)!r} and was left out.")
-        elif tidy(label).isalnum():  # one word may be a unit with nothing but missing values
-            break
-        kept = kept[:-1]
-    return kept

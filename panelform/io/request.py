@@ -25,11 +25,12 @@ class Request:
     decimal: str | None = None
     header: int | None = None
     names: tuple[str, ...] | None = None
-    na_values: Collection[str] = ()
-    text: Collection[str] = ()
+    na_values: Collection[str] = frozenset()
+    text: Collection[str] = frozenset()
     dayfirst: bool | None = None
     labels: bool = True
     na_by_column: Mapping[str, Collection[str]] = field(default_factory=dict)
+    copies: int = 2  # how many times the table must fit in memory
 
     def __post_init__(self) -> None:
         sep, header = self.sep, self.header

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -23,10 +24,14 @@ def read(request: Request) -> pd.DataFrame:
     rdata = request.library("rdata")
     with open_binary(request) as stream:
         content = stream.read()
+    if re.match(rb"(RDA.|A)\r\n", content):  # saved as text on Windows
+        content = content.replace(b"\r\n", b"\n")
     classes = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "data.frame": partial(_data_frame, rdata.conversion.dataframe_constructor),
-        "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D").array,
+        "Date": lambda days, _: _after_1970(_floats(days) * 86_400).array,
+        "POSIXlt": _clock_readings,
+        "haven_labelled_spss": _without_declared_missing,
         "POSIXct": _date_times,
         "yearqtr": lambda years, _: _periods(years, 4, "Q"),
         "yearmon": lambda years, _: _periods(years, 12, "M"),
@@ -96,8 +101,35 @@ def _floats(values: Any) -> np.ndarray:
 def _date_times(seconds: Any, attributes: Mapping[str, Any]) -> Any:
     """The clock time in the column's own zone, or in UTC if it names none."""
     zone = str(np.ravel(attributes.get("tzone", ""))[0]) or "UTC"
-    stamps = pd.to_datetime(_floats(seconds), unit="s", utc=True)
-    return stamps.tz_convert(zone).tz_localize(None).array
+    return _after_1970(_floats(seconds)).tz_localize("UTC").tz_convert(zone).tz_localize(None).array
+
+
+def _after_1970(seconds: np.ndarray) -> pd.DatetimeIndex:
+    """R's dates may be infinite, as the least of none is. Those are missing here."""
+    is_date = np.abs(seconds) < 1e12
+    microseconds = np.round(np.where(is_date, seconds, 0) * 1e6).astype(np.int64)
+    return pd.DatetimeIndex(microseconds.view("datetime64[us]")).where(is_date)
+
+
+def _clock_readings(parts: Mapping[str, Any], _: Mapping[str, Any]) -> Any:
+    """A POSIXlt is a list of vectors: years since 1900, months from 0, days, hours and so on."""
+    year, month, day, hour, minute, second = (
+        _floats(parts[name]) for name in ("year", "mon", "mday", "hour", "min", "sec")
+    )
+    months = np.nan_to_num((year - 70) * 12 + month).astype(np.int64).view("datetime64[M]")
+    days = np.where(np.isnan(year), np.nan, months.astype("datetime64[D]").astype(float) + day - 1)
+    return _after_1970(((days * 24 + hour) * 60 + minute) * 60 + second).array
+
+
+def _without_declared_missing(values: Any, attributes: Mapping[str, Any]) -> Any:
+    """haven keeps the codes that SPSS counts as missing, and R's own fits leave them out."""
+    values = np.ma.asarray(getattr(values, "values", values))
+    codes = np.asarray(attributes.get("na_values", []))
+    if values.dtype.kind not in "if":
+        return np.where(np.isin(values, codes), np.array(None), values.astype(object))
+    numbers, (low, high) = _floats(values), attributes.get("na_range", (np.inf, -np.inf))
+    is_missing = np.isin(numbers, codes) | ((low <= numbers) & (numbers <= high))
+    return np.where(is_missing, np.nan, numbers)
 
 
 def _periods(years: Any, per_year: int, frequency: str) -> Any:

@@ -11,7 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.io.labels import labelled, trimmed_text
+from panelform.io.memory import check_room
 from panelform.io.request import Request
+from panelform.io.stata_header import read_header
 from panelform.io.streams import open_binary
 
 _CHUNK_ROWS = 100_000  # Stata stores whole rows, so unused columns are dropped a chunk at a time
@@ -26,27 +29,27 @@ def column_names(request: Request) -> list[str]:
 def read(request: Request) -> pd.DataFrame:
     names = column_names(request)
     wanted = request.wanted(names)
+    n_rows = request.path.stat().st_size / len(names) / 8  # as if each cell took eight bytes
+    check_room(request, n_rows, len(wanted))
     with _reader(request, wanted or names[:1]) as reader:
-        reader.variable_labels()  # reads the header
-        # pandas has no public way to a column's display format or the name of its labels.
-        if not (hasattr(reader, "_fmtlist") and hasattr(reader, "_lbllist")):
-            raise request.error(
-                f"pandas {pd.__version__} does not tell which columns hold dates and labels. "
-                "Upgrade panelform, or load the file with pandas.read_stata and pass the frame."
-            )
-        formats = dict(zip(names, reader._fmtlist, strict=True))
-        label_sets = dict(zip(names, reader._lbllist, strict=True))
         chunks = list(takewhile(len, reader))
     if not chunks:
         raise request.error("the file has column names but no rows of data.")
     with _reader(request) as reader:
         labels = reader.value_labels() if request.labels else {}
+    with open_binary(request) as stream:
+        header = read_header(stream, len(names))
+    formats = dict(zip(names, header.formats, strict=True))
+    label_sets = dict(zip(names, header.label_sets, strict=True))
     frame = pd.concat(chunks, ignore_index=True)
     columns = {
         name: _column(frame[name], formats[name], labels.get(label_sets[name], {}))
         for name in wanted
     }
-    return pd.DataFrame(columns, index=frame.index, copy=False)
+    frame = pd.DataFrame(columns, index=frame.index, copy=False)
+    if header.index and set(header.index) <= set(names):
+        frame.attrs = {"panel_index": header.index, "panel_index_origin": "the file's xtset record"}
+    return frame
 
 
 @contextmanager
@@ -60,8 +63,7 @@ def _reader(request: Request, columns: list[str] | None = None) -> Iterator[Any]
 
 def _column(values: pd.Series, display: str, labels: dict[int, str]) -> Any:
     if values.dtype.kind not in "if":
-        text = values.str.strip()
-        return text.mask(text == "")
+        return trimmed_text(values)
     values = values.astype(np.int64 if values.dtype.kind == "i" else float)
     kind = display.replace("-", "")[:3]
     if kind in ("%tq", "%tm"):
@@ -70,19 +72,10 @@ def _column(values: pd.Series, display: str, labels: dict[int, str]) -> Any:
     if kind in ("%td", "%tc", "%tC") or kind.startswith("%d"):
         return _after_1960(values, "ms" if kind in ("%tc", "%tC") else "D")
     # Years stay years, and weeks and half-years stay Stata's counts, which step by one.
-    return _labelled(values, labels) if labels else values
+    return labelled(values, labels)
 
 
 def _after_1960(counts: pd.Series, unit: str) -> pd.DatetimeIndex:
     steps = np.floor(counts.fillna(0).to_numpy()).astype(np.int64).astype(f"timedelta64[{unit}]")
     dates = (_STATA_EPOCH.astype(f"datetime64[{unit}]") + steps).astype("datetime64[us]")
     return pd.DatetimeIndex(dates).where(counts.notna().to_numpy())
-
-
-def _labelled(values: pd.Series, labels: dict[int, str]) -> Any:
-    """Categories if each value has a label of its own. Labels on only some mark a quantity."""
-    codes, used = pd.factorize(values, sort=True)
-    names = [labels.get(value) for value in used]
-    if None in names or len(set(names)) < len(names):
-        return values
-    return pd.Categorical.from_codes(codes, names)

@@ -19,6 +19,7 @@ _MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)}
 _MARKS |= {"utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
 _UNPACKERS: dict = {b"\x1f\x8b": gzip.open, b"BZh.1AY&SY": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_ABOUT_THE_DATA = re.compile("metadata|table-notes", re.I)  # in World Bank and Census downloads
 # Bytes that are not UTF-8 arrive as the surrogates U+DC80 to U+DCFF.
 _STRAY_WORD = re.compile("[A-Za-z]{0,20}[\udc80-\udcff][\\w\udc80-\udcff]{0,20}")
 _AS_WINDOWS_1252 = {
@@ -46,6 +47,7 @@ def _only_member(archive: zipfile.ZipFile, request: Request) -> str:
     members = [name for name in archive.namelist() if not folder_or_hidden.search(name)]
     if request.sheet in members:
         return str(request.sheet)
+    members = [name for name in members if not _ABOUT_THE_DATA.search(name)] or members
     if len(members) != 1:
         raise request.error(
             f"the archive holds {len(members)} files ({listing(members)}). "
@@ -63,7 +65,7 @@ class TextFile(io.TextIOBase):
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        encoding = request.encoding or _marked_encoding(request)
+        encoding = request.encoding or marked_encoding(request)
         errors = "surrogateescape" if request.encoding is None else "strict"
         self._stream = io.TextIOWrapper(open_binary(request), encoding, errors)
         self.guessed_word: str | None = None
@@ -95,7 +97,7 @@ class TextFile(io.TextIOBase):
         return text or ("\n" if raw else "")
 
 
-def _marked_encoding(request: Request) -> str:
+def marked_encoding(request: Request) -> str:
     with open_binary(request) as stream:
         start = stream.read(2048)
     for encoding, marks in _MARKS.items():

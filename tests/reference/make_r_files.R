@@ -22,3 +22,15 @@ d$p <- cbind(a = 1:4, b = 5:8)
 other <- d[1:2, 1:3]
 save(k, fit, d, file = file.path(folder, "one.RData"), compress = "bzip2")
 save(d, other, file = file.path(folder, "two.rda"), version = 2)
+
+# Columns that haven, strptime() and min() of no dates leave behind.
+spss <- function(values, ...) {
+  structure(values, ..., class = c("haven_labelled_spss", "haven_labelled", "vctrs_vctr", typeof(values)))
+}
+rare <- data.frame(day = c(as.Date("9999-12-31"), structure(Inf, class = "Date"), NA))
+rare$clock <- strptime(c("1955-03-01 12:30:15", "none", NA), "%Y-%m-%d %H:%M:%S", tz = "UTC")
+rare$ranged <- spss(c(1, -9, -2), labels = c(Refused = -9), na_range = c(-9, -1))
+rare$count <- spss(c(99L, 2L, 3L), na_values = c(98L, 99L))
+rare$word <- spss(c("a", "?", "b"), na_values = "?")
+rare$grade <- factor(c("high", "low", "high"), c("low", "high"), ordered = TRUE)
+saveRDS(rare, file.path(folder, "rare.rds"))
