@@ -15,15 +15,15 @@ from panelform.treatment.timing import Timing
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Views = Mapping[str, Callable[["Axes"], object]]
+View = Callable[["Axes"], object]
 
 _MOST_DONORS = 12
 _MOST_TICKS = 6
 
 
-def plot_views(views: Views, kind: str | None, ax: Axes | None) -> Any:
+def plot_views(views: Mapping[str, View], kind: str | None, ax: Axes | None) -> Any:
     """The axes of one `kind` of view, or a figure of them all."""
-    if kind is not None or ax is not None:
+    if kind is not None or ax is not None or len(views) == 1:
         kind = kind or next(iter(views))
         check_choice("kind", kind, tuple(views))
         views[kind](ax := axes(ax))
@@ -42,10 +42,13 @@ def draw_paths(ax: Axes, timing: Timing, counterfactual: np.ndarray) -> None:
     """The treated units' mean outcome, and the mean of `counterfactual`, given for each row."""
     design = timing.design
     shown = np.isin(design.unit.codes, design.unit.codes[timing.treated])
+    shown &= ~np.isnan(counterfactual)
+    steps, period = np.unique(timing.steps[shown], return_inverse=True)
+    weights = timing.weights[shown]
     paths = [("Observed", design.y, "-"), ("Without treatment", counterfactual, "--")]
     for label, values, style in paths:
-        means = pd.Series(values[shown]).groupby(timing.steps[shown]).mean()
-        ax.plot(means.index, means.to_numpy(), style, label=label)
+        means = np.bincount(period, weights * values[shown]) / np.bincount(period, weights)
+        ax.plot(steps, means, style, label=label)
     ax.axvline(timing.steps[timing.treated].min() - 0.5, **GUIDE_LINE)
     step = -(-(design.time.n_levels - 1) // _MOST_TICKS)
     labels = [literal(label) for label in design.time.levels.to_flat_index()[::step].astype(str)]
@@ -56,19 +59,19 @@ def draw_paths(ax: Axes, timing: Timing, counterfactual: np.ndarray) -> None:
     ax.legend(frameon=False)
 
 
-def draw_event_study(
-    ax: Axes, table: pd.DataFrame, alpha: float, timing: Timing, gaps: np.ndarray
-) -> None:
-    """Effects by event time, after the mean of `gaps` (one for each row) before adoption."""
+def draw_event_study(ax: Axes, path: pd.DataFrame, alpha: float, uniform: bool) -> None:
+    """Effects by event time. `path` has each estimate, and how far `above` it the interval ends."""
     from matplotlib.ticker import MaxNLocator
 
-    margin = (table["conf_high"] - table["estimate"]).to_numpy()
-    label = f"Effect, {100 * (1 - alpha):g}% interval" if np.isfinite(margin).any() else "Effect"
-    ax.errorbar(table.index, table["estimate"], margin, fmt="o", markersize=4, label=label)
-    elapsed = timing.event_time
-    before = (elapsed < 0) & (elapsed >= -max(table.index.max() + 1, 5))
-    means = pd.Series(gaps[before]).groupby(elapsed[before]).mean()
-    ax.plot(means.index, means.to_numpy(), "o", markersize=4, color="0.6", label="In-sample fit")
+    interval = f", {100 * (1 - alpha):g}% {'uniform band' if uniform else 'interval'}"
+    parts = {
+        "Effect" + (interval if path["above"].notna().any() else ""): path[path.index >= 0],
+        "Before adoption": path[path.index < 0],
+    }
+    for (label, part), color in zip(parts.items(), ("C0", "0.5"), strict=True):
+        if len(part):
+            style: dict[str, Any] = {"fmt": "o", "markersize": 4, "color": color, "label": label}
+            ax.errorbar(part.index, part["estimate"], part["above"].to_numpy(), **style)
     ax.axhline(0, **GUIDE_LINE)
     ax.axvline(-0.5, **GUIDE_LINE)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -14,6 +14,11 @@ from panelform.errors import DataError, ModelError, counted, listing, warn
 from panelform.formula.values import Categories
 
 UNIDENTIFIED = "treated cell with no identified counterfactual"
+ALWAYS_TREATED = "unit that is always treated"
+ALL_TREATED = "period in which every unit is treated"
+
+# A grid is refused if it has more cells than this, and the rows fill less than this share of them.
+_LARGE_GRID, _LEAST_FILLED = 1_000_000, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,34 @@ class Timing:
         return self.steps - self.onset
 
     @property
+    def weights(self) -> np.ndarray:
+        return np.ones(len(self.treated)) if self.design.weights is None else self.design.weights
+
+    @property
+    def longest_lead(self) -> int:
+        """How long before its adoption a treated unit is first seen untreated, at the most."""
+        return int(-self.event_time[self.leads(np.inf)].min(initial=0))
+
+    def leads(self, pre: float) -> np.ndarray:
+        """The treated units' untreated rows in the last `pre` periods before an adoption."""
+        unit = self.design.unit
+        is_treated = np.bincount(unit.codes, self.treated) > 0
+        coming = ~self.treated & np.isfinite(self.onset) & is_treated[unit.codes]
+        return coming & (self.event_time >= -pre)
+
+    def backdated(self, periods: int) -> Timing:
+        """The untreated rows, with every adoption moved `periods` earlier."""
+        pretended = self.leads(periods)
+        if not pretended.any():
+            raise DataError(
+                f"No treated unit is observed in the {counted(periods, 'period')} before its "
+                "adoption. Go further back."
+            )
+        onset = np.where(self.leads(np.inf), self.onset - periods, np.inf)
+        kept = ~self.treated & (self.steps <= self.steps[pretended].max())
+        return Timing(self.design, self.name, pretended, onset).keep(kept, "after the placebo")
+
+    @property
     def covariates(self) -> Block:
         return self.design.regressors.without_intercept().select(slice(1, None))
 
@@ -54,13 +87,24 @@ class Timing:
     def grid(self, values: np.ndarray) -> np.ndarray:
         """Values by row, on their last axis, as units by periods. Missing cells hold zeros."""
         unit, time = self.design.panel.unit, self.design.panel.time
+        n_cells = unit.n_levels * time.n_levels
+        if n_cells > _LARGE_GRID and len(unit) < _LEAST_FILLED * n_cells:
+            raise DataError(
+                f"The panel is too sparse to hold as a matrix: {counted(len(unit), 'row')} fill "
+                f"{len(unit) / n_cells:.2%} of {counted(unit.n_levels, 'unit')} by "
+                f"{counted(time.n_levels, 'period')}. Keep a window of periods with subset=, use "
+                'coarser periods, or pass model="did", which needs no matrix.'
+            )
         grid = np.zeros((*values.shape[:-1], unit.n_levels, time.n_levels), values.dtype)
         grid[..., unit.codes, time.codes] = values
         return grid
 
 
-def read_timing(design: Design, model: str, reversible: bool = False) -> Timing:
-    """Check the treatment, and drop the treated rows that have nothing to be compared with."""
+def read_timing(design: Design, model: str, reversible: bool | None = None) -> Timing:
+    """Check the treatment, and drop the treated rows that have nothing to be compared with.
+
+    `reversible` is the model's option of that name, or None if it has none.
+    """
     for effect in design.effects:
         if not (design.unit.is_nested_in(effect) or design.time.is_nested_in(effect)):
             raise ModelError(
@@ -71,7 +115,7 @@ def read_timing(design: Design, model: str, reversible: bool = False) -> Timing:
     name, values = _treatment_column(design, model)
     timing = Timing(design, name, values == 1, _onsets(design, values))
     _check_pattern(timing, model, reversible)
-    return _drop_unidentified(timing)
+    return identified(timing)
 
 
 def _treatment_column(design: Design, model: str) -> tuple[str, np.ndarray]:
@@ -127,7 +171,7 @@ def _onsets(design: Design, values: np.ndarray) -> np.ndarray:
     return onset[design.rows]
 
 
-def _check_pattern(timing: Timing, model: str, reversible: bool) -> None:
+def _check_pattern(timing: Timing, model: str, reversible: bool | None) -> None:
     unit, time, treated = timing.design.unit, timing.design.time, timing.treated
     if treated.all() or not treated.any():
         raise DataError(
@@ -140,21 +184,12 @@ def _check_pattern(timing: Timing, model: str, reversible: bool) -> None:
     ending = _first_period(timing, ~treated & (time.codes >= adoption[unit.codes]))
     if not reversible and len(reverting := np.flatnonzero(ending < time.n_levels)):
         where = (f"{unit.levels[u]} in {time.levels[ending[u]]}" for u in reverting)
+        other_model = 'model="trop" with ' if reversible is None else ""
         raise DataError(
             f"{timing.name} must be absorbing: 1 in the period of adoption and in every later one, "
             f"not an event dummy. It returns to 0 for {listing(where)}. Recode it as the running "
-            "maximum within each unit or, if treatment really switches off, pass reversible=True."
-        )
-    if (always := (adoption == 0) & (ending == time.n_levels)).any():
-        raise DataError(
-            f"Every unit needs an untreated period, but these are treated from the start "
-            f"({time.levels[0]}): {listing(unit.levels[always])}. Leave them out with subset=."
-        )
-    everyone = np.bincount(time.codes, treated) == unit.n_levels
-    if (full := everyone if reversible else np.arange(time.n_levels) >= adoption.max()).any():
-        raise DataError(
-            f"Every period needs an untreated unit, but all units are treated in "
-            f"{listing(time.levels[full])}. Leave such periods out with subset=."
+            "maximum within each unit or, if treatment really switches off, pass "
+            f"{other_model}reversible=True."
         )
 
 
@@ -179,19 +214,36 @@ def linked_parts(
     return np.split(csgraph.connected_components(graph, directed=False)[1], [shape[0]])
 
 
-def _drop_unidentified(timing: Timing) -> Timing:
+def identified(timing: Timing) -> Timing:
+    """Drop, count and warn of the treated rows for which no untreated rows stand in."""
     unit, time, untreated = timing.design.unit, timing.design.time, ~timing.treated
     shape = unit.n_levels, time.n_levels
     of_unit, of_period = linked_parts(unit.codes[untreated], time.codes[untreated], shape)
     if not (lost := of_unit[unit.codes] != of_period[time.codes]).any():
         return timing
-    where = listing(_cell_name(timing.design, row) for row in np.flatnonzero(lost))
-    cause = f"because no chain of observed untreated cells joins the unit to the period: {where}."
+    adoption = _first_period(timing, timing.treated)
+    always = (adoption == 0) & (_first_period(timing, untreated) == time.n_levels)
+    full = (np.arange(time.n_levels) >= adoption.max()) & (np.bincount(time.codes, untreated) == 0)
+    cause = np.select([always[unit.codes], full[time.codes], lost], [0, 1, 2], -1)
+    where = listing(_cell_name(timing.design, row) for row in np.flatnonzero(cause == 2))
+    reasons = {
+        ALWAYS_TREATED: f"a unit needs an untreated period, and {int(always.sum()):,} of "
+        f"{counted(unit.n_levels, 'unit')} are always treated, from the start "
+        f"({time.levels[0]}): {listing(unit.levels[always])}",
+        ALL_TREATED: "a period needs an untreated unit, and all units are treated in "
+        + listing(time.levels[full]),
+        UNIDENTIFIED: f"no chain of observed untreated cells joins the unit to the period: {where}",
+    }
     if lost.sum() == timing.treated.sum():
+        because = "; and ".join(r for k, r in enumerate(reasons.values()) if (cause == k).any())
         raise DataError(
-            f"No treated cell can be identified, {cause} A treated unit needs an untreated outcome "
-            "of its own, and its treated periods need untreated units."
+            f"No treated cell can be identified, because {because}. A treated unit needs an "
+            "untreated outcome of its own, and its treated periods need untreated units."
         )
-    count = counted(int(lost.sum()), "treated cell")
-    note = warn(f"{count} cannot be identified and left the ATT, {cause}")
-    return replace(timing.keep(~lost, UNIDENTIFIED), notes=(*timing.notes, note))
+    for k, (label, reason) in enumerate(reasons.items()):
+        if (dropped := cause == k).any():
+            count = counted(int(dropped.sum()), "treated cell")
+            note = warn(f"{count} cannot be identified and were dropped, because {reason}.")
+            timing = replace(timing.keep(~dropped, label), notes=(*timing.notes, note))
+            cause = cause[~dropped]
+    return timing

@@ -1,6 +1,7 @@
 """Bad panels and bad options."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from trop_panels import small, trop
 
@@ -20,8 +21,8 @@ def data():
         (lambda d: np.where(d.treated, "treated", "untreated"), "must be 0 or 1.*categorical"),
         (lambda d: 0, "no treated cells.*2001 to 2006"),
         (lambda d: 1, "no control cells"),
-        (lambda d: d.treated | (d.id == "s4"), r"from the start \(2001\): s4"),
-        (lambda d: d.treated | (d.t == 2006), "all units are treated in 2006"),
+        (lambda d: d.id == "s4", r"No treated cell.*from the start \(2001\): s4"),
+        (lambda d: d.t == 2006, "No treated cell.*all units are treated in 2006"),
         (lambda d: d.treated & (d.t == 2005), "absorbing.*s2 in 2006.*reversible=True"),
     ],
 )
@@ -51,7 +52,7 @@ def test_duplicate_cells_are_named(data):
         ({"reversible": True, "method": "global"}, "one treated block"),
         ({"vcov": "cluster"}, "resamples whole units"),
         ({"ssc": "stata"}, "no ssc="),
-        ({"weights": "t"}, "no weights"),
+        ({"vcov": "~id + t"}, "clustered one way"),
     ],
 )
 def test_bad_options(data, options, message):
@@ -97,3 +98,36 @@ def test_covariates_without_variation_of_their_own_are_dropped(data):
         result = trop(data, "y ~ treated + trend + x + I(2 * x) + dose | id + t")
     assert list(result.dropped_terms) == ["trend", "I(2 * x)", "dose"]
     assert result.att == pytest.approx(trop(data, "y ~ treated + x | id + t").att)
+
+
+@pytest.mark.parametrize(
+    ("extra", "rest", "cause", "message"),
+    [
+        ("id == 's4'", "id != 's4'", "unit that is always treated", r"from the start \(2001\): s4"),
+        ("t == 2006", "t < 2006", "period in which every unit is treated", "are treated in 2006"),
+    ],
+)
+@pytest.mark.parametrize("reversible", [False, True])
+def test_units_and_periods_without_a_comparison_are_dropped(
+    data, extra, rest, cause, message, reversible
+):
+    data = data.assign(treated=data.treated | data.eval(extra))
+    with pytest.warns(pf.PanelformWarning, match=message):
+        result = trop(data, reversible=reversible)
+    assert result.dropped_rows == {cause: 6}
+    assert result.att == pytest.approx(trop(data.query(rest)).att)
+
+
+def test_a_cluster_must_hold_whole_units(data):
+    with pytest.raises(pf.DataError, match=r"g changes within 1 unit of id: s1.*constant"):
+        trop(data.assign(g=np.arange(36) < 3), vcov="~g")
+    with pytest.raises(pf.DataError, match="several clusters"):
+        trop(data.assign(g=1), vcov="~g")
+
+
+def test_a_panel_too_sparse_for_a_matrix_is_refused():
+    unit = np.repeat(np.arange(2000), 4)
+    step = np.tile(np.arange(4), 2000)
+    data = pd.DataFrame({"id": unit, "t": unit // 2 + step, "y": np.cos(unit * step)})
+    with pytest.raises(pf.DataError, match=r"too sparse.*2,000 units by 1,003 periods.*subset="):
+        trop(data.assign(treated=(unit == 0) & (step == 3)))

@@ -13,10 +13,9 @@ from panelform.errors import DataError, counted, warn
 from panelform.inference.resampling import placebo_sets
 from panelform.models.trop.batch import Bools, Ints
 from panelform.models.trop.cells import Cells, Setting
-from panelform.models.trop.draws import Placebo, Runner
+from panelform.models.trop.draws import DRAW_TOLERANCE, Placebo, Runner
 from panelform.models.trop.estimate import estimate
 from panelform.models.trop.options import TropOptions
-from panelform.models.trop.resampling import TOLERANCE
 from panelform.models.trop.sdid import synthetic_did
 from panelform.models.trop.selection import Selection
 from panelform.models.trop.tuning import Search, make_axes
@@ -57,7 +56,9 @@ def compare(
         settings["TROP"] = selection.setting
         if selection.cv == "placebo":
             settings["TROP"] = _tune(runner, options.grids, tuners, rng)
-        effects, failed = runner.effects(draws, list(settings.values()), TOLERANCE, "comparing")
+        effects, failed = runner.effects(
+            draws, list(settings.values()), DRAW_TOLERANCE, "comparing"
+        )
         uncertified += int(failed.sum())
         of_draw = np.repeat(np.arange(len(draws)), [len(draw.origin) for draw in draws])
         for name, row in zip(settings, effects, strict=True):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _TASK_CELLS = 3_000_000
 _TASK_SCENARIO_CELLS = 600_000
 # Placebo validation covers each run of hidden periods with this many fits, not one a period.
 _ANCHORS = 3
+# The solver's, for reported effects and for draws.
+TOLERANCE, DRAW_TOLERANCE = 1e-6, 1e-4
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,26 @@ class Runner:
         )
         effects, uncertified = zip(*found, strict=True)
         return np.hstack(effects), np.sum(uncertified, axis=0)
+
+
+@dataclass(frozen=True)
+class OneSetting:
+    """The paper's estimator at fixed parameters."""
+
+    runner: Runner
+    setting: Setting
+
+    @property
+    def cells(self) -> Cells:
+        return self.runner.cells
+
+    def effects(self, draws: Sequence[Draw], label: str, exact: bool = False) -> tuple[Floats, int]:
+        tolerance = TOLERANCE if exact else DRAW_TOLERANCE
+        effects, uncertified = self.runner.effects(draws, [self.setting], tolerance, label)
+        return effects[0], int(uncertified[0])
+
+    def on(self, cells: Cells) -> OneSetting:
+        return OneSetting(replace(self.runner, cells=cells), self.setting)
 
 
 def _solve_chunk(

@@ -8,10 +8,9 @@ import numpy as np
 
 from panelform.models.trop.batch import Floats
 from panelform.models.trop.cells import Cells, Setting
+from panelform.models.trop.draws import TOLERANCE
 from panelform.models.trop.predict import Predictor, Solved
 from panelform.models.trop.twoway import shares
-
-TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)

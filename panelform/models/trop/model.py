@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from panelform.design import Design
-from panelform.errors import ModelError, counted, warn
+from panelform.errors import ModelError, counted, listing, warn
 from panelform.estimation.model import Model, Plan
 from panelform.formula import Formula
-from panelform.inference.vcov import Bootstrap, Vcov
-from panelform.models.trop.draws import Runner
+from panelform.inference.vcov import Bootstrap, Cluster, Vcov
+from panelform.models.trop.clusters import Clusters
+from panelform.models.trop.draws import OneSetting, Runner
 from panelform.models.trop.estimate import estimate
 from panelform.models.trop.options import TropOptions
 from panelform.models.trop.prepare import cell_masks, prepare
-from panelform.models.trop.resampling import Resampler, choose_method
+from panelform.models.trop.resampling import Request, Resampler, choose_method
 from panelform.models.trop.result import TropResult
 from panelform.models.trop.selection import select
 from panelform.parallel import spawn_seeds
 from panelform.results import Call
-from panelform.treatment.timing import read_timing
+from panelform.treatment.clusters import coarser_level_note, unit_clusters
+from panelform.treatment.timing import Timing, read_timing
 
 _TITLE = "Triply robust panel estimator (TROP), {} method"
 
@@ -60,12 +62,19 @@ def _requested_inference(call: Call) -> str:
     inference: str = call.options.inference
     if call.ssc is not None:
         raise ModelError("TROP's errors come from resampling and take no ssc=. Leave it out.")
-    if isinstance(call.vcov, _Resampling):
-        return inference
-    if call.vcov != Bootstrap():
+    vcov = call.vcov
+    if len(vcov.columns) > 1:
         raise ModelError(
-            f'TROP resamples whole units, so vcov= takes only "bootstrap"; received '
-            f"{call.vcov.name!r}. Choose with inference= and n_bootstrap= instead."
+            f"TROP resamples whole units, clustered one way; received {listing(vcov.columns)}. "
+            "Name the level at which treatment was assigned."
+        )
+    if isinstance(vcov, _Resampling) or (isinstance(vcov, Cluster) and vcov.columns):
+        return inference
+    if vcov != Bootstrap(vcov.columns):
+        raise ModelError(
+            'TROP resamples whole units, or clusters of them, so vcov= takes "bootstrap" or a '
+            f'column as in "~state"; received {vcov.name!r}. Choose the draws with inference= and '
+            "n_bootstrap=."
         )
     if inference == "placebo":
         raise ModelError('vcov="bootstrap" contradicts inference="placebo". Pass one of them.')
@@ -73,11 +82,20 @@ def _requested_inference(call: Call) -> str:
 
 
 def _fit(design: Design, call: Call) -> TropResult:
+    timing = read_timing(design, "TROP", call.options.reversible)
+    if call.options.n_bootstrap:
+        timing = replace(timing, notes=timing.notes + coarser_level_note(timing, call.vcov))
+    return _fit_timing(timing, call)
+
+
+def _fit_timing(timing: Timing, call: Call) -> TropResult:
     options: TropOptions = call.options
-    timing = read_timing(design, "TROP", options.reversible)
     prepared = prepare(timing)
     design, cells = timing.design, prepared.cells
-    inference = choose_method(cells, _requested_inference(call)) if options.n_bootstrap else "none"
+    of_unit = unit_clusters(design, call.vcov)
+    is_clustered = of_unit.max() + 1 < len(of_unit)
+    clusters = Clusters(cells, of_unit, call.vcov.columns[0] if is_clustered else None)
+    method = choose_method(clusters, _requested_inference(call)) if options.n_bootstrap else "none"
     tuning_seed, inference_seed = spawn_seeds(call.seed, 2)
     runner = Runner(cells, options.method, call.n_jobs, call.progress)
 
@@ -95,10 +113,14 @@ def _fit(design: Design, call: Call) -> TropResult:
     # The means that get errors: the ATT, each event time and each cohort.
     keys = (timing.treated, timing.event_time, timing.onset)
     groups = np.vstack([cell_masks(timing, key) for key in keys])
-    resampler = Resampler(runner, selection.setting, options.n_bootstrap, inference_seed)
-    spreads = resampler.spreads(inference, groups)
+    by_share = is_clustered or (design.weights is not None and np.ptp(design.weights) > 0)
+    request = Request(method, options.n_bootstrap, inference_seed, bool(by_share))
+    weights = timing.grid(timing.weights)[cells.treated]
+    tuned = OneSetting(runner, selection.setting)
+    resampler = Resampler(tuned, found.effects, weights, clusters, request, groups)
+    covariance = resampler.covariance()
 
-    att = found.effects.mean()
+    att = np.average(found.effects, weights=weights)
     fitted = found.untreated_outcome + att * cells.treated
     return TropResult(
         call=call,
@@ -106,16 +128,17 @@ def _fit(design: Design, call: Call) -> TropResult:
         title=_TITLE.format(options.method),
         names=(timing.name,),
         coefficients=np.array([att]),
-        covariance=resampler.covariance(spreads[0]),
+        covariance=covariance,
         residuals=design.y - fitted[design.panel.unit.codes, design.panel.time.codes],
-        residual_df=spreads[0].df if inference != "none" else max(len(cells.y) - 2, 1),
+        residual_df=float(covariance.df or max(len(cells.y) - 2, 1)),
         removed_terms=prepared.removed_terms,
         remarks=tuple(notes),
         _prepared=prepared,
         _selection=selection,
         _estimate=found,
         _timing=timing,
-        _spreads={group.tobytes(): spread for group, spread in zip(groups, spreads, strict=True)},
+        _resampler=resampler,
+        _fit_timing=_fit_timing,
     )
 
 
@@ -127,5 +150,6 @@ MODEL = Model(
     options=TropOptions,
     keywords=("within",),
     absorbs=True,
+    weighted=True,
     default_vcov=_Resampling(),
 )

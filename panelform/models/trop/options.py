@@ -12,6 +12,7 @@ import numpy as np
 
 from panelform.errors import ModelError, check_choice, check_count
 from panelform.estimation.refusals import check_flags
+from panelform.limits import MOST_DRAWS, check_between
 
 LAMBDAS = ("lambda_time", "lambda_unit", "lambda_nn")
 
@@ -68,7 +69,7 @@ class TropOptions:
             check_count("cv_cells", self.cv_cells, 1)
             if self.cv != "loocv":
                 raise ModelError('cv_cells= samples the cells of cv="loocv". Pass that too.')
-        check_count("n_bootstrap", self.n_bootstrap, 0)
+        check_between("n_bootstrap", self.n_bootstrap, 0, MOST_DRAWS)
         if self.n_bootstrap == 1:
             raise ModelError(
                 "n_bootstrap= must be 2 or more, or 0 to skip inference; one draw has no spread."

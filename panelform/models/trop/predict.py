@@ -48,15 +48,19 @@ class Predictor:
         self.cells = cells
         self.ends = np.cumsum([len(scenario.targets) for scenario in scenarios])
         alike: dict[tuple[Groups, Groups], list[_Arranged]] = {}
-        masks = np.array([scenario.usable for scenario in scenarios])
-        (rows, row_groups), (periods, period_groups) = group_rows(masks), group_rows(masks.mT)
-        for k, scenario in enumerate(scenarios):
-            found = connected(scenario.usable, scenario.targets).nonzero()[0]
-            slots = self.ends[k] - len(scenario.targets) + found
-            anchors = scenario.targets[:, 1] if scenario.anchors is None else scenario.anchors
-            narrowed = replace(scenario, targets=scenario.targets[found], anchors=anchors[found])
-            arranged = _Arranged(narrowed, rows[k], periods[k], slots)
-            alike.setdefault((row_groups[k], period_groups[k]), []).append(arranged)
+        # Draws of unequal clusters differ in their number of rows.
+        for size in dict.fromkeys(len(scenario.rows) for scenario in scenarios):
+            numbers = [k for k, scenario in enumerate(scenarios) if len(scenario.rows) == size]
+            masks = np.array([scenarios[k].usable for k in numbers])
+            orders = zip(numbers, *group_rows(masks), *group_rows(masks.mT), strict=True)
+            for k, rows, row_groups, periods, period_groups in orders:
+                scenario = scenarios[k]
+                targets, anchors = scenario.targets, scenario.anchors
+                found = connected(scenario.usable, targets).nonzero()[0]
+                anchors = (targets[:, 1] if anchors is None else anchors)[found]
+                narrowed = replace(scenario, targets=targets[found], anchors=anchors)
+                arranged = _Arranged(narrowed, rows, periods, self.ends[k] - len(targets) + found)
+                alike.setdefault((row_groups, period_groups), []).append(arranged)
         self.stacks = [_Stack(cells, method, *shape, members) for shape, members in alike.items()]
 
     def solve(self, setting: Setting, tolerance: float) -> Iterator[Solved]:
@@ -114,7 +118,7 @@ class _Stack:
     @cached_property
     def local_distances(self) -> tuple[Floats, Ints]:
         """Distances to each distinct target row, and which of them each target has."""
-        key = self.owner * len(self.cells.y) + self.row
+        key = self.owner * self.units.shape[1] + self.row
         _, first, which = np.unique(key, return_index=True, return_inverse=True)
         y, usable, distances = self._gather(self.cells.y), self.usable, []
         for part in np.array_split(first, 1 + len(first) * self.cells.y.size // BATCH_CELLS):

@@ -7,9 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from panelform.errors import listing, warn
+from panelform.limits import check_memory
 from panelform.models.trop.batch import Bools
 from panelform.models.trop.cells import Cells
 from panelform.treatment.timing import Timing
+
+_COPIES = 12  # of each variable's matrix, at the peak of a fit
+_LESS_DATA = 'Keep fewer units or periods with subset=, or pass model="did".'
 
 
 @dataclass(frozen=True)
@@ -20,8 +24,10 @@ class Prepared:
 
 def prepare(timing: Timing) -> Prepared:
     design, covariates = timing.design, timing.covariates
-    y, x = timing.grid(design.y), timing.grid(covariates.values.T)
     untreated, treated = timing.grid(~timing.treated), timing.grid(timing.treated)
+    what = f"A matrix of {len(treated):,} units by {treated.shape[1]:,} periods"
+    check_memory(_COPIES * treated.size * (2 + covariates.n_columns), what, _LESS_DATA)
+    y, x = timing.grid(design.y), timing.grid(covariates.values.T)
     cells = Cells(y, x, untreated, treated, design.panel.steps.astype(float))
     useful = _independent(cells)
     reason = "collinear with the effects or earlier covariates among the untreated cells"

@@ -1,188 +1,236 @@
-"""Standard errors for means of cell effects: the stratified unit bootstrap, and placebo draws."""
+"""Standard errors for means of cell effects: the stratified bootstrap, and placebo draws."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from panelform.errors import DataError, counted, warn
 from panelform.inference.covariance import Covariance
-from panelform.inference.resampling import (
-    degrees_of_freedom,
-    draw_within_strata,
-    failure_notes,
-    placebo_sets,
-)
+from panelform.inference.resampling import degrees_of_freedom, failure_notes
+from panelform.limits import check_memory
 from panelform.models.trop.batch import Bools, Floats, Ints
-from panelform.models.trop.cells import Cells, Setting
-from panelform.models.trop.draws import Placebo, Resample, Runner
+from panelform.models.trop.cells import Cells
+from panelform.models.trop.clusters import SPARE_CONTROLS, Clusters
+from panelform.models.trop.draws import Placebo, Resample
+from panelform.treatment.estimates import Estimates
 
-TOLERANCE = 1e-4
-# A bootstrap learns a group of units' noise from their spread, which takes several of them.
+# A bootstrap learns a group of clusters' noise from their spread, which takes several of them.
 FEWEST_FOR_BOOTSTRAP = 5
-_SPARE_CONTROLS = 2
 _EMPTY_DRAW = "They identified no treated cell."
+_FEWER_DRAWS = "Lower n_bootstrap=."
+# When one cluster is nearly all of a mean, the others say little of its noise.
+_LEAST_KEPT = 0.05
 
 
-@dataclass(frozen=True)
-class Spread:
-    """The sampling error of one mean of cell effects."""
-
-    method: str  # "bootstrap", "placebo" or "none"
-    draws: Floats
-    df: float = math.nan
-    inflation: float = 1.0  # of the bootstrap's variance
+class Tuned(Protocol):
+    """An estimator whose tuning is done: one setting, or an average of candidates."""
 
     @property
-    def error(self) -> float:
-        if len(self.draws) < 2:
-            return math.nan
-        if self.method == "placebo":  # about the true value, zero, so that bias counts too
-            return float(np.sqrt(np.mean(self.draws**2)))
-        return float(np.sqrt(self.inflation * np.var(self.draws, ddof=1)))
+    def cells(self) -> Cells: ...
+
+    def effects(
+        self, draws: Sequence[Placebo | Resample], label: str, exact: bool = False
+    ) -> tuple[Floats, int]:
+        """The effects of all the draws' targets in order, and how many are uncertified."""
+
+    def on(self, cells: Cells) -> Self:
+        """The same estimator, with other cells taken as treated."""
 
 
-NO_SPREAD = Spread("none", np.zeros(0))
-
-
-def choose_method(cells: Cells, requested: str) -> str:
-    n_treated, n_controls = len(cells.treated_units), len(cells.control_units)
-    room = n_controls >= n_treated + _SPARE_CONTROLS
-    if requested == "placebo" and not room:
+def choose_method(clusters: Clusters, requested: str) -> str:
+    n_treated, noun = len(clusters.treated), clusters.noun
+    if requested == "placebo" and not clusters.can_host(n_treated):
         raise DataError(
-            f"Placebo inference for {counted(n_treated, 'treated unit')} needs "
-            f"{n_treated + _SPARE_CONTROLS} never-treated units; the panel has {n_controls}. "
-            'Use inference="bootstrap".'
+            f"Placebo inference for {counted(n_treated, f'treated {noun}')} needs "
+            f"{n_treated + SPARE_CONTROLS} never-treated {noun}s; the panel has "
+            f'{len(clusters.controls)}. Use inference="bootstrap".'
         )
     if requested != "auto":
         return requested
-    if n_treated < FEWEST_FOR_BOOTSTRAP and room:
+    if n_treated < FEWEST_FOR_BOOTSTRAP and clusters.can_host(n_treated):
         return "placebo"
     return "bootstrap" if n_treated > 1 else "none"
 
 
+class Request(NamedTuple):
+    method: str  # "bootstrap", "placebo" or "none"
+    n_draws: int
+    seed: int
+    by_share: bool  # whether a cluster counts by its share of the ATT, as with weights or clusters
+
+
+class _CellDraws(NamedTuple):
+    """For each draw and treated cell: the sum of its copies' effects, and their number."""
+
+    sums: Floats
+    counts: Floats
+
+    def means(self, weights: Floats) -> Floats:
+        """A mean for each draw under these weights of the cells; NaN if it has none of them."""
+        total = self.counts @ weights
+        return self.sums @ weights / np.where(total > 0, total, np.nan)
+
+
 class Resampler:
-    """Draws at one fixed setting. `groups` has a row for each mean and a column for each cell."""
+    """Means of the treated cells' `effects` under their `weights`, with errors.
 
-    def __init__(self, runner: Runner, setting: Setting, n_draws: int, seed: int) -> None:
-        self.runner, self.cells, self.setting = runner, runner.cells, setting
-        self.n_draws, self.rng = n_draws, np.random.default_rng(seed)
-        self.uncertified = 0
+    `groups` has a row for each mean and a column for each cell. Those given at the start are
+    settled then; the draws are kept, to serve any others later.
+    """
 
-    def spreads(self, method: str, groups: Bools) -> list[Spread]:
-        """Under the bootstrap, a mean over only a few of the units gets placebo draws instead."""
-        cells = self.cells
-        if method == "none":
-            return [NO_SPREAD] * len(groups)
-        if method == "placebo":
-            return self._placebo(cells.treated_units, groups)
-        owners = [tuple(np.unique(cells.actual.targets[group, 0])) for group in groups]
-        spreads = {
-            k: _bootstrap_spread(draws, len(owners[k]), len(cells.y))
-            for k, draws in enumerate(self._bootstrap(groups))
-        }
-        for units in dict.fromkeys(owners):
-            if len(units) >= min(FEWEST_FOR_BOOTSTRAP, len(cells.treated_units)):
-                continue
-            served = [k for k, others in enumerate(owners) if others == units]
-            if len(cells.control_units) >= len(units) + _SPARE_CONTROLS:
-                spreads |= zip(served, self._placebo(np.array(units), groups[served]), strict=True)
-            elif len(units) == 1:
-                spreads |= dict.fromkeys(served, NO_SPREAD)
-        return list(spreads.values())
+    def __init__(
+        self,
+        tuned: Tuned,
+        effects: Floats,
+        weights: Floats,
+        clusters: Clusters,
+        request: Request,
+        groups: Bools,
+    ) -> None:
+        self.tuned, self.effects, self.weights = tuned, effects, weights
+        self.clusters, self.request, self.uncertified = clusters, request, 0
+        self.owners = clusters.of_unit[tuned.cells.actual.targets[:, 0]]
+        what = f"{counted(request.n_draws, 'draw')} of {counted(len(effects), 'treated cell')}"
+        check_memory(request.n_draws * (8 * len(effects) + len(tuned.cells.y)), what, _FEWER_DRAWS)
+        rng = np.random.default_rng(request.seed)
+        self.draws = _CellDraws(*np.zeros((2, 0, len(effects))))
+        if request.method == "placebo":
+            self.draws = self._placebos(clusters.treated, groups, rng)
+        elif request.method == "bootstrap":
+            resamples = clusters.resamples(tuned.cells, request.n_draws, rng)
+            self.draws = self._solve(resamples, 1.0, "bootstrap")
+        found = self._estimates(groups, rng)
+        self._settled = {group.tobytes(): one for group, one in zip(groups, found, strict=True)}
 
-    def covariance(self, spread: Spread) -> Covariance:
+    def estimates(self, groups: Bools) -> Estimates:
+        if all(group.tobytes() in self._settled for group in groups):
+            return Estimates.joined([self._settled[group.tobytes()] for group in groups])
+        return Estimates.joined(self._estimates(groups, np.random.default_rng(self.request.seed)))
+
+    @property
+    def att_draws(self) -> Floats:
+        means = self.draws.means(self.weights)
+        return means[~np.isnan(means)]
+
+    def covariance(self) -> Covariance:
         """The ATT's, with a warning wherever it cannot be trusted."""
+        att = self.estimates(np.ones((1, len(self.effects)), dtype=bool))
+        (method,), (df,), (error,) = att.methods, att.df, att.std_errors
+        clusters, n_draws, n_usable = self.clusters, self.request.n_draws, len(self.att_draws)
         notes: list[str] = []
         warnings = []
-        draws = f"{counted(len(spread.draws), 'draw')}; t with {spread.df:g} degrees of freedom"
-        if spread.method == "bootstrap":
-            description = f"stratified unit bootstrap, {draws}"
-            warnings += _bootstrap_notes(self.cells)
-            notes += failure_notes(len(spread.draws), self.n_draws, _EMPTY_DRAW)
-        elif spread.method == "placebo":
-            description = f"placebo inference, {draws}"
-            treated = counted(len(self.cells.treated_units), "treated unit")
+        draws = f"{counted(n_usable, 'draw')}; t with {df:.4g} degrees of freedom"
+        by = "" if clusters.column is None else f" by {clusters.column}"
+        if method == "bootstrap":
+            description = f"stratified {clusters.noun} bootstrap{by}, {draws}"
+            warnings += self._bootstrap_notes()
+            notes += failure_notes(n_usable, n_draws, _EMPTY_DRAW)
+        elif method == "placebo":
+            description, noun = f"placebo inference{by}, {draws}", clusters.noun
             notes.append(
-                f"The standard error for {treated} comes from placebo treatments of control units, "
-                "which takes treated and control units to be equally noisy."
+                f"The standard error for {counted(len(clusters.treated), f'treated {noun}')} comes "
+                f"from placebo treatments of control {noun}s, which takes treated and control "
+                f"{noun}s to be equally noisy."
             )
         else:
-            description = "none" if self.n_draws else "none (n_bootstrap=0)"
-        if self.n_draws and not spread.error > 0:
+            description = "none" if n_draws else "none (n_bootstrap=0)"
+        if n_draws and not error > 0:
             warnings.append(
-                "There is no standard error: the panel has too few units to resample, or the draws "
-                "do not vary."
+                f"There is no standard error: the panel has too few {clusters.noun}s to resample, "
+                "or the draws do not vary."
             )
         if self.uncertified:
             warnings.append(
                 f"The solver did not converge for {counted(self.uncertified, 'cell')} in the "
                 "draws behind the standard errors."
             )
-        df = None if spread.method == "none" else spread.df
-        matrix = np.array([[spread.error**2]])
-        return Covariance(matrix, spread.method, description, df, (*notes, *map(warn, warnings)))
+        matrix = np.array([[error**2 if n_usable > 1 else np.nan]])
+        notes += map(warn, warnings)
+        return Covariance(matrix, method, description, None if method == "none" else df, (*notes,))
 
-    def _bootstrap(self, groups: Bools) -> list[Floats]:
-        strata = self.cells.in_canonical_order()
-        rows = (draw_within_strata(strata, self.rng) for _ in range(self.n_draws))
-        draws = [Resample.of(self.cells, drawn) for drawn in rows]
-        return self._means(draws, groups, "bootstrap")
+    def _estimates(self, groups: Bools, rng: np.random.Generator) -> list[Estimates]:
+        """Under the bootstrap, a mean over only a few clusters gets placebo draws instead."""
+        method = self.request.method
+        found = [self._one(group, method, self.draws) for group in groups]
+        owners = [tuple(np.unique(self.owners[group])) for group in groups]
+        fewest = min(FEWEST_FOR_BOOTSTRAP, len(self.clusters.treated))
+        for few in dict.fromkeys(owners):
+            if method != "bootstrap" or not 0 < len(few) < fewest:
+                continue
+            served = [k for k, others in enumerate(owners) if others == few]
+            if self.clusters.can_host(len(few)):
+                draws = self._placebos(np.array(few), groups[served], rng)
+                for k in served:
+                    found[k] = self._one(groups[k], "placebo", draws)
+            elif len(few) == 1:
+                for k in served:
+                    found[k] = self._one(groups[k], "none", self.draws)
+        return found
 
-    def _placebo(self, units: Ints, groups: Bools) -> list[Spread]:
-        controls, treated = self.cells.in_canonical_order()
-        models = treated[np.isin(treated, units)]
-        wanted = np.zeros_like(self.cells.treated)
-        wanted[self.cells.treated] = groups.any(axis=0)
-        draws = [
-            Placebo.of(self.cells, hosts, models, wanted, among_the_rest=True)
-            for hosts in placebo_sets(controls, len(models), self.n_draws, self.rng)
-        ]
-        return [
-            Spread("placebo", means, degrees_of_freedom(min(len(controls), len(means))))
-            for means in self._means(draws, groups, "placebo draws")
-        ]
-
-    def _means(
-        self, draws: Sequence[Placebo] | Sequence[Resample], groups: Bools, label: str
-    ) -> list[Floats]:
-        """For each group, its mean in every draw that identifies one of its cells."""
-        effects, uncertified = self.runner.effects(draws, [self.setting], TOLERANCE, label)
-        self.uncertified += int(uncertified[0])
-        known = ~np.isnan(effects[0])
-        draw = np.repeat(np.arange(len(draws)), [len(d.origin) for d in draws])[known]
-        origin, values = np.concatenate([d.origin for d in draws])[known], effects[0, known]
-        means = []
-        for group in groups:
-            inside = group[origin]
-            counts = np.bincount(draw[inside])
-            means.append(np.bincount(draw[inside], values[inside])[counts > 0] / counts[counts > 0])
-        return means
-
-
-def _bootstrap_spread(draws: Floats, n_treated: int, n_units: int) -> Spread:
-    """Resampling k units shrinks their mean's variance by (k - 1) / k, which is undone here."""
-    if n_treated == 1:
-        return Spread("bootstrap", draws, max(n_units - 2, 1))
-    return Spread("bootstrap", draws, degrees_of_freedom(n_treated), n_treated / (n_treated - 1))
-
-
-def _bootstrap_notes(cells: Cells) -> list[str]:
-    notes, n_treated = [], len(cells.treated_units)
-    if n_treated <= 2:
-        notes.append(
-            f"With {counted(n_treated, 'treated unit')} the bootstrap misses most of the treated "
-            "units' own noise, so its standard error is too small. Placebo inference includes that "
-            "noise."
+    def _one(self, group: Bools, method: str, draws: _CellDraws) -> Estimates:
+        if not group.any():
+            return Estimates.from_draws(np.array([np.nan]), np.zeros((0, 1)), "none", np.nan)
+        weights = self.weights * group / self.weights[group].sum()
+        value, means = np.array([weights @ self.effects]), draws.means(weights)[:, None]
+        if method == "none":
+            return Estimates.from_draws(value, means[:0], method, np.nan)
+        if method == "placebo":
+            n_placebos = min(len(self.clusters.controls), int((~np.isnan(means)).sum()))
+            return Estimates.from_draws(value, means, method, degrees_of_freedom(n_placebos))
+        shares = np.bincount(self.owners, weights)
+        shares = shares[shares > 0]
+        if len(shares) == 1:
+            return Estimates.from_draws(
+                value, means, method, max(len(self.clusters.members) - 2, 1)
+            )
+        if not self.request.by_share:
+            shares = np.full(len(shares), 1 / len(shares))
+        # Resampling k equal clusters shrinks their mean's variance by (k - 1) / k. With unequal
+        # shares s it is by 1 - 2 sum(s^3) / sum(s^2) + sum(s^2), and 1 / sum(s^2) take k's place.
+        squares = float(shares @ shares)
+        kept = max(1 - 2 * (shares**3).sum() / squares + squares, _LEAST_KEPT)
+        return Estimates.from_draws(
+            value, means, method, max(round(1 / squares - 1, 6), 1), 1 / kept
         )
-    n_donors = int(np.median(cells.untreated.sum(axis=0)[cells.actual.targets[:, 1]]))
-    if n_donors < min(FEWEST_FOR_BOOTSTRAP, n_treated):
-        notes.append(
-            f"Half or more of the treated cells have at most {counted(n_donors, 'untreated unit')} "
-            "in their period. The bootstrap misses much of so few units' noise, so its standard "
-            "error is too small."
+
+    def _placebos(self, treated: Ints, groups: Bools, rng: np.random.Generator) -> _CellDraws:
+        cells = self.tuned.cells
+        wanted = np.zeros_like(cells.treated)
+        wanted[cells.treated] = groups.any(axis=0)
+        draws, scales = self.clusters.placebos(cells, treated, wanted, self.request.n_draws, rng)
+        return self._solve(draws, np.concatenate(scales), "placebo draws")
+
+    def _solve(
+        self, draws: Sequence[Placebo | Resample], scales: Floats | float, label: str
+    ) -> _CellDraws:
+        effects, uncertified = self.tuned.effects(draws, label)
+        self.uncertified += uncertified
+        shape = len(draws), len(self.effects)
+        place = np.concatenate([k * shape[1] + draw.origin for k, draw in enumerate(draws)])
+        counts = scales * ~np.isnan(effects)
+        totals = (np.nan_to_num(effects) * counts, counts)
+        return _CellDraws(
+            *(np.bincount(place, t, shape[0] * shape[1]).reshape(shape) for t in totals)
         )
-    return notes
+
+    def _bootstrap_notes(self) -> list[str]:
+        cells, clusters, noun = self.tuned.cells, self.clusters, self.clusters.noun
+        notes, n_treated = [], len(clusters.treated)
+        if n_treated <= 2:
+            notes.append(
+                f"With {counted(n_treated, f'treated {noun}')} the bootstrap misses most of the "
+                f"treated {noun}s' own noise, so its standard error is too small. Placebo "
+                "inference includes that noise."
+            )
+        in_period = np.array([len(np.unique(clusters.of_unit[m])) for m in cells.untreated.T])
+        n_donors = int(np.median(in_period[cells.actual.targets[:, 1]]))
+        if n_donors < min(FEWEST_FOR_BOOTSTRAP, n_treated):
+            notes.append(
+                "Half or more of the treated cells have at most "
+                f"{counted(n_donors, f'untreated {noun}')} in their period. The bootstrap misses "
+                f"much of so few {noun}s' noise, so its standard error is too small."
+            )
+        return notes

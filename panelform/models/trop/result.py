@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,21 @@ import pandas as pd
 
 from panelform.errors import ModelError, NotDefinedError, check_count, counted
 from panelform.models.trop.batch import Bools
+from panelform.models.trop.checks import atts_without, lead_effects, predictable_leads
 from panelform.models.trop.comparison import compare
 from panelform.models.trop.estimate import Estimate
 from panelform.models.trop.options import LAMBDAS
 from panelform.models.trop.plots import draw_tuning
 from panelform.models.trop.prepare import Prepared, cell_masks
-from panelform.models.trop.resampling import Spread
+from panelform.models.trop.resampling import Resampler
 from panelform.models.trop.selection import Selection
 from panelform.models.trop.twoway import shares
 from panelform.models.trop.weights import reported_weights
+from panelform.results import Call
 from panelform.treatment import plots
 from panelform.treatment.estimates import Estimates
 from panelform.treatment.result import TreatmentResult
+from panelform.treatment.timing import Timing
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,7 +49,9 @@ class TropResult(TreatmentResult):
     _prepared: Prepared
     _selection: Selection
     _estimate: Estimate
-    _spreads: dict[bytes, Spread]  # by the mask of the treated cells that a mean takes
+    _resampler: Resampler
+    _leads: dict[int, Estimates] = field(default_factory=dict)  # by `pre`, as they are asked for
+    _fit_timing: Callable[[Timing, Call], TropResult]
 
     # Effects
 
@@ -67,7 +73,7 @@ class TropResult(TreatmentResult):
     @property
     def draws(self) -> np.ndarray:
         """The ATT in each bootstrap or placebo draw."""
-        return next(iter(self._spreads.values())).draws.copy()
+        return self._resampler.att_draws
 
     # The model of untreated outcomes
 
@@ -162,36 +168,6 @@ class TropResult(TreatmentResult):
         check_count("n_placebo", n_placebo, 2)
         return compare(self._prepared.cells, self.call, self._selection, self.att, n_placebo)
 
-    def plot(self, kind: str | None = None, *, alpha: float = 0.05, ax: Any = None) -> Any:
-        """Draw the fit.
-
-        Parameters
-        ----------
-        kind : {"counterfactual", "event_study", "weights", "tuning"}, optional
-            One view; by default all four.
-        alpha : float
-            One less the level of the intervals.
-        ax : matplotlib Axes, optional
-            Where to draw one view.
-
-        Returns
-        -------
-        Figure or Axes
-            The figure of four views, or the axes of one.
-        """
-        if kind == "tuning" and self.cv_scores.empty:
-            raise ModelError("There are no tuning scores to plot: all three lambdas were given.")
-        timing, table = self._timing, self.event_study(alpha)
-        untreated = self._estimate.untreated_outcome[self.design.unit.codes, self.design.time.codes]
-        gaps = self.design.y - untreated
-        views: plots.Views = {
-            "counterfactual": lambda ax: plots.draw_paths(ax, timing, untreated),
-            "event_study": lambda ax: plots.draw_event_study(ax, table, alpha, timing, gaps),
-            "weights": self._draw_weights,
-            "tuning": lambda ax: draw_tuning(ax, self.cv_scores, self._selection.cv),
-        }
-        return plots.plot_views(views, kind, ax)
-
     def to_dict(self) -> dict[str, Any]:
         """The estimates, the chosen parameters and the counts, in types that JSON can hold."""
         facts = self._figures()
@@ -278,12 +254,43 @@ class TropResult(TreatmentResult):
             self._prepared.cells, self.call.options.method, self._selection.setting
         )
 
+    # What every estimator of a treatment provides
+
     def _group_effects(self, groups: np.ndarray, n_groups: int) -> Estimates:
-        masks = cell_masks(self._timing, groups)
-        values = np.array([self._estimate.effects[mask].mean() for mask in masks])
-        spreads = [self._spreads[mask.tobytes()] for mask in masks]
-        errors, df, methods = zip(*((s.error, s.df, s.method) for s in spreads), strict=True)
-        return Estimates(values, np.array(errors), np.array(df), methods)
+        return self._resampler.estimates(cell_masks(self._timing, groups))
+
+    def _lead_effects(self, pre: int) -> Estimates:
+        if pre not in self._leads:
+            self._leads[pre] = lead_effects(
+                self._resampler, self._timing, self._lead_groups(pre), pre
+            )
+        return self._leads[pre]
+
+    def _lead_groups(self, pre: int) -> np.ndarray:
+        return np.where(predictable_leads(self._timing, pre), super()._lead_groups(pre), -1)
+
+    @property
+    def _usual_leads(self) -> int:
+        """All the leads are hidden at once, so at least half of the earlier periods stay."""
+        return min(super()._usual_leads, self._timing.longest_lead // 2)
+
+    def _refit(self, timing: Timing, inference: bool) -> Any:
+        options = self.call.options if inference else replace(self.call.options, n_bootstrap=0)
+        return self._fit_timing(timing, replace(self.call, options=options))
+
+    def _atts_without(self, donors: np.ndarray) -> np.ndarray:
+        return atts_without(self._resampler, donors)
+
+    def _views(self, event_study: plots.View, kind: str | None) -> dict[str, plots.View]:
+        if kind == "tuning" and self.cv_scores.empty:
+            raise ModelError("There are no tuning scores to plot: all three lambdas were given.")
+        untreated = self._estimate.untreated_outcome[self.design.unit.codes, self.design.time.codes]
+        return {
+            "counterfactual": lambda ax: plots.draw_paths(ax, self._timing, untreated),
+            "event_study": event_study,
+            "weights": self._draw_weights,
+            "tuning": lambda ax: draw_tuning(ax, self.cv_scores, self._selection.cv),
+        }
 
     def _draw_weights(self, ax: Any) -> None:
         cells = self._prepared.cells

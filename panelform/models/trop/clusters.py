@@ -1,0 +1,62 @@
+"""Draws of whole clusters: bootstrap samples, and placebo treatments of untreated clusters."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from panelform.inference.resampling import draw_within_strata, placebo_sets
+from panelform.models.trop.batch import Bools, Floats, Ints
+from panelform.models.trop.cells import Cells
+from panelform.models.trop.draws import Placebo, Resample
+
+# Beside the hosts, a placebo treatment needs this many untreated clusters as donors.
+SPARE_CONTROLS = 2
+
+
+class Clusters:
+    """Groups of units, numbered by their data so that draws do not depend on their labels."""
+
+    def __init__(self, cells: Cells, of_unit: Ints, column: str | None) -> None:
+        self.column, self.noun = column, "unit" if column is None else "cluster"
+        order = cells.canonical_order
+        self.of_unit = np.empty_like(order)
+        self.of_unit[order] = pd.factorize(of_unit[order])[0]
+        by_cluster = order[np.argsort(self.of_unit[order], kind="stable")]
+        self.members = np.split(by_cluster, np.cumsum(np.bincount(self.of_unit))[:-1])
+        self.treated = np.unique(self.of_unit[cells.treated_units])
+        self.controls = np.setdiff1d(self.of_unit, self.treated)
+
+    def can_host(self, n_treated: int) -> bool:
+        return len(self.controls) >= n_treated + SPARE_CONTROLS
+
+    def resamples(self, cells: Cells, count: int, rng: np.random.Generator) -> list[Resample]:
+        """Treated and untreated clusters are drawn separately."""
+        drawn = (draw_within_strata([self.controls, self.treated], rng) for _ in range(count))
+        return [Resample.of(cells, np.concatenate([self.members[c] for c in d])) for d in drawn]
+
+    def placebos(
+        self, cells: Cells, treated: Ints, wanted: Bools, most: int, rng: np.random.Generator
+    ) -> tuple[list[Placebo], list[Floats]]:
+        """Draws in which an untreated cluster stands in for each of the `treated` ones.
+
+        With them comes each target's scale: a host counts as much as the cluster that it stands
+        in for, whatever their sizes.
+        """
+        is_treated = cells.treated.sum(axis=1) > 0
+        draws, scales = [], []
+        for chosen in placebo_sets(self.controls, len(treated), most, rng):
+            hosts, models, scale = [], [], np.zeros(len(is_treated))
+            for host, model in zip(chosen, treated, strict=True):
+                units, everyone = self.members[host], self.members[model]
+                originals = everyone[is_treated[everyone]]
+                count = math.ceil(len(units) * len(originals) / len(everyone))
+                hosts.append(rng.permutation(units)[:count])
+                models.append(np.resize(rng.permutation(originals), count))
+                scale[hosts[-1]] = len(originals) / max(count, 1)
+            pairs = np.concatenate(hosts), np.concatenate(models)
+            draws.append(Placebo.of(cells, *pairs, wanted, among_the_rest=True))
+            scales.append(scale[draws[-1].targets[:, 0]])
+        return draws, scales
