@@ -1,17 +1,21 @@
 """Remove any number of fixed effects without forming their dummies.
 
 The effect with the most levels, D, is swept out by group means. The others, Z, solve their Schur
-complement S g = Z'W M y, where M is that sweep and S = Z'W M Z.
+complement S g = Z'W M y, where M is that sweep and S = Z'W M Z. Slopes on D's groups are swept
+with it, once they are orthogonal inside each group.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from panelform.panel.effect import Effect, Orthogonal, diagonal
 from panelform.panel.factor import Factor
 from panelform.panel.schur import DenseSchur, SparseSchur, schur_complement
 
@@ -30,7 +34,8 @@ class Absorber:
     Parameters
     ----------
     factors : sequence of Factor
-        The effects. With none, and no `extra`, nothing is removed, not even the mean.
+        The effects; an `Effect` among them may carry a slope. With none, and no `extra`, nothing is
+        removed, not even the mean.
     weights : ndarray, optional
         A positive weight for each row.
     extra : scipy.sparse.csr_array, optional
@@ -60,23 +65,42 @@ class Absorber:
         extra: sparse.csr_array | None = None,
     ) -> None:
         self.factors, self.weights, self.extra = tuple(factors), weights, extra
-        # An effect that is constant inside a finer one adds nothing to it.
-        kept: list[Factor] = []
-        for factor in sorted(self.factors, key=lambda factor: -factor.n_levels):
-            if not any(_refines(finer, factor) for finer in kept):
-                kept.append(factor)
-        self._swept = kept[0] if kept else None
-        self._solved = kept[1:]
-        self._totals = kept[0].totals(weights) if kept else np.empty(0)
+        self._families = _families(self.factors)
+        self._tolerance: float | None = None
+        self._earlier: DenseSchur | SparseSchur | None = None  # under other weights
+        self._rank: list[int] = []  # shared with reweighted copies
+        self._orthogonalise()
+
+    def _orthogonalise(self) -> None:
+        """Choose the effects that are swept and those that are solved for."""
+        self._bases = [Orthogonal(family.effects, self.weights) for family in self._families]
+        parts = [
+            basis.effects[1:] if family.is_redundant else basis.effects
+            for family, basis in zip(self._families, self._bases, strict=True)
+        ]
+        self._swept = parts[0] if parts else []
+        self._solved = [effect for part in parts[1:] for effect in part]
+        self._totals = diagonal(self._swept, self.weights)
 
     @property
     def rank(self) -> int:
         """The degrees of freedom that the effects use."""
-        return len(self._totals) + (self._schur.rank if self._schur is not None else 0)
+        if not self._rank:
+            solved = 0 if self._schur is None else self._schur.rank
+            self._rank.append(int(np.isfinite(self._totals).sum()) + solved)
+        return self._rank[0]
 
-    def reweighted(self, weights: np.ndarray | None) -> Absorber:
-        """The same effects on the same rows, under other positive weights."""
-        return Absorber(self.factors, weights, self.extra)
+    def reweighted(self, weights: np.ndarray | None, tolerance: float | None = None) -> Absorber:
+        """The same effects on the same rows, under other positive weights.
+
+        Nesting, connected sets and the rank are worked out only once. A `tolerance` above the
+        default of 1e-13 lets the iterative solver stop early, as the first steps of IRLS may.
+        """
+        other = copy(self)
+        other._earlier = vars(other).pop("_schur", self._earlier)
+        other.weights, other._tolerance = weights, tolerance
+        other._orthogonalise()
+        return other
 
     def take(self, rows: np.ndarray, weights: np.ndarray | None) -> Absorber:
         """The same effects on some of the rows, with a weight for each of those."""
@@ -95,50 +119,96 @@ class Absorber:
     def effects(self, values: np.ndarray) -> list[np.ndarray]:
         """One solution for each factor's effects on a vector; only their sum is identified."""
         swept, solved = self._remove(np.array(values, dtype=float)[:, None])
-        found = {id(self._swept): swept[:, 0]}
-        for factor, part in zip(self._solved, self._split(solved), strict=False):
-            found[id(factor)] = part[:, 0]
-        return [found.pop(id(factor), np.zeros(factor.n_levels)) for factor in self.factors]
+        parts = iter(_split(swept[:, 0], self._swept)[:-1] + _split(solved[:, 0], self._solved))
+        found = [np.zeros(factor.n_levels) for factor in self.factors]
+        for family, basis in zip(self._families, self._bases, strict=True):
+            own = [found[family.places[0]]] if family.is_redundant else []
+            own += [next(parts) for _ in family.places[len(own) :]]
+            for place, values in zip(family.places, basis.as_given(own), strict=True):
+                found[place] = values
+        return found
 
     def _remove(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Subtract the fit from `columns` in place; return the swept and the solved effects."""
         swept = np.zeros((len(self._totals), columns.shape[1]), order="F")
-        if self._swept is not None:
-            swept = self._swept.sums(columns, self.weights) / self._totals[:, None]
-            _subtract(columns, swept, self._swept.codes)
+        for effect, part in zip(self._swept, _split(swept, self._swept), strict=False):
+            part[...] = effect.dots(columns, self.weights)
+        swept /= self._totals[:, None]
+        _subtract(columns, self._swept, _split(swept, self._swept))
         if self._schur is None:
             return swept, np.empty((0, columns.shape[1]))
-        sums = [factor.sums(columns, self.weights) for factor in self._solved]
+        sums = [effect.dots(columns, self.weights) for effect in self._solved]
         if self.extra is not None:
             weighted = columns if self.weights is None else columns * self.weights[:, None]
             sums.append(self.extra.T @ weighted)
-        solved = self._schur.solve(np.vstack(sums))
+        solved = self._schur.solve(np.vstack(sums), self._tolerance)
         correction = self._schur.swept_means(solved)
-        parts = self._split(solved)
-        for factor, part in zip(self._solved, parts, strict=False):
-            _subtract(columns, part, factor.codes)
+        *parts, of_extra = _split(solved, self._solved)
         if self.extra is not None:
-            columns -= self.extra @ parts[-1]
-        if self._swept is not None:
-            _subtract(columns, -correction, self._swept.codes)
+            columns -= self.extra @ of_extra
+        _subtract(columns, self._solved + self._swept, parts + _split(-correction, self._swept))
         return swept - correction, solved
-
-    def _split(self, solved: np.ndarray) -> list[np.ndarray]:
-        """The rows of each solved factor, then those of `extra`."""
-        return np.split(solved, np.cumsum([f.n_levels for f in self._solved], dtype=int))
 
     @cached_property
     def _schur(self) -> DenseSchur | SparseSchur | None:
         if not self._solved and self.extra is None:
             return None
-        return schur_complement(self._swept, self._solved, self.extra, self.weights)
+        schur = schur_complement(self._swept, self._solved, self.extra, self.weights)
+        if isinstance(schur, SparseSchur) and isinstance(self._earlier, SparseSchur):
+            schur.learn_from(self._earlier)
+        self._earlier = None
+        return schur
 
 
-def _subtract(columns: np.ndarray, by_level: np.ndarray, codes: np.ndarray) -> None:
-    """A column at a time and in blocks of rows, so that table and temporaries stay in cache."""
-    for column, table in zip(columns.T, np.ascontiguousarray(by_level.T), strict=True):
-        for start in range(0, len(codes), _BLOCK_ROWS):
-            column[start : start + _BLOCK_ROWS] -= table.take(codes[start : start + _BLOCK_ROWS])
+class _Family(NamedTuple):
+    """Effects on the same groups: at most one intercept, which comes first, and the slopes."""
+
+    effects: list[Effect]
+    places: list[int]  # among the absorber's factors
+    is_redundant: bool = False  # whether a finer effect contains the intercept
+
+
+def _families(factors: Sequence[Factor]) -> list[_Family]:
+    """The effects by their groups, those with the most parameters first."""
+    effects = [Effect.of(factor) for factor in factors]
+    families: list[_Family] = []
+    for place in sorted(range(len(effects)), key=lambda j: effects[j].slope is not None):
+        effect = effects[place]
+        family = next((f for f in families if effect.has_groups_of(f.effects[0])), None)
+        if family is None:
+            families.append(_Family([effect], [place]))
+        elif effect.slope is not None:
+            family.effects.append(replace(effect, codes=family.effects[0].codes))
+            family.places.append(place)
+    families.sort(key=lambda family: -len(family.effects) * family.effects[0].n_levels)
+    intercepts: list[Effect] = []
+    for k, family in enumerate(families):
+        if (first := family.effects[0]).slope is None:
+            families[k] = family._replace(is_redundant=any(_refines(f, first) for f in intercepts))
+            intercepts.append(first)
+    return families
+
+
+def _split(stacked: np.ndarray, effects: Sequence[Effect]) -> list[np.ndarray]:
+    """The rows of each effect, and then the rest."""
+    parts = []
+    for effect in effects:
+        parts.append(stacked[: effect.n_levels])
+        stacked = stacked[effect.n_levels :]
+    return [*parts, stacked]
+
+
+def _subtract(columns: np.ndarray, effects: list[Effect], parts: list[np.ndarray]) -> None:
+    """A column at a time and in blocks of rows, so that tables and temporaries stay in cache."""
+    for j, column in enumerate(columns.T):
+        tables = [np.ascontiguousarray(part[:, j]) for part in parts[: len(effects)]]
+        for start in range(0, len(column), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            for effect, table in zip(effects, tables, strict=True):
+                fitted = table.take(effect.codes[rows], mode="clip")  # skips the bounds check
+                if effect.slope is not None:
+                    fitted *= effect.slope[rows]
+                column[rows] -= fitted
 
 
 def _refines(finer: Factor, coarser: Factor) -> bool:

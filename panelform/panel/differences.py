@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from panelform.panel.absorb import Absorber
+from panelform.panel.effect import Effect, dummies
 from panelform.panel.factor import Factor
-from panelform.panel.schur import dummies
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -45,22 +45,25 @@ class Differences:
     def absorber(self, effects: Sequence[Factor], intercept: bool = False) -> Absorber:
         """Removes from differenced columns exactly what `effects` add to the levels.
 
-        Effects that never change inside a unit difference away, and are left out. `intercept`
-        removes a common trend too.
+        Effects that never change inside a unit difference away, and are left out; a slope on
+        such groups becomes a slope in the differences. `intercept` removes a common trend too.
         """
-        factors: list[Factor] = []
+        factors: list[Effect] = []
         extra: list[sparse.csr_array] = []
-        for effect in effects:
+        for effect in map(Effect.of, effects):
             now, before = effect.codes[self.current], effect.codes[self.previous]
             if np.array_equal(now, before):
-                continue
-            if _follows_one_path(now, before, effect.n_levels):
+                if effect.slope is not None:
+                    slope = self.apply(effect.slope)
+                    factors.append(replace(effect.take(self.current), slope=slope))
+            elif effect.slope is None and _follows_one_path(now, before, effect.n_levels):
                 factors.append(effect.take(self.current))
             else:
                 levels = dummies(effect)
                 extra.append(levels[self.current] - levels[self.previous])
-        if intercept and not factors:
-            factors.append(Factor.from_codes("Intercept", np.zeros(len(self.current), dtype=int)))
+        if intercept and all(factor.slope is not None for factor in factors):
+            constant = Factor.from_codes("Intercept", np.zeros(len(self.current), dtype=int))
+            factors.append(Effect.of(constant))
         if not extra:
             return Absorber(factors, self.weights)
         from scipy import sparse

@@ -1,19 +1,22 @@
 """Solvers for the effects left after the largest is swept out.
 
-S = Z'WZ - C' diag(1/n) C, where C = D'WZ and n holds the swept groups' weights. S is singular,
+S = Z'WZ - C' diag(1/n) C, where C = D'WZ and n is the diagonal of D'WD. S is singular,
 and any solution gives the same residuals.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from panelform.errors import DataError
+from panelform.panel.effect import Effect, cross_products, diagonal
+from panelform.panel.effect import dummies as dummies
 from panelform.panel.factor import Factor
+from panelform.panel.null_space import null_basis
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -24,49 +27,59 @@ _TOLERANCE = 1e-13  # of the residual, relative to the right-hand side
 _DIAGONAL_ITERATIONS = 600
 _MOST_ITERATIONS = 50_000
 _MOST_PRODUCTS = 2e8  # beyond this many multiplications, S is applied without being formed
+_FILL = 12  # entries of S for each entry of C, up to which S is formed
 _FEW_CYCLES = 500
 _FEW_LEVELS = 100
 
 
 def schur_complement(
-    swept: Factor | None,
+    swept: Factor | Sequence[Factor] | None,
     solved: Sequence[Factor],
     extra: sparse.csr_array | None,
     weights: np.ndarray | None,
     dense_levels: int | None = None,
 ) -> DenseSchur | SparseSchur:
-    dense_levels = dense_levels or _DENSE_LEVELS
-    totals = swept.totals(weights) if swept is not None else np.empty(0)
-    if swept is not None and extra is None and len(solved) == 1:
-        other = solved[0]
-        n_cells = swept.n_levels * other.n_levels
-        if other.n_levels <= dense_levels and n_cells <= 4 * len(swept) + 10_000:
-            # A panel's units by periods: the table is small, and scipy.sparse stays unloaded.
-            cells = np.bincount(swept.codes * other.n_levels + other.codes, weights, n_cells)
-            cross = cells.reshape(swept.n_levels, other.n_levels).astype(float, copy=False)
-            return DenseSchur(np.diag(other.totals(weights).astype(float)), cross, totals)
+    """The solver for `solved` and `extra`. Several `swept` effects must be orthogonal."""
+    ds = [Effect.of(f) for f in ([swept] if isinstance(swept, Factor) else swept or ())]
+    zs = [Effect.of(f) for f in solved]
+    totals = diagonal(ds, weights)
+    sizes = [z.n_levels for z in zs] + ([] if extra is None else [extra.shape[1]])
+    is_small = sum(sizes) <= (dense_levels or _DENSE_LEVELS)
+    # A panel's units by periods is a small table, for which scipy.sparse stays unloaded.
+    dense = is_small and bool(ds) and extra is None
+    dense = dense and ds[0].n_levels * sum(sizes) <= 4 * len(ds[0]) + 10_000
+    cross = [[cross_products(d, z, weights, dense) for z in zs] for d in ds]
+    gram = _gram_blocks(zs, weights, dense)
+    if dense:
+        return DenseSchur(_joined(gram), _joined(cross), totals)
 
     from scipy import sparse
 
-    blocks = [dummies(factor) for factor in solved] + ([] if extra is None else [extra])
-    columns = sparse.hstack(blocks, format="csr")
-    weighted = columns if weights is None else sparse.diags_array(weights) @ columns
-    gram = (columns.T @ weighted).tocsr()
-    if swept is None:
-        cross = sparse.csr_array((0, gram.shape[0]))
-    else:
-        cross = dummies(swept).T.tocsr() @ weighted
-    if gram.shape[0] <= dense_levels:
-        return DenseSchur(gram.toarray(), cross, totals)
-    return SparseSchur(gram, cross, totals, [block.shape[1] for block in blocks])
+    if extra is not None:
+        weighted = extra if weights is None else sparse.diags_array(weights) @ extra
+        for row, effect in zip(cross + gram, ds + zs, strict=True):
+            row.append(dummies(effect).T @ weighted)
+        gram.append([*(row[-1].T for row in gram), extra.T @ weighted])
+    zwz = sparse.block_array(gram, format="csr")
+    dwz = sparse.block_array(cross, format="csr") if ds else sparse.csr_array((0, sum(sizes)))
+    if is_small:
+        return DenseSchur(zwz.toarray(), dwz, totals)
+    has_slopes = any(effect.slope is not None for effect in ds + zs)
+    if has_slopes or (extra is not None and (extra @ np.ones(sizes[-1])).any()):
+        return SlopeSchur(zwz, dwz, totals, sizes)
+    return SparseSchur(zwz, dwz, totals, sizes)
 
 
-def dummies(factor: Factor) -> sparse.csr_array:
-    from scipy import sparse
+def _gram_blocks(effects: list[Effect], weights: np.ndarray | None, dense: bool) -> list[list[Any]]:
+    blocks: list[list[Any]] = []
+    for j, effect in enumerate(effects):
+        later = [cross_products(effect, other, weights, dense) for other in effects[j:]]
+        blocks.append([row[j].T for row in blocks] + later)
+    return blocks
 
-    n_rows = len(factor)
-    entries = (np.ones(n_rows), factor.codes, np.arange(n_rows + 1))
-    return sparse.csr_array(entries, shape=(n_rows, factor.n_levels))
+
+def _joined(blocks: list[list[np.ndarray]]) -> np.ndarray:
+    return blocks[0][0] if len(blocks) == len(blocks[0]) == 1 else np.block(blocks)
 
 
 class DenseSchur:
@@ -82,7 +95,7 @@ class DenseSchur:
         self.rank = int(kept.sum())
         self.root = vectors[:, kept] * scale[:, None] / np.sqrt(values[kept])  # S+ = root root'
 
-    def solve(self, sums: np.ndarray) -> np.ndarray:
+    def solve(self, sums: np.ndarray, tolerance: float | None = None) -> np.ndarray:
         return self.root @ (self.root.T @ sums)
 
     def swept_means(self, solved: np.ndarray) -> np.ndarray:
@@ -102,25 +115,39 @@ class SparseSchur:
 
         self._gram, self._cross, self._totals, self._sizes = gram, cross, totals, sizes
         self._means = (sparse.diags_array(1 / totals) @ cross).tocsr() if len(totals) else cross
-        products = np.square(np.diff(cross.indptr), dtype=float).sum()
-        is_small = products < _MOST_PRODUCTS
-        self._explicit = (gram - cross.T @ self._means).tocsr() if is_small else None
-        diagonal = gram.diagonal() - cross.multiply(self._means).sum(axis=0)
+        self._products = np.square(np.diff(cross.indptr), dtype=float).sum()
+        # Forming S pays only if it is no larger than its parts: not for pairs seen in many years.
+        self._is_compact = min(self._products, gram.shape[0] ** 2) <= _FILL * cross.nnz + gram.nnz
+        left = gram.diagonal() - cross.multiply(self._means).sum(axis=0)
         # A level that shares no swept group with another is already absorbed.
-        self._live = diagonal > _NULL_EIGENVALUE * gram.diagonal()
-        self._diagonal = np.where(self._live, diagonal, np.inf)[:, None]
-        self._stalls = self._is_almost_a_forest()  # whether to skip the diagonal preconditioner
+        self._live = left > _NULL_EIGENVALUE * gram.diagonal()
+        self._diagonal = np.where(self._live, left, np.inf)[:, None]
 
-    def solve(self, sums: np.ndarray) -> np.ndarray:
+    def solve(self, sums: np.ndarray, tolerance: float | None = None) -> np.ndarray:
         sums = self._off_null_space(sums * self._live[:, None])
-        solved = None
+        return self._solve(sums, tolerance or _TOLERANCE)
+
+    def learn_from(self, other: SparseSchur) -> None:
+        """Take what does not depend on the weights from a solver of the same effects."""
+        known = vars(other)
+        vars(self).update({k: known[k] for k in ("_components", "_stalls") if k in known})
+
+    @cached_property
+    def _explicit(self) -> Any:
+        """S itself, or None if it takes too long to form."""
+        if self._products >= _MOST_PRODUCTS:
+            return None
+        return (self._gram - self._cross.T @ self._means).tocsr()
+
+    def _solve(self, sums: np.ndarray, tolerance: float) -> np.ndarray:
+        solved, iterate = None, partial(self._iterate, sums, tolerance)
         if not self._stalls:
-            solved = self._iterate(sums, lambda r: r / self._diagonal, _DIAGONAL_ITERATIONS)
+            solved = iterate(lambda r: r / self._diagonal, _DIAGONAL_ITERATIONS)
         if solved is None and self._explicit is not None:
             self._stalls = True
-            solved = self._iterate(sums, self._factorised, _DIAGONAL_ITERATIONS)
+            solved = iterate(self._inverse, _DIAGONAL_ITERATIONS)
         if solved is None:
-            solved = self._iterate(sums, lambda r: r / self._diagonal, _MOST_ITERATIONS)
+            solved = iterate(lambda r: r / self._diagonal, _MOST_ITERATIONS)
         if solved is None:
             raise DataError(
                 "The fixed effects could not be removed to full precision: their levels are too "
@@ -170,15 +197,19 @@ class SparseSchur:
         gram = self._gram[block, block]
         if gram.min() < 0:  # differenced dummies, linked by the moves between them
             return gram
-        if self._explicit is not None:
+        if self._is_compact and self._explicit is not None:
             return self._explicit[block, block]
         cross = self._cross[:, block]
         return sparse.block_array([[gram, cross.T], [cross, None]])
 
-    def _is_almost_a_forest(self) -> bool:
-        """Trees factorise with no fill, and a cycle adds at most two levels to a dense core."""
+    @cached_property
+    def _stalls(self) -> bool:
+        """Whether to skip the diagonal preconditioner. At first: if the links are almost a forest.
+
+        Trees factorise with no fill, and a cycle adds at most two levels to a dense core.
+        """
         first = self._sizes[0]
-        if self._explicit is None or sum(self._sizes[1:]) > _FEW_LEVELS:
+        if sum(self._sizes[1:]) > _FEW_LEVELS or self._explicit is None:
             return False
         links = self._explicit[:first, :first]
         n_links = (links.nnz - np.count_nonzero(links.diagonal())) // 2
@@ -198,26 +229,35 @@ class SparseSchur:
         options = {"SymmetricMode": True}
         return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
 
+    def _inverse(self, residual: np.ndarray) -> np.ndarray:
+        return self._factorised(residual)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_factorised"}
 
     def _apply(self, vectors: np.ndarray) -> np.ndarray:
-        if self._explicit is not None:
+        if self._is_compact and self._explicit is not None:
             return self._explicit @ vectors
         return self._gram @ vectors - self._cross.T @ (self._means @ vectors)
 
     def _iterate(
-        self, sums: np.ndarray, precondition: Callable[[np.ndarray], np.ndarray], most: int
+        self,
+        sums: np.ndarray,
+        tolerance: float,
+        precondition: Callable[[np.ndarray], np.ndarray],
+        most: int,
     ) -> np.ndarray | None:
         """Conjugate gradients on all columns at once; None if they do not converge."""
         size = _dots(sums, sums / self._diagonal)
         solved, residual = np.zeros(sums.shape), np.array(sums, order="C")
         direction, previous = np.zeros(sums.shape), np.ones(sums.shape[1])
         for _ in range(most):
-            active = _dots(residual, residual / self._diagonal) > _TOLERANCE**2 * size
+            active = _dots(residual, residual / self._diagonal) > tolerance**2 * size
             if not active.any():
                 error = sums - self._apply(solved)  # the updated residual can drift from this
-                converged = (_dots(error, error / self._diagonal) <= 1e-18 * size).all()
+                converged = (
+                    _dots(error, error / self._diagonal) <= (1e4 * tolerance) ** 2 * size
+                ).all()
                 return solved if converged else None
             step = precondition(residual)
             current = _dots(residual, step)
@@ -228,6 +268,56 @@ class SparseSchur:
             residual -= image * length
             previous = current
         return None
+
+
+class SlopeSchur(SparseSchur):
+    """With slopes, connected sets no longer give the null space, so it is found numerically."""
+
+    _null: Any = None  # orthonormal null vectors B of S scaled to a unit diagonal, once found
+
+    @property
+    def rank(self) -> int:
+        self._find_null_space()
+        return int(self._live.sum()) - self._null.shape[1]
+
+    def solve(self, sums: np.ndarray, tolerance: float | None = None) -> np.ndarray:
+        """Solves (S + B B') g = sums, which has one solution, whatever the rounding in `sums`."""
+        self._find_null_space()
+        return self._solve(sums * self._live[:, None], tolerance or _TOLERANCE)
+
+    def _find_null_space(self) -> None:
+        from scipy import sparse
+        from scipy.sparse.csgraph import connected_components
+
+        if self._null is None:
+            links = sparse.block_array([[self._gram, self._cross.T], [self._cross, None]])
+            labels = connected_components(abs(links), directed=False)[1][: len(self._live)]
+            self._null = null_basis(self._null_part, labels, self._live)
+
+    @cached_property
+    def _root(self) -> np.ndarray:
+        return np.sqrt(np.where(self._live[:, None], self._diagonal, 1.0))
+
+    @cached_property
+    def _stalls(self) -> bool:
+        return False
+
+    def _null_part(self, scaled: np.ndarray) -> np.ndarray:
+        """v less a solution of S g = S v."""
+        vectors = scaled / self._root
+        return (vectors - self._solve(self._apply(vectors), _TOLERANCE)) * self._root
+
+    def _on_null_space(self, scaled: np.ndarray) -> np.ndarray:
+        return 0 * scaled if self._null is None else self._null @ (self._null.T @ scaled)
+
+    def _apply(self, vectors: np.ndarray) -> np.ndarray:
+        image = super()._apply(vectors) + self._root * self._on_null_space(vectors * self._root)
+        return image * self._live[:, None]
+
+    def _inverse(self, residual: np.ndarray) -> np.ndarray:
+        null = self._on_null_space(residual / self._root)
+        step = super()._inverse(residual - null * self._root) * self._root
+        return (step - self._on_null_space(step) + null) / self._root * self._live[:, None]
 
 
 def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
