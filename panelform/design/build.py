@@ -10,8 +10,9 @@ import numpy as np
 from panelform.design.block import Block
 from panelform.design.coding import in_place_of_constant, learn_coding
 from panelform.design.design import Design
+from panelform.design.labels import label_notes
 from panelform.design.notes import check_removals, formula_notes
-from panelform.design.sample import RowMask
+from panelform.design.sample import RowMask, no_rows_left
 from panelform.design.source import Source
 from panelform.design.spec import Spec
 from panelform.errors import DataError, listing
@@ -34,17 +35,25 @@ def build_design(
     for variable in (*formula.variables, *(gmm.variable for gmm in formula.gmm_instruments)):
         evaluator.check(variable.node)
     check_removals(formula, evaluator)
+    if subset is not None:
+        mask.require_subset(subset)
+        source.focus_on(mask.keep.copy())
     values = {variable: evaluator.column(variable.node) for variable in formula.variables}
     _check_outcome(formula.outcome, values[formula.outcome])
     effects = [_discrete(source.table.factor(c)) for e in formula.effects for c in e.columns]
 
-    if subset is not None:
-        mask.require_subset(subset)
     for factor in dict.fromkeys([*groups, *effects]):
         mask.drop(factor.codes < 0, f"missing value in {factor.name}")
     for variable, value in values.items():
         mask.require_variable(variable, value)
     all_weights = None if weights is None else mask.require_weights(weights)
+    lagged = [source.unit] if source.has_lags else []
+    for factor in dict.fromkeys([*groups, *effects, *lagged]):
+        for note in label_notes(source, factor):
+            source.note(warning=note)
+    if not mask.keep.any():
+        raise no_rows_left(mask.dropped, source.lost_lags())
+    source.note(warning=source.lost_lags())
     rows, n_rows = mask.selection(), int(np.count_nonzero(mask.keep))
 
     whole = in_place_of_constant(formula, values, rows)
@@ -60,7 +69,7 @@ def build_design(
         instruments=_without_overflow(spec.instruments(values, rows, n_rows)),
         weights=None if all_weights is None else all_weights[rows],
         dropped_rows=mask.dropped,
-        notes=(*mask.notes, *formula_notes(spec, source, values)),
+        notes=(*source.notes, *mask.notes, *formula_notes(spec, source, values)),
     )
 
 

@@ -37,7 +37,24 @@ class Coding:
 
 def match_levels(known: pd.Index, new: pd.Index) -> np.ndarray:
     """Where each new level stands among the known ones, or -1."""
-    return known.get_indexer(new) if known.nlevels == new.nlevels else np.full(len(new), -1)
+    if known.nlevels != new.nlevels:
+        return np.full(len(new), -1)
+    if isinstance(known, pd.MultiIndex):  # level by level, then by the combination
+        codes = [
+            match_levels(a, b)[c]
+            for a, b, c in zip(known.levels, new.levels, new.codes, strict=True)
+        ]
+        return pd.MultiIndex.from_arrays(known.codes).get_indexer(pd.MultiIndex.from_arrays(codes))
+    is_number = [levels.dtype.kind in "iuf" for levels in (known, new)]
+    if all(is_number) and known.dtype != new.dtype:  # a common float type would merge large ids
+        known, new = (pd.Index(levels.tolist(), dtype=object) for levels in (known, new))
+    elif any(is_number) and "string" in (known.inferred_type, new.inferred_type):
+        known, new = _as_codes(known), _as_codes(new)  # 6 is the code "06"
+    return known.get_indexer(new) if known.is_unique else np.full(len(new), -1)
+
+
+def _as_codes(levels: pd.Index) -> pd.Index:
+    return pd.Index([re.sub(r"^0+(?=\d+$)", "", level_text(level)) for level in levels])
 
 
 def learn_coding(variable: Variable, value: Any, needs_base: bool = True) -> Coding:

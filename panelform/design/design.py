@@ -17,7 +17,8 @@ from panelform.design.source import Source
 from panelform.design.spec import NewData, Spec
 from panelform.errors import DataError, counted
 from panelform.formula import Formula
-from panelform.panel import Absorber, Differences, Effect, Factor, Panel
+from panelform.panel import Absorber, Calendar, Differences, Effect, Factor, Panel
+from panelform.panel.shared import SharedAbsorber
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,9 +94,34 @@ class Design:
 
     @cached_property
     def panel(self) -> Panel:
-        """The index with its calendar, for work that needs time order and unique cells."""
-        _ = self.unit, self.time  # neither may be missing
+        """The index with its calendar, for work that needs time order and unique cells.
+
+        Its `time` goes with its `steps`, and can have fewer levels than the design's `time`.
+        """
+        unit, time = self.unit, self.time  # neither may be missing
+        if self.source.ordered_index.unit != unit.name:  # the groups that `unit` holds repeat
+            Panel(unit, time, np.arange(time.n_levels)).checked()
+        return self._panel_in_time
+
+    @property
+    def lag_panel(self) -> Panel:
+        """`panel` for serial correlation. Under `| industry + year` its units are the firms."""
+        self.source.note(warning=self.source.calendar.lost_lags)
+        return self._panel_in_time
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """The periods and their steps, for work that needs no unit. Cells may repeat."""
+        calendar = self.source.calendar
+        self._on_rows(calendar.time)  # none may be missing
+        self.source.note(warning=calendar.lost_lags)
+        return calendar if isinstance(self.selection, slice) else calendar.take(self.selection)
+
+    @cached_property
+    def _panel_in_time(self) -> Panel:
         panel, rows = self.source.panel, self.selection
+        for factor in (panel.unit, panel.time):
+            self._on_rows(factor)  # neither may be missing
         return (panel if isinstance(rows, slice) else panel.take(rows)).checked()
 
     def factor(self, name: str) -> Effect:
@@ -122,7 +148,9 @@ class Design:
         first differences.
         """
         effects = self.effects if effects is None else effects
-        return Absorber(effects, self.weights if weighted else None)
+        absorber = Absorber(effects, self.weights if weighted else None)
+        work = self.source.table.shared_work
+        return absorber if work is None else SharedAbsorber.like(absorber, work)
 
     def _on_rows(self, factor: Factor) -> Effect:
         if factor not in self._taken:
@@ -171,7 +199,9 @@ class Design:
             "first period of a unit, lost to differencing": n_units,
             "after a hole, lost to differencing": self.n_rows - len(pairs.current) - n_units,
         }
-        dropped = self._dropped_with(lost)
+        lost_lags = "" if by_row else self.source.calendar.lost_lags
+        dropped = self._dropped_with(lost, lost_lags)
+        self.source.note(warning=lost_lags)
         absorber = pairs.absorber(self.effects)
         regressors = replace(self.regressors, values=pairs.apply(self.regressors.values))
         if self._absorbs_trend(absorber, pairs):
@@ -186,14 +216,16 @@ class Design:
             instruments=replace(self.instruments, values=pairs.apply(self.instruments.values)),
             weights=pairs.weights,
             undifferenced=self,
+            notes=tuple(dict.fromkeys([*self.source.notes, *self.notes])),
             dropped_rows=dropped,
         )
         return design, pairs, absorber
 
     def _absorbs_trend(self, absorber: Absorber, pairs: Differences) -> bool:
         """Whether the effects span a common trend: periods do, a unit's industry does not."""
-        if absorber.factors or absorber.extra is None:
-            return bool(absorber.factors)
+        has_levels = any(Effect.of(factor).slope is None for factor in absorber.factors)
+        if has_levels or (absorber.extra is None and not absorber.factors):
+            return has_levels
         steps = pairs.apply(self.panel.position).astype(float)  # over 1 where a pair spans a hole
         left = absorber.residualize(np.column_stack([np.ones(len(steps)), steps / steps.max()]))
         return bool(np.abs(left).max(axis=0).min() < 1e-6)
@@ -208,10 +240,10 @@ class Design:
             weights=None if self.weights is None else self.weights[rows],
         )
 
-    def _dropped_with(self, more: Mapping[str, int]) -> dict[str, int]:
+    def _dropped_with(self, more: Mapping[str, int], reason: str = "") -> dict[str, int]:
         dropped = dict(Counter(self.dropped_rows) + Counter(more))
         if sum(more.values()) == self.n_rows:
-            raise no_rows_left(dropped)
+            raise no_rows_left(dropped, reason)
         return dropped
 
     # Back to the caller's terms

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.design.comparisons import ORDERINGS, coded_in_time, in_time
 from panelform.design.find_index import wide_data_hint
+from panelform.design.index_evidence import hints_at_time
 from panelform.design.spellings import function_hint, term_hint
 from panelform.design.table import Table, as_values
 from panelform.errors import PanelformError, did_you_mean
@@ -20,6 +22,8 @@ from panelform.formula.lag_ranges import PANEL_OPERATORS
 from panelform.formula.nodes import Apply, Literal, Name, Node, walk
 from panelform.formula.values import Basis, Categories, Refusal, as_column, as_whole
 from panelform.panel import Panel
+
+_BY_LABEL = ("factor", "as.factor", "C", "relevel", "i", "==", "!=", "%in%")
 
 
 @dataclass(eq=False)
@@ -81,10 +85,14 @@ class Evaluator:
     def _call(self, node: Apply) -> Any:
         function = self._function(node)
         arguments = [self.value(argument) for argument in node.arguments]
+        if node.function in _BY_LABEL and node.function not in self._context:
+            arguments[:2] = self._as_labels(node, arguments[:2])
         keywords = {name.replace(".", "_"): self.value(value) for name, value in node.keywords}
         label = f"{node.function}()" if node.function[0].isalpha() else repr(node.function)
         try:
             with np.errstate(all="ignore"):  # the row mask counts undefined values
+                if node.function in ORDERINGS:
+                    arguments = self._as_times(node, arguments)
                 value = function(*arguments, **keywords)
         except Refusal as refusal:
             raise node.span.error(f"{label} {str(refusal).rstrip('.')}.") from None
@@ -97,6 +105,27 @@ class Evaluator:
                 f"{label} cannot take these arguments{f'; it takes ({usage})' if usage else ''}."
             ) from error
         return float(value) if isinstance(value, np.ndarray) and not value.ndim else value
+
+    def _as_labels(self, node: Apply, values: list[Any]) -> list[Any]:
+        """Large whole numbers as labels, where only their equality matters."""
+        n_compared = 2 if node.function in ("==", "!=") else 1
+        for place, argument in enumerate(node.arguments[:n_compared]):
+            name = argument.name if isinstance(argument, Name) else ""
+            if name in self._table and self._table.has_large_integers(name):
+                groups = self._table.factor(name)
+                values[place] = Categories(groups.codes, groups.levels, declared=False)
+        return values
+
+    def _as_times(self, node: Apply, values: list[Any]) -> list[Any]:
+        """The two sides of < or > as ranks in time, where they are periods."""
+        for place, argument in enumerate(node.arguments):
+            name, other = argument.name if isinstance(argument, Name) else "", values[1 - place]
+            is_period = (
+                name in self._table and hints_at_time(name) and isinstance(other, int | float)
+            )
+            if is_period and (ranks := coded_in_time(self._table.factor(name), other)):
+                return list(ranks[::-1] if place else ranks)
+        return list(in_time(*values))
 
     def _function(self, node: Apply) -> Callable[..., Any]:
         name = node.function

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -9,15 +10,17 @@ from typing import Any
 
 import pandas as pd
 
+from panelform.design.index_evidence import (
+    count_cells,
+    identifies_rows,
+    is_time_name,
+    is_unit_name,
+    time_evidence,
+)
 from panelform.design.table import Table
 from panelform.errors import DataError, listing, warn
 from panelform.formula import Formula
 
-UNIT_NAMES = frozenset(
-    {"id", "i", "unit", "entity", "individual", "person", "subject", "worker", "household", "pid"}
-    | {"firm", "company", "country", "state", "county", "city", "region", "school", "panel"}
-)
-TIME_NAMES = frozenset({"t", "time", "period", "wave", "year", "yr", "quarter", "month", "date"})
 WAY_OUT = 'Name them with index=("unit", "time"), or in the formula as in | fd(unit, time).'
 
 
@@ -26,12 +29,14 @@ class IndexColumns:
     unit: str
     time: str | None
     origin: str  # finishes the sentence "The index comes from ..."
+    note: str = ""  # why it is not the pair that stands first
+    warning: str = ""  # where another reading survives
 
     def __str__(self) -> str:
         return f"unit {self.unit}" + (f", time {self.time}" if self.time else "")
 
     def warn_if_swapped(self) -> None:
-        if self.time is not None and _is_time_name(self.unit) and is_unit_name(self.time):
+        if self.time is not None and is_time_name(self.unit) and is_unit_name(self.time):
             warn(
                 f"{self.origin} names the unit first, so {self.unit!r} is taken as the unit and "
                 f"{self.time!r} as the period. If that is not meant, swap them."
@@ -39,7 +44,7 @@ class IndexColumns:
 
 
 def is_conventional(name: str) -> bool:
-    return is_unit_name(name) or _is_time_name(name)
+    return is_unit_name(name) or is_time_name(name)
 
 
 def named_index(index: Any, formula: Formula | None) -> IndexColumns | None:
@@ -60,20 +65,23 @@ def named_index(index: Any, formula: Formula | None) -> IndexColumns | None:
 
 
 def find_index(table: Table | None, formula: Formula | None, usual: Sequence[str]) -> IndexColumns:
-    """The index when the call does not name it. `usual` is a bundled data set's own index."""
+    """The index when the call does not name it. `usual` is the index that the data records."""
     if table is not None and len(table.levels) == 2:
         return _columns(_unit_first(table, table.levels), "the MultiIndex")
     effects = [e.name for e in formula.effects if len(e.parts) == 1] if formula else []
     if table is None:
         if len(effects) >= 2:
             return _columns(_unit_first(None, effects), "the effects")
-        if effects and not _is_time_name(effects[0]):
+        if effects and not is_time_name(effects[0]):
             return _columns(effects, "the effect")
         raise DataError(f"Without data the unit and the period are not known. {WAY_OUT}")
 
     units = list(usual[:1]) or [name for name in table.names if is_unit_name(name)]
-    times = list(usual[1:]) or [name for name in table.names if _is_time_name(name)]
-    origin = "the bundled data set" if usual else "column names"
+    times = list(usual[1:]) or [name for name in table.names if is_time_name(name)]
+    recorder = table.frame.attrs.get(
+        "panel_index_origin", "the bundled data set or the file's xtset"
+    )
+    origin = str(recorder) if usual else "column names"
     if len(effects) >= 2:
         unit, period = _unit_first(table, effects)
         # In `| re + region + t`, region and t do not identify the rows, so the unit is looked
@@ -83,7 +91,7 @@ def find_index(table: Table | None, formula: Formula | None, usual: Sequence[str
         if is_open and len(readings := _readings(table, units, times)) == 1:
             return _columns(readings[0], origin)
         return _columns([unit, period], "the effects")
-    if effects and _looks_like_time(table, effects[0]):
+    if effects and time_evidence(table, effects[0]) == 3:
         times, effects = effects, []
     elif effects:
         if readings := _readings(table, effects, times):
@@ -117,18 +125,21 @@ def find_index(table: Table | None, formula: Formula | None, usual: Sequence[str
 
 
 def wide_data_hint(table: Table) -> str:
-    stems = [name.rstrip("0123456789") for name in table.columns if name[-2:].isdecimal()]
+    stems = [re.sub(r"\d[\d_.qm-]*( \[yr\d+\])?$", "", name.lower()) for name in table.columns]
+    stems = [
+        stem for stem, name in zip(stems, table.columns, strict=True) if re.search(r"\d\d", name)
+    ]
     if len(stems) - len(set(stems)) < 2:
         return ""
     return (
-        " The data looks wide, with a column for each period. Reshape it to one row for each unit "
-        "and period, with pandas.wide_to_long or DataFrame.melt."
+        " The data looks wide, with a column for each period. pf.read(data, wide=True) reshapes it "
+        "to one row for each unit and period."
     )
 
 
 def _refuse_group_of_units(table: Table, unit: str, time: str) -> None:
     """A column called school or region may hold years of schooling, or many units each."""
-    n_cells = table.factor(unit, time).n_levels
+    n_cells = count_cells(table, unit, time)[1]
     if 2 * n_cells < len(table):
         raise DataError(
             f"This needs the panel's unit, and {unit!r} does not look like it: {len(table):,} rows "
@@ -145,9 +156,14 @@ def _columns(names: Sequence[str], origin: str) -> IndexColumns:
 
 def _unit_first(table: Table | None, names: Sequence[str]) -> list[str]:
     """The first two names, unless their spelling or type shows which one is the period."""
-    times = [name for name in names if _looks_like_time(table, name)]
+    strengths = [time_evidence(table, name) for name in names]
+    times = [name for name, strength in zip(names, strengths, strict=True) if strength == 3]
     others = [name for name in names if name not in times]
-    return [others[0], times[0]] if times and others else list(names[:2])
+    if times and others:
+        return [others[0], times[0]]
+    # Numbers like years are also ids, so they count only against a column that is no period.
+    first, second = strengths[:2]
+    return [names[1], names[0]] if first > 0 and first - second >= 2 else list(names[:2])
 
 
 def _readings(table: Table, units: Sequence[str], times: Sequence[str]) -> list[tuple[str, str]]:
@@ -156,28 +172,8 @@ def _readings(table: Table, units: Sequence[str], times: Sequence[str]) -> list[
     for unit, time in product(units, times):
         if unit == time or table.factor(unit).n_levels == len(table):
             continue
-        cells = table.factor(unit).cross(table.factor(time))
         groups, rivals = table.factor(unit), (table.factor(u) for u, t in readings if t == time)
         repeats = any(groups.n_levels == r.n_levels == groups.cross(r).n_levels for r in rivals)
-        if cells.n_levels == (cells.codes >= 0).sum() and not repeats:
+        if not repeats and identifies_rows(table, unit, time):
             readings.append((unit, time))
     return readings
-
-
-def _looks_like_time(table: Table | None, name: str) -> bool:
-    if _is_time_name(name) or table is None:
-        return _is_time_name(name)
-    dtype = table.column(name).dtype
-    return dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
-
-
-def is_unit_name(name: str) -> bool:
-    return name.lower() in UNIT_NAMES or _stem(name) in UNIT_NAMES
-
-
-def _is_time_name(name: str) -> bool:
-    return name != "T" and _stem(name) in TIME_NAMES  # T is as often a treatment
-
-
-def _stem(name: str) -> str:
-    return name.lower().removesuffix("id").rstrip("_. ")

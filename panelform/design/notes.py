@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from panelform.design.evaluate import Evaluator
-from panelform.design.find_index import is_unit_name
+from panelform.design.index_evidence import is_unit_name
 from panelform.design.source import Source
 from panelform.design.spec import Spec
 from panelform.errors import warn

@@ -134,5 +134,5 @@ def dropped_sentence(dropped: Mapping[str, int]) -> str:
     return f" Rows dropped, by cause: {describe_dropped(dropped)}." if dropped else ""
 
 
-def no_rows_left(dropped: Mapping[str, int]) -> DataError:
-    return DataError(f"No rows are left to fit.{dropped_sentence(dropped)}")
+def no_rows_left(dropped: Mapping[str, int], reason: str = "") -> DataError:
+    return DataError(f"No rows are left to fit.{dropped_sentence(dropped)} {reason}".rstrip())

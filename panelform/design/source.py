@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,13 +15,17 @@ import pandas as pd
 
 from panelform.design.evaluate import Evaluator
 from panelform.design.find_index import WAY_OUT, IndexColumns, find_index, named_index
+from panelform.design.index_evidence import join_periods
 from panelform.design.spellings import effect_hint
 from panelform.design.table import Table
-from panelform.errors import DataError, FormulaError, check_choice
+from panelform.design.time_order import checked_as_named, in_time_order, only_period
+from panelform.errors import DataError, FormulaError, check_choice, warn
 from panelform.formula import KEYWORDS, Formula
-from panelform.formula.nodes import Node
-from panelform.panel import Factor, Panel
-from panelform.panel.periods import RULES, order_periods
+from panelform.formula.lag_ranges import PANEL_OPERATORS
+from panelform.formula.nodes import Apply, Node, walk
+from panelform.panel import Calendar, Factor, Panel
+from panelform.panel.calendar import RULES, Evidence
+from panelform.panel.periods import order_periods, read_labels
 
 
 class Context(dict[str, Any]):
@@ -52,6 +58,8 @@ class Source:
         self.table, self.periods, self.context = table, periods, Context(context or {})
         self.rule, self._formula, self._usual_index = RULES[periods], formula, usual_index
         self._fitted: Source | None = None  # for new data, the source of the fit
+        self.notes: list[str] = []  # on the index and the calendar, as they are worked out
+        self._subset: np.ndarray | None = None
         if formula is not None:
             for part in (*formula.index, *(p for e in formula.effects for p in e.parts)):
                 if part.name not in table:
@@ -59,7 +67,7 @@ class Source:
                     raise part.span.error(table.no_such_column(part.name, KEYWORDS, hint))
         self._named_index = named = named_index(index, formula)
         for name in (named.unit, named.time) if named else ():
-            if name is not None and name not in table:
+            if name is not None and name not in table and not join_periods(table, name):
                 words = tuple(name.replace(",", " ").split())
                 is_pair = len(words) == 2 and all(word in table for word in words)
                 hint = f" Write index={words}." if is_pair else ""
@@ -69,7 +77,29 @@ class Source:
 
     @cached_property
     def index(self) -> IndexColumns:
+        """The unit and the period. A formula with lags has those that its lags step along."""
+        return self._first_index if self._shortest_lag is None else self.ordered_index
+
+    @cached_property
+    def _first_index(self) -> IndexColumns:
         return self._named_index or find_index(self.table, self._formula, self._usual_index)
+
+    @cached_property
+    def ordered_index(self) -> IndexColumns:
+        """The index for time order: (id, year), say, under `| industry + year`."""
+        if self._fitted is not None:
+            return self._fitted.ordered_index
+        if self._named_index is not None and self._named_index.time is not None:
+            return checked_as_named(self.table, self._named_index)
+        first = None
+        with suppress(DataError):
+            first = self._first_index
+        effects = self._formula.effects if self._formula else ()
+        listed = [effect.name for effect in effects if len(effect.parts) == 1]
+        found = in_time_order(self.table, first, listed, self._usual_index)
+        if found is None or (self._named_index and found.unit != self._named_index.unit):
+            return self._first_index
+        return found
 
     @property
     def known_index(self) -> IndexColumns | None:
@@ -87,62 +117,129 @@ class Source:
 
     @property
     def unit(self) -> Factor:
+        if self.known_index is None:  # the unit is needed, so weaker evidence counts too
+            self.index = self.ordered_index
         return self.table.factor(self.index.unit)
 
     @cached_property
     def time(self) -> Factor:
-        """The periods: in time order if they have one, which only `panel` insists on."""
-        time, declared = self._own_periods()
+        """The periods: in time order if they have one, which only `calendar` insists on."""
+        unit = self.unit.name
+        if self.index.time is None:
+            ordered = self.ordered_index
+            self.index = ordered if ordered.unit == unit else self.index
+        time, declared = self._periods(self.index)
         try:
-            return order_periods(time, declared).time
+            return order_periods(time, declared, codes=self.rule.reads_codes).time
         except DataError:
             return time
 
     @cached_property
+    def calendar(self) -> Calendar:
+        """The periods with their steps. It needs no unit, and cells may repeat."""
+        try:
+            index = self.ordered_index
+        except DataError:
+            if (name := only_period(self.table, self._usual_index)) is None:
+                raise
+            return self._calendar_of(*self.table.periods(name), None)
+        time, declared = self._periods(index)
+        if self._fitted is not None:
+            return self._fitted.calendar.on(time, declared)
+        self.note(index.note, index.warning)
+        return self._calendar_of(time, declared, self.table.factor(index.unit))
+
+    @cached_property
     def panel(self) -> Panel:
-        time, steps, self._lags_per_step = self.rule.order(*self._periods())
-        return Panel(self.unit, time, steps, self.rule.lags_by_row)
+        """The calendar with the units of `ordered_index`."""
+        unit, calendar = self.table.factor(self.ordered_index.unit), self.calendar
+        by_row = self.rule.lags_by_row
+        return Panel(unit, calendar.time, calendar.steps, by_row, calendar.steps_per_lag)
+
+    def focus_on(self, subset: np.ndarray) -> None:
+        """Rows outside `subset` lend their lags, unless they break the index or the calendar."""
+        self._subset = subset
+
+    def note(self, note: str = "", warning: str = "") -> None:
+        """Record each once."""
+        if note and note not in self.notes:
+            self.notes.append(note)
+        if warning and warning not in self.notes:
+            self.notes.append(warn(warning))
+
+    @property
+    def has_lags(self) -> bool:
+        """Whether a lag, a lead or a difference has been evaluated."""
+        return "_lag_panel" in vars(self)
+
+    def lost_lags(self) -> str:
+        """The calendar's warning of many holes, if the formula's lags have stepped along it."""
+        return self.calendar.lost_lags if self.has_lags else ""
 
     def evaluator(self, state: dict[Node, dict] | None = None) -> Evaluator:
         return Evaluator(self.table, lambda: self._lag_panel, self.context, state or {})
 
     def on_new_data(self, frame: pd.DataFrame) -> Source:
-        """The same index columns, calendar rule and context, on other rows."""
+        """The same index columns, calendar and context, on other rows."""
         source = Source(Table(frame), periods=self.periods, context=self.context)
         source._named_index, source._fitted = self.known_index, self
         return source
 
+    def _calendar_of(
+        self, time: Factor, declared: pd.Index | None, unit: Factor | None
+    ) -> Calendar:
+        effects = self._formula.effects if self._formula else ()
+        evidence = Evidence(unit, self._shortest_lag, any(e.name == time.name for e in effects))
+        try:
+            calendar = self.rule.calendar(time, declared, evidence)
+        except DataError:
+            if self._subset is None:
+                raise
+            calendar = self.rule.calendar(_like_those_in(time, self._subset), declared, evidence)
+        self.note(calendar.reading, calendar.periods.warning)
+        return calendar
+
     @cached_property
     def _lag_panel(self) -> Panel:
-        panel = self.panel
-        if self._lags_per_step == 1:
-            return panel
-        return replace(panel, steps=panel.steps * self._lags_per_step)
+        panel, per_step = self.panel, self.calendar.lags_per_step
+        if per_step > 1:  # one lag is one of the periods' own numbers
+            steps = panel.steps * (per_step // panel.steps_per_lag)
+            panel = Panel(panel.unit, panel.time, steps)
+        if self._subset is not None:
+            try:
+                panel.checked()
+            except DataError:  # several series in one table, of which the subset picks one
+                codes = np.where(self._subset, panel.unit.codes, -1)
+                return replace(panel, unit=Factor(panel.unit.name, codes, panel.unit.levels))
+        return panel
 
-    def _periods(self) -> tuple[Factor, pd.Index | None]:
-        """The periods and their declared order.
+    @cached_property
+    def _shortest_lag(self) -> int | None:
+        """Of the formula's lags, leads and differences; None if it has none."""
+        formula = self._formula
+        if formula is None:
+            return None
+        lags = [1] if formula.keyword == "fd" or formula.gmm_instruments else []
+        for node in (node for variable in formula.variables for node in walk(variable.node)):
+            if isinstance(node, Apply) and node.function in PANEL_OPERATORS:
+                given = getattr(node.children[-1], "value", 1) if node.children else 1
+                lags.append(abs(int(given)) if isinstance(given, float) and given % 1 == 0 else 1)
+        return min(filter(None, lags), default=1) if lags else None
 
-        New data takes the fit's periods among its levels too, so that it steps along the same
-        calendar: 1935, 1937 and 1939 stay two years apart.
-        """
-        time, declared = self._own_periods()
-        if self._fitted is None:
-            return time, declared
-        known, known_order = self._fitted._periods()
-        both = Factor.from_values(time.name, time.levels.append(known.levels))
-        declared = known_order if declared is None else declared
-        if declared is not None and both.levels.isin(declared).all():
-            both = both.reordered(np.argsort(declared.get_indexer(both.levels)))
-        else:
-            declared = None
-        return Factor(time.name, np.append(both.codes, -1)[time.codes], both.levels), declared
-
-    def _own_periods(self) -> tuple[Factor, pd.Index | None]:
-        if self.index.time is None:
+    def _periods(self, index: IndexColumns) -> tuple[Factor, pd.Index | None]:
+        if index.time is None:
             raise DataError(
-                f"This needs the panel's periods. The unit is {self.index.unit!r}, but no column "
+                f"This needs the panel's periods. The unit is {index.unit!r}, but no column "
                 f"is clearly the period. {WAY_OUT}"
             )
-        dtype = self.table.column(self.index.time).dtype
-        is_ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
-        return self.table.factor(self.index.time), dtype.categories if is_ordered else None
+        if self._fitted is not None and index.time not in self.table:
+            join_periods(self.table, index.time)
+        return self.table.periods(index.time)
+
+
+def _like_those_in(time: Factor, rows: np.ndarray) -> Factor:
+    """The periods that are spelt as those of `rows` are: 1990 beside 1991, but not 1990-Q1."""
+    shapes = pd.Index([re.sub(r"\d+", "0", str(level)) for level in time.levels])
+    used = np.isin(np.arange(time.n_levels), time.codes[rows])
+    alike = time.reordered(np.flatnonzero(shapes.isin(shapes[used])))
+    return alike if read_labels(alike.levels) else time.reordered(np.flatnonzero(used))

@@ -43,6 +43,8 @@ class Table:
         self.columns = tuple(all_names or self._labels)
         self.levels = self._level_names()
         self._found: dict[str, pd.Series | pd.Index] = {}
+        self._added: dict[str, pd.Series] = {}
+        self.shared_work: dict[Any, Any] | None = None  # set while several models are fitted
         self._factors: dict[tuple[str, ...], Factor] = {}
 
     def __len__(self) -> int:
@@ -52,7 +54,10 @@ class Table:
         return name in self._labels or name in self.levels or name in self.columns
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_found": {} if self._read is None else self._found}
+        return vars(self) | {
+            "_found": {} if self._read is None else self._found,
+            "shared_work": None,
+        }
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -68,7 +73,33 @@ class Table:
             self._found[name] = self._find(name)
         return self._found[name]
 
+    def add(self, name: str, column: pd.Series) -> None:
+        """A column made from others. It can be read by name, but is not listed."""
+        self._added[name] = column
+
+    def is_unnamed_level(self, name: str) -> bool:
+        return name in self.levels and self.frame.index.names[self.levels.index(name)] is None
+
+    def periods(self, name: str) -> tuple[Factor, pd.Index | None]:
+        """A column's groups, and its categories if they are declared to be in order."""
+        dtype = self.column(name).dtype
+        is_ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
+        return self.factor(name), dtype.categories if is_ordered else None
+
+    def has_large_integers(self, name: str) -> bool:
+        """Whether a column holds whole numbers that floats cannot tell apart."""
+        column = self.column(name)
+        if column.dtype.kind in "iu":
+            return column.notna().any() and max(int(column.max()), -int(column.min())) >= 2**53
+        if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+            return False
+        levels = self.factor(name).levels
+        is_whole = levels.inferred_type in ("integer", "decimal")
+        return is_whole and max(abs(levels[0]), abs(levels[-1])) >= 2**53
+
     def _find(self, name: str) -> pd.Series | pd.Index:
+        if name in self._added:
+            return self._added[name]
         labels = self._labels.get(name, [])
         if len(labels) > 1:
             raise DataError(f"The data has {len(labels)} columns named {name!r}. Rename them.")

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from panelform.errors import DataError, counted, listing
+from panelform.panel.calendar import RULES
 from panelform.panel.factor import Factor
-from panelform.panel.periods import RULES
 
 PERIOD_RULES = tuple(RULES)
 
@@ -20,13 +20,14 @@ class Panel:
 
     `time.levels` are in time order, and `steps[level]` is that period's place on the calendar,
     so a jump of more than one is a hole. With `by_row`, a lag takes the unit's previous row
-    whatever lies between.
+    whatever lies between. One lag is `steps_per_lag` steps.
     """
 
     unit: Factor
     time: Factor
     steps: np.ndarray
     by_row: bool = False
+    steps_per_lag: int = 1
 
     @property
     def position(self) -> np.ndarray:
@@ -67,11 +68,11 @@ class Panel:
         """The panel on some of the rows, on the same calendar."""
         time = self.time.take(rows)
         steps = self.steps[time.first(self.time.codes[rows])]
-        return Panel(self.unit.take(rows), time, steps, self.by_row)
+        return Panel(self.unit.take(rows), time, steps, self.by_row, self.steps_per_lag)
 
     def shifted_rows(self, lag: int = 1) -> np.ndarray:
         """For each row, the same unit's row `lag` periods earlier (later if negative), or -1."""
-        order = self.order
+        order, lag = self.order, lag if self.by_row else lag * self.steps_per_lag
         source = np.full(len(self.unit), -1, dtype=np.intp)
         span = len(order) if self.by_row else int(self.steps.max(initial=0)) + 1
         if abs(lag) >= span or not len(order):
@@ -101,7 +102,7 @@ class Panel:
         end = np.zeros(self.unit.n_levels, dtype=np.intp)
         end[self.unit.codes[inward]] = self.time.codes[inward]  # the last write wins
         room = self.steps[self.time.codes[rows]] - self.steps[end[self.unit.codes[rows]]]
-        return np.abs(room) >= float(abs(lag))
+        return np.abs(room) >= float(abs(lag) * self.steps_per_lag)
 
     def _duplicates_error(self, cell: np.ndarray) -> DataError:
         cells, counts = np.unique(cell, return_counts=True)

@@ -1,4 +1,4 @@
-"""Put periods in time order, and place them on a calendar."""
+"""Put periods in time order: what each label stands for, by the evidence of all of them."""
 
 from __future__ import annotations
 
@@ -12,152 +12,189 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from panelform.errors import DataError, listing, warn
+from panelform.errors import DataError, listing
 from panelform.panel.factor import Factor
-from panelform.panel.period_text import read_periods
+from panelform.panel.frequency import Neighbours, best_scale, plain_scale
+from panelform.panel.period_codes import FEWEST_PERIODS, decode, full_years, readings
+from panelform.panel.period_text import MONTH_NUMBERS, Reading, read_periods
 
-_WAY_OUT = "Use whole numbers, dates, text such as 2001Q1 or 2001-03, or an ordered Categorical."
+WAY_OUT = "Use whole numbers, dates, text such as 2001Q1 or 2001-03, or an ordered Categorical."
 
 
 class Periods(NamedTuple):
-    time: Factor  # with its levels in time order
-    steps: np.ndarray  # each level's place on the calendar
-    lags_per_step: int = 1
+    """Periods in time order."""
+
+    time: Factor
+    moments: pd.Index  # each level as a number, a date or a duration
+    declared: pd.Index | None = None  # the categories, if it is they that give the order
+    decode: Callable[[pd.Index], pd.Index] | None = None  # from codes such as 200112 to dates
+    reading: str = ""  # finishes "The periods were read ...", where that needs saying
+    warning: str = ""  # where another reading survives
+    warning_is_of_steps: bool = False  # whether that reading has the same order
+
+    def moments_of(self, labels: pd.Index) -> pd.Index | None:
+        """Other labels, read as these were."""
+        if self.declared is not None:
+            places = self.declared.get_indexer(labels)
+            return pd.Index(places) if (places >= 0).all() else None
+        found = read_labels(labels)
+        if found is None or self.decode is None:
+            return None if found is None else found.moments
+        return self.decode(found.moments)
 
 
-def order_periods(time: Factor, declared: pd.Index | None, spaced: bool = False) -> Periods:
-    """The periods in time order: consecutive, or `spaced` as they are on the calendar.
+def order_periods(time: Factor, declared: pd.Index | None = None, codes: bool = True) -> Periods:
+    """`declared` holds the categories of an ordered Categorical, whose order is the user's word.
 
-    `declared` holds the categories of an ordered Categorical, whose order is the user's word.
+    With `codes`, numbers may stand for dates.
     """
-    moments = _as_moments(time.levels)
-    if declared is not None and (moments is None or not moments.is_monotonic_increasing):
-        moments = pd.Index(declared.get_indexer(time.levels))
-        if spaced:
-            return Periods(time, moments.to_numpy() - moments.min())
-    if moments is None:
+    found = read_labels(time.levels)
+    periods = None if found is None else Periods(time, found.moments)
+    if periods is not None and found is not None and found.guess:
+        periods = periods._replace(
+            warning=f"The periods in {time.name!r} ({listing(time.levels, 3)}) were read "
+            f"{found.guess}. Write 2001Q1, 2001H1 or 2001-01 to say which.",
+            warning_is_of_steps=True,
+        )
+    if periods is not None and periods.moments.dtype.kind in "iuf":
+        periods = _decoded(periods, codes)
+    if declared is not None:
+        periods = _as_declared(time, declared, periods)
+    if periods is None:
         raise DataError(
             f"The periods in {time.name!r} have no clear time order: "
-            f"{listing(map(repr, time.levels))}. {_WAY_OUT}"
+            f"{listing(map(repr, time.levels))}. {WAY_OUT} If they mix frequencies, keep one with "
+            "subset=."
         )
+    moments = periods.moments
     if moments.has_duplicates:
         spellings = time.levels[moments.duplicated(keep=False)]
         raise DataError(
             f"{time.name!r} spells one period in several ways: {listing(map(repr, spellings))}. "
             "Spell each period one way."
         )
-    if not moments.is_monotonic_increasing:
-        order = moments.argsort()
-        time, moments = time.reordered(order), moments[order]
-    if not spaced or len(moments) < 2:
-        return Periods(time, np.arange(len(moments)))
-    ticks = _ticks(moments, time.name)
-    return Periods(time, (ticks - ticks[0]) // np.gcd.reduce(np.diff(ticks)))
+    if moments.is_monotonic_increasing:
+        return periods
+    order = moments.argsort()
+    return periods._replace(time=time.reordered(order), moments=moments[order])
 
 
-def order_as_plm(time: Factor, declared: pd.Index | None) -> Periods:
-    """plm's rule, under which lag(x, 5) is the previous period of five-yearly data.
-
-    Whole numbers follow the calendar, where a lag counts ones. Any other periods are consecutive,
-    and labels with no time order go as they sort.
-    """
-    numbers = pd.to_numeric(pd.Series(time.levels.map(str)), errors="coerce").to_numpy(float)
-    if len(numbers) > 1 and np.isfinite(numbers).all() and not (numbers % 1).any():
-        ordered, steps, _ = order_periods(time, None, spaced=True)
-        return Periods(ordered, steps, int(np.ptp(numbers) // steps[-1]))
-    if _as_moments(time.levels) is None:
-        return Periods(time, np.arange(time.n_levels))
-    return order_periods(time, declared)
-
-
-class PeriodRule(NamedTuple):
-    """What a value of `periods=` means. By row, the previous row counts whatever lies between."""
-
-    order: Callable[[Factor, pd.Index | None], Periods]
-    lags_by_row: bool = False
-    differences_by_row: bool = False
-
-
-RULES = {
-    "calendar": PeriodRule(partial(order_periods, spaced=True)),
-    "observed": PeriodRule(order_periods),
-    "rows": PeriodRule(order_periods, lags_by_row=True, differences_by_row=True),
-    "plm": PeriodRule(order_as_plm, differences_by_row=True),
-}
-
-
-def _as_moments(levels: pd.Index) -> pd.Index | None:
+def read_labels(levels: pd.Index) -> Reading | None:
     """The levels as numbers, dates, durations or periods; None when they are not times."""
+    if isinstance(levels, pd.PeriodIndex) and levels.freqstr in ("D", "M"):
+        return Reading(levels.to_timestamp())  # they may be working days, or fiscal year ends
     if isinstance(levels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
-        return levels
+        return Reading(levels)
     items = levels.tolist()
     if all(isinstance(item, numbers.Integral) for item in items):
-        return pd.Index([int(item) for item in items])
+        return Reading(pd.Index([int(item) for item in items]))
     if all(isinstance(item, numbers.Number) and not isinstance(item, complex) for item in items):
         moments = pd.Index(items, dtype=float)
-        return moments if np.isfinite(moments).all() else None
+        return Reading(moments) if np.isfinite(moments).all() else None
     try:
         if all(isinstance(item, date) for item in items):
-            return pd.DatetimeIndex(items)
+            return Reading(pd.DatetimeIndex(items))
         if all(isinstance(item, pd.Period | pd.Timedelta) for item in items):
             moments = pd.Index(items)
-            return None if moments.dtype == object else moments
-        return read_periods([re.sub(r"\s+", " ", str(item).strip().lower()) for item in items])
+            return None if moments.dtype == object else read_labels(moments)
     except (ValueError, TypeError, OverflowError):  # mixed time zones, impossible dates
         return None
+    return read_periods(items)
 
 
-def _ticks(moments: pd.Index, name: str) -> np.ndarray:
-    """Whole numbers that grow evenly with time."""
-    if isinstance(moments, pd.PeriodIndex | pd.TimedeltaIndex):
-        return moments.asi8
-    if isinstance(moments, pd.DatetimeIndex):
-        return _date_ticks(moments)
-    values = moments.to_numpy()
-    if values.dtype.kind in "iu" or ((np.abs(values) < 2**62).all() and (values % 1 == 0).all()):
-        _warn_if_coded_dates(values.astype(np.int64), name)
-        return values.astype(np.int64)
-    # Fractions of a year, such as 2001.25: every gap must be a multiple of the smallest.
-    gaps = np.diff(values) / np.median(np.sort(np.diff(values))[: 1 + len(values) // 4])
-    if (np.abs(gaps - gaps.round()) > 0.02).any() or gaps.min() < 0.5:
-        raise DataError(
-            f"The periods in {name!r} ({listing(values)}) are not evenly spaced, so they have no "
-            f'calendar. Pass periods="observed" to make them consecutive. {_WAY_OUT}'
+def _as_declared(time: Factor, declared: pd.Index, spelt: Periods | None) -> Periods:
+    """The categories' order holds, unless it is only the alphabet's and the labels are times."""
+    if spelt is not None and spelt.moments.is_monotonic_increasing:
+        return spelt
+    is_alphabetical = declared.is_monotonic_increasing
+    if spelt is not None and is_alphabetical and not spelt.moments.has_duplicates:
+        return spelt._replace(
+            warning=f"The ordered categories of {time.name!r} are sorted by spelling "
+            f"({listing(time.levels, 3)}), so the times that they spell were followed. To keep "
+            "the categories' order, use their .cat.codes as the period."
         )
-    _warn_if_coded_dates(values, name)
-    return np.append(0, gaps.round().cumsum()).astype(np.int64)
+    periods = Periods(time, pd.Index(declared.get_indexer(time.levels)), declared)
+    months = [MONTH_NUMBERS.get(str(level).lower(), 0) for level in time.levels]
+    if is_alphabetical and all(months) and months != sorted(months):
+        return periods._replace(
+            warning=f"The ordered categories of {time.name!r} are months sorted by spelling "
+            f"({listing(time.levels, 3)}), and that order was followed. List the categories in "
+            "time order."
+        )
+    return periods
 
 
-def _date_ticks(dates: pd.DatetimeIndex) -> np.ndarray:
-    clock = dates.tz_localize(None)  # wall-clock days are equally long across daylight saving
-    if clock.normalize().has_duplicates:
-        return dates.asi8
-    days = clock.to_numpy().astype("datetime64[D]").astype(np.int64)
-    months = np.asarray(clock.year * 12 + clock.month, dtype=np.int64)
-    gaps = np.diff(days)
-    if np.diff(months).min() > 0 and gaps.min() >= 25:
-        # Monthly, quarterly or yearly, unless the gaps are a fixed number of days, such as 28.
-        on_beat = np.gcd.reduce(gaps) >= 14 and np.ptp(clock.day) > 6
-        if not on_beat:
-            years = np.asarray(clock.year, dtype=np.int64)
-            # A yearly survey need not fall in the same month each year.
-            drifts = np.gcd.reduce(np.diff(months)) == 1 and gaps.min() > 270
-            return years if drifts and np.diff(years).min() > 0 else months
-    if gaps.min() == 1 and (clock.day_of_week < 5).all():  # trading days: Monday follows Friday
-        return np.busday_count(days[:1].astype("datetime64[D]"), days.astype("datetime64[D]"))
-    return days
+def _decoded(periods: Periods, may_decode: bool) -> Periods:
+    """Numbers as dates, where that reading is valid for all and leaves fewer holes."""
+    values, name = periods.moments.to_numpy(), periods.time.name
+    gaps = np.diff(np.sort(values))
+    if len(values) < 3 or not gaps.all() or (gaps == gaps[0]).all():
+        return periods
+    if values.dtype.kind == "f" and np.ptp(gaps) < 0.05 * gaps.min():
+        return periods
+    if _turns_a_century(values):
+        if may_decode and re.search("year|yr|^fy", name.lower()):
+            years = _with_century(periods.moments)
+            return periods._replace(moments=years, decode=_with_century, reading="as YY")
+        return periods._replace(
+            warning=f"{name!r} holds numbers near both 0 and 99, which were taken in that order. "
+            "If they are years on both sides of 2000, write them with four digits."
+        )
+    found = [(_regularity(dates), *rest, dates) for *rest, dates in readings(values)]
+    if not found:
+        return periods
+    if not may_decode or len(values) < FEWEST_PERIODS:
+        evident = [dates for _, layout, _, dates in found if layout.is_self_evident]
+        if not evident or np.ptp(evident[0].year) == 0:
+            return periods
+        return periods._replace(
+            warning=f"{name!r} holds numbers such as {values[0]} that look like a year with its "
+            "quarter, month or day. They are stepped as plain numbers, so each new year "
+            'follows a hole. Convert them to dates, or pass periods="observed".',
+            warning_is_of_steps=True,
+        )
+    share, layout, multiplier, dates = max(found, key=lambda reading: reading[0])
+    if share < 0.6 or share <= _regularity(periods.moments):
+        share, layout, multiplier, dates = found[0]
+        if not layout.is_self_evident or multiplier > 1:
+            return periods
+    rivals = [
+        other.name
+        for their_share, other, _, theirs in found
+        if (their_share == share and not np.array_equal(theirs.argsort(), dates.argsort()))
+        or (layout.name, other.name) == ("YYYYQQ", "YYYYMM")
+    ]
+    warning = (
+        f"The numbers in {name!r}, such as {values[0]}, were read as {layout.name}, though they "
+        f"could be {listing(rivals)}. Convert them to dates to say which."
+    )
+    return periods._replace(
+        moments=dates,
+        decode=partial(decode, layout.name, multiplier),
+        reading=f"as {layout.name}",
+        warning=warning if rivals else "",
+        warning_is_of_steps=layout.name == "YYYYQQ",
+    )
 
 
-def _warn_if_coded_dates(values: np.ndarray, name: str) -> None:
-    """200112 to 200201 is a jump of 89, so every January would follow a hole. So with 2001.12."""
-    for size, most in ((10, 4), (100, 12), (10_000, 1231)):
-        digits = values if values.dtype.kind == "i" else np.round(values * size, 1)
-        years, parts = np.divmod(digits, size)
-        plausible = (years >= 1800) & (years <= 2200) & np.isin(parts, range(1, most + 1))
-        if plausible.all() and np.ptp(years) > 0 and np.ptp(parts) > 0:
-            warn(
-                f"{name!r} holds numbers such as {values[0]} that look like a year with its "
-                "quarter, month or day. They are stepped as plain numbers, so each new year "
-                'follows a hole. Convert them to dates, or pass periods="observed".'
-            )
-            return
+def _regularity(moments: pd.Index) -> float:
+    """The share of successive periods that are one step apart."""
+    moments, neighbours = moments.sort_values(), Neighbours.in_order(len(moments))
+    scale = plain_scale(moments)
+    if scale is None:
+        return 0.0
+    if isinstance(moments, pd.DatetimeIndex):
+        scale = best_scale(moments, scale, neighbours, may_merge=False)
+    return neighbours.adjacent(scale.ticks(moments))
+
+
+def _turns_a_century(values: np.ndarray) -> bool:
+    """Whether 98, 99, 0, 1 is an unbroken run in a way that 0, 1, 98, 99 is not."""
+    if len(values) < 4 or values.min() < 0 or not 90 <= values.max() <= 99 or (values % 1).any():
+        return False
+    gaps = np.sort(np.diff(np.sort(values)))
+    return gaps[-1] > 30 and values.min() + 100 - values.max() <= gaps[-2]
+
+
+def _with_century(years: pd.Index) -> pd.Index:
+    return pd.Index(full_years(years.to_numpy(np.int64)))
