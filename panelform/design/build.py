@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from panelform.design.block import Block
-from panelform.design.coding import in_place_of_constant, learn_coding
+from panelform.design.coding import as_factor, in_place_of_constant, learn_coding
 from panelform.design.design import Design
+from panelform.design.evaluate import Evaluator
 from panelform.design.labels import label_notes
-from panelform.design.notes import check_removals, formula_notes
+from panelform.design.margins import without_margin
+from panelform.design.matrices import check_enough_rows
+from panelform.design.notes import check_removals, formula_notes, margin_note
 from panelform.design.sample import RowMask, no_rows_left
 from panelform.design.source import Source
-from panelform.design.spec import Spec
+from panelform.design.spec import Spec, as_number, seen_cells
 from panelform.errors import DataError, listing
 from panelform.formula import Formula, Variable
 from panelform.formula.values import Categories, take_rows
@@ -31,22 +34,8 @@ def build_design(
 ) -> Design:
     """`groups` are the index and cluster columns that every row of the fit must have."""
     evaluator = source.evaluator()
-    mask = RowMask(source.table, evaluator)
-    for variable in (*formula.variables, *(gmm.variable for gmm in formula.gmm_instruments)):
-        evaluator.check(variable.node)
-    check_removals(formula, evaluator)
-    if subset is not None:
-        mask.require_subset(subset)
-        source.focus_on(mask.keep.copy())
-    values = {variable: evaluator.column(variable.node) for variable in formula.variables}
-    _check_outcome(formula.outcome, values[formula.outcome])
+    values, mask, all_weights = select_rows(formula, source, evaluator, groups, weights, subset)
     effects = [_discrete(source.table.factor(c)) for e in formula.effects for c in e.columns]
-
-    for factor in dict.fromkeys([*groups, *effects]):
-        mask.drop(factor.codes < 0, f"missing value in {factor.name}")
-    for variable, value in values.items():
-        mask.require_variable(variable, value)
-    all_weights = None if weights is None else mask.require_weights(weights)
     lagged = [source.unit] if source.has_lags else []
     for factor in dict.fromkeys([*groups, *effects, *lagged]):
         for note in label_notes(source, factor):
@@ -59,7 +48,15 @@ def build_design(
     whole = in_place_of_constant(formula, values, rows)
     used = {v: x if isinstance(x, np.ndarray) else take_rows(x, rows) for v, x in values.items()}
     codings = {v: learn_coding(v, value, needs_base=v not in whole) for v, value in used.items()}
-    spec = Spec(formula, codings, evaluator.state)
+    margins = list(without_margin(formula, source, values, rows))
+    codings |= {v: as_factor(codings[v]) for _, v in margins if len(codings[v].columns) > 0}
+    check_enough_rows(formula, codings, n_rows)
+    spec = Spec(formula, codings, evaluator.state, seen_cells(formula, codings, used))
+    notes = [
+        *formula_notes(spec, source, values),
+        *(margin_note(t, v, codings[v]) for t, v in margins),
+    ]
+    offset = sum(np.asarray(values[v][rows], dtype=float) for v in formula.offsets)
     return Design(
         source=source,
         spec=spec,
@@ -69,8 +66,40 @@ def build_design(
         instruments=_without_overflow(spec.instruments(values, rows, n_rows)),
         weights=None if all_weights is None else all_weights[rows],
         dropped_rows=mask.dropped,
-        notes=(*source.notes, *mask.notes, *formula_notes(spec, source, values)),
+        notes=(*source.notes, *mask.notes, *notes),
+        offset=offset if isinstance(offset, np.ndarray) else None,
+        slopes={v: np.array(values[v], dtype=float) for e in formula.effects for v in e.slopes},
     )
+
+
+def select_rows(
+    formula: Formula,
+    source: Source,
+    evaluator: Evaluator,
+    groups: Sequence[Factor] = (),
+    weights: Any = None,
+    subset: Any = None,
+) -> tuple[dict[Variable, Any], RowMask, np.ndarray | None]:
+    """The variables and the weights on every row, and the mask, which may keep no row."""
+    mask = RowMask(source.table, evaluator)
+    for variable in (*formula.variables, *(gmm.variable for gmm in formula.gmm_instruments)):
+        evaluator.check(variable.node)
+    check_removals(formula, evaluator)
+    if subset is not None:
+        mask.require_subset(subset)
+        source.focus_on(mask.keep.copy())
+    values = {variable: evaluator.column(variable.node) for variable in formula.variables}
+    _check_outcome(formula.outcome, values[formula.outcome])
+    for variable in (*formula.offsets, *(slope for e in formula.effects for slope in e.slopes)):
+        as_number(variable, values[variable])
+    effects = [source.table.factor(c) for e in formula.effects for c in e.columns]
+
+    for factor in dict.fromkeys([*groups, *effects]):
+        mask.drop(factor.codes < 0, f"missing value in {factor.name}")
+    for variable, value in values.items():
+        mask.require_variable(variable, value)
+    all_weights = None if weights is None else mask.require_weights(weights)
+    return values, mask, all_weights
 
 
 def _check_outcome(outcome: Variable, value: Any) -> None:

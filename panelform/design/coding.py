@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.design.margins import is_bare
 from panelform.errors import DataError, listing
 from panelform.formula import Formula, Variable
 from panelform.formula.values import Basis, Categories, Indicators, find_level, level_text
@@ -25,12 +26,15 @@ class Coding:
     width: int = 1
     levels: pd.Index | None = None
     columns: tuple[int, ...] = ()
+    contrasts: Any = None  # formulaic's, from C(g, contr.sum); None for plain dummies
+    marks_contrasts: bool = True  # g[T.b], where i() has i(g)[b]
 
     def label(self, column: int) -> str:
         return str(column + 1) if self.levels is None else level_text(self.levels[column])
 
-    def codes(self, categories: Categories) -> np.ndarray:
+    def codes(self, value: Categories | Indicators) -> np.ndarray:
         """Each row's place among the fitted levels; -1 if missing or never seen."""
+        categories = value.categories if isinstance(value, Indicators) else value
         assert self.levels is not None
         return np.append(match_levels(self.levels, categories.levels), -1)[categories.codes]
 
@@ -67,10 +71,16 @@ def learn_coding(variable: Variable, value: Any, needs_base: bool = True) -> Cod
             _check_plain_labels(variable, levels)
         if len(levels) < 2:  # it has no contrast, and stays as a constant for the fit to name
             return Coding("indicators", 1, levels, (0,))
-        return Coding("categories", len(levels), levels)
+        return Coding("categories", len(levels), levels, contrasts=value.contrasts)
     if isinstance(value, Indicators):
         return _indicator_coding(variable, value, needs_base)
     return Coding("number")
+
+
+def as_factor(coding: Coding) -> Coding:
+    """The coding of a bare `i(g)` that is to have a base only in the terms that need one."""
+    assert coding.levels is not None
+    return Coding("categories", len(coding.levels), coding.levels, marks_contrasts=False)
 
 
 def in_place_of_constant(
@@ -89,14 +99,10 @@ def in_place_of_constant(
     found = set()
     for terms in (formula.terms, (*formula.exogenous, *formula.instruments)):
         alone = (term.variables[0] for term in terms if len(term.variables) == 1)
-        bare = [variable for variable in alone if _is_bare(values[variable])]
+        bare = [variable for variable in alone if is_bare(values[variable])]
         if bare and not any(all(map(spans, term.variables)) for term in terms):
             found.add(bare[0])
     return found
-
-
-def _is_bare(value: Any) -> bool:
-    return isinstance(value, Indicators) and value.reference is None and value.multiplier is None
 
 
 def _levels_in_use(categories: Categories) -> pd.Index:
@@ -105,7 +111,7 @@ def _levels_in_use(categories: Categories) -> pd.Index:
 
 def _indicator_coding(variable: Variable, value: Indicators, needs_base: bool) -> Coding:
     levels = _levels_in_use(value.categories)
-    left_out = {0} if needs_base and _is_bare(value) else set()
+    left_out = {0} if needs_base and is_bare(value) else set()
     for reference in value.reference or ():
         left_out.add(find_level(levels, reference))
         if -1 in left_out:

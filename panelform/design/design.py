@@ -16,7 +16,7 @@ from panelform.design.sample import dropped_sentence, no_rows_left
 from panelform.design.source import Source
 from panelform.design.spec import NewData, Spec
 from panelform.errors import DataError, counted
-from panelform.formula import Formula
+from panelform.formula import Formula, Variable
 from panelform.panel import Absorber, Calendar, Differences, Effect, Factor, Panel
 from panelform.panel.shared import SharedAbsorber
 
@@ -37,6 +37,8 @@ class Design:
         The terms in the order typed, endogenous ones among them, and the excluded instruments.
     weights : ndarray or None
         A positive weight for each row.
+    offset : ndarray or None
+        The sum of the formula's `offset()` terms. It is not subtracted from `y`.
     dropped_rows : mapping
         How many of the caller's rows were left out, by cause.
 
@@ -64,6 +66,8 @@ class Design:
     dropped_rows: Mapping[str, int]
     notes: tuple[str, ...] = ()
     undifferenced: Design | None = None  # the design that `differenced` made this one from
+    offset: np.ndarray | None = None
+    slopes: Mapping[Variable, np.ndarray] = field(default_factory=dict)  # on the caller's rows
     _taken: dict[Factor, Effect] = field(default_factory=dict, init=False)
 
     @property
@@ -128,13 +132,21 @@ class Design:
         """The groups of a column, or of a combination such as `state^year`."""
         return self._on_rows(self.source.table.group(name))
 
-    @property
+    @cached_property
     def effects(self) -> tuple[Effect, ...]:
-        """The effects listed after the bar, led by the unit when `within` implies it."""
-        table = self.source.table
-        listed = tuple(self._on_rows(table.factor(*e.columns)) for e in self.formula.effects)
+        """The effects listed after the bar, led by the unit when `within` implies it.
+
+        `id[t]` gives two: `id`, and `id[[t]]` with the slope.
+        """
+        listed = []
+        for effect in self.formula.effects:
+            groups = self._on_rows(self.source.table.factor(*effect.columns))
+            listed += [groups] if effect.has_levels else []
+            listed += [
+                groups.with_slope(v.name, self.slopes[v][self.selection]) for v in effect.slopes
+            ]
         implied = self.formula.keyword == "within" and self.unit not in listed
-        return (self.unit, *listed) if implied else listed
+        return (self.unit, *listed) if implied else tuple(listed)
 
     @property
     def other_effects(self) -> tuple[Effect, ...]:
@@ -180,7 +192,8 @@ class Design:
         try:
             return self._take(self.panel.order)
         except DataError:
-            weights = [] if self.weights is None else [self.weights]
+            given = [self.weights, self.offset, *(effect.slope for effect in self.effects)]
+            weights = [column for column in given if column is not None]
             groups = [effect.codes for effect in self.effects]
             columns = [*self.instruments.values.T, *self.regressors.values.T, self.y]
             return self._take(np.lexsort([*weights, *groups, *columns, self.unit.codes]))
@@ -215,6 +228,7 @@ class Design:
             regressors=regressors,
             instruments=replace(self.instruments, values=pairs.apply(self.instruments.values)),
             weights=pairs.weights,
+            offset=None if self.offset is None else pairs.apply(self.offset),
             undifferenced=self,
             notes=tuple(dict.fromkeys([*self.source.notes, *self.notes])),
             dropped_rows=dropped,
@@ -238,6 +252,7 @@ class Design:
             regressors=self.regressors.take(rows),
             instruments=self.instruments.take(rows),
             weights=None if self.weights is None else self.weights[rows],
+            offset=None if self.offset is None else self.offset[rows],
         )
 
     def _dropped_with(self, more: Mapping[str, int], reason: str = "") -> dict[str, int]:

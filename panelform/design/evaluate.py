@@ -51,6 +51,10 @@ class Evaluator:
                 problem = self._table.no_such_column(node.name, list(self._context), hint)
                 raise node.span.error(problem + wide)
 
+    def assume(self, values: Mapping[Node, Any]) -> None:
+        """Take these as the values of some expressions, in place of what the data gives."""
+        self._values.update(values)
+
     def _knows(self, name: str) -> bool:
         return name in self._table or name in self._context
 

@@ -27,6 +27,8 @@ _PARTS_OF_YEARS |= {"month": 12, "mon": 12, "mth": 12, "mes": 12, "week": 53, "w
 _TIME_WORDS = (TIME_NAMES - {"t"}) | _YEAR_WORDS | set(_PARTS_OF_YEARS)
 _TIME_WORDS |= {"round", "visit", "hour", "datadate", "timestamp", "datetime", "season", "decade"}
 _TIME_WORDS |= {"ym", "yq", "yyyymm", "yearmonth", "yearmon", "yearqtr", "mdate", "qdate", "fecha"}
+_SPELLINGS: dict[tuple[int, ...], str] = {(2,): "{}H{}", (4,): "{}Q{}", (12,): "{}-{:02}"}
+_SPELLINGS |= {(53,): "{}w{}", (12, 31): "{}-{:02}-{:02}"}
 _FIXED_WORDS = {"birth", "born", "first", "last", "start", "end", "entry", "treat", "treated"}
 
 
@@ -121,8 +123,7 @@ def join_periods(table: Table, name: str) -> bool:
     if len(columns) < 2 or not all(column in table for column in columns):
         return False
     sizes = [_parts_in_a_year(table, column) for column in columns[1:]]
-    spelling = {(2,): "{}H{}", (4,): "{}Q{}", (12,): "{}-{:02}", (53,): "{}w{}"}
-    layout = (spelling | {(12, 31): "{}-{:02}-{:02}"}).get(tuple(sizes))
+    layout = _SPELLINGS.get(tuple(sizes))
     joined = table.factor(*columns)
     numbers = [[_number(part) for part in level] for level in joined.levels]
     labels = [layout.format(*level) for level in numbers] if layout else []

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from formulaic.materializers import FactorValues
 from formulaic.parser import types
+from formulaic.transforms import C
 
 from panelform.design.block import INTERCEPT, Block
 from panelform.design.coding import Coding
@@ -20,6 +21,10 @@ from panelform.errors import DataError, FormulaError
 from panelform.formula import Formula, Term, Variable
 from panelform.formula.limits import MAX_COLUMNS, MAX_EXPANDED_CELLS, MAX_FACTORS, WAY_OUT
 from panelform.formula.values import Categories, Indicators, take_rows
+from panelform.limits import check_memory
+
+_COPIES = 4  # of the matrix at the peak of building it, or of a least-squares fit
+_QUICK_COLUMNS = 500  # up to here the fit itself soon finds out that the rows are too few
 
 Column = tuple[Term, str, np.ndarray]
 
@@ -103,7 +108,8 @@ def _for_formulaic(value: Any, coding: Coding) -> Any:
     if coding.kind == "number":
         return pd.Series(value, dtype=float)
     if coding.kind == "categories":
-        return pd.Series(pd.Categorical.from_codes(coding.codes(value), range(coding.width)))
+        labels = pd.Series(pd.Categorical.from_codes(coding.codes(value), range(coding.width)))
+        return labels if coding.contrasts is None else C(labels, coding.contrasts)
     if isinstance(value, Categories):
         value = Indicators(value, None, None)
     if isinstance(value, Indicators):
@@ -120,9 +126,12 @@ def _column_name(
 ) -> str:
     """formulaic's `v0[T.2]:v1` in the user's words: `g[T.west]:x`."""
     parts = {}
-    for alias, contrast, column in re.findall(r"v(\d+)(?:\[(T\.)?(\d+)\])?", label):
+    for alias, contrast, column in re.findall(r"v(\d+)(?:\[([A-Z]\.|\^|\.)?(\w+)\])?", label):
         variable = variables[int(alias)]
-        level = f"[{contrast}{codings[variable].label(int(column))}]" if column else ""
+        if column and contrast not in (".", "^"):  # those are contr.poly's degrees, not levels
+            column = codings[variable].label(int(column))
+        contrast = contrast if codings[variable].marks_contrasts else ""
+        level = f"[{contrast}{column}]" if column else ""
         parts[variable] = variable.name + level
     return ":".join(parts[variable] for variable in term.variables if variable in parts)
 
@@ -143,6 +152,25 @@ def _check_size(terms: Sequence[Term], codings: Mapping[Variable, Coding], n_row
             f"from {widest.name}. The limits are {MAX_COLUMNS:,} columns and "
             f"{MAX_EXPANDED_CELLS:,} generated cells. {WAY_OUT}"
         )
+    if not added:
+        return
+    widest = max(terms, key=widths.__getitem__)
+    what = f"{total:,} columns of {n_rows:,} rows, {widths[widest]:,} of them from {widest.name},"
+    check_memory(_COPIES * total * n_rows, what, WAY_OUT)
+
+
+def check_enough_rows(formula: Formula, codings: Mapping[Variable, Coding], n_rows: int) -> None:
+    """Refuse at once a wide term that by itself leaves no degrees of freedom."""
+    for term in formula.terms:
+        # Cells of several factors may be empty, so only the largest is sure to count in full.
+        factors = [codings[v].width for v in term.variables if codings[v].levels is not None]
+        bases = [codings[v].width for v in term.variables if codings[v].levels is None]
+        width = max(factors, default=1) * math.prod(bases)
+        if width > max(n_rows, _QUICK_COLUMNS):
+            raise DataError(
+                f"No residual degrees of freedom are left: {term.name} makes {width:,} columns or "
+                f"more for {n_rows:,} rows. Use fewer terms, or more data."
+            )
 
 
 def _check_names(names: tuple[str, ...], intercept: bool) -> None:

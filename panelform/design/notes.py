@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from panelform.design.coding import Coding
 from panelform.design.evaluate import Evaluator
 from panelform.design.index_evidence import is_unit_name
 from panelform.design.source import Source
 from panelform.design.spec import Spec
 from panelform.errors import warn
-from panelform.formula import Formula, Variable
+from panelform.formula import Formula, Term, Variable
 from panelform.formula.nodes import Name
-from panelform.formula.values import Indicators
 
 
 def check_removals(formula: Formula, evaluator: Evaluator) -> None:
@@ -32,7 +32,7 @@ def check_removals(formula: Formula, evaluator: Evaluator) -> None:
 def formula_notes(spec: Spec, source: Source, values: Mapping[Variable, Any]) -> list[str]:
     """Notes for the result. Those on arithmetic are warnings too."""
     arithmetic = map(warn, _arithmetic(spec, values))
-    return [*arithmetic, *_unit_as_number(spec, source), *_base_without_slope(spec, values)]
+    return [*arithmetic, *_unit_as_number(spec, source)]
 
 
 def _arithmetic(spec: Spec, values: Mapping[Variable, Any]) -> Iterator[str]:
@@ -73,15 +73,15 @@ def _unit_as_number(spec: Spec, source: Source) -> Iterator[str]:
             )
 
 
-def _base_without_slope(spec: Spec, values: Mapping[Variable, Any]) -> Iterator[str]:
-    """In `x:i(g)` the first level has no slope, unless `x` is a term too."""
-    present = {term.key for term in spec.formula.terms}
-    for term in (term for term in spec.formula.terms if len(term.variables) > 1):
-        for variable in term.variables:
-            value, coding = values[variable], spec.codings[variable]
-            is_unasked = isinstance(value, Indicators) and value.reference is None
-            if is_unasked and 0 not in coding.columns and term.key - {variable} not in present:
-                yield (
-                    f"{term.name} has no column for the first level, {coding.label(0)}. For one at "
-                    "every level write factor() in place of i(); ref= chooses the one left out."
-                )
+def margin_note(term: Term, variable: Variable, coding: Coding) -> str:
+    """For a product whose margin is neither a term nor absorbed."""
+    margin = ":".join(other.name for other in term.variables if other != variable)
+    if coding.levels is not None:
+        return (
+            f"{term.name} has a column for the first level, {coding.label(0)}, too, since {margin} "
+            "is not a term. ref= leaves a level out."
+        )
+    return (
+        f"{term.name} is a product with 0 or 1, so {margin} has no effect where {variable.name} is "
+        f"false. R gives it one there too; for that model write factor({variable.text})."
+    )

@@ -117,8 +117,8 @@ def _time_candidates(
 ) -> Iterator[list[str]]:
     """From the strongest evidence to the weakest. A part of a year comes with its year."""
     listed = [first.time] if first and first.time else []
-    yield [name for name in listed if _is_whole_period(table, name)]
     yield list(recorded[1:])
+    yield [name for name in listed if _is_whole_period(table, name)]
     for is_time in (evidence.is_time_name, evidence.hints_at_time):
         joined = {
             name: evidence.with_its_year(table, name) for name in table.names if is_time(name)

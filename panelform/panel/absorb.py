@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from panelform.panel.effect import Effect, Orthogonal, diagonal
+from panelform.errors import ModelError
+from panelform.panel.effect import Effect, Orthogonal, diagonal, dummies
 from panelform.panel.factor import Factor
 from panelform.panel.schur import DenseSchur, SparseSchur, schur_complement
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 _BLOCK_ROWS = 8192
+_MOST_INVERTED = 3000
 
 
 class Absorber:
@@ -74,13 +76,14 @@ class Absorber:
     def _orthogonalise(self) -> None:
         """Choose the effects that are swept and those that are solved for."""
         self._bases = [Orthogonal(family.effects, self.weights) for family in self._families]
-        parts = [
-            basis.effects[1:] if family.is_redundant else basis.effects
-            for family, basis in zip(self._families, self._bases, strict=True)
-        ]
-        self._swept = parts[0] if parts else []
-        self._solved = [effect for part in parts[1:] for effect in part]
+        self._swept, self._solved = self._by_role([basis.effects for basis in self._bases])
         self._totals = diagonal(self._swept, self.weights)
+
+    def _by_role(self, by_family: list[list[Effect]]) -> tuple[list[Effect], list[Effect]]:
+        """The swept effects and the solved ones."""
+        pairs = zip(self._families, by_family, strict=True)
+        parts = [effects[1:] if family.is_redundant else effects for family, effects in pairs]
+        return parts[0] if parts else [], [effect for part in parts[1:] for effect in part]
 
     @property
     def rank(self) -> int:
@@ -127,6 +130,36 @@ class Absorber:
             for place, values in zip(family.places, basis.as_given(own), strict=True):
                 found[place] = values
         return found
+
+    def variance_at(self, effects: Sequence[Effect]) -> np.ndarray:
+        """d'(D'WD)^+ d for each row d of `effects`, the `factors` on any rows of known levels.
+
+        Times the errors' variance, it is that of the effects' estimated sum. On the fit's own rows
+        it is the leverage of the effects over the weight.
+        """
+        from scipy import sparse
+
+        n_solved = sum(effect.n_levels for effect in self._solved)
+        if self.extra is not None or n_solved > _MOST_INVERTED:
+            raise ModelError(
+                "The variance of the fixed effects needs their inverse, which is formed only in "
+                f"levels and for up to {_MOST_INVERTED:,} levels beside the largest effect."
+            )
+        pairs = zip(self._families, self._bases, strict=True)
+        swept, solved = self._by_role([b.on_rows([effects[j] for j in f.places]) for f, b in pairs])
+        d = sparse.hstack([dummies(effect) for effect in swept], format="csr")
+        variance = d.multiply(d) @ (1 / self._totals)
+        if solved:
+            schur = self._schur
+            if not isinstance(schur, DenseSchur):
+                schur = schur_complement(self._swept, self._solved, None, self.weights, n_solved)
+            assert isinstance(schur, DenseSchur)
+            z = sparse.hstack([dummies(effect) for effect in solved], format="csr")
+            for start in range(0, len(variance), _BLOCK_ROWS // 8):
+                rows = slice(start, start + _BLOCK_ROWS // 8)
+                basis = (z[rows] - d[rows] @ schur.means) @ schur.root
+                variance[rows] += np.einsum("ij,ij->i", basis, basis)
+        return variance
 
     def _remove(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Subtract the fit from `columns` in place; return the swept and the solved effects."""

@@ -124,6 +124,17 @@ class Orthogonal:
             self._squares.append(np.where(squares > 0, squares, np.inf))
             self._loadings.append(loadings)
 
+    def on_rows(self, given: Sequence[Effect]) -> list[Effect]:
+        """The same change of basis for the same effects on other rows."""
+        found: list[Effect] = []
+        for effect, loadings, squares in zip(given, self._loadings, self._squares, strict=True):
+            if found:
+                assert effect.slope is not None
+                slope = effect.slope - sum(map(Effect.spread, found, loadings))
+                effect = replace(effect, slope=slope * np.isfinite(squares)[effect.codes])
+            found.append(effect)
+        return found
+
     def as_given(self, coefficients: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Coefficients on `effects` as coefficients on the given ones."""
         found = [np.array(part) for part in coefficients]

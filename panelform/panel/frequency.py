@@ -40,7 +40,8 @@ class Neighbours(NamedTuple):
             follows = np.flatnonzero((np.diff(units) == 0) & (np.diff(periods) > 0))
             if len(follows):
                 pairs = Factor.from_codes("", periods[follows] * size + periods[follows + 1])
-                return cls(*np.divmod(pairs.levels.to_numpy(), size), pairs.counts)
+                earlier, later = np.divmod(pairs.levels.to_numpy(), size)
+                return cls(earlier, later, pairs.counts)
         return cls.in_order(size)
 
     @classmethod
@@ -73,13 +74,13 @@ def plain_scale(moments: pd.Index) -> Scale | None:
         return Scale(partial(_instants, moments.unit), moments.unit)
     values = moments.to_numpy()
     if values.dtype.kind != "f" or ((np.abs(values) < 2**62).all() and (values % 1 == 0).all()):
-        return Scale(partial(_multiples, values[0], 1))
+        return Scale(partial(_whole_numbers, values[0]))
     # Fractions of a year, such as 2001.25: every gap must be a multiple of the smallest.
     gaps = np.diff(values) / np.median(np.sort(np.diff(values))[: 1 + len(values) // 4])
     if (np.abs(gaps - gaps.round()) > 0.02).any() or gaps.min() < 0.5:
         return None
     step = np.ptp(values) / gaps.round().sum()
-    return Scale(partial(_multiples, values[0], step), f"{step:.3g}")
+    return Scale(partial(_twelfths, values[0], step), f"{step:.3g}")
 
 
 def best_scale(moments: pd.Index, plain: Scale, neighbours: Neighbours, may_merge: bool) -> Scale:
@@ -213,18 +214,22 @@ def _ordinals(frequency: str, periods: pd.PeriodIndex) -> np.ndarray:
     return periods.astype(np.int64).to_numpy()
 
 
-def _multiples(origin: float, step: float, numbers: pd.Index) -> np.ndarray:
-    if step == 1 and numbers.dtype.kind != "f":
-        return np.array([int(number) - int(origin) for number in numbers], dtype=np.int64)
-    ticks = (numbers.to_numpy(float) - origin) / step
-    if np.abs(ticks - ticks.round()).max() > 0.25:
-        raise ValueError("between the steps")
-    return ticks.round().astype(np.int64)
+def _whole_numbers(origin: float, numbers: pd.Index) -> np.ndarray:
+    if numbers.dtype.kind == "f" and (numbers % 1).any():
+        raise ValueError("not whole numbers")
+    return np.array([int(number) - int(origin) for number in numbers.tolist()], dtype=np.int64)
+
+
+def _twelfths(origin: float, step: float, numbers: pd.Index) -> np.ndarray:
+    """Twelfths of a step, so that new periods may lie between the fit's."""
+    steps = (numbers.to_numpy(float) - origin) / step
+    is_whole = np.abs(steps - steps.round()) < 0.07
+    return np.round(12 * np.where(is_whole, steps.round(), steps)).astype(np.int64)
 
 
 def _counted_dates(origin: float, per_day: int, numbers: pd.Index) -> pd.DatetimeIndex:
     """From an arbitrary day: only the gaps matter."""
-    days = _multiples(origin, 1, numbers) // per_day
+    days = _whole_numbers(origin, numbers) // per_day
     return pd.DatetimeIndex(np.datetime64("2001-01-15") + days)
 
 

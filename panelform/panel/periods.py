@@ -140,7 +140,7 @@ def _decoded(periods: Periods, may_decode: bool) -> Periods:
             warning=f"{name!r} holds numbers near both 0 and 99, which were taken in that order. "
             "If they are years on both sides of 2000, write them with four digits."
         )
-    found = [(_regularity(dates), *rest, dates) for *rest, dates in readings(values)]
+    found = [(_regularity(dates), layout, by, dates) for layout, by, dates in readings(values)]
     if not found:
         return periods
     if not may_decode or len(values) < FEWEST_PERIODS:

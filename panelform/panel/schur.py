@@ -86,8 +86,8 @@ class DenseSchur:
     """An exact solution through the pseudo-inverse."""
 
     def __init__(self, gram: np.ndarray, cross: Any, totals: np.ndarray) -> None:
-        self._means = cross * (1 / totals)[:, None]
-        explained = cross.T @ self._means
+        self.means = cross * (1 / totals)[:, None]
+        explained = cross.T @ self.means
         complement = gram - explained  # dense, whether or not `explained` is
         scale = _inverse_root(np.diag(gram))
         values, vectors = np.linalg.eigh(complement * scale * scale[:, None])
@@ -100,7 +100,7 @@ class DenseSchur:
 
     def swept_means(self, solved: np.ndarray) -> np.ndarray:
         """The mean of Z g in each swept group."""
-        return self._means @ solved
+        return self.means @ solved
 
 
 class SparseSchur:
@@ -114,11 +114,11 @@ class SparseSchur:
         from scipy import sparse
 
         self._gram, self._cross, self._totals, self._sizes = gram, cross, totals, sizes
-        self._means = (sparse.diags_array(1 / totals) @ cross).tocsr() if len(totals) else cross
+        self.means = (sparse.diags_array(1 / totals) @ cross).tocsr() if len(totals) else cross
         self._products = np.square(np.diff(cross.indptr), dtype=float).sum()
         # Forming S pays only if it is no larger than its parts: not for pairs seen in many years.
         self._is_compact = min(self._products, gram.shape[0] ** 2) <= _FILL * cross.nnz + gram.nnz
-        left = gram.diagonal() - cross.multiply(self._means).sum(axis=0)
+        left = gram.diagonal() - cross.multiply(self.means).sum(axis=0)
         # A level that shares no swept group with another is already absorbed.
         self._live = left > _NULL_EIGENVALUE * gram.diagonal()
         self._diagonal = np.where(self._live, left, np.inf)[:, None]
@@ -137,7 +137,7 @@ class SparseSchur:
         """S itself, or None if it takes too long to form."""
         if self._products >= _MOST_PRODUCTS:
             return None
-        return (self._gram - self._cross.T @ self._means).tocsr()
+        return (self._gram - self._cross.T @ self.means).tocsr()
 
     def _solve(self, sums: np.ndarray, tolerance: float) -> np.ndarray:
         solved, iterate = None, partial(self._iterate, sums, tolerance)
@@ -156,7 +156,7 @@ class SparseSchur:
         return solved
 
     def swept_means(self, solved: np.ndarray) -> np.ndarray:
-        return self._means @ solved
+        return self.means @ solved
 
     @cached_property
     def rank(self) -> int:
@@ -238,7 +238,7 @@ class SparseSchur:
     def _apply(self, vectors: np.ndarray) -> np.ndarray:
         if self._is_compact and self._explicit is not None:
             return self._explicit @ vectors
-        return self._gram @ vectors - self._cross.T @ (self._means @ vectors)
+        return self._gram @ vectors - self._cross.T @ (self.means @ vectors)
 
     def _iterate(
         self,

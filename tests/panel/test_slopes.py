@@ -50,6 +50,9 @@ def test_residuals_rank_effects_differences_and_new_weights(seed, solver, monkey
     np.testing.assert_allclose(
         columns @ np.concatenate(absorber.effects(values)), fitted, atol=1e-7
     )
+    inverse = np.linalg.pinv(columns * np.sqrt(weights)[:, None], rcond=1e-10)
+    leverage = np.square(columns @ inverse).sum(axis=1)
+    np.testing.assert_allclose(absorber.variance_at(effects), leverage, atol=1e-7)
 
     pairs = Differences.from_previous(previous, weights)
     check(pairs.absorber(effects), pairs.apply(columns), pairs.weights, rng)
