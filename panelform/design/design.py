@@ -207,13 +207,8 @@ class Design:
         by_row = self.source.rule.differences_by_row
         panel = replace(self.panel, by_row=True) if by_row else self.panel
         pairs = Differences.from_previous(panel.shifted_rows(1), self.weights)
-        n_units = self.unit.n_levels
-        lost = {
-            "first period of a unit, lost to differencing": n_units,
-            "after a hole, lost to differencing": self.n_rows - len(pairs.current) - n_units,
-        }
         lost_lags = "" if by_row else self.source.calendar.lost_lags
-        dropped = self._dropped_with(lost, lost_lags)
+        dropped = self._dropped_with(pairs.losses(self.unit), lost_lags)
         self.source.note(warning=lost_lags)
         absorber = pairs.absorber(self.effects)
         regressors = replace(self.regressors, values=pairs.apply(self.regressors.values))

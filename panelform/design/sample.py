@@ -62,7 +62,7 @@ class RowMask:
         for cause, count in count_causes(self._evaluator, variable, rows).items():
             self.dropped[cause] = self.dropped.get(cause, 0) + count
             if cause.startswith(UNDEFINED):
-                self.notes.append(warn(f"Dropped {counted(count, 'row')} with an {cause}."))
+                self.notes.append(warn(undefined_note(cause, count)))
         self.keep[rows] = False
 
     def require_weights(self, given: Any) -> np.ndarray:
@@ -123,6 +123,10 @@ def columns_in(argument: Any) -> set[str]:
         return {argument, *names_in(parse_expression(argument.lstrip("~ ")))}
     except FormulaError:  # an unusual column name, or a mistake that the mask will report
         return {argument}
+
+
+def undefined_note(cause: str, count: int) -> str:
+    return f"Dropped {counted(count, 'row')} with an {cause}."
 
 
 def describe_dropped(dropped: Mapping[str, int]) -> str:

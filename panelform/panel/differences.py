@@ -33,6 +33,13 @@ class Differences:
             weights = 1 / (1 / weights[current] + 1 / weights[previous])
         return cls(current, previous, weights)
 
+    def losses(self, unit: Factor) -> dict[str, int]:
+        """The rows that have no difference, by cause. `unit` is on the rows in levels."""
+        return {
+            "first period of a unit, lost to differencing": unit.n_levels,
+            "after a hole, lost to differencing": len(unit) - len(self.current) - unit.n_levels,
+        }
+
     def apply(self, values: np.ndarray) -> np.ndarray:
         """The differences of a vector, or of each column of a matrix."""
         if values.ndim == 1:
