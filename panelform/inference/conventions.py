@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from panelform.panel import Factor, Panel
+from panelform.panel import Factor
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,7 @@ class Convention:
     """What `ssc` does with `n` rows, `k` coefficients and `effects` of rank `absorbed`.
 
     `model` is "ols", "random", "iv" or "pooled_iv": some packages treat all but the first as
-    large-sample methods.
+    large-sample methods. "likelihood" has the factors of "ols", and normal tests.
     """
 
     ssc: str
@@ -50,6 +50,10 @@ class Convention:
         """Whether bootstrap and Beck-Katz errors come with normal tests."""
         return self.ssc == "stata"
 
+    @property
+    def repairs_indefinite(self) -> bool:
+        return self.ssc not in ("plm", "linearmodels")
+
     def beck_katz_factor(self) -> float:
         return 1.0 if self.rules in ("plm", "stata") else self.robust_factor()
 
@@ -70,10 +74,13 @@ class Convention:
             alone = len(self.effects) == 1 and all(map(self.effects[0].is_nested_in, clusters))
             return self.n / (self.n - self.k if alone else self.df_resid)
         # An effect nested in the clusters counts once, and no other redundancy is looked for.
-        nested = [e for e in self.effects if any(e.is_nested_in(group) for group in clusters)]
-        counted = 1 + sum(effect.n_levels - 1 for effect in self.effects if effect not in nested)
+        # Varying slopes always count in full.
+        plain = [effect for effect in self.effects if getattr(effect, "slope", None) is None]
+        crossing = [e for e in plain if not any(e.is_nested_in(group) for group in clusters)]
+        counted = 1 + sum(effect.n_levels - 1 for effect in crossing) if plain else 0
+        counted += sum(effect.n_levels for effect in self.effects if effect not in plain)
         beyond = self.absorbed - self.n_spent - sum(effect.n_levels for effect in self.effects)
-        free = self.n - self.k - self.n_spent - (counted if self.effects else 0) - max(beyond, 0)
+        free = self.n - self.k - self.n_spent - counted - max(beyond, 0)
         return (self.n - 1) / (free if free > 0 else self.df_resid)
 
     def group_factor(self, n_groups: int, fewest: int) -> float:
@@ -91,16 +98,22 @@ class Convention:
         """Whether a covariance over time treats the periods as its clusters."""
         return self.rules == "fixest" or (self.rules == "stata" and across_units)
 
-    def default_lags(self, panel: Panel) -> int:
-        n_periods = panel.time.n_levels
+    def default_lags(self, n_periods: int, longest: int) -> int:
+        """For a fit over `n_periods`, in which the `longest` unit has that many rows."""
         if self.ssc in ("linearmodels", "stata"):
             return min(int(4 * (n_periods / 100) ** (2 / 9)), n_periods - 1)
-        if self.ssc == "plm":
-            n_periods = int(panel.unit.counts.max()) + bool(self.n_lost)
-        return int(n_periods**0.25)
+        return int((longest + bool(self.n_lost) if self.ssc == "plm" else n_periods) ** 0.25)
+
+    def spatial_factor(self) -> float:
+        """Conley's."""
+        if self.rules in ("plm", "none"):
+            return 1.0
+        return (self.n - 1 if self.rules == "fixest" else self.n) / self.df_resid
 
     def df(self, n_groups: int | None = None) -> int | None:
         """The degrees of freedom of t tests, or None for normal ones."""
+        if self.model == "likelihood":
+            return None
         if self.rules == "none" or (self.rules in ("plm", "stata") and self.model != "ols"):
             return None
         if n_groups is not None and self.rules in ("fixest", "stata"):

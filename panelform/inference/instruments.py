@@ -67,6 +67,26 @@ class InstrumentChecks:
         coef, matrix, _ = self._standardized(self.first_stages[0], self._n_excluded)
         return float(coef @ coef / np.trace(matrix)) if np.trace(matrix) > 0 else np.inf
 
+    def kleibergen_paap(self, wald: bool) -> tuple[float, int, float | None]:
+        """The rk statistic that the first stages' coefficients lack full rank, with its df and
+        that of the covariance (Kleibergen and Paap 2006).
+
+        It tests the least predictable combination of the endogenous terms against the instruments
+        that the other combinations leave over. The Wald form takes that regression's residuals,
+        and the LM form those under the null.
+        """
+        fit, k = self.fit, len(self.fit.endogenous)
+        x, z = (self._orthonormal_rest(v) for v in (fit.x[:, fit.endogenous], fit.instruments))
+        left, _, right = np.linalg.svd(z.T @ x)
+        weakest, free = x @ right[-1], self._n_excluded - k + 1
+        columns = np.vstack([fit.x[:, fit.exogenous].T, (z @ left).T]).T
+        stage = replace(least_squares(weakest, columns), weights=fit.weights)
+        if wald:
+            test = self._last_are_zero(stage, free)
+            return test.statistic * free, free, test.df_denom
+        coef, matrix, df = self._standardized(replace(stage, y=2 * weakest - stage.resid), free)
+        return wald_statistic(coef, matrix), free, df
+
     def wu_hausman(self) -> FStatistic:
         """That the first stages' residuals add nothing to least squares of the equation."""
         fit, k = self.fit, len(self.fit.coef)
@@ -130,6 +150,10 @@ class InstrumentChecks:
 
     def _exogenous_part(self, column: np.ndarray) -> np.ndarray:
         return column - least_squares(column, self.fit.x[:, self.fit.exogenous]).resid
+
+    def _orthonormal_rest(self, columns: np.ndarray) -> np.ndarray:
+        rest = np.column_stack([column - self._exogenous_part(column) for column in columns.T])
+        return rest @ np.linalg.inv(triangle([rest]))
 
     def _standardized(
         self, fit: LeastSquares, count: int

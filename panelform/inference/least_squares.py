@@ -18,6 +18,7 @@ from panelform.inference.triangular import (
 
 NO_VARIATION = "no variation"
 COLLINEAR = "collinear with other terms"
+_BLOCK_ROWS = 2**13
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +72,19 @@ class LeastSquares:
         return scores
 
     def meat(self, sums: np.ndarray) -> np.ndarray:
-        """The cross-product of sums of `projected` times residuals, turned as `scores` are."""
-        parts = (sums[start : start + 2**15] @ self.root for start in range(0, len(sums), 2**15))
+        """The cross-product of sums of `projected` times residuals, in the basis of `scores`."""
+        parts = (sums[rows] @ self.root for rows in row_blocks(len(sums)))
+        return sum((part.T @ part for part in parts), np.zeros_like(self.root))
+
+    def scores_on(self, rows: slice | np.ndarray, resid: np.ndarray) -> np.ndarray:
+        """Some rows of `scores`, so that no copy of all the columns is needed."""
+        columns = self.projected.T
+        part = columns[:, rows] if isinstance(rows, slice) else _taken(columns, rows)
+        return (self.root.T @ (part * resid[rows])).T
+
+    def row_meat(self, resid: np.ndarray) -> np.ndarray:
+        """The cross-product of `scores`."""
+        parts = (self.scores_on(rows, resid) for rows in row_blocks(len(resid)))
         return sum((part.T @ part for part in parts), np.zeros_like(self.root))
 
     def sandwich(self, meat: np.ndarray) -> np.ndarray:
@@ -159,6 +171,15 @@ def least_squares(
 def weighted(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
     """A vector or matrix with each row multiplied by the root of its weight."""
     return values if weights is None else (values.T * np.sqrt(weights)).T
+
+
+def row_blocks(n_rows: int) -> list[slice]:
+    """Stretches of rows whose temporaries stay in the processor's cache."""
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
+
+
+def _taken(columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return np.array([column[rows] for column in columns])
 
 
 def _columns(values: np.ndarray, chosen: list[int]) -> np.ndarray:

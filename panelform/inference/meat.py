@@ -8,6 +8,8 @@ from itertools import combinations
 
 import numpy as np
 
+from panelform.errors import ModelError, counted
+from panelform.inference.least_squares import LeastSquares, row_blocks
 from panelform.panel import Factor, Panel
 
 
@@ -43,15 +45,39 @@ def series_meat(sums: np.ndarray, steps: np.ndarray, lag_weights: Sequence[float
     return meat
 
 
-def within_unit_meat(scores: np.ndarray, panel: Panel, lag_weights: Sequence[float]) -> np.ndarray:
-    """The long-run cross-product of `scores` inside each unit, added over units."""
-    meat = scores.T @ scores
+def within_unit_meat(
+    fit: LeastSquares, resid: np.ndarray, panel: Panel, lag_weights: Sequence[float]
+) -> tuple[np.ndarray, int]:
+    """The long-run cross-product of the scores inside each unit, and the pairs of rows in it."""
+    meat, n_pairs = fit.row_meat(resid), 0
     for lag, weight in enumerate(lag_weights, start=1):
         earlier = panel.shifted_rows(lag)
-        found = earlier >= 0
-        cross = np.array([(column.take(earlier) * found) @ scores for column in scores.T])
-        meat += weight * (cross + cross.T)
-    return meat
+        for rows in row_blocks(len(earlier)):
+            found = earlier[rows] >= 0
+            cross = (fit.scores_on(rows, resid).T * found) @ fit.scores_on(earlier[rows], resid)
+            meat += weight * (cross + cross.T)
+            n_pairs += int(found.sum())
+    return meat, n_pairs
+
+
+def check_lags(lags: int, steps: np.ndarray) -> None:
+    if lags > np.ptp(steps):
+        raise ModelError(
+            f"lags= must be below the {np.ptp(steps) + 1} periods that the fit spans; received "
+            f"{lags}."
+        )
+
+
+def lost_lag_notes(period: str, steps: np.ndarray, lags: int, n_pairs: int) -> tuple[str, ...]:
+    """A note if the lags mostly fall in holes, which makes the errors those without lags."""
+    n_linked = int((np.diff(steps) <= lags).sum()) if n_pairs else 0
+    if not lags or 2 * n_linked >= len(steps) - 1:
+        return ()
+    return (
+        f"Only {n_linked} of the {len(steps)} periods of {period} have rows of the fit within "
+        f"{counted(lags, 'lag')} before them, so these errors allow for little or no serial "
+        'correlation. Raise lags=, or pass periods="observed" to count along the observed periods.',
+    )
 
 
 def _intersect(first: Factor, second: Factor) -> Factor:

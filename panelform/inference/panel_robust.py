@@ -41,7 +41,7 @@ def panel_robust(
     if structure == "cluster":
         meat = series_meat(panel.time.sums(basis, resid), panel.steps, lag_weights)
     elif structure == "white":
-        meat = within_unit_meat(fit.scores(resid), panel, lag_weights)
+        meat = within_unit_meat(fit, resid, panel, lag_weights)[0]
     else:
         meat = _average_meat(basis, resid, panel, lag_weights)
     return fit.sandwich(meat)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +12,24 @@ from panelform.errors import DataError, ModelError, counted, listing, warn
 from panelform.inference import vcov as kinds
 from panelform.inference.beck_katz import beck_katz_meat
 from panelform.inference.bootstrap import resampled_coefficients
+from panelform.inference.conley import Conley, Places, spatial_meat
 from panelform.inference.conventions import Convention
 from panelform.inference.covariance import Covariance
+from panelform.inference.definite import is_indefinite, repaired
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.leverage import bias_reduced, inflation, leverage
-from panelform.inference.meat import bartlett, cluster_terms, series_meat, within_unit_meat
+from panelform.inference.meat import (
+    bartlett,
+    check_lags,
+    cluster_terms,
+    lost_lag_notes,
+    series_meat,
+    within_unit_meat,
+)
 from panelform.panel import Absorber, Factor, Panel
 
 FEW_CLUSTERS = 30
+_WIDE_CUTOFF = 0.25  # the share of all places within one's reach
 _VANISHING = 1e-14  # of the classical variance; below it a robust one is rounding error
 
 
@@ -26,9 +37,9 @@ _VANISHING = 1e-14  # of the classical variance; below it a robust one is roundi
 class Sandwich:
     """One way to estimate a covariance, for any fit on the same rows: call it with the fit.
 
-    A grouped `vcov` needs `clusters`, and one over time needs `panel`. `absorber` holds the
-    effects that were removed before the fit, and `n_spent` any other degrees of freedom used.
-    `model` and `n_lost` are as in `Convention`.
+    A grouped `vcov` needs `clusters`, one over time `panel` (for Driscoll-Kraay a `calendar` will
+    do), and Conley's `places`. `absorber` holds the effects that were removed before the fit, and
+    `n_spent` any other degrees of freedom used. `model` and `n_lost` are as in `Convention`.
     """
 
     vcov: kinds.Vcov
@@ -42,6 +53,8 @@ class Sandwich:
     seed: int = 0
     n_jobs: int | None = None
     progress: bool | None = None
+    calendar: Any = None  # the periods (`time`) and their `steps`; cells may repeat
+    places: Places | None = None
 
     def __post_init__(self) -> None:
         for group in self.clusters:
@@ -53,7 +66,7 @@ class Sandwich:
                 )
 
     def __call__(self, fit: LeastSquares) -> Covariance:
-        """The covariance as computed, which under multi-way clustering may not be positive."""
+        """The covariance as computed, which may be indefinite. `checked` is the one to report."""
         convention = self.convention(fit)
         if convention.df_resid <= 0:
             raise DataError(
@@ -72,31 +85,60 @@ class Sandwich:
                 return self._bias_reduced(fit)
             case kinds.Bootstrap(draws=draws):
                 return self._bootstrap(fit, convention, draws)
-            case kinds.OverTime(lags):
-                return self._over_time(fit, convention, lags)
+            case kinds.OverTime():
+                return self._over_time(fit, convention)
             case kinds.BeckKatz(by, diagonal):
                 return self._beck_katz(fit, convention, by, diagonal)
+            case Conley():
+                return self._spatial(fit, convention, self.vcov)
         raise ModelError(f"A least-squares fit has no covariance {self.vcov!r}.")
 
     def checked(self, fit: LeastSquares, names: Sequence[str]) -> Covariance:
-        """The covariance of the fit's last coefficients, `names`, warning of any not positive."""
+        """The covariance of the fit's last coefficients, `names`, repaired if it is indefinite."""
         if not names:  # a fit of effects alone
             empty = self._covariance(np.empty((0, 0)), "", self.convention(fit).df())
             return replace(empty, description="none, as the fit has no coefficient")
         covariance, shown = self(fit), slice(len(fit.coef) - len(names), None)
         matrix, df = covariance.matrix[shown, shown].copy(), covariance.df
-        floor = _VANISHING * fit.bread.diagonal()[shown] * fit.ssr / len(fit.y)
-        failed = np.flatnonzero(~(matrix.diagonal() > floor)).tolist()
+        classical = fit.bread.diagonal()[shown] * fit.ssr / self.n_rows(fit)
         notes = covariance.notes
-        if failed:
+        if isinstance(self.vcov, kinds.OverTime):  # lags that reach nothing
+            notes = tuple(map(warn, notes))
+        may_be_indefinite = len(self.clusters) > 1 or isinstance(self.vcov, Conley | kinds.BeckKatz)
+        if may_be_indefinite and len(names) > 1 and fit.ssr and is_indefinite(matrix, classical):
+            repairs = self.convention(fit).repairs_indefinite
+            note = self._indefinite(repairs)
+            notes += (warn(note) if repairs else note,)
+            matrix = repaired(matrix) if repairs else matrix
+        if failed := np.flatnonzero(~(matrix.diagonal() > _VANISHING * classical)).tolist():
             matrix[failed, failed] = np.minimum(matrix[failed, failed], 0.0)
-            notes += (self._not_positive([names[j] for j in failed], fit),)
-            warn(notes[-1])
+            notes += (warn(self._not_positive([names[j] for j in failed], fit)),)
         df = df[shown] if isinstance(df, np.ndarray) else df
         return replace(covariance, matrix=matrix, df=df, notes=notes)
 
+    # The three places where classical, robust and clustered errors read the rows
+
+    def n_rows(self, fit: LeastSquares) -> int:
+        return len(fit.y)
+
+    def robust_meat(self, fit: LeastSquares, kind: str) -> np.ndarray:
+        """The scores' cross-product, with no small-sample factor."""
+        resid = fit.resid
+        if kind in ("HC2", "HC3"):
+            effects = self.absorber if self.convention(fit).effects_have_leverage else None
+            resid = resid * inflation(leverage(fit, effects), 0.5 if kind == "HC2" else 1.0)
+        return fit.row_meat(resid)
+
+    def cluster_meats(self, fit: LeastSquares) -> Iterator[tuple[int, int, np.ndarray]]:
+        """The sign, the number of clusters and the cross-product of each term of the sum."""
+        for sign, groups in cluster_terms(self.clusters):
+            if groups.n_levels == len(groups):  # as where units and periods cross
+                yield sign, groups.n_levels, fit.row_meat(fit.resid)
+            else:
+                yield sign, groups.n_levels, fit.meat(groups.sums(fit.projected, fit.resid))
+
     def convention(self, fit: LeastSquares) -> Convention:
-        absorber, (n, k) = self.absorber, fit.x.shape
+        absorber, n, k = self.absorber, self.n_rows(fit), len(fit.coef)
         absorbed = self.n_spent + (0 if absorber is None else absorber.rank)
         effects = () if absorber is None else absorber.factors
         return Convention(
@@ -116,12 +158,7 @@ class Sandwich:
         return Covariance((matrix + matrix.T) / 2, name, description, df)
 
     def _robust(self, fit: LeastSquares, convention: Convention, kind: str) -> Covariance:
-        resid = fit.resid
-        if kind in ("HC2", "HC3"):
-            hat = leverage(fit, self.absorber if convention.effects_have_leverage else None)
-            resid = resid * inflation(hat, 0.5 if kind == "HC2" else 1.0)
-        scores = fit.scores(resid)
-        meat = scores.T @ scores * (convention.robust_factor() if kind == "HC1" else 1.0)
+        meat = self.robust_meat(fit, kind) * (convention.robust_factor() if kind == "HC1" else 1.0)
         label = f"heteroskedasticity-robust ({kind})"
         return self._covariance(fit.sandwich(meat), label, convention.df())
 
@@ -129,9 +166,8 @@ class Sandwich:
         coarsest = min(self.clusters, key=lambda group: group.n_levels)
         fewest = coarsest.n_levels
         meat = np.zeros_like(fit.root)
-        for sign, groups in cluster_terms(self.clusters):
-            factor = sign * convention.group_factor(groups.n_levels, fewest)
-            meat += factor * fit.meat(groups.sums(fit.projected, fit.resid))
+        for sign, n_groups, term in self.cluster_meats(fit):
+            meat += sign * convention.group_factor(n_groups, fewest) * term
         matrix = fit.sandwich(meat) * convention.cluster_factor(self.clusters)
         covariance = self._covariance(matrix, f"clustered by {self._groups}", convention.df(fewest))
         if fewest >= FEW_CLUSTERS:
@@ -166,49 +202,91 @@ class Sandwich:
         covariance = self._covariance(np.atleast_2d(np.cov(coefficients.T)), label, df)
         return replace(covariance, notes=notes)
 
-    def _over_time(self, fit: LeastSquares, convention: Convention, lags: int | None) -> Covariance:
-        panel, across = self._checked_panel(), isinstance(self.vcov, kinds.DriscollKraay)
-        if convention.lags_span_holes:
-            panel = Panel(panel.unit, panel.time, np.arange(panel.time.n_levels))
-        n_periods, span = panel.time.n_levels, int(np.ptp(panel.steps)) + 1
-        lags = convention.default_lags(panel) if lags is None else lags
-        if lags >= span:
-            raise ModelError(
-                f"lags= must be below the {span} periods that the fit spans; received {lags}."
-            )
+    def lags_for(self, fit: LeastSquares) -> int:
+        """The lags of a covariance over time: those given, or else the convention's."""
+        assert isinstance(self.vcov, kinds.OverTime)
+        if self.vcov.lags is not None:
+            return self.vcov.lags
+        n_periods = self._periods().time.n_levels
+        longest = n_periods if self.panel is None else int(self.panel.unit.counts.max())
+        return self.convention(fit).default_lags(n_periods, longest)
+
+    def _over_time(self, fit: LeastSquares, convention: Convention) -> Covariance:
+        periods, lags = self._periods(), self.lags_for(fit)
+        time, across = periods.time, isinstance(self.vcov, kinds.DriscollKraay)
+        steps = np.arange(time.n_levels) if convention.lags_span_holes else periods.steps
+        check_lags(lags, steps)
+        by_row = getattr(periods, "by_row", False) and not convention.lags_span_holes
+        steps = np.arange(time.n_levels) if by_row else steps
         if across:
-            sums = panel.time.sums(fit.projected, fit.resid) @ fit.root
-            steps = np.arange(n_periods) if panel.by_row else panel.steps
-            meat = series_meat(sums, steps, bartlett(lags))
+            sums = time.sums(fit.projected, fit.resid) @ fit.root
+            meat, n_pairs = series_meat(sums, steps, bartlett(lags)), 1
         else:
-            meat = within_unit_meat(fit.scores(), panel, bartlett(lags))
-        return self._covariance(
-            fit.sandwich(meat) * convention.serial_factor(n_periods, across),
+            panel = Panel(periods.unit, time, steps) if convention.lags_span_holes else periods
+            meat, n_pairs = within_unit_meat(fit, fit.resid, panel, bartlett(lags))
+        covariance = self._covariance(
+            fit.sandwich(meat) * convention.serial_factor(time.n_levels, across),
             f"{'Driscoll-Kraay' if across else 'panel Newey-West'}, {counted(lags, 'lag')}",
-            convention.df(n_periods if convention.by_periods(across) else None),
+            convention.df(time.n_levels if convention.by_periods(across) else None),
         )
+        return replace(covariance, notes=lost_lag_notes(time.name, steps, lags, n_pairs))
+
+    def _spatial(self, fit: LeastSquares, convention: Convention, rule: Conley) -> Covariance:
+        assert self.places is not None
+        place = self.places.of_row
+        sums = place.sums(fit.projected, fit.resid) @ fit.root
+        meat, share = spatial_meat(sums, self.places, rule)
+        if share == 1 and (rule.kernel == "uniform" or place.n_levels == 1):
+            raise DataError(
+                f"Conley errors need places that are more than the cutoff apart, but all "
+                f"{counted(place.n_levels, 'place')} lie within {rule.cutoff:g} km of one another. "
+                "Lower cutoff=, and check that the coordinates are in degrees."
+            )
+        label = f"Conley, {rule.cutoff:g} km, {rule.kernel} kernel ({place.n_levels:,} places)"
+        matrix = fit.sandwich(meat) * convention.spatial_factor()
+        note = (
+            f"On average {share:.0%} of the places lie within {rule.cutoff:g} km of one, so few "
+            "are independent and these errors tend to be too small."
+        )
+        covariance = self._covariance(matrix, label, convention.df())
+        return replace(covariance, notes=(note,) if share > _WIDE_CUTOFF else ())
 
     def _beck_katz(
         self, fit: LeastSquares, convention: Convention, by: str, diagonal: bool
     ) -> Covariance:
-        panel = self._checked_panel()
+        panel = self._periods()
         members, repeats = (panel.unit, panel.time) if by == "time" else (panel.time, panel.unit)
-        meat = beck_katz_meat(fit.basis(), fit.resid, members, repeats, diagonal)
+        meat = beck_katz_meat(fit.projected, fit.resid, members, repeats, diagonal, fit.root)
         shape = "a variance for each" if diagonal else "correlated across"
         label = f"Beck-Katz panel-corrected, {shape} {members.name}"
         df = None if convention.large_sample_tests else convention.df()
         return self._covariance(fit.sandwich(meat) * convention.beck_katz_factor(), label, df)
 
-    def _checked_panel(self) -> Panel:
-        if self.panel is None or self.panel.time.n_levels < 2:
+    def _periods(self) -> Any:
+        periods = self.panel or self.calendar
+        if periods is None or periods.time.n_levels < 2:
             raise DataError(
                 f"vcov={self.vcov.name!r} needs at least 2 periods in the fit. Use vcov='robust'."
             )
-        return self.panel
+        return periods
 
     @property
     def _groups(self) -> str:
         return " and ".join(f"{g.name} ({counted(g.n_levels, 'cluster')})" for g in self.clusters)
+
+    def _indefinite(self, is_repaired: bool) -> str:
+        way_out = "Cluster one way" if self.clusters else "Try another vcov"
+        if isinstance(self.vcov, Conley):
+            way_out = "Try kernel='bartlett' or a lower cutoff"
+        done = (
+            "Its negative eigenvalues were set to zero, as fixest does, which raises the errors"
+            if is_repaired
+            else f"ssc={self.ssc!r} leaves it so, and some errors and tests are too small"
+        )
+        return (
+            "The covariance is not positive semi-definite: it gives some combination of the terms "
+            f"a negative variance. {done}. {way_out} to compare."
+        )
 
     def _not_positive(self, names: list[str], fit: LeastSquares) -> str:
         if not fit.ssr:

@@ -47,6 +47,8 @@ def triangle(blocks: Sequence[np.ndarray]) -> np.ndarray:
             "not finite. Rescale it."
         )
     norms = np.sqrt(gram.diagonal())
+    if width > n_rows:
+        return np.vstack([_upper(rows(0)), np.zeros((width - n_rows, width))])
     if norms.all() and np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > _WELL_CONDITIONED:
         return np.linalg.cholesky(gram).T
     upper = np.zeros((width, width))
@@ -64,23 +66,28 @@ def independent_columns(columns: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
     `scale` is each column's size before any transform, so units of measurement play no part.
     """
-    n_rows, width = columns.shape
-    if width <= n_rows:
+    width = columns.shape[1]
+    if width <= len(columns) and columns.any(axis=1).sum() >= width:
         left = np.abs(_upper(columns).diagonal())
         if (left > _PLAINLY_INDEPENDENT * scale).all():
             return np.ones(width, dtype=bool)
-    independent = np.zeros(width, dtype=bool)
-    basis = np.zeros((n_rows, width), order="F")
-    inverse = np.zeros((width, width))  # basis = columns @ inverse
+    columns = np.asfortranarray(columns[columns.any(axis=1)])
+    most = min(columns.shape)
+    kept: list[int] = []
+    vectors = np.zeros((len(columns), most), order="F")
+    inverse = np.zeros((most, most), order="F")  # vectors = columns[:, kept] @ inverse
     for j, column in enumerate(columns.T):
+        if (rank := len(kept)) == most:
+            break
+        basis = vectors[:, :rank]
         loadings = basis.T @ column
         loadings += basis.T @ (column - basis @ loadings)  # twice is enough (Kahan)
         rest = column - basis @ loadings
-        length, coef = float(np.sqrt(rest @ rest)), inverse @ loadings
+        length, coef = float(np.sqrt(rest @ rest)), inverse[:rank, :rank] @ loadings
         # A small column that is the difference of two large ones inherits their rounding error.
-        if length > RANK_TOLERANCE * (scale[j] + _CANCELLATION * np.abs(coef) @ scale):
-            independent[j] = True
-            basis[:, j] = rest / length
-            inverse[:, j] = -coef / length
-            inverse[j, j] = 1 / length
-    return independent
+        if length > RANK_TOLERANCE * (scale[j] + _CANCELLATION * np.abs(coef) @ scale[kept]):
+            vectors[:, rank] = rest / length
+            inverse[:rank, rank] = -coef / length
+            inverse[rank, rank] = 1 / length
+            kept.append(j)
+    return np.isin(np.arange(width), kept)

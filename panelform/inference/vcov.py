@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from panelform.errors import ModelError, check_choice, check_count, did_you_mean
+from panelform.limits import MOST_DRAWS, check_between
 from panelform.rtext import split_at
 
 SSC_NAMES = ("fixest", "stata", "plm", "linearmodels", "none")
+_CONLEY = ' Spatial errors are written pf.Conley("lat", "lon", cutoff=100).'
 # Other packages' names, for the suggestion in an error.
 _ELSEWHERE = {
     "'iid'": "classical",
@@ -185,7 +187,7 @@ class Bootstrap(Grouped):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_count("draws", self.draws, 2)
+        check_between("draws", self.draws, 2, MOST_DRAWS)
 
 
 @dataclass(frozen=True)
@@ -291,6 +293,8 @@ def parse_vcov(value: object) -> Vcov:
     if isinstance(value, Vcov):
         return value
     if isinstance(value, type) and issubclass(value, Vcov):
+        if value.name == "conley":
+            raise ModelError(f"vcov=pf.Conley needs its arguments.{_CONLEY}")
         return value()
     if isinstance(value, str) and value.lstrip().startswith("~"):
         return Cluster(_cluster_names(value))
@@ -300,6 +304,8 @@ def parse_vcov(value: object) -> Vcov:
     hint = ""
     if isinstance(value, str) and "wild" in value.lower():
         hint = " The wild bootstrap is a test: call the result's wild_bootstrap_test()."
+    elif isinstance(value, str) and "conley" in value.lower():
+        hint = _CONLEY
     elif isinstance(value, str):
         hint = did_you_mean(_ELSEWHERE.get(received.lower(), value), _BY_NAME)
         hint = hint or f' To cluster by a column of that name write vcov="~{value}".'

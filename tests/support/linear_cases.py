@@ -13,6 +13,7 @@ FULL = pd.read_csv(_FOLDER / "linear_panel.csv")
 PANELS = {"balanced": FULL, **{name: FULL[FULL[name] == 1] for name in ("unbalanced", "holed")}}
 R = json.loads((_FOLDER / "linear.json").read_text())
 PEERS = json.loads((_FOLDER / "linear_peers.json").read_text())
+APPLIED = json.loads((_FOLDER / "linear_applied.json").read_text())
 
 
 def fit(formula, data="holed", **arguments):

@@ -11,7 +11,8 @@ from panelform.design import INTERCEPT, Design
 from panelform.errors import ModelError, listing
 from panelform.estimation.dummies import effect_dummies
 from panelform.inference.least_squares import LeastSquares, least_squares
-from panelform.inference.triangular import column_norms
+from panelform.inference.rounding import SINGLE_TOLERANCE, was_single_precision
+from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.panel import Factor
 
 
@@ -26,6 +27,7 @@ class Arrays:
     endogenous: list[int]
     names: list[str]
     scale: np.ndarray | None = None  # the columns' sizes before any transform
+    untransformed: Arrays | None = None
 
     @classmethod
     def of(cls, design: Design) -> Arrays:
@@ -52,16 +54,44 @@ class Arrays:
         """The equation after `transform`, whose rows have the given `weights`."""
         y = transform(self.y)
         x, z = (transform(v) if v.size else np.empty((len(y), 0)) for v in (self.x, self.z))
-        return replace(self, y=y, x=x, z=z, weights=weights, scale=self.scale_for(weights, len(y)))
+        scale, before = self.scale_for(weights, len(y)), self.untransformed or self
+        return replace(self, y=y, x=x, z=z, weights=weights, scale=scale, untransformed=before)
 
     def solve(self) -> LeastSquares:
+        """Least squares, without the columns that the transform left as rounding error."""
+        fit = self._solve(self.scale)
+        if self.scale is None or self.untransformed is None:
+            return fit
+        left = np.full(len(self.names), np.inf)
+        left[fit.kept] = fit.bread.diagonal() ** -0.5  # what the other terms leave of each
+        left[self.x.shape[1] :] = column_norms(self.z, self.weights)
+        rounded = [
+            j
+            for j in np.flatnonzero(left < SINGLE_TOLERANCE * self.scale)
+            if (column := self.untransformed.column(self.names[j])) is not None
+            and was_single_precision(column)
+        ]
+        if not rounded:
+            return fit
+        scale = self.scale.copy()
+        scale[rounded] *= SINGLE_TOLERANCE / RANK_TOLERANCE
+        return self._solve(scale)
+
+    def column(self, name: str) -> np.ndarray | None:
+        """The term or instrument of that name."""
+        if name not in self.names:
+            return None
+        j, n_terms = self.names.index(name), self.x.shape[1]
+        return self.x[:, j] if j < n_terms else self.z[:, j - n_terms]
+
+    def _solve(self, scale: np.ndarray | None) -> LeastSquares:
         return least_squares(
             self.y,
             self.x,
             endogenous=self.endogenous,
             instruments=self.z,
             weights=self.weights,
-            scale=self.scale,
+            scale=scale,
             names=self.names,
         )
 

@@ -8,11 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from panelform.design import INTERCEPT
-from panelform.errors import NotDefinedError, check_choice, counted, listing, warn
+from panelform.errors import NotDefinedError, counted, listing, warn
+from panelform.estimation.effect_levels import (
+    UNIDENTIFIED,
+    has_slope,
+    normalised,
+    null_direction,
+    slope_size,
+)
 from panelform.models.linear.equation import Equation
 from panelform.panel import Absorber, Factor
-
-UNIDENTIFIED = 1e-6  # a level that `null_direction` moves by more than this is not identified
 
 
 def fixed_effects(equation: Equation) -> dict[Factor, np.ndarray]:
@@ -21,36 +26,41 @@ def fixed_effects(equation: Equation) -> dict[Factor, np.ndarray]:
         return _by_effect(equation.dummy_effects, equation.level_coefficients)
     assert equation.absorber is not None
     effects = equation.absorber.effects(equation.arrays.y - equation.level_prediction())
-    return _normalised(equation.absorber.factors, effects)
-
-
-def chosen_effect(effects: dict[Factor, np.ndarray], name: str | None) -> tuple[Factor, np.ndarray]:
-    """The effect of that name, by default the first, with its levels."""
-    by_name = {factor.name: factor for factor in effects}
-    if name is not None:
-        check_choice("effect", name, tuple(by_name))
-    factor = next(iter(effects)) if name is None else by_name[name]
-    return factor, effects[factor]
+    return normalised(equation.absorber.factors, effects)
 
 
 def where_identified(equation: Equation, effect: Factor, levels: np.ndarray) -> np.ndarray:
-    """One effect's `levels`, with NaN for those that a between fit's means do not determine."""
-    if equation.collapsed is None:
+    """One effect's `levels`, with NaN for those that the rows of the fit do not determine."""
+    if equation.collapsed is not None:
+        change, reason = free_direction(equation)[effect], between_reason(equation)
+    elif equation.absorber is not None and any(map(has_slope, equation.absorber.factors)):
+        return _where_slopes_are_identified(equation.absorber, effect, levels)
+    else:
         return levels
-    unidentified = np.abs(null_direction(equation)[effect]) > UNIDENTIFIED
+    return _without(np.abs(change) > UNIDENTIFIED, levels, reason)
+
+
+def _where_slopes_are_identified(
+    absorber: Absorber, effect: Factor, levels: np.ndarray
+) -> np.ndarray:
+    """A group needs as many distinct rows as it has parameters: a level and its slopes."""
+    own = [f for f in absorber.factors if np.array_equal(f.codes, effect.codes)]
+    change = null_direction(Absorber(own))[effect] * slope_size(effect)
+    reason = f"Some groups of {own[0].name} have too few distinct rows for their slopes"
+    return _without(np.abs(change) > UNIDENTIFIED, levels, reason)
+
+
+def _without(unidentified: np.ndarray, levels: np.ndarray, reason: str) -> np.ndarray:
     if count := int(unidentified.sum()):
-        warn(f"{between_reason(equation)}, so fixef is NaN at {counted(count, 'level')}.")
+        warn(f"{reason}, so fixef is NaN at {counted(count, 'level')}.")
     return np.where(unidentified, np.nan, levels)
 
 
-def null_direction(equation: Equation) -> dict[Factor, np.ndarray]:
-    """A random change in the effects that changes no fitted value: a vector of the null space."""
+def free_direction(equation: Equation) -> dict[Factor, np.ndarray]:
+    """A random change in the effects that leaves the fit as it is."""
     rng, group = np.random.default_rng(0), equation.collapsed
     if group is None:
-        absorber = equation.absorber or Absorber(equation.dummy_effects)
-        drawn = {factor: rng.normal(size=factor.n_levels) for factor in absorber.factors}
-        found = absorber.effects(np.sum([v[f.codes] for f, v in drawn.items()], axis=0))
-        return {f: drawn[f] - again for f, again in zip(drawn, found, strict=True)}
+        return null_direction(equation.absorber or Absorber(equation.dummy_effects))
     means = group.means(equation.arrays.x[:, : equation.n_dummies], equation.arrays.weights)
     change = rng.normal(size=equation.n_dummies)
     change -= np.linalg.lstsq(means, means @ change, rcond=1e-10)[0]
@@ -70,27 +80,7 @@ def between_reason(equation: Equation) -> str:
 
 
 def _by_effect(factors: Sequence[Factor], coef: np.ndarray) -> dict[Factor, np.ndarray]:
-    return _normalised(factors, np.split(coef, np.cumsum([f.n_levels for f in factors]))[:-1])
-
-
-def _normalised(factors: Sequence[Factor], effects: list[np.ndarray]) -> dict[Factor, np.ndarray]:
-    for position in range(1, len(factors)):
-        of_first, of_other = _connected_sets(factors[0], factors[position])
-        base = Factor.from_codes("", of_other).first(effects[position])
-        effects[0] = effects[0] + base[of_first]
-        effects[position] = effects[position] - base[of_other]
-    return dict(zip(factors, effects, strict=True))
-
-
-def _connected_sets(first: Factor, other: Factor) -> tuple[np.ndarray, np.ndarray]:
-    """A label for the levels of each; effects can be compared only under one label."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    size = first.n_levels + other.n_levels
-    links = (np.ones(len(first)), (first.codes, other.codes + first.n_levels))
-    labels = connected_components(sparse.coo_array(links, shape=(size, size)), directed=False)[1]
-    return labels[: first.n_levels], labels[first.n_levels :]
+    return normalised(factors, np.split(coef, np.cumsum([f.n_levels for f in factors]))[:-1])
 
 
 def fixed_effect_errors(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,10 @@ import pandas as pd
 
 from panelform.design import INTERCEPT, Design
 from panelform.errors import ModelError
+from panelform.estimation.sandwiches import sandwich_on
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
-from panelform.inference.vcov import Grouped, Vcov
+from panelform.inference.vcov import BeckKatz, Grouped, OverTime, Vcov
 from panelform.models.linear.arrays import Arrays
 from panelform.models.linear.error_components import ErrorComponents
 from panelform.models.linear.steps import Steps
@@ -112,12 +113,16 @@ class Equation:
     def panel(self) -> Panel:
         """The unit and period of each row of the fit."""
         if self.collapsed is not None:
-            raise ModelError(
-                f"A between fit has one row for each {self.collapsed.name}, so nothing that needs "
-                "both units and periods applies to it. Use vcov='robust', or cluster on a column "
-                f"that is constant within {self.collapsed.name}."
-            )
+            raise self._has_no_periods()
         return self.design.panel
+
+    def _has_no_periods(self) -> ModelError:
+        assert self.collapsed is not None
+        return ModelError(
+            f"A between fit has one row for each {self.collapsed.name}, so nothing that needs "
+            "both units and periods applies to it. Use vcov='robust', or cluster on a column "
+            f"that is constant within {self.collapsed.name}."
+        )
 
     def on_rows(self, factor: Factor) -> Factor:
         """One of `design`'s factors on the rows of the fit."""
@@ -133,26 +138,15 @@ class Equation:
 
     def sandwich(self, call: Call, vcov: Vcov, ssc: str | None) -> Sandwich:
         """The covariance estimator, with the groups that it needs on the rows of the fit."""
-        clusters: list[Factor] = []
-        if isinstance(vcov, Grouped):
-            groups: list[Factor] = [self.design.factor(name) for name in vcov.by]
-            clusters = [self.on_rows(g) for g in groups or [self.collapsed or self.design.unit]]
+        if self.collapsed is not None and isinstance(vcov, Grouped) and not vcov.by:
+            vcov = replace(vcov, by=(self.collapsed.name,))
+        if self.collapsed is not None and isinstance(vcov, OverTime | BeckKatz):
+            raise self._has_no_periods()
         model = "ols" if self.components is None else "random"
         if self.fit.endogenous:
             model = "pooled_iv" if self.estimator == "pooled" else "iv"
-        sandwich = Sandwich(
-            vcov,
-            ssc,
-            clusters,
-            panel=self.panel if vcov.index == "order" else None,
-            absorber=self.absorber,
-            n_spent=-self.has_overall_intercept,
-            n_lost=self.n_lost,
-            model=model,
-            seed=call.seed,
-            n_jobs=call.n_jobs,
-            progress=call.progress,
-        )
+        sandwich = sandwich_on(self.design, call, vcov, ssc, self.absorber, model, self.on_rows)
+        sandwich = replace(sandwich, n_spent=-self.has_overall_intercept, n_lost=self.n_lost)
         if self.has_overall_intercept and sandwich.refits_effects(self.fit):
             raise ModelError(
                 "The overall intercept has no leverage-corrected or bootstrap error. Use "

@@ -9,6 +9,7 @@ import numpy as np
 from panelform.design import Design
 from panelform.errors import DataError, ModelError, listing, warn
 from panelform.estimation.refusals import collinear_reason
+from panelform.estimation.singletons import without_singletons
 from panelform.inference.least_squares import COLLINEAR
 from panelform.models.linear.arrays import Arrays, with_dummies
 from panelform.models.linear.equation import Equation
@@ -27,17 +28,7 @@ _TEXTBOOK = Steps()
 
 def fit_linear(design: Design, call: Call, steps: Steps = _TEXTBOOK) -> LinearResult:
     equation = replace(_solve(design, call.options, steps), steps=steps)
-    dropped = _dropped_terms(equation)
-    fit = equation.fit
-    if equation.df_resid <= 0:
-        raise equation.design.no_freedom_left(
-            len(fit.y), fit.x.shape[1] + len(fit.dropped), equation.n_absorbed
-        )
-    _check_something_is_left(equation, dropped)
-    _check_outcome_is_left(equation)
-    added = {equation.terms[j] for columns in equation.mean_columns.values() for j in columns}
-    if typed := {name: reason for name, reason in dropped.items() if name not in added}:
-        warn(f"Dropped from the fit: {_with_reasons(typed)}.")
+    dropped = checked_terms(equation)
     kind = IVResult if design.formula.endogenous else LinearResult
     title = title_of(design.formula, call.options)
     return kind.build(equation, call, title, dropped, notes_on(equation))
@@ -74,7 +65,7 @@ def first_differences(levels: Design) -> Equation:
     before, after = Arrays.of(levels), Arrays.of(design)
     # Judge a column by its size in levels: differences of a constant may be rounding error.
     scale = before.scale_for(design.weights, design.n_rows)
-    after = replace(after, scale=scale[len(scale) - len(after.names) :])
+    after = replace(after, scale=scale[len(scale) - len(after.names) :], untransformed=before)
     if not absorber.factors and absorber.extra is None:
         return Equation("fd", levels, design, before, after.solve(), after.names)
     fit = after.map(absorber.residualize, design.weights).solve()
@@ -90,14 +81,6 @@ def between(design: Design, group: Factor, reweight: bool) -> Equation:
     fit = arrays.map(lambda values: group.means(values, weights), totals).solve()
     equation = Equation("between", design, design, arrays, fit, arrays.names, collapsed=group)
     return replace(equation, dummy_effects=effects, n_dummies=n_dummies)
-
-
-def without_singletons(design: Design, groups: tuple[Factor, ...]) -> Design:
-    """Drop rows that are alone in a group, and those that this leaves alone, until none is."""
-    keep = np.ones(design.n_rows, dtype=bool)
-    while (alone := keep & np.any([g.sums(keep)[g.codes] == 1 for g in groups], axis=0)).any():
-        keep &= ~alone
-    return design.keep(keep, "singleton: alone in its group")
 
 
 def _groups(design: Design, options: LinearOptions) -> list[Factor]:
@@ -119,6 +102,22 @@ def _nest(design: Design, name: str) -> Factor:
             "has a level for each. For crossed effects use effect='twoways'."
         )
     return nest
+
+
+def checked_terms(equation: Equation) -> dict[str, str]:
+    """The dropped terms, with a warning. A fit that has nothing left to estimate is refused."""
+    dropped = _dropped_terms(equation)
+    fit = equation.fit
+    if equation.df_resid <= 0:
+        raise equation.design.no_freedom_left(
+            len(fit.y), fit.x.shape[1] + len(fit.dropped), equation.n_absorbed
+        )
+    _check_something_is_left(equation, dropped)
+    _check_outcome_is_left(equation)
+    added = {equation.terms[j] for columns in equation.mean_columns.values() for j in columns}
+    if typed := {name: reason for name, reason in dropped.items() if name not in added}:
+        warn(f"Dropped from the fit: {_with_reasons(typed)}.")
+    return dropped
 
 
 def _dropped_terms(equation: Equation) -> dict[str, str]:

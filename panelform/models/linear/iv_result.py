@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.errors import ModelError, PanelformError, check_choice, check_level, listing
+from panelform.errors import ModelError, PanelformError, check_choice, check_level, counted, listing
 from panelform.inference import vcov as kinds
 from panelform.inference.covariance import Covariance
 from panelform.inference.instruments import (
@@ -20,13 +20,13 @@ from panelform.inference.instruments import (
     overidentifying_fit,
     read_null,
 )
-from panelform.inference.least_squares import LeastSquares
+from panelform.inference.sandwich import Sandwich
 from panelform.inference.wald import wald_statistic
 from panelform.models.linear.equation import Equation
+from panelform.models.linear.first_stage import first_stage_result
 from panelform.models.linear.result import LinearResult, one_line
-from panelform.results import Call, HypothesisTest
+from panelform.results import HypothesisTest
 from panelform.results.hypothesis import chi2_test, f_test
-from panelform.results.result import ModelNames
 
 _INVALID = "some instrument is correlated with the error, or the effect differs across units."
 
@@ -47,7 +47,7 @@ class IVResult(LinearResult):
     def first_stages(self) -> dict[str, LinearResult]:
         """Each endogenous term's regression on all the instruments, under the fit's transform."""
         return {
-            name: _first_stage_result(self._usual_form, self.call, which, stage)
+            name: first_stage_result(self._usual_form, self.call, which, stage)
             for which, (name, stage) in enumerate(
                 zip(self._endogenous, self._checks.first_stages, strict=True)
             )
@@ -78,6 +78,54 @@ class IVResult(LinearResult):
             raise self._refusal("effective_f", reason)
         return self._checks.effective_f()
 
+    def kleibergen_paap(self, statistic: str = "lm") -> HypothesisTest:
+        """Test that the instruments do not identify the endogenous terms together.
+
+        Parameters
+        ----------
+        statistic : {"lm", "f"}
+            The rk LM statistic, which tests for underidentification, or the rk Wald F, which
+            measures strength. Under classical errors they are Anderson's and Cragg and Donald's.
+            With one endogenous term the F is `first_stage_f()`.
+
+        Returns
+        -------
+        HypothesisTest
+
+        References
+        ----------
+        Kleibergen and Paap (2006); Baum, Schaffer and Stillman (2007).
+
+        Examples
+        --------
+        >>> import panelform as pf
+        >>> formula = "lcrmrte ~ [lpolpc + lprbarr ~ ltaxpc + lmix] | county + year"
+        >>> result = pf.fit(formula, "crime", model="iv", vcov="cluster")
+        >>> [round(result.kleibergen_paap(kind).statistic, 2) for kind in ("lm", "f")]
+        [1.84, 0.88]
+        """
+        check_choice("statistic", statistic, ("lm", "f"))
+        null = f"the instruments do not identify {listing(self._endogenous)}."
+        rejection = f"they do, though only an F well above {WEAK_F} makes them strong."
+        notes = (f"Errors: {_estimator(self.covariance)}.",)
+        if statistic == "f":
+            wald, free, df = self._checks.kleibergen_paap(wald=True)
+            n_excluded = self._usual_form.fit.instruments.shape[1]
+            return HypothesisTest(
+                name="Kleibergen-Paap rk Wald F",
+                statistic=wald / n_excluded,  # as is customary; the p-value counts `free`
+                pvalue=FStatistic(wald / free, free, df).pvalue,
+                df=(free, np.inf if df is None else df),
+                distribution="F" if free == n_excluded else f"{free}/{n_excluded} x F",
+                null=null,
+                rejection=rejection,
+                notes=notes,
+            )
+        sandwich, factor = self._moment_sandwich(self._usual_form, robust=False)
+        lm, free, _ = InstrumentChecks(self._usual_form.fit, sandwich).kleibergen_paap(wald=False)
+        name = "Kleibergen-Paap rk LM test of underidentification"
+        return chi2_test(name, lm / factor, free, null=null, rejection=rejection, notes=notes)
+
     def sargan(self) -> HypothesisTest:
         """The test of overidentifying restrictions for classical errors."""
         moments = overidentifying_fit(self.equation.fit)
@@ -89,22 +137,11 @@ class IVResult(LinearResult):
 
     def hansen(self) -> HypothesisTest:
         """Hansen's J, with the fit's clusters or lags; heteroskedasticity-robust without any."""
-        moments, vcov = overidentifying_fit(self.equation.fit), self.call.vcov
-        if isinstance(vcov, kinds.Grouped):
-            vcov = kinds.Cluster(vcov.by)
-        elif isinstance(vcov, kinds.Classical | kinds.Robust):
-            vcov = kinds.Robust("HC0")
-        sandwich = self.equation.sandwich(self.call, vcov, "none")
-        if isinstance(vcov, kinds.OverTime) and vcov.lags is None:  # the fit's own default
-            convention = replace(sandwich, ssc=self.call.ssc).convention(self.equation.fit)
-            lags = convention.default_lags(self.equation.panel)
-            sandwich = replace(sandwich, vcov=replace(vcov, lags=lags))
+        moments = overidentifying_fit(self.equation.fit)
+        sandwich, factor = self._moment_sandwich(self.equation, robust=True)
         covariance = sandwich(moments)
-        matrix = covariance.matrix
-        if isinstance(vcov, kinds.Robust):  # demeaning shrinks residuals, as Sargan's allows for
-            matrix = matrix * self.nobs / self._df_after_effects
         note = f"Moments: {_estimator(covariance)}."
-        statistic = wald_statistic(moments.coef, matrix)
+        statistic = wald_statistic(moments.coef, covariance.matrix) / factor
         return _overidentification("Hansen", statistic, len(moments.coef), note)
 
     def wu_hausman(self) -> HypothesisTest:
@@ -140,12 +177,7 @@ class IVResult(LinearResult):
     @property
     def notes(self) -> tuple[str, ...]:
         """What the summary says under its tables, weak instruments included."""
-        weak = [name for name, test in self._strength.items() if test.statistic < WEAK_F]
-        note = (
-            f"The instruments are weak for {listing(weak)} (first-stage F below {WEAK_F}), so the "
-            "estimates and their intervals can mislead. anderson_rubin() stays valid."
-        )
-        return (*super().notes, note) if weak else super().notes
+        return (*super().notes, *self._strength_notes())
 
     def _facts(self) -> list[tuple[str, str]]:
         instruments = listing(self.equation.instrument_names, 12)
@@ -155,7 +187,11 @@ class IVResult(LinearResult):
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:
         lines = [f"{test.name}: {one_line(test)}" for test in self._strength.values()]
         classical = isinstance(self.call.vcov, kinds.Classical)
-        if self._strength and not classical and len(self._endogenous) == 1:
+        if len(self._endogenous) > 1:
+            with suppress(PanelformError):
+                strength = self.kleibergen_paap("f")
+                lines.append(f"{strength.name}: {strength.statistic:.5g}")
+        elif not classical:
             lines.append(f"Effective F: {self.effective_f:.5g}")
         for run in (self.wu_hausman, self.sargan if classical else self.hansen):
             with suppress(PanelformError):
@@ -192,6 +228,50 @@ class IVResult(LinearResult):
                 tests[name] = self.first_stage_f(name, conditional=len(self._endogenous) > 1)
         return tests
 
+    def _moment_sandwich(self, equation: Equation, robust: bool) -> tuple[Sandwich, float]:
+        """The fit's kind of covariance without small-sample corrections, and the one factor that
+        it needs: removing effects shrinks each row's residual, but not a cluster's sum."""
+        vcov = self.call.vcov
+        if isinstance(vcov, kinds.Grouped):
+            vcov = kinds.Cluster(vcov.by)
+        elif isinstance(vcov, kinds.Robust) or (robust and isinstance(vcov, kinds.Classical)):
+            vcov = kinds.Robust("HC0")
+        sandwich = equation.sandwich(self.call, vcov, "none")
+        if isinstance(vcov, kinds.OverTime):
+            lags = replace(sandwich, ssc=self.call.ssc).lags_for(equation.fit)
+            sandwich = replace(sandwich, vcov=replace(vcov, lags=lags))
+        by_row = isinstance(vcov, kinds.Classical | kinds.Robust)
+        return sandwich, self.nobs / self._df_after_effects if by_row else 1.0
+
+    def _strength_notes(self) -> list[str]:
+        sizes = {name: test.statistic for name, test in self._strength.items()}
+        notes, measure = [], "first-stage F"
+        if lacking := [name for name in self._endogenous if name not in sizes]:
+            if len(self._endogenous) == 1:
+                measure, sizes = "effective F", {lacking[0]: self.effective_f}
+            else:
+                measure, form = "first-stage F under classical errors", self._usual_form
+                checks = InstrumentChecks(
+                    form.fit, form.sandwich(self.call, kinds.Classical(), None)
+                )
+                sizes = {
+                    name: checks.conditional_f(j).statistic
+                    for j, name in enumerate(self._endogenous)
+                }
+            notes.append(
+                f"The first-stage F of {listing(lacking)} cannot be computed: the covariance of "
+                f"{counted(len(self.equation.instrument_names), 'instrument')} "
+                f"({_estimator(self.covariance)}) is not positive definite, as when they "
+                f"outnumber the clusters. Strength is judged by the {measure}."
+            )
+        if weak := [name for name, size in sizes.items() if size < WEAK_F]:
+            valid = "" if lacking else " anderson_rubin() stays valid."
+            notes.append(
+                f"The instruments are weak for {listing(weak)} ({measure} below {WEAK_F}), so the "
+                f"estimates and their intervals can mislead.{valid}"
+            )
+        return notes
+
     def _only_endogenous(self, request: str) -> str:
         if len(self._endogenous) > 1:
             raise ModelError(
@@ -214,61 +294,3 @@ def _overidentification(author: str, statistic: float, df: int, note: str) -> Hy
     name = f"{author} test of overidentifying restrictions"
     null = "every instrument is uncorrelated with the error."
     return chi2_test(name, statistic, df, null=null, rejection=_INVALID, notes=(note,))
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FirstStageResult(LinearResult):
-    """It shares the 2SLS fit's rows and transform, so it cannot be fitted or replayed alone."""
-
-    @property
-    def model(self) -> ModelNames:
-        """The names of the endogenous term and of all the instruments."""
-        return ModelNames(self.equation.outcome, list(self.names))
-
-    @property
-    def formula(self) -> str:
-        """The first stage, written as a formula."""
-        formula = self.design.formula
-        text = f"{self.equation.outcome} ~ {' + '.join(self.names[self.equation.has_intercept :])}"
-        if formula.effects or formula.keyword:
-            text += f" |{formula.text.split('|')[1]}".rstrip()
-        return text
-
-    def update(self, formula: str | None = None, data: Any = None, **changes: Any) -> Any:
-        """Refused: update the 2SLS fit instead."""
-        raise ModelError("A first stage cannot be updated alone. Update the 2SLS fit.")
-
-    def predict(self, new: Any = None, effects: bool | None = None) -> Any:
-        """The first-stage fit on the rows of the 2SLS fit. Other rows are refused."""
-        if new is not None or effects is not None:
-            raise ModelError(
-                "A first stage predicts only its own rows. For others, fit it as its own formula."
-            )
-        return super().predict()
-
-
-def _first_stage_result(
-    equation: Equation, call: Call, which: int, stage: LeastSquares
-) -> LinearResult:
-    fit, levels = equation.fit, equation.arrays
-    name = equation.terms[fit.kept[fit.endogenous[which]]]
-    terms = [equation.terms[fit.kept[j]] for j in fit.exogenous] + equation.instrument_names
-    design = equation.design
-    outcome = design.regressors.values[:, design.regressors.names.index(name)]
-    if equation.has_split_instruments:  # its instruments exist only after the transform
-        arrays = replace(levels, y=stage.unweighted(stage.y), x=stage.unweighted(stage.x))
-        equation = replace(equation, estimator="pooled", components=None, dummy_effects=())
-    else:
-        columns = dict(zip(levels.names, [*levels.x.T, *levels.z.T], strict=True))
-        arrays = replace(levels, y=columns[name], x=np.vstack([columns[term] for term in terms]).T)
-    regression = replace(
-        equation,
-        design=replace(design, y=outcome),
-        arrays=replace(arrays, z=arrays.x[:, :0], endogenous=[], names=terms, scale=None),
-        fit=stage,
-        terms=terms,
-        n_dummies=equation.n_hidden,
-        dummy_effects=(),
-        first_stage_of=name,
-    )
-    return FirstStageResult.build(regression, call, f"First stage for {name}")

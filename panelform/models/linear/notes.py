@@ -4,51 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from panelform.errors import counted, listing
+from panelform.errors import counted, listing, warn
+from panelform.estimation.endogenous_terms import hidden_endogeneity_notes
 from panelform.estimation.lagged_outcome import SHORT_PANEL, USE_GMM, is_a_lag, lags_of_outcome
 from panelform.models.linear.equation import Equation
 
 _NEARLY_COLLINEAR = 1e14  # a variance inflation factor
+_NEARLY_ABSORBED = 1e-12  # the share of a term's variance that the effects leave
 
 
 def notes_on(equation: Equation) -> tuple[str, ...]:
+    sizes = np.square(np.linalg.inv(equation.fit.root)).sum(axis=0)  # squared, once transformed
     notes = [
         _lagged_outcome(equation),
-        _conditioning(equation),
+        *hidden_endogeneity_notes(equation.design.formula),
+        _conditioning(equation, sizes),
+        _nearly_absorbed(equation, sizes),
         _exact_fit(equation),
         *_zero_variances(equation),
         *equation.steps.notes(equation),
     ]
     return tuple(note for note in notes if note)
-
-
-def lone_cluster_notes(equation: Equation, clusters: list[str]) -> tuple[str, ...]:
-    """Terms that are zero outside one cluster: they fit its residuals, so their error vanishes."""
-    design = equation.levels if equation.collapsed is not None else equation.design
-    columns = dict(zip(design.regressors.names, design.regressors.values.T, strict=True))
-    sample = slice(None, None, 1 + design.n_rows // 1000)  # a few rows clear most terms
-
-    def in_one_cluster(column: np.ndarray, codes: np.ndarray) -> bool:
-        touched = codes[column != 0]
-        return bool((touched == touched[:1]).all())
-
-    notes = []
-    for cluster in clusters:
-        codes = design.factor(cluster).codes
-        lone = [
-            name
-            for name, column in columns.items()
-            if in_one_cluster(column[sample], codes[sample])
-            and name in equation.names
-            and in_one_cluster(column, codes)
-        ]
-        if lone:
-            notes.append(
-                f"Only one {cluster} has a value other than zero of {listing(lone)}, so its "
-                "clustered error is far too small. For one treated unit use placebo inference, as "
-                'model="trop" does.'
-            )
-    return tuple(notes)
 
 
 def _lagged_outcome(equation: Equation) -> str:
@@ -75,9 +51,8 @@ def _exact_fit(equation: Equation) -> str:
     return "The fit is exact up to rounding, so the standard errors and tests mean nothing."
 
 
-def _conditioning(equation: Equation) -> str:
+def _conditioning(equation: Equation, sizes: np.ndarray) -> str:
     fit = equation.fit
-    sizes = np.square(np.linalg.inv(fit.root)).sum(axis=0)
     inflated = (sizes * fit.bread.diagonal() > _NEARLY_COLLINEAR)[equation.n_hidden :]
     if not inflated.any():
         return ""
@@ -85,6 +60,23 @@ def _conditioning(equation: Equation) -> str:
         f"{listing(np.array(equation.names)[inflated])} are collinear to about seven digits. If "
         "only rounding in the data tells them apart, drop one; if a column is far from zero, "
         "centre it."
+    )
+
+
+def _nearly_absorbed(equation: Equation, sizes: np.ndarray) -> str:
+    """A term computed from single-precision data, such as its log, does not show that it was."""
+    if equation.estimator not in ("within", "fd") or not equation.names:
+        return ""
+    fit, block = equation.fit, equation.levels.regressors
+    total = len(fit.y) if fit.weights is None else fit.weights.sum()
+    sample = block.values[:: 1 + len(block.values) // 1000]
+    variances = dict(zip(block.names, sample.var(axis=0), strict=True))
+    left = zip(equation.names, sizes / total, strict=True)
+    if not (names := [name for name, size in left if size < _NEARLY_ABSORBED * variances[name]]):
+        return ""
+    return warn(
+        f"The effects absorb {listing(names)} to six digits or more. If what is left is rounding "
+        "in the data, as from single precision, its coefficient is meaningless: drop the term."
     )
 
 

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import ModelError, NotDefinedError
+from panelform.estimation.effect_levels import chosen_effect
+from panelform.estimation.sandwiches import covariance_with_notes
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.linear import prediction, wild
 from panelform.models.linear.components import METHODS
 from panelform.models.linear.effects import (
-    chosen_effect,
     fixed_effects,
     where_identified,
     with_overall_intercept,
@@ -23,9 +24,9 @@ from panelform.models.linear.effects import (
 from panelform.models.linear.equation import Equation, by_level
 from panelform.models.linear.error_components import ErrorComponents
 from panelform.models.linear.fit_statistics import FitStatistics
-from panelform.models.linear.notes import lone_cluster_notes
 from panelform.panel import Factor
 from panelform.results import Call, HypothesisTest
+from panelform.results.single_index import SingleIndex
 
 _PANEL_WIDE = {f"rsquared_{kind}": kind for kind in ("within", "between", "overall")}
 _RSQUAREDS = {
@@ -218,6 +219,7 @@ class LinearResult(FitStatistics):
     first_stages = _needs_instruments("first_stages")
     first_stage_f = _needs_instruments("first_stage_f")
     effective_f = _needs_instruments("effective_f")
+    kleibergen_paap = _needs_instruments("kleibergen_paap")
     sargan = _needs_instruments("sargan")
     hansen = _needs_instruments("hansen")
     wu_hausman = _needs_instruments("wu_hausman")
@@ -228,6 +230,19 @@ class LinearResult(FitStatistics):
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         return _covariance_of(self.equation, self.call, vcov, ssc)
+
+    def _single_index(self) -> SingleIndex:
+        equation, levels = self.equation, self.equation.levels
+        if equation.estimator not in ("pooled", "within", "re") or equation.dummy_effects:
+            return SingleIndex(levels, absorber=levels.absorber() if levels.effects else None)
+        return SingleIndex(
+            levels,
+            self._fitted,
+            absorber=equation.absorber,
+            scores=self.residuals * (1.0 if levels.weights is None else levels.weights),
+            dispersion=self.ssr / self.df_resid,
+            predict=None if equation.has_overall_intercept else self.predict,
+        )
 
     def _facts(self) -> list[tuple[str, str]]:
         equation, facts = self.equation, []
@@ -295,6 +310,4 @@ def one_line(test: HypothesisTest) -> str:
 
 def _covariance_of(equation: Equation, call: Call, vcov: Vcov, ssc: str | None) -> Covariance:
     sandwich = equation.sandwich(call, vcov, ssc)
-    covariance = sandwich.checked(equation.fit, equation.names)
-    notes = lone_cluster_notes(equation, [group.name for group in sandwich.clusters])
-    return replace(covariance, notes=covariance.notes + notes)
+    return covariance_with_notes(equation.design, sandwich, equation.fit, equation.names)

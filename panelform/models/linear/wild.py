@@ -10,6 +10,7 @@ import numpy as np
 from panelform.errors import ModelError, check_choice, check_count, check_level
 from panelform.inference.bootstrap import WILD_WEIGHTS, WildBootstrap, wild_bootstrap
 from panelform.inference.vcov import Cluster, Grouped
+from panelform.limits import MOST_DRAWS, check_between
 from panelform.models.linear.fit_statistics import FitStatistics
 from panelform.results import HypothesisTest
 from panelform.results.restrictions import read_restrictions
@@ -70,7 +71,7 @@ def wild_bootstrap_test(
         )
     if equation.has_overall_intercept:
         raise ModelError("Run the wild bootstrap on the fit without with_intercept().")
-    check_count("draws", draws, 1)
+    check_between("draws", draws, 1, 10 * MOST_DRAWS)  # these draws need no refit
     check_count("seed", seed := call.seed if seed is None else seed, 0)
     inherited = call.vcov.by if isinstance(call.vcov, Grouped) else ()
     by = Cluster(inherited if cluster is None else cluster)  # type: ignore[arg-type]

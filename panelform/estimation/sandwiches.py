@@ -1,0 +1,133 @@
+"""From a design and a `vcov` to a covariance, for any model whose last step is least squares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from panelform.design import Design
+from panelform.errors import listing, warn
+from panelform.inference import vcov as kinds
+from panelform.inference.conley import Conley, Places
+from panelform.inference.covariance import Covariance
+from panelform.inference.least_squares import LeastSquares, weighted
+from panelform.inference.sandwich import Sandwich
+from panelform.panel import Absorber, Factor
+from panelform.results import Call
+
+_SUSPECT = 0.1  # a variance below this share of the classical one is looked into
+_COLLAPSED = 0.02  # and is invalid if independent errors would give under this share of the truth
+_PROBES = 8
+_PLAIN_SUMS = kinds.Cluster | kinds.DriscollKraay
+
+
+def sandwich_on(
+    design: Design,
+    call: Call,
+    vcov: kinds.Vcov,
+    ssc: str | None,
+    absorber: Absorber | None = None,
+    model: str = "ols",
+    on_rows: Callable[[Factor], Factor] = lambda factor: factor,
+) -> Sandwich:
+    """The estimator, with the clusters, periods or places that it needs.
+
+    `on_rows` takes one of the design's factors to the rows of the fit, where those differ.
+    """
+    groups = [on_rows(design.factor(name)) for name in vcov.columns]
+    sandwich = Sandwich(vcov, ssc, absorber=absorber, model=model, seed=call.seed)
+    if isinstance(vcov, kinds.Grouped):
+        clusters = groups or [on_rows(design.unit)]
+        return replace(sandwich, clusters=clusters, n_jobs=call.n_jobs, progress=call.progress)
+    if isinstance(vcov, Conley):
+        return replace(sandwich, places=Places.at(*groups))
+    if isinstance(vcov, kinds.OverTime | kinds.BeckKatz):
+        return replace(sandwich, panel=design.panel)
+    return sandwich
+
+
+def covariance_with_notes(
+    design: Design, sandwich: Sandwich, fit: LeastSquares, names: Sequence[str]
+) -> Covariance:
+    """The covariance of the fit's last coefficients, with a note on those it cannot serve.
+
+    Least squares makes each term's scores add up to zero. For a term that lives in one cluster or
+    period they therefore add up to zero inside it, and the estimated variance collapses.
+    """
+    covariance = sandwich.checked(fit, names)
+    by_period = isinstance(sandwich.vcov, kinds.DriscollKraay)
+    groups = [(sandwich.panel or sandwich.calendar).time] if by_period else sandwich.clusters
+    notes = []
+    for group in groups if names else ():
+        on_design = group if len(group) == design.n_rows else design.factor(group.name)
+        lone = _zero_outside_one_group(design, on_design, names)
+        collapsed = []
+        if not lone and len(groups) == 1 and isinstance(sandwich.vcov, _PLAIN_SUMS):
+            collapsed = _collapsed(sandwich, fit, names, covariance)
+        if by_period and (lone or collapsed):
+            notes.append(_period_specific(design, on_design, lone or collapsed))
+        elif lone:
+            notes.append(lone_cluster_note(group.name, lone))
+        elif collapsed:
+            notes.append(
+                f"The estimate of {listing(collapsed)} rests on single clusters of {group.name}, "
+                "whose residuals it fits away, so its clustered error is far too small."
+            )
+    return replace(covariance, notes=(*covariance.notes, *notes)) if notes else covariance
+
+
+def lone_cluster_note(cluster: str, names: Sequence[str]) -> str:
+    return (
+        f"Only one {cluster} has a value other than zero of {listing(names)}, so its clustered "
+        'error is far too small. For one treated unit use placebo inference, as model="trop" does.'
+    )
+
+
+def _zero_outside_one_group(design: Design, group: Factor, names: Sequence[str]) -> list[str]:
+    def in_one_group(column: np.ndarray, codes: np.ndarray) -> bool:
+        touched = codes[column != 0]
+        return bool((touched == touched[:1]).all())
+
+    sample = slice(None, None, 1 + design.n_rows // 1000)  # a few rows clear most terms
+    return [
+        name
+        for name, column in zip(design.regressors.names, design.regressors.values.T, strict=True)
+        if in_one_group(column[sample], group.codes[sample])
+        and name in names
+        and in_one_group(column, group.codes)
+    ]
+
+
+def _collapsed(
+    sandwich: Sandwich, fit: LeastSquares, names: Sequence[str], covariance: Covariance
+) -> list[str]:
+    """The terms whose variance vanishes even for independent errors, however they are coded."""
+    shown = slice(len(fit.coef) - len(names), None)
+    truth = fit.bread.diagonal()[shown]  # for errors of unit variance
+    variances = covariance.matrix.diagonal()
+    suspect = (variances > 0) & (variances < _SUSPECT * truth * fit.ssr / len(fit.y))
+    if not suspect.any():
+        return []
+    rng, found = np.random.default_rng(0), np.zeros(len(names))
+    for _ in range(_PROBES):
+        errors = rng.normal(size=len(fit.y))
+        if sandwich.absorber is not None:
+            errors = weighted(sandwich.absorber.residualize(fit.unweighted(errors)), fit.weights)
+        coef = fit.bread @ (fit.projected.T @ errors)
+        probe = replace(fit, y=errors, x=fit.projected, coef=coef)
+        found += sandwich(probe).matrix.diagonal()[shown] / _PROBES
+    return [names[j] for j in np.flatnonzero(suspect & (found < _COLLAPSED * truth)).tolist()]
+
+
+def _period_specific(design: Design, time: Factor, names: list[str]) -> str:
+    note = (
+        f"Driscoll-Kraay errors are not valid for {listing(names)}: each is estimated from single "
+        f"periods of {time.name}, whose summed residuals it fits away, so its error is far too "
+        "small. Cluster by unit for such terms."
+    )
+    block = design.regressors
+    columns = (block.values[:, block.names.index(name)] for name in names if name in block.names)
+    are_period_dummies = all(np.array_equal(time.first(c)[time.codes], c) for c in columns)
+    return note if are_period_dummies else warn(note)  # those are only controls
