@@ -47,8 +47,8 @@ def read(request: Request) -> pd.DataFrame:
         for name in wanted
     }
     frame = pd.DataFrame(columns, index=frame.index, copy=False)
-    if header.index and set(header.index) <= set(names):
-        frame.attrs = {"panel_index": header.index, "panel_index_origin": "the file's xtset record"}
+    if header.xtset and set(header.xtset) <= set(names):
+        frame.attrs = {"panel_index": header.xtset, "panel_index_origin": "the file's xtset record"}
     return frame
 
 

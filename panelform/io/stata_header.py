@@ -11,7 +11,7 @@ _BLOCK_BYTES = 2**20
 class Header(NamedTuple):
     formats: list[str]  # each column's display format, which tells dates from numbers
     label_sets: list[str]  # the name of each column's value labels
-    index: list[str]  # the unit and the period that xtset or tsset recorded
+    xtset: list[str]  # the unit and the period that xtset or tsset recorded
 
 
 def read_header(stream: IO[bytes], n_columns: int) -> Header:
