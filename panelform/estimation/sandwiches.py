@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from panelform.design import Design
-from panelform.errors import listing, warn
+from panelform.errors import DataError, listing, warn
 from panelform.inference import vcov as kinds
 from panelform.inference.conley import Conley, Places
 from panelform.inference.covariance import Covariance
 from panelform.inference.least_squares import LeastSquares, weighted
 from panelform.inference.sandwich import Sandwich
-from panelform.panel import Absorber, Factor
+from panelform.panel import Absorber, Calendar, Factor
 from panelform.results import Call
 
 _SUSPECT = 0.1  # a variance below this share of the classical one is looked into
@@ -43,9 +44,21 @@ def sandwich_on(
         return replace(sandwich, clusters=clusters, n_jobs=call.n_jobs, progress=call.progress)
     if isinstance(vcov, Conley):
         return replace(sandwich, places=Places.at(*groups))
+    if isinstance(vcov, kinds.DriscollKraay):
+        with suppress(DataError):  # the periods alone will do, as for repeated cross-sections
+            return replace(sandwich, panel=design.lag_panel)
+        return replace(sandwich, calendar=lag_calendar(design))
     if isinstance(vcov, kinds.OverTime | kinds.BeckKatz):
-        return replace(sandwich, panel=design.panel)
+        return replace(sandwich, panel=design.lag_panel)
     return sandwich
+
+
+def lag_calendar(design: Design) -> Calendar:
+    """The calendar along which a series with one value a period is lagged."""
+    calendar = design.calendar
+    if design.source.rule.lags_by_row:
+        return replace(calendar, steps=np.arange(calendar.time.n_levels))
+    return calendar
 
 
 def covariance_with_notes(
@@ -58,7 +71,7 @@ def covariance_with_notes(
     """
     covariance = sandwich.checked(fit, names)
     by_period = isinstance(sandwich.vcov, kinds.DriscollKraay)
-    groups = [(sandwich.panel or sandwich.calendar).time] if by_period else sandwich.clusters
+    groups = [sandwich.periods().time] if by_period else sandwich.clusters
     notes = []
     for group in groups if names else ():
         on_design = group if len(group) == design.n_rows else design.factor(group.name)

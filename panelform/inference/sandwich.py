@@ -26,7 +26,7 @@ from panelform.inference.meat import (
     series_meat,
     within_unit_meat,
 )
-from panelform.panel import Absorber, Factor, Panel
+from panelform.panel import Absorber, Calendar, Factor, Panel
 
 FEW_CLUSTERS = 30
 _WIDE_CUTOFF = 0.25  # the share of all places within one's reach
@@ -53,7 +53,7 @@ class Sandwich:
     seed: int = 0
     n_jobs: int | None = None
     progress: bool | None = None
-    calendar: Any = None  # the periods (`time`) and their `steps`; cells may repeat
+    calendar: Calendar | None = None
     places: Places | None = None
 
     def __post_init__(self) -> None:
@@ -207,12 +207,12 @@ class Sandwich:
         assert isinstance(self.vcov, kinds.OverTime)
         if self.vcov.lags is not None:
             return self.vcov.lags
-        n_periods = self._periods().time.n_levels
+        n_periods = self.periods().time.n_levels
         longest = n_periods if self.panel is None else int(self.panel.unit.counts.max())
         return self.convention(fit).default_lags(n_periods, longest)
 
     def _over_time(self, fit: LeastSquares, convention: Convention) -> Covariance:
-        periods, lags = self._periods(), self.lags_for(fit)
+        periods, lags = self.periods(), self.lags_for(fit)
         time, across = periods.time, isinstance(self.vcov, kinds.DriscollKraay)
         steps = np.arange(time.n_levels) if convention.lags_span_holes else periods.steps
         check_lags(lags, steps)
@@ -254,7 +254,7 @@ class Sandwich:
     def _beck_katz(
         self, fit: LeastSquares, convention: Convention, by: str, diagonal: bool
     ) -> Covariance:
-        panel = self._periods()
+        panel = self.periods()
         members, repeats = (panel.unit, panel.time) if by == "time" else (panel.time, panel.unit)
         meat = beck_katz_meat(fit.projected, fit.resid, members, repeats, diagonal, fit.root)
         shape = "a variance for each" if diagonal else "correlated across"
@@ -262,7 +262,7 @@ class Sandwich:
         df = None if convention.large_sample_tests else convention.df()
         return self._covariance(fit.sandwich(meat) * convention.beck_katz_factor(), label, df)
 
-    def _periods(self) -> Any:
+    def periods(self) -> Any:
         periods = self.panel or self.calendar
         if periods is None or periods.time.n_levels < 2:
             raise DataError(

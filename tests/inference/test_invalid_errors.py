@@ -63,6 +63,14 @@ def test_a_term_that_rests_on_one_cluster_is_noted_however_it_is_coded():
     assert "I(id != 7) rests on single clusters" in result.notes[-1]
 
 
+@pytest.mark.parametrize("effects", ["| state + year", "| state"])
+def test_driscoll_kraay_takes_repeated_cross_sections(effects):
+    data = noise_panel(30, 12).eval("year = 2000 + t").eval("state = id % 5").drop(columns="t")
+    errors = pf.DriscollKraay(2)
+    panel = pf.fit(f"y ~ x {effects}", data, index=("id", "year"), vcov=errors)
+    close(pf.fit(f"y ~ x {effects}", data.drop(columns="id"), vcov=errors).bse, panel.bse)
+
+
 @pytest.mark.parametrize("vcov", [pf.DriscollKraay(2), pf.NeweyWest(2)])
 def test_lags_that_reach_no_row_are_warned_of(vcov):
     with pytest.warns(pf.PanelformWarning, match="little or no serial correlation"):
@@ -70,6 +78,7 @@ def test_lags_that_reach_no_row_are_warned_of(vcov):
     close(result.bse, result.with_vcov(type(vcov)(0)).bse)
 
 
+@pytest.mark.filterwarnings("ignore:The calendar of")
 def test_newey_west_sees_units_that_skip_periods():
     with pytest.warns(pf.PanelformWarning, match="little or no serial correlation"):
         pf.fit("y ~ x | id", noise_panel(9, 30).query("t % 3 == id % 3"), vcov=pf.NeweyWest(2))
