@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from panelform.errors import ModelError
 from panelform.inference.least_squares import LeastSquares, weighted
 from panelform.panel import Absorber, Factor
+from panelform.panel.effect import Effect, Orthogonal
 from panelform.panel.schur import DenseSchur, schur_complement
 
 FITTED_EXACTLY = 1e-10  # a leverage this near to one leaves only rounding error as a residual
@@ -20,23 +21,36 @@ _BATCH_CELLS = 2**20
 class HatBasis:
     """Orthonormal columns that span the regressors and the effects other than `swept`.
 
-    The hat matrix is their outer product plus the group means of `swept`. They are formed a
-    batch of rows at a time, so the effects' dummies never exist in full.
+    The hat matrix is their outer product plus the projection on `swept` and its slopes. They are
+    formed a batch of rows at a time, so the effects' dummies never exist in full.
     """
 
     def __init__(self, fit: LeastSquares, absorber: Absorber | None, swept: Factor | None) -> None:
-        self._fit, self._swept = fit, swept
-        self._extra = None if absorber is None else absorber.extra
-        factors = () if absorber is None else absorber.factors
-        self._solved = [f for f in factors if swept is None or not swept.is_nested_in(f)]
+        self._fit, self._extra = fit, None if absorber is None else absorber.extra
+        self.swept: list[Effect] = []
+        self._solved: list[Effect] = []
+        families = _by_groups(() if absorber is None else absorber.factors)
+        spans_levels = any(
+            f[0].slope is None and f[0].has_groups_of(swept) for f in families if swept
+        )
+        for family in families:
+            effects = Orthogonal(family, fit.weights).effects
+            if swept is not None and family[0].has_groups_of(swept):
+                self.swept = effects
+            elif spans_levels and swept is not None and swept.is_nested_in(family[0]):
+                self._solved += [effect for effect in effects if effect.slope is not None]
+            else:
+                self._solved += effects
         self._starts = np.cumsum([0, *(factor.n_levels for factor in self._solved)])
         n_levels = self._starts[-1] + (0 if self._extra is None else self._extra.shape[1])
         self._root = self._swept_means = np.empty((0, 0))
         if n_levels:
-            n_cells = n_levels * (0 if swept is None else swept.n_levels)
+            n_cells = n_levels * sum(effect.n_levels for effect in self.swept)
             if n_levels > _MOST_LEVELS or n_cells > _MOST_CELLS:
                 raise _too_many_levels(self._solved, n_levels)
-            schur = schur_complement(swept, self._solved, self._extra, fit.weights, _MOST_LEVELS)
+            schur = schur_complement(
+                self.swept, self._solved, self._extra, fit.weights, _MOST_LEVELS
+            )
             assert isinstance(schur, DenseSchur)
             self._root, self._swept_means = schur.root, schur.swept_means(schur.root)
         self.width = len(fit.coef) + self._root.shape[1]
@@ -48,11 +62,11 @@ class HatBasis:
             return basis
         effects = np.zeros((len(rows), self._root.shape[1]))
         for factor, start in zip(self._solved, self._starts, strict=False):
-            effects += self._root[start + factor.codes[rows]]
+            effects += _on_rows(factor, self._root[start:], rows)
         if self._extra is not None:
             effects += self._extra[rows] @ self._root[self._starts[-1] :]
-        if self._swept is not None:
-            effects -= self._swept_means[self._swept.codes[rows]]
+        for place, effect in enumerate(self.swept):
+            effects -= _on_rows(effect, self._swept_means[place * effect.n_levels :], rows)
         weights = self._fit.weights
         return np.hstack([basis, weighted(effects, None if weights is None else weights[rows])])
 
@@ -66,9 +80,12 @@ def leverage(fit: LeastSquares, absorber: Absorber | None = None) -> np.ndarray:
     for start in range(0, n_rows, step):
         part = basis.rows(np.arange(start, min(start + step, n_rows)))
         diagonal[start : start + step] = np.einsum("ij,ij->i", part, part)
-    if swept is not None:
-        share = 1.0 if fit.weights is None else fit.weights
-        diagonal += share / swept.totals(fit.weights)[swept.codes]
+    for effect in basis.swept:
+        squares = (1.0 if fit.weights is None else fit.weights) * effect.spread(
+            np.ones(effect.n_levels)
+        ) ** 2
+        totals = effect.sums(squares)
+        diagonal += squares / np.where(totals > 0, totals, np.inf)[effect.codes]
     return diagonal
 
 
@@ -134,11 +151,28 @@ def _equal_clusters(clusters: Factor, batch_rows: int) -> Iterator[np.ndarray]:
             yield order[firsts[start : start + step, None] + np.arange(size)]
 
 
-def _largest(factors: list[Factor] | tuple[Factor, ...]) -> Factor | None:
+def _by_groups(factors: Sequence[Factor]) -> list[list[Effect]]:
+    """The effects that share their groups, each intercept ahead of its slopes."""
+    families: list[list[Effect]] = []
+    for effect in sorted(map(Effect.of, factors), key=lambda effect: effect.slope is not None):
+        family = next((f for f in families if f[0].has_groups_of(effect)), None)
+        if family is None:
+            families.append([effect])
+        elif effect.slope is not None:
+            family.append(effect)
+    return families
+
+
+def _on_rows(effect: Effect, by_level: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    values = by_level[effect.codes[rows]]
+    return values if effect.slope is None else values * effect.slope[rows, None]
+
+
+def _largest(factors: Sequence[Factor]) -> Factor | None:
     return max(factors, key=lambda factor: factor.n_levels, default=None)
 
 
-def _too_many_levels(solved: list[Factor], n_levels: int) -> ModelError:
+def _too_many_levels(solved: Sequence[Factor], n_levels: int) -> ModelError:
     names = ", ".join(factor.name for factor in solved) or "the differenced effects"
     return ModelError(
         f"HC2, HC3, CR2 and CR3 need each row's leverage, which is out of reach with "

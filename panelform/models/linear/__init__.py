@@ -17,6 +17,8 @@ LINEAR = Model(
     keywords=tuple(KEYWORDS),
     absorbs=True,
     weighted=True,
+    slopes=True,
+    offsets=True,
 )
 
 IV = replace(

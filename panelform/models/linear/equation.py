@@ -10,6 +10,7 @@ import pandas as pd
 
 from panelform.design import INTERCEPT, Design
 from panelform.errors import ModelError
+from panelform.estimation.effect_levels import has_slope
 from panelform.estimation.sandwiches import sandwich_on
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
@@ -77,7 +78,18 @@ class Equation:
     @property
     def has_constant(self) -> bool:
         """Whether an intercept or some effect takes the outcome's mean."""
-        return self.has_intercept or bool(self.n_dummies or self.n_absorbed)
+        slopes_alone = self.estimator == "within" and all(map(has_slope, self.levels.effects))
+        return self.has_intercept or bool(self.n_dummies or (self.n_absorbed and not slopes_alone))
+
+    @property
+    def offset(self) -> np.ndarray | float:
+        """What the fit took from the outcome beforehand, on the rows of the fit."""
+        offset = self.design.offset
+        if offset is None or self.first_stage_of:
+            return 0.0
+        return (
+            offset if self.collapsed is None else self.collapsed.means(offset, self.arrays.weights)
+        )
 
     @property
     def n_lost(self) -> int:

@@ -27,6 +27,8 @@ _TEXTBOOK = Steps()
 
 
 def fit_linear(design: Design, call: Call, steps: Steps = _TEXTBOOK) -> LinearResult:
+    if design.offset is not None:  # a term with a coefficient of one
+        design = replace(design, y=design.y - design.offset)
     equation = replace(_solve(design, call.options, steps), steps=steps)
     dropped = checked_terms(equation)
     kind = IVResult if design.formula.endogenous else LinearResult

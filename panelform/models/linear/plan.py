@@ -94,6 +94,11 @@ def plan_linear(formula: Formula, call: Call) -> Plan:
             "singletons='drop' drops rows that are alone in an effect's group, but this formula "
             "lists no effect. Leave the option out."
         )
+    if estimator in ("between", "re", "cre") and any(effect.slopes for effect in formula.effects):
+        raise ModelError(
+            f"Varying slopes are absorbed, which `{estimator}` does not do. Remove that keyword, "
+            "or write the slopes as terms, as in factor(region):t."
+        )
     words = _DESCRIPTIONS[estimator]
     assumptions = [f"Each {'exogenous term' if formula.endogenous else 'term'} {words.assumption}."]
     if formula.endogenous:

@@ -25,6 +25,8 @@ def on_new_rows(
     equation: Equation, new: NewData, fixed: bool, random: dict[Factor, np.ndarray]
 ) -> np.ndarray:
     values = _terms_and_effects(equation, new, fixed)
+    if new.offset is not None:
+        values += _changes(new.offset, new) if equation.estimator == "fd" else new.offset
     if broken := _broken_relations(equation, new, fixed):
         unidentified = np.any(list(broken.values()), axis=0)
         warn(
@@ -151,7 +153,7 @@ def predict_fixed_effects(equation: Equation, new: NewData) -> np.ndarray:
 def _differenced_effects(equation: Equation, new: NewData) -> np.ndarray:
     absorber = equation.absorber
     assert absorber is not None
-    if absorber.extra is not None or len(absorber.factors) > 1:
+    if absorber.extra is not None or len(absorber.factors) > 1 or has_slope(absorber.factors[0]):
         raise ModelError(
             "After first differences, predict() on new data can add one effect that moves with "
             "the periods, as in | fd + t. Pass effects=False for the terms' part alone."

@@ -136,7 +136,7 @@ class LinearResult(FitStatistics):
         fixed = not equation.has_overall_intercept if effects is None else bool(effects)
         random = self._random_effects() if effects and equation.components else {}
         if new is None:
-            values = self._fitted if fixed else prediction.fitted_terms(equation)
+            values = self._fitted if fixed else prediction.fitted_terms(equation) + equation.offset
             values = values + sum(effect[group.codes] for group, effect in random.items())
             return self._series(values, "prediction")
         rows = self.design.replay(new)
@@ -182,7 +182,7 @@ class LinearResult(FitStatistics):
 
     def with_intercept(self) -> Self:
         """A within fit with the average fixed effect as its intercept, and classical errors."""
-        if self.equation.estimator != "within":
+        if self.equation.estimator != "within" or not self.equation.has_constant:
             raise self._refusal("with_intercept", "only a within fit absorbs its intercept")
         if self.equation.has_overall_intercept:
             return self
@@ -295,7 +295,7 @@ class LinearResult(FitStatistics):
         outcome = (
             self.design.y if equation.components or equation.absorber else fit.unweighted(fit.y)
         )
-        return outcome - self.residuals
+        return outcome - self.residuals + equation.offset
 
     def _series(self, values: np.ndarray, name: str) -> pd.Series:
         return self.equation.frame(values[:, None], [name])[name]
