@@ -49,9 +49,32 @@ def as_texts(value: Any) -> list[str]:
     return [str(item) for item in (value if is_several else [value])]
 
 
+def product_key(name: object, sign: str = ":") -> tuple[str, ...]:
+    """The same for `a:b` and `b:a`, or with the sign `^` for two spellings of one effect."""
+    return tuple(sorted(factors_of(str(name), sign)))
+
+
+def first_spellings(names: Iterable[str], sign: str = ":") -> dict[tuple[str, ...], str]:
+    found: dict[tuple[str, ...], str] = {}
+    for name in names:
+        found.setdefault(product_key(name, sign), name)
+    return found
+
+
+def spelt_as(table: pd.DataFrame, terms: Sequence[str]) -> pd.DataFrame:
+    """A fit's rows under the spellings in `terms`."""
+    spellings = first_spellings(terms)
+    return table.rename(index=lambda name: spellings.get(product_key(name), name))
+
+
+def factors_of(name: str, sign: str = ":") -> list[str]:
+    """The parts of a product, split at each `sign` outside brackets."""
+    return re.split(rf"{re.escape(sign)}(?![^(\[]*[)\]])", name)
+
+
 def chosen_terms(results: Iterable[Any], keep: Patterns, drop: Patterns) -> list[str]:
     """The coefficients to show: in the order of `keep`, or else as the models list them."""
-    every = list(dict.fromkeys(name for result in results for name in result.params.index))
+    every = list(first_spellings(name for fit in results for name in fit.params.index).values())
     if not every:
         raise ModelError("There is no coefficient to show: the fit has only fixed effects.")
     kept = [] if keep is not None else every
@@ -72,7 +95,8 @@ def chosen_terms(results: Iterable[Any], keep: Patterns, drop: Patterns) -> list
 
 def _matching(pattern: str, names: list[str]) -> list[str]:
     """The coefficient or the dummies of this name; failing that, a regular expression's matches."""
-    exact = [name for name in names if name == pattern or name.startswith(pattern + "[")]
+    exact = [name for name in names if product_key(name) == product_key(pattern)]
+    exact += [name for name in names if name.startswith(pattern + "[")]
     try:
         return exact or list(filter(re.compile(pattern).search, names))
     except re.error:
@@ -88,9 +112,10 @@ def relabel(name: str, labels: Mapping[str, str] | None) -> list[tuple[str, bool
         return [(name, False)]
     if not isinstance(labels, Mapping):
         raise ModelError(f'labels= takes a dict such as {{"x": "Price"}}; received {labels!r}.')
-    if name in labels:
-        return [(str(labels[name]), True)]
-    parts = re.split(r":(?![^(\[]*[)\]])", name)
+    for spelling in (name, first_spellings(labels).get(product_key(name), name)):
+        if spelling in labels:
+            return [(str(labels[spelling]), True)]
+    parts = factors_of(name)
     if len(parts) > 1:
         pieces = [piece for part in parts for piece in [(TIMES, False), *relabel(part, labels)]]
         return pieces[1:] if any(is_label for _, is_label in pieces) else [(name, False)]

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from panelform.results.table_formats import Cell, Grid, Rows
 
 _BY_SUFFIX = {".txt": "text", ".md": "markdown", ".html": "html", ".htm": "html", ".tex": "latex"}
 _BY_SUFFIX |= {".csv": "csv", ".xlsx": "excel"}
+_IN_ASCII = str.maketrans("²\u00d7", "2x")
 _USUAL_STARS = (0.1, 0.05, 0.01)
 
 
@@ -24,6 +26,12 @@ class TableText(str):
     """A table's text, which shows as a table in a terminal and in a notebook."""
 
     html: str | None = None
+
+    is_for_terminal = False
+
+    def __str__(self) -> str:
+        """Many consoles' code pages lack our two signs, so a printed table does without."""
+        return self.translate(_IN_ASCII if self.is_for_terminal else {})
 
     def __repr__(self) -> str:
         return str(self)
@@ -51,6 +59,7 @@ def table(
     label: str | None = None,
     notes: str | Sequence[str] | None = None,
     escape: bool = True,
+    exponentiate: bool | Sequence[bool] = False,
 ) -> TableText:
     r"""Make a regression table with a column for each result.
 
@@ -89,6 +98,9 @@ def table(
         Lines under the table.
     escape : bool, default True
         False lets `labels`, `names`, `rows`, `title` and `notes` hold LaTeX or HTML.
+    exponentiate : bool or list of bool, default False
+        Whether to show exp(b), as odds or rate ratios, in every column or in some. Errors follow
+        by the delta method, intervals by their ends, and stars still test b = 0.
 
     Returns
     -------
@@ -136,22 +148,31 @@ def table(
 
     style = table_rows.Style(_star_levels(stars), digits, below, alpha, labelled)
     foot = table_rows.foot(fits, None if stats is None else as_texts(stats), style)
+    tables, as_ratios = [], _for_each_model(exponentiate, len(fits))
+    for (name, fit), as_ratio in zip(models, as_ratios, strict=True):
+        found = table_rows.estimates(fit, alpha)
+        tables.append((name, table_rows.exponentiated(found) if as_ratio else found))
+    legend = style.legend()
+    if any(as_ratios):
+        columns = ", ".join(name for name, _ in compress(models, as_ratios))
+        legend.insert(0, Cell(f"Exponentiated coefficients in {columns}."))
     grid = Grid(
         head=[
             [Cell(""), *(own(name) for name, _ in models)],
             [Cell(""), *(labelled(str(fit.model.endog_names)) for fit in fits)],
         ],
-        body=table_rows.body(fits, chosen_terms(fits, keep, drop), style),
+        body=table_rows.body([found for _, found in tables], chosen_terms(fits, keep, drop), style),
         foot=_extra_rows(rows, len(fits), own) + foot,
-        notes=[*style.legend(), *map(own, as_texts(notes))],
+        notes=[*legend, *map(own, as_texts(notes))],
         title=None if title is None else own(title),
         label=label,
     )
     text = TableText(table_formats.WRITERS["text" if format == "excel" else format](grid))
+    text.is_for_terminal = format in ("text", "excel")
     if format in ("text", "html", "excel"):
         text.html = table_formats.as_html(grid if format == "html" else replace(grid, label=None))
     if path is not None:
-        _save(text, grid, models, format, Path(os.path.expanduser(path)), alpha)
+        _save(text, grid, tables, format, Path(os.path.expanduser(path)))
     return text
 
 
@@ -176,6 +197,15 @@ def _format(format: Any, path: Any) -> str:
     if format == "excel" and path is None:
         raise ModelError('An Excel table needs a file: pf.table(results, path="table.xlsx").')
     return format
+
+
+def _for_each_model(flags: Any, n_models: int) -> list[bool]:
+    each = list(flags) if isinstance(flags, list | tuple) else [flags] * n_models
+    if len(each) != n_models or not all(flag in (True, False) for flag in each):
+        raise ModelError(
+            f"exponentiate= takes True, False or a list of {n_models} of them; received {flags!r}."
+        )
+    return each
 
 
 def _star_levels(stars: Any) -> tuple[float, ...]:
@@ -206,14 +236,12 @@ def _extra_rows(rows: Any, n_models: int, own: Callable[[Any], Cell]) -> Rows:
     return [[own(label), *map(cell, as_texts(values))] for label, values in rows.items()]
 
 
-def _save(
-    text: str, grid: Grid, models: list[tuple[str, Any]], format: str, path: Path, alpha: float
-) -> None:
+def _save(text: str, grid: Grid, tables: list[tuple[str, Any]], format: str, path: Path) -> None:
     try:
         if format == "excel":
             from panelform.results.table_excel import write_workbook
 
-            write_workbook(grid, models, alpha, path)
+            write_workbook(grid, tables, path)
         else:
             path.write_text(text + "\n", encoding="utf-8")
     except OSError as error:

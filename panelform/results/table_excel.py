@@ -6,9 +6,10 @@ import math
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from panelform.errors import PanelformError
 from panelform.results.table_formats import Cell, Grid
-from panelform.results.table_rows import estimates
 
 _HEADER = (
     "model",
@@ -22,7 +23,7 @@ _HEADER = (
 )
 
 
-def write_workbook(grid: Grid, models: list[tuple[str, Any]], alpha: float, path: Path) -> None:
+def write_workbook(grid: Grid, tables: list[tuple[str, pd.DataFrame]], path: Path) -> None:
     try:
         import openpyxl
     except ImportError:
@@ -32,7 +33,7 @@ def write_workbook(grid: Grid, models: list[tuple[str, Any]], alpha: float, path
     book = openpyxl.Workbook()
     book.remove(book.worksheets[0])
     _write_table(book.create_sheet("Table"), grid)
-    _write_estimates(book.create_sheet("Estimates"), models, alpha)
+    _write_estimates(book.create_sheet("Estimates"), tables)
     with path.open("wb") as file:
         book.save(file)
 
@@ -60,11 +61,11 @@ def _write_table(sheet: Any, grid: Grid) -> None:
         sheet.column_dimensions[letter].width = min(max(len(cell.plain) for cell in cells) + 3, 80)
 
 
-def _write_estimates(sheet: Any, models: list[tuple[str, Any]], alpha: float) -> None:
+def _write_estimates(sheet: Any, tables: list[tuple[str, pd.DataFrame]]) -> None:
     sheet.append(_HEADER)
     number = 1
-    for name, fit in models:
-        for term, *values in estimates(fit, alpha).itertuples():
+    for name, table in tables:
+        for term, *values in table.itertuples():
             number += 1
             _put_text(sheet, number, 1, Cell(name).plain)
             _put_text(sheet, number, 2, Cell(str(term)).plain)

@@ -12,7 +12,8 @@ from panelform.results.comparison import named_results
 _STATS = {
     "N": "nobs",
     "se_type": "errors",
-    "adj_r2": "rsquared_adj",
+    "adj_r2_within": "rsquared_adj",
+    "pseudo_r2": "prsquared",
     "r2_between": "rsquared_between",
     "ll": "llf",
     "n_entities": "units",
@@ -58,6 +59,10 @@ class _View:
         return table.assign(ci90l=narrow["low"], ci90u=narrow["high"])
 
     def __maketables_stat__(self, key: str) -> Any:
+        if key == "adj_r2":
+            return table_rows.adjusted_rsquared(self._result)
+        if key == "adj_r2_within" and not table_rows.effects(self._result):
+            return None
         if key in ("r2", "r2_within"):
             return table_rows.usual_rsquared(self._result, within=key != "r2")
         return table_rows.statistic(self._result, _STATS.get(key, key))

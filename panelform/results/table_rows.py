@@ -9,10 +9,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from panelform.errors import DataError, ModelError, did_you_mean
-from panelform.results.comparison import TIMES
+from panelform.results.comparison import TIMES, first_spellings, spelt_as
 from panelform.results.result import Result
 from panelform.results.table_formats import Cell, Rows
 
@@ -39,11 +40,13 @@ _LABELS = {
     "f_pvalue": "p-value of F",
     "df_resid": "Residual df",
     "ssr": "Sum of squared residuals",
+    "prsquared": "Pseudo R²",
     "llf": "Log likelihood",
     "aic": "AIC",
     "bic": "BIC",
 }
-_USUAL_STATS = ("estimator", "effects", "errors", "nobs", "rsquared", "rsquared_within")
+_USUAL_STATS = ["estimator", "effects", "errors", "nobs", "rsquared", "rsquared_within"]
+_USUAL_STATS += ["prsquared"]
 _KEYWORDS = {"within": "FE", "fd": "FD", "between": "Between", "re": "RE", "cre": "CRE"}
 _ERRORS = {
     "driscoll_kraay": "Driscoll-Kraay",
@@ -81,13 +84,19 @@ class Style:
 
 def estimates(fit: Any, alpha: float) -> pd.DataFrame:
     """The coefficient table, of our results and of statsmodels'."""
-    bounds = fit.conf_int(alpha)
+    bounds = fit.conf_int(alpha=alpha)
     columns = {"estimate": fit.params, "se": fit.bse, "t": fit.tvalues, "p": fit.pvalues}
     return pd.DataFrame(columns | {"low": bounds.iloc[:, 0], "high": bounds.iloc[:, 1]})
 
 
-def body(fits: Sequence[Any], terms: Sequence[str], style: Style) -> Rows:
-    found = [estimates(fit, style.alpha).to_dict("index") for fit in fits]
+def exponentiated(table: pd.DataFrame) -> pd.DataFrame:
+    """Ratios with delta-method errors. The tests stay those of a ratio of one."""
+    ratios = np.exp(table[["estimate", "low", "high"]])
+    return table.assign(**ratios, se=ratios["estimate"] * table["se"])
+
+
+def body(tables: Sequence[pd.DataFrame], terms: Sequence[str], style: Style) -> Rows:
+    found = [spelt_as(table, terms).to_dict("index") for table in tables]
     rows: Rows = []
     for term in terms:
         pairs = [_pair(each[term], style) if term in each else (Cell(""),) * 2 for each in found]
@@ -145,6 +154,13 @@ def usual_rsquared(fit: Any, within: bool) -> float | None:
     return None if within else statistic(fit, "rsquared")
 
 
+def adjusted_rsquared(fit: Any) -> float | None:
+    """The adjusted form of the plain `usual_rsquared`."""
+    if usual_rsquared(fit, within=True) is None:
+        return statistic(fit, "rsquared_adj")
+    return 1 - (1 - fit.rsquared_inclusive) * (fit.nobs - 1) / fit.df_resid
+
+
 def _foot_cell(value: Any, style: Style) -> Cell:
     if value is None or isinstance(value, str):
         return Cell(value or "")
@@ -154,13 +170,13 @@ def _foot_cell(value: Any, style: Style) -> Cell:
 
 
 def _effect_rows(fits: Sequence[Any], style: Style) -> Rows:
-    absorbed = [effects(fit) for fit in fits]
+    absorbed = [first_spellings(effects(fit), "^") for fit in fits]
     rows = []
-    for name in dict.fromkeys(name for names in absorbed for name in names):
+    for key, name in first_spellings((n for own in absorbed for n in own.values()), "^").items():
         parts = [style.labelled(part) for part in name.split("^")]
         crossed = [cell for part in parts for cell in (Cell(TIMES), part)][1:]
         label = Cell.joined([*crossed, Cell(" fixed effects")])
-        rows.append([label, *(Cell("Yes" if name in names else "No") for names in absorbed)])
+        rows.append([label, *(Cell("Yes" if key in own else "No") for own in absorbed)])
     return rows
 
 
@@ -182,7 +198,10 @@ def statistic(fit: Any, stat: str) -> Any:
             return (fit.design.unit if stat == "units" else fit.design.time).n_levels
         except DataError:
             return None
-    value = getattr(fit, stat, None)
+    try:
+        value = getattr(fit, stat, None)
+    except (NotImplementedError, ValueError):  # how statsmodels says that it has none
+        return None
     if not isinstance(value, numbers.Real):
         return None
     return int(float(value)) if stat in ("nobs", "df_resid") and value % 1 == 0 else value
@@ -200,7 +219,9 @@ def _estimator(fit: Result) -> str:
     return name.upper() if len(name) <= 4 else name.replace("_", " ").title()
 
 
-def _errors(fit: Any) -> str:
+def _errors(fit: Any) -> str | None:
+    if not hasattr(fit, "cov_type"):  # as for statsmodels' mixed models
+        return None
     name = str(fit.cov_type)
     if name != "cluster" or not isinstance(fit, Result):
         return _ERRORS.get(name, name)

@@ -1,5 +1,6 @@
 import csv
 import io
+import math
 import re
 import xml.etree.ElementTree as ET
 
@@ -238,3 +239,48 @@ def test_a_note_starts_no_markdown_block(fits):
 
 def test_a_negative_number_in_an_added_row_stays_a_number(fits):
     assert ["Mean", "-0.5", "'-x"] in cells(fits[:2], rows={"Mean": [-0.5, "-x"]})
+
+
+def test_two_spellings_of_a_product_share_a_row():
+    fits = [
+        pf.fit("unemp ~ pc:emp | state + region^year", "produc"),
+        pf.fit("unemp ~ emp:pc | state + year^region", "produc"),
+    ]
+    rows = cells(fits, stats=["effects"], below=None, labels={"emp:pc": "Both"}, keep="emp:pc")
+    assert [row[0] for row in rows[2:3]] == ["Both"]
+    assert [row[1] == row[2] != "" for row in rows[2:5]] == [True] * 3
+    assert "fixed effects" not in rows[5][0]
+
+
+def test_exponentiated_columns(fits):
+    fit = fits[1]
+    rows = cells([fit, fit], exponentiate=[False, True], keep="capital", digits=6)
+    ratio = math.exp(fit.params["capital"])
+    assert rows[2][1:] == [f"{fit.params['capital']:.6f}***", f"{ratio:.6f}***"]
+    assert rows[3][2] == f"({ratio * fit.bse['capital']:.6f})"
+    assert ["Exponentiated coefficients in (2).", "", ""] in rows
+    with pytest.raises(pf.ModelError, match="a list of 3"):
+        pf.table(fits, exponentiate=[True])
+
+
+@pytest.mark.parametrize("code_page", ["ascii", "cp1250", "cp932"])
+def test_a_table_prints_in_any_code_page(code_page):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding=code_page)
+    print(pf.table(pf.fit("unemp ~ pc | region^year", "produc")), file=stream, flush=True)
+    assert b"Within R2" in stream.buffer.getvalue()
+
+
+@pytest.mark.filterwarnings("ignore")  # statsmodels' own, on convergence
+def test_a_statsmodels_result_without_the_usual_members(fits):
+    import statsmodels.formula.api as smf
+
+    mixed = smf.mixedlm("inv ~ value", pf.datasets.load("grunfeld"), groups="firm").fit()
+    assert ["Std. errors", "classical", ""] in cells([fits[0], mixed])
+
+
+def test_maketables_adjusts_the_r_squared_that_it_shows(fits):
+    import statsmodels.formula.api as smf
+
+    dense = smf.ols(f"{FORMULA} + C(firm) + C(year)", pf.datasets.load("grunfeld")).fit()
+    (view,) = pf.for_maketables(fits[1])
+    assert view.__maketables_stat__("adj_r2") == pytest.approx(dense.rsquared_adj)
