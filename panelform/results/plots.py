@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,17 +9,14 @@ import numpy as np
 import pandas as pd
 
 from panelform.design import INTERCEPT
-from panelform.design.coding import Coding
-from panelform.errors import ModelError, PanelformError, check_level, listing
-from panelform.results.comparison import Patterns, chosen_terms, named_results, relabel
+from panelform.errors import ModelError, PanelformError
+from panelform.results.comparison import Patterns, chosen_terms, named_results, relabel, spelt_as
+from panelform.results.event_paths import event_path, is_event_study, with_reach
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARKERS = "osD^vP"
-_EVENT_DUMMY = re.compile(r"(i\([^\[\]]*\))\[([^\[\]]*)\]")
-_ARGUMENT_COMMA = re.compile(r",(?![^(]*\))")
-_TIME_TYPES = ("integer", "floating", "datetime64", "date", "period")
 GUIDE_LINE: dict[str, Any] = {"color": "0.5", "linewidth": 0.8, "zorder": 0}
 
 
@@ -62,7 +58,7 @@ def plot_result(
                 "term= draws an event study, and keep=, drop= and labels= the coefficients. Pass "
                 "one or the other."
             )
-    elif term is not None or _is_event_study(result):
+    elif term is not None or is_event_study(result):
         return plot_event_study(result, term, **shared)
     return plot_coefficients(result, keep=keep, drop=drop, labels=labels, **shared)
 
@@ -111,7 +107,7 @@ def plot_coefficients(
     terms = chosen_terms((result for _, result in models), keep, drop)
     if keep is None:
         terms = [term for term in terms if term != INTERCEPT] or terms
-    estimates = [_estimates(result, alpha).reindex(terms) for _, result in models]
+    estimates = [spelt_as(with_reach(result, alpha), terms).reindex(terms) for _, result in models]
     height = 1.2 + len(terms) * (0.22 + 0.1 * len(models))
     ax = axes(ax, (6.4, min(max(height, 2.0), 14.0)))
     ax.axvline(0, **GUIDE_LINE)
@@ -140,23 +136,31 @@ def plot_event_study(
     names: Sequence[str] | None = None,
     alpha: float = 0.05,
     ax: Axes | None = None,
+    pre: int | None = None,
+    uniform: bool = False,
 ) -> Axes:
-    """Draw the coefficients of an ``i(period, ...)`` term against its periods.
+    """Draw effects against event time, for one fit or several.
 
-    A reference period shows as a hollow point at zero.
+    It takes fits with an ``i(period, ...)`` term, and those of "did", "sdid" and "trop". Of
+    ``i(period) * treated`` it draws the products, which are the effects. A reference period shows
+    as a hollow point at zero.
 
     Parameters
     ----------
     results : Result, list or dict
         One result, several, or a dict from names to them.
     term : str, optional
-        Which of several ``i()`` terms, as typed or by its column.
+        Which of several ``i()`` terms, as its coefficients spell it or by its column.
     names : list of str, optional
         The models' names in the legend.
     alpha : float, default 0.05
         One less the intervals' confidence level.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
+    pre : int, optional
+        For a treatment model, the periods to show before adoption. By default up to five.
+    uniform : bool, default False
+        For a treatment model, whether to draw bands that cover all periods at once.
 
     Returns
     -------
@@ -170,7 +174,8 @@ def plot_event_study(
     'year'
     """
     models = named_results(results, names)
-    paths = [_event_path(result, term, alpha) for _, result in models]
+    paths = [event_path(result, term, alpha, pre, uniform) for _, result in models]
+    paths = [(label, path.set_axis(path.index.astype(str))) for label, path in paths]
     levels = list(dict.fromkeys(level for _, path in paths for level in path.index))
     numbers = pd.to_numeric(pd.Series(levels), errors="coerce").to_numpy(float)
     is_numeric = bool(np.isfinite(numbers).all())
@@ -191,62 +196,10 @@ def plot_event_study(
         ax.set_xticks(place, [literal(level) for level in levels])
     elif step % 1 == 0:
         ax.locator_params(axis="x", integer=True)
-    ax.set_xlabel(literal(_first_argument(paths[0][0])))
-    ax.set_ylabel(_interval_label([path for _, path in paths], alpha))
+    ax.set_xlabel(literal(paths[0][0]))
+    ax.set_ylabel(_interval_label([path for _, path in paths], alpha, uniform))
     _legend(ax, series, models)
     return ax
-
-
-def _event_terms(result: Any) -> dict[str, Coding]:
-    """The `i()` terms that have coefficients of their own."""
-    matches = map(_EVENT_DUMMY.fullmatch, result.params.index)
-    fitted = {match[1] for match in matches if match}
-    codings = result.design.spec.codings if fitted else {}
-    return {variable.name: c for variable, c in codings.items() if variable.name in fitted}
-
-
-def _is_event_study(result: Any) -> bool:
-    """Whether there is one `i()` term over numbers or dates, and it is not just a control."""
-    terms = _event_terms(result)
-    if len(terms) != 1:
-        return False
-    ((term, coding),) = terms.items()
-    has_others = any(not name.startswith((term, INTERCEPT)) for name in result.params.index)
-    if has_others and not _ARGUMENT_COMMA.search(term[2:-1]):  # as in y ~ d + i(year)
-        return False
-    return coding.levels is not None and coding.levels.inferred_type in _TIME_TYPES
-
-
-def _event_path(result: Any, wanted: str | None, alpha: float) -> tuple[str, pd.DataFrame]:
-    """A term, and a row for each of its levels. One dropped as collinear is missing, not zero."""
-    terms = _event_terms(result)
-    found = [term for term in terms if wanted in (None, term, _first_argument(term))]
-    if len(found) != 1:
-        raise ModelError(
-            "An event study needs one term such as i(rel_year, ref=-1); "
-            + (f"choose among {listing(terms)} with term=." if terms else "this fit has none.")
-        )
-    term, coding = found[0], terms[found[0]]
-    assert coding.levels is not None
-    levels = [coding.label(level) for level in range(len(coding.levels))]
-    path = _estimates(result, alpha).reindex([f"{term}[{level}]" for level in levels])
-    path["is_reference"] = [level not in coding.columns for level in range(len(levels))]
-    return term, path.set_axis(levels)
-
-
-def _first_argument(term: str) -> str:
-    return _ARGUMENT_COMMA.split(term[2:-1])[0].strip().strip("`")
-
-
-def _estimates(result: Any, alpha: float) -> pd.DataFrame:
-    """Each estimate, and how far its interval reaches; NaN if the fit has no standard errors."""
-    check_level(alpha)
-    table = pd.DataFrame({"estimate": result.params, "below": np.nan, "above": np.nan})
-    if hasattr(result, "bse"):
-        low, high = np.asarray(result.conf_int(alpha), dtype=float).T
-        table["below"] = (table["estimate"] - low).clip(lower=0)
-        table["above"] = (high - table["estimate"]).clip(lower=0)
-    return table
 
 
 def _offset(number: int, n_models: int) -> float:
@@ -259,10 +212,10 @@ def _style(number: int, name: str) -> dict[str, Any]:
     return {"marker": marker, "markersize": 5, "linestyle": "none", "label": literal(name)}
 
 
-def _interval_label(tables: Sequence[pd.DataFrame], alpha: float) -> str:
+def _interval_label(tables: Sequence[pd.DataFrame], alpha: float, uniform: bool = False) -> str:
     has_intervals = any(table["below"].notna().any() for table in tables)
-    level = 100 * (1 - alpha)
-    return f"Estimate and {level:g}% confidence interval" if has_intervals else "Estimate"
+    interval = f"{100 * (1 - alpha):g}% {'uniform band' if uniform else 'confidence interval'}"
+    return f"Estimate and {interval}" if has_intervals else "Estimate"
 
 
 def _legend(ax: Axes, series: Sequence[Any], models: Sequence[tuple[str, Any]]) -> None:

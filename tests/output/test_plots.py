@@ -109,3 +109,31 @@ def test_a_result_draws_its_event_study_unless_asked_for_coefficients(castle, ax
     assert "post" in texts(controlled.plot(ax=ax).get_yticklabels())
     with pytest.raises(pf.ModelError, match="one or the other"):
         fit.plot("rel", drop="poverty", ax=ax)
+
+
+@pytest.mark.parametrize(
+    "terms", ["i(year, ref=1940) * big | firm", "big:i(year, ref=1940) | firm + year"]
+)
+@pytest.mark.filterwarnings("ignore:Dropped from the fit")
+def test_an_interacted_event_study_draws_the_effects(terms):
+    data = pf.datasets.load("grunfeld").assign(big=lambda frame: 1 * (frame.firm < 4))
+    expected = pf.fit("inv ~ i(year, big, ref=1940) | firm + year", data).params
+    drawn = pf.fit(f"inv ~ {terms}", data).plot().containers[0][0].get_ydata()
+    assert [value for value in drawn if value == value] == pytest.approx(list(expected))
+
+
+def test_a_treatment_model_is_drawn_beside_a_regression():
+    castle = pf.datasets.load("castle")
+    start = castle.sid.map(castle[castle.lag0 == 1].set_index("sid").year)
+    castle["rel"] = (castle.year - start).clip(-3, 4).fillna(-1)
+    regression = pf.fit("l_homicide ~ i(rel, ref=-1) | sid + year", castle)
+    quick = {"lambda_time": 0, "lambda_unit": 0, "lambda_nn": float("inf"), "n_bootstrap": 0}
+    trop = pf.fit(
+        "l_homicide ~ lag0 | sid + year",
+        castle.assign(lag0=1 * (castle.year >= start)),
+        "trop",
+        **quick,
+    )
+    first, second = pf.plot_event_study([regression, trop], pre=2).containers
+    assert first[0].get_xdata().round().tolist() == list(range(-3, 5))
+    assert list(second[0].get_ydata()) == list(trop.event_study(pre=2)["estimate"])
