@@ -13,9 +13,10 @@ from panelform.design import INTERCEPT, Design
 from panelform.errors import ModelError, NotDefinedError
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Vcov
+from panelform.results.after_the_fit import MeanOfOutcome
 from panelform.results.attributes import inner_names, no_such_attribute, undefined
 from panelform.results.call import Call
-from panelform.results.estimates import Estimates
+from panelform.results.given_covariance import given_covariance, is_matrix
 from panelform.results.summary import (
     Summary,
     coefficient_cells,
@@ -36,7 +37,7 @@ class ModelNames(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Estimates):
+class Result(MeanOfOutcome):
     """Estimates with their inference, under statsmodels' names. Print it for the summary.
 
     `fit` returns a subclass that adds the model's own members. A result never changes: every
@@ -192,8 +193,10 @@ class Result(Estimates):
 
         Parameters
         ----------
-        vcov : str or covariance object
-            As for `fit`.
+        vcov : str, covariance object or matrix
+            As for `fit`, or a covariance matrix of your own: an array in the order of `params`,
+            or a frame with their names. A matrix serves the coefficients' errors and tests;
+            other statistics, such as a first stage's F, keep the fit's own errors.
         ssc : str, optional
             As for `fit`. By default the fit's own.
 
@@ -209,6 +212,10 @@ class Result(Estimates):
         >>> result.with_vcov("~firm").bse.round(4).to_dict()
         {'value': 0.0152, 'capital': 0.0528}
         """
+        if is_matrix(vcov):
+            if ssc is not None:
+                raise ModelError("A matrix is taken as it is. Leave ssc= out, or scale the matrix.")
+            return replace(self, covariance=given_covariance(vcov, self.names, self.covariance))
         call = self.call.with_vcov(vcov, self.call.ssc if ssc is None else ssc)
         return replace(self, call=call, covariance=self._covariance(call.vcov, call.ssc))
 
