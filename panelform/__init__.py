@@ -16,6 +16,7 @@ from panelform.errors import (
     PanelformWarning,
 )
 from panelform.estimation.model import Model, Plan
+from panelform.inference.conley import Conley
 from panelform.inference.vcov import (
     CR2,
     CR3,
@@ -47,6 +48,7 @@ __all__ = [
     "BeckKatz",
     "Bootstrap",
     "Cluster",
+    "Conley",
     "DataError",
     "DriscollKraay",
     "FormulaError",

@@ -5,6 +5,7 @@ from typing import Any, Literal, overload
 
 from panelform.api.fitting import explain as explain
 from panelform.estimation.model import Model
+from panelform.models.fama_macbeth.result import FamaMacBethResult
 from panelform.models.fgls.result import FGLSResult
 from panelform.models.gmm.result import GMMResult
 from panelform.models.hausman_taylor.result import HausmanTaylorResult
@@ -15,10 +16,15 @@ from panelform.models.linear.result import LinearResult
 from panelform.models.plpr.result import PLPRResult
 from panelform.models.slcf.result import SLCFResult
 from panelform.models.trop.result import TropResult
+from panelform.results.several import Results
 
 # Without model= the formula chooses, so a member of any result that it can lead to is accepted.
 class _RoutedResult(IVResult, SLCFResult, PLPRResult): ...  # type: ignore[misc]
 
+@overload
+def fit(  # type: ignore[overload-overlap]
+    formula: str, data: Any, model: str | Model | None = None, *, split: str, **more: Any
+) -> Results: ...
 @overload
 def fit(
     formula: str,
@@ -61,6 +67,10 @@ def fit(
 ) -> UnitSlopesResult: ...
 @overload
 def fit(formula: str, data: Any, model: Literal["swamy"], **more: Any) -> SwamyResult: ...
+@overload
+def fit(
+    formula: str, data: Any, model: Literal["fama_macbeth"], **more: Any
+) -> FamaMacBethResult: ...
 
 # A model registered from outside has members that no checker can know.
 @overload

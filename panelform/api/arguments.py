@@ -22,13 +22,14 @@ _COVARIANCE_HABITS = ("cluster", "clusters", "cluster_entity", "cov_type", "robu
 _EFFECT_HABITS = ("absorb", "entity_effects", "fe", "fixed_effects", "fixef", "time_effects")
 
 
-def columns_named(settings: Settings) -> set[str]:
+def columns_named(settings: Settings, split: object = None) -> set[str]:
     """The columns that the arguments name, and some words that may not be columns."""
     index = named_index(settings.index, None)
     names = {index.unit, index.time or ""} if index else set()
-    if settings.vcov is not None:
-        for cluster in settings.vcov.columns:
-            names |= {cluster, *map(str.strip, cluster.split("^"))}
+    if split is not None and not isinstance(split, str):
+        raise ModelError(f"split= takes the name of a column; received {type(split).__name__}.")
+    for group in [*(settings.vcov.columns if settings.vcov else ()), *([split] if split else ())]:
+        names |= {group, *map(str.strip, group.split("^"))}
     return names | columns_in(settings.weights) | columns_in(settings.subset)
 
 

@@ -12,13 +12,15 @@ from panelform.api.arguments import SETTING_NAMES, columns_named, model_options,
 from panelform.api.explanation import Explanation, build_explanation
 from panelform.api.loading import lasting_origin, load
 from panelform.api.option_help import lists_options
-from panelform.design import Design, Source, build_design
-from panelform.errors import DataError, ModelError
+from panelform.api.same_rows import carried_to
+from panelform.api.several import named_calls, single_formulas
+from panelform.design import Design, Source, Table, build_design
+from panelform.errors import DataError, ModelError, PanelformError
 from panelform.estimation.model import INDEX_NEEDS, Plan
 from panelform.formula import Formula, parse, update_formula
-from panelform.inference.vcov import parse_vcov
-from panelform.panel import Factor
+from panelform.inference.vcov import DriscollKraay, parse_vcov
 from panelform.results import Call, Result, Settings
+from panelform.results.several import Results
 
 
 @lists_options
@@ -37,6 +39,7 @@ def fit(
     seed: int | None = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    split: str | None = None,
     **options: Any,
 ) -> Any:
     """Fit a panel model from an R-style formula.
@@ -78,13 +81,17 @@ def fit(
         do not depend on it.
     progress : bool, optional
         Whether to draw a progress bar. By default only for long work.
+    split : str, optional
+        A column: the model is fitted once for each of its values.
     **options
         The model's own options, listed under Notes.
 
     Returns
     -------
     Result
-        The model's subclass of `Result`. Print it for the summary.
+        The model's subclass of `Result`. Print it for the summary. With `split`, several outcomes
+        (``c(y1, y2) ~ x``) or stepwise terms (``y ~ x + csw(a, b)``), a dict of results by name,
+        which prints as a table and goes straight into `table`.
 
     Raises
     ------
@@ -120,11 +127,13 @@ def fit(
     if data is None:
         raise DataError("fit() needs data: a DataFrame, a path or a bundled data set's name.")
     settings = Settings(index, vcov, ssc, weights, subset, periods, context, seed, n_jobs, progress)
-    request = _prepare(formula, data, model, settings, options)
-    result = request.route.model.fit(_design(request), request.call)
-    if not isinstance(result, Result):
-        raise ModelError(f"The {request.call.model} model returned {result!r}, not a pf.Result.")
-    return result
+    if split is not None and model and "split" in registry.get_model(model).option_names:
+        options, split = options | {"split": split}, None  # an option of a model from outside
+    formulas = [parse(text) for text in single_formulas(formula, settings)]
+    opened = _open(data, formulas, settings, split)
+    if split is None and len(formulas) == 1:
+        return _fit(_prepare(formulas[0], opened, model, settings, options))
+    return _fit_several(formulas, opened, model, settings, options, split)
 
 
 def explain(formula: str, data: Any = None, model: str | None = None, **same: Any) -> Explanation:
@@ -157,7 +166,11 @@ def explain(formula: str, data: Any = None, model: str | None = None, **same: An
     if isinstance(formula, Result):
         raise ModelError("explain() takes what fit() takes: pass result.formula and the data.")
     settings = Settings(**{name: same.pop(name) for name in SETTING_NAMES if name in same})
-    request = _prepare(formula, data, model, settings, options=same)
+    first, *others = map(parse, single_formulas(formula, settings))
+    if others or (same.get("split") is not None and model is None):
+        raise ModelError(f"explain() takes one fit at a time, as in {first.text!r} without split=.")
+    opened = None if data is None else _open(data, [first], settings)
+    request = _prepare(first, opened, model, settings, options=same)
     design = None if data is None else _design(request)
     return build_explanation(request.formula, request.route, request.plan, request.call, design)
 
@@ -173,17 +186,48 @@ class _Request:
     plan: Plan
 
 
+@dataclass(frozen=True)
+class _Opened:
+    table: Table
+    usual_index: tuple[str, ...]  # as a bundled data set or a Stata file records it
+    origin: Any  # what a refit loads
+
+    def source(self, formula: Formula, settings: Settings) -> Source:
+        return Source(
+            self.table,
+            formula,
+            index=settings.index,
+            usual_index=self.usual_index,
+            periods=settings.periods,
+            context=settings.context,
+        )
+
+
+def _open(
+    data: Any, formulas: list[Formula], settings: Settings, split: str | None = None
+) -> _Opened:
+    """The data as a table. Of a file, only the columns that the call may need are read."""
+    wanted = columns_named(settings, split).union(*(formula.columns for formula in formulas))
+    has_dot = any(formula.has_dot for formula in formulas)
+    n_plain_effects = min(sum(len(e.parts) == 1 for e in formula.effects) for formula in formulas)
+    names_index = settings.index is not None or bool(formulas[0].index) or n_plain_effects >= 2
+    table, usual_index = load(data, None if has_dot else wanted, likely_index=not names_index)
+    return _Opened(table, usual_index, lasting_origin(data, table))
+
+
 def _prepare(
-    text: str, data: Any, model: str | None, settings: Settings, options: dict[str, Any]
+    formula: Formula,
+    opened: _Opened | None,
+    model: str | None,
+    settings: Settings,
+    options: dict[str, Any],
 ) -> _Request:
-    """Parse the formula, open the data, choose the model, and have it plan the fit."""
-    formula, source = parse(text), None
-    if data is not None:
-        source = _open(data, formula, settings)
-        data = lasting_origin(data, source.table)
+    """Choose the model, and have it plan the fit."""
+    source = None if opened is None else opened.source(formula, settings)
+    if source is not None:
         settings = replace(settings, context=source.context or None)
         if formula.has_dot:
-            formula = parse(text, other_columns(formula, source, settings))
+            formula = parse(formula.text, other_columns(formula, source, settings))
 
     removes_unit_effect = registry.UnitEffectCheck(formula, source, settings.index)
     route = registry.route(formula, model, options, removes_unit_effect)
@@ -195,33 +239,31 @@ def _prepare(
         vcov=settings.vcov or parse_vcov(route.model.default_vcov),
         seed=secrets.randbits(32) if settings.seed is None else int(settings.seed),
         removes_unit_effect=removes_unit_effect,
-        refit=_Refit(data, model),
+        refit=_Refit(opened and opened.origin, model),
     )
     return _Request(formula, source, route, call, route.model.plan_for(formula, call))
 
 
-def _open(data: Any, formula: Formula, settings: Settings) -> Source:
-    """The table with its index. Of a file, only the columns that the call may need are read."""
-    wanted = None if formula.has_dot else {*formula.columns, *columns_named(settings)}
-    n_plain_effects = sum(len(effect.parts) == 1 for effect in formula.effects)
-    names_index = settings.index is not None or bool(formula.index) or n_plain_effects >= 2
-    table, usual_index = load(data, wanted, likely_index=not names_index)
-    return Source(
-        table,
-        formula,
-        index=settings.index,
-        usual_index=usual_index,
-        periods=settings.periods,
-        context=settings.context,
-    )
+def _fit(request: _Request) -> Result:
+    try:
+        result = request.route.model.fit(_design(request), request.call)
+    except MemoryError:  # most large work is refused sooner, by its estimated cost
+        raise DataError(
+            f"The fit of {request.formula.text!r} ran out of memory. Absorb many-level factors "
+            "after the bar, use fewer terms or rows, or pass a Dask frame."
+        ) from None
+    if not isinstance(result, Result):
+        raise ModelError(f"The {request.call.model} model returned {result!r}, not a pf.Result.")
+    return result
 
 
 def _design(request: _Request) -> Design:
     """The arrays, on the rows that have all that the model and its covariance need."""
     source, call = request.source, request.call
     assert source is not None
-    need = max(request.plan.index, call.vcov.index, key=INDEX_NEEDS.index)
-    groups: list[Factor] = []
+    need, groups = max(request.plan.index, call.vcov.index, key=INDEX_NEEDS.index), []
+    if isinstance(call.vcov, DriscollKraay):  # it sums over periods, and needs no unit
+        need, groups = request.plan.index, [source.calendar.time]
     if need != "none" or request.formula.keyword == "within":
         groups.append(source.unit)
     if need in ("cells", "order"):
@@ -229,6 +271,28 @@ def _design(request: _Request) -> Design:
     groups += [source.table.group(name) for name in (*call.vcov.columns, *request.plan.columns)]
     weights, subset = call.settings.weights, call.settings.subset
     return build_design(request.formula, source, groups=groups, weights=weights, subset=subset)
+
+
+def _fit_several(
+    formulas: list[Formula],
+    opened: _Opened,
+    model: str | None,
+    settings: Settings,
+    options: dict[str, Any],
+    split: str | None,
+) -> Results:
+    """The fits share one table, on which a column that several use is absorbed once."""
+    results, source = Results(), opened.source(formulas[0], settings)
+    opened.table.shared_work = {}
+    try:
+        for name, formula, own in named_calls(formulas, source, settings, split):
+            try:
+                results[name] = _fit(_prepare(formula, opened, model, own, options))
+            except PanelformError as error:
+                raise type(error)(f"In the fit {name}, {formula.text!r}: {error}") from None
+    finally:
+        opened.table.shared_work = None
+    return results
 
 
 @dataclass(frozen=True)
@@ -241,5 +305,7 @@ class _Refit:
     def __call__(self, old: Result, change: str | None, data: Any, changes: dict[str, Any]) -> Any:
         text = old.formula if change is None else update_formula(old.design.formula, change)
         arguments = vars(old.call.settings) | dict(old.call.given_options)
+        if data is not None:
+            arguments |= carried_to(data, old.design.source, arguments, changes)
         arguments |= {"model": self.model, "seed": old.seed, **changes}
         return fit(text, self.data if data is None else data, **arguments)

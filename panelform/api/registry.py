@@ -41,6 +41,7 @@ _BUILT_IN = {
     "mean_group": "panelform.plm_quirks.heterogeneous:MEAN_GROUP",
     "cce": "panelform.plm_quirks.heterogeneous:CCE",
     "swamy": "panelform.models.heterogeneous:SWAMY",
+    "fama_macbeth": "panelform.models.fama_macbeth:MODEL",
 }
 _registered: dict[str, Model] = {}
 

@@ -173,13 +173,13 @@ class Model:
                 f"{refusal} cannot absorb {formula.effects[0].name!r}. Remove it from after the "
                 "bar, and name the index with index=(unit, time)."
             )
-        sloped = [effect.name for effect in formula.effects if getattr(effect, "slopes", ())]
+        sloped = [effect.name for effect in formula.effects if effect.slopes]
         if sloped and not self.slopes:
             raise ModelError(
                 f"{refusal} cannot absorb the varying slopes of {sloped[0]!r}. Remove the "
                 "brackets, or fit a linear, count or binary model."
             )
-        if getattr(formula, "offsets", ()) and not self.offsets:
+        if formula.offsets and not self.offsets:
             raise ModelError(
                 f"{refusal} takes no offset(). Subtract it from the outcome, as in I(y - x) ~ w."
             )

@@ -40,6 +40,7 @@ CASES = [
     ("mean_group", "y ~ d + x | id + t", {}, "id t"),
     ("cce", "y ~ d + x | id", {}, "id"),
     ("swamy", "y ~ d + x", {}, ""),
+    ("fama_macbeth", "y ~ d + x", {}, ""),
     ("ridge", "y ~ d + x | id + t", {"penalty": 0.5}, "id t"),
 ]
 OPTIONAL = ["rsquared", "rsquared_within", "rsquared_between", "rsquared_overall", "rsquared_adj"]
