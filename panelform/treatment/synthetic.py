@@ -63,7 +63,7 @@ def simplex_weights(gaps: np.ndarray, ridge: float) -> np.ndarray:
     if count == 1 or scale == 0:
         return np.full(count, 1 / count)
     if len(gaps) > count:
-        gaps = np.linalg.qr(gaps, mode="r")
+        gaps = np.asarray(np.linalg.qr(gaps, mode="r"))
     matrix, ridge = np.vstack([np.ones(count), gaps / scale]), max(ridge / scale, 1e-8)
     if count > _MOST_FOR_NNLS:
         weights = _by_dual(matrix, ridge)
