@@ -1,0 +1,3 @@
+"""Synthetic difference in differences, and the synthetic control."""
+
+from panelform.models.sdid.model import MODEL as MODEL
