@@ -1,11 +1,13 @@
 """Specification tests. Each returns `statistic`, `pvalue`, `df` and `null`, and prints them."""
 
 from panelform.diagnostics.causality import granger_causality
+from panelform.diagnostics.collinearity import variance_inflation
 from panelform.diagnostics.cross_section import (
     cross_section_correlation,
     cross_section_lm,
     pesaran_cd,
 )
+from panelform.diagnostics.decomposition import bacon
 from panelform.diagnostics.effects import (
     breusch_pagan,
     gourieroux_holly_monfort,
@@ -13,6 +15,7 @@ from panelform.diagnostics.effects import (
     king_wu,
     wooldridge_effects,
 )
+from panelform.diagnostics.heteroskedasticity import heteroskedasticity
 from panelform.diagnostics.nested import effects_f, poolability
 from panelform.diagnostics.serial import breusch_godfrey, durbin_watson
 from panelform.diagnostics.serial_components import baltagi_li, bera_sosa_escudero_yoon
@@ -29,6 +32,7 @@ from panelform.diagnostics.unit_root.pooled import hadri, levin_lin_chu
 
 __all__ = [
     "arellano_bond",
+    "bacon",
     "baltagi_li",
     "bera_sosa_escudero_yoon",
     "breusch_godfrey",
@@ -45,6 +49,7 @@ __all__ = [
     "hanck",
     "hausman",
     "hausman_regression",
+    "heteroskedasticity",
     "honda",
     "im_pesaran_shin",
     "king_wu",
@@ -52,6 +57,7 @@ __all__ = [
     "overidentification",
     "pesaran_cd",
     "poolability",
+    "variance_inflation",
     "wooldridge_effects",
     "wooldridge_first_difference",
     "wooldridge_within",

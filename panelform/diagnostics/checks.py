@@ -37,7 +37,11 @@ def check_result(result: Any, test: str) -> Result:
 
 
 def equation_of(
-    result: Any, test: str, estimators: Sequence[str] = tuple(_KINDS), instruments: bool = True
+    result: Any,
+    test: str,
+    estimators: Sequence[str] = tuple(_KINDS),
+    instruments: bool = True,
+    needs_residuals: bool = True,
 ) -> Equation:
     """The equation of a linear result, if it is one of `estimators` and has residuals to test."""
     *first, last = (_KINDS[name] for name in estimators)
@@ -57,7 +61,7 @@ def equation_of(
             f"{test} rests on least squares and is not valid after 2SLS; received a fit with "
             "instruments."
         )
-    if equation.is_rounding_error(equation.fit.resid):
+    if needs_residuals and equation.is_rounding_error(equation.fit.resid):
         raise DataError(f"{test} needs residuals, but the terms explain the outcome exactly.")
     return equation
 

@@ -209,6 +209,7 @@ def _residuals(result: Any) -> tuple[np.ndarray, Panel]:
     if isinstance(result, pd.Series):
         return _series(result)
     if not isinstance(check_result(result, _NAME), LinearResult):
+        _ = result.resid  # which refuses if the model has none
         return result.residuals, result.design.panel
     equation = equation_of(result, _NAME, BY_UNIT_AND_PERIOD)
     return equation.fit.resid, equation.panel
