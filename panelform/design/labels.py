@@ -17,6 +17,7 @@ _LOOK_ALIKES = dict.fromkeys(map(ord, "\u2018\u2019\u02bc\u00b4`"), "'")
 _LOOK_ALIKES |= dict.fromkeys(map(ord, "\u201c\u201d"), '"')
 _LOOK_ALIKES |= dict.fromkeys(range(0x2010, 0x2016), "-")
 _LOOK_ALIKES |= dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u00ad\ufeff"), "")
+_GAPS = ("  ", "\t", "\n", "\r")
 _SEPARATOR = "\0"  # all labels are cleaned as one text, which is many times as fast
 
 
@@ -44,7 +45,7 @@ def _near_duplicates(source: Source, groups: Factor) -> list[np.ndarray]:
     visible = (
         text if text.isascii() else unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES))
     )
-    visible = " ".join(visible.split()) if re.search(r"[^\S ]|  ", visible) else visible
+    visible = " ".join(visible.split()) if any(gap in visible for gap in _GAPS) else visible
     visible = visible.replace(f" {_SEPARATOR}", _SEPARATOR).replace(f"{_SEPARATOR} ", _SEPARATOR)
     visible = visible.strip().replace("`", "'")
     if visible != text and (alike := _collisions(visible, groups)):

@@ -18,12 +18,12 @@ import numpy as np
 from panelform.errors import ModelError
 from panelform.panel.effect import Effect, Orthogonal, diagonal, dummies
 from panelform.panel.factor import Factor
-from panelform.panel.schur import DenseSchur, SparseSchur, schur_complement
+from panelform.panel.schur import DenseSchur, Schur, SparseSchur, schur_complement
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-_BLOCK_ROWS = 8192
+_BLOCK_ROWS = 16_384
 _MOST_INVERTED = 3000
 
 
@@ -69,7 +69,7 @@ class Absorber:
         self.factors, self.weights, self.extra = tuple(factors), weights, extra
         self._families = _families(self.factors)
         self._tolerance: float | None = None
-        self._earlier: DenseSchur | SparseSchur | None = None  # under other weights
+        self._earlier: Schur | None = None  # under other weights
         self._rank: list[int] = []  # shared with reweighted copies
         self._orthogonalise()
 
@@ -114,14 +114,19 @@ class Absorber:
         """A vector or matrix less its fit on the effects. `out` may be `values` itself."""
         if out is None:
             out = np.empty(values.shape, order="F")
-        if out is not values:
+        if not (
+            isinstance(values, np.ndarray) and values.dtype == float and values.flags.f_contiguous
+        ):
             out[...] = values
-        self._remove(out[:, None] if out.ndim == 1 else out)
+            values = out
+        columns, into = (array[:, None] if out.ndim == 1 else array for array in (values, out))
+        self._remove(columns, into)
         return out
 
     def effects(self, values: np.ndarray) -> list[np.ndarray]:
         """One solution for each factor's effects on a vector; only their sum is identified."""
-        swept, solved = self._remove(np.array(values, dtype=float)[:, None])
+        column = np.array(values, dtype=float)[:, None]
+        swept, solved = self._remove(column, column)
         parts = iter(_split(swept[:, 0], self._swept)[:-1] + _split(solved[:, 0], self._solved))
         found = [np.zeros(factor.n_levels) for factor in self.factors]
         for family, basis in zip(self._families, self._bases, strict=True):
@@ -155,35 +160,40 @@ class Absorber:
                 schur = schur_complement(self._swept, self._solved, None, self.weights, n_solved)
             assert isinstance(schur, DenseSchur)
             z = sparse.hstack([dummies(effect) for effect in solved], format="csr")
-            for start in range(0, len(variance), _BLOCK_ROWS // 8):
-                rows = slice(start, start + _BLOCK_ROWS // 8)
+            for start in range(0, len(variance), _BLOCK_ROWS // 16):
+                rows = slice(start, start + _BLOCK_ROWS // 16)
                 basis = (z[rows] - d[rows] @ schur.means) @ schur.root
                 variance[rows] += np.einsum("ij,ij->i", basis, basis)
         return variance
 
-    def _remove(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Subtract the fit from `columns` in place; return the swept and the solved effects."""
-        swept = np.zeros((len(self._totals), columns.shape[1]), order="F")
-        for effect, part in zip(self._swept, _split(swept, self._swept), strict=False):
-            part[...] = effect.dots(columns, self.weights)
-        swept /= self._totals[:, None]
-        _subtract(columns, self._swept, _split(swept, self._swept))
-        if self._schur is None:
+    def _remove(self, columns: np.ndarray, out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Write `columns` less their fit to `out`; return the swept and the solved effects."""
+        schur, swept_sums = self._schur, _dots(self._swept, columns, self.weights)
+        swept = swept_sums / self._totals[:, None]
+        if isinstance(schur, DenseSchur) and self.extra is None and _are_near_zero(columns):
+            # Z'W M y from the unswept columns saves a pass over the rows.
+            solved = schur.solve(
+                _dots(self._solved, columns, self.weights) - schur.means.T @ swept_sums
+            )
+            swept -= schur.swept_means(solved)
+            _subtract(columns, self._solved + self._swept, np.vstack([solved, swept]), out)
+            return swept, solved
+        _subtract(columns, self._swept, swept, out)
+        if schur is None:
             return swept, np.empty((0, columns.shape[1]))
-        sums = [effect.dots(columns, self.weights) for effect in self._solved]
+        sums = _dots(self._solved, out, self.weights)
         if self.extra is not None:
-            weighted = columns if self.weights is None else columns * self.weights[:, None]
-            sums.append(self.extra.T @ weighted)
-        solved = self._schur.solve(np.vstack(sums), self._tolerance)
-        correction = self._schur.swept_means(solved)
-        *parts, of_extra = _split(solved, self._solved)
+            weighted = out if self.weights is None else out * self.weights[:, None]
+            sums = np.vstack([sums, self.extra.T @ weighted])
+        solved = schur.solve(sums, self._tolerance)
+        correction = schur.swept_means(solved)
         if self.extra is not None:
-            columns -= self.extra @ of_extra
-        _subtract(columns, self._solved + self._swept, parts + _split(-correction, self._swept))
+            out -= self.extra @ _split(solved, self._solved)[-1]
+        _subtract(out, self._swept + self._solved, np.vstack([-correction, solved]), out)
         return swept - correction, solved
 
     @cached_property
-    def _schur(self) -> DenseSchur | SparseSchur | None:
+    def _schur(self) -> Schur | None:
         if not self._solved and self.extra is None:
             return None
         schur = schur_complement(self._swept, self._solved, self.extra, self.weights)
@@ -231,17 +241,36 @@ def _split(stacked: np.ndarray, effects: Sequence[Effect]) -> list[np.ndarray]:
     return [*parts, stacked]
 
 
-def _subtract(columns: np.ndarray, effects: list[Effect], parts: list[np.ndarray]) -> None:
+def _dots(effects: list[Effect], columns: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """D'W v for the effects, one below another."""
+    sums = [effect.dots(columns, weights) for effect in effects]
+    return sums[0] if len(sums) == 1 else np.vstack([np.empty((0, columns.shape[1])), *sums])
+
+
+def _are_near_zero(columns: np.ndarray) -> bool:
+    """Whether many rows lie within a few ranges of zero, so that their sums lose no digits."""
+    if len(columns) < _BLOCK_ROWS:
+        return False
+    sample = columns[:: len(columns) // 256].astype(float)
+    return bool((np.abs(sample).max(axis=0) < 10 * np.ptp(sample, axis=0)).all())
+
+
+def _subtract(
+    columns: np.ndarray, effects: list[Effect], by_level: np.ndarray, out: np.ndarray
+) -> None:
     """A column at a time and in blocks of rows, so that tables and temporaries stay in cache."""
-    for j, column in enumerate(columns.T):
-        tables = [np.ascontiguousarray(part[:, j]) for part in parts[: len(effects)]]
+    if not effects:
+        out[...] = columns
+    for column, result, stacked in zip(columns.T, out.T, by_level.T, strict=True):
+        tables = _split(np.ascontiguousarray(stacked), effects)
         for start in range(0, len(column), _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
-            for effect, table in zip(effects, tables, strict=True):
+            rest = column[rows]
+            for effect, table in zip(effects, tables, strict=False):
                 fitted = table.take(effect.codes[rows], mode="clip")  # skips the bounds check
                 if effect.slope is not None:
                     fitted *= effect.slope[rows]
-                column[rows] -= fitted
+                rest = np.subtract(rest, fitted, out=result[rows])
 
 
 def _refines(finer: Factor, coarser: Factor) -> bool:

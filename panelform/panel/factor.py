@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.panel.text_groups import group_texts
+
 
 @dataclass(frozen=True, eq=False)
 class Factor:
@@ -34,6 +36,8 @@ class Factor:
             if high - low < 4 * len(values) and high < 2**62:  # counting beats hashing
                 codes = np.subtract(values, low, dtype=np.intp)
                 return _compact(name, codes, pd.RangeIndex(low, high + 1))
+        if hasattr(values, "dtype") and (grouped := group_texts(values)) is not None:
+            return cls(name, grouped[0], pd.Index(values.take(grouped[1])))
         codes, distinct = pd.factorize(values)
         levels = pd.Index(distinct, tupleize_cols=False)
         try:
@@ -102,8 +106,10 @@ class Factor:
         if values.ndim == 1:
             weighted = values if weights is None else values * weights
             return np.bincount(self.codes, weighted, minlength=self.n_levels)
-        by_column = [self.sums(column, weights) for column in values.T]
-        return np.reshape(by_column, (len(by_column), self.n_levels)).T
+        sums = np.empty((self.n_levels, values.shape[1]), order="F")
+        for total, column in zip(sums.T, values.T, strict=True):
+            total[...] = self.sums(column, weights)
+        return sums
 
     def totals(self, weights: np.ndarray | None) -> np.ndarray:
         """Each group's weight: its number of rows when there are no weights."""

@@ -38,7 +38,7 @@ def schur_complement(
     extra: sparse.csr_array | None,
     weights: np.ndarray | None,
     dense_levels: int | None = None,
-) -> DenseSchur | SparseSchur:
+) -> Schur:
     """The solver for `solved` and `extra`. Several `swept` effects must be orthogonal."""
     ds = [Effect.of(f) for f in ([swept] if isinstance(swept, Factor) else swept or ())]
     zs = [Effect.of(f) for f in solved]
@@ -67,6 +67,11 @@ def schur_complement(
     has_slopes = any(effect.slope is not None for effect in ds + zs)
     if has_slopes or (extra is not None and (extra @ np.ones(sizes[-1])).any()):
         return SlopeSchur(zwz, dwz, totals, sizes)
+    first = sizes[0]
+    if 0 < sum(sizes[1:]) <= _FEW_LEVELS and len(totals) * sum(sizes[1:]) <= _FILL * dwz.nnz:
+        head = SparseSchur(zwz[:first, :first], dwz[:, :first], totals, [first])
+        if head.is_almost_a_forest:
+            return BorderedSchur(head, zwz, dwz, totals)
     return SparseSchur(zwz, dwz, totals, sizes)
 
 
@@ -89,11 +94,8 @@ class DenseSchur:
         self.means = cross * (1 / totals)[:, None]
         explained = cross.T @ self.means
         complement = gram - explained  # dense, whether or not `explained` is
-        scale = _inverse_root(np.diag(gram))
-        values, vectors = np.linalg.eigh(complement * scale * scale[:, None])
-        kept = values > _NULL_EIGENVALUE
-        self.rank = int(kept.sum())
-        self.root = vectors[:, kept] * scale[:, None] / np.sqrt(values[kept])  # S+ = root root'
+        self.root = _root_of_inverse(complement, np.diag(gram), _NULL_EIGENVALUE)
+        self.rank = self.root.shape[1]
 
     def solve(self, sums: np.ndarray, tolerance: float | None = None) -> np.ndarray:
         return self.root @ (self.root.T @ sums)
@@ -204,12 +206,14 @@ class SparseSchur:
 
     @cached_property
     def _stalls(self) -> bool:
-        """Whether to skip the diagonal preconditioner. At first: if the links are almost a forest.
+        """Whether to skip the diagonal preconditioner. It becomes True once that has failed."""
+        return self.is_almost_a_forest
 
-        Trees factorise with no fill, and a cycle adds at most two levels to a dense core.
-        """
+    @cached_property
+    def is_almost_a_forest(self) -> bool:
+        """Trees factorise with no fill, and a cycle adds at most two levels to a dense core."""
         first = self._sizes[0]
-        if sum(self._sizes[1:]) > _FEW_LEVELS or self._explicit is None:
+        if len(self._sizes) > 1 or self._explicit is None:
             return False
         links = self._explicit[:first, :first]
         n_links = (links.nnz - np.count_nonzero(links.diagonal())) // 2
@@ -227,7 +231,9 @@ class SparseSchur:
         ridge = sparse.diags_array(1e-10 * self._gram.diagonal() + ~self._live)
         matrix = (self._explicit + ridge).tocsc()
         options = {"SymmetricMode": True}
-        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
+        return splu(
+            matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, panel_size=1, options=options
+        ).solve
 
     def _inverse(self, residual: np.ndarray) -> np.ndarray:
         return self._factorised(residual)
@@ -268,6 +274,34 @@ class SparseSchur:
             residual -= image * length
             previous = current
         return None
+
+
+class BorderedSchur:
+    """A large effect that factorises cheaply, and a few more levels: firms, and then years.
+
+    With S = [[A, B], [B', E]], the few solve E - B'A+ B, and only A is ever factorised.
+    """
+
+    def __init__(self, head: SparseSchur, gram: Any, cross: Any, totals: np.ndarray) -> None:
+        self._head, first = head, head.means.shape[1]
+        few = cross[:, first:].toarray()
+        self._few_means = few / totals[:, None]
+        self._border = gram[:first, first:].toarray() - head.means.T @ few
+        self._loadings = head.solve(self._border)
+        own = gram[first:, first:].toarray()
+        left = own - few.T @ self._few_means - self._border.T @ self._loadings
+        self._root = _root_of_inverse(left, np.diag(own), 1e-9)
+        self.rank = head.rank + self._root.shape[1]
+
+    def solve(self, sums: np.ndarray, tolerance: float | None = None) -> np.ndarray:
+        first = len(self._border)
+        many = self._head.solve(sums[:first], tolerance)
+        few = self._root @ (self._root.T @ (sums[first:] - self._border.T @ many))
+        return np.vstack([many - self._loadings @ few, few])
+
+    def swept_means(self, solved: np.ndarray) -> np.ndarray:
+        first = len(self._border)
+        return self._head.swept_means(solved[:first]) + self._few_means @ solved[first:]
 
 
 class SlopeSchur(SparseSchur):
@@ -320,12 +354,23 @@ class SlopeSchur(SparseSchur):
         return (step - self._on_null_space(step) + null) / self._root * self._live[:, None]
 
 
+Schur = DenseSchur | SparseSchur | BorderedSchur
+
+
 def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", left, right)
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray, active: np.ndarray) -> np.ndarray:
     return np.divide(top, bottom, out=np.zeros_like(top), where=active & (bottom > 0))
+
+
+def _root_of_inverse(matrix: np.ndarray, diagonal: np.ndarray, null: float) -> np.ndarray:
+    """R with R R' a generalised inverse. Eigenvalues are judged relative to `diagonal`."""
+    scale = _inverse_root(diagonal)
+    values, vectors = np.linalg.eigh(matrix * scale * scale[:, None])
+    kept = values > null
+    return vectors[:, kept] * scale[:, None] / np.sqrt(values[kept])
 
 
 def _inverse_root(diagonal: np.ndarray) -> np.ndarray:

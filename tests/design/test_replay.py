@@ -92,7 +92,9 @@ def test_too_large_a_matrix_is_refused_before_it_is_built(monkeypatch):
 def test_designs_on_one_table_absorb_a_common_column_once(monkeypatch):
     table, widths, remove = Table(small_panel()), [], Absorber._remove
     table.shared_work = {}
-    monkeypatch.setattr(Absorber, "_remove", lambda a, x: widths.append(x.shape[1]) or remove(a, x))
+    monkeypatch.setattr(
+        Absorber, "_remove", lambda a, *x: widths.append(x[0].shape[1]) or remove(a, *x)
+    )
     calls = [("x + z", None), ("z + v + x", None), ("x", "w")]
     for terms, weights in calls:
         design = build_design(parse(f"y ~ {terms} | id + t"), Source(table), weights=weights)

@@ -1,0 +1,37 @@
+"""The paths that only many rows take give what the plain ones give."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from panelform.panel import Absorber, Effect, Factor, absorb, text_groups
+
+
+@pytest.mark.parametrize("longest", [3, 8, 9, 20, 60])
+def test_texts_group_as_pandas_groups_them(longest, monkeypatch):
+    pa = pytest.importorskip("pyarrow")
+    monkeypatch.setattr(text_groups, "_FEWEST_ROWS", 1)
+    monkeypatch.setattr(text_groups, "_BLOCK_ROWS", 700)
+    rng = np.random.default_rng(longest)
+    letters = np.array(list("ab é" if longest > 9 else "ab Z"))
+    labels = ["".join(rng.choice(letters, rng.integers(longest + 1))) for _ in range(1500)]
+    texts = pa.array(np.array(labels, dtype=object)[rng.integers(1500, size=4000)])
+    chunks = pa.chunked_array([texts[5:1000], texts[:0], texts[1000:]])
+    for more in ([], [None], ["a\0"]):
+        values = pd.Series(chunks.to_pylist() + more if more else chunks, dtype="string[pyarrow]")
+        found, expected = (Factor.from_values("", v) for v in (values, values.astype(object)))
+        np.testing.assert_array_equal(found.codes, expected.codes)
+        assert found.levels.tolist() == expected.levels.tolist()
+        assert (text_groups.group_texts(values.array) is None) == bool(more or longest > 40)
+
+
+@pytest.mark.parametrize("level", [0, 1e9])
+def test_absorbing_in_one_pass_equals_two(level, monkeypatch):
+    rng = np.random.default_rng(0)
+    unit, time = (Effect.of(Factor.from_codes("", rng.integers(n, size=900))) for n in (60, 7))
+    effects, weights = [time, unit, unit.with_slope("t", time.codes * 1.0)], rng.lognormal(size=900)
+    values = level + np.column_stack([rng.normal(size=900), unit.codes + time.codes])
+    expected = Absorber(effects, weights).residualize(values - level)
+    monkeypatch.setattr(absorb, "_BLOCK_ROWS", 256)
+    found = Absorber(effects, weights).residualize(values)
+    np.testing.assert_allclose(found, expected, atol=1e-12 + 1e-15 * level)
