@@ -2,23 +2,19 @@ site_name: panelform
 site_description: Panel-data models from one R-style formula
 
 theme:
-  name: material
   font: false
   features: [navigation.sections, content.code.copy]
 extra_css: [site/style.css]
 exclude_docs: |
   *.py
   __pycache__/
-hooks: [docs/site/hooks.py]
-validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
 
 markdown_extensions:
   - tables
   - toc: { permalink: true }
+  - pymdownx.highlight
   - pymdownx.superfences
+  - docs.site.typeset:Typeset
   - pymdownx.arithmatex: { generic: true }
 
 plugins:

@@ -1,16 +1,24 @@
-"""MkDocs hooks that let one Markdown source read well both plain and built."""
+"""A Markdown extension that lets one source read well both plain and built."""
 
 import html
 import re
 
 from latex2mathml.converter import convert
+from markdown import Extension, Markdown
+from markdown.postprocessors import Postprocessor
 
 _MATH = re.compile(r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', re.DOTALL)
 _TABLE = re.compile(r"<table>.*?</table>", re.DOTALL)
 
 
-def on_page_content(content: str, **_: object) -> str:
-    return _TABLE.sub(_unescape_bars, _MATH.sub(_typeset, content))
+class Typeset(Extension):
+    def extendMarkdown(self, md: Markdown) -> None:
+        md.postprocessors.register(_Page(md), "typeset", 0)
+
+
+class _Page(Postprocessor):
+    def run(self, text: str) -> str:
+        return _TABLE.sub(_unescape_bars, _MATH.sub(_typeset, text))
 
 
 def _typeset(math: re.Match[str]) -> str:
