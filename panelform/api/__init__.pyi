@@ -16,6 +16,8 @@ from panelform.models.linear.result import LinearResult
 from panelform.models.plpr.result import PLPRResult
 from panelform.models.slcf.result import SLCFResult
 from panelform.models.trop.result import TropResult
+from panelform.models.did.result import DidResult
+from panelform.models.sdid.result import SdidResult
 from panelform.results.several import Results
 
 # Without model= the formula chooses, so a member of any result that it can lead to is accepted.
@@ -71,6 +73,10 @@ def fit(formula: str, data: Any, model: Literal["swamy"], **more: Any) -> SwamyR
 def fit(
     formula: str, data: Any, model: Literal["fama_macbeth"], **more: Any
 ) -> FamaMacBethResult: ...
+@overload
+def fit(formula: str, data: Any, model: Literal["did"], **more: Any) -> DidResult: ...
+@overload
+def fit(formula: str, data: Any, model: Literal["sdid"], **more: Any) -> SdidResult: ...
 
 # A model registered from outside has members that no checker can know.
 @overload

@@ -92,6 +92,10 @@ def build_explanation(
             ("Instruments", listing([*gmm_sets, *design.instruments.names], 12)),
             ("Rows", f"{rows}; dropped, {dropped}" if dropped else rows),
         ]
+        if call.model == "linear":
+            from panelform.treatment.staggered import staggered_notes
+
+            facts += [("Note", note) for note in staggered_notes(design)]
     if plan.r_call and (design is not None or not formula.has_dot):  # else the terms are not known
         r_call = str(plan.r_call)
         facts += [("In R", r_call), ("R differs", r_calls.differences(r_call, call, design))]

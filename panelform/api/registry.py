@@ -22,7 +22,7 @@ _KEYWORD_SPELLINGS = {keyword: keyword for keyword in KEYWORDS} | {
     "fixed": "within",
 }
 _HINTS = {
-    ("did", "twfe", "twoways"): "Two-way fixed effects need no model=: write y ~ treated | id + t.",
+    ("twfe", "twoways"): "Two-way fixed effects need no model=: write y ~ treated | id + t.",
     ("2sls", "ivreg", "tsls"): "Two-stage least squares is 'iv'.",
     ("dml", "xtdml"): "Double machine learning is 'plpr'.",
     ("cluster", "robust"): "Errors are chosen with vcov=.",
@@ -42,6 +42,8 @@ _BUILT_IN = {
     "cce": "panelform.plm_quirks.heterogeneous:CCE",
     "swamy": "panelform.models.heterogeneous:SWAMY",
     "fama_macbeth": "panelform.models.fama_macbeth:MODEL",
+    "did": "panelform.models.did:MODEL",
+    "sdid": "panelform.models.sdid:MODEL",
 }
 _registered: dict[str, Model] = {}
 

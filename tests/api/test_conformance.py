@@ -32,6 +32,9 @@ CASES = [
     ("slcf", "y ~ [d ~ z] + x | fd + t", {"learner": "dictionary"}, "id t"),
     ("trop", "y ~ treated | id + t", QUICK_TROP, "id t"),
     ("trop", "y ~ treated + x | id + t", QUICK_TROP | {"method": "global"}, "id t"),
+    ("did", "y ~ treated + x | id + t", {"weights": "w"}, "id t"),
+    ("did", "y ~ treated + x | id + t", {"method": "sun_abraham"}, "id t"),
+    ("sdid", "y ~ treated + x | id + t", {"n_bootstrap": 4}, "id t"),
     # The outcome's own levels are instruments here, so adding to it changes them.
     ("gmm", f"{DYNAMIC} | fd + t", {}, ""),
     ("gmm", "y ~ [d ~ gmm(z, 0:1, collapse=TRUE)] + x | fd + t", {}, "id t"),
@@ -70,6 +73,8 @@ def panel():
 
 def fit(case, data, **changes):
     model, text, options, _ = CASES[case]
+    if model == "sdid":  # it takes no holes
+        options = options | {"subset": data.groupby("id").y.transform("count") == 12}
     return pf.fit(text, data, RIDGE if model == "ridge" else model, **options | changes)
 
 
