@@ -1,0 +1,161 @@
+"""From a design to a result: check the outcome, estimate, and account for what was dropped."""
+
+import numpy as np
+
+from panelform.design import Design
+from panelform.errors import DataError, ModelError, counted, listing, warn
+from panelform.estimation.lagged_outcome import SHORT_PANEL, is_a_lag, lags_of_outcome
+from panelform.estimation.refusals import report_dropped
+from panelform.estimation.singletons import without_singletons
+from panelform.models.glm.bias import groupings
+from panelform.models.glm.covariance import covariance_of
+from panelform.models.glm.estimate import Estimate, Method, estimate
+from panelform.models.glm.maximum_likelihood import SEPARATED, SEPARATES
+from panelform.models.glm.options import BinaryOptions
+from panelform.models.glm.plan import bandwidth_of, title_of
+from panelform.models.glm.problem import Problem
+from panelform.models.glm.result import GLMResult
+from panelform.results import Call
+
+_FEW_ROWS = 5  # a level; with fewer, the analytic correction leaves a bias of several percent
+
+
+def fit_glm(design: Design, call: Call) -> GLMResult:
+    options = call.options
+    if isinstance(options, BinaryOptions):
+        _check_binary(design, call.model)
+        method, notes = _binary_method(design, call.model, options)
+    else:
+        _check_counts(design, call.model)
+        method, notes = Method(call.model, options.max_iterations), []
+        if options.singletons == "drop":
+            design = without_singletons(design, design.effects)
+    block, given = design.regressors, design
+    if not block.names and not design.effects:
+        raise ModelError("The formula has no term to estimate and no effect. Add a regressor.")
+    offset = np.zeros(design.n_rows) if design.offset is None else design.offset
+    absorber = design.absorber(weighted=False)
+    problem = Problem(design.y, block.values, block.names, offset, design.weights, absorber)
+    fit = estimate(problem, method, design.panel if method.bandwidth else None)
+
+    cause = fit.found.cause
+    for place in np.unique(cause[cause >= 0]):
+        design = design.keep(cause != place, fit.found.causes[place])
+        cause = cause[cause != place]
+    notes += _report_dropped(fit, design)
+    n_terms, n_effects = len(fit.coef) + (fit.dispersion > 0), fit.problem.absorber.rank
+    if design.n_rows <= n_terms + n_effects:
+        raise design.no_freedom_left(design.n_rows, n_terms, n_effects)
+    return GLMResult(
+        call=call,
+        design=design,
+        title=title_of(design.formula, call),
+        names=fit.problem.names,
+        coefficients=fit.coef,
+        covariance=covariance_of(fit, method, design, call),
+        residuals=design.y - fit.family.mean(fit.eta),
+        residual_df=design.n_rows - n_terms - n_effects,
+        removed_terms=fit.found.dropped,
+        remarks=(*notes, *_notes(fit, method, given)),
+        estimate=fit,
+        method=method,
+    )
+
+
+def _check_counts(design: Design, model: str) -> None:
+    y, name = design.y, design.formula.outcome.name
+    if y.min() < 0:
+        raise DataError(
+            f"The {model} model needs an outcome that is never negative, but {name} is negative in "
+            f"{counted(int((y < 0).sum()), 'row')}, down to {y.min():g}. If those are codes for "
+            "missing values, make them missing; if the outcome is a log, use its level."
+        )
+    if not y.any():
+        raise DataError(
+            f"The outcome {name} is zero in every row of the fit, so there is nothing to explain."
+        )
+
+
+def _check_binary(design: Design, model: str) -> None:
+    y, outcome = design.y, design.formula.outcome
+    if ((y != 0) & (y != 1)).any():
+        values = np.unique(y)
+        raise DataError(
+            f"The {model} model needs a binary outcome of 0 and 1, but {outcome.name} has the "
+            f"values {listing(f'{value:g}' for value in values)}. Say which count as 1, as in "
+            f"I({outcome.text} >= {values[min(1, len(values) - 1)]:g})."
+        )
+    if y.min() == y.max():
+        raise DataError(
+            f"The outcome {outcome.name} is {'one' if y[0] else 'zero'} in every row of the fit: "
+            "it never changes, so there is nothing to explain."
+        )
+
+
+def _binary_method(design: Design, model: str, options: BinaryOptions) -> tuple[Method, list[str]]:
+    """The correction that applies, with a note if none is known."""
+    groups, correction = [own[0] for own in groupings(design.effects)], options.correction
+    if correction == "conditional":
+        return Method(model, options.max_iterations, correction, given=groups[0].name), []
+    if correction == "none" or not groups:
+        return Method(model, options.max_iterations), []
+    if len(groups) <= 2:
+        bandwidth = bandwidth_of(design.formula, options)
+        return Method(model, options.max_iterations, "analytic", bandwidth), []
+    unknown = (
+        f"No correction of the incidental-parameter bias is known here for {len(groups)} effects "
+        f"({listing(group.group_name for group in groups)}), only for one or two."
+    )
+    if correction == "analytic" or options.bandwidth:
+        raise ModelError(f"{unknown} Absorb fewer effects, or pass correction='none'.")
+    note = f"{unknown} The estimates are uncorrected, as correction='none' asks for."
+    return Method(model, options.max_iterations), [warn(note)]
+
+
+def _report_dropped(fit: Estimate, design: Design) -> list[str]:
+    dropped, n_separated = fit.found.dropped, design.dropped_rows.get(SEPARATED, 0)
+    separating = [name for name, reason in dropped.items() if reason == SEPARATES]
+    if separating and not design.regressors.without_intercept().names - dropped.keys():
+        raise DataError(
+            f"{listing(separating)} predicts the outcome perfectly in "
+            f"{counted(n_separated, 'row')} (separation), so no finite estimate exists, and no "
+            "other term is left. Drop it, or use a linear fit."
+        )
+    if collinear := {name: why for name, why in dropped.items() if name not in separating}:
+        report_dropped(collinear, len(fit.coef))
+    if not separating:
+        return []
+    note = (
+        f"Separation: {listing(separating, 10)}, alone or with other terms, predicts the outcome "
+        f"perfectly in {counted(n_separated, 'row')}, so it has no finite estimate. It was dropped "
+        "with those rows; a term that equals it in the other rows now stands for both."
+    )
+    return [warn(note)]
+
+
+def _notes(fit: Estimate, method: Method, design: Design) -> list[str]:
+    notes = []
+    if method.model == "negative_binomial" and not fit.dispersion:
+        note = (
+            "The outcome varies no more than a Poisson count once the terms and effects are "
+            "fitted, so the dispersion is estimated at zero and the estimates are Poisson's."
+        )
+        notes.append(warn(note))
+    if not design.effects:
+        return notes
+    finest = max(fit.problem.effects, key=lambda effect: effect.n_levels)
+    n_effects = sum(e.n_levels for e in fit.problem.effects if e.has_groups_of(finest))
+    n_rows = len(finest) / n_effects
+    if method.correction == "analytic" and n_rows < _FEW_ROWS:
+        exact = " correction='conditional' has none." if method.model == "logit" else ""
+        notes.append(
+            f"With {n_rows:.3g} rows for each effect of {finest.group_name}, the analytic "
+            f"correction can leave a large bias.{exact}"
+        )
+    if (lags := lags_of_outcome(design)) and not method.bandwidth and n_rows <= SHORT_PANEL:
+        way_out = " correction='analytic' allows for it." if fit.family.is_binary else ""
+        notes.append(
+            f"{is_a_lag(lags)}. With {n_rows:.3g} rows for each effect of {finest.group_name}, the "
+            f"estimates carry a bias of order 1/T.{way_out}"
+        )
+    return notes
