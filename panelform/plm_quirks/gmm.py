@@ -115,6 +115,7 @@ class _Solution(Solution):
         return super().covariance(vcov)
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GMMResult(result.GMMResult):
     """A dynamic GMM fit, which plm's tests can read."""
 
@@ -124,6 +125,7 @@ class GMMResult(result.GMMResult):
         return AsInPgmm(self.solution)
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PgmmResult(GMMResult):
     """A GMM fit as pgmm reports it, with the period dummies among the coefficients."""
 
@@ -226,7 +228,7 @@ def _fit_as_pgmm(design: Design, call: Call) -> PgmmResult:
         design = _with_incomplete_instruments(design, call)
     calendar = calendar_of(design.source)
     consecutive = replace(calendar, steps=np.arange(calendar.time.n_levels))
-    estimator = _Estimator(choose_sample(design, consecutive, call.options))
+    estimator = _Estimator(choose_sample(design, consecutive, call.options, start=0))
     solution, notes = estimator.solve()
     counted = _Solution(**vars(solution), n_spare=estimator.n_columns - solution.n_instruments)
     return PgmmResult.build(counted, notes, call)

@@ -34,6 +34,7 @@ class PcceOptions(PlmConvention, CCEOptions):
     """The options of `model="cce"`, with `convention`."""
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PmgResult(MeanGroupResult):
     """A mean group or CCE fit with plm's R-squared."""
 
@@ -50,6 +51,7 @@ class PmgResult(MeanGroupResult):
         return float(1 - np.mean(self.fits.ssr / (unit.counts - 2 * k - 2)) / total)
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PvcmResult(SeparateResult, PmgResult):
     """Separate regressions with plm's R-squared."""
 

@@ -212,3 +212,51 @@ def test_a_within_fit_of_a_lagged_outcome_points_here():
     assert any(
         "Nickell" in note and "gmm" in note for note in pf.fit("y ~ lag(y) | id", DATA).notes
     )
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "[lag(y) ~ lag(y, 2)] + x",
+        "[lag(y) ~ I(2 * lag(y, 2))] + x",
+        "[lag(y) ~ made_before] + x",
+        "[lag(y) + x ~ gmm(y, 2, collapse=TRUE) + lag(x)]",
+    ],
+)
+def test_a_plain_lag_stays_a_valid_instrument_under_forward_deviations(block):
+    data = dynamic_panel(6000, holes=0.03)
+    earlier = data[["id", "t", "y"]].assign(t=data.t + 2).rename(columns={"y": "made_before"})
+    result = gmm(f"y ~ {block} | fd", data.merge(earlier, how="left"), transform="fod")
+    assert abs(result.params["lag(y)"] - 0.5) < 3 * result.bse["lag(y)"] < 0.3
+
+
+def test_a_plain_lag_of_the_outcome_is_no_instrument_for_the_levels():
+    with pytest.warns(pf.PanelformWarning, match="holds the unit effect"):
+        gmm("y ~ [lag(y) ~ lag(y, 2)] + x | fd", system=True)
+
+
+@pytest.mark.parametrize("row", [{"t": -1}, {"t": 0, "z": 1.0}, {"t": 9}, {"id": 999, "t": 0}])
+@pytest.mark.parametrize("options", [{}, {"lost_periods": 3}, {"system": True, "transform": "fod"}])
+def test_a_row_that_gives_no_equation_and_no_instrument_changes_nothing(row, options):
+    formula = "y ~ [x ~ gmm(x, 2:3)] + z | fd"
+    padded = pd.concat([DATA, pd.DataFrame([{"id": 1} | row])], ignore_index=True)
+    assert_same(gmm(formula, padded, **options), gmm(formula, **options))
+
+
+@pytest.mark.parametrize("spelling", ["months", "day counts", "quarters"])
+def test_periods_give_one_answer_however_they_are_spelt(spelling):
+    data = HOLED[HOLED.t != 5]
+    months = pd.PeriodIndex(pd.Period("2019-09") + data.t)
+    spelt = {
+        "months": months.year * 100 + months.month,
+        "day counts": (months.to_timestamp() - pd.Timestamp("1960")).days,
+        "quarters": pd.PeriodIndex(pd.Period("2019Q2") + data.t).astype(str),
+    }
+    with quiet():
+        assert_same(gmm(BOTH, data.assign(t=spelt[spelling])), gmm(BOTH, data))
+
+
+def test_instruments_that_cannot_fit_in_memory_are_refused_before_they_are_made(monkeypatch):
+    monkeypatch.setattr("panelform.limits.memory_left", lambda: 2**26)
+    with pytest.raises(pf.DataError, match=r"1,711 instruments for 500 units.*collapse"):
+        gmm(data=dynamic_panel(500, 60))

@@ -12,7 +12,7 @@ from panelform.estimation.large_sample import (
     normal_covariance,
     whole_clusters,
 )
-from panelform.estimation.prediction import predict_from_terms
+from panelform.estimation.prediction import index_of_terms, predict_from_terms
 from panelform.estimation.refusals import check_vcov
 from panelform.inference.covariance import Covariance
 from panelform.inference.least_squares import LeastSquares
@@ -20,6 +20,7 @@ from panelform.inference.vcov import Classical, Vcov
 from panelform.models.fgls.plan import VCOVS
 from panelform.panel import Factor
 from panelform.results import Result
+from panelform.results.single_index import SingleIndex
 
 
 def covariance_of(
@@ -72,6 +73,10 @@ class FGLSResult(Result):
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         check_vcov("fgls", vcov, ssc, VCOVS)
         return covariance_of(self.gls, self.group, vcov, self.design, len(self.names))
+
+    def _single_index(self) -> SingleIndex:
+        levels = self.design.undifferenced
+        return index_of_terms(levels or self.design, removes_unit=levels is not None)
 
     def _facts(self) -> list[tuple[str, str]]:
         size, group = self.member.n_levels, self.group

@@ -6,10 +6,12 @@ import numpy as np
 
 from panelform.errors import DataError, ModelError, counted, listing
 from panelform.estimation.lagged_outcome import is_a_lag, shifts_of
-from panelform.formula import Formula
 from panelform.inference.triangular import RANK_TOLERANCE, independent_columns
 from panelform.models.gmm.estimate import Moments, Step
 from panelform.models.gmm.instruments import FEWER, Instruments
+from panelform.models.gmm.sample import Sample
+
+_LONGEST_LAG, _ENOUGH_ROWS = 6, 1000  # in which a column is compared with lags
 
 
 def check_identified(
@@ -78,17 +80,48 @@ def proliferation(n_instruments: int, rank: int, n_units: int, steps: int) -> li
     return []
 
 
-def invalid_moments(formula: Formula) -> list[str]:
-    """Moments that the model itself rules out."""
-    outcome = formula.outcome.node
-    lags = shifts_of([formula.outcome], formula.exogenous)
-    outside = (
-        f"{is_a_lag(lags)} but stands outside the bracket, where it is "
-        "taken as strictly exogenous. Move it inside."
+def holds_past_errors(sample: Sample, name: str, column: np.ndarray) -> bool:
+    """Whether a plain instrument is a lag of the outcome, an endogenous term or a gmm() variable.
+
+    The formula shows it, or the values do, for a lag that was made beforehand.
+    """
+    design, formula = sample.design, sample.design.formula
+    blocks = design.regressors, design.instruments
+    term = next(block.terms[block.names.index(name)] for block in blocks if name in block.names)
+    own = [t for t in formula.exogenous + formula.instruments if t.name == term]
+    variables = [formula.outcome, *(gmm.variable for gmm in formula.gmm_instruments)]
+    variables += [variable for t in formula.endogenous for variable in t.variables]
+    if any(shifts_of([variable], own) for variable in variables):
+        return True
+    reacting = np.column_stack(
+        [design.y, design.regressors.values[:, design.regressors.endogenous]]
     )
-    return ([outside] if lags else []) + [
+    for lag in range(1, _LONGEST_LAG + 1):
+        earlier = sample.panel.shifted_rows(lag)
+        rows = np.flatnonzero(earlier >= 0)[:_ENOUGH_ROWS]
+        same = np.isclose(reacting[earlier[rows]], column[rows, None], rtol=1e-6, atol=0)
+        if same.all(axis=0).any() and len(rows) and np.ptp(column[rows]):
+            return True
+    return False
+
+
+def invalid_moments(sample: Sample) -> list[str]:
+    """Moments that the model itself rules out."""
+    formula, notes = sample.design.formula, []
+    if lags := shifts_of([formula.outcome], formula.exogenous):
+        notes.append(
+            f"{is_a_lag(lags)} but stands outside the bracket, where it is taken as strictly "
+            "exogenous. Move it inside."
+        )
+    lags = shifts_of([formula.outcome], formula.instruments)
+    if sample.options.system and (lags := [name for name in lags if "diff(" not in name]):
+        notes.append(
+            f"{is_a_lag(lags)}, so it holds the unit effect and is no valid instrument for the "
+            "level equations. Write it as gmm(y, 2, collapse=TRUE), which differences it there."
+        )
+    return notes + [
         f"{term.span.text} includes lags of the outcome below 2, which hold the differenced error "
         "and are not valid instruments. Start at lag 2."
         for term in formula.gmm_instruments
-        if term.variable.node == outcome and term.lags[0] < 2
+        if term.variable.node == formula.outcome.node and term.lags[0] < 2
     ]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from panelform.limits import check_memory
 from panelform.panel import Panel
 
 
@@ -56,6 +57,8 @@ def forward_deviations(panel: Panel) -> Equations:
     n_later = np.cumsum(unit.counts)[unit.codes] - np.arange(len(unit)) - 1
     rows = np.flatnonzero(n_later)
     n_later = n_later[rows]
+    what = f"Forward deviations over up to {unit.counts.max():,} periods"
+    check_memory(6 * n_later.sum(), what, "Use transform='fd'.")
     starts = np.concatenate([[0], np.cumsum(n_later + 1)])
     equation = np.repeat(np.arange(len(rows)), n_later + 1)
     ahead = np.arange(starts[-1]) - starts[equation]

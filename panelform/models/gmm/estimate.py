@@ -12,6 +12,7 @@ from panelform.panel import Factor
 from panelform.panel.schur import dummies
 
 _SINGULAR = 1e-9  # a singular value of the whitened moments, relative to the largest
+_BATCH_UNITS = 4096
 
 
 class Moments:
@@ -23,7 +24,12 @@ class Moments:
 
     def by_unit(self, resid: np.ndarray) -> np.ndarray:
         """Z_i'e_i, a row for each unit."""
-        return ((dummies(self.unit).T * resid).tocsr() @ self.z).toarray()
+        sums = _indexed_as((dummies(self.unit).T * resid).tocsr(), self.z)
+        moments = np.empty((self.unit.n_levels, self.z.shape[1]))
+        for start in range(0, len(moments), _BATCH_UNITS):
+            units = slice(start, start + _BATCH_UNITS)
+            moments[units] = (sums[units] @ self.z).toarray()
+        return moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,7 @@ def first_step_triangle(
 
     T'Z has a row for each observation in levels, and few columns in use in any one period.
     """
-    transposed, width = operator.T.tocsr(), z.shape[1]
+    transposed, width = _indexed_as(operator.T.tocsr(), z), z.shape[1]
     parts = []
     for rows in np.split(np.argsort(time.codes, kind="stable"), np.cumsum(time.counts)[:-1]):
         block = transposed[rows] @ z
@@ -95,3 +101,10 @@ def windmeijer(
     carried = first_moments @ (shift @ first.influence).T
     cross = shift @ second.bread
     return second.bread + cross + cross.T + carried.T @ carried
+
+
+def _indexed_as(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """`left` with the index type of `right`, which each product would otherwise copy to match."""
+    left.indices = left.indices.astype(right.indices.dtype)
+    left.indptr = left.indptr.astype(right.indptr.dtype)
+    return left

@@ -8,6 +8,7 @@ from panelform.inference.triangular import column_norms, independent_columns
 from panelform.models.gmm.checks import (
     check_identified,
     check_residuals,
+    holds_past_errors,
     invalid_moments,
     proliferation,
     redundancy,
@@ -17,16 +18,21 @@ from panelform.models.gmm.instruments import (
     Columns,
     Instruments,
     LaggedInstruments,
+    check_size,
+    differenced_instruments,
     plain_instruments,
 )
 from panelform.models.gmm.result import GMMResult
-from panelform.models.gmm.sample import Sample, Terms, calendar_of, choose_sample
+from panelform.models.gmm.sample import Sample, Terms, calendar_of, choose_sample, first_step
 from panelform.models.gmm.solution import Solution
 from panelform.results import Call
 
 
 def fit_gmm(design: Design, call: Call) -> GMMResult:
-    estimator = Estimator(choose_sample(design, calendar_of(design.source), call.options))
+    calendar = calendar_of(design.source)
+    estimator = Estimator(
+        choose_sample(design, calendar, call.options, first_step(design, calendar))
+    )
     return GMMResult.build(*estimator.solve(), call)
 
 
@@ -38,15 +44,20 @@ class Estimator:
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
         self.terms = Terms(sample)
-        self.plain = _plain_sets(sample, self.terms)
         self.lagged = sample.lagged_instruments(self.lags_kind)
+        n_cells = (
+            len(sample.equations.rows) * len(self.terms.names) + sample.equations.operator.nnz // 2
+        )
+        check_size(self.lagged, sample.panel.unit.n_levels, n_cells)
+        self.plain = _plain_sets(sample, self.terms)
         sets = self.plain + _lagged_sets(sample, self.lagged)
         self.instruments = Instruments(sets, sample.equations, sample.panel.time)
 
     def solve(self) -> tuple[Solution, tuple[str, ...]]:
         sample, terms, instruments = self.sample, self.terms, self.instruments
         operator, steps, used = sample.equations.operator, sample.options.steps, self.columns_used()
-        unit, z = sample.panel.unit.take(sample.equations.rows), instruments.z[:, used]
+        unit, z = sample.panel.unit.take(sample.equations.rows), instruments.z
+        z = z if len(used) == z.shape[1] else z[:, used]
         moments = Moments(operator @ sample.design.y, operator @ terms.values, z, unit)
         first = Step.solve(moments, self.first_root(moments))
         check_residuals(moments, first)
@@ -55,7 +66,7 @@ class Estimator:
         rank = int(instruments.independent.sum())
         notes = redundancy(instruments, sample.design.instruments.names)
         notes += proliferation(rank, root.shape[1], unit.n_levels, steps)
-        notes += invalid_moments(sample.design.formula)
+        notes += invalid_moments(sample)
         second = self.second_step(moments, root, first_moments)
         extra = instruments.extra_in_system[used]
         solution = Solution(sample, terms, moments, first, second, first_moments, rank, extra)
@@ -100,7 +111,10 @@ def _plain_sets(sample: Sample, terms: Terms) -> list[Columns]:
     sets = [plain_instruments(terms.values[:, n_own:], equations, parts[-1], "")]
     plain = [(terms.names[j], terms.values[:, j]) for j in range(n_own) if not terms.endogenous[j]]
     for name, column in [*plain, *zip(excluded.names, excluded.values.T, strict=True)]:
-        sets += [plain_instruments(column[:, None], equations, part, name) for part in parts]
+        own = [plain_instruments(column[:, None], equations, part, name) for part in parts]
+        if sample.options.transform == "fod" and holds_past_errors(sample, name, column):
+            own[0] = differenced_instruments(column[:, None], equations, sample.panel, name)
+        sets += own
     return sets
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from scipy import sparse
 from panelform.errors import ModelError
 from panelform.formula import GmmInstrument
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms, independent_columns
+from panelform.limits import check_memory
 from panelform.models.gmm.equations import Equations
 from panelform.models.gmm.estimate import first_step_triangle
-from panelform.panel import Factor
+from panelform.panel import Factor, Panel
 
 FEWER = "Limit the lags, as in gmm(y, 2:4), or collapse them: gmm(y, 2:99, collapse=TRUE)."
 _MOST_INSTRUMENTS = 5000  # the weighting matrix is dense
@@ -21,7 +23,7 @@ _MOST_INSTRUMENTS = 5000  # the weighting matrix is dense
 class Columns(NamedTuple):
     """Some instruments. `scale` is their size before any transform."""
 
-    values: sparse.csr_array
+    values: sparse.csc_array
     scale: np.ndarray
     source: str  # what the user typed; empty for our own dummies
     extra_in_system: bool = False  # whether they rest on Blundell and Bond's assumption
@@ -34,12 +36,13 @@ class Instruments:
         widths = [len(columns.scale) for columns in sets]
         check_width(sum(widths))
         scale = np.concatenate([columns.scale for columns in sets])
-        self.z = sparse.hstack([columns.values for columns in sets], format="csr")
+        self.sources = np.repeat([columns.source for columns in sets], widths)
+        self.extra_in_system = np.repeat([columns.extra_in_system for columns in sets], widths)
+        # Emptying `sets` frees their copy of the entries before the next is made.
+        self.z = sparse.hstack([sets.pop(0).values for _ in widths], format="csc").tocsr()
         self.upper = first_step_triangle(self.z, equations.operator, time)
         self.independent = independent_columns(self.upper, scale)
         self.has_values = column_norms(self.upper) > RANK_TOLERANCE * scale
-        self.sources = np.repeat([columns.source for columns in sets], widths)
-        self.extra_in_system = np.repeat([columns.extra_in_system for columns in sets], widths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,16 @@ class LaggedInstruments:
         change = self.history.at(units, dates) - self.history.at(units, dates - 1)
         return self._columns([change], part)._replace(extra_in_system=True)
 
+    def size(self) -> tuple[int, int]:
+        """At most how many columns it has for the transformed equations, and how many entries."""
+        part, lags = self.equations.transformed, np.array(self.term.lags)
+        dates, steps = self.equations.dates[part], self.history.steps
+        first = steps[np.isfinite(self.history.grid).argmax(axis=1)][self.units[part]]
+        n_lags = np.searchsorted(lags, dates - first, side="right")
+        most = np.zeros(dates.max() + 1, dtype=int)
+        np.maximum.at(most, dates, n_lags)
+        return int(most.max() if self.term.collapse else most.sum()), int(n_lags.sum())
+
     def lag_in_levels(self) -> int:
         return max(self.term.lags[0] - 1, 0)
 
@@ -88,20 +101,19 @@ class LaggedInstruments:
     def _columns(self, blocks: Iterable[np.ndarray], part: slice) -> Columns:
         """Each block becomes a column, or one for each date. Missing values count as zero."""
         dates = self.equations.dates[part]
-        rows, columns, values = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
-        width = 0
+        by_date = np.argsort(dates, kind="stable").astype(np.int32)
+        rows, values, counts = [np.empty(0, np.int32)], [np.empty(0)], [0]
         for block in blocks:
-            found = np.flatnonzero(np.isfinite(block) & (block != 0))
-            keys = np.zeros(len(found), int) if self.term.collapse else dates[found]
-            distinct, column = np.unique(keys, return_inverse=True)
+            found = by_date[(np.isfinite(block) & (block != 0))[by_date]]
             rows.append(found + part.start)
-            columns.append(column + width)
             values.append(block[found])
-            width += len(distinct)
-            check_width(width)
-        entries, places = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-        matrix = sparse.csr_array((entries, places), shape=(len(self.units), width))
-        scale = np.sqrt(np.bincount(places[1], entries**2, minlength=width))
+            sizes = [len(found)] if self.term.collapse else np.bincount(dates[found])
+            counts += [size for size in sizes if size]
+            check_width(len(counts) - 1)
+        entries, starts = np.concatenate(values), np.cumsum(counts, dtype=np.int32)
+        shape = len(self.units), len(counts) - 1
+        matrix = sparse.csc_array((entries, np.concatenate(rows), starts), shape=shape)
+        scale = np.array([np.linalg.norm(entries[a:b]) for a, b in pairwise(starts)])
         return Columns(matrix, scale, self.term.span.text)
 
 
@@ -111,7 +123,29 @@ def plain_instruments(
     """Columns that instrument one `part` of the equations, transformed as those are."""
     values = np.zeros((len(equations.rows), levels.shape[1]))
     values[part] = np.nan_to_num(equations.operator[part] @ levels)
-    return Columns(sparse.csr_array(values), column_norms(np.nan_to_num(levels)), source)
+    return Columns(sparse.csc_array(values), column_norms(np.nan_to_num(levels)), source)
+
+
+def differenced_instruments(
+    levels: np.ndarray, equations: Equations, panel: Panel, source: str
+) -> Columns:
+    """For forward deviations: the difference that the same date has under first differences.
+
+    A lag's own forward deviation would hold later values, and with them the equation's errors.
+    """
+    values, part = np.zeros((len(equations.rows), 1)), equations.transformed
+    values[part] = np.nan_to_num(panel.shift(levels, -1) - levels)[equations.rows[part]]
+    return Columns(sparse.csc_array(values), column_norms(levels), source)
+
+
+def check_size(lagged: list[LaggedInstruments], n_units: int, n_cells: int) -> None:
+    """Refuse instruments that cannot fit in memory. `n_cells` counts the equations' own."""
+    width, n_entries = np.sum([(0, 0), *(term.size() for term in lagged)], axis=0)
+    width = min(int(width), _MOST_INSTRUMENTS)  # `check_width` refuses more
+    # Measured: the sparse matrix and its copies, each unit's moments, and the square matrices.
+    n_floats = max(3.7 * n_entries, 1.6 * n_entries + 2.1 * n_units * width)
+    n_floats += 12 * width**2 + 8 * n_cells
+    check_memory(n_floats, f"GMM with {width:,} instruments for {n_units:,} units", FEWER)
 
 
 def check_width(n_instruments: int) -> None:

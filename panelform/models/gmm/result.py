@@ -11,6 +11,7 @@ import pandas as pd
 from panelform.design import INTERCEPT
 from panelform.errors import ModelError, PanelformError, listing, warn
 from panelform.estimation.large_sample import independence_note, one_line
+from panelform.estimation.prediction import index_of_terms
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Vcov
 from panelform.inference.wald import wald_statistic
@@ -18,6 +19,7 @@ from panelform.models.gmm.solution import Solution
 from panelform.results import Call, HypothesisTest, Result
 from panelform.results.attributes import undefined
 from panelform.results.hypothesis import chi2_test
+from panelform.results.single_index import SingleIndex
 
 Tests = dict[str, Callable[[], HypothesisTest]]
 
@@ -164,6 +166,12 @@ class GMMResult(Result):
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         self.call.options.check_errors(vcov, ssc)
         return self._reported_covariance(self.solution, vcov, self.shown)
+
+    def _single_index(self) -> SingleIndex:
+        levels = self.solution.sample.design
+        if self.call.options.system:  # the unit effect stays in the level equations
+            return SingleIndex(levels, absorber=levels.absorber(levels.other_effects))
+        return index_of_terms(levels, removes_unit=True)
 
     def _facts(self) -> list[tuple[str, str]]:
         facts = [("Instruments", f"{self.n_instruments:,}, for {self.n_units:,} units")]

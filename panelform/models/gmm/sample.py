@@ -12,12 +12,14 @@ from panelform.errors import DataError, counted, warn
 from panelform.estimation.dummies import effect_dummies
 from panelform.estimation.refusals import collinear_reason, report_dropped
 from panelform.formula import GmmInstrument
+from panelform.formula.nodes import names_in
 from panelform.inference.triangular import (
     RANK_TOLERANCE,
     column_norms,
     independent_columns,
     triangle,
 )
+from panelform.limits import check_memory
 from panelform.models.gmm.equations import Equations, first_differences, forward_deviations
 from panelform.models.gmm.instruments import History, LaggedInstruments
 from panelform.models.gmm.options import GMMOptions
@@ -64,7 +66,10 @@ class Sample:
         for cause, count in count_causes(evaluator, term.variable, lacking).items():
             if cause.startswith(UNDEFINED):
                 warn(f"{term.span.text} treats as missing {counted(count, 'row')} with an {cause}.")
-        grid = np.full((calendar.unit.n_levels, len(calendar.steps)), np.nan)
+        n_units, n_periods = calendar.unit.n_levels, len(calendar.steps)
+        what = f"The history of {term.variable.name}, {n_units:,} units by {n_periods:,} periods,"
+        check_memory(2 * n_units * n_periods, what, "Use coarser periods, or periods='rows'.")
+        grid = np.full((n_units, n_periods), np.nan)
         grid[calendar.unit.codes[rows], calendar.time.codes[rows]] = values[rows]
         return History(np.where(np.isinf(grid), np.nan, grid), calendar.steps)
 
@@ -100,11 +105,12 @@ class Terms:
         self.n_dummies = int((kept & ~is_own).sum())
 
 
-def choose_sample(design: Design, calendar: Panel, options: GMMOptions) -> Sample:
+def choose_sample(design: Design, calendar: Panel, options: GMMOptions, start: int) -> Sample:
+    """Periods are lost from the step `start` on."""
     design = design.sorted()
     sets = design.formula.gmm_instruments
     lost = options.lost_periods or min((term.lags[0] for term in sets), default=1)
-    in_reach = calendar.position[design.rows] >= lost - 1
+    in_reach = calendar.position[design.rows] >= start + lost - 1
     if not in_reach.any():
         raise _too_few_periods(design, calendar, lost)
     cause = "before lost_periods" if options.lost_periods else "before any gmm() lag exists"
@@ -116,6 +122,17 @@ def choose_sample(design: Design, calendar: Panel, options: GMMOptions) -> Sampl
     if options.system:
         equations = equations.with_levels(panel)
     return Sample(design, calendar, panel, equations, options)
+
+
+def first_step(design: Design, calendar: Panel) -> int:
+    """The first period with data for a gmm() term: earlier rows give it no lag."""
+    formula, frame, rows = design.formula, design.source.table.frame, calendar.order
+    has_data = np.zeros(len(frame), dtype=bool)
+    for variable in [term.variable for term in formula.gmm_instruments] or [formula.outcome]:
+        columns = [name for name in names_in(variable.node) if name in frame.columns]
+        has_data |= frame[columns].notna().all(axis=1).to_numpy()
+    steps = calendar.position[rows[has_data[rows]]]
+    return int(steps.min()) if len(steps) else 0
 
 
 def calendar_of(source: Source) -> Panel:

@@ -11,7 +11,7 @@ import pandas as pd
 from panelform.design import Design
 from panelform.errors import ModelError, PanelformError
 from panelform.estimation.large_sample import independence_note, one_line
-from panelform.estimation.prediction import predict_from_terms
+from panelform.estimation.prediction import index_of_terms, predict_from_terms
 from panelform.inference.covariance import Covariance
 from panelform.inference.instruments import overidentifying_fit
 from panelform.inference.least_squares import LeastSquares
@@ -20,6 +20,7 @@ from panelform.inference.vcov import Classical, Cluster, Grouped, Vcov
 from panelform.inference.wald import wald_statistic
 from panelform.results import Call, HypothesisTest, Result
 from panelform.results.hypothesis import chi2_test
+from panelform.results.single_index import SingleIndex
 from panelform.results.summary import number
 
 
@@ -115,6 +116,9 @@ class HausmanTaylorResult(Result):
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         return covariance_of(self.fit, self.names, self.design, self.call.with_vcov(vcov, ssc))
+
+    def _single_index(self) -> SingleIndex:
+        return index_of_terms(self.design, removes_unit=False)
 
     def _facts(self) -> list[tuple[str, str]]:
         low, high = self.thetas.min(), self.thetas.max()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from panelform.errors import check_level
 from panelform.estimation.large_sample import clustered_covariance, whole_clusters
+from panelform.estimation.prediction import index_of_terms
 from panelform.inference.by_group import GroupFits
 from panelform.inference.covariance import Covariance
 from panelform.inference.distributions import critical_value, two_sided_pvalue
@@ -15,6 +16,7 @@ from panelform.inference.least_squares import LeastSquares
 from panelform.inference.vcov import Classical, Vcov
 from panelform.models.heterogeneous.plan import check_errors
 from panelform.results import Result
+from panelform.results.single_index import SingleIndex
 from panelform.results.summary import Summary
 
 _QUANTILES = {"min": 0, "25%": 0.25, "median": 0.5, "75%": 0.75, "max": 1}
@@ -50,6 +52,10 @@ class UnitSlopesResult(Result):
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         check_errors(self.call, vcov, ssc)
         return self.covariance
+
+    def _single_index(self) -> SingleIndex:
+        by_unit = self.fits.group.name == self.design.unit.name
+        return index_of_terms(self.design, by_unit and self.design.formula.intercept)
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:
         table = self.unit_params.quantile(list(_QUANTILES.values())).set_axis(list(_QUANTILES)).T
