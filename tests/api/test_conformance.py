@@ -34,7 +34,8 @@ CASES = [
     ("trop", "y ~ treated + x | id + t", QUICK_TROP | {"method": "global"}, "id t"),
     ("did", "y ~ treated + x | id + t", {"weights": "w"}, "id t"),
     ("did", "y ~ treated + x | id + t", {"method": "sun_abraham"}, "id t"),
-    ("sdid", "y ~ treated + x | id + t", {"n_bootstrap": 4}, "id t"),
+    # Synthetic DID scales its ridge by the spread of the controls' changes, period shocks included.
+    ("sdid", "y ~ treated + x | id + t", {"n_bootstrap": 4}, "id"),
     # The outcome's own levels are instruments here, so adding to it changes them.
     ("gmm", f"{DYNAMIC} | fd + t", {}, ""),
     ("gmm", "y ~ [d ~ gmm(z, 0:1, collapse=TRUE)] + x | fd + t", {}, "id t"),
