@@ -43,9 +43,8 @@ class Conley(Vcov):
     Examples
     --------
     >>> import panelform as pf
-    >>> from panelform.inference.conley import Conley
     >>> firms = pf.datasets.load("grunfeld").eval("lat = 40 + firm / 2").assign(lon=-80.0)
-    >>> errors = Conley("lat", "lon", cutoff=100)
+    >>> errors = pf.Conley("lat", "lon", cutoff=100)
     >>> pf.fit("inv ~ value + capital | firm", firms, vcov=errors).bse.round(3).to_dict()
     {'value': 0.013, 'capital': 0.052}
     """

@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from panelform.formula import Formula
+from panelform.errors import FormulaError
+from panelform.formula import Formula, parse
 from panelform.formula.nodes import Apply, Name, Node, names_in, walk
-from panelform.rtext.tokens import is_syntactic
+from panelform.rtext.tokens import is_syntactic, respelt
 
 PLM_MODELS = {"pooled": "pooling", "re": "random", "cre": "random"}
 _NUMERIC = ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "abs", "sign", "floor")
@@ -15,7 +16,9 @@ _FACTORS = ("factor", "as.factor", "C")
 _IN_R = {*_NUMERIC, *(f"np.{name}" for name in _NUMERIC), "lag", "lead"}
 _IN_R |= {"sin", "cos", "tan", "tanh", "asinh", "ceiling", "round", "pmin", "pmax", "I", "c"}
 _IN_R |= {"ifelse", "is.na", "as.numeric", "i", "poly", "bs", "ns", "scale"}
-_RESPELT = {r"np\.(?=\w+\()": "", r"C\(": "factor(", r"(?=[bn]s\()": "splines::"}
+_RESPELT = {f"np.{name}": name for name in _NUMERIC}
+_RESPELT |= {"C": "factor", "bs": "splines::bs", "ns": "splines::ns"}
+SHIFTS = {"lag", "lead", "diff"}
 _R_ONLY = r"\"[^\"]*\"|'[^']*'|%%|%/%|%in%"
 _PYTHON_ONLY = r"//|%|\[|\b(and|or|not|in|True|False|None)\b"
 
@@ -23,8 +26,22 @@ _PYTHON_ONLY = r"//|%|\[|\b(and|or|not|in|True|False|None)\b"
 def in_r(text: str) -> str:
     """Terms with R's names for the functions that have others here."""
     for ours, theirs in _RESPELT.items():
-        text = re.sub(rf"(?<![\w.]){ours}", theirs, text)
+        text = respelt(text, f"{ours}(", f"{theirs}(") if f"{ours}(" in text else text
     return text
+
+
+def condition_in_r(subset: object) -> str:
+    """`subset=` as a condition that R reads alike, or "" if it is no such text."""
+    if not isinstance(subset, str):
+        return ""
+    text = subset.strip().removeprefix("~").strip()
+    if is_syntactic(text):  # a column of truth values, or of zeros and ones
+        return f"{text} == 1"
+    try:
+        formula = parse(f"I({text}) ~ 1")
+    except FormulaError:
+        return ""
+    return text if r_reads(formula) and not functions_in(formula) & SHIFTS else ""
 
 
 def r_reads(formula: Formula) -> bool:

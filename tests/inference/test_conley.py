@@ -6,7 +6,6 @@ import pytest
 from linear_cases import APPLIED, PANELS, close, fit, same_table
 
 import panelform as pf
-from panelform.inference.conley import Conley
 
 FITS = {
     "pooled": ("y ~ x1 + x2", {}),
@@ -22,7 +21,7 @@ def placed(panel):
 @pytest.mark.parametrize("panel", PANELS)
 @pytest.mark.parametrize("distance", ["spherical", "triangular"])
 def test_conley_equals_fixest(panel, distance):
-    errors = Conley("lat", "lon", 90, distance=distance)
+    errors = pf.Conley("lat", "lon", 90, distance=distance)
     for name, (formula, options) in FITS.items():
         result = fit(formula, placed(PANELS[panel]), vcov=errors, **options)
         same_table(result, APPLIED[panel]["conley"][name][distance], name)
@@ -37,7 +36,7 @@ def test_the_tree_finds_every_pair_across_poles_and_the_date_line(seed):
     data = pd.DataFrame({"lat": lat[rows], "lon": lon[rows]})
     data[["y", "x", "w"]] = rng.uniform(1, 2, size=(700, 3))
     cutoff, kernel = [1500, 200, 150][seed % 3], ["uniform", "bartlett"][seed % 2]
-    errors = Conley("lat", "lon", cutoff, kernel)
+    errors = pf.Conley("lat", "lon", cutoff, kernel)
     result = pf.fit("y ~ x", data, vcov=errors, weights="w", ssc="none")
 
     north, east = np.radians(data[["lat", "lon"]].to_numpy().T)
@@ -55,13 +54,13 @@ def test_the_tree_finds_every_pair_across_poles_and_the_date_line(seed):
 def test_a_tiny_cutoff_clusters_by_place():
     for effects in ("id + t", "fd", "re", "between"):
         result = fit(f"y ~ x1 | {effects}", placed(PANELS["holed"]), ssc="none")
-        close(result.with_vcov(Conley("lat", "lon", 0.001)).bse, result.with_vcov("cluster").bse)
+        close(result.with_vcov(pf.Conley("lat", "lon", 0.001)).bse, result.with_vcov("cluster").bse)
 
 
 def test_rows_without_coordinates_are_dropped_and_counted():
     data = placed(PANELS["holed"])
     data.loc[data.id == 3, "lat"] = np.nan
-    result = fit("y ~ x1 | id", data, vcov=Conley("lat", "lon", 100))
+    result = fit("y ~ x1 | id", data, vcov=pf.Conley("lat", "lon", 100))
     assert sum(result.dropped_rows.values()) == (data.id == 3).sum()
 
 
@@ -80,9 +79,11 @@ def test_rows_without_coordinates_are_dropped_and_counted():
 def test_bad_places_are_refused(change, cutoff, message):
     data = placed(PANELS["holed"]).assign(**change)
     with pytest.raises(pf.PanelformError, match=message):
-        fit("y ~ x1 | id", data, vcov=Conley("lat", "lon", cutoff))
+        fit("y ~ x1 | id", data, vcov=pf.Conley("lat", "lon", cutoff))
 
 
 def test_a_wide_cutoff_is_noted():
-    result = fit("y ~ x1 | id", placed(PANELS["holed"]), vcov=Conley("lat", "lon", 300, "bartlett"))
+    result = fit(
+        "y ~ x1 | id", placed(PANELS["holed"]), vcov=pf.Conley("lat", "lon", 300, "bartlett")
+    )
     assert any("few are independent" in note for note in result.notes)

@@ -6,11 +6,10 @@ from linear_cases import APPLIED, FULL, PANELS, close
 from scipy import stats
 
 import panelform as pf
-from panelform.models.fama_macbeth import MODEL as FAMA_MACBETH
 
 
 def fama_macbeth(formula, data, **options):
-    return pf.fit(formula, data, FAMA_MACBETH, index=("id", "t"), **options)
+    return pf.fit(formula, data, "fama_macbeth", index=("id", "t"), **options)
 
 
 @pytest.mark.parametrize("panel", PANELS)

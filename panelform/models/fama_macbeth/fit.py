@@ -44,14 +44,14 @@ def plan_fama_macbeth(formula: Formula, call: Call) -> Plan:
 def fit_fama_macbeth(design: Design, call: Call) -> FamaMacBethResult:
     fits = _by_period(design)
     block, time = design.regressors, fits.group
-    estimable = fits.usable.any(axis=0)
+    estimable = np.asarray(fits.usable.any(axis=0))
     reason = f"in every period constant, or {collinear_reason(bool(design.effects))}"
     dropped = {name: reason for name, kept in zip(block.names, estimable, strict=True) if not kept}
     report_dropped(dropped, int(estimable.sum()))
     names = tuple(name for name in block.names if name not in dropped)
 
     # A period that cannot estimate one term gives the others another meaning, so it is left out.
-    complete = fits.usable[:, estimable].all(axis=1)
+    complete = np.asarray(fits.usable[:, estimable].all(axis=1))
     notes: tuple[str, ...] = ()
     if complete.sum() < 2 or not complete.all():
         lacking = listing(np.array(names)[~fits.usable[:, estimable].all(axis=0)])
