@@ -36,6 +36,17 @@ def check_result(result: Any, test: str) -> Result:
     return result
 
 
+def residuals_of(result: Any, test: str) -> np.ndarray:
+    """Those of any model that is linear in its errors."""
+    if hasattr(type(check_result(result, test)), "deviance"):
+        raise ModelError(
+            f"{test} needs residuals whose variance does not follow their mean, and those of the "
+            f"{result.model_name} model do. Test a linear fit."
+        )
+    _ = result.resid  # which refuses if the model has none
+    return result.residuals
+
+
 def equation_of(
     result: Any,
     test: str,

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from panelform.design import Source, Table
-from panelform.diagnostics.checks import BY_UNIT_AND_PERIOD, check_result, equation_of, note
+from panelform.diagnostics.checks import BY_UNIT_AND_PERIOD, equation_of, note, residuals_of
 from panelform.diagnostics.correlations import pair_sum
 from panelform.diagnostics.residuals import absorbs_units, separate_residuals, sum_to_zero
 from panelform.diagnostics.unit_root.series import long_table
 from panelform.errors import DataError, ModelError, check_choice, listing, warn
+from panelform.estimation.effect_levels import has_slope
 from panelform.formula.values import level_text
 from panelform.models.linear.result import LinearResult
 from panelform.panel import Factor, Panel
@@ -107,6 +108,8 @@ def cross_section_lm(
         name = "The bias-corrected LM test"
         if separate or not absorbs_units(equation_of(result, name, ("within",))):
             raise ModelError(f"{name} needs the residuals of a fit that absorbs the unit effect.")
+        if any(map(has_slope, result.design.effects)):
+            raise ModelError(f"{name} does not allow for varying slopes. Use pesaran_cd.")
     pairs = _pairs(result, "lm", neighbours, separate)
     wording, unit = pairs.wording, pairs.panel.unit
     bias = unit.n_levels / (2 * (unit.counts.max() - 1))
@@ -208,9 +211,8 @@ def _pairs(result: Any, kind: str, neighbours: Any, separate: bool) -> _Pairs:
 def _residuals(result: Any) -> tuple[np.ndarray, Panel]:
     if isinstance(result, pd.Series):
         return _series(result)
-    if not isinstance(check_result(result, _NAME), LinearResult):
-        _ = result.resid  # which refuses if the model has none
-        return result.residuals, result.design.panel
+    if not isinstance(result, LinearResult):
+        return residuals_of(result, _NAME), result.design.panel
     equation = equation_of(result, _NAME, BY_UNIT_AND_PERIOD)
     return equation.fit.resid, equation.panel
 

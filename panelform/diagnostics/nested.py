@@ -9,9 +9,9 @@ import numpy as np
 
 from panelform.design import Design
 from panelform.diagnostics.checks import (
-    check_result,
     equation_of,
     note,
+    residuals_of,
     same_values,
     with_plm_convention,
 )
@@ -68,6 +68,8 @@ def effects_f(result: Result, restricted: Result | None = None) -> HypothesisTes
         tested = [e for e in tested if e not in (effect.name for effect in other.levels.effects)]
         terms = [term for term in equation.names if term not in other.terms]
     also = f", and the coefficients of {listing(terms)} are zero" if terms else ""
+    if any("[[" in name for name in tested):
+        also = f", with no slope left that the smaller fit lacks{also}"
     null = f"the effects of {listing(tested) or 'the first fit'} are all equal{also}."
     rejection = "the effects matter, and a fit without them is misspecified."
     return _nested_f("F test for fixed effects", smaller, larger, notes, null, rejection)
@@ -137,7 +139,8 @@ def chow_test(
             )
         larger = _Fit(design, *fit_separately(equation, group))
     else:
-        larger = _Fit(check_result(separate, name).design, separate.residuals, separate.df_resid)
+        resid = residuals_of(separate, name)
+        larger = _Fit(separate.design, resid, separate.df_resid)
         if isinstance(separate, LinearResult):
             larger = _Fit.of(equation_of(separate, f"{name}, as separate=,", _LEAST_SQUARES, False))
         notes = _nesting_notes(name, equation, smaller, larger)

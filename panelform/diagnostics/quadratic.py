@@ -14,9 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from panelform.errors import ModelError
+from panelform.estimation.effect_levels import has_slope
 from panelform.inference.least_squares import LeastSquares
 from panelform.panel import Absorber
-from panelform.panel.schur import dummies
+from panelform.panel.effect import Effect, Orthogonal, dummies
 
 _MOST_LEVELS = 3000  # of the effects beside the largest, whose algebra is dense
 
@@ -24,16 +25,17 @@ _MOST_LEVELS = 3000  # of the effects beside the largest, whose algebra is dense
 class ResidualMaker:
     """M = I - UU' - ZZ' - BB', held in sparse and small pieces.
 
-    U is the largest effect's dummies, Z = (S - UC) R spans the other effects' dummies S beyond
-    them, and B spans the transformed terms. All three are orthonormal.
+    U spans the largest effect and any slopes on its groups, Z = (S - UC) R the other effects'
+    dummies S beyond them, and B spans the transformed terms. All three are orthonormal.
     """
 
     def __init__(self, fit: LeastSquares, absorber: Absorber | None) -> None:
         n = len(fit.y)
         if absorber is not None and absorber.weights is None and fit.weights is not None:
             raise ModelError("This test needs weighted least squares; fit without weighting='plm'.")
-        factors = sorted(absorber.factors if absorber else (), key=lambda f: -f.n_levels)
-        blocks = [dummies(factor) for factor in factors] or [sparse.csr_array((n, 0))]
+        blocks = [sparse.csr_array((n, 0))]
+        if absorber is not None and absorber.factors:
+            blocks = _dummy_blocks(absorber)
         blocks += [absorber.extra] if absorber and absorber.extra is not None else []
         if fit.weights is not None:
             blocks = [sparse.diags_array(np.sqrt(fit.weights)) @ block for block in blocks]
@@ -117,9 +119,20 @@ def probability_below(ratio: float, eigenvalues: np.ndarray) -> float:
     return float(np.clip(np.exp(peak) * saddle * area / np.pi, 0, 1))
 
 
+def _dummy_blocks(absorber: Absorber) -> list[Any]:
+    """First the orthogonal columns of the effects on the most groups, then each other effect's."""
+    effects = sorted(map(Effect.of, absorber.factors), key=lambda e: (-e.n_levels, has_slope(e)))
+    largest = [effect for effect in effects if effect.has_groups_of(effects[0])]
+    slopes = [effect for effect in largest[1:] if has_slope(effect)]
+    first = map(dummies, Orthogonal([largest[0], *slopes], absorber.weights).effects)
+    others = (dummies(effect) for effect in effects if effect not in largest)
+    return [sparse.hstack(list(first), "csr"), *others]
+
+
 def _normalised(columns: Any) -> Any:
+    """Columns of length one, without those that are zero."""
     lengths = np.sqrt(columns.multiply(columns).sum(axis=0))
-    return sparse.csr_array(columns.multiply(1 / np.where(lengths > 0, lengths, 1.0)))
+    return sparse.csr_array(columns[:, lengths > 0].multiply(1 / lengths[lengths > 0]))
 
 
 def _trace(blocks: dict[str, Any]) -> float:

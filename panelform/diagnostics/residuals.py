@@ -28,7 +28,8 @@ def separate_residuals(equation: Equation, group: Factor) -> tuple[np.ndarray, i
     arrays, weights = equation.arrays, equation.fit.weights
     x = arrays.x
     if equation.absorber is not None:
-        x = np.column_stack([np.ones(len(x)), x])
+        slopes = [effect.slope for effect in equation.levels.effects if effect.slope is not None]
+        x = np.column_stack([np.ones(len(x)), *slopes, x])
     fits = fit_by_group(weighted(arrays.y, weights), weighted(x, weights), group)
     return fits.resid * ~fits.is_exact[group.codes], int(fits.df_resid.sum())
 

@@ -214,6 +214,8 @@ def _effects_may_move_it(equation: Equation) -> bool:
     design = equation.levels
     if equation.estimator == "fd" and not design.panel.is_balanced:
         return True
+    if any(e.slope is not None and not e.is_nested_in(design.time) for e in design.effects):
+        return True
     return not all(
         design.unit.is_nested_in(e) or e.is_nested_in(design.time) for e in design.effects
     )

@@ -16,8 +16,9 @@ from panelform.diagnostics.checks import (
     same_values,
     with_plm_convention,
 )
+from panelform.diagnostics.contrasted import contrasted_slopes, period_effects
 from panelform.errors import ModelError, check_choice, listing
-from panelform.inference.least_squares import least_squares
+from panelform.inference.least_squares import least_squares, weighted
 from panelform.inference.triangular import column_norms
 from panelform.inference.vcov import SSC_NAMES, Cluster, parse_vcov
 from panelform.inference.wald import wald_statistic
@@ -39,7 +40,8 @@ def hausman(
     """Hausman's contrast of two fits' common slopes, such as within and random effects.
 
     It holds only under classical errors, and uses them whatever the fits' own are.
-    `hausman_regression` is robust.
+    `hausman_regression` is robust. Period dummies are not compared, nor is any term
+    whose contrast follows from the others'.
 
     Parameters
     ----------
@@ -77,16 +79,28 @@ def hausman(
             "in place of the fits' own. For robust ones use pf.diagnostics.hausman_regression."
         )
     fits = [fit.with_vcov("classical", "fixest") for fit in (consistent, efficient)]
-    return contrast(sorted(fits, key=assumptions), notes)
+    fits.sort(key=assumptions)
+    common = common_slopes(fits)
+    names = contrasted_slopes(equation_of(fits[0], HAUSMAN), equation_of(fits[1], HAUSMAN), common)
+    if left_out := [name for name in common if name not in names]:
+        notes += (
+            f"Not compared: {listing(left_out)}. Period effects, and terms whose contrast follows "
+            "from the others', add no degree of freedom.",
+        )
+    return contrast(fits, names, notes)
 
 
-def contrast(
-    fits: Sequence[Result], notes: tuple[str, ...], if_negative: str = ""
-) -> HypothesisTest:
-    """Hausman's statistic from two fits' own covariances. The consistent fit comes first."""
+def common_slopes(fits: Sequence[Result]) -> list[str]:
     names = [name for name in fits[0].names if name in fits[1].names and name != INTERCEPT]
     if not names:
         raise ModelError("The Hausman test compares common slopes, and these fits have none.")
+    return names
+
+
+def contrast(
+    fits: Sequence[Result], names: list[str], notes: tuple[str, ...], if_negative: str = ""
+) -> HypothesisTest:
+    """Hausman's statistic from two fits' own covariances. The consistent fit comes first."""
     first, second = (fit.cov_params().loc[names, names].to_numpy() for fit in fits)
     estimators = {fit.equation.estimator for fit in fits if isinstance(fit, LinearResult)}
     scale = np.sqrt(np.maximum(first.diagonal(), second.diagonal()))
@@ -165,10 +179,17 @@ def hausman_regression(
     if kind == Cluster():
         kind = Cluster((groups[0].name,))
     levels = equation.arrays.x[:, fit.kept]
-    slopes = levels[:, equation.n_hidden :]
+    dummies = period_effects(equation.levels, equation.names)
+    is_slope = np.array([False] * equation.n_hidden + [n not in dummies for n in equation.names])
+    slopes, within = levels[:, is_slope], Absorber(groups, fit.weights).residualize(levels)
+    # Net of the fixed effects too, which in an unbalanced panel would else leak into the test.
+    scale = column_norms(levels[:, ~is_slope], fit.weights)
+    effects = least_squares(within[:, 0], within[:, ~is_slope], weights=fit.weights, scale=scale)
+    basis, tested = effects.basis(), weighted(within[:, is_slope], fit.weights)
+    tested = fit.unweighted(tested - basis @ (basis.T @ tested))
     wider = least_squares(
         fit.unweighted(fit.y),
-        np.hstack([fit.unweighted(fit.x), Absorber(groups, fit.weights).residualize(slopes)]),
+        np.hstack([fit.unweighted(fit.x), tested]),
         weights=fit.weights,
         scale=np.concatenate([column_norms(fit.x), column_norms(slopes, fit.weights)]),
     )

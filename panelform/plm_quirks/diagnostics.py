@@ -57,7 +57,8 @@ def hausman(consistent: Any, efficient: Any) -> HypothesisTest:
         equations = [equation_of(fit, specification.HAUSMAN) for fit in fits]
         notes = specification.mismatch_notes(*equations, warns_of_differences=False)
         fits.sort(key=specification.assumptions)
-    test: Any = specification.contrast(fits, notes, " plm reports its absolute value, as here.")
+    names, sign = specification.common_slopes(fits), " plm reports its absolute value, as here."
+    test: Any = specification.contrast(fits, names, notes, sign)
     size = abs(test.statistic)
     return replace(test, statistic=size, pvalue=float(chi2_pvalue(size, test.df)))
 
@@ -267,7 +268,7 @@ class _PlmCips(Cips):
     common: str
 
     def regression(self, own: np.ndarray, fixed: list[np.ndarray]) -> tuple[Any, Any, np.ndarray]:
-        own, fixed, means = super().regression(own, fixed)
+        means = self.plain_means(own)
         if self.common == "demean":  # a common trend goes with the means
             own, fixed = own - means, fixed[:1]
         return own, fixed, means if self.common == "augment" else means[:, :0]

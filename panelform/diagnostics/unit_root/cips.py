@@ -12,6 +12,7 @@ from panelform.diagnostics.unit_root.series import TimeSeries, UnitwiseTest, rea
 from panelform.diagnostics.unit_root.tables import LEVELS, bracket, table
 from panelform.errors import ModelError, check_choice, check_count
 from panelform.inference.by_group import fit_by_group, group_norms
+from panelform.panel import Absorber
 
 # The bounds on each unit's t ratio in the truncated test (Pesaran 2007).
 _BOUNDS = {"none": (-6.12, 4.16), "intercept": (-6.19, 2.61), "trend": (-6.42, 1.70)}
@@ -141,7 +142,31 @@ class Cips:
     def regression(self, own: np.ndarray, fixed: list[np.ndarray]) -> tuple[Any, Any, np.ndarray]:
         """A unit's `own` series and `fixed` columns, and the period means that augment them."""
         time = self.panel.panel.time.take(self.rows)
-        return own, fixed, time.means(own)[time.codes]
+        if self.deterministic == "none" or time.counts.min() == self.panel.unit.n_levels:
+            return own, fixed, self.plain_means(own)
+        return own, fixed, self._means_net_of_units()
+
+    def plain_means(self, own: np.ndarray) -> np.ndarray:
+        time = self.panel.panel.time.take(self.rows)
+        return time.means(own)[time.codes]
+
+    def _means_net_of_units(self) -> np.ndarray:
+        """Plain means would jump by a unit's level or drift whenever it enters or leaves.
+
+        So the common change is taken net of any drifts, and the common level is its running sum.
+        """
+        panel, time = self.panel, self.panel.panel.time
+        rows = np.flatnonzero(panel.n_previous > 0)
+        change, period = (panel.y - panel.lagged(panel.y, 1))[rows], time.take(rows)
+        by_period = period.means(change)
+        if self.deterministic == "trend":
+            by_period = Absorber([panel.unit.take(rows), period]).effects(change)[1]
+            by_period = by_period - by_period.mean()
+        common = np.zeros(time.n_levels)
+        common[period.first(time.codes[rows])] = by_period
+        changes = [panel.lagged(common[time.codes], lag) for lag in range(self.lags + 1)]
+        level = panel.lagged(np.cumsum(common)[time.codes], 1)
+        return np.column_stack([*changes, level])[self.rows]
 
     def length(self, counts: np.ndarray) -> float:
         """The number of periods at which the table is read."""
