@@ -24,6 +24,11 @@ def load(data: Any, wanted: Collection[str] | None = None, likely_index: bool = 
     if isinstance(data, pd.DataFrame):
         return _with_recorded_index(Table(data), data)
 
+    if is_partitioned(data):
+        raise DataError(
+            "A Dask frame goes only to pf.fit, for linear models. Here, pass data.compute() if the "
+            "columns in use fit in memory, or a sample of the units."
+        )
     from panelform import datasets, io
 
     if _is_bundled(data):
@@ -51,10 +56,17 @@ def load(data: Any, wanted: Collection[str] | None = None, likely_index: bool = 
 
 def lasting_origin(data: Any, table: Table) -> Any:
     """What to load for a refit, even from another working directory."""
+    if is_partitioned(data):
+        return data
     if not isinstance(data, str | os.PathLike):
         is_whole = len(table.columns) == table.frame.shape[1] or isinstance(data, pd.DataFrame)
         return table.frame if is_whole else _snapshot(data)
     return data if _is_bundled(data) else _full_path(data)
+
+
+def is_partitioned(data: Any) -> bool:
+    """Whether this is a Dask DataFrame, told without importing Dask."""
+    return type(data).__module__.startswith("dask") and type(data).__name__ == "DataFrame"
 
 
 def _is_bundled(data: Any) -> bool:
