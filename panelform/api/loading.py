@@ -56,8 +56,6 @@ def load(data: Any, wanted: Collection[str] | None = None, likely_index: bool = 
 
 def lasting_origin(data: Any, table: Table) -> Any:
     """What to load for a refit, even from another working directory."""
-    if is_partitioned(data):
-        return data
     if not isinstance(data, str | os.PathLike):
         is_whole = len(table.columns) == table.frame.shape[1] or isinstance(data, pd.DataFrame)
         return table.frame if is_whole else _snapshot(data)

@@ -139,18 +139,16 @@ def _parents(finer: Factor, coarser: Factor) -> np.ndarray | None:
 
 
 def _merge(found: list[Sums]) -> Sums:
-    def total(name: str) -> Any:
-        first, *others = (getattr(each, name) for each in found)
-        return sum(others, first)
-
     return Sums(
-        *(
-            stacked([getattr(each, name) for each in found])
-            for name in ("in_levels", "untransformed", "swept")
-        ),
-        *map(total, ("log_weights", "gram", "complement", "dots")),
-        {pair: _agreed([each.parents[pair] for each in found]) for pair in found[0].parents},
-        Shape.merged([each.shape for each in found]),
+        in_levels=stacked([each.in_levels for each in found]),
+        untransformed=stacked([each.untransformed for each in found]),
+        swept=stacked([each.swept for each in found]),
+        log_weights=sum(each.log_weights for each in found),
+        gram=sum(each.gram for each in found),
+        complement=sum(each.complement for each in found),
+        dots=np.sum([each.dots for each in found], axis=0),
+        parents={key: _agreed([each.parents[key] for each in found]) for key in found[0].parents},
+        shape=Shape.merged([each.shape for each in found]),
     )
 
 

@@ -36,6 +36,7 @@ def fit_partitions(formula: Formula, sample: Source, call: Call, need: str) -> P
     outline = sample.table
     assert isinstance(outline, Outline)
     checks.check_model(call)
+    need = "unit" if need == "none" and formula.keyword == "within" else need
     recipe = _recipe(formula, sample, outline, call, need)
     partitions = outline.partitions
 

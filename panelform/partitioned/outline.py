@@ -16,7 +16,7 @@ from panelform.design.find_index import named_index
 from panelform.design.index_evidence import hints_at_time, hints_at_unit, is_time_name, is_unit_name
 from panelform.errors import DataError, PanelformError, listing
 from panelform.formula import Formula
-from panelform.partitioned.checks import check_request
+from panelform.partitioned.checks import check_request, refusal
 from panelform.partitioned.passes import AS_GIVEN, PARTITION_BYTES, Partitions, row_hashes, union
 from panelform.results import Settings
 
@@ -39,15 +39,22 @@ class Outline(Table):
 
 
 def outline_of(
-    data: Any, formula: Formula, settings: Settings, wanted: Collection[str] | None
+    data: Any,
+    formulas: list[Formula],
+    settings: Settings,
+    wanted: Collection[str] | None,
+    split: str | None,
 ) -> tuple[Table, tuple[str, ...]]:
     """Read the `wanted` columns (None is all) and those that may be the index.
 
     It gives the Outline, and the index that the frame records, if any.
     """
-    check_request(formula, settings)
-    named = named_index(settings.index, formula)
-    listed = {column for effect in formula.effects for column in effect.columns}
+    if split is not None:
+        raise refusal("split=", "Make a fit for each level with subset=")
+    for formula in formulas:
+        check_request(formula, settings)
+    named = named_index(settings.index, formulas[0])
+    listed = {column for f in formulas for effect in f.effects for column in effect.columns}
     usual = tuple(data._meta.attrs.get("panel_index", ()))
     usual = usual if set(usual) <= set(data.columns) else ()
     listed |= set(usual)

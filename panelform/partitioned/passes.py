@@ -84,7 +84,7 @@ class Partitions:
         from dask.system import CPU_COUNT
 
         bar = progress_options(self.progress, label)
-        client = getattr(dask.base.get_scheduler(), "__self__", None)
+        client: Any = getattr(dask.base.get_scheduler(), "__self__", None)
         if hasattr(client, "scheduler_info"):
             future = client.compute(task)
             if bar is not None:

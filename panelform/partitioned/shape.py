@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from panelform.panel import Factor
@@ -54,9 +54,9 @@ class Shape:
         if len(shapes) < len(found):
             return None
         sizes, cells = pd.concat([s.unit_sizes for s in shapes]), [s.cells for s in shapes]
-        joined: int | pd.Index | None = None
+        joined: Any = None
         if all(isinstance(each, int) for each in cells):
-            joined = int(np.sum(cells))
+            joined = sum(cast(list[int], cells))
         else:
             sizes = sizes.groupby(level=0, sort=False).sum()
             if all(each is not None for each in cells) and sizes.sum() <= _MOST_CELLS:
