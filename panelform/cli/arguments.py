@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import argparse
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from panelform._version import __version__
 from panelform.api.registry import get_model, list_models
+from panelform.inference.conley import Conley
 
-FIT_OPTIONS = ("index", "vcov", "ssc", "weights", "subset", "periods", "seed", "n_jobs")
+FIT_OPTIONS = ("index", "vcov", "ssc", "weights", "subset", "periods", "seed", "n_jobs", "split")
 READ_OPTIONS = ["sheet", "encoding", "sep", "decimal", "header", "names", "na_values", "text"]
-READ_OPTIONS += ["dayfirst", "labels"]
+READ_OPTIONS += ["dayfirst", "labels", "wide"]
 _FORMATS = ("text", "json", "csv", "markdown", "latex", "html")
 _WORDS = {"true": True, "false": False, "none": None}
 _PURPOSE = "Panel-data models from one R-style formula."
 _FORMULA = 'outcome ~ terms | effects, in quotes: "y ~ x1 + x2 | id + t"'
-_DATA = "a file (CSV, Excel, Stata, R, Parquet, Feather) or the name of a bundled data set"
+_DATA = "a file, a folder of Parquet or CSV files, or the name of a bundled data set"
 _EXAMPLES = """\
 examples:
   panelform fit "inv ~ value + capital | firm + year" grunfeld
@@ -53,7 +55,7 @@ def parse_arguments(words: Sequence[str]) -> argparse.Namespace:
     words = words or ["--help"]
     words, options = _split(words, commands[words[0]]) if words[0] in commands else (words, {})
     arguments = parser.parse_args(words)
-    arguments.options = options
+    arguments.options = {name: _option(name, text) for name, text in options.items()}
     return arguments
 
 
@@ -93,9 +95,11 @@ def _add_fit_options(parser: _Parser) -> None:
     add = parser.add_argument_group("the fit", argument_default=argparse.SUPPRESS).add_argument
     add("--model", default=None, help="one of the models below; by default the formula chooses")
     add("--vcov", help='classical, robust, cluster, "~state", driscoll_kraay, bootstrap, ...')
+    add("--conley", dest="vcov", type=_conley, metavar="LAT,LON,KM", help="spatial errors")
     add("--ssc", help="small-sample conventions: fixest, stata, plm, linearmodels or none")
     add("--weights", metavar="COLUMN", help="weigh the rows by this column")
     add("--subset", metavar="CONDITION", help='the rows to use, as in "year >= 1990"')
+    add("--split", metavar="COLUMN", help="a fit for each level of this column")
     add("--periods", metavar="RULE", help="what a lag steps along: calendar, observed, rows or plm")
     add("--seed", type=_value, help="for folds, learners and the bootstrap (default: 0)")
     add("--n-jobs", type=int, metavar="N", help="worker processes; -1 for every core")
@@ -114,7 +118,9 @@ def _add_data_options(parser: _Parser) -> None:
     add("--text", type=_names, metavar="A,B", help="columns to keep as text")
     either = argparse.BooleanOptionalAction
     add("--dayfirst", action=either, help="whether 01/02/2024 is the first of February")
-    add("--labels", action=either, help="whether to use Stata's value labels (default: yes)")
+    add("--labels", action=either, help="whether to use value labels (default: yes)")
+    wide = "the data has a column for each period; --wide=NAME names their values"
+    add("--wide", nargs="?", type=lambda name: name or True, metavar="=NAME", help=wide)
 
 
 def _models_help() -> str:
@@ -144,13 +150,15 @@ def _split(words: Sequence[str], command: _Parser) -> tuple[list[str], dict[str,
             plain.append(f"--index={','.join(names)}")
         elif flag == "--na-values" and not has_value and _is_value(left):
             plain.append(f"{flag}={left.pop(0)}")  # argparse would take -99,-98 for a flag
+        elif flag == "--wide":  # which must not take the next word for its value
+            plain.append(f"{flag}={value}")
         elif is_known or not command.takes_model_options:
             plain.append(flag + has_value + value)
         elif flag in ("--formula", "--data"):
             command.error(f"write the {flag[2:]} without {flag}")
         else:
             value = value if has_value else left.pop(0) if _is_value(left) else "true"
-            options[flag[2:].replace("-", "_")] = _value(value)
+            options[flag[2:].replace("-", "_")] = value
     return plain, options
 
 
@@ -160,6 +168,24 @@ def _is_value(words: Sequence[str]) -> bool:
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
+
+
+def _conley(text: str) -> Conley:
+    try:
+        latitude, longitude, cutoff = _names(text)
+        return Conley(latitude, longitude, cutoff=float(cutoff))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"takes LAT,LON,KM; received {text} ({error})") from None
+
+
+def _option(name: str, text: str) -> Any:
+    """`none` is Python's None, except for an option that lists "none" among its choices."""
+    if text.lower() == "none":
+        choices = re.compile(rf'^ *{re.escape(name)} : .*"none"', re.M)
+        classes = (kind for model in list_models() for kind in get_model(model).options.__mro__)
+        if any(choices.search(kind.__doc__ or "") for kind in classes):
+            return "none"
+    return _value(text)
 
 
 def _value(text: str) -> Any:

@@ -9,7 +9,8 @@ import os
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ import pandas as pd
 from panelform import api, datasets, io
 from panelform.cli.arguments import FIT_OPTIONS, READ_OPTIONS, UsageError
 from panelform.compat.translate import translate
-from panelform.errors import PanelformError
+from panelform.errors import ModelError, PanelformError
+from panelform.results.plots import plot_coefficients
 from panelform.results.table import table
 from panelform.tools.describe import describe
 from panelform.tools.plot_panel import plot_panel
@@ -28,7 +30,9 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 def _fit(arguments: Namespace) -> str:
     _prepare_plot(arguments.plot)
-    result, alpha = _call(api.fit, arguments), arguments.alpha
+    result, alpha = _fitted(arguments), arguments.alpha
+    if isinstance(result, Mapping):
+        return _several(result, arguments)
     if arguments.plot:
         draws_intervals = {"alpha", "kwargs"} & set(inspect.signature(result.plot).parameters)
         level = {"alpha": alpha} if draws_intervals and alpha != 0.05 else {}
@@ -38,13 +42,38 @@ def _fit(arguments: Namespace) -> str:
     if arguments.format == "csv":
         return _csv(result.tidy(alpha))
     if arguments.format == "json":
-        intervals = result.conf_int(alpha).T.to_dict("list")
-        return _json(result.to_dict() | {"alpha": alpha, "conf_int": intervals})
+        return _json(_plain(result, alpha))
     return table(result, arguments.format)
 
 
+def _fitted(arguments: Namespace) -> Any:
+    """A large folder is fitted a file at a time, if the model allows."""
+    frame = io.large_folder(arguments.data, **_given(arguments, READ_OPTIONS))
+    if frame is not None:
+        with suppress(ModelError):  # in memory it works, or is refused in its own right
+            return _call(api.fit, arguments, frame)
+    return _call(api.fit, arguments, _data(arguments))
+
+
+def _several(results: Mapping[str, Any], arguments: Namespace) -> str:
+    """The fits of several outcomes, stepwise terms or --split, side by side."""
+    alpha = arguments.alpha
+    if arguments.plot:
+        _save_plot(plot_coefficients(results, alpha=alpha), arguments.plot)
+    if arguments.format == "json":
+        return _json({name: _plain(result, alpha) for name, result in results.items()})
+    if arguments.format == "csv":
+        return _csv(pd.concat({name: r.tidy(alpha) for name, r in results.items()}, names=["fit"]))
+    return str(table(results)) if arguments.format == "text" else table(results, arguments.format)
+
+
+def _plain(result: Any, alpha: float) -> dict[str, Any]:
+    intervals = result.conf_int(alpha).T.to_dict("list")
+    return result.to_dict() | {"alpha": alpha, "conf_int": intervals}
+
+
 def _explain(arguments: Namespace) -> str:
-    plan = _call(api.explain, arguments)
+    plan = _call(api.explain, arguments, _data(arguments))
     return _json(dataclasses.asdict(plan)) if arguments.format == "json" else str(plan)
 
 
@@ -94,9 +123,9 @@ def _given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names if hasattr(arguments, name)}
 
 
-def _call(function: Callable[..., Any], arguments: Namespace) -> Any:
+def _call(function: Callable[..., Any], arguments: Namespace, data: Any) -> Any:
     options = _given(arguments, FIT_OPTIONS) | arguments.options
-    return function(arguments.formula, _data(arguments), arguments.model, **options)
+    return function(arguments.formula, data, arguments.model, **options)
 
 
 def _data(arguments: Namespace) -> Any:

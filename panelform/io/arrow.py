@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import importlib.util
-import re
 from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
 
-from panelform.io.folders import data_files, keys_in_path
+from panelform.io.folders import data_files, keys_in_path, text_keys
 from panelform.io.memory import check_room
 from panelform.io.request import Request
 from panelform.io.streams import open_binary
@@ -27,12 +26,6 @@ def read(request: Request) -> pd.DataFrame:
     columns = _selection(dataset.schema, request.columns)
     check_room(request, dataset.count_rows(), len(columns))
     return _to_pandas(dataset.to_table(columns=columns))
-
-
-def size(request: Request) -> tuple[float, int]:
-    """How many rows and columns reading would give."""
-    dataset = _dataset(request)
-    return dataset.count_rows(), len(request.wanted(dataset.schema.names))
 
 
 def foreign_columns(data: Any) -> list[str] | None:
@@ -111,11 +104,11 @@ def _folder_dataset(request: Request) -> Any:
             problem = f"{file.relative_to(folder)} cannot be read with the other files ({error})."
             raise request.error(problem) from None
     assert schema is not None
-    in_paths = [keys_in_path(file, folder) for file in files]
-    keys = [  # polars leaves them in the files too
-        pyarrow.field(name, _key_type({found.get(name, "") for found in in_paths}))
-        for name in in_paths[0]
-        if name not in schema.names
+    as_text = text_keys(files, folder)
+    keys = [
+        pyarrow.field(name, "string" if name in as_text else "int64")
+        for name in keys_in_path(files[0], folder)
+        if name not in schema.names  # polars leaves them in the files too
     ]
     return datasets.dataset(
         [str(file) for file in files],
@@ -124,12 +117,6 @@ def _folder_dataset(request: Request) -> Any:
         partitioning=datasets.partitioning(pyarrow.schema(keys), flavor="hive"),
         partition_base_dir=str(folder),
     )
-
-
-def _key_type(values: set[str]) -> str:
-    """Whole numbers, unless that would take the zero from the code 06."""
-    is_whole = all(re.fullmatch(r"(0|-?[1-9]\d{0,17})?", value) for value in values)
-    return "int64" if is_whole else "string"
 
 
 def _index_columns(schema: Any) -> list[str]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 from urllib.parse import unquote
 
 import numpy as np
@@ -64,7 +66,8 @@ def column_names(request: Request) -> list[str]:
 
 def read(request: Request) -> pd.DataFrame:
     files = data_files(request.path)[1]
-    check_room(request, *size(request))
+    n_rows = sum(delimited.estimated_rows(replace(request, path=file)) for file in files)
+    check_room(request, n_rows, len(request.wanted(column_names(request))))
     parts = [read_file(request, file) for file in files]
     for file, part in zip(files, parts, strict=True):
         if differing := set(part.columns) ^ set(parts[0].columns):
@@ -84,22 +87,20 @@ def read(request: Request) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def size(request: Request) -> tuple[float, int]:
-    """About how many rows, and how many columns, reading would give."""
-    files = data_files(request.path)[1]
-    n_rows = sum(delimited.estimated_rows(replace(request, path=file)) for file in files)
-    return n_rows, len(request.wanted(column_names(request)))
-
-
-def read_file(request: Request, file: Path) -> pd.DataFrame:
+def read_file(request: Request, file: Path, reader: ModuleType = delimited) -> pd.DataFrame:
     """One of the folder's files, with the columns that its path stands for."""
     keys = keys_in_path(file, request.path)
-    own = replace(request, path=file, text=set(request.text) - set(keys))
-    frame = delimited.read(own)
+    frame = reader.read(replace(request, path=file, text=set(request.text) - set(keys)))
     for name in request.wanted(name for name in keys if name not in frame):
         value = convert(name, np.array([keys[name]], dtype=object), np.ones(1, int), ".", request)
         frame[name] = value.take(np.zeros(len(frame), dtype=int))
     return frame
+
+
+def text_keys(files: list[Path], folder: Path) -> set[str]:
+    """The keys whose values are not all whole numbers, or are codes such as 06."""
+    pairs = {pair for file in files for pair in keys_in_path(file, folder).items()}
+    return {name for name, value in pairs if not re.fullmatch(r"(0|-?[1-9]\d{0,17})?", value)}
 
 
 def _type(column: pd.Series) -> str:
