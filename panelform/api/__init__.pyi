@@ -5,8 +5,10 @@ from typing import Any, Literal, overload
 
 from panelform.api.fitting import explain as explain
 from panelform.estimation.model import Model
+from panelform.models.did.result import DidResult
 from panelform.models.fama_macbeth.result import FamaMacBethResult
 from panelform.models.fgls.result import FGLSResult
+from panelform.models.glm.result import GLMResult
 from panelform.models.gmm.result import GMMResult
 from panelform.models.hausman_taylor.result import HausmanTaylorResult
 from panelform.models.heterogeneous.result import UnitSlopesResult
@@ -14,10 +16,9 @@ from panelform.models.heterogeneous.swamy import SwamyResult
 from panelform.models.linear.iv_result import IVResult
 from panelform.models.linear.result import LinearResult
 from panelform.models.plpr.result import PLPRResult
+from panelform.models.sdid.result import SdidResult
 from panelform.models.slcf.result import SLCFResult
 from panelform.models.trop.result import TropResult
-from panelform.models.did.result import DidResult
-from panelform.models.sdid.result import SdidResult
 from panelform.results.several import Results
 
 # Without model= the formula chooses, so a member of any result that it can lead to is accepted.
@@ -77,6 +78,13 @@ def fit(
 def fit(formula: str, data: Any, model: Literal["did"], **more: Any) -> DidResult: ...
 @overload
 def fit(formula: str, data: Any, model: Literal["sdid"], **more: Any) -> SdidResult: ...
+@overload
+def fit(
+    formula: str,
+    data: Any,
+    model: Literal["poisson", "negative_binomial", "logit", "probit"],
+    **more: Any,
+) -> GLMResult: ...
 
 # A model registered from outside has members that no checker can know.
 @overload

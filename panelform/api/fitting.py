@@ -10,7 +10,7 @@ from typing import Any
 from panelform.api import registry
 from panelform.api.arguments import SETTING_NAMES, columns_named, model_options, other_columns
 from panelform.api.explanation import Explanation, build_explanation
-from panelform.api.loading import lasting_origin, load
+from panelform.api.loading import is_partitioned, lasting_origin, load
 from panelform.api.option_help import lists_options
 from panelform.api.same_rows import carried_to
 from panelform.api.several import named_calls, single_formulas
@@ -52,7 +52,7 @@ def fit(
         ``cre`` and ``pooled``. Instruments go in brackets: ``"y ~ [x ~ z] + w | id"``.
     data : DataFrame, path or str
         A pandas, polars or Arrow frame, a file's path, or a bundled data set's name. It is never
-        changed.
+        changed. Linear and IV fits also take a Dask frame, and never gather its rows.
     model : str, optional
         A name from `list_models`. By default the formula and the options choose; `explain` says
         which and why.
@@ -171,7 +171,7 @@ def explain(formula: str, data: Any = None, model: str | None = None, **same: An
         raise ModelError(f"explain() takes one fit at a time, as in {first.text!r} without split=.")
     opened = None if data is None else _open(data, [first], settings)
     request = _prepare(first, opened, model, settings, options=same)
-    design = None if data is None else _design(request)
+    design = None if data is None or request.is_partitioned else _design(request)
     return build_explanation(request.formula, request.route, request.plan, request.call, design)
 
 
@@ -184,6 +184,7 @@ class _Request:
     route: registry.Route
     call: Call
     plan: Plan
+    is_partitioned: bool  # whether the data is a Dask frame, of which `source` holds a sample
 
 
 @dataclass(frozen=True)
@@ -211,6 +212,11 @@ def _open(
     has_dot = any(formula.has_dot for formula in formulas)
     n_plain_effects = min(sum(len(e.parts) == 1 for e in formula.effects) for formula in formulas)
     names_index = settings.index is not None or bool(formulas[0].index) or n_plain_effects >= 2
+    if is_partitioned(data):
+        from panelform.partitioned import outline_of
+
+        sample = outline_of(data, formulas, settings, None if has_dot else wanted, split)
+        return _Opened(*sample, origin=data)
     table, usual_index = load(data, None if has_dot else wanted, likely_index=not names_index)
     return _Opened(table, usual_index, lasting_origin(data, table))
 
@@ -241,10 +247,16 @@ def _prepare(
         removes_unit_effect=removes_unit_effect,
         refit=_Refit(opened and opened.origin, model),
     )
-    return _Request(formula, source, route, call, route.model.plan_for(formula, call))
+    plan = route.model.plan_for(formula, call)
+    return _Request(formula, source, route, call, plan, is_partitioned(opened and opened.origin))
 
 
 def _fit(request: _Request) -> Result:
+    if request.source is not None and request.is_partitioned:
+        from panelform.partitioned import fit_partitions
+
+        need = max(request.plan.index, request.call.vcov.index, key=INDEX_NEEDS.index)
+        return fit_partitions(request.formula, request.source, request.call, need)
     try:
         result = request.route.model.fit(_design(request), request.call)
     except MemoryError:  # most large work is refused sooner, by its estimated cost

@@ -26,7 +26,10 @@ _HINTS = {
     ("2sls", "ivreg", "tsls"): "Two-stage least squares is 'iv'.",
     ("dml", "xtdml"): "Double machine learning is 'plpr'.",
     ("cluster", "robust"): "Errors are chosen with vcov=.",
-    ("logit", "poisson", "probit", "tobit"): "Every model here is for a continuous outcome.",
+    ("negbin", "nbreg", "fenegbin"): "The negative binomial model is 'negative_binomial'.",
+    ("ppml", "ppmlhdfe", "fepois"): "Poisson pseudo-maximum likelihood is 'poisson'.",
+    ("clogit",): "The conditional logit is 'logit' with correction='conditional'.",
+    ("tobit",): "There is no model for a censored outcome.",
 }
 # Imported on first use, so that a linear fit does not load the learners.
 _BUILT_IN = {
@@ -44,6 +47,10 @@ _BUILT_IN = {
     "fama_macbeth": "panelform.models.fama_macbeth:MODEL",
     "did": "panelform.models.did:MODEL",
     "sdid": "panelform.models.sdid:MODEL",
+    "poisson": "panelform.models.glm:POISSON",
+    "negative_binomial": "panelform.models.glm:NEGATIVE_BINOMIAL",
+    "logit": "panelform.models.glm:LOGIT",
+    "probit": "panelform.models.glm:PROBIT",
 }
 _registered: dict[str, Model] = {}
 

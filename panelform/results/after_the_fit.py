@@ -52,7 +52,9 @@ class MeanOfOutcome(Estimates):
         -------
         DataFrame
             The columns of `tidy`, by term and then by the values of `at` and `by`. The errors come
-            from the delta method, and allow for the fixed effects being estimated.
+            from the delta method, and allow for the fixed effects being estimated. Rows dropped
+            as perfectly predicted have an effect of zero and are not in the average; to count
+            them, multiply by the frame's ``attrs["share_of_rows"]``.
 
         Examples
         --------

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.design.counterfactual import Change, Counterfactuals, Input
-from panelform.errors import ModelError, check_level, counted, listing, warn
+from panelform.errors import ModelError, check_level, listing
 from panelform.results.comparison import as_texts
 from panelform.results.estimates import Estimates
 from panelform.results.hypothesis import Contrasts
@@ -51,13 +51,6 @@ def marginal_effects(
             f"The marginal effect of {listing(dict.fromkeys(unidentified)) or 'these terms'} is "
             "not identified: the fixed effects, or a dropped term, take up a part of it."
         )
-    if n_dropped := index.n_without_effect:
-        share = index.design.n_rows / (index.design.n_rows + n_dropped)
-        warn(
-            f"These average over the rows of the fit. In the {counted(n_dropped, 'row')} dropped "
-            f"as perfectly predicted the effect is zero; counting them multiplies the overall "
-            f"average by {share:.3f}."
-        )
 
     estimates, variances = np.array(list(rows.values())).T
     errors = np.sqrt(np.where(variances > 0, variances, np.nan))
@@ -67,6 +60,8 @@ def marginal_effects(
     levels = ["term", *(at or ()), *([by] if by else [])]
     if len(levels) > 1:
         table.index = pd.MultiIndex.from_tuples(list(rows), names=levels)
+    n_rows = index.design.n_rows
+    table.attrs["share_of_rows"] = n_rows / (n_rows + index.n_without_effect)
     return table
 
 

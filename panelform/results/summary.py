@@ -14,7 +14,7 @@ import pandas as pd
 
 from panelform.design import Design
 from panelform.design.sample import describe_dropped
-from panelform.errors import DataError, counted
+from panelform.errors import PanelformError, counted
 from panelform.results import table_formats
 from panelform.results.estimates import Estimates
 from panelform.results.table_formats import Cell
@@ -192,7 +192,7 @@ def _panel_facts(design: Design) -> Facts:
                 shape += "balanced"
             else:
                 shape += f"unbalanced ({unit.counts.min()} to {unit.counts.max()} rows a unit)"
-    except DataError:  # the fit did not need the index, and some rows lack it
+    except PanelformError:  # some rows lack the index, or a Dask frame's cells were not counted
         return facts
     return [*facts, ("Panel", shape)]
 

@@ -45,6 +45,10 @@ CASES = [
     ("cce", "y ~ d + x | id", {}, "id"),
     ("swamy", "y ~ d + x", {}, ""),
     ("fama_macbeth", "y ~ d + x", {}, ""),
+    ("poisson", "visits ~ d + x | id + t", {"weights": "w"}, ""),
+    ("negative_binomial", "visits ~ d + x | id + t", {"vcov": "cluster"}, ""),
+    ("logit", "yes ~ d + x | id + t", {}, ""),
+    ("probit", "yes ~ d + x | id", {"correction": "none"}, ""),
     ("ridge", "y ~ d + x | id + t", {"penalty": 0.5}, "id t"),
 ]
 OPTIONAL = ["rsquared", "rsquared_within", "rsquared_between", "rsquared_overall", "rsquared_adj"]
@@ -68,6 +72,8 @@ def panel():
     frame["size"] = rng.normal(size=n_units)[unit]
     frame["treated"] = ((unit < 6) & (period >= 10)).astype(int)
     frame["y"] = 0.5 * d + x + 2 * effect + 0.3 * period + frame.treated + 0.5 * u + e
+    frame["visits"] = rng.negative_binomial(2, 1 / (1 + np.exp(0.2 * d + 0.3 * effect)))
+    frame["yes"] = (0.3 * d + 0.3 * effect + rng.logistic(size=len(unit)) > 0).astype(int)
     frame.loc[77, "y"] = np.nan
     return frame.drop([100, 108, 131, 305]).rename(index="row {}".format)
 
@@ -132,7 +138,7 @@ def test_the_results_attributes(case):
     model, text, *_ = CASES[case]
     names = list(result.params.index)
     assert (result.model_name, result.formula) == (model, text)
-    assert (result.model.endog_names, result.model.exog_names) == ("y", names)
+    assert (result.model.endog_names, result.model.exog_names) == (text.split()[0], names)
     assert result.nobs + sum(result.dropped_rows.values()) == len(data)
     assert result.resid.index.equals(result.fittedvalues.index)
     assert len(result.resid) == result.nobs >= result.df_resid > 0

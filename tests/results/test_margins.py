@@ -23,19 +23,17 @@ def data():
     return frame.drop(rng.choice(180, 20, replace=False)).sample(frac=1, random_state=0)
 
 
-def by_brute_force(dense, data, before, after, step=1.0, rows=slice(None), weights=None):
+def by_brute_force(dense, data, before, after, step=1.0, weights=None):
     """The delta method on every parameter, with statsmodels' own predictions."""
-    from patsy import dmatrix
+    import patsy
 
-    info = dense.model.data.model_spec
-    if hasattr(info, "get_model_matrix"):
-        low, high = (np.asarray(info.get_model_matrix(data.assign(**c))) for c in (before, after))
-    else:
-        low, high = (np.asarray(dmatrix(info, data.assign(**c))) for c in (before, after))
+    terms = patsy.dmatrix(dense.model.formula.partition("~")[2], data).design_info
+    assert terms.column_names == list(dense.params.index)
+    low, high = (np.asarray(patsy.dmatrix(terms, data.assign(**c))) for c in (before, after))
 
     def average(params):
         change = (dense.model.predict(params, high) - dense.model.predict(params, low)) / step
-        return np.average(change[rows], weights=weights)
+        return np.average(change, weights=weights)
 
     params = dense.params.to_numpy()
     moves = 1e-4 * np.eye(len(params))
@@ -63,6 +61,29 @@ def test_linear_effects_pass_through_transforms_and_interactions(data, effects, 
     for term, change in cases(data).items():
         expected = by_brute_force(dense, data, *change, weights=data.w)
         assert list(found.loc[term])[:2] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(("model", "outcome"), [("poisson", "count"), ("logit", "yes")])
+@pytest.mark.parametrize(("effects", "dummies"), [("", ""), ("| id + t", "+ C(id) + C(t)")])
+@pytest.mark.parametrize("vcov", ["classical", "HC0", "~g"])
+def test_nonlinear_effects_allow_for_the_fixed_effects(
+    data, model, outcome, effects, dummies, vcov
+):
+    options = {"correction": "none"} if model == "logit" and effects else {}
+    fit = pf.fit(f"{outcome} ~ {TERMS} {effects}", data, model, vcov=vcov, ssc="none", **options)
+    data = data.loc[fit.resid.index]
+    errors = {"cov_type": {"classical": "nonrobust", "HC0": "HC0", "~g": "cluster"}[vcov]}
+    if vcov == "~g":
+        errors["cov_kwds"] = {"groups": pd.factorize(data.g)[0], "use_correction": False}
+    dense = getattr(smf, model)(f"{outcome} ~ {TERMS} {dummies}", data).fit(disp=0, **errors)
+    found = fit.marginal_effects()
+    for term, change in cases(data).items():
+        expected = by_brute_force(dense, data, *change)
+        assert list(found.loc[term])[:2] == pytest.approx(expected, rel=1e-4)
+    if vcov == "classical":
+        ours, theirs = fit.get_prediction(data[:9]), dense.get_prediction(data[:9])
+        np.testing.assert_allclose(ours.conf_int(), theirs.conf_int(), rtol=1e-5)
+        np.testing.assert_allclose(ours.se_mean, theirs.se, rtol=1e-5)
 
 
 def test_at_chosen_values_and_by_group(data):
