@@ -31,43 +31,59 @@ plugins:
             filters: ["!^_"]
 
 nav:
-  - index.md
-  - choosing.md
-  - Using:
-      - formula.md
-      - panels.md
-      - results.md
-      - standard-errors.md
-      - diagnostics.md
-      - unit-roots.md
-      - tables.md
-      - plots.md
-      - files.md
-      - datasets.md
-      - command-line.md
-      - parallel.md
+  - Start here: index.md
+  - A ten-minute tour: tour.md
+  - How to:
+      - From a download to a table: how-to/download-to-table.md
+      - choosing.md
+      - how-to/which-errors.md
+      - how-to/port-a-script.md
   - Models:
       - linear.md
       - iv.md
+      - Counts: counts.md
+      - Binary outcomes: binary.md
+      - Staggered DID: did.md
+      - Synthetic DID: sdid.md
+      - TROP: trop.md
       - PLPR: plpr.md
       - SLCF: slcf.md
-      - learners.md
-      - TROP: trop.md
       - gmm.md
       - hausman-taylor.md
       - fgls.md
       - heterogeneous.md
+      - fama-macbeth.md
+  - Data:
+      - formula.md
+      - panels.md
+      - files.md
+      - datasets.md
+      - Larger than memory: large-panels.md
+  - After the fit:
+      - results.md
+      - standard-errors.md
+      - marginal-effects.md
+      - diagnostics.md
+      - unit-roots.md
+      - tables.md
+      - plots.md
   - Migration:
+      - migration/translate.md
       - migration/plm.md
-      - migration/xtdml.md
       - migration/fixest.md
+      - migration/xtdml.md
       - migration/linearmodels.md
       - migration/stata.md
-      - migration/translate.md
-  - Measurements:
+  - Look up:
+      - reference.md
+      - notation.md
+      - learners.md
+      - command-line.md
+      - parallel.md
+      - limits.md
       - performance.md
+      - bibliography.md
+      - changelog.md
   - Developing:
       - adding-a-model.md
-      - reference.md
       - architecture.md
-  - changelog.md
