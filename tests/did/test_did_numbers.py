@@ -7,6 +7,7 @@ from did_panels import FROM_PEERS, FROM_R, LINE, METHODS, NEVER, PANEL, holed, s
 from numpy.testing import assert_allclose
 
 import panelform as pf
+from panelform.models.did.callaway_santanna import CallawaySantAnna
 
 # The panels have a column of states, by which most tests do not cluster.
 pytestmark = pytest.mark.filterwarnings("ignore:All units in each of")
@@ -142,6 +143,18 @@ def test_callaway_santanna_errors_are_derivatives_in_the_clusters_weights(estima
     result = fit(data.w)
     moved = [fit(data.w * (1 + 1e-5 * (data.cluster == c))).att - result.att for c in range(3)]
     assert result.bse["d"] == pytest.approx(np.linalg.norm(moved) / 1e-5, rel=1e-3)
+
+
+@pytest.mark.parametrize("controls", ["never_treated", "not_yet_treated"])
+@pytest.mark.parametrize("base", ["varying", "universal"])
+def test_callaway_santannas_quick_path_equals_the_general_one(controls, base, monkeypatch):
+    data = holed(staggered((4, 5, 7, NEVER))).query(f"g < {NEVER} or t != 1")
+    options = {"method": "callaway_santanna", "control_group": controls, "base_period": base}
+    result = pf.fit(LINE, data, "did", weights="w", vcov="~state", anticipation=1, **options)
+    quick = result.event_study(pre=5), result.effects_by("region")
+    monkeypatch.setattr(CallawaySantAnna, "_by_means", CallawaySantAnna._by_piece)
+    pd.testing.assert_frame_equal(quick[0], result.event_study(pre=5))
+    pd.testing.assert_frame_equal(quick[1], result.effects_by("region"))
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -32,10 +33,10 @@ class CallawaySantAnna(Method):
         self.has_reference = options.base_period == "universal"
         self.base = sample.bases[sample.cohort]  # for each row
         if not self.has_reference:
-            self.base = np.where(sample.timing.treated, self.base, sample.period.codes - 1)
-        at_base = sample.unit.codes * len(sample.steps) + self.base
-        self.comparable = (self.base >= 0) & np.isin(at_base, sample.cell.levels)
-        self._rows_in = _members(sample.period)
+            np.subtract(sample.period.codes, 1, out=self.base, where=~sample.timing.treated)
+        self.comparable = self.base >= 0
+        if not sample.is_balanced:
+            self.comparable &= np.isin(sample.cell - sample.period.codes + self.base, sample.cell)
         if (x := sample.columns[:, 1:]).shape[1]:
             fit = least_squares(
                 sample.columns[:, 0], sample.period.demean(x), scale=column_norms(x)
@@ -43,6 +44,13 @@ class CallawaySantAnna(Method):
             self.dropped_covariates = sorted(fit.dropped)
 
     def estimate(self, pieces: Pieces, clusters: Factor) -> tuple[np.ndarray, np.ndarray]:
+        sample = self.sample
+        is_dense = sample.unit.n_levels * len(sample.steps) <= 4 * len(sample.cell)
+        if is_dense and sample.columns.shape[1] == 1 and not sample.is_repeated:
+            return self._by_means(pieces, clusters)
+        return self._by_piece(pieces, clusters)
+
+    def _by_piece(self, pieces: Pieces, clusters: Factor) -> tuple[np.ndarray, np.ndarray]:
         effects = np.full(len(pieces.weight), np.nan)
         influence = np.zeros((pieces.n_groups, clusters.n_levels))
         models: list[TwoGroups] = []
@@ -53,6 +61,49 @@ class CallawaySantAnna(Method):
                 influence[pieces.group[piece]] += pieces.weight[piece] * by_cluster
                 effects[piece] = found[0]
         return effects, influence.T
+
+    def _by_means(self, pieces: Pieces, clusters: Factor) -> tuple[np.ndarray, np.ndarray]:
+        """The same for a panel without covariates, where all the treated take one pass."""
+        sample, rows, piece = self.sample, pieces.rows, pieces.of_row
+        y, weights, place, firsts = self._grids
+        change = sample.columns[rows, 0] - y[self.base[rows], place[sample.unit.codes[rows]]]
+        means = piece.sums(change, pieces.row_weight) / pieces.weight
+        effects, by_unit = means.copy(), np.zeros((pieces.n_groups, len(place)))
+        for k, base in enumerate(piece.first(self.base[rows])):
+            period, cohort = pieces.period[k], pieces.cohort[k]
+            start = firsts[self._first_controls(max(period, base))]
+            shares = weights[period, start:] * (weights[base, start:] > 0)
+            shares[slice(*(firsts[cohort : cohort + 2] - start).clip(0))] = 0  # its own cohort
+            if not (total := shares.sum()):
+                effects[k] = np.nan
+                continue
+            changes = y[period, start:] - y[base, start:]
+            effects[k] -= (mean := shares @ changes / total)
+            by_unit[pieces.group[k], start:] -= pieces.weight[k] / total * shares * (changes - mean)
+        noise = np.where(np.isnan(effects)[piece.codes], 0.0, change - means[piece.codes])
+        influence = (
+            pieces.sums(sample.unit, pieces.row_weight * noise) + by_unit.take(place, axis=1).T
+        )
+        if clusters is not sample.unit:
+            of_unit = Factor("", sample.unit.first(clusters.codes), clusters.levels)
+            influence = of_unit.sums(influence)
+        return effects, influence
+
+    @cached_property
+    def _grids(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Outcomes and weights as periods by units, with the units sorted by cohort; each unit's
+        place there; and where each cohort begins."""
+        sample = self.sample
+        place = np.empty(sample.unit.n_levels, dtype=np.intp)
+        place[np.argsort(sample.unit_cohort, kind="stable")] = np.arange(len(place))
+        y, weights = np.zeros((2, len(sample.steps), len(place)))
+        cells = sample.period.codes * len(place) + place[sample.unit.codes]
+        y.ravel()[cells], weights.ravel()[cells] = sample.columns[:, 0], sample.weights
+        return y, weights, place, np.append(0, np.cumsum(np.bincount(sample.unit_cohort)))
+
+    @cached_property
+    def _rows_in(self) -> list[np.ndarray]:
+        return _members(self.sample.period)
 
     def notes(self) -> tuple[str, ...]:
         """Without a propensity score, nothing else would tell of a lack of overlap."""
@@ -118,12 +169,14 @@ class CallawaySantAnna(Method):
 
     def _are_controls(self, rows: np.ndarray, cohort: int, period: int) -> np.ndarray:
         """Whether these rows' units can be controls for a cohort up to a period."""
-        sample = self.sample
-        cohorts = sample.starts > sample.steps[period]
+        cohorts = self.sample.cohort[rows]
+        return (cohorts >= self._first_controls(period)) & (cohorts != cohort)
+
+    def _first_controls(self, period: int) -> int:
+        """The earliest cohort that can be a control up to a period."""
         if self.options.control_group == "never_treated":
-            cohorts[: sample.never] = False
-        cohorts[cohort] = False
-        return cohorts[sample.cohort[rows]]
+            return self.sample.never
+        return int(np.searchsorted(self.sample.starts, self.sample.steps[period], side="right"))
 
 
 def _members(factor: Factor) -> list[np.ndarray]:

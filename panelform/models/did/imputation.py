@@ -31,12 +31,12 @@ class Imputation(Method):
 
     def estimate(self, pieces: Pieces, clusters: Factor) -> tuple[np.ndarray, np.ndarray]:
         sample, rows, piece = self.sample, pieces.rows, pieces.of_row
-        weights, gaps = sample.weights[rows], self.gaps[rows]
+        weights, gaps = pieces.row_weight, self.gaps[rows]
         effects, exposed = piece.means(gaps, weights), sample.exposed[rows]
         # Effects cannot be told from noise, so the errors take each piece's as common (theorem 3).
         noise = gaps - piece.means(gaps, weights**2)[piece.codes]
         weights = np.where(exposed, weights, 0.0)
-        group = Factor("", pieces.group[piece.codes], pd.RangeIndex(pieces.n_groups))
+        group = Factor("", pieces.row_group, pd.RangeIndex(pieces.n_groups))
         influence = pieces.sums(clusters, weights * noise) - self.fit.influence(
             self._untreated(clusters),
             pieces.sums(sample.unit, weights),
@@ -58,7 +58,7 @@ class Imputation(Method):
         """
         sample, n_covariates = self.sample, len(self.fit.slopes)
         groups = np.full(len(sample.exposed), -1)
-        groups[pieces.rows] = pieces.group[pieces.of_row.codes]
+        groups[pieces.rows] = pieces.row_group
         dummies = groups[~sample.exposed, None] == leads[::-1]
         fit = self._fit_untreated(np.hstack([sample.columns[~sample.exposed], dummies]))
         places = np.arange(n_covariates, n_covariates + len(leads))[::-1]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from panelform.inference.vcov import Robust
 from panelform.limits import check_memory
 from panelform.models.did.sample import Method, Pieces, Sample
 from panelform.panel import Factor
+from panelform.panel.effect import dummies
 from panelform.results import Call
 from panelform.treatment.clusters import unit_clusters
 from panelform.treatment.estimates import Estimates
@@ -30,8 +33,8 @@ def clusters_of(sample: Sample, call: Call) -> Factor:
     """Each row's cluster. Under vcov="robust" every row is its own."""
     design = sample.timing.design
     if not isinstance(call.vcov, Robust):
-        codes = unit_clusters(design, call.vcov)[sample.unit.codes]
-        return Factor.from_codes((*call.vcov.columns, sample.unit.name)[0], codes)
+        unit_clusters(design, call.vcov)  # which checks that they hold whole units
+        return design.factor(call.vcov.columns[0]) if call.vcov.columns else sample.unit
     if not sample.is_repeated:
         raise ModelError(
             'vcov="robust" takes rows as independent, which suits repeated cross-sections only; '
@@ -65,7 +68,7 @@ class Inference:
         totals = np.bincount(pieces.group, weight, n_groups)
         divisor = np.where(totals > 0, totals, 1.0)
         values = np.bincount(pieces.group, weight * effects, n_groups) / divisor
-        weights = np.where(known[piece], sample.weights[pieces.rows], 0.0)
+        weights = np.where(known[piece], pieces.row_weight, 0.0)
         # How far a piece's effect is from its group's counts as noise if the shares are random.
         # It does too in a piece of one cluster, whose noise would else not count at all.
         counts = np.full(len(effects), method.has_random_shares)
@@ -73,7 +76,7 @@ class Inference:
             counts = is_single(pieces.of_row, clusters.codes[pieces.rows])
         if counts.any():
             apart = np.where(counts, effects - values[pieces.group], 0.0)
-            influence = influence + pieces.sums(clusters, weights * apart[piece])
+            influence += pieces.sums(clusters, weights * apart[piece])
         shares = pieces.sums(clusters, weights) / divisor
         values[totals == 0] = np.nan
         return Means(values, influence / divisor, shares, pieces.rows[~known[piece]])
@@ -108,17 +111,22 @@ class Inference:
         An effect that rests on a small cohort is as uncertain as that cohort's variance, however
         many controls there are. Clusters of unequal weight count as Kish's effective number.
         """
-        first = np.full(self.clusters.n_levels, self.sample.never)
-        np.minimum.at(first, self.clusters.codes, self.sample.cohort)
-        cohort = Factor.from_codes("", first)
-        as_controls = _effective_number(cohort, self.clusters.sums(self.sample.weights)[:, None])
-        as_treated = _effective_number(cohort, shares)
+        cohorts, as_controls = self._cohorts
+        as_treated = _effective_number(cohorts, shares)
         sizes = np.where(as_treated > 0, as_treated, as_controls)
-        variances = cohort.sums(influence**2)
+        variances = cohorts @ influence**2
         totals = variances.sum(axis=0)
         parts = variances / np.where(totals > 0, totals, 1.0)
         inverse = (parts**2 / np.maximum(sizes - 1, 1)).sum(axis=0)
         return 1 / np.maximum(inverse, 1 / (self.clusters.n_levels - 1))
+
+    @cached_property
+    def _cohorts(self) -> tuple[Any, np.ndarray]:
+        """Cohorts by clusters, marking each cluster's earliest; and each cohort's size."""
+        first = np.full(self.clusters.n_levels, self.sample.never)
+        np.minimum.at(first, self.clusters.codes, self.sample.cohort)
+        cohorts = dummies(Factor.from_codes("", first)).T
+        return cohorts, _effective_number(cohorts, self.clusters.sums(self.sample.weights)[:, None])
 
 
 def is_single(groups: Factor, clusters: np.ndarray) -> np.ndarray:
@@ -126,9 +134,9 @@ def is_single(groups: Factor, clusters: np.ndarray) -> np.ndarray:
     return groups.sums(clusters != groups.first(clusters)[groups.codes]) == 0
 
 
-def _effective_number(cohort: Factor, weights: np.ndarray) -> np.ndarray:
-    squares = cohort.sums(weights**2)
-    return cohort.sums(weights) ** 2 / np.where(squares > 0, squares, 1.0)
+def _effective_number(cohorts: Any, weights: np.ndarray) -> np.ndarray:
+    squares = cohorts @ weights**2
+    return (cohorts @ weights) ** 2 / np.where(squares > 0, squares, 1.0)
 
 
 def _borrowed(controls: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from panelform.formula import Formula
 from panelform.models.did.callaway_santanna import CallawaySantAnna
 from panelform.models.did.imputation import Imputation
 from panelform.models.did.inference import Inference, Means
-from panelform.models.did.notes import adoption_notes, check_cells, last_cohort_notes
+from panelform.models.did.notes import adoption_notes, last_cohort_notes
 from panelform.models.did.options import METHODS, DidOptions
 from panelform.models.did.result import DidResult, check_errors, covariance_of
 from panelform.models.did.sample import Method, Sample, with_anticipation
@@ -66,7 +66,6 @@ def _plan(formula: Formula, call: Call) -> Plan:
 
 
 def _fit(design: Design, call: Call) -> DidResult:
-    check_cells(design)
     timing = read_timing(design, "DID")
     notes = adoption_notes(timing, call.options) + coarser_level_note(timing, call.vcov)
     notes += tuple(map(warn, strict_exogeneity_notes(design)))

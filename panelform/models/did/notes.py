@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from panelform.design import Design
 from panelform.errors import counted, listing, warn
 from panelform.models.did.inference import Inference, is_single
 from panelform.models.did.options import DidOptions
@@ -13,16 +12,11 @@ from panelform.panel import Factor
 from panelform.treatment.timing import Timing
 
 
-def check_cells(design: Design) -> None:
-    """Repeated cross-sections have several rows in most cells. A few repeats are a mistake."""
-    cells = Factor.from_codes("", design.unit.codes * design.time.n_levels + design.time.codes)
-    if 0 < np.mean(cells.counts > 1) <= 0.5:
-        design.panel.checked()
-
-
 def adoption_notes(timing: Timing, options: DidOptions) -> tuple[str, ...]:
     """A unit that adopts while the data has no row for it may be in an earlier cohort."""
     panel, design = timing.design.source.panel, timing.design
+    if len(panel.unit) == panel.unit.n_levels * panel.time.n_levels:
+        return ()
     onset = np.full(panel.unit.n_levels, -np.inf)
     onset[panel.unit.codes[design.rows[timing.treated]]] = timing.onset[timing.treated]
     before = np.searchsorted(panel.steps, onset) - 1  # the period before each unit's adoption

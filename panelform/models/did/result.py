@@ -13,9 +13,10 @@ import pandas as pd
 from panelform.errors import ModelError, NotDefinedError, counted, warn
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Cluster, Robust, Vcov
-from panelform.models.did.inference import Inference, Means
+from panelform.models.did.inference import Inference, Means, is_single
 from panelform.models.did.notes import few_cluster_notes
 from panelform.models.did.sample import Method
+from panelform.panel import Factor
 from panelform.results import Call
 from panelform.treatment.estimates import Estimates
 from panelform.treatment.result import TreatmentResult
@@ -177,7 +178,7 @@ class DidResult(TreatmentResult):
 
     def _group_effects(self, groups: np.ndarray, n_groups: int) -> Estimates:
         sample = self._method.sample
-        if sample.is_repeated and (sample.cell.first(groups)[sample.cell.codes] != groups).any():
+        if sample.is_repeated and not is_single(Factor.from_codes("", sample.cell), groups).all():
             raise ModelError(
                 f"These groups differ within a {sample.unit.name} and period, so their levels "
                 "would pass for effects. In repeated cross-sections, fit each group with subset=."
@@ -226,7 +227,7 @@ class DidResult(TreatmentResult):
         sample, options = self._method.sample, self.call.options
         treated = self._timing.treated
         n_treated = int(np.count_nonzero(sample.unit.sums(treated)))
-        n_never = int(np.sum(sample.unit.first(sample.cohort) == sample.never))
+        n_never = int(np.sum(sample.unit_cohort == sample.never))
         n_cohorts = len(np.unique(sample.cohort[treated]))
         rows = "row" if sample.is_repeated else "cell"
         facts = {

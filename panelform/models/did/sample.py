@@ -22,22 +22,37 @@ class Sample:
 
     def __init__(self, timing: Timing, anticipation: int) -> None:
         self.timing, self.unit, self.weights = timing, timing.design.unit, timing.weights
-        self.columns = np.vstack([timing.design.y, timing.covariates.values.T]).T
+        y, x = timing.design.y, timing.covariates.values
+        self.columns = np.vstack([y, x.T]).T if x.shape[1] else y[:, None]
         self.period = Factor.from_codes("", timing.steps)
         self.steps = self.period.levels.to_numpy()  # of each period
         self.exposed = timing.event_time >= -anticipation
-        # An unknown onset is infinite, so a unit's earliest is the right one.
-        starts = np.full(self.unit.n_levels, self.steps[-1] + 1.0)
-        np.minimum.at(starts, self.unit.codes, timing.onset - anticipation)
-        self.starts, of_unit = np.unique(starts, return_inverse=True)  # of each cohort's exposure
-        self.cohort, self.never = of_unit[self.unit.codes], len(self.starts) - 1
+        # A unit starts with its earliest onset, or one step after the end.
+        starts = np.full(self.unit.n_levels, self.steps[-1] + 1.0 + anticipation)
+        np.minimum.at(starts, self.unit.codes, timing.onset)
+        cohort = Factor.from_codes("", starts - anticipation)
+        self.starts = cohort.levels.to_numpy()  # of each cohort's exposure
+        self.unit_cohort, self.never = cohort.codes, cohort.n_levels - 1
+        self.cohort = self.unit_cohort[self.unit.codes]
         # Each cohort's base period: its last before exposure that the never treated have too.
-        seen = np.zeros((len(self.starts), len(self.steps)), dtype=int)
-        seen[self.cohort[~self.exposed], self.period.codes[~self.exposed]] = 1
+        shape = len(self.starts), len(self.steps)
+        seen = np.bincount(self.cohort * shape[1] + self.period.codes, minlength=np.prod(shape))
+        seen = (seen.reshape(shape) > 0) & (self.steps < self.starts[:, None])
         preference = seen * (1 + seen[self.never])
         self.bases = len(self.steps) - 1 - preference[:, ::-1].argmax(axis=1)
-        self.cell = Factor.from_codes("", self.unit.codes * len(self.steps) + self.period.codes)
-        self.is_repeated = self.cell.n_levels < len(self.cell)
+        self.cell = self.unit.codes * len(self.steps) + self.period.codes
+        self.is_repeated = _repeats(self.cell, timing)
+        self.is_balanced = not self.is_repeated and len(self.cell) == shape[1] * self.unit.n_levels
+
+
+def _repeats(cells: np.ndarray, timing: Timing) -> bool:
+    """Repeated cross-sections have several rows in most cells. A few repeats are a mistake."""
+    is_sparse = cells.max() > 4 * len(cells)
+    counts = Factor.from_codes("", cells).counts if is_sparse else np.bincount(cells)
+    n_repeated = np.count_nonzero(counts > 1)
+    if 0 < 2 * n_repeated <= np.count_nonzero(counts):
+        timing.design.panel.checked()
+    return bool(n_repeated)
 
 
 def with_anticipation(timing: Timing, periods: int) -> Timing:
@@ -66,15 +81,18 @@ class Pieces:
         self.rows, self.n_groups = np.flatnonzero(groups >= 0), n_groups
         shape = len(sample.starts), len(sample.steps), n_groups
         keys = sample.cohort[self.rows], sample.period.codes[self.rows], groups[self.rows]
-        self.of_row = Factor.from_codes("", np.ravel_multi_index(keys, shape))
+        self.of_row = Factor.from_codes("", (keys[0] * shape[1] + keys[1]) * n_groups + keys[2])
         self.cohort, self.period, self.group = np.unravel_index(self.of_row.levels, shape)
-        self.weight = self.of_row.sums(sample.weights[self.rows])
+        self.row_group, self.row_weight = keys[2], sample.weights[self.rows]
+        self.weight = self.of_row.sums(self.row_weight)
+        self._keys: dict[Factor, np.ndarray] = {}
 
     def sums(self, factor: Factor, values: np.ndarray) -> np.ndarray:
         """Levels of a `factor` of the sample by groups: the sums of `values`, one for each row."""
-        keys = factor.codes[self.rows] * self.n_groups + self.group[self.of_row.codes]
-        sums = np.bincount(keys, values, factor.n_levels * self.n_groups)
-        return sums.reshape(-1, self.n_groups).astype(float, copy=False)
+        if factor not in self._keys:
+            self._keys[factor] = self.row_group * factor.n_levels + factor.codes[self.rows]
+        sums = np.bincount(self._keys[factor], values, factor.n_levels * self.n_groups)
+        return sums.reshape(self.n_groups, -1).T.astype(float, copy=False)
 
 
 class Method:
