@@ -1,21 +1,25 @@
 """The one fitting loop: Newton's method, as iteratively reweighted least squares."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from panelform.errors import DataError, listing
-from panelform.inference.least_squares import LeastSquares, least_squares
+from panelform.inference.least_squares import LeastSquares, least_squares, row_blocks
 from panelform.inference.triangular import column_norms
-from panelform.models.glm.families import Family
+from panelform.models.glm.families import Family, Poisson
 from panelform.models.glm.problem import Problem
 from panelform.models.glm.separation import separated_rows
 from panelform.panel import Absorber
 
-_CONVERGED = 1e-6  # the last step in any row's index; the error that it leaves is about its square
+# The last step of the index, as a weighted mean and in any row. It leaves an error of its square.
+_CONVERGED, _LARGEST_LAST_STEP = 1e-6, 3e-5
 _SOLVER_TOLERANCE = 1e-5  # enough, since each step starts from what the last one left
 _LONGEST_MOVE = 5.0  # of a row's index in one step, unless toward its limit
 _MOST_WORKING_RESIDUAL = 1e7  # a larger one would swamp its row's step in rounding error
+_LEAST_WEIGHT = 1e-100  # in place of one that underflowed
+_WELL_CONDITIONED = 1e-8  # the least eigenvalue at which cross-products serve for a step
 _SETTLED, _SUSPECT = 1e-10, 1e-4  # a row's score near its limit, relative to the mean outcome
 _FIRST_SEARCH, _SEARCH_EVERY = 8, 5  # iterations; most fits have converged before the first
 
@@ -39,6 +43,26 @@ class Maximum:
     n_iterations: int
 
 
+class _Point:
+    """An index, with the log likelihood there and the regression of a Newton step from it."""
+
+    def __init__(self, problem: Problem, family: Family, eta: np.ndarray) -> None:
+        self.eta, self.value, self.rounding = eta, 0.0, 0.0
+        self.score, self.residual, self.weights = np.empty((3, len(eta)))
+        for rows in row_blocks(len(eta)):
+            value, self.score[rows], information = family.derivatives(problem.y[rows], eta[rows])
+            information = _floored(information, self.score[rows])
+            np.divide(self.score[rows], information, out=self.residual[rows])
+            if problem.weights is not None:
+                value, information = (
+                    value * problem.weights[rows],
+                    information * problem.weights[rows],
+                )
+            self.weights[rows] = information
+            self.value += value.sum()
+            self.rounding += 1e-12 * np.abs(value).sum()
+
+
 def maximise(
     problem: Problem,
     family: Family,
@@ -55,50 +79,50 @@ def maximise(
     x, outcome = columns[:, :-1], columns[:, -1]
     x[...] = problem.absorber.residualize(problem.x) if within is None else within
     spread, typical = column_norms(x) / np.sqrt(len(y)), y.mean()
-    coef, absorber = np.zeros(len(problem.names)), problem.absorber
+    coef, absorber, at = (
+        np.zeros(len(problem.names)),
+        problem.absorber,
+        _Point(problem, family, eta),
+    )
     gap: np.ndarray | None = eta - problem.offset  # the part of eta that no estimate gives yet
-    value, score, information = family.derivatives(y, eta)
+    exact = _exact_effect(problem) if isinstance(family, Poisson) else None
     for iteration in range(1, max_iterations + 1):
-        information = _floored(information, score)
-        residual, weights = score / information, problem.weighted(information)
-        outcome[...] = residual if gap is None else residual + gap
-        absorber = absorber.reweighted(weights, _SOLVER_TOLERANCE)
+        outcome[...] = at.residual if gap is None else at.residual + gap
+        absorber = absorber.reweighted(at.weights, _SOLVER_TOLERANCE)
         absorber.residualize(columns, columns)
-        working = least_squares(outcome, x, weights=weights)
-        change = np.zeros(len(coef))
-        change[working.kept] = working.coef
-        step = residual - outcome + x @ change
+        change, weightless = _regression(columns, at.weights)
+        step = columns @ np.append(change, -1.0)
+        step += at.residual
 
-        moving = np.abs(step) > _CONVERGED
         is_done = gap is None and (np.abs(change) * spread < _CONVERGED).all()
-        is_done = is_done and not (moving & _is_far(score, limit, _SETTLED * typical)).any()
+        is_done = is_done and _has_settled(at, step, limit, typical)
         is_due = iteration >= _FIRST_SEARCH and (iteration - _FIRST_SEARCH) % _SEARCH_EVERY == 0
-        if gap is None and (is_due or is_done or working.dropped) and moving.any():
+        if gap is None and (is_due or is_done or weightless):
             # Under separation some step must use up its row's whole working residual.
-            running = (limit != 0) & (step * limit > 0.3 * np.abs(residual))
+            running = step * limit > 0.3 * np.abs(at.residual)
             if running.any():
-                suspects = running | ~_is_far(score, limit, _SUSPECT * typical)
-                rows = separated_rows(problem, limit, suspects, [step, eta - problem.offset])
+                suspects = running | _is_near_limit(at.score, limit, _SUSPECT * typical)
+                rows = separated_rows(problem, limit, suspects, [step, at.eta - problem.offset])
                 if rows.any():
                     raise Separated(rows, _largest(problem.names, coef * spread))
-        if is_done and not working.dropped:
-            return Maximum(family, coef + change, eta + step, working, absorber, iteration)
+        if is_done and not weightless:
+            working = least_squares(outcome, x, weights=at.weights)
+            if not (weightless := list(working.dropped)):
+                return Maximum(family, coef + change, at.eta + step, working, absorber, iteration)
 
-        length, least = _longest(eta, step, limit), problem.total(value)
-        least -= 1e-12 * problem.total(np.abs(value))  # rounding error
+        length = _longest(at.eta, step, limit)
         for _ in range(40):
-            moved = eta + length * step
-            value, score, information = family.derivatives(y, moved)
-            if gap is not None or problem.total(value) >= least:
+            eta = at.eta + length * step
+            moved = _Point(problem, family, eta if exact is None else exact(eta))
+            if gap is not None or moved.value >= at.value - at.rounding:
                 break
             length /= 2
-        eta, coef = moved, coef + length * change
+        at, coef = moved, coef + length * change
         gap = None if gap is None or length == 1 else (1 - length) * gap
-        if (refitted := family.refitted(y, eta, problem.weights)) is not family:
-            family = refitted
-            value, score, information = family.derivatives(y, eta)
-    weightless = [problem.names[j] for j in working.dropped]  # seen only in rows near a limit
-    raise not_converged(max_iterations, weightless + _largest(problem.names, change * spread))
+        if (refitted := family.refitted(y, at.eta, problem.weights)) is not family:
+            family, at = refitted, _Point(problem, refitted, at.eta)
+    moving = [problem.names[j] for j in weightless] + _largest(problem.names, change * spread)
+    raise not_converged(max_iterations, moving)
 
 
 def working_regression(
@@ -119,16 +143,49 @@ def not_converged(max_iterations: int, moving: list[str]) -> DataError:
     )
 
 
+def _regression(columns: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """The last column on the others, and those that only rows of no weight tell apart."""
+    blocks = row_blocks(len(weights))
+    gram = np.sum([(columns[rows].T * weights[rows]) @ columns[rows] for rows in blocks], axis=0)
+    size = np.sqrt(gram.diagonal()[:-1])
+    if size.all():
+        scaled = gram[:-1, :-1] / np.outer(size, size)
+        if np.linalg.eigvalsh(scaled).min(initial=1.0) > _WELL_CONDITIONED:
+            return np.linalg.solve(scaled, gram[:-1, -1] / size) / size, []
+    fit, coef = least_squares(columns[:, -1], columns[:, :-1], weights=weights), np.zeros(len(size))
+    coef[fit.kept] = fit.coef
+    return coef, list(fit.dropped)
+
+
+def _exact_effect(problem: Problem) -> Callable[[np.ndarray], np.ndarray] | None:
+    """Poisson's finest effect has a closed form given all else, which saves its slowest steps."""
+    levels = [effect for effect in problem.effects if effect.slope is None]
+    if not levels:
+        return None
+    finest, family = max(levels, key=lambda effect: effect.n_levels), Poisson()
+    totals = finest.sums(problem.y, problem.weights)
+
+    def solved(eta: np.ndarray) -> np.ndarray:
+        fitted = np.maximum(finest.sums(family.mean(eta), problem.weights), _LEAST_WEIGHT)
+        return eta + finest.spread(np.log(totals / fitted))
+
+    return solved
+
+
 def _floored(information: np.ndarray, score: np.ndarray) -> np.ndarray:
-    least = np.abs(score)
-    least *= 1 / _MOST_WORKING_RESIDUAL
-    least += 1e-40 * information.max()  # a weight that underflowed
-    return np.maximum(information, least, out=least)
+    return np.maximum(information, np.abs(score) / _MOST_WORKING_RESIDUAL + _LEAST_WEIGHT)
 
 
-def _is_far(score: np.ndarray, limit: np.ndarray, threshold: float) -> np.ndarray:
-    """Whether each row's fit is far from its limit, or it has none."""
-    return (limit == 0) | (np.abs(score) > threshold)
+def _has_settled(at: _Point, step: np.ndarray, limit: np.ndarray, typical: float) -> bool:
+    """A row at its limit may go on moving, since that changes nothing."""
+    if np.average(step**2, weights=at.weights) > _CONVERGED**2:
+        return False
+    moving = np.flatnonzero(np.abs(step) > _LARGEST_LAST_STEP)
+    return bool(_is_near_limit(at.score[moving], limit[moving], _SETTLED * typical).all())
+
+
+def _is_near_limit(score: np.ndarray, limit: np.ndarray, threshold: float) -> np.ndarray:
+    return (limit != 0) & (np.abs(score) <= threshold)
 
 
 def _longest(eta: np.ndarray, step: np.ndarray, limit: np.ndarray) -> float:

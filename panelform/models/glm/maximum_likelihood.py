@@ -35,7 +35,7 @@ class Estimable:
 def maximum_likelihood(given: Problem, family: Family, max_iterations: int) -> Estimable:
     """Drop separated rows, and the terms that this leaves collinear, until the fit converges."""
     causes = [_cause(effect.name, effect.slope is None, family) for effect in given.effects]
-    cause, rows = np.full(len(given.y), -1), np.arange(len(given.y))
+    cause, rows = np.full(len(given.y), -1, dtype=np.int16), np.arange(len(given.y))
     problem, dropped, has_separated = given, {}, False
     separating: list[str] = []
     while True:

@@ -190,6 +190,8 @@ class GLMResult(Result):
             if isinstance(covariance, WithDispersion) and covariance.dispersion_variance > 0:
                 text += f" (std. error {number(covariance.dispersion_variance**0.5)})"
             facts.append(("Dispersion", text))
+        if (share := np.mean(self.estimate.found.cause < 0)) < 1:
+            facts.append(("Informative rows", f"{share:.1%}; marginal effects average over these"))
         facts.append(("Log likelihood", f"{self.llf:,.3f}, and {self.llnull:,.3f} under the null"))
         return [*facts, ("Pseudo R-squared", f"{self.prsquared:.4f} (McFadden)")]
 

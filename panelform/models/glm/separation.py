@@ -22,37 +22,36 @@ def separated_by_one_effect(effects: Sequence[Effect], limit: np.ndarray) -> np.
     Without a slope these are the groups whose outcome is always at one limit. Dropping rows can
     leave other groups so, hence the loop.
     """
-    cause, rows = np.full(len(limit), -1), np.arange(len(limit))
+    cause = np.full(len(limit), -1, dtype=np.int16)
+    # Ones in the rows that may not fall, and in those that may not rise. Any count may not rise.
+    stops = [(limit >= 0).astype(float), *([(limit <= 0).astype(float)] if limit.max() > 0 else [])]
     place = n_quiet = 0
-    while n_quiet < len(effects) and len(rows):
-        effect = effects[place]
-        taken = slice(None) if len(rows) == len(limit) else rows
-        codes, limits = effect.codes[taken], limit[taken]
+    while n_quiet < len(effects):
+        effect, is_left = effects[place], cause < 0
         if effect.slope is None:
-            found = _at_one_limit(codes, limits, effect.n_levels)
+            is_free = np.any([effect.sums(stop) == 0 for stop in stops], axis=0)
+            found = np.flatnonzero(is_free[effect.codes] & is_left) if is_free.any() else []
         else:
             has_level = any(e.slope is None and e.has_groups_of(effect) for e in effects)
-            found = _beyond_a_threshold(codes, limits, effect.slope[taken], has_level)
-        n_quiet += 1
-        if found.any():
-            cause[rows[found]], rows, n_quiet = place, rows[~found], 0
+            rows = np.flatnonzero(is_left)
+            found = rows[_beyond_a_threshold(effect, rows, limit[rows], has_level)]
+        cause[found] = place
+        for stop in stops:
+            stop[found] = 0.0
+        n_quiet = 1 if len(found) else n_quiet + 1
         place = (place + 1) % len(effects)
     return cause
 
 
-def _at_one_limit(codes: np.ndarray, limit: np.ndarray, n_levels: int) -> np.ndarray:
-    sums = np.bincount(codes, limit, n_levels)
-    return (np.abs(sums) == np.bincount(codes, minlength=n_levels))[codes]
-
-
 def _beyond_a_threshold(
-    codes: np.ndarray, limit: np.ndarray, slope: np.ndarray, has_level: bool
+    effect: Effect, rows: np.ndarray, limit: np.ndarray, has_level: bool
 ) -> np.ndarray:
     """Separation by z = slope - c, or its negative, inside a group. With no level, c is zero."""
-    found = np.zeros(len(codes), dtype=bool)
+    assert effect.slope is not None
+    codes, slope, found = effect.codes[rows], effect.slope[rows], np.zeros(len(rows), dtype=bool)
     for values in (slope, -slope):
         # c must be at or below each row that may not fall, and at or above each that may not rise.
-        most = np.full(codes.max() + 1, np.inf if has_level else 0.0)
+        most = np.full(effect.n_levels, np.inf if has_level else 0.0)
         least = -most
         np.minimum.at(most, codes[limit >= 0], values[limit >= 0])
         np.maximum.at(least, codes[limit <= 0], values[limit <= 0])
