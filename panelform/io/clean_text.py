@@ -21,29 +21,32 @@ SMALLEST_BYTES = 100_000  # below this the careful reader is as quick
 
 
 class _Watched(io.RawIOBase):
-    """Bytes on their way to Arrow, which would let a quote that is never closed swallow lines."""
+    """Bytes on their way to Arrow, watched for what the careful reader treats differently."""
 
     def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
-        self.n_lines, self.is_plain = 0, True
+        self._stream, self._decoder = stream, codecs.getincrementaldecoder("utf-8")("replace")
+        self.is_plain, self.has_quotes = True, False
 
     def readable(self) -> bool:
         return True
 
     def read(self, size: int = -1) -> bytes:
-        block = self._stream.read(size) + self._stream.readline()
-        if block:
-            is_end = np.frombuffer(block, np.uint8) == ord("\n")
-            self.n_lines += int(np.count_nonzero(is_end)) + (not is_end[-1])
-            self.is_plain &= b"\0" not in block and (block.isascii() or _is_plain_utf8(block))
+        block = self._stream.read(size)
+        self.has_quotes = self.has_quotes or b'"' in block
+        self.is_plain &= b"\0" not in block
+        if not block.isascii() or self._decoder.getstate()[0]:
+            text = self._decoder.decode(block, final=not block)
+            self.is_plain &= "\ufeff" not in text and "\ufffd" not in text  # a mark; not UTF-8
         return block
 
 
-def _is_plain_utf8(block: bytes) -> bool:
-    try:
-        return "\ufeff" not in block.decode()
-    except UnicodeDecodeError:
-        return False
+def _count_lines(request: Request) -> int:
+    n_lines, last = 0, b"\n"
+    with open_binary(request) as stream:
+        while block := stream.read(2**20):
+            n_lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+            last = block[-1:]
+    return n_lines + (last != b"\n")
 
 
 def read_clean(
@@ -86,7 +89,9 @@ def read_clean(
             )
         except pyarrow.ArrowInvalid:
             return None
-    if not watched.is_plain or watched.n_lines != len(table):
+    # Arrow lets a quote that is never closed swallow lines.
+    is_short = watched.has_quotes and _count_lines(request) != lines_above + len(table)
+    if is_short or not watched.is_plain:
         return None
     cells = {}
     for field, column in zip(fields, table.columns, strict=True):
@@ -98,25 +103,37 @@ def read_clean(
 
 
 def _floats(column: Any) -> np.ndarray | None:
-    values = np.require(column.to_numpy(), requirements="W")
-    return values if np.isnan(values).sum() == column.null_count else None
+    values = _joined(column)
+    return values if np.count_nonzero(np.isnan(values)) == column.null_count else None
+
+
+def _joined(column: Any) -> np.ndarray:
+    return np.concatenate([chunk.to_numpy(zero_copy_only=False) for chunk in column.chunks])
 
 
 def _text(column: Any, may_be_whole: bool) -> np.ndarray | None:
-    import pyarrow
-
-    if may_be_whole:
-        try:
-            whole = column.cast(pyarrow.int64())
-        except pyarrow.ArrowInvalid:
-            whole = None
-        # Only a number that is spelt as it prints: 007 is a code.
-        if whole is not None and whole.cast(pyarrow.string()).equals(column):
-            values = np.require(whole.to_numpy(), requirements="W")
-            if values.min() > -(10**17) and values.max() < 10**18:
-                return values
+    if may_be_whole and (whole := _whole_numbers(column)) is not None:
+        return whole
     encoded = column.dictionary_encode().combine_chunks()
     distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
     if any(cell.startswith(" ") and '"' in cell for cell in distinct):  # a quote after a space
         return None
     return distinct[encoded.indices.to_numpy()]
+
+
+def _whole_numbers(column: Any) -> np.ndarray | None:
+    """Only if each is spelt as it prints: 007 is a code."""
+    import pyarrow
+    from pyarrow import compute
+
+    try:
+        values = _joined(column.cast(pyarrow.int64()))
+    except pyarrow.ArrowInvalid:
+        return None
+    if not -(10**11) < values.min() <= values.max() < 10**11:  # 0x... may be as long as these
+        is_plain = pyarrow.chunked_array([values]).cast(pyarrow.string()).equals(column)
+        return values if is_plain and -(10**17) < values.min() <= values.max() < 10**18 else None
+    sizes, n_characters = np.abs(values), len(values) + np.count_nonzero(values < 0)
+    for power in range(1, len(str(sizes.max()))):
+        n_characters += np.count_nonzero(sizes >= 10**power)
+    return values if compute.sum(compute.binary_length(column)).as_py() == n_characters else None

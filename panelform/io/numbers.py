@@ -30,6 +30,7 @@ def _digits(mark: str, group: str) -> re.Pattern[str]:
 
 
 _WITH_POINT, _WITH_COMMA = _digits(".", ","), _digits(",", ".")
+_PLAIN_DECIMAL = re.compile(r"-?\d+\.(?:\d\d?|\d{4,})", re.A)  # the commonest cell, a short cut
 _CURRENCY = re.compile(r" ?(?:US\$|R\$|[$€£¥₹₩₽]) ?")
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019", "--'")
 _TO_PLAIN_POINT = str.maketrans("", "", ", '")
@@ -40,6 +41,8 @@ def parse_number(cell: str) -> Number | None:
     """Both readings of a cell, or None if it is no number."""
     if isinstance(cell, Stored) or (cell.isascii() and cell.isdigit()):
         return Number(float(cell), float(cell))
+    if _PLAIN_DECIMAL.fullmatch(cell):
+        return Number(float(cell), None)
     if not cell.isascii():
         if any(unicodedata.category(character) == "No" for character in cell):
             return None  # a footnote mark or a fraction, which NFKC would turn into digits
