@@ -138,3 +138,46 @@ def test_the_plot_follows_alpha(run, monkeypatch):
     run("fit", FORMULA, "grunfeld", "--alpha", "0.1", "--plot", "fit.png")
     pyplot.close(drawn[0].figure)
     assert "90%" in drawn[0].get_xlabel()
+
+
+@pytest.mark.parametrize("kind", ["parquet", "csv"])
+def test_a_folder_in_memory_or_a_file_at_a_time(run, tmp_path, monkeypatch, kind):
+    data = pf.datasets.load("grunfeld").query("year < 1938")
+    for year, rows in data.groupby("year"):
+        (tmp_path / f"year={year}").mkdir()
+        save = getattr(rows.drop(columns="year"), f"to_{kind}")
+        save(tmp_path / f"year={year}" / f"part.{kind}", index=False)
+
+    def params(formula):
+        return json.loads(run("fit", formula, tmp_path, "--format", "json"))["params"]
+
+    formula = "inv ~ value + year | firm"
+    expected = pytest.approx(pf.fit(formula, data).params.to_dict())
+    assert params(formula) == expected
+    monkeypatch.setattr("panelform.io.lazy.LARGE_BYTES", 0)
+    assert "Intercept" in params("inv ~ value | re"), "what Dask cannot take is fitted in memory"
+    monkeypatch.setattr("panelform.api.fitting.load", None)
+    assert params(formula) == expected
+
+
+def test_a_wide_file(run, tmp_path):
+    data = pf.datasets.load("grunfeld")
+    data.pivot(index="firm", columns="year", values="inv").to_csv(tmp_path / "d.csv")
+    assert "190" in run("fit", "value ~ lag(value)", "--wide", tmp_path / "d.csv")
+    assert "190" in run("fit", "inv ~ lag(inv)", tmp_path / "d.csv", "--wide=inv")
+
+
+def test_several_fits(run, tmp_path):
+    formula = "c(inv, capital) ~ value | firm"
+    assert run("fit", formula, "grunfeld") == f"{pf.table(pf.fit(formula, 'grunfeld'))}\n"
+    assert "\ncapital,value," in run("fit", formula, "grunfeld", "--format", "csv")
+    words = ["--split", "firm", "--format", "json", "--plot", tmp_path / "fits.svg"]
+    assert len(json.loads(run("fit", "inv ~ value", "grunfeld", *words))) == 10
+
+
+def test_conley_errors(run):
+    data = pf.datasets.load("hedonic")
+    expected = pf.fit("mv ~ crim", data, vcov=pf.Conley("rm", "dis", cutoff=30))
+    given = json.loads(run("fit", "mv ~ crim", "hedonic", "--conley", "rm,dis,30", "--format=json"))
+    assert given["bse"] == expected.bse.to_dict()
+    assert "LAT,LON,KM" in run("fit", "mv ~ crim", "hedonic", "--conley", "rm", status=2)
