@@ -54,14 +54,16 @@ def coarser_level_note(timing: Timing, vcov: Vcov) -> tuple[str, ...]:
     adoption = np.full(unit.n_levels, np.inf)
     np.minimum.at(adoption, unit.codes[timing.treated], timing.onset[timing.treated])
     table, rows = design.source.table, unit.first(design.rows)
-    found = {}
+    found, cohorts = {}, pd.factorize(adoption)[0]
     for name, column in table.frame.take(rows).items():
+        if name == unit.name:
+            continue
         try:
             groups, labels = pd.factorize(column)
         except TypeError:  # cells that hold lists
             continue
         is_coarser = groups.min() >= 0 and 2 * len(labels) <= clusters.max() + 1
-        if is_coarser and _assigns(groups, adoption) and not _is_date(column, adoption, timing):
+        if is_coarser and _assigns(groups, cohorts) and not _is_date(column, adoption, timing):
             by_row = pd.factorize(table.column(str(name)).take(design.rows))[0]
             if np.array_equal(unit.first(by_row)[unit.codes], by_row):
                 found[str(name)] = len(labels)
@@ -77,9 +79,8 @@ def coarser_level_note(timing: Timing, vcov: Vcov) -> tuple[str, ...]:
     return (warn(message),)
 
 
-def _assigns(groups: np.ndarray, adoption: np.ndarray) -> bool:
+def _assigns(groups: np.ndarray, cohorts: np.ndarray) -> bool:
     """Whether each group adopts as one, beyond chance and without just renaming the cohorts."""
-    cohorts = np.unique(adoption, return_inverse=True)[1]
     of_group = np.zeros(groups.max() + 1, dtype=np.intp)
     of_group[groups] = cohorts
     if not np.array_equal(of_group[groups], cohorts) or len(of_group) < cohorts.max() + 3:

@@ -278,14 +278,15 @@ class TreatmentResult(Result):
     def _effects_of(self, keys: np.ndarray) -> tuple[np.ndarray, Estimates, np.ndarray]:
         """The distinct keys among the treated rows, with their mean effects and their counts."""
         treated, groups = self._timing.treated, np.full(len(keys), -1)
-        distinct, groups[treated] = np.unique(keys[treated], return_inverse=True)
+        groups[treated], distinct = pd.factorize(keys[treated], sort=True)
         n_groups = len(distinct)
         return distinct, self._group_effects(groups, n_groups), self._counts(groups, n_groups)
 
     def _counts(self, groups: np.ndarray, n_groups: int) -> np.ndarray:
         """A row for each group: its units and its cells."""
         inside = groups >= 0
-        pairs = np.unique(self._timing.design.unit.codes[inside] * n_groups + groups[inside])
+        pairs = np.sort(self._timing.design.unit.codes[inside] * n_groups + groups[inside])
+        pairs = pairs[np.diff(pairs, prepend=-1) > 0]  # np.unique hashes, which is far slower
         members = (pairs % n_groups, groups[inside])
         return np.column_stack([np.bincount(codes, minlength=n_groups) for codes in members])
 

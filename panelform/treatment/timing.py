@@ -36,9 +36,9 @@ class Timing:
     @cached_property
     def steps(self) -> np.ndarray:
         """Each row's place on the calendar."""
-        return self.design.source.panel.position[self.design.rows]
+        return self.design.source.panel.position[self.design.selection]
 
-    @property
+    @cached_property
     def event_time(self) -> np.ndarray:
         return self.steps - self.onset
 
@@ -46,17 +46,20 @@ class Timing:
     def weights(self) -> np.ndarray:
         return np.ones(len(self.treated)) if self.design.weights is None else self.design.weights
 
-    @property
+    @cached_property
     def longest_lead(self) -> int:
         """How long before its adoption a treated unit is first seen untreated, at the most."""
         return int(-self.event_time[self.leads(np.inf)].min(initial=0))
 
     def leads(self, pre: float) -> np.ndarray:
         """The treated units' untreated rows in the last `pre` periods before an adoption."""
+        return self._before_adoption & (self.event_time >= -pre)
+
+    @cached_property
+    def _before_adoption(self) -> np.ndarray:
         unit = self.design.unit
         is_treated = np.bincount(unit.codes, self.treated) > 0
-        coming = ~self.treated & np.isfinite(self.onset) & is_treated[unit.codes]
-        return coming & (self.event_time >= -pre)
+        return ~self.treated & np.isfinite(self.onset) & is_treated[unit.codes]
 
     def backdated(self, periods: int) -> Timing:
         """The untreated rows, with every adoption moved `periods` earlier."""
@@ -158,8 +161,15 @@ def _onsets(design: Design, values: np.ndarray) -> np.ndarray:
             part = np.where(codes < 0, np.nan, codes)
         status *= part if isinstance(part, np.ndarray) else np.nan
     status[design.rows] = values
+    is_on = status == 1
+    is_known = (is_on | (status == 0)) & (panel.time.codes >= 0) & (panel.unit.codes >= 0)
+    # Nearly always treatment is absorbing, and then a unit has one onset and no sort is needed.
+    adoption, position = np.full(panel.unit.n_levels, np.inf), panel.position.astype(float)
+    np.minimum.at(adoption, panel.unit.codes[is_known & is_on], position[is_known & is_on])
+    if not (is_known & ~is_on & (position >= (onset := adoption[panel.unit.codes]))).any():
+        return onset[design.selection]
     rows = np.lexsort([status, panel.time.codes, panel.unit.codes])
-    rows = rows[np.isin(status[rows], (0, 1)) & (panel.time.codes[rows] >= 0)]
+    rows = rows[is_known[rows]]
     # A spell is a run of one unit's rows with one status.
     starts = np.diff(2 * panel.unit.codes[rows] + status[rows], prepend=-np.inf) != 0
     first = rows[starts]
@@ -218,6 +228,9 @@ def identified(timing: Timing) -> Timing:
     """Drop, count and warn of the treated rows for which no untreated rows stand in."""
     unit, time, untreated = timing.design.unit, timing.design.time, ~timing.treated
     shape = unit.n_levels, time.n_levels
+    in_period = np.bincount(time.codes[untreated], minlength=time.n_levels)
+    if in_period.all() and np.bincount(unit.codes, untreated & (time.codes == 0)).all():
+        return timing  # the first period links every unit, and some unit links each period to it
     of_unit, of_period = linked_parts(unit.codes[untreated], time.codes[untreated], shape)
     if not (lost := of_unit[unit.codes] != of_period[time.codes]).any():
         return timing
