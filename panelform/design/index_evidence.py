@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,9 @@ def order_alike(table: Table, unit: str, first: str, second: str) -> bool:
 def with_its_year(table: Table, name: str) -> str | None:
     """`year^quarter` for a column that counts the parts of a year, beside one with the years."""
     n_parts = _parts_in_a_year(table, name)
-    years = [other for other in table.names if _is_year_name(other)] if n_parts else []
+    if not n_parts:
+        return None
+    years = [other for other in table.names if _is_year_name(other)]
     years = [other for other in years if is_time_name(other)] or years
     if len(years) != 1 or time_evidence(table, years[0]) < 1:
         return None
@@ -152,8 +155,9 @@ def _is_year_name(name: str) -> bool:
     return bool(_words(name) & _YEAR_WORDS) and hints_at_time(name) and "^" not in name
 
 
-def _words(name: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+", re.sub(r"([a-z])([A-Z])", r"\1 \2", name).lower()))
+@lru_cache(maxsize=1024)
+def _words(name: str) -> frozenset[str]:
+    return frozenset(re.findall(r"[^\W\d_]+", re.sub(r"([a-z])([A-Z])", r"\1 \2", name).lower()))
 
 
 def _stem(name: str) -> str:

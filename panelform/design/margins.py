@@ -23,8 +23,9 @@ def without_margin(
     formula: Formula, source: Source, values: Mapping[Variable, Any], rows: np.ndarray | slice
 ) -> Iterator[tuple[Term, Variable]]:
     """Each bare `i(g)` or Boolean column in a product whose other part is not in the model."""
-    present = {term.key for term in formula.terms}
-    for term in (term for term in formula.terms if len(term.variables) > 1):
+    products = [term for term in formula.terms if len(term.variables) > 1]
+    present = {term.key for term in formula.terms} if products else set()
+    for term in products:
         for variable in term.variables:
             margin = term.key - {variable}
             if margin in present:

@@ -45,12 +45,13 @@ def build_block(
     """
     terms = formula.instruments if of_instruments else formula.terms
     beside, spans_constant = formula.exogenous if of_instruments else (), formula.spans_constant
-    _check_size(terms, codings, n_rows)
     # A plain numeric term is its own column. Bypassing formulaic for these makes a small fit
     # several times as fast.
     plain = {t: t.variables[0] for t in terms if _is_plain(t, codings)}
-    built: dict[Term, list[tuple[str, np.ndarray]]] = {term: [] for term in (*beside, *terms)}
-    if len(plain) < len(terms):
+    built: dict[Term, list[tuple[str, np.ndarray]]] = {}
+    if len(plain) < len(terms) or len(terms) > MAX_COLUMNS:
+        _check_size(terms, codings, n_rows)
+        built = {term: [] for term in (*beside, *terms)}
         others = [term for term in built if not _is_plain(term, codings)]
         if any(len(term.variables) > 1 for term in others):  # `x` decides how `x:g` is coded
             inner = {variable for term in others for variable in term.variables}
@@ -161,6 +162,8 @@ def _check_size(terms: Sequence[Term], codings: Mapping[Variable, Coding], n_row
 
 def check_enough_rows(formula: Formula, codings: Mapping[Variable, Coding], n_rows: int) -> None:
     """Refuse at once a wide term that by itself leaves no degrees of freedom."""
+    if all(coding.width == 1 for coding in codings.values()):
+        return
     for term in formula.terms:
         # Cells of several factors may be empty, so only the largest is sure to count in full.
         factors = [codings[v].width for v in term.variables if codings[v].levels is not None]

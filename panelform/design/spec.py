@@ -131,7 +131,8 @@ def seen_cells(
     formula: Formula, codings: Mapping[Variable, Coding], values: Mapping[Variable, Any]
 ) -> dict[Term, np.ndarray]:
     """For each product of several factors, the combinations of levels that have a row."""
-    products = [term for term in formula.terms if len(_factors(term, codings)) > 1]
+    products = [term for term in formula.terms if len(term.variables) > 1]
+    products = [term for term in products if len(_factors(term, codings)) > 1]
     return {term: pd.unique(_cell_codes(term, codings, values)) for term in products}
 
 

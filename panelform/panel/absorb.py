@@ -227,7 +227,8 @@ def _families(factors: Sequence[Factor]) -> list[_Family]:
     intercepts: list[Effect] = []
     for k, family in enumerate(families):
         if (first := family.effects[0]).slope is None:
-            families[k] = family._replace(is_redundant=any(_refines(f, first) for f in intercepts))
+            if any(_refines(finer, first) for finer in intercepts):
+                families[k] = family._replace(is_redundant=True)
             intercepts.append(first)
     return families
 
@@ -259,8 +260,11 @@ def _subtract(
     columns: np.ndarray, effects: list[Effect], by_level: np.ndarray, out: np.ndarray
 ) -> None:
     """A column at a time and in blocks of rows, so that tables and temporaries stay in cache."""
-    if not effects:
+    if not effects or columns.size < _BLOCK_ROWS:
         out[...] = columns
+        for effect, part in zip(effects, _split(by_level, effects), strict=False):
+            out -= effect.spread(part)
+        return
     for column, result, stacked in zip(columns.T, out.T, by_level.T, strict=True):
         tables = _split(np.ascontiguousarray(stacked), effects)
         for start in range(0, len(column), _BLOCK_ROWS):

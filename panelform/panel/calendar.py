@@ -106,22 +106,21 @@ def by_calendar(time: Factor, declared: pd.Index | None, evidence: Evidence) -> 
             f'have no calendar. Pass periods="observed" to make them consecutive. {WAY_OUT}'
         )
     ticks, scale, lag = plain.ticks(moments), plain, evidence.shortest_lag
-    is_plain = not plain.unit and (np.diff(ticks) == ticks[1] - ticks[0]).all()
-    neighbours = Neighbours.of(time, evidence.unit)
+    step, neighbours = step_of(ticks), Neighbours.of(time, evidence.unit)
+    gaps = neighbours.gaps(ticks)
     # lag(x, 12) on rows that are twelve months apart counts months, and not years.
-    counts_plain_steps = lag is not None and lag > 1
-    counts_plain_steps &= (
-        neighbours.share(neighbours.gaps(ticks) == (lag or 0) * step_of(ticks)) > 0.5
-    )
-    if not (is_plain or counts_plain_steps or periods.declared is not None):
+    fits_the_lag = lag is not None and lag > 1 and neighbours.share(gaps == lag * step) > 0.5
+    if periods.declared is not None:
+        step = 1
+    elif fits_the_lag or (gaps == step).all():
+        return Calendar(time, (ticks - ticks[0]) // step, periods, scale, step)
+    else:
         may_merge = lag is not None or not evidence.is_absorbed
         scale = best_scale(moments, plain, neighbours, may_merge)
         ticks = scale.ticks(moments)
-    step = 1 if periods.declared is not None else step_of(ticks)
+        step = step_of(ticks)
     steps = (ticks - ticks[0]) // step
     calendar = Calendar(*_merged(time, steps), periods, scale, step)
-    if counts_plain_steps:
-        return calendar
     return replace(calendar, lost_lags=_lost_lags(calendar, steps, neighbours))
 
 

@@ -104,6 +104,9 @@ class Orthogonal:
         self.effects: list[Effect] = []
         self._squares: list[np.ndarray] = []
         self._loadings: list[np.ndarray] = []  # of each given slope on the earlier `effects`
+        if len(given) == 1:  # nothing to make orthogonal
+            self.effects = list(given)
+            return
         for effect in given:
             squares = effect.squares(weights)
             loadings = np.zeros((len(self.effects), effect.n_levels))
@@ -126,19 +129,17 @@ class Orthogonal:
 
     def on_rows(self, given: Sequence[Effect]) -> list[Effect]:
         """The same change of basis for the same effects on other rows."""
-        found: list[Effect] = []
-        for effect, loadings, squares in zip(given, self._loadings, self._squares, strict=True):
-            if found:
-                assert effect.slope is not None
-                slope = effect.slope - sum(map(Effect.spread, found, loadings))
-                effect = replace(effect, slope=slope * np.isfinite(squares)[effect.codes])
-            found.append(effect)
+        found = list(given[:1])
+        for k, effect in enumerate(given[1:], 1):
+            assert effect.slope is not None
+            slope = effect.slope - sum(map(Effect.spread, found, self._loadings[k]))
+            found.append(replace(effect, slope=slope * np.isfinite(self._squares[k])[effect.codes]))
         return found
 
     def as_given(self, coefficients: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Coefficients on `effects` as coefficients on the given ones."""
         found = [np.array(part) for part in coefficients]
-        for later in reversed(range(len(found))):
+        for later in reversed(range(1, len(found))):
             for k, loading in enumerate(self._loadings[later]):
                 found[k] -= loading * found[later]
         return found
@@ -146,6 +147,8 @@ class Orthogonal:
 
 def diagonal(effects: Sequence[Effect], weights: np.ndarray | None) -> np.ndarray:
     """D'WD of orthogonal effects, with infinity for a column of zeros so that it can divide."""
+    if len(effects) == 1 and effects[0].slope is None and weights is None:
+        return effects[0].counts
     squares = np.concatenate([np.empty(0), *(effect.squares(weights) for effect in effects)])
     return np.where(squares > 0, squares, np.inf)
 

@@ -217,6 +217,8 @@ def _ordinals(frequency: str, periods: pd.PeriodIndex) -> np.ndarray:
 def _whole_numbers(origin: float, numbers: pd.Index) -> np.ndarray:
     if numbers.dtype.kind == "f" and (numbers % 1).any():
         raise ValueError("not whole numbers")
+    if numbers.dtype == np.int64 and abs(origin) < 2**62:
+        return numbers.to_numpy() - int(origin)
     return np.array([int(number) - int(origin) for number in numbers.tolist()], dtype=np.int64)
 
 

@@ -85,6 +85,8 @@ def read_labels(levels: pd.Index) -> Reading | None:
         return Reading(levels.to_timestamp())  # they may be working days, or fiscal year ends
     if isinstance(levels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return Reading(levels)
+    if isinstance(levels.dtype, np.dtype) and levels.dtype == np.int64:
+        return Reading(levels)
     items = levels.tolist()
     if all(isinstance(item, numbers.Integral) for item in items):
         return Reading(pd.Index([int(item) for item in items]))
@@ -126,6 +128,8 @@ def _as_declared(time: Factor, declared: pd.Index, spelt: Periods | None) -> Per
 
 def _decoded(periods: Periods, may_decode: bool) -> Periods:
     """Numbers as dates, where that reading is valid for all and leaves fewer holes."""
+    if isinstance(periods.moments, pd.RangeIndex):
+        return periods
     values, name = periods.moments.to_numpy(), periods.time.name
     gaps = np.diff(np.sort(values))
     if len(values) < 3 or not gaps.all() or (gaps == gaps[0]).all():
