@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _BLOCK_ROWS = 16_384
 _MOST_INVERTED = 3000
+_ROUNDING = 1e-15  # of the length of a column
 
 
 class Absorber:
@@ -185,12 +186,23 @@ class Absorber:
         if self.extra is not None:
             weighted = out if self.weights is None else out * self.weights[:, None]
             sums = np.vstack([sums, self.extra.T @ weighted])
-        solved = schur.solve(sums, self._tolerance)
+        solved = schur.solve(sums, self._tolerance, self._noise(out))
         correction = schur.swept_means(solved)
         if self.extra is not None:
             out -= self.extra @ _split(solved, self._solved)[-1]
         _subtract(out, self._swept + self._solved, np.vstack([-correction, solved]), out)
         return swept - correction, solved
+
+    def _noise(self, columns: np.ndarray) -> np.ndarray | float:
+        """How much of each column's sums is rounding error, which no solution can fit.
+
+        It is all there is of a column that the effects have been removed from already.
+        """
+        if isinstance(self._schur, DenseSchur):
+            return 0.0
+        weighted = columns if self.weights is None else columns * self.weights[:, None]
+        rounding = _ROUNDING if self._tolerance is None else 1000 * _ROUNDING
+        return rounding * np.sqrt(np.einsum("ij,ij->j", weighted, columns))
 
     @cached_property
     def _schur(self) -> Schur | None:

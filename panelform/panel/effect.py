@@ -90,7 +90,9 @@ def cross_products(first: Effect, second: Effect, weights: np.ndarray | None, de
     if first.codes is second.codes:
         return sparse.diags_array(first.totals(values).astype(float), format="csr")
     values = np.ones(len(first)) if values is None else values
-    return sparse.csr_array((values, (first.codes, second.codes)), shape=shape)
+    index = np.int32 if len(values) < 2**31 else np.int64
+    places = (first.codes.astype(index), second.codes.astype(index))
+    return sparse.csr_array((values, places), shape=shape)
 
 
 class Orthogonal:

@@ -13,6 +13,8 @@ from panelform.panel.factor import Factor
 from panelform.panel.period_codes import FEWEST_PERIODS
 
 _MONTH = 365.25 / 12
+_DAYS = {"day": 1, "week": 7, "half-month": _MONTH / 2, "month": _MONTH, "quarter": 3 * _MONTH}
+_DAYS |= {"half-year": 6 * _MONTH, "year": 12 * _MONTH}
 _DAY_UNITS = (86_400 * 10**9, 86_400 * 10**6, 86_400_000, 86_400, 1)  # from nanoseconds to days
 
 
@@ -111,7 +113,13 @@ def _day_counts(
     scale = best_scale(dates, _date_scale(dates), neighbours, may_merge)
     if scale.unit in ("working day", "week") and max(abs(moments[0]), moments[-1]) < 3000:
         return None  # small numbers with such gaps need not be days
-    if scale.unit == "day" or neighbours.adjacent(scale.ticks(dates)) < max(0.7, adjacent + 0.01):
+    counted = scale.ticks(dates)
+    if scale.unit == "working day":
+        is_even = len(dates) >= 10 and neighbours.adjacent(counted) >= 0.85
+    else:
+        errors = neighbours.gaps(ticks) / per_day - neighbours.gaps(counted) * _DAYS[scale.unit]
+        is_even = neighbours.share(np.abs(errors) <= min(8, 0.3 * _DAYS[scale.unit])) >= 0.9
+    if not is_even or neighbours.adjacent(counted) < max(0.7, adjacent + 0.01):
         return None
     reading = f"as counts of {'days' if per_day == 1 else 'seconds or their parts'}"
     return Scale(partial(_composed, scale.ticks, as_dates), scale.unit, reading)
@@ -139,8 +147,10 @@ def _date_scale(dates: pd.DatetimeIndex) -> Scale:
     if gaps.min() == 1 and not used[5:].any():
         return Scale(partial(_working_days, "1111100", hours), "working day")
     if gaps.min() == 1 and 5 <= used.sum() < 7 and len(days) >= 2 * used.sum():
-        week = "".join(str(int(day)) for day in used)
-        return Scale(partial(_working_days, week, hours), "working day")
+        # Another working week, if it explains nearly every gap.
+        ticks = partial(_working_days, "".join(str(int(day)) for day in used), hours)
+        if np.mean(np.diff(ticks(dates)) == 1) >= 0.85:
+            return Scale(ticks, "working day")
     return Scale(partial(_days, hours), "day")
 
 

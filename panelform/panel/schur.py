@@ -60,6 +60,7 @@ def schur_complement(
         for row, effect in zip(cross + gram, ds + zs, strict=True):
             row.append(dummies(effect).T @ weighted)
         gram.append([*(row[-1].T for row in gram), extra.T @ weighted])
+    gram, cross = ([[block.tocsr() for block in row] for row in rows] for rows in (gram, cross))
     zwz = sparse.block_array(gram, format="csr")
     dwz = sparse.block_array(cross, format="csr") if ds else sparse.csr_array((0, sum(sizes)))
     if is_small:
@@ -97,7 +98,7 @@ class DenseSchur:
         self.root = _root_of_inverse(complement, np.diag(gram), _NULL_EIGENVALUE)
         self.rank = self.root.shape[1]
 
-    def solve(self, sums: np.ndarray, tolerance: float | None = None) -> np.ndarray:
+    def solve(self, sums: np.ndarray, tolerance: float | None = None, noise: Any = 0) -> np.ndarray:
         return self.root @ (self.root.T @ sums)
 
     def swept_means(self, solved: np.ndarray) -> np.ndarray:
@@ -113,21 +114,23 @@ class SparseSchur:
     """
 
     def __init__(self, gram: Any, cross: Any, totals: np.ndarray, sizes: list[int]) -> None:
-        from scipy import sparse
-
+        cross = cross.tocsr().astype(float, copy=False)
         self._gram, self._cross, self._totals, self._sizes = gram, cross, totals, sizes
-        self.means = (sparse.diags_array(1 / totals) @ cross).tocsr() if len(totals) else cross
+        self.means = cross.copy()
+        self.means.data /= np.repeat(totals, np.diff(cross.indptr))
         self._products = np.square(np.diff(cross.indptr), dtype=float).sum()
         # Forming S pays only if it is no larger than its parts: not for pairs seen in many years.
         self._is_compact = min(self._products, gram.shape[0] ** 2) <= _FILL * cross.nnz + gram.nnz
-        left = gram.diagonal() - cross.multiply(self.means).sum(axis=0)
+        left = gram.diagonal() - np.bincount(
+            cross.indices, cross.data * self.means.data, sum(sizes)
+        )
         # A level that shares no swept group with another is already absorbed.
         self._live = left > _NULL_EIGENVALUE * gram.diagonal()
         self._diagonal = np.where(self._live, left, np.inf)[:, None]
 
-    def solve(self, sums: np.ndarray, tolerance: float | None = None) -> np.ndarray:
+    def solve(self, sums: np.ndarray, tolerance: float | None = None, noise: Any = 0) -> np.ndarray:
         sums = self._off_null_space(sums * self._live[:, None])
-        return self._solve(sums, tolerance or _TOLERANCE)
+        return self._solve(sums, tolerance or _TOLERANCE, noise)
 
     def learn_from(self, other: SparseSchur) -> None:
         """Take what does not depend on the weights from a solver of the same effects."""
@@ -141,8 +144,9 @@ class SparseSchur:
             return None
         return (self._gram - self._cross.T @ self.means).tocsr()
 
-    def _solve(self, sums: np.ndarray, tolerance: float) -> np.ndarray:
-        solved, iterate = None, partial(self._iterate, sums, tolerance)
+    def _solve(self, sums: np.ndarray, tolerance: float, noise: Any = 0) -> np.ndarray:
+        target = np.maximum(tolerance**2 * _dots(sums, sums / self._diagonal), noise**2)
+        solved, iterate = None, partial(self._iterate, sums, target)
         if not self._stalls:
             solved = iterate(lambda r: r / self._diagonal, _DIAGONAL_ITERATIONS)
         if solved is None and self._explicit is not None:
@@ -221,7 +225,11 @@ class SparseSchur:
 
     def _off_null_space(self, sums: np.ndarray) -> np.ndarray:
         """Remove the rounding error along the known null vectors, which no solution can fit."""
-        return Factor.from_codes("", self._components).demean(sums)
+        # In proportion to the levels' weights, lest a heavy one's error swamp a light one.
+        sets, shares = Factor.from_codes("", self._components), self._gram.diagonal() * self._live
+        totals = sets.sums(shares)
+        excess = sets.sums(sums) / np.where(totals > 0, totals, np.inf)[:, None]
+        return sums - excess[sets.codes] * shares[:, None]
 
     @cached_property
     def _factorised(self) -> Callable[[np.ndarray], np.ndarray]:
@@ -249,21 +257,18 @@ class SparseSchur:
     def _iterate(
         self,
         sums: np.ndarray,
-        tolerance: float,
+        target: np.ndarray,
         precondition: Callable[[np.ndarray], np.ndarray],
         most: int,
     ) -> np.ndarray | None:
         """Conjugate gradients on all columns at once; None if they do not converge."""
-        size = _dots(sums, sums / self._diagonal)
         solved, residual = np.zeros(sums.shape), np.array(sums, order="C")
         direction, previous = np.zeros(sums.shape), np.ones(sums.shape[1])
         for _ in range(most):
-            active = _dots(residual, residual / self._diagonal) > tolerance**2 * size
+            active = _dots(residual, residual / self._diagonal) > target
             if not active.any():
                 error = sums - self._apply(solved)  # the updated residual can drift from this
-                converged = (
-                    _dots(error, error / self._diagonal) <= (1e4 * tolerance) ** 2 * size
-                ).all()
+                converged = (_dots(error, error / self._diagonal) <= 1e8 * target).all()
                 return solved if converged else None
             step = precondition(residual)
             current = _dots(residual, step)
@@ -293,9 +298,9 @@ class BorderedSchur:
         self._root = _root_of_inverse(left, np.diag(own), 1e-9)
         self.rank = head.rank + self._root.shape[1]
 
-    def solve(self, sums: np.ndarray, tolerance: float | None = None) -> np.ndarray:
+    def solve(self, sums: np.ndarray, tolerance: float | None = None, noise: Any = 0) -> np.ndarray:
         first = len(self._border)
-        many = self._head.solve(sums[:first], tolerance)
+        many = self._head.solve(sums[:first], tolerance, noise)
         few = self._root @ (self._root.T @ (sums[first:] - self._border.T @ many))
         return np.vstack([many - self._loadings @ few, few])
 
@@ -314,10 +319,10 @@ class SlopeSchur(SparseSchur):
         self._find_null_space()
         return int(self._live.sum()) - self._null.shape[1]
 
-    def solve(self, sums: np.ndarray, tolerance: float | None = None) -> np.ndarray:
+    def solve(self, sums: np.ndarray, tolerance: float | None = None, noise: Any = 0) -> np.ndarray:
         """Solves (S + B B') g = sums, which has one solution, whatever the rounding in `sums`."""
         self._find_null_space()
-        return self._solve(sums * self._live[:, None], tolerance or _TOLERANCE)
+        return self._solve(sums * self._live[:, None], tolerance or _TOLERANCE, noise)
 
     def _find_null_space(self) -> None:
         from scipy import sparse

@@ -215,3 +215,12 @@ def test_new_periods_of_another_kind_are_refused():
     )
     with pytest.raises(pf.DataError, match="no place on the fit's calendar"):
         fit.predict(data)
+
+
+def test_irregular_numbers_are_not_taken_for_codes():
+    rng = np.random.default_rng(0)
+    for first, last in [(1950, 2025), (0, 60), (600, 630), (1, 1500), (21_000, 21_030)] * 8:
+        labels = np.sort(rng.choice(np.arange(first, last), rng.integers(5, 15), replace=False))
+        data = spelt(small_panel(2, len(labels)), labels)
+        steps = design_of("y ~ x", data).source.calendar.steps
+        np.testing.assert_array_equal(steps * np.gcd.reduce(np.diff(labels)), labels - labels[0])

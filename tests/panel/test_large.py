@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from panelform.panel import Absorber, Effect, Factor, absorb, text_groups
+from panelform.panel import Absorber, Effect, Factor, absorb, schur, text_groups
 
 
 @pytest.mark.parametrize("longest", [3, 8, 9, 20, 60])
@@ -35,3 +35,14 @@ def test_absorbing_in_one_pass_equals_two(level, monkeypatch):
     monkeypatch.setattr(absorb, "_BLOCK_ROWS", 256)
     found = Absorber(effects, weights).residualize(values)
     np.testing.assert_allclose(found, expected, atol=1e-12 + 1e-15 * level)
+
+
+def test_a_column_that_is_already_absorbed_is_left_as_it_is(monkeypatch):
+    """Pair, exporter-year and importer-year effects have null vectors beyond the connected sets."""
+    monkeypatch.setattr(schur, "_DENSE_LEVELS", 5)
+    monkeypatch.setattr(schur, "_FEW_LEVELS", 5)
+    rng, (a, b, t) = np.random.default_rng(0), np.indices((12, 12, 5)).reshape(3, -1)
+    effects = [Factor.from_codes("", codes) for codes in (12 * a + b, 5 * a + t, 5 * b + t)]
+    absorber = Absorber(effects, rng.lognormal(0, 3, len(a)))
+    once = absorber.residualize(rng.normal(size=len(a)))
+    np.testing.assert_allclose(absorber.residualize(once), once, atol=1e-9)
