@@ -17,6 +17,13 @@ def effect_dummies(
     effects: Sequence[Factor], n_rows: int, first: int = 1
 ) -> tuple[np.ndarray, list[str]]:
     """A column and a name for each effect's levels from number `first` on; 1 leaves out a base."""
+    names = dummy_names(effects, n_rows, first)
+    columns = [effect.codes == np.arange(first, effect.n_levels)[:, None] for effect in effects]
+    return np.vstack([np.empty((0, n_rows)), *columns]).T, names
+
+
+def dummy_names(effects: Sequence[Factor], n_rows: int, first: int = 1) -> list[str]:
+    """Their names, unless they are too many to keep for `n_rows` rows."""
     n_dummies = sum(effect.n_levels - first for effect in effects)
     if n_dummies > _MOST_DUMMIES or n_dummies * n_rows > _MOST_CELLS:
         raise ModelError(
@@ -24,6 +31,4 @@ def effect_dummies(
             f"{listing(effect.name for effect in effects)} are too many for {n_rows:,} rows. Use "
             "a coarser effect, or a linear within fit, which forms no dummies."
         )
-    columns = [effect.codes == np.arange(first, effect.n_levels)[:, None] for effect in effects]
-    names = [f"{effect.name}[{level}]" for effect in effects for level in effect.levels[first:]]
-    return np.vstack([np.empty((0, n_rows)), *columns]).T, names
+    return [f"{effect.name}[{level}]" for effect in effects for level in effect.levels[first:]]

@@ -9,12 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from panelform.errors import ModelError, counted, listing
+from panelform.inference.grouped_columns import GroupedColumns
 from panelform.inference.triangular import (
     RANK_TOLERANCE,
     column_norms,
     independent_columns,
     triangle,
 )
+from panelform.panel import Factor
 
 NO_VARIATION = "no variation"
 COLLINEAR = "collinear with other terms"
@@ -76,11 +78,15 @@ class LeastSquares:
         parts = (sums[rows] @ self.root for rows in row_blocks(len(sums)))
         return sum((part.T @ part for part in parts), np.zeros_like(self.root))
 
+    def score_sums(self, groups: Factor) -> np.ndarray:
+        """Each group's sum of `projected` times the residuals."""
+        if isinstance(self.projected, GroupedColumns):
+            return self.projected.sums(groups, self.resid)
+        return groups.sums(self.projected, self.resid)
+
     def scores_on(self, rows: slice | np.ndarray, resid: np.ndarray) -> np.ndarray:
         """Some rows of `scores`, so that no copy of all the columns is needed."""
-        columns = self.projected.T
-        part = columns[:, rows] if isinstance(rows, slice) else _taken(columns, rows)
-        return (self.root.T @ (part * resid[rows])).T
+        return (self.root.T @ (self.projected[rows].T * resid[rows])).T
 
     def row_meat(self, resid: np.ndarray) -> np.ndarray:
         """The cross-product of `scores`."""
@@ -113,7 +119,7 @@ def least_squares(
     that a column which the transform wiped out is recognised. `names`, in the same order, word
     the error when the equation is not identified.
     """
-    z = x[:, :0] if instruments is None else instruments
+    z = np.empty((len(y), 0)) if instruments is None else instruments
     if weights is not None:
         y, x, z = (weighted(values, weights) for values in (y, x, z))
     n_terms = x.shape[1]
@@ -170,16 +176,14 @@ def least_squares(
 
 def weighted(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
     """A vector or matrix with each row multiplied by the root of its weight."""
+    if weights is not None and isinstance(values, GroupedColumns):
+        return values.scaled(np.sqrt(weights))
     return values if weights is None else (values.T * np.sqrt(weights)).T
 
 
 def row_blocks(n_rows: int) -> list[slice]:
     """Stretches of rows whose temporaries stay in the processor's cache."""
     return [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
-
-
-def _taken(columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    return np.array([column[rows] for column in columns])
 
 
 def _columns(values: np.ndarray, chosen: list[int]) -> np.ndarray:

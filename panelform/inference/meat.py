@@ -49,14 +49,23 @@ def within_unit_meat(
     fit: LeastSquares, resid: np.ndarray, panel: Panel, lag_weights: Sequence[float]
 ) -> tuple[np.ndarray, int]:
     """The long-run cross-product of the scores inside each unit, and the pairs of rows in it."""
-    meat, n_pairs = fit.row_meat(resid), 0
-    for lag, weight in enumerate(lag_weights, start=1):
-        earlier = panel.shifted_rows(lag)
-        for rows in row_blocks(len(earlier)):
-            found = earlier[rows] >= 0
-            cross = (fit.scores_on(rows, resid).T * found) @ fit.scores_on(earlier[rows], resid)
-            meat += weight * (cross + cross.T)
-            n_pairs += int(found.sum())
+    order, n_lags, weights = panel.order, len(lag_weights), np.array([0.0, *lag_weights, 0.0])
+    meat, n_pairs = np.zeros_like(fit.root), 0
+    for block in row_blocks(len(order)):
+        # In sorted order a row's lags lie just above it, so each block starts a little early.
+        n_early = min(n_lags, block.start)
+        rows = order[block.start - n_early : block.stop]
+        scores, unit = fit.scores_on(rows, resid), panel.unit.codes[rows]
+        position = np.arange(len(rows)) if panel.by_row else panel.steps[panel.time.codes[rows]]
+        meat += scores[n_early:].T @ scores[n_early:]
+        for distance in range(1, min(n_lags + 1, len(rows))):
+            first = max(n_early, distance)
+            late, early = slice(first, None), slice(first - distance, len(rows) - distance)
+            gaps = np.minimum(position[late] - position[early], n_lags + 1)
+            weight = weights[np.where(unit[late] == unit[early], gaps, 0)]
+            cross = (scores[late].T * weight) @ scores[early]
+            meat += cross + cross.T
+            n_pairs += int(np.count_nonzero(weight))
     return meat, n_pairs
 
 

@@ -135,7 +135,7 @@ class Sandwich:
             if groups.n_levels == len(groups):  # as where units and periods cross
                 yield sign, groups.n_levels, fit.row_meat(fit.resid)
             else:
-                yield sign, groups.n_levels, fit.meat(groups.sums(fit.projected, fit.resid))
+                yield sign, groups.n_levels, fit.meat(fit.score_sums(groups))
 
     def convention(self, fit: LeastSquares) -> Convention:
         absorber, n, k = self.absorber, self.n_rows(fit), len(fit.coef)
@@ -219,7 +219,7 @@ class Sandwich:
         by_row = getattr(periods, "by_row", False) and not convention.lags_span_holes
         steps = np.arange(time.n_levels) if by_row else steps
         if across:
-            sums = time.sums(fit.projected, fit.resid) @ fit.root
+            sums = fit.score_sums(time) @ fit.root
             meat, n_pairs = series_meat(sums, steps, bartlett(lags)), 1
         else:
             panel = Panel(periods.unit, time, steps) if convention.lags_span_holes else periods
@@ -234,7 +234,7 @@ class Sandwich:
     def _spatial(self, fit: LeastSquares, convention: Convention, rule: Conley) -> Covariance:
         assert self.places is not None
         place = self.places.of_row
-        sums = place.sums(fit.projected, fit.resid) @ fit.root
+        sums = fit.score_sums(place) @ fit.root
         meat, share = spatial_meat(sums, self.places, rule)
         if share == 1 and (rule.kernel == "uniform" or place.n_levels == 1):
             raise DataError(

@@ -49,9 +49,15 @@ def triangle(blocks: Sequence[np.ndarray]) -> np.ndarray:
     norms = np.sqrt(gram.diagonal())
     if width > n_rows:
         return np.vstack([_upper(rows(0)), np.zeros((width - n_rows, width))])
-    if norms.all() and np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > _WELL_CONDITIONED:
-        return np.linalg.cholesky(gram).T
     upper = np.zeros((width, width))
+    live = np.ix_(norms > 0, norms > 0) if not norms.all() else (slice(None), slice(None))
+    sizes = norms[norms > 0]  # a column of zeros, such as a demeaned intercept, stays one
+    if (
+        len(sizes)
+        and np.linalg.eigvalsh(gram[live] / sizes / sizes[:, None])[0] > _WELL_CONDITIONED
+    ):
+        upper[live] = np.linalg.cholesky(gram[live]).T
+        return upper
     for start in starts:
         upper = _upper(np.vstack([upper, rows(start)]))
     return upper

@@ -179,6 +179,9 @@ def _plm_differences(formula: Formula, call: Call, design: Design | None, model:
             found.append("it leaves out the subset")
     if isinstance(call.vcov, kinds.OverTime) and call.ssc != "plm" and skips_periods(design):
         found.append("plm's lags in the errors cross holes")
+    has_errors = not isinstance(call.vcov, kinds.Classical)
+    if design is not None and model == "fd" and has_errors and design.unit.counts.min() == 1:
+        found.append("plm's errors stop at a unit with one row")
     if design is None or model != "random" or not np.ptp(design.unit.counts):
         return found
     if options.nest or options.effect == "twoways":

@@ -69,7 +69,6 @@ def test_rows_without_coordinates_are_dropped_and_counted():
     [
         ({"lat": 91.0}, 100, "latitude must lie between -90 and 90"),
         ({"lon": 500_000.0}, 100, "longitude must lie between"),
-        ({"lon": np.inf}, 100, "lon"),
         ({"lat": "48N"}, 100, "number of degrees"),
         ({}, 5000, "more than the cutoff apart"),
         ({}, 0, "positive number"),

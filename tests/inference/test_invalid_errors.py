@@ -63,7 +63,7 @@ def test_a_term_that_rests_on_one_cluster_is_noted_however_it_is_coded():
     assert "I(id != 7) rests on single clusters" in result.notes[-1]
 
 
-@pytest.mark.parametrize("effects", ["| state + year", "| state"])
+@pytest.mark.parametrize("effects", ["| state + year", "| year", "| state", ""])
 def test_driscoll_kraay_takes_repeated_cross_sections(effects):
     data = noise_panel(30, 12).eval("year = 2000 + t").eval("state = id % 5").drop(columns="t")
     errors = pf.DriscollKraay(2)

@@ -28,7 +28,7 @@ def r_call(formula, data=FULL, **options):
         ("y ~ lag(x1) | t", {"vcov": "cluster"}, "y ~ l(x1) | t, data, panel.id = ~id + t"),
         ("y ~ x1 | id[t]", {"vcov": "cluster"}, "feols(y ~ x1 | id[t], data"),
         ("y ~ x1 | fd", {"subset": "t > 2"}, "subset(data, subset = t > 2)"),
-        ("y ~ x1 | fd", {"vcov": "cluster", "ssc": "plm"}, "vcov = function(m) vcovHC(m))"),
+        ("y ~ x1 | id", {"vcov": "cluster", "ssc": "plm"}, "vcov = function(m) vcovHC(m))"),
     ],
 )
 def test_the_call_has_the_sample_the_weights_and_the_errors(formula, options, expected):

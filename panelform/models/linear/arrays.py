@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from panelform.design import INTERCEPT, Design
 from panelform.errors import ModelError, listing
-from panelform.estimation.dummies import effect_dummies
+from panelform.estimation.dummies import dummy_names, effect_dummies
+from panelform.inference import grouped_columns
+from panelform.inference.grouped_columns import GroupedColumns
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.rounding import SINGLE_TOLERANCE, was_single_precision
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
-from panelform.panel import Factor
+from panelform.panel import Absorber, Factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,7 @@ class Arrays:
     names: list[str]
     scale: np.ndarray | None = None  # the columns' sizes before any transform
     untransformed: Arrays | None = None
+    last_dummies: tuple[int, ...] = ()  # in `x`, of each effect that enters as dummies
 
     @classmethod
     def of(cls, design: Design) -> Arrays:
@@ -49,13 +53,43 @@ class Arrays:
         return scale * (_total(weights, n_rows) / _total(self.weights, len(self.y))) ** 0.5
 
     def map(
-        self, transform: Callable[[np.ndarray], np.ndarray], weights: np.ndarray | None
+        self,
+        transform: Callable[[np.ndarray], np.ndarray],
+        weights: np.ndarray | None,
+        of_grouped: Callable[[GroupedColumns], Any] | None = None,
     ) -> Arrays:
-        """The equation after `transform`, whose rows have the given `weights`."""
+        """The equation after `transform`, whose rows have the given `weights`.
+
+        `of_grouped` is the same transform for terms that are `GroupedColumns`, if it has one.
+        """
+
+        def mapped(values: np.ndarray) -> np.ndarray:
+            if isinstance(values, GroupedColumns):
+                return of_grouped(values) if of_grouped else transform(np.asarray(values))
+            return transform(values) if values.size else np.empty((len(y), 0))
+
         y = transform(self.y)
-        x, z = (transform(v) if v.size else np.empty((len(y), 0)) for v in (self.x, self.z))
+        x, z = mapped(self.x), mapped(self.z)
         scale, before = self.scale_for(weights, len(y)), self.untransformed or self
         return replace(self, y=y, x=x, z=z, weights=weights, scale=scale, untransformed=before)
+
+    def group_means(self, group: Factor, weights: np.ndarray | None) -> Arrays:
+        """A row for each group, with the given `weights`."""
+        own = self.weights
+        return self.map(lambda v: group.means(v, own), weights, lambda x: x.means(group, own))
+
+    def demeaned(self, within: Absorber, weights: np.ndarray | None) -> Arrays:
+        """The within transform of a random-effects model's groups."""
+        if len(within.factors) > 1:
+            return self.map(within.residualize, weights)
+        (group,) = within.factors
+
+        def of_grouped(x: GroupedColumns) -> GroupedColumns:
+            # An effect's last dummy is now minus the sum of its others. Clearing it spares a QR.
+            keep = ~np.isin(np.arange(x.shape[1]), self.last_dummies)
+            return x.plus(group, -x.means(group, self.weights)).mixed(np.diag(keep))
+
+        return self.map(within.residualize, weights, of_grouped)
 
     def solve(self) -> LeastSquares:
         """Least squares, without the columns that the transform left as rounding error."""
@@ -65,11 +99,12 @@ class Arrays:
         left = np.full(len(self.names), np.inf)
         left[fit.kept] = fit.bread.diagonal() ** -0.5  # what the other terms leave of each
         left[self.x.shape[1] :] = column_norms(self.z, self.weights)
+        before = self.untransformed
         rounded = [
             j
             for j in np.flatnonzero(left < SINGLE_TOLERANCE * self.scale)
-            if (column := self.untransformed.column(self.names[j])) is not None
-            and was_single_precision(column)
+            if self.names[j] in before.names
+            and was_single_precision(before.column(before.names.index(self.names[j])))
         ]
         if not rounded:
             return fit
@@ -77,11 +112,9 @@ class Arrays:
         scale[rounded] *= SINGLE_TOLERANCE / RANK_TOLERANCE
         return self._solve(scale)
 
-    def column(self, name: str) -> np.ndarray | None:
-        """The term or instrument of that name."""
-        if name not in self.names:
-            return None
-        j, n_terms = self.names.index(name), self.x.shape[1]
+    def column(self, j: int) -> np.ndarray:
+        """The term or instrument at that place in `names`."""
+        n_terms = self.x.shape[1]
         return self.x[:, j] if j < n_terms else self.z[:, j - n_terms]
 
     def _solve(self, scale: np.ndarray | None) -> LeastSquares:
@@ -128,8 +161,28 @@ def with_dummies(design: Design, groups: list[Factor]) -> tuple[Arrays, tuple[Fa
         if design.formula.intercept and not design.regressors.has_intercept:  # as in `| id + re`
             arrays = _led_by(np.ones((design.n_rows, 1)), [INTERCEPT], arrays)
         return arrays, (), 0
+    n_dummies = sum(effect.n_levels for effect in effects)
+    if len(groups) == 1 and n_dummies * design.n_rows >= grouped_columns.LEAST_CELLS:
+        return _led_by_grouped(effects, arrays, groups[0]), effects, n_dummies
     dummies, names = effect_dummies(effects, design.n_rows, first=0)
     return _led_by(dummies, names, arrays), effects, len(names)
+
+
+def _led_by_grouped(effects: Sequence[Factor], arrays: Arrays, group: Factor) -> Arrays:
+    """The dummies as a row for each level. Their transform needs only a row for each group."""
+    names = dummy_names(effects, group.n_levels, first=0)
+    x: Any = GroupedColumns.of(arrays.x)
+    for effect in effects:
+        x = x.appended(effect, np.eye(effect.n_levels))
+    sizes = [np.sqrt(effect.totals(arrays.weights)) for effect in effects]
+    return replace(
+        arrays,
+        x=x[:, np.roll(np.arange(x.shape[1]), len(names))],
+        endogenous=[column + len(names) for column in arrays.endogenous],
+        names=names + arrays.names,
+        scale=np.concatenate([*sizes, arrays.scale_for(arrays.weights, len(arrays.y))]),
+        last_dummies=tuple(np.cumsum([effect.n_levels for effect in effects]) - 1),
+    )
 
 
 def _led_by(columns: np.ndarray, names: list[str], arrays: Arrays) -> Arrays:

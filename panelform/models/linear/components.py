@@ -236,14 +236,14 @@ def _first_step(arrays: Arrays, step: str) -> LeastSquares:
 
 
 def _within_fit(arrays: Arrays, within: Absorber, weights: np.ndarray | None) -> LeastSquares:
-    fit = _first_step(arrays.map(within.residualize, weights), "within")
+    fit = _first_step(arrays.demeaned(within, weights), "within")
     if len(arrays.y) <= within.rank + len(fit.coef):
         raise _no_df_within(within.factors)
     return fit
 
 
 def _between_fit(arrays: Arrays, group: Factor, weights: np.ndarray | None) -> LeastSquares:
-    means = arrays.map(lambda values: group.means(values, arrays.weights), weights)
+    means = arrays.group_means(group, weights)
     fit = _first_step(means, "between")
     if group.n_levels <= len(fit.coef):
         raise _no_df_between(group)

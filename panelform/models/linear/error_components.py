@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from panelform.errors import ModelError
+from panelform.inference.grouped_columns import GroupedColumns
 from panelform.panel import Factor
 from panelform.panel.schur import dummies
 
@@ -56,6 +57,11 @@ class ErrorComponents:
             root = np.sqrt(1 + self.ratios[1 - self._large] * self._eigenvalues)
             values = values - self._small_part(values, 1 / (root * (1 + root)))[self._small.codes]
         return self._less_means(values, self.thetas[self._large])
+
+    def transform_grouped(self, columns: GroupedColumns) -> GroupedColumns:
+        """The same for one effect, without forming the columns."""
+        (group,), (theta,) = self.groups, self.thetas
+        return columns.plus(group, -theta[:, None] * columns.means(group, self.weights))
 
     def predict(self, errors: np.ndarray) -> list[np.ndarray]:
         """The best linear unbiased prediction of each effect from the errors y - X b."""

@@ -80,7 +80,7 @@ def between(design: Design, group: Factor, reweight: bool) -> Equation:
     weights = design.weights
     uneven = weights is not None and np.ptp(weights) > 0
     totals = group.totals(weights).astype(float) if uneven or reweight else None
-    fit = arrays.map(lambda values: group.means(values, weights), totals).solve()
+    fit = arrays.group_means(group, totals).solve()
     equation = Equation("between", design, design, arrays, fit, arrays.names, collapsed=group)
     return replace(equation, dummy_effects=effects, n_dummies=n_dummies)
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from panelform.design import Design
 from panelform.errors import DataError, ModelError, did_you_mean
+from panelform.inference import grouped_columns
+from panelform.inference.grouped_columns import GroupedColumns
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.models.linear.arrays import Arrays, with_dummies
 from panelform.models.linear.components import EXACT, estimate_variances
@@ -27,14 +30,16 @@ def random_effects(
     weights = design.weights
     if weights is not None and steps.weighted_means:  # only their ratios matter
         weights = weights / weights.mean() if np.ptp(weights) > 0 else None
-    arrays = replace(arrays, weights=weights if steps.weighted_means else None)
+    of_means = weights if steps.weighted_means else None
+    scale = None if arrays.scale is None else arrays.scale_for(of_means, design.n_rows)
+    arrays = replace(arrays, weights=of_means, scale=scale)
     estimator = str(design.formula.keyword)
     mean_columns: dict[Factor, list[int]] = {}
     if estimator == "cre":
         arrays, n_dummies, mean_columns = with_means(arrays, groups, n_dummies)
     arrays = replace(arrays, scale=arrays.scale_for(arrays.weights, design.n_rows))
     components = _components(design, arrays, groups, options, steps)
-    transformed = arrays.map(components.transform, weights)
+    transformed = arrays.map(components.transform, weights, components.transform_grouped)
 
     def solved(columns: Arrays) -> Equation:
         equation = Equation(estimator, design, design, arrays, columns.solve(), columns.names)
@@ -106,26 +111,33 @@ def with_means(
 
     Returns the new columns, how many of the first are not reported, and where the means are.
     """
-    n_terms, columns = arrays.x.shape[1], [*arrays.x.T, *arrays.z.T]
+    n_terms, n_rows = arrays.x.shape[1], len(arrays.y)
+    n_columns = len(arrays.names)
     means: list[tuple[int, Factor | None]] = []
     for group in groups:
-        varies = np.concatenate([varies_within(part, group) for part in (arrays.x, arrays.z)])
-        means += [(int(j), group) for j in np.flatnonzero(varies) if j not in arrays.endogenous]
+        exogenous = (j for j in range(n_columns) if j not in arrays.endogenous)
+        means += [(j, group) for j in exogenous if varies_within(arrays.column(j), group)]
     layout = sorted([*((j, None) for j in range(n_terms)), *means], key=lambda c: c[0] >= n_dummies)
-    absorber = Absorber(groups, arrays.weights)
-
-    def built(j: int, group: Factor | None) -> tuple[str, np.ndarray]:
-        if group is None:
-            return arrays.names[j], columns[j]
-        by = f", {group.name}" if len(groups) > 1 else ""
-        return f"mean({arrays.names[j]}{by})", _mean_by(group, columns[j], absorber)
-
-    names, values = zip(*(built(*column) for column in layout), strict=True)
+    names = [
+        arrays.names[j]
+        if g is None
+        else f"mean({arrays.names[j]}{f', {g.name}' if groups[1:] else ''})"
+        for j, g in layout
+    ]
+    x: Any
+    if len(groups) == 1 and len(layout) * n_rows >= grouped_columns.LEAST_CELLS:
+        x, group = GroupedColumns.of(arrays.x), groups[0]
+        table = np.hstack([x.means(group, arrays.weights), group.means(arrays.z, arrays.weights)])
+        x = x.appended(group, table)[:, [j if g is None else n_terms + j for j, g in layout]]
+    else:
+        absorber, x = Absorber(groups, arrays.weights), np.empty((n_rows, len(layout)), order="F")
+        for place, (j, g) in enumerate(layout):
+            x[:, place] = arrays.column(j) if g is None else _mean_by(g, arrays.column(j), absorber)
     # A mean takes its column's size, so that means of zero are seen to be rounding error.
-    sources = [*(j for j, _ in layout), *range(n_terms, len(columns))]
+    sources = [*(j for j, _ in layout), *range(n_terms, n_columns)]
     widened = replace(
         arrays,
-        x=np.vstack(values).T,
+        x=x,
         endogenous=[layout.index((j, None)) for j in arrays.endogenous],
         names=[*names, *arrays.names[n_terms:]],
         scale=arrays.scale_for(arrays.weights, len(arrays.y))[sources],
@@ -162,9 +174,9 @@ def net_of_endogenous(arrays: Arrays, groups: list[Factor]) -> Arrays:
     )
 
 
-def varies_within(values: np.ndarray, group: Factor) -> np.ndarray:
-    """For each column, whether it changes inside some group by more than rounding error."""
-    return column_norms(group.demean(values)) > RANK_TOLERANCE * column_norms(values)
+def varies_within(column: np.ndarray, group: Factor) -> bool:
+    """Whether a column changes inside some group by more than rounding error."""
+    return bool(np.linalg.norm(group.demean(column)) > RANK_TOLERANCE * np.linalg.norm(column))
 
 
 def _with_split_instruments(
@@ -187,7 +199,7 @@ def _with_split_instruments(
         if j not in restricted:
             found.append((f"between({name})", means, size))
         by_period = options.iv_method in (("bms",) if j in restricted else ("am", "bms"))
-        if by_period and varies_within(column[:, None], group)[0]:
+        if by_period and varies_within(column, group):
             panel = design.panel
             other = panel.time if options.effect == "individual" else panel.unit
             if other.n_levels >= group.n_levels:
