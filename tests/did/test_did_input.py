@@ -126,6 +126,13 @@ def test_cohorts_of_one_unit_keep_their_noise_in_the_error(method):
         result.with_vcov("cluster", "none")
 
 
+def test_a_small_cohort_of_one_is_a_note_until_its_effect_is_asked_for():
+    result = pf.fit(LINE, staggered((4, 7, NEVER), size=(10, 1, 10)), "did")
+    assert "Cohort 7, with 2 of 52 treated cells" in result.notes[0]
+    with pytest.warns(pf.PanelformWarning, match="effects of 7 rest on a single id"):
+        assert result.cohort_effects()["inference"].tolist() == ["analytic", "borrowed"]
+
+
 def test_one_control_is_warned_of():
     assert "only control" in warned(LINE, staggered((4, NEVER), size=(6, 1)))[1]
 
@@ -163,6 +170,9 @@ def test_repeated_cross_sections(method):
     result = pf.fit("y ~ d | state + t", data, "did", method=method)
     assert result.att == pytest.approx(data.effect[data.d == 1].mean())
     assert "repeated cross-sections" in str(result)
+    uneven = data.assign(y=data.y + 100 * np.cos(data.state))
+    one, other = (result.update(data=rows, weights="w").att for rows in (data, uneven))
+    assert one == pytest.approx(other)
     assert result.with_vcov("robust").cov_type == "robust"
     with pytest.raises(pf.ModelError, match="subset="):
         result.effects_by("region")

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import panelform as pf
 from panelform.models.did.callaway_santanna import CallawaySantAnna
+from panelform.models.did.two_groups import TwoGroups
+from panelform.panel import Factor
 
 # The panels have a column of states, by which most tests do not cluster.
 pytestmark = pytest.mark.filterwarnings("ignore:All units in each of")
@@ -53,7 +55,6 @@ def test_sun_abraham_equals_fixest(case):
     assert_events(result, case["event_study"], atol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:Cohorts 2006, 2010")
 @pytest.mark.parametrize("case", FROM_PEERS["imputation"], ids=name)
 def test_imputation_equals_diff_diff(case):
     data = {"panel": PANEL, "castle": CASTLE}[case["data"]]
@@ -143,6 +144,21 @@ def test_callaway_santanna_errors_are_derivatives_in_the_clusters_weights(estima
     result = fit(data.w)
     moved = [fit(data.w * (1 + 1e-5 * (data.cluster == c))).att - result.att for c in range(3)]
     assert result.bse["d"] == pytest.approx(np.linalg.norm(moved) / 1e-5, rel=1e-3)
+
+
+@pytest.mark.parametrize("estimator", ["dr", "reg", "ipw"])
+def test_in_cross_sections_each_rows_influence_is_the_derivative_in_its_weight(estimator):
+    rng = np.random.default_rng(0)
+    treated, later, unit = np.arange(80) < 32, rng.random(80) < 0.5, np.arange(80) // 16
+    x, y, weights = rng.normal(size=(80, 2)), rng.normal(size=80), rng.uniform(1, 2, 80)
+
+    def effect(weights):
+        groups = TwoGroups(treated, x, weights, estimator)
+        return groups.cross_sections(y, later, Factor.from_codes("", unit))
+
+    found = effect(weights)
+    moved = [effect(weights * (1 + 1e-5 * row))[0] - found[0] for row in np.eye(80)[::4]]
+    assert_allclose(found[1::4], np.array(moved) / 1e-5, atol=1e-4)
 
 
 @pytest.mark.parametrize("controls", ["never_treated", "not_yet_treated"])

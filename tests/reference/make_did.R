@@ -18,7 +18,7 @@ d$y <- round(2 * rnorm(n)[d$id] + rnorm(periods)[d$t] + 0.2 * d$z * d$t + 0.5 * 
              d$d * (1 + 0.5 * (d$t - d$g) + 4 / pmax(d$g, 1)) + rnorm(nrow(d)), 3)
 write.csv(d, "did_panel.csv", row.names = FALSE)
 
-# Callaway and Sant'Anna. With panel = FALSE the rows are cross-sections of the states.
+# Callaway and Sant'Anna. With panel = FALSE the rows are cross-sections of the cohorts.
 santanna <- function(terms = "", panel = TRUE, weights = NULL, estimation_method = "dr",
                      control_group = "never_treated", base_period = "varying", anticipation = 0) {
   fit <- att_gt("y", "t", if (panel) "id", "g", as.formula(paste("~ 1", terms)), d, panel = panel,
@@ -31,7 +31,7 @@ santanna <- function(terms = "", panel = TRUE, weights = NULL, estimation_method
                   control_group = control_group, base_period = base_period,
                   anticipation = anticipation, weights = weights, ssc = "none",
                   vcov = if (panel) "cluster" else "robust")
-  list(formula = paste("y ~ d", terms, if (panel) "| id + t" else "| state + t"), options = options,
+  list(formula = paste("y ~ d", terms, if (panel) "| id + t" else "| g + t"), options = options,
        overall = cbind(sapply(by, `[[`, "overall.att"), sapply(by, `[[`, "overall.se")),
        group_time = cbind(fit$att, fit$se)[post, ],
        cohorts = cbind(by[[2]]$att.egt, by[[2]]$se.egt),
@@ -44,7 +44,7 @@ for (method in c("dr", "reg", "ipw")) {
   cases <- c(cases, list(
     santanna("+ x + z", estimation_method = method),
     santanna("+ x + z", TRUE, "w", method, "not_yet_treated", "universal", 1),
-    santanna("+ x + z", FALSE, "w", method, "not_yet_treated")))
+    santanna("+ x + z", FALSE, "w", method)))
 }
 
 abraham <- function(terms = "", subset = NULL, weights = NULL, vcov = "~id") {

@@ -146,7 +146,8 @@ class CallawaySantAnna(Method):
             earlier = self._rows_in[base]
             rows = np.concatenate([rows, earlier[np.isin(unit[earlier], unit[rows])]])
             groups = self._groups(rows, rows, sample.cohort[own[0]], models)
-            return rows, groups.cross_sections(y[rows], sample.period.codes[rows] == period)
+            later = sample.period.codes[rows] == period
+            return rows, groups.cross_sections(y[rows], later, sample.unit.take(rows))
         partners = at_base[unit[rows]]
         # Covariates come from the earlier period, before treatment can have moved them.
         groups = self._groups(

@@ -11,6 +11,8 @@ from panelform.models.did.sample import Method
 from panelform.panel import Factor
 from panelform.treatment.timing import Timing
 
+_MATERIAL = 0.1  # a share of the ATT's weight
+
 
 def adoption_notes(timing: Timing, options: DidOptions) -> tuple[str, ...]:
     """A unit that adopts while the data has no row for it may be in an earlier cohort."""
@@ -53,16 +55,19 @@ def few_cluster_notes(inference: Inference) -> tuple[str, ...]:
             "An effect that rests on one alone takes its variance from the controls, and is marked "
             '"borrowed"'
         )
-        notes.append(
+        note = (
             f"{'Cohorts' if len(labels) > 1 else 'Cohort'} {listing(labels)}, with "
             f"{cohort.counts[lone].sum():,} of {len(cohort):,} treated cells, "
             f"{'each have' if len(labels) > 1 else 'has'} a single {clusters.name}, whose noise "
             "cannot be told from its effect. "
             f"{remedy if inference.corrects else 'The errors may be too small'}."
         )
+        weights = cohort.sums(timing.weights[timing.treated])
+        notes.append(warn(note) if weights[lone].sum() > _MATERIAL * weights.sum() else note)
     if np.ptp(clusters.codes[sample.cohort == sample.never]) == 0:
-        notes.append(
+        note = (
             f"A single {clusters.name} is untreated to the end, and its noise cannot be measured, "
             "so the errors are too small where it is the only control."
         )
-    return tuple(map(warn, notes))
+        notes.append(warn(note))
+    return tuple(notes)

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from panelform.errors import ModelError, NotDefinedError, counted, warn
+from panelform.errors import ModelError, NotDefinedError, counted, listing, warn
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Cluster, Robust, Vcov
 from panelform.models.did.inference import Inference, Means, is_single
@@ -59,16 +59,28 @@ class DidResult(TreatmentResult):
     Examples
     --------
     >>> import panelform as pf
-    >>> early = "sid != 10 and sid != 27"  # without the two cohorts of one state
-    >>> result = pf.fit("l_homicide ~ post | sid + year", "castle", "did", subset=early)
+    >>> result = pf.fit("l_homicide ~ post | sid + year", "castle", "did")
     >>> round(result.att, 3)
     0.067
-    >>> result.cohort_effects()["n_units"].to_dict()
-    {2007: 13, 2008: 4, 2009: 2}
+    >>> result.overall_effects()["estimate"].round(3).to_dict()
+    {'cells': 0.067, 'cohorts': 0.072, 'event_times': 0.074, 'periods': 0.07}
     """
 
     _method: Method
     _estimate: Callable[[Timing, Call], Any]
+
+    def cohort_effects(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Mean effects by the period in which treatment began, in `event_study`'s columns."""
+        table, timing = super().cohort_effects(alpha), self._timing
+        cohort = Factor.from_codes("", timing.onset[timing.treated])
+        clusters = self._inference.clusters
+        if (lone := is_single(cohort, clusters.codes[timing.treated])).any():
+            errors = "borrowed from the controls" if self._inference.corrects else "too small"
+            warn(
+                f"The effects of {listing(timing.cohort_labels(cohort.levels.to_numpy()[lone]))} "
+                f"rest on a single {clusters.name} each, so their errors are {errors}."
+            )
+        return table
 
     def group_time_effects(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each cohort's mean effect in each of its treated periods, ATT(g, t).

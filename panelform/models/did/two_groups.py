@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from panelform.panel import Factor
+
 NO_OVERLAP = 0.999  # a propensity score from which a unit has no counterpart
 _MOST_STEPS = 60
 
@@ -40,21 +42,41 @@ class TwoGroups:
             effect -= self._mean(self.control_weights, change, model, self.reweights)
         return effect
 
-    def cross_sections(self, y: np.ndarray, later: np.ndarray) -> np.ndarray:
-        """The effect, from other rows in each period: the gap in one, less that in the other."""
-        return self._gap(y, later) - self._gap(y, ~later)
+    def cross_sections(self, y: np.ndarray, later: np.ndarray, unit: Factor) -> np.ndarray:
+        """The effect, from other rows in each period: the gap in one, less that in the other.
+
+        Outcomes are taken from their unit's earlier mean, so that no unit's level can pass for an
+        effect when its share of the sample changes.
+        """
+        earlier = self.weights * ~later
+        y = unit.demean(y, earlier)
+        effect, on_y = self._gap(y, later) - self._gap(y, ~later)
+        effect[1:] -= (unit.sums(on_y[1:]) / unit.sums(earlier))[unit.codes] * earlier * y
+        return effect
 
     def _gap(self, y: np.ndarray, period: np.ndarray) -> np.ndarray:
-        treated, zeros = self.weights * self.treated, np.zeros(len(y))
+        """The gap, over its derivative in each row's y."""
+
+        def mean(
+            weights: np.ndarray, of_y: bool, model: _Regression | None, by_odds: bool = False
+        ) -> np.ndarray:
+            shares = weights / weights.sum()
+            on_y = shares if of_y else np.zeros(len(y))
+            if model is not None:
+                on_y = on_y - model.on_y(shares)
+            found = self._mean(weights, y if of_y else np.zeros(len(y)), model, by_odds)
+            return np.array([found, np.append(0.0, on_y)])
+
+        treated = self.weights * self.treated
         model = _Regression(self, y, period & ~self.treated) if self.regresses else None
         if self.regresses and self.reweights:  # the locally efficient form
-            gap = -self._mean(treated, zeros, _Regression(self, y, period & self.treated))
+            gap = -mean(treated, False, _Regression(self, y, period & self.treated))
         else:
-            gap = self._mean(treated * period, y, None)
+            gap = mean(treated * period, True, None)
         if model is not None:
-            gap += self._mean(treated, zeros, model)
+            gap += mean(treated, False, model)
         if self.compares_means:
-            gap -= self._mean(self.control_weights * period, y, model, self.reweights)
+            gap -= mean(self.control_weights * period, True, model, self.reweights)
         return gap
 
     def _mean(
@@ -68,7 +90,7 @@ class TwoGroups:
         if by_odds:
             influence += self._logit_scores * (self.x @ (self._logit_bread @ (influence @ self.x)))
         if model is not None:
-            influence -= model.scores * (self.x @ (model.bread @ (shares @ self.x)))
+            influence -= model.on_y(shares) * model.resid
         return np.append(mean, influence)
 
     def _fit_propensity_score(self) -> None:
@@ -103,9 +125,13 @@ class _Regression:
         sizes, vectors = np.linalg.eigh((x.T * weights) @ x)
         if sizes[0] <= 1e-10 * sizes[-1] or rows.sum() <= x.shape[1]:
             raise NoComparisonError
-        self.bread = vectors / sizes @ vectors.T
+        self.x, self.weights, self.bread = x, weights, vectors / sizes @ vectors.T
         self.fitted = x @ (self.bread @ (weights * y @ x))
-        self.scores = weights * (y - self.fitted)
+        self.resid = y - self.fitted
+
+    def on_y(self, shares: np.ndarray) -> np.ndarray:
+        """Each row's weight in the mean of the predictions under these shares."""
+        return self.weights * (self.x @ (self.bread @ (shares @ self.x)))
 
 
 def _basis(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
