@@ -1,4 +1,4 @@
-"""The fits that the PLPR benchmarks compare, each a function of the data."""
+"""The fits that the PLPR benchmarks compare, each a function of the data, on one split."""
 
 import warnings
 
@@ -14,7 +14,7 @@ def controls(data):
 def ours(data, learner="auto"):
     effects = "id + t" if "y_calm" in data else "id"
     formula = f"y ~ d + {' + '.join(controls(data))} | {effects}"
-    return pf.fit(formula, data, model="plpr", learner=learner, n_jobs=1)
+    return pf.fit(formula, data, model="plpr", learner=learner, n_rep=1, n_jobs=1)
 
 
 def doubleml(data, learner):

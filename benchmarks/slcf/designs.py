@@ -105,11 +105,23 @@ def curved_controls(z, w):
     return w[0] ** 2 + np.sin(2 * w[1]) + w[0] * w[1]
 
 
-RELEVANT = {
+def line(z, w):
+    return 0.5 * z + 0.5 * w[0]
+
+
+LINEAR = {
+    "48 units, F near 44": Design(line, n_units=48, n_periods=5),
+    "skewed, heteroskedastic": Design(
+        line, "fd", n_units=100, instrument="skewed", heteroskedastic=True
+    ),
+    "300 units, period shocks": Design(line, "id + t", shocks=True),
+}
+NONLINEAR = {
     "12 periods": Design(bowl, n_units=100, n_periods=12),
     "holes, period shocks": Design(bowl, "fd + t", n_periods=6, missing=0.25, shocks=True),
     "wind direction": Design(wind, "id + t", instrument="angle", missing=0.15, shocks=True),
     "heteroskedastic, AR(1)": Design(bowl, "fd", autocorrelation=0.7, heteroskedastic=True),
+    "faint instrument": Design(faint),
     "interaction only": Design(product),
     "skewed instrument": Design(logarithm, instrument="skewed"),
     "12 categories": Design(table, "id + t", instrument="category", shocks=True),
@@ -117,8 +129,7 @@ RELEVANT = {
     "binary term": Design(lambda z, w: 2 * bowl(z, w) - 2, binary=True),
     "state-by-period shocks": Design(bowl, "id + state^t", n_states=50, shocks=True, vcov="~state"),
 }
-DOUBTFUL = {
-    "faint instrument": Design(faint),
+INVALID = {
     "irrelevant, linear controls": Design(straight_controls),
     "irrelevant, curved controls": Design(curved_controls),
     "curve missing from the outcome": Design(lambda z, w: np.abs(z) + 0.5 * w[0] ** 2, curve=0.3),

@@ -14,12 +14,13 @@ from saving import save
 import panelform as pf
 
 POWERS = " + ".join(f"I(x2^{power})" for power in range(2, 6))
+LEARNED_ALONE = {"keep_linear": False, "n_rep": 1}  # as in the paper
 FITS = {
     "WOLS": {"formula": "y ~ x1 + x2 | id"},
     "W2SLS": {"formula": "y ~ [x1 ~ z] + x2 | id", "model": "iv"},
     "W2SLS_poly": {"formula": f"y ~ [x1 ~ poly(z, 5) + {POWERS}] + x2 | id", "model": "iv"},
-    "FDSLCF": {"formula": "y ~ [x1 ~ z] + x2 | fd"},
-    "WSLCF": {"formula": "y ~ [x1 ~ z] + x2 | id"},
+    "FDSLCF": {"formula": "y ~ [x1 ~ z] + x2 | fd", **LEARNED_ALONE},
+    "WSLCF": {"formula": "y ~ [x1 ~ z] + x2 | id", **LEARNED_ALONE},
 }
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 

@@ -21,7 +21,7 @@ CELLS = [  # learner, score, bootstrap draws, data sets
 
 if __name__ == "__main__":
     for learner, score, n_bootstrap, draws in CELLS:
-        fit = {"learner": learner, "score": score, "n_bootstrap": n_bootstrap}
+        fit = {"learner": learner, "n_rep": 1, "score": score, "n_bootstrap": n_bootstrap}
         fits = {"fit": {"formula": "y ~ [x1 ~ z] + x2 | fd", **fit}}
         design = partial(pf.simulate.slcf_panel, 1)
         table = pf.monte_carlo(design, fits, {"x1": 1.0}, n_draws=draws, n_jobs=1).table

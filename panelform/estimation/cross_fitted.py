@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelform.design import Design
-from panelform.errors import counted, warn
+from panelform.errors import ModelError, counted, warn
 from panelform.estimation.model import plus_effects
-from panelform.formula.formula import Formula
+from panelform.formula.formula import Formula, Term
+from panelform.formula.nodes import Apply, Name, Node
 from panelform.learn import Transform, choose_folds
+from panelform.learn.transform import changes_within
 from panelform.panel import Factor
 from panelform.results import Call
 
@@ -37,7 +39,7 @@ def within_transform(levels: Design) -> Transform:
 
 
 def _changing_effects(levels: Design) -> tuple[Factor, ...]:
-    return tuple(e for e in levels.other_effects if not levels.unit.is_nested_in(e))
+    return tuple(e for e in levels.other_effects if changes_within(e, levels.unit))
 
 
 def further_effects(formula: Formula, call: Call) -> tuple[str, str]:
@@ -102,9 +104,10 @@ def fold_table(unit: Factor, folds: Sequence[np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame(columns, unit.levels.rename(unit.name))
 
 
-def fold_fact(groups: Factor, folds: Sequence[np.ndarray]) -> tuple[str, str]:
+def fold_fact(groups: Factor, folds: Sequence[np.ndarray], noise: float | None) -> tuple[str, str]:
     split = f"{len(np.unique(folds[0]))} folds by {groups.name}"
-    return "Cross-fitting", f"{split}, {counted(len(folds), 'repetition')}"
+    seed = "" if noise is None else f"; the seed matters by {noise:.2f} standard errors"
+    return "Cross-fitting", f"{split}, {counted(len(folds), 'repetition')}{seed}"
 
 
 def split_clusters(clusters: Sequence[Factor], folds: Sequence[np.ndarray]) -> list[Factor]:
@@ -120,3 +123,40 @@ def split_cluster_notes(groups: Factor, split: Sequence[Factor]) -> tuple[str, .
         + (refit.format(cluster.name) if groups.is_nested_in(cluster) else "")
         for cluster in split
     )
+
+
+def check_exogenous(formula: Formula) -> None:
+    """A learner would read the endogenous term, error and all, off a term built from it."""
+    for endogenous in formula.endogenous:
+        own = _inputs(endogenous)
+        for term in (*formula.exogenous, *formula.instruments):
+            if own and own <= _inputs(term):
+                raise ModelError(
+                    f"{term.name} is taken as exogenous, but is built from the same data as the "
+                    f"endogenous {endogenous.name}, so it is both endogenous and exogenous. Move "
+                    f"it into the block, as in [{endogenous.name} + {term.name} ~ ...], or drop it."
+                )
+
+
+def _inputs(term: Term) -> set[Node]:
+    return {node for variable in term.variables for node in _same_period(variable.node)}
+
+
+def _same_period(node: Node) -> Iterator[Node]:
+    """The columns in an expression, where a lag or lead counts as a column of its own."""
+    if isinstance(node, Name) or (isinstance(node, Apply) and node.function in ("lag", "lead")):
+        yield node
+    elif isinstance(node, Apply):
+        for child in node.children:
+            yield from _same_period(child)
+
+
+def input_names(names: Sequence[str], suffix: str) -> list[str]:
+    """Names for columns followed by their lags or unit means, as in x1, x2, x1_lag, x2_lag."""
+    found = list(names)
+    for name in names:
+        name += suffix
+        while name in found:
+            name += "_"
+        found.append(name)
+    return found

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,8 @@ class Problem:
     user's estimator regresses `responses` (by default the transformed targets) on `inputs`, both
     with one row for each transformed row; `finish`, if given, then maps its errors to residuals,
     and by default removes the transform's effects from them. `names` label the targets in
-    messages. `groups` are the codes that inner folds keep whole, by default the units.
+    messages, and `input_names` the columns of `inputs`. `groups` are the codes that inner folds
+    keep whole, by default the units.
     """
 
     x: np.ndarray
@@ -41,6 +43,7 @@ class Problem:
     finish: Callable[[np.ndarray], np.ndarray] | None = None
     groups: np.ndarray | None = None
     demean_runs: bool = False  # see Loss; `pilot` says when it pays
+    input_names: Sequence[str] | None = None
 
     @cached_property
     def transformed(self) -> np.ndarray:
@@ -53,12 +56,18 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class CrossFit:
-    """One repetition. Rows are the transformed rows; the fit is the target less `residuals`."""
+    """One repetition. Rows are the transformed rows; the fit is the target less `residuals`.
+
+    `swapped` are the residuals had each fold been predicted by the next fold's model. They show
+    how much the fit depends on the split, at no further cost. A user's estimator is never asked
+    to predict its own training rows, so it has none.
+    """
 
     members: tuple[str, ...]
     residuals: np.ndarray  # rows by targets
     member_residuals: np.ndarray  # rows by targets by members
     weights: np.ndarray  # targets by members; with inner folds, the mean over the outer ones
+    swapped: np.ndarray | None = None
 
 
 def cross_fit(
@@ -68,6 +77,7 @@ def cross_fit(
     *,
     seed: int,
     inner_folds: int | None = None,
+    first_rep: int = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> list[CrossFit]:
@@ -75,14 +85,18 @@ def cross_fit(
 
     A stack's weights are fitted to the out-of-fold errors of all folds together, which costs no
     further fits (short-stacking). With `inner_folds`, each fold gets its own weights from that
-    many unit folds of its training rows: the super learner proper.
+    many unit folds of its training rows: the super learner proper. `first_rep` counts the
+    repetitions already made, so that a run in several parts has the seeds of a run in one.
     """
     keys = [(rep, int(fold)) for rep, labels in enumerate(folds) for fold in np.unique(labels)]
-    tasks = list(zip(keys, spawn_seeds(seed, len(keys), _LEARNER_STREAM), strict=True))
-    shared = (problem, tuple(members), folds, inner_folds if len(members) > 1 else None)
-    outcomes = parallel_map(
-        _fit_fold, shared, tasks, n_jobs=n_jobs, progress=progress, label="cross-fitting"
+    skipped = first_rep * len(keys) // len(folds)
+    seeds = spawn_seeds(seed, skipped + len(keys), _LEARNER_STREAM)[skipped:]
+    shared = (problem, tuple(members), folds, inner_folds if len(members) > 1 else None, first_rep)
+    label = (
+        f"cross-fitting, to repetition {first_rep + len(folds)}" if first_rep else "cross-fitting"
     )
+    tasks = list(zip(keys, seeds, strict=True))
+    outcomes = parallel_map(_fit_fold, shared, tasks, n_jobs=n_jobs, progress=progress, label=label)
     return [
         _assemble(
             problem,
@@ -94,25 +108,42 @@ def cross_fit(
     ]
 
 
-_FoldFit = tuple[np.ndarray, np.ndarray | None]  # errors on the fold's rows; its own weights
+class _FoldFit(NamedTuple):
+    errors: np.ndarray  # on the fold's own rows
+    errors_before: np.ndarray | None  # on the rows of the fold before it
+    weights: np.ndarray | None  # from inner folds
 
 
 def _assemble(
     problem: Problem, members: Sequence[Member], labels: np.ndarray, fits: dict[int, _FoldFit]
 ) -> CrossFit:
     errors = np.empty((len(labels), len(problem.names), len(members)))
-    for fold, (part, _) in fits.items():
-        errors[labels == fold] = part
+    for fold, fit in fits.items():
+        errors[labels == fold] = fit.errors
     for index, member in enumerate(members):
         if member.estimator is not None:
             finish = problem.finish or problem.transform.absorber.residualize
             errors[:, :, index] = finish(errors[:, :, index])
-    own = {fold: mix for fold, (_, mix) in fits.items() if mix is not None}
+    own = {fold: fit.weights for fold, fit in fits.items() if fit.weights is not None}
     weights = np.mean(list(own.values()), axis=0) if own else _mix(problem, errors, slice(None))
     residuals = np.einsum("itm,tm->it", errors, weights)
     for fold, mix in own.items():
         residuals[labels == fold] = np.einsum("itm,tm->it", errors[labels == fold], mix)
-    return CrossFit(tuple(member.name for member in members), residuals, errors, weights)
+    swapped = residuals.copy() if _are_built_in(members) else None
+    for fold, fit in fits.items():
+        if swapped is not None and fit.errors_before is not None:
+            before = labels == _fold_before(fold, list(fits))
+            mix = weights if fit.weights is None else fit.weights
+            swapped[before] = np.einsum("itm,tm->it", fit.errors_before, mix)
+    return CrossFit(tuple(member.name for member in members), residuals, errors, weights, swapped)
+
+
+def _are_built_in(members: Sequence[Member]) -> bool:
+    return all(member.estimator is None for member in members)
+
+
+def _fold_before(fold: int, folds: list[int]) -> int:
+    return folds[folds.index(fold) - 1]
 
 
 def _mix(problem: Problem, errors: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
@@ -122,24 +153,29 @@ def _mix(problem: Problem, errors: np.ndarray, rows: np.ndarray | slice) -> np.n
 
 
 def _fit_fold(
-    shared: tuple[Problem, tuple[Member, ...], Sequence[np.ndarray], int | None],
+    shared: tuple[Problem, tuple[Member, ...], Sequence[np.ndarray], int | None, int],
     task: tuple[tuple[int, int], int],
 ) -> _FoldFit:
-    problem, members, folds, inner_folds = shared
+    problem, members, folds, inner_folds, first_rep = shared
     (rep, fold), seed = task
     place = f"fold {fold + 1} of {folds[rep].max() + 1}"
-    place += f", repetition {rep + 1}" if len(folds) > 1 else ""
+    place += f", repetition {first_rep + rep + 1}" if first_rep + len(folds) > 1 else ""
     held = folds[rep] == fold
-    errors = _held_out_errors(problem, members, ~held, held, seed, place)
+    tested = held
+    if _are_built_in(members):
+        tested = held | (folds[rep] == _fold_before(fold, np.unique(folds[rep]).tolist()))
+    both = _held_out_errors(problem, members, ~held, tested, seed, place)
+    is_own = held[problem.transform.rows][tested[problem.transform.rows]]
+    fit = _FoldFit(both[is_own], None if tested is held else both[~is_own], None)
     if inner_folds is None:
-        return errors, None
+        return fit
     rows, parts, places = np.flatnonzero(~held), [], []
     for _, test in unit_splits(problem.group_codes[rows], inner_folds, seed):
         inner = np.zeros(len(held), dtype=bool)
         inner[rows[test]] = True
         parts.append(_held_out_errors(problem, members, ~held & ~inner, inner, seed, place))
         places.append(np.flatnonzero(inner[problem.transform.rows]))
-    return errors, _mix(problem, np.concatenate(parts), np.concatenate(places))
+    return fit._replace(weights=_mix(problem, np.concatenate(parts), np.concatenate(places)))
 
 
 def _held_out_errors(
@@ -192,6 +228,7 @@ def _estimator_errors(
         problem.group_codes[problem.transform.rows][train],
         None if weights is None else weights[train],
         seed,
+        problem.input_names,
     )
     predictions = _checked(predict(problem.inputs[test])).ravel()
     if len(predictions) != test.sum():

@@ -49,6 +49,15 @@ def weak_linear_part(training: Training) -> TermSum:
     return TermSum([fit.terms[place] for place in weak], fit.coefficients[weak])
 
 
+def count_borderline_curves(training: Training) -> int:
+    """How many nonlinear terms only just passed the test for being chosen."""
+    search = training.fit(search_shapes)
+    return sum(
+        term != (Atom(term[0].column),) and strength < _FOUND_IN_EVERY_FOLD
+        for term, strength in zip(search.terms, search.strengths.tolist(), strict=True)
+    )
+
+
 def search_shapes(training: Training) -> Search:
     return _searched(Search(training, Proposer(training.z.T, training.loss.curvature)))
 

@@ -20,21 +20,22 @@ def choose_folds(
     clusters: Sequence[Factor],
     folds: Any,
     n_folds: int,
-    n_rep: int,
+    n_rep: int | str,
     seed: int,
     given: Mapping[str, Any],
 ) -> tuple[Factor, list[np.ndarray]]:
     """What folds keep whole (the coarsest cluster of whole units), and each repetition's folds.
 
     `given` holds the arguments that the user passed, which must agree with their `folds`.
+    With n_rep="auto" only the first repetition is drawn.
     """
     whole = [cluster for cluster in clusters if unit.is_nested_in(cluster)]
     groups = min(whole, key=lambda cluster: cluster.n_levels, default=unit)
     if folds is None:
-        return groups, draw_folds(groups, n_folds, n_rep, seed)
+        return groups, draw_folds(groups, n_folds, 1 if n_rep == "auto" else int(n_rep), seed)
     found = read_folds(folds, unit, groups)
     for name, count in [("n_rep", len(found)), ("n_folds", int(found[0].max()) + 1)]:
-        if given.get(name, count) != count:
+        if given.get(name, count) not in (count, "auto"):
             raise ModelError(
                 f"folds= implies {name}={count}, but the call has {name}={given[name]}. "
                 f"Leave {name}= out; for several repetitions pass a list of folds."

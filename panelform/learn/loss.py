@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from panelform.learn.transform import Transform
+from panelform.learn.transform import Transform, changes_within, has_slope
 from panelform.panel import Absorber
 from panelform.panel.schur import dummies
 
@@ -82,9 +82,11 @@ class Loss:
 
     def _effects_basis(self, transform: Transform, trend: np.ndarray | None) -> np.ndarray | None:
         """Orthonormal columns for the further effects, or None when there are too many."""
-        effects = [effect for effect in transform.effects if not self._unit.is_nested_in(effect)]
+        effects = [e for e in transform.effects if changes_within(e, self._unit)]
         n_rows, n_levels = len(self._unit), sum(effect.n_levels for effect in effects)
         if n_levels > _MOST_DENSE_LEVELS or n_levels * n_rows > _MOST_DENSE_CELLS:
+            return None
+        if any(map(has_slope, effects)):  # their columns may be too alike for single precision
             return None
         blocks = [dummies(effect).toarray() for effect in effects]
         blocks.append(np.empty((n_rows, 0)) if trend is None else trend[:, None] / trend.max())

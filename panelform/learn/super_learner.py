@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -99,6 +100,8 @@ class SuperLearner(RegressorMixin, BaseEstimator):
         transform = Transform(everyone, weights=None if sample_weight is None else weights[used])
         targets = y[:, None]
         problem = Problem(x, targets, transform, ["y"], x, targets, np.asarray, unit.codes)
+        if hasattr(self, "feature_names_in_"):
+            problem = replace(problem, input_names=list(self.feature_names_in_))
         (fit,) = cross_fit(problem, members, folds, seed=seed, n_jobs=self.n_jobs, progress=False)
 
         squares = np.average(fit.member_residuals[:, 0] ** 2, axis=0, weights=transform.weights)
@@ -158,7 +161,13 @@ def _refit(
             parts[member.name] = partial(_unscaled, training.scaler, predictor, scale, intercept)
         else:  # on copies, here and in `predict`: an estimator may overwrite its input
             parts[member.name] = fit_estimator(
-                member.estimator, x.copy(), y.copy(), problem.group_codes, weights, seed
+                member.estimator,
+                x.copy(),
+                y.copy(),
+                problem.group_codes,
+                weights,
+                seed,
+                problem.input_names,
             )
     return parts
 

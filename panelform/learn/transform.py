@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from panelform.panel import Absorber, Differences, Factor
+from panelform.panel import Absorber, Differences, Effect, Factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,3 +89,12 @@ class Transform:
         while not np.array_equal(start, start[start]):
             place, start = place + place[start], start[start]
         return Factor.from_codes("run", start), place
+
+
+def has_slope(effect: Factor) -> bool:
+    return isinstance(effect, Effect) and effect.slope is not None
+
+
+def changes_within(effect: Factor, unit: Factor) -> bool:
+    """Whether removing the unit effects leaves anything of `effect` to remove."""
+    return has_slope(effect) or not unit.is_nested_in(effect)

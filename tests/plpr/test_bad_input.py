@@ -63,6 +63,18 @@ class PredictsNaN(LinearRegression):
         (USUAL, {"vcov": "robust"}, "cluster sandwich"),
         (USUAL, {"ssc": "plm"}, "ssc='none'"),
         (USUAL, {"n_folds": 1}, "2 or more"),
+        *((USUAL, {"n_rep": n}, '"auto" or a whole') for n in (0, 10**9, 2.5, True, "many", None)),
+        (USUAL, {"adjustment": "kernal"}, "Did you mean 'kernel'"),
+        (USUAL, {"learner": {"r": "lasso"}}, "only with an instrument block"),
+        ("y ~ [d ~ state] + x1 | id", {}, "instrument state has no variation left after"),
+        ("y ~ [d ~ I(t^2)] + x1 | id + t", {}, "has no variation left after"),
+        ("y ~ [d ~ I(2 * x1)] + x1 | id", {}, "linear function of the controls"),
+        ("y ~ [d ~ I(x1 * x2)] + x1 + x2 | id", {"learner": "lasso"}, "controls determine it"),
+        ("y ~ [d + x2 ~ w] + x1 | id", {}, "1 usable instrument for d, x2"),
+        ("y ~ [d ~ w] | id", {}, 'no controls.*model="iv"'),
+        ("y ~ [d ~ w] + x1 + d:x1 | id", {}, "both endogenous and exogenous"),
+        ("y ~ [d ~ w] + x1 | id", {"treatment": "x1"}, "Leave treatment= out"),
+        ("y ~ [d ~ w + x2] + x1 | id", {"score": "iv_type"}, "exactly one instrument"),
     ],
 )
 def test_refusals(formula, options, message):
@@ -89,9 +101,10 @@ def test_very_uneven_folds_are_warned_about():
 
 
 def test_a_later_cluster_may_lack_rows_that_only_the_linear_model_uses():
-    result = pf.fit(USUAL, PANEL.assign(state=PANEL.state.where(PANEL.t > 0)), learner="linear")
-    beside = result.with_vcov("~state").linear_estimate.loc["d"]
-    assert beside.isna().to_dict() == {"estimate": False, "std_error": True}
+    data = PANEL.assign(pair=(PANEL.id // 2).where(PANEL.t > 0))
+    result = pf.fit(USUAL, data, learner="linear", n_rep=1).with_vcov("~pair")
+    assert result.linear_estimate.notna().all(axis=None)
+    assert "with the within transform" in str(result)
 
 
 @pytest.mark.parametrize("arguments", [{"cf_y": 1}, {"cf_d": "a"}, {"rho": 2}, {"alpha": 0.7}])

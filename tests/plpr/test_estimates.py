@@ -18,6 +18,8 @@ PANEL = confounded()
 
 
 def fit(effects="id + t", data=PANEL, terms=TERMS, learner="lasso", **options):
+    if "folds" not in options:
+        options.setdefault("n_rep", 1)
     return pf.fit(f"{terms} | {effects}", data, learner=learner, **options)
 
 
@@ -27,7 +29,7 @@ def same(first, second, tolerance=1e-7):
 
 
 def test_the_default_removes_a_bias_that_the_linear_model_keeps():
-    result = pf.fit("y ~ d + . | id + t", pf.simulate.plpr_panel(3, 120, 5, 5), model="plpr")
+    result = pf.fit("y ~ d + . | id + t", pf.simulate.plpr_panel(3, 120, 5, 5), "plpr", n_rep=1)
     assert abs(result.params["d"] - 0.5) < 2.5 * result.bse["d"] < 0.15
     assert result.linear_estimate.loc["d", "estimate"] > 1.2
     np.testing.assert_allclose(result.learner_weights.sum(axis=1), 1)
@@ -38,9 +40,9 @@ def test_many_faint_controls_are_removed_as_least_squares_would():
     data = pf.simulate.plpr_panel(1, 60, 8, 60)
     faint = data.filter(like="x").sum(axis=1) / 15
     data = data.assign(d=data.d + faint, y=data.y + 1.5 * faint)
-    result = pf.fit("y ~ d + . | within", data, model="plpr", n_folds=2)
+    result = pf.fit("y ~ d + . | within", data, model="plpr", n_folds=2, n_rep=1)
     estimate, error = result.linear_estimate.loc["d"]
-    sparse = pf.fit("y ~ d + . | within", data, learner="lasso", n_folds=2)
+    sparse = pf.fit("y ~ d + . | within", data, learner="lasso", n_folds=2, n_rep=1)
     assert abs(result.params["d"] - estimate) < error < abs(sparse.params["d"] - estimate)
     assert result.nuisance_fit.loc["m (d)", "rmse"] == pytest.approx(np.sqrt(7 / 8), rel=0.1)
 
@@ -76,7 +78,13 @@ def test_an_estimator_on_levels_honours_an_effect_coarser_than_the_unit():
 
 
 def test_a_redundant_effect_leaves_the_errors_alone():
-    options = {"learner": "linear", "vcov": "~state", "index": ("id", "t"), "n_folds": 2}
+    options = {
+        "learner": "linear",
+        "vcov": "~state",
+        "ssc": "fixest",
+        "index": ("id", "t"),
+        "n_folds": 2,
+    }
     same(fit("id + state^t", **options), fit("id + t + state^t", **options))
 
 
@@ -211,12 +219,22 @@ def test_folds_follow_coarser_clusters_and_can_be_passed_back():
     assert "split clusters of state" in fit().with_vcov("~state").notes[-1]
 
 
-@pytest.mark.parametrize("effects", ["id + t", "fd", "pooled + t"])
-def test_the_linear_estimate_is_the_linear_models(effects):
-    formula = f"{TERMS} | {effects}"
+@pytest.mark.parametrize(
+    ("effects", "alike"),
+    [("id + t", "fd + t"), ("fd", "fd"), ("within + t", "id + t"), ("pooled + t", "pooled + t")],
+)
+def test_the_linear_estimate_is_the_linear_models_with_the_same_transform(effects, alike):
+    formula = f"{TERMS} | {alike}"
     linear = pf.fit(formula, PANEL, weights="w", vcov="cluster", ssc="none")
     beside = fit(effects, weights="w").linear_estimate.loc["d"]
     np.testing.assert_allclose(beside, [linear.params["d"], linear.bse["d"]])
+
+
+def test_the_summary_names_the_transform_and_shows_what_the_within_one_gives():
+    text, within = str(fit("id + t")), pf.fit(f"{TERMS} | id + t", PANEL).params["d"]
+    assert "Transform: first differences" in " ".join(text.split())
+    assert f"{within:.4f}" in text.partition("with the within transform")[2]
+    assert "with the within transform" not in str(fit("fd + t"))
 
 
 def test_a_table_and_an_explanation_show_the_effects():

@@ -18,3 +18,11 @@ def confounded(n_units=60, n_periods=5, seed=0, missing=0.1, noise=1.0):
     frame[["x1", "x2", "x3"]] = x.T
     frame["state"], frame["w"] = unit % 12, rng.uniform(0.5, 2, len(unit))
     return frame[rng.random(len(unit)) >= missing]
+
+
+def with_instruments(frame, seed=0):
+    """Adds z1 and z2, which x1 * x2 confounds, and a shock that makes d endogenous."""
+    z1, z2, shock = np.random.default_rng(seed).normal(size=(3, len(frame)))
+    z1 += frame["x1"] * frame["x2"] / 2
+    added = 2 * z1 + z2 + shock
+    return frame.assign(z1=z1, z2=z2, d=frame["d"] + added, y=frame["y"] + added / 2 + 2 * shock)

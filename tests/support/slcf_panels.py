@@ -17,5 +17,5 @@ def holed_panel(n_units=120, n_periods=4, seed=0):
 def quick_fit(formula, data, **arguments):
     arguments = {"learner": "dictionary", "n_jobs": 1} | arguments
     if "folds" not in arguments:
-        arguments.setdefault("n_folds", 3)
+        arguments = {"n_folds": 3, "n_rep": 1} | arguments
     return pf.fit(formula, data, **arguments)

@@ -12,6 +12,8 @@ MODEL = Model(
     options=Options,
     keywords=KEYWORDS,
     absorbs=True,
+    slopes=True,
+    instruments="optional",
     weighted=True,
     default_vcov="cluster",
 )

@@ -7,156 +7,126 @@ from dataclasses import replace
 import numpy as np
 
 from panelform.design import Design
-from panelform.errors import DataError, listing, warn
-from panelform.models.plpr.linear_check import LinearFit, control_basis, fit_linear
+from panelform.errors import DataError, ModelError, counted, listing, warn
+from panelform.estimation.few_clusters import changes_inside_units
+from panelform.models.plpr import notes
+from panelform.models.plpr.estimator import Estimator
+from panelform.models.plpr.linear_check import (
+    check_variation,
+    fit_linear,
+    fit_within,
+    usable_instruments,
+)
 from panelform.models.plpr.nuisances import Nuisance, NuisanceFitter
 from panelform.models.plpr.options import plan
 from panelform.models.plpr.result import PLPRResult
 from panelform.models.plpr.roles import Roles, assign_roles
 from panelform.models.plpr.sample import Sample, build_sample
-from panelform.models.plpr.score import Score, fold_sizes
+from panelform.models.plpr.score import mean_score
+from panelform.models.plpr.unit_terms import absorb_unit_terms
 from panelform.models.plpr.variance import DegreesOfFreedom, Sandwich
 from panelform.results import Call
 
-_NEARLY_DETERMINED = 1e-3  # share of a treatment's variance left by the controls
-_UNEVEN_FOLDS = 1.1  # true error over reported; folds that are drawn stay below 1.07
-
 
 def fit(design: Design, call: Call) -> PLPRResult:
-    sample = build_sample(design, call)
-    roles = assign_roles(sample.levels, call.options)
-    linear = fit_linear(sample, roles)
-    fitter = NuisanceFitter(sample, roles, call, np.nan_to_num(linear.theta))
-    outcome, treatments = fitter.fit()
-    notes = _check_left_over(treatments, roles) + _check_fold_sizes(sample)
-    controls = _LinearControls(sample, roles, fitter)
+    sample, roles = _prepare(design, call)
+    names, instruments = roles.treatments.names, roles.instruments.names
+    within = fit_within(sample, roles)
+    linear = start = fit_linear(sample.levels, sample.transform, roles)
+    if instruments:  # with weak ones, 2SLS would be a wild place to start from
+        start = fit_linear(sample.levels, sample.transform, roles, instrumented=False)
+    elif within is not None:
+        start = within
+
+    fitter = NuisanceFitter(sample, roles, call, np.nan_to_num(start.theta))
+    estimator = Estimator(fitter)
     try:
-        partialled = _partialling_out(sample, outcome, treatments, controls)
-        scores, nuisances = partialled, [outcome, *treatments]
-        if call.options.score == "iv_type":
-            scores, net = _iv_type(partialled, fitter, controls)
-            nuisances.append(net)
-        scores = [replace(s, by_fold=call.options.dml_procedure == "dml1") for s in scores]
+        repeated = estimator.repeat(sample.folds, sample.groups, call)
+        fits = repeated.fits
+        scores = estimator.combined([each.score for each in fits])
         estimates = np.array([score.theta for score in scores])
     except np.linalg.LinAlgError:
         raise DataError(
-            f"The residuals of {listing(roles.treatments.names)} have no separate variation (under "
+            f"The residuals of {listing(names + instruments)} have no separate variation (under "
             "dml_procedure='dml1', in some fold), so the score has no solution."
         ) from None
-
-    theta, df = np.median(estimates, axis=0), DegreesOfFreedom(sample.transform, controls.count)
+    sample, theta = replace(sample, folds=repeated.folds), np.median(estimates, axis=0)
     central = int(np.abs(estimates[:, 0] - theta[0]).argmin())
-    sandwich = Sandwich.of(sample.design, call.vcov, call.ssc, df, len(theta))
+
+    is_adjusted = call.options.adjustment == "kernel"
+    changes = _changes(sample, roles)
+    df = DegreesOfFreedom(sample.transform, estimator.linear.shape[1], changes, is_adjusted)
+    sandwich = Sandwich.of(sample.design, call.vcov, call.ssc, df, len(names))
+    covariance = sandwich.covariance(scores, sample, names)
+    errors = np.sqrt(np.abs(covariance.matrix.diagonal()))
+    unadjusted = [score.theta for score in estimator.combined([each.unadjusted for each in fits])]
     return PLPRResult(
         call=call,
         design=sample.design,
         title=plan(design.formula, call).title,
-        names=roles.treatments.names,
+        names=names,
         coefficients=theta,
-        covariance=sandwich.covariance(scores, sample.groups.take(sample.transform.rows)),
+        covariance=covariance,
         residuals=scores[central].u - scores[central].d @ theta,
         residual_df=sample.transform.df - len(theta),
         removed_terms=roles.removed,
-        remarks=(*roles.notes, *_effect_notes(sample, call, linear), *notes),
-        sample=sample,
-        scores=tuple(scores),
-        partialled=tuple(partialled),
-        central=central,
-        learned=tuple(nuisances),
-        optimism=sample.transform.df / (sample.transform.df - fitter.n_offset_slopes),
-        linear=linear,
+        remarks=(
+            *roles.notes,
+            *notes.effect_notes(sample, call, within or linear, roles.absorbed),
+            *notes.determined_notes(fits, names + instruments),
+            *notes.uneven_fold_notes(sample, estimator),
+            *notes.confounding_notes(estimator, fits, sandwich, errors),
+            *map(warn, repeated.notes),
+        ),
+        instrument_names=instruments,
+        mean_residuals=estimator.adjusted(mean_score([each.partialled for each in fits])),
         df=df,
-    )
+        sample=sample,
+        by_repetition=tuple(each.score for each in fits),
+        scores=tuple(scores),
+        partialled=tuple(estimator.combined([each.partialled for each in fits])),
+        central=central,
+        learned=_by_nuisance([each.nuisances for each in fits], len(names + instruments)),
+        optimism=sample.transform.df / (sample.transform.df - fitter.n_offset_slopes),
+        linear=replace(linear, design=sample.design, rows=np.arange(sample.design.n_rows)),
+        within=within,
+        noise=repeated.noise,
+        unadjusted=np.median(unadjusted, axis=0) if estimator.kernel.size else None,
+        n_features=estimator.kernel.shape[1],
+    )._with_strength_judged()
 
 
-class _LinearControls:
-    """Under "auto", regresses the controls out of the cross-fitted residuals once more.
-
-    Sparse learners miss many small linear effects, and miss them in both equations alike. Least
-    squares on all rows removes those exactly, for a few degrees of freedom.
-    """
-
-    def __init__(self, sample: Sample, roles: Roles, fitter: NuisanceFitter) -> None:
-        weights = sample.transform.row_weights
-        self._root = 1.0 if weights is None else np.sqrt(weights)[:, None]
-        shared = roles.in_outcome & roles.in_treatment
-        shared &= all(fitter.is_auto(nuisance) for nuisance in "lmg")
-        self._basis = np.empty((len(sample.transform.rows), 0))
-        if shared.any():
-            self._basis = control_basis(sample, roles.controls.values[:, shared])
-        self.count = self._basis.shape[1]
-
-    def remove(self, columns: np.ndarray) -> np.ndarray:
-        return columns - self._basis @ (self._basis.T @ (columns * self._root)) / self._root
-
-
-def _partialling_out(
-    sample: Sample, outcome: Nuisance, treatments: list[Nuisance], controls: _LinearControls
-) -> list[Score]:
-    rows, weights = sample.transform.rows, sample.transform.row_weights
-    weights = np.ones(len(rows)) if weights is None else weights / weights.mean()
-    scores = []
-    for rep, folds in enumerate(sample.folds):
-        both = controls.remove(np.column_stack([n.residuals[rep] for n in (outcome, *treatments)]))
-        u, v = both[:, 0], both[:, 1:]
-        scores.append(Score(v, v, u, weights, folds[rows], fold_sizes(folds, sample.groups)))
-    return scores
-
-
-def _iv_type(
-    partialled: list[Score], fitter: NuisanceFitter, controls: _LinearControls
-) -> tuple[list[Score], Nuisance]:
-    thetas = [score.pooled_theta for score in partialled]
-    net, d = fitter.fit_net_outcome(thetas), fitter.treatments_beside_g()
-    return [
-        replace(score, d=d, u=controls.remove(residuals[:, None])[:, 0] + d @ theta)
-        for score, theta, residuals in zip(partialled, thetas, net.residuals, strict=True)
-    ], net
-
-
-def _check_fold_sizes(sample: Sample) -> list[str]:
-    """DoubleML's estimate weighs all folds alike, but its variance is that of equal folds."""
-    sizes = [fold_sizes(folds, sample.groups) for folds in sample.folds]
-    shortfall = np.median([np.sqrt(size.mean() * (1 / size).mean()) for size in sizes])
-    if shortfall < _UNEVEN_FOLDS:
-        return []
-    note = (
-        f"The folds hold from {min(map(min, sizes))} to {max(map(max, sizes))} "
-        f"{sample.groups.name}, yet count alike, so the errors should be about {shortfall:.2f} "
-        "times as large. Use folds of equal size."
-    )
-    return [warn(note)]
-
-
-def _check_left_over(treatments: list[Nuisance], roles: Roles) -> list[str]:
-    notes = []
-    for name, nuisance in zip(roles.treatments.names, treatments, strict=True):
-        share = np.square(nuisance.residuals).mean(axis=1).min() / nuisance.variance
-        if share < 1e-9:
-            raise DataError(
-                f"The treatment {name} has no variation left once {nuisance.label} is removed: the "
-                "controls determine it, so its effect cannot be told from theirs."
-            )
-        if share < _NEARLY_DETERMINED:
-            note = (
-                f"The controls predict all but {share:.2%} of the variance of {name}. What is left "
-                "may be the learner's own error, and the estimate then means little."
-            )
-            notes.append(warn(note))
-    return notes
-
-
-def _effect_notes(sample: Sample, call: Call, linear: LinearFit) -> list[str]:
-    notes = []
-    chosen = sample.levels.formula.keyword is not None or call.options.approach is not None
-    if not (chosen or call.removes_unit_effect()):
-        notes.append(
-            f"The effects of {sample.levels.unit.name} are removed although the formula does "
-            "not list them, as PLPR always does; `| pooled` keeps them in."
+def _prepare(design: Design, call: Call) -> tuple[Sample, Roles]:
+    """The rows and the columns' roles, once everything that needs no learner has been checked."""
+    sample = build_sample(design, call)
+    roles = assign_roles(sample.levels, call.options)
+    groups = list(dict.fromkeys([sample.levels.unit, sample.groups]))
+    transform, absorbed = absorb_unit_terms(roles.controls.values, sample.transform, groups)
+    if absorbed.any():
+        sample, roles = replace(sample, transform=transform), roles.with_absorbed(absorbed)
+    check_variation(sample, roles)
+    roles = usable_instruments(sample, roles)
+    n_instruments, n_treatments = roles.instruments.n_columns, roles.treatments.n_columns
+    if call.options.score == "iv_type" and n_instruments > n_treatments:
+        raise ModelError(
+            f"score='iv_type' needs exactly one instrument for each treatment; the fit has "
+            f"{counted(n_instruments, 'instrument')} for {n_treatments}. Use the default score."
         )
-    if linear.absorbed:
-        notes.append(
-            f"The effects absorb {listing(linear.absorbed)}; as controls, they count only through "
-            "interactions with other controls."
-        )
-    return notes
+    return sample, roles
+
+
+def _changes(sample: Sample, roles: Roles) -> np.ndarray:
+    """For each row and treatment, whether what identifies its effect moves inside the unit."""
+    values = (roles.instruments if roles.instruments.n_columns else roles.treatments).values
+    moves = changes_inside_units(values, sample.transform)
+    if roles.instruments.n_columns:
+        return np.tile(moves.any(axis=1, keepdims=True), roles.treatments.n_columns)
+    return moves
+
+
+def _by_nuisance(
+    repetitions: list[list[Nuisance]], outcome: int
+) -> tuple[tuple[Nuisance, ...], ...]:
+    """Each nuisance's repetitions, with the outcome's first."""
+    found = list(zip(*repetitions, strict=True))
+    return (found.pop(outcome), *found)

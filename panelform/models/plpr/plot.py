@@ -21,8 +21,9 @@ def plot_residuals(
     score: Score, place: int, slope: float, labels: tuple[str, str], ax: Axes | None
 ) -> Axes:
     """The points, their means in bins, which show whether the effect is linear, and the line."""
-    x, y, weights = score.v[:, place], score.u, score.weights
-    others = np.delete(score.v, place, axis=1)
+    v = score.v @ solve_moment(score.v, score.v, score.d, score.weights)  # d, or its first stage
+    x, y, weights = v[:, place], score.u, score.weights
+    others = np.delete(v, place, axis=1)
     if others.size:
         x, y = (
             values - others @ solve_moment(others, others, values, weights) for values in (x, y)
@@ -35,6 +36,6 @@ def plot_residuals(
     ax.plot(bins.means(x, weights), bins.means(y, weights), "o", color="C0", label="Bin means")
     ends = np.array([x.min(), x.max()])
     ax.plot(ends, slope * ends, color="C3", label=f"Estimate: slope {slope:.3g}")
-    ax.set(xlabel=f"Residual of {literal(labels[0])}", ylabel=f"Residual of {literal(labels[1])}")
+    ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]))
     ax.legend(frameon=False)
     return ax

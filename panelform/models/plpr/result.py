@@ -10,28 +10,37 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from panelform.errors import DataError, ModelError, NotDefinedError, check_choice, check_level
+from panelform.errors import (
+    DataError,
+    ModelError,
+    NotDefinedError,
+    check_choice,
+    check_level,
+    listing,
+)
 from panelform.estimation.cross_fitted import fold_fact, fold_table
 from panelform.inference import distributions
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Vcov
+from panelform.models.plpr.instruments import InstrumentedResult
 from panelform.models.plpr.linear_check import LinearFit
 from panelform.models.plpr.nuisances import Nuisance
+from panelform.models.plpr.options import APPROACHES
 from panelform.models.plpr.sample import Sample
 from panelform.models.plpr.score import Score
 from panelform.models.plpr.sensitivity import Bounds, strength_of
-from panelform.models.plpr.variance import DegreesOfFreedom, Sandwich
-from panelform.results import Result
+from panelform.models.plpr.variance import Sandwich
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PLPRResult(Result):
+class PLPRResult(InstrumentedResult):
     """A partially linear panel regression, as `fit(..., model="plpr")` returns it.
 
-    With several repetitions, residuals are those of the one nearest the median estimate.
+    With several repetitions, residuals are their mean under `adjustment="kernel"`, and else those
+    of the repetition nearest the median estimate.
 
     Examples
     --------
@@ -43,13 +52,17 @@ class PLPRResult(Result):
     """
 
     sample: Sample
-    scores: tuple[Score, ...]
+    by_repetition: tuple[Score, ...]
+    scores: tuple[Score, ...]  # whose median is the estimate: the same, or just their mean
     partialled: tuple[Score, ...]  # the partialling-out scores, whichever was asked for
     central: int
-    learned: tuple[Nuisance, ...]
+    learned: tuple[tuple[Nuisance, ...], ...]  # for each nuisance, its repetitions
     optimism: float  # the factor by which slopes fitted on all rows shrank the squared errors
     linear: LinearFit
-    df: DegreesOfFreedom
+    within: LinearFit | None  # where the linear model reads the formula with another transform
+    noise: float | None  # of the split, in standard errors
+    unadjusted: np.ndarray | None  # the estimates without the kernel features, if there are any
+    n_features: int
 
     @property
     def approach(self) -> str:
@@ -60,34 +73,43 @@ class PLPRResult(Result):
     def nuisance_fit(self) -> pd.DataFrame:
         """Each nuisance's out-of-fold RMSE and R-squared, averaged over repetitions."""
         rows = {}
-        for nuisance in self.learned:
-            squares = np.average(nuisance.residuals**2, axis=1, weights=self.scores[0].weights)
+        for fits in self.learned:
+            residuals, variance = (
+                [fit.residuals for fit in fits],
+                np.mean([fit.variance for fit in fits]),
+            )
+            squares = np.average(np.square(residuals), axis=1, weights=self.scores[0].weights)
             squares *= self.optimism
-            explained = 1 - squares.mean() / nuisance.variance if nuisance.variance else np.nan
-            rows[nuisance.label] = {"rmse": np.sqrt(squares).mean(), "r_squared": explained}
+            explained = 1 - squares.mean() / variance if variance else np.nan
+            rows[fits[0].label] = {"rmse": np.sqrt(squares).mean(), "r_squared": explained}
         return pd.DataFrame(rows).T
 
     @property
     def learner_weights(self) -> pd.DataFrame:
         """The stack's weights, with a row for each nuisance."""
-        return pd.DataFrame({n.label: n.weights for n in self.learned}).T.fillna(0.0)
+        means = {
+            fits[0].label: pd.DataFrame([f.weights for f in fits]).mean() for fits in self.learned
+        }
+        return pd.concat(means, axis=1, sort=False).T.fillna(0.0)
 
     @property
     def nuisance_resid(self) -> pd.DataFrame:
-        """The outcome and the treatments, each less its cross-fitted prediction."""
+        """The outcome, the treatments and any instruments, less their cross-fitted predictions."""
         score = self.partialled[self.central]
-        names = [self.model.endog_names, *self.names]
-        return self.design.frame(np.column_stack([score.u, score.v]), names)
+        names = [self.model.endog_names, *self.names, *self.instrument_names]
+        return self.design.frame(
+            np.column_stack([score.u, score.d, score.z])[:, : len(names)], names
+        )
 
     @property
     def repetitions(self) -> pd.DataFrame:
         """Each repetition's estimates and errors."""
         sandwich = self._sandwich(self.call.vcov, self.call.ssc)
         columns = {
-            "estimate": np.concatenate([score.theta for score in self.scores]),
-            "std_error": np.concatenate([sandwich.errors(s.influence) for s in self.scores]),
+            "estimate": np.concatenate([score.theta for score in self.by_repetition]),
+            "std_error": np.concatenate([sandwich.errors(s.influence) for s in self.by_repetition]),
         }
-        labels = [range(1, len(self.scores) + 1), self.names]
+        labels = [range(1, len(self.by_repetition) + 1), self.names]
         return pd.DataFrame(columns, pd.MultiIndex.from_product(labels, names=["rep", "term"]))
 
     @property
@@ -97,8 +119,11 @@ class PLPRResult(Result):
 
     @property
     def linear_estimate(self) -> pd.DataFrame:
-        """The linear model of the same formula, with plain cluster-sandwich errors."""
-        linear, errors = self.linear, np.full(len(self.names), np.nan)
+        """Least squares, or 2SLS, after the same transform, with plain cluster-sandwich errors."""
+        return self._linear_table(self.linear)
+
+    def _linear_table(self, linear: LinearFit) -> pd.DataFrame:
+        errors = np.full(len(self.names), np.nan)
         with suppress(DataError):  # a cluster named after the fit may lack rows that only this uses
             clusters = [*map(linear.design.factor, self.call.vcov.columns)] or [linear.design.unit]
             sandwich = Sandwich([cluster.take(linear.rows) for cluster in clusters], 1.0, None)
@@ -186,7 +211,8 @@ class PLPRResult(Result):
         term = self.names[0] if term is None else term
         check_choice("term", term, self.names)
         place = self.names.index(term)
-        labels = (term, self.model.endog_names)
+        kind = "First-stage fit" if self.instrument_names else "Residual"
+        labels = (f"{kind} of {term}", f"Residual of {self.model.endog_names}")
         slope = float(self.coefficients[place])
         return plot_residuals(self.partialled[self.central], place, slope, labels, ax)
 
@@ -202,12 +228,15 @@ class PLPRResult(Result):
             "nuisance_fit": plain(self.nuisance_fit),
             "learner_weights": plain(self.learner_weights),
             "linear_estimate": plain(self.linear_estimate),
+            **({"first_stage": plain(self.first_stage)} if self.instrument_names else {}),
         }
 
-    def _sandwich(self, vcov: Vcov, ssc: str | None) -> Sandwich:
-        return Sandwich.of(self.design, vcov, ssc, self.df, len(self.names))
-
     def _bounds(self) -> Bounds:
+        if self.instrument_names:
+            raise NotDefinedError(
+                "The sensitivity bounds are for a treatment that is exogenous given the controls, "
+                "so a fit with instruments has none. See anderson_rubin_set()."
+            )
         sandwich = self._sandwich(self.call.vcov, self.call.ssc)
         # Only the correlated random effects approaches leave a unit effect in their residuals.
         in_levels = self.approach.startswith("cre")
@@ -215,8 +244,7 @@ class PLPRResult(Result):
         return Bounds.of(self.scores, self.partialled, absorb, sandwich)
 
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
-        groups = self.sample.groups.take(self.sample.transform.rows)
-        return self._sandwich(vcov, ssc).covariance(self.scores, groups)
+        return self._sandwich(vcov, ssc).covariance(self.scores, self.sample, self.names)
 
     def _fixed_effects(self) -> list[str]:
         unit = [self.design.unit.name] if self.approach in ("fd_exact", "wg_approx") else []
@@ -225,20 +253,41 @@ class PLPRResult(Result):
     def _facts(self) -> list[tuple[str, str]]:
         options = self.call.options
         averaged = ", mean of the folds' estimates" if options.dml_procedure == "dml1" else ""
-        return [
+        facts = [
+            ("Transform", APPROACHES[self.approach]),
             ("Approach", f"{self.approach}, {options.score} score{averaged}"),
-            fold_fact(self.sample.groups, self.sample.folds),
+            fold_fact(self.sample.groups, self.sample.folds, self.noise),
         ]
+        if self.instrument_names:
+            facts.insert(0, ("Instruments", listing(self.instrument_names, 12)))
+        if options.adjustment == "kernel":
+            used = f"{self.n_features} features" if self.n_features else "none needed"
+            facts.append(("Kernel adjustment", used))
+        return facts
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:
         fit = self.nuisance_fit.set_axis(["RMSE", "R-squared"], axis=1)
         sections: list[tuple[str, pd.DataFrame | str]] = [("Out-of-fold fit", fit)]
         sections.append(("Learner weights", self.learner_weights.T))
-        linear = self.linear_estimate.set_axis(["coef", "std err"], axis=1)
-        sections.append(("Linear model with the same effects and controls", linear))
-        if len(self.scores) > 1:
+        if self.unadjusted is not None:
+            before = pd.DataFrame({"coef": self.unadjusted}, list(self.names))
+            sections.append(("Before the kernel adjustment", before))
+        model = "Linear model by 2SLS" if self.instrument_names else "Linear model"
+        for title, linear in [
+            (f"{model} with the same transform and controls", self.linear),
+            (
+                f"{model} with the within transform: any gap from that is the transform's",
+                self.within,
+            ),
+        ]:
+            if linear is not None:
+                table = self._linear_table(linear).set_axis(["coef", "std err"], axis=1)
+                sections.append((title, table))
+        if len(self.by_repetition) > 1:
             estimates = self.repetitions["estimate"].groupby("term", sort=False)
             sections.append(("Spread across repetitions", estimates.agg(["min", "max", "std"])))
+        if self.instrument_names:
+            return sections + self._instrument_sections()
         robust = self.sensitivity()[["robustness_value", "robustness_value_conf"]]
         robust = robust.set_axis(["to zero", "to insignificance"], axis=1)
         return [*sections, ("Robustness value: the residual share a confounder needs", robust)]

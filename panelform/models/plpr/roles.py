@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,16 +19,40 @@ from panelform.models.plpr.options import Options, no_controls
 @dataclass(frozen=True, eq=False)
 class Roles:
     treatments: Block
+    instruments: Block  # no columns without an instrument block
     controls: Block
     in_outcome: np.ndarray  # True or False for each control
     in_treatment: np.ndarray
     removed: dict[str, str]
     notes: tuple[str, ...]
+    absorbed: tuple[str, ...] = ()  # controls that live in one unit, and went with the effects
+
+    def with_absorbed(self, absorbed: np.ndarray) -> Roles:
+        """The learners need some input, so the last controls stay although nothing is left."""
+        kept = ~absorbed
+        if not ((kept & self.in_outcome).any() and (kept & self.in_treatment).any()):
+            kept = np.ones_like(kept)
+        note = (
+            f"Removed with the effects, since each column varies in one unit or cluster only: "
+            f"{listing(dict.fromkeys(self.controls.select(absorbed).terms))}."
+        )
+        return replace(
+            self,
+            absorbed=self.controls.select(absorbed).names,
+            notes=(*self.notes, note),
+            controls=self.controls.select(kept),
+            in_outcome=self.in_outcome[kept],
+            in_treatment=self.in_treatment[kept],
+        )
 
 
 def assign_roles(design: Design, options: Options) -> Roles:
     block = design.regressors.without_intercept()
-    treated, notes = _treatment_columns(block, design.formula.terms, options.treatment)
+    if not design.formula.terms:
+        raise no_controls(design.formula)
+    treated, notes = block.endogenous, list[str]()
+    if not design.formula.endogenous:
+        treated, notes = _treatment_columns(block, design.formula.terms, options.treatment)
     outcome_only = _columns(block, options.outcome_only or (), "outcome_only")
     treatment_only = _columns(block, options.treatment_only or (), "treatment_only")
     twice = treated.astype(int) + outcome_only + treatment_only > 1
@@ -41,7 +65,7 @@ def assign_roles(design: Design, options: Options) -> Roles:
     removed = dict.fromkeys(block.select(constant).names, "no variation")
     control = ~treated & ~constant
     if not control.any():
-        raise no_controls()
+        raise no_controls(design.formula)
     for only, argument, other in [
         (outcome_only, "outcome_only", "treatment"),
         (treatment_only, "treatment_only", "outcome"),
@@ -54,6 +78,7 @@ def assign_roles(design: Design, options: Options) -> Roles:
         notes += _warn_of_lagged_outcome(design.formula)
     return Roles(
         block.select(treated),
+        design.instruments,
         block.select(control),
         ~treatment_only[control],
         ~outcome_only[control],
@@ -63,7 +88,7 @@ def assign_roles(design: Design, options: Options) -> Roles:
 
 
 def _warn_of_lagged_outcome(formula: Formula) -> list[str]:
-    lagged = shifts_of([formula.outcome], formula.terms)
+    lagged = shifts_of([formula.outcome], (*formula.exogenous, *formula.instruments))
     if not lagged:
         return []
     note = (
@@ -77,8 +102,6 @@ def _treatment_columns(
     block: Block, terms: Sequence[Term], named: Sequence[str] | None
 ) -> tuple[np.ndarray, list[str]]:
     """By default the first term, and any other that is built from it, such as `d:w`."""
-    if not terms:
-        raise no_controls()
     treated = _columns(block, named or [terms[0].name], "treatment")
     present = set(block.select(treated).terms)
     chosen = [term for term in terms if term.name in present]

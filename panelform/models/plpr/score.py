@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,19 +13,30 @@ from panelform.panel import Factor
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """`v` holds the treatments' residuals.
+    """`z` holds the instruments' residuals; without instruments, the treatments'.
 
-    Partialling out has u = y - l and d = v. The IV-type score has u = y - g and the treatments
-    themselves as d. As in DoubleML, a row's share c is one over its fold's number of clusters.
+    Partialling out has u = y - l and the treatments' residuals as d. The IV-type score has
+    u = y - g and the treatments themselves as d. As in DoubleML, a row's share c is one over its
+    fold's number of clusters.
     """
 
-    v: np.ndarray
+    z: np.ndarray
     d: np.ndarray
     u: np.ndarray
     weights: np.ndarray
     fold: np.ndarray
     fold_sizes: np.ndarray  # in clusters
     by_fold: bool = False  # whether the estimate is the mean of the folds' own (dml1)
+
+    @cached_property
+    def v(self) -> np.ndarray:
+        """One instrument for each treatment: with spare ones, the first stage's fit."""
+        if self.z.shape == self.d.shape:
+            return self.z
+        columns = np.column_stack([np.ones(len(self.z)), self.z])  # DoubleML's has an intercept
+        return columns @ _solve(
+            (columns.T * self.weights) @ columns, (columns.T * self.weights) @ self.d
+        )
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -63,12 +75,20 @@ class Score:
         return terms * scale[:, None]
 
 
+def mean_score(scores: Sequence[Score]) -> Score:
+    """The score of the repetitions' mean residuals. No repetition has seen a row's own unit."""
+    first = scores[0]
+    z, d, u = (np.mean([getattr(score, part) for score in scores], axis=0) for part in "zdu")
+    return Score(z, d, u, first.weights, np.zeros_like(first.fold), first.fold_sizes.sum()[None])
+
+
 def fold_sizes(fold: np.ndarray, groups: Factor) -> np.ndarray:
     return np.bincount(groups.first(fold))
 
 
 def solve_moment(v: np.ndarray, d: np.ndarray, u: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return _solve((v.T * weights) @ d, ((v.T * weights) @ u)[:, None])[:, 0]
+    solution = _solve((v.T * weights) @ d, ((v.T * weights) @ u).reshape(v.shape[1], -1))
+    return solution[:, 0] if u.ndim == 1 else solution
 
 
 def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:

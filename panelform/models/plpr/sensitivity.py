@@ -68,8 +68,8 @@ def _size(
     score: Score, theta: np.ndarray, absorb: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """S for each treatment, and each row's contribution to its error."""
-    weights, v = score.weights / score.weights.sum(), absorb(score.v)
-    squares = np.square(absorb(score.u - score.v @ theta))[:, None]
+    weights, v = score.weights / score.weights.sum(), absorb(score.d)
+    squares = np.square(absorb(score.u - score.d @ theta))[:, None]
     representers = np.square(v @ np.linalg.inv((v.T * weights) @ v))
     sigma2, nu2 = np.maximum(weights @ squares, np.finfo(float).tiny), weights @ representers
     size = np.sqrt(sigma2 * nu2)

@@ -13,6 +13,7 @@ MODEL = Model(
     options=Options,
     keywords=("fd", "within"),
     absorbs=True,
+    slopes=True,
     instruments="required",
     weighted=True,
     default_vcov="cluster",

@@ -12,6 +12,7 @@ from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.triangular import column_norms
 from panelform.inference.vcov import Vcov
+from panelform.models.slcf.combination import influence
 from panelform.models.slcf.prepare import Prepared, sandwich_on
 from panelform.models.slcf.sample import transformed_equation
 from panelform.panel import Factor
@@ -50,7 +51,7 @@ def disagreement(fit: LeastSquares, flexible: LeastSquares, groups: Factor) -> n
     A gap within one standard error of the estimate counts as none: the two fits are then so alike
     that the learners' own noise would decide.
     """
-    first, second = (groups.sums(f.scores()) @ f.root[f.endogenous].T for f in (fit, flexible))
+    first, second = influence(fit, groups), influence(flexible, groups)
     gap = np.abs(fit.coef[fit.endogenous] - flexible.coef[flexible.endogenous])
     spread = column_norms(first - second)
     return np.where(gap > column_norms(first), gap, 0) / np.where(spread > 0, spread, np.inf)

@@ -8,11 +8,8 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from panelform.errors import PanelformError
-from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
-from panelform.inference.triangular import column_norms
-from panelform.models.slcf.learning import Predictions
+from panelform.models.slcf.predictions import Predictions
 from panelform.models.slcf.prepare import Prepared
 from panelform.models.slcf.strength import Baseline, learned_strengths, strengths
 
@@ -24,7 +21,8 @@ class FirstStage:
     `statistics` has the rows `r_squared` and `rmse` (out of fold, after the transform),
     `f_learned` and `f_linear`, and what the instruments add to a first stage learned from the
     controls alone: `added_r_squared` (the share of its squared error that they remove),
-    `added_pvalue` (of the test that they remove none) and `added_f`.
+    `added_pvalue` (of the test that they remove none), `added_f` and `added_f_linear`.
+    `learned_share` is how much of the learned first stage the estimate uses; zero is 2SLS.
     """
 
     statistics: pd.DataFrame
@@ -54,7 +52,7 @@ class FirstStage:
 
 
 def describe(prepared: Prepared, predictions: Predictions, statistics: pd.DataFrame) -> FirstStage:
-    names, fits = prepared.sample.target_names, predictions.fits
+    names, fits = prepared.sample.target_names, [split.fit for split in predictions.splits]
     weights, members = prepared.sample.equation.weights, list(fits[0].members)
     squares = [np.average(fit.member_residuals**2, axis=0, weights=weights) for fit in fits]
     return FirstStage(
@@ -62,35 +60,32 @@ def describe(prepared: Prepared, predictions: Predictions, statistics: pd.DataFr
         weights=pd.DataFrame(np.mean([fit.weights for fit in fits], axis=0).T, members, names),
         learner_rmse=pd.DataFrame(np.sqrt(np.mean(squares, axis=0)).T, members, names),
         fitted=prepared.design.frame(predictions.mean, names),
-        instrument=prepared.design.frame(predictions.pooled_instrument(), names),
+        instrument=prepared.design.frame(predictions.instrument, names),
     )
 
 
 def first_stage_statistics(
     prepared: Prepared,
     predictions: Predictions,
-    fit: LeastSquares,
     baseline: Baseline,
     sandwich: Sandwich,
 ) -> pd.DataFrame:
-    sample, count = prepared.sample, len(fit.endogenous)
-    equation, z = sample.equation, sample.instruments
+    sample, combination = prepared.sample, predictions.combination
+    equation, count = sample.equation, len(sample.endogenous)
     error, total = (
         np.average(np.square(values), axis=0, weights=equation.weights)
         for values in (predictions.targets - predictions.mean, predictions.targets)
     )
-    try:
-        scale = column_norms(z, sample.transform.weights)
-        linear = equation.instrumented(sample.transform.apply(z), scale)
-    except PanelformError:  # fewer instruments than endogenous terms
-        linear = None
+    learned = equation.instrumented_if_possible(predictions.learned)
     rows = {
         "r_squared": 1 - error / total,
         "rmse": np.sqrt(error),
-        "f_learned": learned_strengths(fit, sandwich, count),
-        "f_linear": strengths(linear, sandwich, count),
+        "f_learned": learned_strengths(learned, sandwich, count),
+        "f_linear": strengths(sample.linear_fit, sandwich, count),
         "added_r_squared": baseline.added_share(),
         "added_pvalue": baseline.added_pvalues(prepared.groups),
-        "added_f": learned_strengths(baseline.flexible, sandwich, count),
+        "added_f": learned_strengths(baseline.learned, sandwich, count),
+        "added_f_linear": strengths(baseline.linear, sandwich, count),
+        "learned_share": np.ones(count) if combination is None else combination.shares,
     }
     return pd.DataFrame(rows, index=sample.target_names).T

@@ -8,11 +8,11 @@ from functools import cache, partial
 
 import numpy as np
 
-from panelform.learn import CrossFit, Member, Problem, Transform, cross_fit, pilot
+from panelform.learn import Member, Problem, Transform, cross_fit, pilot
+from panelform.models.slcf.predictions import Predictions, Split
 from panelform.models.slcf.sample import Sample
 
 _MANY_ROWS = 5000
-_FEW_CONTROLS = 3
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Learner:
     seed: int
     n_jobs: int | None = None
     progress: bool | None = None
+    keeps_linear: bool = False
     nested: bool = True
 
     @property
@@ -30,25 +31,30 @@ class Learner:
         return all(member.estimator is None for member in self.members)
 
     def first_stage(self, sample: Sample) -> Predictions:
-        x = np.hstack([sample.controls, sample.instruments])
-        return self.predict(sample, x, sample.targets, sample.target_names)
+        return self.cross_fit(sample, self.first_stage_problem(sample))
 
-    def predict(
-        self, sample: Sample, x: np.ndarray, targets: np.ndarray, names: Sequence[str]
-    ) -> Predictions:
-        problem = self._problem(sample, x, targets, names)
+    def first_stage_problem(self, sample: Sample) -> Problem:
+        x = np.hstack([sample.controls, sample.instruments])
+        return self.problem(sample, x, sample.targets, sample.target_names)
+
+    def cross_fit(self, sample: Sample, problem: Problem, first_rep: int = 0) -> Predictions:
         fits = cross_fit(
             problem,
             self.members,
             sample.folds,
             seed=self.seed,
             inner_folds=_inner_folds(sample) if self.nested else None,
+            first_rep=first_rep,
             n_jobs=self.n_jobs,
             progress=self.progress,
         )
-        return Predictions(sample, problem.transformed, fits)
+        splits = [
+            Split(sample, folds, problem.transformed, fit)
+            for folds, fit in zip(sample.folds, fits, strict=True)
+        ]
+        return Predictions(sample, splits, self.keeps_linear)
 
-    def _problem(
+    def problem(
         self, sample: Sample, x: np.ndarray, targets: np.ndarray, names: Sequence[str]
     ) -> Problem:
         transform = sample.transform
@@ -65,44 +71,13 @@ class Learner:
             responses = rough().residuals + transform.plain.apply(rough().levels)
         finish = partial(less_effects, transform)
         inputs = np.hstack([*map(transform.with_history, (sample.controls, sample.instruments))])
-        return replace(problem, inputs=inputs, responses=responses, finish=finish)
-
-
-@dataclass(frozen=True, eq=False)
-class Predictions:
-    """`targets` are transformed, and `fits` has one entry for each repetition."""
-
-    sample: Sample
-    targets: np.ndarray
-    fits: list[CrossFit]
-
-    @property
-    def mean(self) -> np.ndarray:
-        return self.targets - np.mean([fit.residuals for fit in self.fits], axis=0)
-
-    def instrument(self, rep: int, *, strict: bool = False) -> np.ndarray:
-        """One repetition's predictions, free of the effects and, fold by fold, of the controls.
-
-        Each fold's model has its own slopes on the controls, fitted to the other folds' errors.
-        One pooled regression leaves those differences in, which biases 2SLS in proportion to the
-        number of controls. Unless `strict`, one learner with few controls keeps that textbook
-        form, which any 2SLS routine reproduces. So do folds too small for the regression.
-        """
-        equation, transform, fit = self.sample.equation, self.sample.transform, self.fits[rep]
-        values = transform.absorber.residualize(self.targets - fit.residuals)
-        folds = self.sample.folds[rep][transform.rows]
-        labels, count = np.unique(folds), len(equation.exogenous)
-        is_plain = len(fit.members) == 1 and count - transform.trend <= _FEW_CONTROLS
-        if (is_plain and not strict) or count > transform.df / len(labels) / 2:
-            return values
-        for label in labels:
-            values[folds == label] = equation.less_controls(values, folds == label)
-        return transform.absorber.residualize(values)
-
-    def pooled_instrument(self, *, strict: bool = False) -> np.ndarray:
-        """No repetition has seen a row's own unit, so neither has their mean."""
-        reps = range(len(self.fits))
-        return np.mean([self.instrument(rep, strict=strict) for rep in reps], axis=0)
+        return replace(
+            problem,
+            inputs=inputs,
+            input_names=sample.input_names,
+            responses=responses,
+            finish=finish,
+        )
 
 
 def less_effects(transform: Transform, errors: np.ndarray) -> np.ndarray:

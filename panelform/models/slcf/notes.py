@@ -6,6 +6,12 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import PanelformError, counted, listing
+from panelform.estimation.few_clusters import (
+    changes_inside_units,
+    effective_clusters,
+    few_cluster_notes,
+    implied_size,
+)
 from panelform.estimation.lagged_outcome import shifts_of
 from panelform.formula import Formula
 from panelform.inference.covariance import Covariance
@@ -13,7 +19,9 @@ from panelform.inference.distributions import critical_value
 from panelform.inference.instruments import WEAK_F
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
+from panelform.inference.vcov import Cluster
 from panelform.models.slcf.comparison import disagreement
+from panelform.models.slcf.predictions import Predictions
 from panelform.models.slcf.prepare import Prepared
 from panelform.models.slcf.strength import Baseline
 from panelform.panel import Factor
@@ -23,11 +31,27 @@ _DISAGREES = 0.001  # the level at which flexible controls are said to change th
 
 
 def instrument_notes(
-    prepared: Prepared, statistics: pd.DataFrame, fit: LeastSquares, baseline: Baseline
+    prepared: Prepared,
+    predictions: Predictions,
+    fit: LeastSquares,
+    baseline: Baseline,
+    statistics: pd.DataFrame,
+    sandwich: Sandwich,
 ) -> list[str]:
     """What either score warns of. The first stage's `statistics` depend on the covariance."""
-    strength = _strength_notes(statistics) or _shape_notes(prepared, fit, baseline)
-    return _feedback_notes(prepared.design.formula) + strength
+    keeps_linear = predictions.combination is not None
+    strength = [
+        note
+        for name, row in statistics.items()
+        if (note := _strength_note(str(name), row, keeps_linear, baseline.is_curved))
+    ]
+    return [
+        *_feedback_notes(prepared.design.formula),
+        *(
+            strength
+            or _shape_notes(prepared, fit, baseline) + _few_cluster_notes(prepared, fit, sandwich)
+        ),
+    ]
 
 
 def _feedback_notes(formula: Formula) -> list[str]:
@@ -43,23 +67,46 @@ def _feedback_notes(formula: Formula) -> list[str]:
     return [note] if shifted else []
 
 
-def _strength_notes(statistics: pd.DataFrame) -> list[str]:
-    notes = []
-    for name, row in statistics.items():
-        if row["f_learned"] < WEAK_F:
-            notes.append(
-                f"The instruments are weak or irrelevant for {name}: the learned first stage has "
-                f"F = {row['f_learned']:.3g}, below {WEAK_F}. The estimate and its interval can "
-                "mislead; the Anderson-Rubin test stays valid."
-            )
-        elif row["added_pvalue"] > _ADDS_SOMETHING or row["added_f"] < WEAK_F:
-            notes.append(
-                f"The instruments are weak or irrelevant for {name}: they add little or nothing to "
-                f"what the controls alone predict (p = {row['added_pvalue']:.2g}, F = "
-                f"{row['added_f']:.3g}). Any strength comes from nonlinearity in the controls, so "
-                "the estimate rests on their being exactly linear in the outcome's equation."
-            )
-    return notes
+def _strength_note(name: str, row: pd.Series, keeps_linear: bool, is_curved: bool) -> str:
+    """The strength that counts is that of the first stages which the estimate uses."""
+    learned, linear, uses_learned = row["f_learned"], row["f_linear"], row["learned_share"] > 0
+    if not keeps_linear and learned < WEAK_F <= linear:
+        return (
+            f"The learned first stage is weak for {name}: it has F = {learned:.3g}, where the "
+            f"instruments as typed have F = {linear:.3g}. Learning loses what 2SLS would use; "
+            'pass keep_linear=True, or model="iv".'
+        )
+    used = np.fmax(learned if uses_learned else np.nan, linear if keeps_linear else np.nan)
+    if used < WEAK_F:
+        return (
+            f"The instruments are weak or irrelevant for {name}: the first stage has F = "
+            f"{used:.3g}, below {WEAK_F}. The estimate and its interval can mislead; the "
+            "Anderson-Rubin test stays valid."
+        )
+    adds_little = row["added_pvalue"] > _ADDS_SOMETHING or row["added_f"] < WEAK_F
+    if is_curved and uses_learned and adds_little and not row["added_f_linear"] >= WEAK_F:
+        return (
+            f"The instruments are weak or irrelevant for {name}: they add little or nothing to "
+            f"what the controls alone predict (p = {row['added_pvalue']:.2g}, F = "
+            f"{row['added_f']:.3g}). Any strength comes from nonlinearity in the controls, so "
+            "the estimate rests on their being exactly linear in the outcome's equation."
+        )
+    return ""
+
+
+def _few_cluster_notes(prepared: Prepared, fit: LeastSquares, sandwich: Sandwich) -> list[str]:
+    if not sandwich.clusters:
+        return []
+    sample, clusters = prepared.sample, sandwich.clusters
+    changes = changes_inside_units(sample.instruments, sample.transform).max(axis=1, keepdims=True)
+    effective = effective_clusters(
+        fit.projected @ fit.bread[:, fit.endogenous], None, clusters, changes
+    )
+    count, size = min(cluster.n_levels for cluster in clusters), np.zeros(len(effective))
+    if type(sandwich.vcov) is Cluster:  # the others allow for leverage
+        size = implied_size(effective, count / (count - 1), count - 1)
+    way_out = 'vcov="CR2" allows for that.'
+    return few_cluster_notes(sample.target_names, effective, size, "the instrument", way_out)
 
 
 def _shape_notes(prepared: Prepared, fit: LeastSquares, baseline: Baseline) -> list[str]:
@@ -71,7 +118,7 @@ def _shape_notes(prepared: Prepared, fit: LeastSquares, baseline: Baseline) -> l
     note = (
         f"The estimate for {listing(moved)} changes when the controls may enter the outcome's "
         "equation in any shape. They seem not to be linear there, which biases SLCF. Add the "
-        "missing terms, or report the row 'flexible controls' of `comparison`."
+        'missing terms, or fit the same formula with model="plpr", which allows any shape.'
     )
     return [note] if moved else []
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from panelform.errors import ModelError, check_choice, check_count
+from panelform.estimation.repetitions import check_repetitions
 from panelform.inference.vcov import Bootstrap, Cluster
 from panelform.learn import Member, read_learner
 from panelform.results import Call
@@ -32,29 +33,41 @@ class Options:
         the paper's library.
     n_folds : int
         The number of folds, which hold whole units or clusters.
-    n_rep : int
-        How many times the split into folds is repeated.
+    n_rep : int or "auto"
+        How many times the split into folds is repeated. "auto" repeats it, up to 100 times, until
+        the seed moves the estimate by about an eighth of a standard error.
     folds : Series, dict, list or DataFrame, optional
         Each unit's fold, in place of a random split; several of them for repetitions.
     n_bootstrap : int, optional
         Draws of the bootstrap of both stages: by default 100 for "plug_in" and none otherwise.
+    keep_linear : bool, optional
+        Start from the first stage of 2SLS, and add the learned one only as far as it helps. By
+        default True under `learner="auto"` with the orthogonal score.
     """
 
     score: str = "orthogonal"
     learner: Any = "auto"
     n_folds: int = 5
-    n_rep: int = 1
+    n_rep: int | str = "auto"
     folds: Any = None
     n_bootstrap: int | None = None
+    keep_linear: bool | None = None
 
     def __post_init__(self) -> None:
         check_choice("score", self.score, ("orthogonal", "plug_in"))
         check_count("n_folds", self.n_folds, 2)
-        check_count("n_rep", self.n_rep, 1)
+        check_repetitions(self.n_rep)
         if self.n_bootstrap is not None:
             check_count("n_bootstrap", self.n_bootstrap, 0)
         if self.n_bootstrap == 1:
             raise ModelError("n_bootstrap=1 gives no spread. Use 2 or more draws, or 0 for none.")
+        if self.keep_linear not in (None, True, False):
+            raise ModelError(f"keep_linear= takes True or False; received {self.keep_linear!r}.")
+        if self.keep_linear and self.score == "plug_in":
+            raise ModelError("keep_linear=True needs the orthogonal score. Drop one of the two.")
+        if self.keep_linear is None:
+            is_default = isinstance(self.learner, str) and self.learner == "auto"
+            object.__setattr__(self, "keep_linear", is_default and self.score == "orthogonal")
         _ = self.members
 
     @property

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 from panelform.errors import ModelError
-from panelform.estimation.cross_fitted import further_effects
+from panelform.estimation.cross_fitted import check_exogenous, further_effects
 from panelform.estimation.model import Plan
 from panelform.formula import Formula
-from panelform.formula.formula import Term
-from panelform.formula.nodes import Apply, Name, Node
 from panelform.models.slcf.options import bootstrap_draws
 from panelform.results import Call
 
@@ -23,7 +19,7 @@ def plan(formula: Formula, call: Call) -> Plan:
     if formula.keyword is None and not formula.effects:
         raise keeps_unit_effects()
     bootstrap_draws(call)
-    _check_exogenous(formula)
+    check_exogenous(formula)
     transform = "first differences" if formula.keyword == "fd" else "within transform"
     effect, symbol = further_effects(formula, call)
     return Plan(
@@ -53,29 +49,3 @@ def keeps_unit_effects() -> ModelError:
         "The slcf model removes unit effects, but the formula keeps them in. Write `| fd`, "
         '`| within` or the unit\'s column after the bar, or use model="iv".'
     )
-
-
-def _check_exogenous(formula: Formula) -> None:
-    """A learner would read the endogenous term, error and all, off a term built from it."""
-    for endogenous in formula.endogenous:
-        own = _inputs(endogenous)
-        for term in (*formula.exogenous, *formula.instruments):
-            if own and own <= _inputs(term):
-                raise ModelError(
-                    f"{term.name} is taken as exogenous, but is built from the same data as the "
-                    f"endogenous {endogenous.name}, so it is both endogenous and exogenous. Move "
-                    f"it into the block, as in [{endogenous.name} + {term.name} ~ ...], or drop it."
-                )
-
-
-def _inputs(term: Term) -> set[Node]:
-    return {node for variable in term.variables for node in _same_period(variable.node)}
-
-
-def _same_period(node: Node) -> Iterator[Node]:
-    """The columns in an expression, where a lag or lead counts as a column of its own."""
-    if isinstance(node, Name) or (isinstance(node, Apply) and node.function in ("lag", "lead")):
-        yield node
-    elif isinstance(node, Apply):
-        for child in node.children:
-            yield from _same_period(child)

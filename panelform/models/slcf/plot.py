@@ -8,7 +8,7 @@ import numpy as np
 
 from panelform.errors import check_choice
 from panelform.inference.least_squares import least_squares
-from panelform.models.slcf.learning import Predictions
+from panelform.models.slcf.predictions import Predictions
 from panelform.models.slcf.prepare import Prepared
 from panelform.results.plots import axes, literal
 

@@ -9,7 +9,12 @@ import numpy as np
 from panelform.design import INTERCEPT, Design
 from panelform.design.block import Block
 from panelform.errors import DataError, ModelError, listing
-from panelform.estimation.cross_fitted import folds_for, split_clusters, without_unit_effects
+from panelform.estimation.cross_fitted import (
+    folds_for,
+    input_names,
+    split_clusters,
+    without_unit_effects,
+)
 from panelform.inference.least_squares import COLLINEAR, least_squares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
@@ -90,11 +95,21 @@ def prepare(whole: Design, call: Call) -> Prepared:
         names=kept.names,
         controls=terms.values[:, seen],
         instruments=usable.values,
+        input_names=_input_names(terms.select(seen).names, usable.names, transform),
         transform=transform,
         groups=groups.codes,
         folds=folds,
     )
     return Prepared(whole, design, sample, usable, groups.take(transform.rows), dropped)
+
+
+def _input_names(
+    controls: tuple[str, ...], instruments: tuple[str, ...], transform: Transform
+) -> list[str]:
+    """The controls, their lags or unit means, and then the same for the instruments."""
+    names = input_names(controls + instruments, "_mean" if transform.previous is None else "_lag")
+    others = names[len(controls + instruments) :]
+    return [*controls, *others[: len(controls)], *instruments, *others[len(controls) :]]
 
 
 def _unusable(

@@ -10,8 +10,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from panelform.errors import ModelError, NotDefinedError, PanelformError, check_level, listing, warn
-from panelform.estimation.cross_fitted import fold_fact, fold_table, split_cluster_notes
+from panelform.errors import ModelError, NotDefinedError, PanelformError, listing, warn
+from panelform.estimation.cross_fitted import (
+    fold_fact,
+    fold_table,
+    split_cluster_notes,
+    within_transform,
+)
+from panelform.estimation.weak_instruments import (
+    anderson_rubin_set,
+    anderson_rubin_test,
+    reported_f,
+)
 from panelform.inference.covariance import Covariance
 from panelform.inference.instruments import FStatistic, InstrumentChecks, read_null
 from panelform.inference.least_squares import LeastSquares
@@ -20,13 +30,14 @@ from panelform.inference.vcov import Bootstrap, Vcov
 from panelform.inference.wald import wald_statistic
 from panelform.models.slcf.comparison import read_estimates, within_estimates
 from panelform.models.slcf.first_stage import FirstStage, describe, first_stage_statistics
-from panelform.models.slcf.learning import Learner, Predictions
-from panelform.models.slcf.notes import identification_notes, instrument_notes, leak_notes
+from panelform.models.slcf.learning import Learner
+from panelform.models.slcf.notes import instrument_notes, leak_notes
+from panelform.models.slcf.predictions import Predictions
 from panelform.models.slcf.prepare import Prepared
 from panelform.models.slcf.scores import by_repetition, control_function_fit, two_stage
 from panelform.models.slcf.strength import Baseline, overlap_factor
 from panelform.results import HypothesisTest, Result
-from panelform.results.hypothesis import f_test
+from panelform.results.single_index import SingleIndex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +49,7 @@ _LABELS = {
     "added_r_squared": "Beyond the controls: R-squared",
     "added_pvalue": "Beyond the controls: p-value",
     "added_f": "Beyond the controls: F",
+    "learned_share": "Share of the learned part used",
 }
 
 
@@ -79,6 +91,8 @@ class SLCFResult(Result):
     baseline: Baseline
     control_coefficients: np.ndarray
     resampled: np.ndarray | None  # the bootstrap's coefficients, the control functions' last
+    noise: float | None  # of the split, in standard errors
+    lasting_notes: tuple[str, ...]  # those that no covariance changes
 
     @property
     def first_stage(self) -> FirstStage:
@@ -104,7 +118,7 @@ class SLCFResult(Result):
         if np.isfinite(matrix).all():
             statistic = wald_statistic(rho, matrix) / len(rho)
         df = float(df[width:].min()) if isinstance(df, np.ndarray) else df
-        test = _f_test(
+        test = reported_f(
             "Control function test of endogeneity",
             FStatistic(statistic, len(rho), df),
             null=f"{listing(names)} can be treated as exogenous.",
@@ -157,15 +171,11 @@ class SLCFResult(Result):
         -------
         HypothesisTest
         """
-        names = self._endogenous
-        null = read_null(value, names)
-        return _f_test(
-            "Anderson-Rubin test",
-            self._robust_checks().anderson_rubin(null),
-            null=", ".join(f"{name} = {v:g}" for name, v in zip(names, null, strict=True)),
-            rejection="these values are wrong, or some instrument is invalid.",
-            notes=(f"The variance is raised by {self._overlap - 1:.1%} for the folds' overlap.",),
-        )
+        read_null(value, self._endogenous)  # before any learner is run
+        note = "It is that of 2SLS, whose first stage is the stronger one."
+        if not self._tests_typed_instruments:
+            note = f"The variance is raised by {self._overlap - 1:.1%} for the folds' overlap."
+        return anderson_rubin_test(self._robust_checks(), self._endogenous, value, (note,))
 
     def anderson_rubin_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
         """The values of the one endogenous coefficient that `anderson_rubin` accepts.
@@ -180,13 +190,7 @@ class SLCFResult(Result):
         list of (float, float)
             Disjoint intervals, unbounded if the instrument is weak.
         """
-        check_level(alpha)
-        if len(self._endogenous) > 1:
-            raise ModelError(
-                f"anderson_rubin_set() is for one endogenous term; this fit has "
-                f"{listing(self._endogenous)}. anderson_rubin(values) tests them jointly."
-            )
-        return self._robust_checks().anderson_rubin_set(alpha)
+        return anderson_rubin_set(self._robust_checks, self._endogenous, alpha)
 
     def plot(
         self, term: str | None = None, instrument: str | None = None, *, ax: Axes | None = None
@@ -211,14 +215,15 @@ class SLCFResult(Result):
     def with_vcov(self, vcov: Any, ssc: str | None = None) -> Self:
         """The same estimates under another covariance, which also judges the instruments anew."""
         changed = super().with_vcov(vcov, ssc)
-        notes = instrument_notes(self.prepared, changed._statistics, self.orthogonal, self.baseline)
+        found = (self.prepared, self.predictions, self.orthogonal, self.baseline)
+        notes = instrument_notes(*found, changed._statistics, changed._sandwich)
         notes += leak_notes(self.prepared, changed._sandwich)
         # A note that comes back with other figures has been warned of already.
         known = {note.partition(":")[0] for note in self.remarks}
         for note in notes:
             if note.partition(":")[0] not in known:
                 warn(note)
-        return replace(changed, remarks=(*notes, *identification_notes(self.prepared)))
+        return replace(changed, remarks=(*notes, *self.lasting_notes))
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates and the first stage's statistics, in types that JSON holds."""
@@ -240,13 +245,32 @@ class SLCFResult(Result):
             )
         return sandwich_covariance(self.prepared, self.orthogonal, vcov, ssc)
 
+    def _single_index(self) -> SingleIndex:
+        whole = self.prepared.whole
+        return SingleIndex(whole, absorber=within_transform(whole).absorber)
+
     def _facts(self) -> list[tuple[str, str]]:
         return [
             ("Endogenous", listing(self._endogenous, 12)),
             ("Instruments", listing(self.prepared.instruments.names, 12)),
             ("Score", self.call.options.score),
-            fold_fact(self.prepared.groups, self.prepared.sample.folds),
+            fold_fact(self.prepared.groups, self.prepared.sample.folds, self.noise),
+            ("Learning", self._gain_from_learning()),
         ]
+
+    def _gain_from_learning(self) -> str:
+        linear, combination = self.prepared.sample.linear_fit, self.predictions.combination
+        if linear is None:
+            return "is needed: the instruments as typed do not identify the equation"
+        if combination is not None and not combination.shares.any():
+            return "added nothing to the linear first stage, so this is 2SLS"
+        own, plain = (
+            read_estimates(fit, self._sandwich, fit.endogenous)[1]
+            for fit in (self.orthogonal, linear)
+        )
+        ratios = listing(f"{ratio:.2g}" for ratio in own / plain)
+        verdict = "added precision" if (own < plain).all() else "added no sure gain"
+        return f"{verdict}: the standard error is {ratios} times that of 2SLS with this transform"
 
     def _sections(self) -> list[tuple[str, pd.DataFrame | str]]:
         stage = self.first_stage
@@ -279,21 +303,30 @@ class SLCFResult(Result):
     @cached_property
     def _statistics(self) -> pd.DataFrame:
         return first_stage_statistics(
-            self.prepared, self.predictions, self.orthogonal, self.baseline, self._sandwich
+            self.prepared, self.predictions, self.baseline, self._sandwich
         )
 
     @cached_property
     def _overlap(self) -> float:
         return overlap_factor(self.predictions, self.learner)
 
+    @property
+    def _tests_typed_instruments(self) -> bool:
+        if self.predictions.combination is None:
+            return False
+        rows = self._statistics.T
+        return not ((rows["learned_share"] > 0) & ~(rows["f_learned"] < rows["f_linear"])).any()
+
     def _robust_checks(self) -> InstrumentChecks:
+        if self._tests_typed_instruments and self.prepared.sample.linear_fit is not None:
+            return InstrumentChecks(self.prepared.sample.linear_fit, self._sandwich)
         sandwich, factor = self._sandwich, self._overlap
 
         def widened(fit: LeastSquares) -> Covariance:
             covariance = sandwich(fit)
             return replace(covariance, matrix=factor * covariance.matrix)
 
-        instrument = self.predictions.pooled_instrument(strict=True)
+        instrument = np.mean([split.strict_instrument for split in self.predictions.splits], axis=0)
         return InstrumentChecks(two_stage(self.prepared.sample, instrument), widened)
 
 
@@ -304,11 +337,6 @@ def sandwich_covariance(
     covariance = sandwich.checked(fit, prepared.names)
     notes = split_cluster_notes(prepared.groups, prepared.split_clusters(sandwich))
     return replace(covariance, notes=covariance.notes + notes)
-
-
-def _f_test(name: str, found: FStatistic, **words: Any) -> HypothesisTest:
-    df = (found.df_num, np.inf if found.df_denom is None else found.df_denom)
-    return replace(f_test(name, *found, **words), df=df)
 
 
 def _plain(values: pd.Series) -> dict[str, float | None]:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from panelform.errors import PanelformError
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.resampling import draw_clusters
 from panelform.inference.triangular import column_norms
@@ -42,6 +43,14 @@ class Equation:
             scale=np.append(self.scale, self.scale[self.endogenous] if scale is None else scale),
         )
 
+    def instrumented_if_possible(
+        self, instruments: np.ndarray, scale: np.ndarray | None = None
+    ) -> LeastSquares | None:
+        try:
+            return self.instrumented(instruments, scale)
+        except PanelformError:
+            return None
+
     def beside(self, controls: np.ndarray, scale: np.ndarray) -> Equation:
         """The equation with further exogenous columns at its end."""
         return replace(self, x=np.hstack([self.x, controls]), scale=np.append(self.scale, scale))
@@ -71,6 +80,7 @@ class Sample:
     names: tuple[str, ...]  # of the columns of `x`
     controls: np.ndarray  # what the learners see: also the controls that the effects absorb
     instruments: np.ndarray
+    input_names: list[str]  # of the columns that an estimator sees
     transform: Transform
     groups: np.ndarray  # the codes of what folds keep whole
     folds: list[np.ndarray]  # for each repetition
@@ -86,6 +96,17 @@ class Sample:
     @cached_property
     def equation(self) -> Equation:
         return transformed_equation(self.y, self.x, self.endogenous, self.transform)
+
+    @cached_property
+    def typed_instruments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The instruments after the transform, and their scale before it."""
+        scale = column_norms(self.instruments, self.transform.weights)
+        return self.transform.apply(self.instruments), scale
+
+    @cached_property
+    def linear_fit(self) -> LeastSquares | None:
+        """2SLS on the instruments as typed, or None if they do not identify the equation."""
+        return self.equation.instrumented_if_possible(*self.typed_instruments)
 
     def take(self, rows: np.ndarray) -> Sample:
         """Whole units, each in its own order."""

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from panelform.errors import ModelError, listing
+from panelform.estimation.repetitions import Estimate, Repeatable
 from panelform.inference.least_squares import COLLINEAR, LeastSquares, least_squares
 from panelform.inference.resampling import Draws, run_draws
-from panelform.models.slcf.learning import Learner, Predictions, less_effects
+from panelform.models.slcf.combination import influence
+from panelform.models.slcf.learning import Learner, less_effects
+from panelform.models.slcf.predictions import Predictions, Split
 from panelform.models.slcf.sample import Sample
+from panelform.panel import Factor
 
 _BOOTSTRAP_STREAM = 3
 
@@ -35,7 +40,11 @@ def control_function_fit(predictions: Predictions) -> LeastSquares:
     """
     equation = predictions.sample.equation
     scale = equation.scale[equation.endogenous]
-    first = equation.beside(equation.absorber.residualize(predictions.mean), scale)
+    first, fitted = equation, equation.absorber.residualize(predictions.mean)
+    if predictions.combination is not None:
+        first = equation.beside(*predictions.sample.typed_instruments)
+        fitted = np.where(predictions.combination.shares > 0, fitted, 0.0)
+    first = first.beside(fitted, scale)
     second = equation.beside(first.unexplained(), scale)
     return least_squares(second.y, second.x, weights=second.weights, scale=second.scale)
 
@@ -44,7 +53,7 @@ def estimates(predictions: Predictions, score: str) -> np.ndarray:
     """The terms' coefficients and then the control functions', over all repetitions."""
     if score == "plug_in":
         return np.mean(by_repetition(predictions, score), axis=0)
-    fit = two_stage(predictions.sample, predictions.pooled_instrument())
+    fit = two_stage(predictions.sample, predictions.instrument)
     if fit.dropped:
         raise ModelError("Some term has no variation of its own.")
     augmented = control_function_fit(predictions)
@@ -55,10 +64,33 @@ def estimates(predictions: Predictions, score: str) -> np.ndarray:
 
 
 def by_repetition(predictions: Predictions, score: str) -> list[np.ndarray]:
-    sample, reps = predictions.sample, range(len(predictions.fits))
+    sample, splits = predictions.sample, predictions.splits
     if score == "orthogonal":
-        return [two_stage(sample, predictions.instrument(rep)).coef for rep in reps]
-    return [_plug_in(sample, predictions.fits[rep].residuals, sample.folds[rep]) for rep in reps]
+        return [two_stage(sample, predictions.only([split]).instrument).coef for split in splits]
+    return [_plug_in(sample, split.fit.residuals, split.folds) for split in splits]
+
+
+class Estimator(Repeatable[Split]):
+    def __init__(self, sample: Sample, learner: Learner, score: str) -> None:
+        self.sample, self.learner, self.score = sample, learner, score
+        self._problem = learner.first_stage_problem(sample)
+        self._groups = Factor.from_codes("", sample.groups[sample.transform.rows])
+        self._plug_in = cache(lambda split: _plug_in(sample, split.fit.residuals, split.folds))
+
+    def cross_fit(self, folds: list[np.ndarray], first_rep: int) -> list[Split]:
+        found = self.learner.cross_fit(replace(self.sample, folds=folds), self._problem, first_rep)
+        return [replace(split, sample=self.sample) for split in found.splits]
+
+    def swapped(self, fit: Split) -> Split | None:
+        swapped = fit.fit.swapped
+        return None if swapped is None else replace(fit, fit=replace(fit.fit, residuals=swapped))
+
+    def estimate(self, fits: list[Split]) -> Estimate:
+        """The orthogonal score's errors stand in for the plug-in score's bootstrap."""
+        predictions = Predictions(self.sample, fits, self.learner.keeps_linear)
+        fit = two_stage(self.sample, predictions.instrument)
+        found = fit.coef if self.score == "orthogonal" else np.mean([*map(self._plug_in, fits)], 0)
+        return Estimate(found[fit.endogenous], influence(fit, self._groups))
 
 
 def _plug_in(sample: Sample, residuals: np.ndarray, folds: np.ndarray) -> np.ndarray:

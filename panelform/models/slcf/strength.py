@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from panelform.errors import PanelformError
+from panelform.estimation.weak_instruments import first_stage_strengths
 from panelform.inference.distributions import two_sided_pvalue
 from panelform.inference.instruments import InstrumentChecks
 from panelform.inference.least_squares import LeastSquares, least_squares, weighted
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.triangular import column_norms
-from panelform.models.slcf.learning import Learner, Predictions
+from panelform.models.slcf.learning import Learner
 from panelform.models.slcf.options import Options
+from panelform.models.slcf.predictions import Predictions
 from panelform.models.slcf.sample import Sample
 from panelform.panel import Factor
 
@@ -26,12 +26,15 @@ _LINEAR_LEARNERS = {"mean", "linear", "ridge"}  # they find nothing beyond the c
 class Baseline:
     """What the controls alone can do, in any shape.
 
-    `flexible` is 2SLS beside the controls' learned functions for the endogenous terms and for the
-    outcome, or None if nothing is then left of the instrument. `without` and `with_instruments`
+    The fits are 2SLS beside the controls' learned functions for the endogenous terms and for the
+    outcome, or None if nothing is then left of the instruments. `without` and `with_instruments`
     are the weighted out-of-fold errors of two first stages that differ in nothing else.
     """
 
-    flexible: LeastSquares | None
+    is_curved: bool  # whether there are controls, and learners that can find curves in them
+    flexible: LeastSquares | None  # on the second stage's instrument
+    learned: LeastSquares | None  # on the learned instrument alone
+    linear: LeastSquares | None  # on the instruments as typed
     without: np.ndarray
     with_instruments: np.ndarray
 
@@ -53,28 +56,37 @@ class Baseline:
         return np.where(t > 0, tail, 1 - tail)
 
 
-def fit_baseline(sample: Sample, learner: Learner, fit: LeastSquares) -> Baseline:
-    """The user's estimators see only the paper's inputs, so the default library stands in."""
-    equation = sample.equation
-    instrument = full = fit.unweighted(fit.instruments)
+def fit_baseline(
+    predictions: Predictions, learner: Learner, fit: LeastSquares, n_rep: int
+) -> Baseline:
+    """On the first `n_rep` splits.
+
+    The user's estimators see only the paper's inputs, so the default library stands in.
+    """
+    sample = replace(predictions.sample, folds=predictions.sample.folds[:n_rep])
+    equation, full = sample.equation, predictions.only(predictions.splits[:n_rep]).learned
+    scale = equation.scale[equation.endogenous]
     # Weights fitted on all folds favour the controls a little, which errs on the side of a warning.
     learner = replace(learner, nested=False)
     if not learner.is_built_in:
         learner = replace(learner, members=Options().members)
-        full = learner.first_stage(sample).pooled_instrument()
-    widened = equation
-    if sample.controls.size and {member.name for member in learner.members} - _LINEAR_LEARNERS:
-        alone = learner.predict(sample, sample.controls, sample.targets, sample.target_names)
-        widened = equation.beside(alone.pooled_instrument(), equation.scale[equation.endogenous])
+        full = learner.first_stage(sample).learned
+    names = {member.name for member in learner.members}
+    widened, is_curved = equation, bool(sample.controls.size and names - _LINEAR_LEARNERS)
+    if is_curved:
+        problem = learner.problem(sample, sample.controls, sample.targets, sample.target_names)
+        widened = equation.beside(learner.cross_fit(sample, problem).learned, scale)
     without = weighted(widened.unexplained(), equation.weights)
-    if widened is not equation:
+    if is_curved:
         widened = widened.beside(*_outcome_function(sample, learner, fit))
-    try:
-        flexible = widened.instrumented(instrument)
-    except PanelformError:
-        flexible = None
-    errors = equation.beside(full, equation.scale[equation.endogenous]).unexplained()
-    return Baseline(flexible, without, weighted(errors, equation.weights))
+    return Baseline(
+        is_curved,
+        widened.instrumented_if_possible(fit.unweighted(fit.instruments)),
+        widened.instrumented_if_possible(predictions.learned),
+        widened.instrumented_if_possible(*sample.typed_instruments),
+        without,
+        weighted(equation.beside(full, scale).unexplained(), equation.weights),
+    )
 
 
 def _outcome_function(
@@ -89,20 +101,18 @@ def _outcome_function(
     if any(member.name == "dictionary" for member in members):
         members = [member for member in members if member.name != "network"]
     net = (sample.y - sample.x @ fit.coef[int(sample.transform.trend) :])[:, None]
-    found = replace(learner, members=members).predict(sample, sample.controls, net, ["the outcome"])
-    return found.pooled_instrument(), column_norms(net, sample.transform.weights)
+    learner = replace(learner, members=members)
+    found = learner.cross_fit(
+        sample, learner.problem(sample, sample.controls, net, ["the outcome"])
+    )
+    return found.learned, column_norms(net, sample.transform.weights)
 
 
 def strengths(fit: LeastSquares | None, sandwich: Sandwich, count: int) -> np.ndarray:
     """Each endogenous term's first-stage F, given the others; NaN where there is none."""
-    found = np.full(count, np.nan)
-    if fit is not None:
-        checks = InstrumentChecks(fit, sandwich)
-        for which in range(count):
-            with suppress(PanelformError):  # as with more instruments than clusters
-                test = checks.conditional_f(which) if count > 1 else checks.first_stage_f()
-                found[which] = test.statistic
-    return found
+    if fit is None:
+        return np.full(count, np.nan)
+    return first_stage_strengths(InstrumentChecks(fit, sandwich))
 
 
 def learned_strengths(fit: LeastSquares | None, sandwich: Sandwich, count: int) -> np.ndarray:
@@ -125,13 +135,13 @@ def overlap_factor(predictions: Predictions, learner: Learner) -> float:
     labels = np.unique(folds)
     if len(labels) < 3:
         return 2.0
-    equation, instrument = sample.equation, predictions.instrument(0, strict=True)
+    equation, instrument = sample.equation, predictions.splits[0].strict_instrument
     whole = weighted(equation.less_controls(instrument, slice(None)), equation.weights)
     changes = []
     for label in labels[:_MOST_LEFT_OUT]:
         rest = replace(sample, folds=[folds]).take(np.flatnonzero(folds != label))
         before = instrument[folds[sample.transform.rows] != label]
-        change = replace(learner, nested=False).first_stage(rest).instrument(0, strict=True)
+        change = replace(learner, nested=False).first_stage(rest).splits[0].strict_instrument
         change -= rest.transform.absorber.residualize(before)
         change = weighted(rest.equation.less_controls(change, slice(None)), rest.equation.weights)
         changes.append(change.T @ change)
