@@ -64,7 +64,7 @@ def test_default_grids_follow_the_outcomes_units_and_ignore_period_shocks(tuned)
 
 
 def test_the_chosen_parameters_reproduce_the_fit(tuned):
-    data, expected = tuned
+    data, expected = tuned[0], trop(tuned[0], factors="nuclear", **TUNED)
     chosen = {name: getattr(expected, name) for name in EVEN}
     assert_same(trop(data, n_bootstrap=6, **chosen), expected)
 

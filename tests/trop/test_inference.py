@@ -8,7 +8,7 @@ from trop_panels import reference, small, trop
 
 import panelform as pf
 from panelform.models.trop.draws import Resample, Runner
-from panelform.models.trop.sdid import synthetic_did
+from panelform.treatment.synthetic import synthetic_did
 
 EVEN = {"lambda_time": 0, "lambda_unit": 0, "lambda_nn": np.inf}
 

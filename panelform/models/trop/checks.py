@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from panelform.errors import counted, warn
 from panelform.models.trop.batch import Bools, Floats, Ints
 from panelform.models.trop.cells import connected
 from panelform.models.trop.draws import Resample
-from panelform.models.trop.resampling import Resampler
+from panelform.models.trop.resampling import Resampler, warn_of_uncertified
 from panelform.treatment.estimates import Estimates
 from panelform.treatment.timing import Timing
 
@@ -39,7 +38,7 @@ def lead_effects(resampler: Resampler, timing: Timing, groups: Ints, n_groups: i
     masks = timing.grid(groups)[hidden] == np.arange(n_groups)[:, None]
     weights = timing.grid(timing.weights)[hidden]
     leads = Resampler(tuned, effects, weights, resampler.clusters, resampler.request, masks)
-    _warn_of(uncertified + leads.uncertified, "before adoption")
+    warn_of_uncertified(uncertified + leads.uncertified, "before adoption")
     return leads.estimates(masks)
 
 
@@ -53,10 +52,5 @@ def atts_without(resampler: Resampler, donors: Ints) -> Floats:
         effects, uncertified = resampler.tuned.effects(draws, "leaving out donors", True)
         atts.append(effects.reshape(len(draws), -1) @ weights)
         failed += uncertified
-    _warn_of(failed, "without a donor")
+    warn_of_uncertified(failed, "without a donor")
     return np.concatenate(atts)
-
-
-def _warn_of(uncertified: int, where: str) -> None:
-    if uncertified:
-        warn(f"The solver did not converge for {counted(uncertified, 'cell')} in the fits {where}.")

@@ -39,7 +39,7 @@ class Clusters:
 
     def placebos(
         self, cells: Cells, treated: Ints, wanted: Bools, most: int, rng: np.random.Generator
-    ) -> tuple[list[Placebo], list[Floats]]:
+    ) -> tuple[list[Placebo], Floats]:
         """Draws in which an untreated cluster stands in for each of the `treated` ones.
 
         With them comes each target's scale: a host counts as much as the cluster that it stands
@@ -59,4 +59,4 @@ class Clusters:
             pairs = np.concatenate(hosts), np.concatenate(models)
             draws.append(Placebo.of(cells, *pairs, wanted, among_the_rest=True))
             scales.append(scale[draws[-1].targets[:, 0]])
-        return draws, scales
+        return draws, np.concatenate(scales)

@@ -2,88 +2,131 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from panelform.errors import DataError, counted, warn
+from panelform.errors import DataError, PanelformError, PanelformWarning, warn
 from panelform.inference.resampling import placebo_sets
-from panelform.models.trop.batch import Bools, Ints
+from panelform.models.trop.averaging import Average
+from panelform.models.trop.batch import Bools, Floats, Ints
 from panelform.models.trop.cells import Cells, Setting
-from panelform.models.trop.draws import DRAW_TOLERANCE, Placebo, Runner
+from panelform.models.trop.draws import OneSetting, Placebo, Runner
 from panelform.models.trop.estimate import estimate
-from panelform.models.trop.options import TropOptions
-from panelform.models.trop.sdid import synthetic_did
-from panelform.models.trop.selection import Selection
+from panelform.models.trop.resampling import Resampler, Tuned, warn_of_uncertified
 from panelform.models.trop.tuning import Search, make_axes
 from panelform.models.trop.validation import FEWEST_CONTROLS, PlaceboBlocks
 from panelform.parallel import spawn_seeds
-from panelform.results import Call
+from panelform.results import Result
+from panelform.results.call import Settings
 
-_DID = Setting(0.0, 0.0, np.inf)
 _COMPLETION_GRIDS = [(0.0,), (0.0,), None]
+_SYNTHETIC_DID = {"model": "sdid", "n_bootstrap": 0}
+# The DID model takes no treatment that switches off, but with even weights TROP is the same fit.
+_REVERSIBLE_DID = {"model": "trop", "reversible": True, "n_bootstrap": 0}
+_REVERSIBLE_DID |= {"lambda_time": 0, "lambda_unit": 0, "lambda_nn": np.inf}
 
 
-def compare(
-    cells: Cells, call: Call, selection: Selection, att: float, n_placebo: int
-) -> pd.DataFrame:
+def compare(result: Result, resampler: Resampler, cv: str | None, n_placebo: int) -> pd.DataFrame:
     """Placebo blocks fall in one half of the controls while the other half does the tuning.
 
     Otherwise the tuned estimators would be judged on the very errors they had minimised.
     """
-    options: TropOptions = call.options
+    call, cells = result.call, resampler.tuned.cells
     controls, treated = cells.in_canonical_order()
     if len(controls) < 2 * FEWEST_CONTROLS:
         raise DataError(
             f"The comparison needs {2 * FEWEST_CONTROLS} never-treated units for its placebo "
             f"blocks; the panel has {len(controls)}."
         )
-    runner = Runner(cells, options.method, call.n_jobs, call.progress)
+    refit, did = (
+        _Refit(result, cells),
+        _REVERSIBLE_DID if call.options.reversible else {"model": "did"},
+    )
+    synthetic = refit.att(_SYNTHETIC_DID, cells.untreated, cells.treated, weighted=True)
+    if np.isnan(synthetic):
+        warn(
+            "Synthetic DID is left blank: it needs a panel without missing cells and an absorbing "
+            'treatment. A fit with model="sdid" says what it lacks here.'
+        )
+
+    runner = Runner(cells, call.options.method, call.n_jobs, call.progress)
     rng = np.random.default_rng(spawn_seeds(call.seed, 1, stream=1)[0])
     halves = np.array_split(rng.permutation(controls), 2)
-    size = min(len(treated), len(halves[1]) // 2)
+    size, uncertified = min(len(treated), len(halves[1]) // 2), 0
     errors: dict[str, list[float]] = defaultdict(list)
-    uncertified = 0
     for judged, tuners in (halves, halves[::-1]):
         draws = [
             Placebo.of(cells, hosts, rng.permutation(treated)[:size], cells.treated)
             for hosts in placebo_sets(judged, size, -(-n_placebo // 2), rng)
         ]
-        settings = {"DID": _DID, "Matrix completion": _tune(runner, _COMPLETION_GRIDS, tuners, rng)}
-        settings["TROP"] = selection.setting
-        if selection.cv == "placebo":
-            settings["TROP"] = _tune(runner, options.grids, tuners, rng)
-        effects, failed = runner.effects(
-            draws, list(settings.values()), DRAW_TOLERANCE, "comparing"
-        )
-        uncertified += int(failed.sum())
-        of_draw = np.repeat(np.arange(len(draws)), [len(draw.origin) for draw in draws])
-        for name, row in zip(settings, effects, strict=True):
-            errors[name] += [pd.Series(row[of_draw == k]).mean() for k in range(len(draws))]
-        errors["Synthetic DID"] += [_synthetic_did(cells, d.scenario(cells).block) for d in draws]
+        completion = OneSetting(runner, _tune(runner, _COMPLETION_GRIDS, tuners, rng))
+        trop: Tuned = resampler.tuned
+        if isinstance(trop, Average):
+            trop = Average(cells, trop.candidates, call.n_jobs, call.progress, tuners)
+        elif cv == "placebo":
+            trop = OneSetting(runner, _tune(runner, call.options.grids, tuners, rng))
+        for name, tuned in {"Matrix completion": completion, "TROP": trop}.items():
+            effects, failed = tuned.effects(draws, "comparing")
+            parts = np.split(effects, np.cumsum([len(draw.origin) for draw in draws])[:-1])
+            errors[name] += [pd.Series(part).mean() for part in parts]
+            uncertified += failed
+        for scenario in (draw.scenario(cells) for draw in draws):
+            block = scenario.block & cells.untreated
+            errors["DID"].append(refit.att(did, scenario.usable, block))
+            never = scenario.usable & ~cells.treated.any(axis=1, keepdims=True)
+            errors["Synthetic DID"].append(
+                synthetic if np.isnan(synthetic) else refit.att(_SYNTHETIC_DID, never, block)
+            )
 
-    did = estimate(cells, "local", _DID)
-    completion = estimate(cells, "local", _tune(runner, _COMPLETION_GRIDS, controls, rng))
-    if uncertified := uncertified + completion.uncertified + did.uncertified:
-        warn(f"The solver did not converge for {counted(uncertified, 'cell')} in the comparison.")
+    completed = estimate(cells, "local", _tune(runner, _COMPLETION_GRIDS, controls, rng))
+    warn_of_uncertified(uncertified + completed.uncertified, "in the comparison")
     estimates = {
-        "DID": did.effects.mean(),
-        "Matrix completion": completion.effects.mean(),
-        "Synthetic DID": _synthetic_did(cells, cells.treated),
-        "TROP": att,
+        "DID": refit.att(did, cells.untreated, cells.treated, weighted=True),
+        "Matrix completion": np.average(completed.effects, weights=resampler.weights),
+        "Synthetic DID": synthetic,
+        "TROP": result.coefficients[0],
     }
     placebos = pd.DataFrame(errors)
     columns = {"att": pd.Series(estimates), "placebo_rmse": (placebos**2).mean() ** 0.5}
     columns |= {"placebo_bias": placebos.mean(), "n_placebos": placebos.count()}
-    if np.isnan(estimates["Synthetic DID"]):
-        warn(
-            "Synthetic DID is left blank: it needs a panel without missing cells, an absorbing "
-            "treatment, and three periods before the first adoption."
-        )
     return pd.DataFrame(columns, pd.Index(estimates, name="estimator")).assign(placebo_units=size)
+
+
+class _Refit:
+    """Other models' fits of the panel's cells, made as `update` makes them."""
+
+    def __init__(self, result: Result, cells: Cells) -> None:
+        bare = replace(result.call, given_options={}, settings=Settings(n_jobs=1, progress=False))
+        self.result = replace(result, call=bare)
+        unit, period = np.indices(cells.y.shape)
+        self.columns: dict[str, Any] = {"id": unit, "t": period, "y": cells.y}
+        self.columns |= {f"x{k}": values for k, values in enumerate(cells.x)}
+        self.formula = f"y ~ {' + '.join(['d', *list(self.columns)[3:]])} | id + t"
+        design = result.design
+        self.weights: Floats | None = None
+        if design.weights is not None:
+            self.weights = np.ones(cells.y.shape)
+            self.weights[design.unit.codes, design.time.codes] = design.weights
+
+    def att(self, options: Any, untreated: Bools, treated: Bools, weighted: bool = False) -> float:
+        """NaN if the model refuses these cells."""
+        rows = untreated | treated
+        data = pd.DataFrame({name: values[rows] for name, values in self.columns.items()})
+        data["d"] = treated[rows].astype(int)
+        weights = self.weights[rows] if weighted and self.weights is not None else None
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PanelformWarning)  # of errors, which are not used
+            try:
+                fit = self.result.update(self.formula, data, weights=weights, **options)
+            except PanelformError:
+                return np.nan
+        return float(fit.att)
 
 
 def _tune(
@@ -96,18 +139,3 @@ def _tune(
             "the treated periods."
         )
     return Search(make_axes(runner.cells, grids), blocks.scores).explore()
-
-
-def _synthetic_did(cells: Cells, block: Bools) -> float:
-    """Each cohort against the never treated, averaged over cells; NaN where it does not apply."""
-    treated = cells.treated
-    absorbing = np.array_equal(treated, np.maximum.accumulate(treated, axis=1))
-    if not absorbing or not (treated | cells.untreated).all() or treated[:, :3].any():
-        return np.nan
-    y = cells.y - np.tensordot(cells.even_slopes, cells.x, 1)
-    controls, n_post = y[~(treated | block).any(axis=1)], block.sum(axis=1)
-    total = sum(
-        synthetic_did(y[n_post == length], controls, y.shape[1] - length) * length * n_units
-        for length, n_units in zip(*np.unique(n_post[n_post > 0], return_counts=True), strict=True)
-    )
-    return float(total / block.sum())

@@ -40,12 +40,8 @@ def estimate(cells: Cells, method: str, setting: Setting) -> Estimate:
         gaps[solved.slot] = _gaps(cells, solved)[:, periods.argsort()]
         uncertified += int((~solution.certified[solved.fit]).sum())
 
-    outcome = cells.outcome
-    unit, time = outcome.unit + outcome.scale * unit, outcome.time + outcome.scale * time
-    low_rank, gaps = outcome.scale * low_rank, outcome.scale * gaps
-    for k, covariate in enumerate(cells.covariates):
-        slopes[k] *= outcome.scale / covariate.scale
-        unit, time = unit - slopes[k] * covariate.unit, time - slopes[k] * covariate.time
+    unit, time, slopes = in_original_units(cells, unit, time, slopes)
+    low_rank, gaps = cells.outcome.scale * low_rank, cells.outcome.scale * gaps
     fitted = unit[:, None] + time + low_rank + np.tensordot(slopes, cells.x, 1)
     # A treated unit's path comes from its own fits: in each period, that of the nearest cell.
     every = np.arange(n_periods)
@@ -54,8 +50,19 @@ def estimate(cells: Cells, method: str, setting: Setting) -> Estimate:
         nearest = own[np.abs(every[:, None] - targets[own, 1]).argmin(axis=1)]
         fitted[row] = cells.y[row] - gaps[nearest, every]
     effects = gaps[np.arange(len(targets)), targets[:, 1]]
-    level = time.mean()
-    return Estimate(effects, unit + level, time - level, low_rank, slopes, fitted, uncertified)
+    return Estimate(effects, unit, time, low_rank, slopes, fitted, uncertified)
+
+
+def in_original_units(
+    cells: Cells, unit: Floats, time: Floats, slopes: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Effects and slopes of the standardised variables, as those of the user's."""
+    outcome = cells.outcome
+    unit, time = outcome.unit + outcome.scale * unit, outcome.time + outcome.scale * time
+    slopes = slopes * outcome.scale / np.array([covariate.scale for covariate in cells.covariates])
+    for slope, covariate in zip(slopes, cells.covariates, strict=True):
+        unit, time = unit - slope * covariate.unit, time - slope * covariate.time
+    return unit + time.mean(), time - time.mean(), slopes
 
 
 def _gaps(cells: Cells, solved: Solved) -> Floats:

@@ -11,14 +11,15 @@ from panelform.errors import ModelError, counted, listing, warn
 from panelform.estimation.model import Model, Plan
 from panelform.formula import Formula
 from panelform.inference.vcov import Bootstrap, Cluster, Vcov
+from panelform.models.trop import describe
 from panelform.models.trop.clusters import Clusters
 from panelform.models.trop.draws import OneSetting, Runner
 from panelform.models.trop.estimate import estimate
 from panelform.models.trop.options import TropOptions
 from panelform.models.trop.prepare import cell_masks, prepare
-from panelform.models.trop.resampling import Request, Resampler, choose_method
+from panelform.models.trop.resampling import Request, Resampler, Tuned, choose_method
 from panelform.models.trop.result import TropResult
-from panelform.models.trop.selection import select
+from panelform.models.trop.selection import select, select_average
 from panelform.parallel import spawn_seeds
 from panelform.results import Call
 from panelform.treatment.clusters import coarser_level_note, unit_clusters
@@ -97,10 +98,15 @@ def _fit_timing(timing: Timing, call: Call) -> TropResult:
     clusters = Clusters(cells, of_unit, call.vcov.columns[0] if is_clustered else None)
     method = choose_method(clusters, _requested_inference(call)) if options.n_bootstrap else "none"
     tuning_seed, inference_seed = spawn_seeds(call.seed, 2)
-    runner = Runner(cells, options.method, call.n_jobs, call.progress)
-
-    selection = select(runner, options, tuning_seed)
-    found = estimate(cells, options.method, selection.setting)
+    tuned: Tuned
+    if options.averages:
+        average, selection = select_average(cells, call)
+        tuned, found = average, describe.estimate(average)
+    else:
+        runner = Runner(cells, options.method, call.n_jobs, call.progress)
+        selection = select(runner, options, tuning_seed)
+        tuned = OneSetting(runner, selection.setting)
+        found = estimate(cells, options.method, selection.setting)
     notes = [*timing.notes, *selection.notes]
     if found.uncertified:
         message = (
@@ -116,7 +122,6 @@ def _fit_timing(timing: Timing, call: Call) -> TropResult:
     by_share = is_clustered or (design.weights is not None and np.ptp(design.weights) > 0)
     request = Request(method, options.n_bootstrap, inference_seed, bool(by_share))
     weights = timing.grid(timing.weights)[cells.treated]
-    tuned = OneSetting(runner, selection.setting)
     resampler = Resampler(tuned, found.effects, weights, clusters, request, groups)
     covariance = resampler.covariance()
 

@@ -42,6 +42,13 @@ class TropOptions:
         By default the bootstrap with five or more treated units, and else placebo draws.
     reversible : bool
         Whether treatment may switch off again, leaving no trace.
+    factors : {"auto", "nuclear", "unshrunk"}
+        "nuclear" is the paper's estimator, at the one best setting of the three lambdas.
+        "unshrunk" averages models whose factors are the donors' principal components. "auto" adds
+        shrunk and synthetic-control candidates to that average, but is "nuclear" once `lambda_nn`,
+        `cv="loocv"` or `method="global"` is given.
+    rank : int, optional
+        The number of unshrunk factors; by default ranks up to 8 are averaged.
 
     References
     ----------
@@ -57,6 +64,8 @@ class TropOptions:
     n_bootstrap: int = 200
     inference: str = "auto"
     reversible: bool = False
+    factors: str = "auto"
+    rank: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, ("local", "global"))
@@ -80,10 +89,39 @@ class TropOptions:
                 'method="global" centres its weights on one treated block, which a reversible '
                 'treatment does not have. Use method="local".'
             )
+        check_choice("factors", self.factors, ("auto", "nuclear", "unshrunk"))
+        if self.rank is not None:
+            check_count("rank", self.rank, 0)
+            if self.factors == "nuclear":
+                raise ModelError(
+                    'rank= fixes the number of unshrunk factors, but with factors="nuclear" the '
+                    'penalty sets it. Pass lambda_nn= in its place, or factors="unshrunk".'
+                )
+        if self.factors == "unshrunk" or self.rank is not None:
+            self._check_unshrunk()
+
+    def _check_unshrunk(self) -> None:
+        has_penalty = any(0 < penalty < math.inf for penalty in self.lambda_nn or ())
+        papers = {"lambda_nn=": has_penalty, 'cv="loocv"': self.cv == "loocv"}
+        papers['method="global"'] = self.method == "global"
+        if given := [name for name, is_given in papers.items() if is_given]:
+            asked = 'factors="unshrunk"' if self.rank is None else "rank="
+            raise ModelError(
+                f'{given[0]} belongs to the paper\'s estimator, factors="nuclear", and {asked} to '
+                "factors without a penalty. Pass one or the other."
+            )
+
+    @property
+    def averages(self) -> bool:
+        """Whether to average candidates, or else to fit the paper's estimator at one setting."""
+        if self.rank is not None or self.factors != "auto":
+            return self.factors != "nuclear" and self.rank != 0
+        return self.lambda_nn is None and self.cv != "loocv" and self.method == "local"
 
     @property
     def grids(self) -> list[tuple[float, ...] | None]:
-        return [getattr(self, name) for name in LAMBDAS]
+        penalties = (math.inf,) if self.rank == 0 else self.lambda_nn
+        return [self.lambda_time, self.lambda_unit, penalties]
 
 
 def _grid(name: str, given: Any) -> tuple[float, ...] | None:

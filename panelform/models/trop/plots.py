@@ -16,9 +16,12 @@ if TYPE_CHECKING:
 def draw_tuning(ax: Axes, table: pd.DataFrame, cv: str | None) -> None:
     """Each parameter's scores with the other two at their chosen values."""
     ax.set_title("Tuning scores")
-    if table.empty:
-        ax.text(0.5, 0.5, "All three parameters were given", ha="center", transform=ax.transAxes)
+    if len(table) < 2:
+        ax.text(0.5, 0.5, "Every parameter was given", ha="center", transform=ax.transAxes)
         ax.set_axis_off()
+        return
+    if "weight" in table:
+        _draw_candidates(ax, table)
         return
     chosen, labels = table.iloc[0], []
     ticks: list[int] = []
@@ -34,4 +37,18 @@ def draw_tuning(ax: Axes, table: pd.DataFrame, cv: str | None) -> None:
     ax.set_xticks(ticks, labels, rotation=90, fontsize="small")
     ax.set_xlabel("Value, with the other two as chosen (circled)")
     ax.set_ylabel("Placebo score" if cv == "placebo" else "Sum of squared errors")
+    ax.legend(frameon=False)
+
+
+def _draw_candidates(ax: Axes, table: pd.DataFrame) -> None:
+    """The weight of each rank, each shrinkage and synthetic DID, over all the rates of decay."""
+    labels: list[str] = []
+    for kind, parameter in [("unshrunk", "rank"), ("shrunk", "shrinkage"), ("synthetic", "rank")]:
+        totals = table[table["kind"] == kind].groupby(parameter, dropna=False)["weight"].sum()
+        if len(totals):
+            legend = "synthetic DID" if kind == "synthetic" else f"{kind}, by {parameter}"
+            ax.bar(len(labels) + np.arange(len(totals)), totals.to_numpy(), label=legend)
+            labels += ["" if np.isnan(value) else f"{value:g}" for value in totals.index]
+    ax.set_xticks(range(len(labels)), labels)
+    ax.set(title="Candidates in the average", ylabel="Weight")
     ax.legend(frameon=False)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -74,11 +76,25 @@ class _CellDraws(NamedTuple):
         return self.sums @ weights / np.where(total > 0, total, np.nan)
 
 
+@dataclass
+class _Plan:
+    """Placebo draws, which are solved when they are first needed."""
+
+    draws: list[Placebo]
+    scales: Floats
+    solved: _CellDraws | None = None
+
+
+def warn_of_uncertified(count: int, where: str) -> list[str]:
+    message = f"The solver did not converge for {counted(count, 'cell')} {where}."
+    return [warn(message)] if count else []
+
+
 class Resampler:
     """Means of the treated cells' `effects` under their `weights`, with errors.
 
-    `groups` has a row for each mean and a column for each cell. Those given at the start are
-    settled then; the draws are kept, to serve any others later.
+    `groups` has a row for each mean and a column for each cell. Those given at the start are the
+    usual ones, whose placebo draws continue the main draws' random stream.
     """
 
     def __init__(
@@ -95,20 +111,33 @@ class Resampler:
         self.owners = clusters.of_unit[tuned.cells.actual.targets[:, 0]]
         what = f"{counted(request.n_draws, 'draw')} of {counted(len(effects), 'treated cell')}"
         check_memory(request.n_draws * (8 * len(effects) + len(tuned.cells.y)), what, _FEWER_DRAWS)
-        rng = np.random.default_rng(request.seed)
+        self._rng, self._usual = np.random.default_rng(request.seed), groups
         self.draws = _CellDraws(*np.zeros((2, 0, len(effects))))
         if request.method == "placebo":
-            self.draws = self._placebos(clusters.treated, groups, rng)
+            self.draws = self._solve(*self._placebos(clusters.treated, groups, self._rng))
         elif request.method == "bootstrap":
-            resamples = clusters.resamples(tuned.cells, request.n_draws, rng)
-            self.draws = self._solve(resamples, 1.0, "bootstrap")
-        found = self._estimates(groups, rng)
-        self._settled = {group.tobytes(): one for group, one in zip(groups, found, strict=True)}
+            self.draws = self._solve(clusters.resamples(tuned.cells, request.n_draws, self._rng))
 
     def estimates(self, groups: Bools) -> Estimates:
-        if all(group.tobytes() in self._settled for group in groups):
-            return Estimates.joined([self._settled[group.tobytes()] for group in groups])
-        return Estimates.joined(self._estimates(groups, np.random.default_rng(self.request.seed)))
+        """Under the bootstrap, a mean over only a few clusters gets placebo draws instead."""
+        found, failed = [], self.uncertified
+        unusual = None
+        for group in groups:
+            few, method, draws = self._few(group), self.request.method, self.draws
+            if few and self.clusters.can_host(len(few)):
+                plan = self._usual_plans.get(group.tobytes())
+                if plan is None:
+                    unusual = unusual or self._plans(
+                        groups, np.random.default_rng(self.request.seed)
+                    )
+                    plan = unusual[group.tobytes()]
+                plan.solved = plan.solved or self._solve(plan.draws, plan.scales)
+                method, draws = "placebo", plan.solved
+            elif len(few) == 1:
+                method = "none"
+            found.append(self._one(group, method, draws))
+        warn_of_uncertified(self.uncertified - failed, "in the draws behind the standard errors")
+        return Estimates.joined(found)
 
     @property
     def att_draws(self) -> Floats:
@@ -142,33 +171,31 @@ class Resampler:
                 f"There is no standard error: the panel has too few {clusters.noun}s to resample, "
                 "or the draws do not vary."
             )
-        if self.uncertified:
-            warnings.append(
-                f"The solver did not converge for {counted(self.uncertified, 'cell')} in the "
-                "draws behind the standard errors."
-            )
+        notes += warn_of_uncertified(self.uncertified, "in the draws behind the standard errors")
         matrix = np.array([[error**2 if n_usable > 1 else np.nan]])
         notes += map(warn, warnings)
         return Covariance(matrix, method, description, None if method == "none" else df, (*notes,))
 
-    def _estimates(self, groups: Bools, rng: np.random.Generator) -> list[Estimates]:
-        """Under the bootstrap, a mean over only a few clusters gets placebo draws instead."""
-        method = self.request.method
-        found = [self._one(group, method, self.draws) for group in groups]
-        owners = [tuple(np.unique(self.owners[group])) for group in groups]
+    def _few(self, group: Bools) -> tuple[int, ...]:
+        """The group's clusters, if they are too few to bootstrap."""
+        owners = np.unique(self.owners[group])
         fewest = min(FEWEST_FOR_BOOTSTRAP, len(self.clusters.treated))
+        return tuple(owners) if self.request.method == "bootstrap" and len(owners) < fewest else ()
+
+    @cached_property
+    def _usual_plans(self) -> dict[bytes, _Plan]:
+        return self._plans(self._usual, self._rng)
+
+    def _plans(self, groups: Bools, rng: np.random.Generator) -> dict[bytes, _Plan]:
+        """Groups of the same few clusters share their placebo draws."""
+        owners = [self._few(group) for group in groups]
+        plans: dict[bytes, _Plan] = {}
         for few in dict.fromkeys(owners):
-            if method != "bootstrap" or not 0 < len(few) < fewest:
-                continue
-            served = [k for k, others in enumerate(owners) if others == few]
-            if self.clusters.can_host(len(few)):
-                draws = self._placebos(np.array(few), groups[served], rng)
-                for k in served:
-                    found[k] = self._one(groups[k], "placebo", draws)
-            elif len(few) == 1:
-                for k in served:
-                    found[k] = self._one(groups[k], "none", self.draws)
-        return found
+            if few and self.clusters.can_host(len(few)):
+                served = groups[[others == few for others in owners]]
+                plan = _Plan(*self._placebos(np.array(few), served, rng))
+                plans |= {group.tobytes(): plan for group in served}
+        return plans
 
     def _one(self, group: Bools, method: str, draws: _CellDraws) -> Estimates:
         if not group.any():
@@ -196,16 +223,18 @@ class Resampler:
             value, means, method, max(round(1 / squares - 1, 6), 1), 1 / kept
         )
 
-    def _placebos(self, treated: Ints, groups: Bools, rng: np.random.Generator) -> _CellDraws:
+    def _placebos(
+        self, treated: Ints, groups: Bools, rng: np.random.Generator
+    ) -> tuple[list[Placebo], Floats]:
         cells = self.tuned.cells
         wanted = np.zeros_like(cells.treated)
         wanted[cells.treated] = groups.any(axis=0)
-        draws, scales = self.clusters.placebos(cells, treated, wanted, self.request.n_draws, rng)
-        return self._solve(draws, np.concatenate(scales), "placebo draws")
+        return self.clusters.placebos(cells, treated, wanted, self.request.n_draws, rng)
 
     def _solve(
-        self, draws: Sequence[Placebo | Resample], scales: Floats | float, label: str
+        self, draws: Sequence[Placebo | Resample], scales: Floats | float = 1.0
     ) -> _CellDraws:
+        label = "placebo draws" if isinstance(draws[0], Placebo) else "bootstrap"
         effects, uncertified = self.tuned.effects(draws, label)
         self.uncertified += uncertified
         shape = len(draws), len(self.effects)

@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.errors import ModelError, NotDefinedError, check_count, counted
+from panelform.errors import ModelError, NotDefinedError, counted
+from panelform.limits import MOST_DRAWS, check_between
+from panelform.models.trop import describe
+from panelform.models.trop.averaging import Average
 from panelform.models.trop.batch import Bools
 from panelform.models.trop.checks import atts_without, lead_effects, predictable_leads
 from panelform.models.trop.comparison import compare
@@ -19,7 +22,7 @@ from panelform.models.trop.options import LAMBDAS
 from panelform.models.trop.plots import draw_tuning
 from panelform.models.trop.prepare import Prepared, cell_masks
 from panelform.models.trop.resampling import Resampler
-from panelform.models.trop.selection import Selection
+from panelform.models.trop.selection import Selection, mean_of
 from panelform.models.trop.twoway import shares
 from panelform.models.trop.weights import reported_weights
 from panelform.results import Call
@@ -106,13 +109,20 @@ class TropResult(TreatmentResult):
 
     @property
     def unit_weights(self) -> pd.DataFrame:
-        """In each treated unit's fits (rows), the weight of every unit (columns)."""
+        """In each treated unit's fits (rows), the weight of every unit (columns).
+
+        For an average they are the donors' shares, which sum to one.
+        """
         treated = self._units[self._prepared.cells.treated_units]
         return pd.DataFrame(self._weights()[0], treated, self._units)
 
     @property
     def time_weights(self) -> pd.DataFrame:
-        """In each treated period's fits (rows), the weight of every period (columns)."""
+        """In each treated period's fits (rows), the weight of every period (columns).
+
+        For an average they are what the forecast gives each untreated period, through the factors
+        too, so they sum to one and may be negative.
+        """
         treated = self._prepared.cells.treated.any(axis=0)
         return pd.DataFrame(self._weights()[1], self._periods[treated], self._periods)
 
@@ -125,7 +135,10 @@ class TropResult(TreatmentResult):
 
     @property
     def lambda_time(self) -> float:
-        """The rate at which a period's weight falls with its distance in time."""
+        """The rate at which a period's weight falls with its distance in time.
+
+        For an average, the weighted mean over the candidates that have one; so too `lambda_unit`.
+        """
         return self._selection.setting.time
 
     @property
@@ -135,19 +148,18 @@ class TropResult(TreatmentResult):
 
     @property
     def lambda_nn(self) -> float:
-        """The nuclear-norm penalty on the factors; infinite when there are none."""
+        """The nuclear-norm penalty on the factors; infinite when no such factors are fitted."""
         return self._selection.setting.nn
 
     @property
     def cv_scores(self) -> pd.DataFrame:
-        """Every setting that tuning scored, best first; empty when nothing was tuned."""
-        selection = self._selection
-        rows = [
-            (*setting, score, selection.uncertified[setting], setting == selection.setting)
-            for setting, score in selection.scores.items()
-        ]
-        table = pd.DataFrame(rows, columns=[*LAMBDAS, "score", "unconverged", "chosen"])
-        return table.sort_values(["chosen", "score"], ascending=[False, True], ignore_index=True)
+        """What tuning scored, the best first.
+
+        For an average, each candidate's `kind`, parameters, placebo `score` and `weight`, both
+        averaged over the treated cells. For the paper's estimator, each setting with its `score`,
+        its count of `unconverged` fits and whether it was `chosen`; empty if nothing was tuned.
+        """
+        return self._selection.table()
 
     # Output
 
@@ -165,8 +177,8 @@ class TropResult(TreatmentResult):
             A row for each estimator: its ATT, and its root mean squared error and bias on the
             placebo blocks, where the true effect is zero.
         """
-        check_count("n_placebo", n_placebo, 2)
-        return compare(self._prepared.cells, self.call, self._selection, self.att, n_placebo)
+        check_between("n_placebo", n_placebo, 2, MOST_DRAWS)
+        return compare(self, self._resampler, self._selection.cv, n_placebo)
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates, the chosen parameters and the counts, in types that JSON can hold."""
@@ -198,14 +210,14 @@ class TropResult(TreatmentResult):
         print(self.summary(alpha))
 
     def _figures(self) -> dict[str, Any]:
-        cells, selection = self._prepared.cells, self._selection
+        cells, selection, scores = self._prepared.cells, self._selection, self.cv_scores["score"]
         return {
             "att": self.att,
             "method": self.call.options.method,
             **dict(zip(LAMBDAS, selection.setting, strict=True)),
             "effective_rank": self.effective_rank,
             "cv": selection.cv,
-            "cv_score": selection.scores.get(selection.setting, math.nan),
+            "cv_score": float(scores.iloc[0]) if len(scores) else math.nan,
             "n_treated_units": len(cells.treated_units),
             "n_control_units": len(cells.control_units),
             "n_treated_cells": int(cells.treated.sum()),
@@ -218,6 +230,15 @@ class TropResult(TreatmentResult):
         treated = counted(int(cells.treated.sum()), "cell")
         treated += f" in {counted(len(cells.treated_units), 'unit')}; "
         treated += f"{counted(len(cells.control_units), 'unit')} never treated"
+        if (table := self._selection.candidates) is not None:
+            kinds = table.groupby("kind", sort=False)["weight"].sum()
+            means = (f"{n} = {mean_of(table, n):.3g}" for n in ("rank", *LAMBDAS[:2]))
+            return [
+                ("Treated", treated),
+                ("Tuning", self._selection.description),
+                ("Weight by kind", ", ".join(f"{k} {weight:.0%}" for k, weight in kinds.items())),
+                ("Mean parameters", ", ".join(means)),
+            ]
         chosen = (f"{n} = {v:.4g}" for n, v in zip(LAMBDAS, self._selection.setting, strict=True))
         return [
             ("Treated", treated),
@@ -250,6 +271,8 @@ class TropResult(TreatmentResult):
         return pd.MultiIndex.from_arrays([self._units[unit], self._periods[period]])
 
     def _weights(self) -> tuple[np.ndarray, np.ndarray]:
+        if isinstance(tuned := self._resampler.tuned, Average):
+            return describe.reported_weights(tuned)
         return reported_weights(
             self._prepared.cells, self.call.options.method, self._selection.setting
         )
@@ -282,8 +305,8 @@ class TropResult(TreatmentResult):
         return atts_without(self._resampler, donors)
 
     def _views(self, event_study: plots.View, kind: str | None) -> dict[str, plots.View]:
-        if kind == "tuning" and self.cv_scores.empty:
-            raise ModelError("There are no tuning scores to plot: all three lambdas were given.")
+        if kind == "tuning" and len(self.cv_scores) < 2:
+            raise ModelError("There are no tuning scores to plot: every parameter was given.")
         untreated = self._estimate.untreated_outcome[self.design.unit.codes, self.design.time.codes]
         return {
             "counterfactual": lambda ax: plots.draw_paths(ax, self._timing, untreated),

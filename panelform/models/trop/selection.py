@@ -5,13 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from panelform.errors import DataError, counted, warn
-from panelform.models.trop.cells import Setting
+from panelform.models.trop.averaging import Average
+from panelform.models.trop.candidates import choose_candidates
+from panelform.models.trop.cells import Cells, Setting
+from panelform.models.trop.describe import candidate_table
 from panelform.models.trop.draws import Runner
 from panelform.models.trop.options import LAMBDAS, TropOptions
 from panelform.models.trop.tuning import NN, Axis, Search, make_axes
+from panelform.models.trop.twoway import shares
 from panelform.models.trop.validation import FEWEST_CONTROLS, LeaveOneOut, PlaceboBlocks
+from panelform.results import Call
 
 # How many cells leave-one-out scores when it only stands in for placebo blocks.
 _FALLBACK_CELLS = 300
@@ -21,10 +27,48 @@ _FALLBACK_CELLS = 300
 class Selection:
     setting: Setting
     cv: str | None = None
-    description: str = "none: all three parameters were given"
+    description: str = "none: every parameter was given"
     scores: dict[Setting, float] = field(default_factory=dict)
     uncertified: dict[Setting, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    candidates: pd.DataFrame | None = None  # of an average, whose `setting` holds their means
+
+    def table(self) -> pd.DataFrame:
+        if self.candidates is not None:
+            return self.candidates.copy()
+        rows = [
+            (*setting, score, self.uncertified[setting], setting == self.setting)
+            for setting, score in self.scores.items()
+        ]
+        table = pd.DataFrame(rows, columns=[*LAMBDAS, "score", "unconverged", "chosen"])
+        return table.sort_values(["chosen", "score"], ascending=[False, True], ignore_index=True)
+
+
+def select_average(cells: Cells, call: Call) -> tuple[Average, Selection]:
+    candidates, notes = choose_candidates(cells, call.options)
+    average = Average(cells, candidates, call.n_jobs, call.progress)
+    table = candidate_table(average)
+    setting = Setting(mean_of(table, "lambda_time"), mean_of(table, "lambda_unit"), np.inf)
+    if len(candidates) == 1:
+        return average, Selection(setting, notes=notes, candidates=table)
+    n_hosts = len(np.unique(np.concatenate([scored.hosts for scored in average.scored])))
+    if n_hosts < FEWEST_CONTROLS:
+        if call.options.cv == "placebo":
+            raise _too_few_hosts(cells)
+        notes += ("Too few untreated units can host placebos, so tuning tells little.",)
+    description = (
+        f"{counted(len(candidates), 'candidate')} averaged by their placebo errors in "
+        f"{counted(n_hosts, 'untreated unit')}"
+    )
+    return average, Selection(setting, "placebo", description, notes=notes, candidates=table)
+
+
+def mean_of(candidates: pd.DataFrame, parameter: str) -> float:
+    """The weighted mean over the candidates that have this parameter."""
+    table = candidates.dropna(subset=parameter)
+    if table[parameter].nunique() == 1:
+        return float(table[parameter].iloc[0])
+    return float(shares(table["weight"].to_numpy()) @ table[parameter])
 
 
 def select(runner: Runner, options: TropOptions, seed: int) -> Selection:
@@ -46,10 +90,7 @@ def select(runner: Runner, options: TropOptions, seed: int) -> Selection:
         setting, cv = search.explore(), "placebo"
         description = f"placebo blocks in {counted(len(placebo.hosts), 'control unit')}"
     elif options.cv == "placebo":
-        raise DataError(
-            f'cv="placebo" needs {FEWEST_CONTROLS} never-treated units observed both before and in '
-            f'the treated periods; {counted(n_controls, "unit")} never treated. Use cv="loocv".'
-        )
+        raise _too_few_hosts(runner.cells)
     else:
         loocv = LeaveOneOut(runner, options.cv_cells if options.cv else _FALLBACK_CELLS, rng)
         search = Search(axes, loocv.scores)
@@ -69,6 +110,14 @@ def select(runner: Runner, options: TropOptions, seed: int) -> Selection:
         notes.append(warn(f"The solver did not converge {where}; cv_scores counts those fits."))
     description += f", {counted(len(search.scores), 'setting')} scored"
     return Selection(setting, cv, description, search.scores, search.uncertified, tuple(notes))
+
+
+def _too_few_hosts(cells: Cells) -> DataError:
+    return DataError(
+        f'cv="placebo" needs {FEWEST_CONTROLS} never-treated units observed both before and in the '
+        f"treated periods; {counted(len(cells.control_units), 'unit')} never treated. Use "
+        'cv="loocv".'
+    )
 
 
 def _edge_notes(axes: list[Axis], setting: Setting) -> list[str]:
