@@ -88,7 +88,10 @@ def assign_roles(design: Design, options: Options) -> Roles:
 
 
 def _warn_of_lagged_outcome(formula: Formula) -> list[str]:
-    lagged = shifts_of([formula.outcome], (*formula.exogenous, *formula.instruments))
+    """A lag of an instrumented treatment holds past errors too."""
+    sources = [[formula.outcome], *(term.variables for term in formula.endogenous)]
+    terms = (*formula.exogenous, *formula.instruments)
+    lagged = dict.fromkeys(name for source in sources for name in shifts_of(source, terms))
     if not lagged:
         return []
     note = (
