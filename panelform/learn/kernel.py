@@ -29,7 +29,7 @@ _BLOCK_ROWS, _BLOCK_COLUMNS = 8192, 50
 
 
 def kernel_basis(
-    pilot: Pilot, transform: Transform, removed: np.ndarray, groups: Factor
+    pilot: Pilot, transform: Transform, removed: np.ndarray, groups: Factor, always: bool
 ) -> np.ndarray:
     """Orthonormal columns for the transformed, root-weighted features, beyond the basis `removed`.
 
@@ -38,7 +38,8 @@ def kernel_basis(
     missed. It is doubled if the further features predict the residuals too. These choices look
     at each target alone, never at their product, and so do not bias an effect.
 
-    `groups` are the independent groups of the transformed rows.
+    `groups` are the independent groups of the transformed rows. `always` takes the first set in
+    any case, for learners that may miss what the pilot finds.
     """
     none = np.empty((len(transform.rows), 0))
     count = min(_MOST_FEATURES, int(_SHARE_OF_DF * (transform.df - removed.shape[1])))
@@ -48,7 +49,7 @@ def kernel_basis(
     test = _LeftOverTest(pilot, transform, removed, groups)
     features = _transformed(_nystrom(scaled, count), transform, removed)
     evidence = max(test(features[:, : count // 4]), test(features))
-    if evidence < _EVIDENCE and pilot.n_borderline_curves < _MANY_BORDERLINE:
+    if not (always or evidence >= _EVIDENCE or pilot.n_borderline_curves >= _MANY_BORDERLINE):
         return none
     doubled = min(2 * count, _MOST_CELLS // len(scaled))
     if doubled > 1.5 * count:

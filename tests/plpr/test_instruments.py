@@ -116,6 +116,11 @@ def test_a_weak_instrument_is_warned_of_and_leaves_the_set_unbounded():
     assert np.isinf(result.anderson_rubin_set()).any()
 
 
+def test_a_lag_of_the_treatment_is_no_valid_instrument():
+    with pytest.warns(pf.PanelformWarning, match=r"static model: lag\(d\)"):
+        fit("d ~ z1 + lag(d)")
+
+
 def test_a_spare_instrument_without_variation_is_dropped():
     with pytest.warns(pf.PanelformWarning, match="state has no variation left"):
         result = fit("d ~ state + z1")

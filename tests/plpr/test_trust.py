@@ -82,6 +82,12 @@ def test_the_kernel_ignores_row_order_units_of_measure_and_effects():
     assert_allclose(second.tidy().iloc[0, :2], 7 * first.tidy().iloc[0, :2], rtol=1e-4)
 
 
+def test_a_learner_weaker_than_the_pilot_always_gets_the_kernel():
+    with pytest.warns(pf.PanelformWarning, match="moved the estimate"):
+        result = pf.fit(FORMULA, PANEL, learner=LinearRegression(), adjustment="kernel", n_rep=1)
+    assert abs(result.params["d"] - 0.5) < 2 * result.bse["d"]
+
+
 def test_a_simple_function_needs_no_kernel_and_keeps_the_linear_adjustments_numbers():
     data = pf.simulate.plpr_panel(1, 100, 5, 3)
     kernel, linear = (
@@ -114,7 +120,7 @@ def test_a_treatment_that_few_units_identify_is_warned_of(n_treated, effects, ss
 
 def test_few_clusters_get_t_tests_under_the_kernel_adjustment():
     data = confounded(15, 12)
-    result = pf.fit(FORMULA, data, learner="lasso", adjustment="kernel", n_rep=1)
+    result = pf.fit(FORMULA, data, learner="dictionary", adjustment="kernel", n_rep=1)
     v = result.nuisance_resid["d"]
     shares = (v**2).groupby(data.id).sum() / (v @ v)
     effective = 1 / (shares @ shares)
@@ -122,6 +128,13 @@ def test_few_clusters_get_t_tests_under_the_kernel_adjustment():
     plain = result.with_vcov("cluster", ssc="none")
     assert not plain.use_t
     assert (result.bse / plain.bse)["d"] ** 2 == pytest.approx(effective / (effective - 1))
+
+
+def test_each_treatment_has_its_own_effective_clusters():
+    options = {"learner": "lasso", "adjustment": "kernel", "n_rep": 1, "treatment": ["d", "x3"]}
+    result = pf.fit(FORMULA, confounded(15, 12), **options)
+    assert len(set(result.covariance.df)) == 2
+    assert (result.sensitivity()["conf_low"] < result.params).all()
 
 
 def with_trends():

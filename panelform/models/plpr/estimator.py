@@ -8,6 +8,7 @@ import numpy as np
 
 from panelform.errors import DataError
 from panelform.estimation.repetitions import Estimate, Repeatable
+from panelform.learn import Member
 from panelform.learn.kernel import kernel_basis
 from panelform.models.plpr.linear_check import control_basis
 from panelform.models.plpr.nuisances import Nuisance, NuisanceFitter
@@ -46,8 +47,9 @@ class Estimator(Repeatable[Repetition]):
         if adjustment != "none" and shared.any():
             self.linear = control_basis(sample, roles.controls.values[:, shared])
         if adjustment == "kernel":
+            always = any(Member("dictionary") not in stack for stack in fitter.members.values())
             # As a task it runs on one thread, so its sums do not depend on the machine.
-            given = (fitter.pilot, sample.transform, self.linear, self._groups)
+            given = (fitter.pilot, sample.transform, self.linear, self._groups, always)
             (self.kernel,) = parallel_map(_basis, given, [None], n_jobs=1, progress=False)
 
     def cross_fit(self, folds: list[np.ndarray], first_rep: int) -> list[Repetition]:

@@ -180,7 +180,7 @@ class PLPRResult(InstrumentedResult):
                 raise ModelError(f"{name}= must be {rule}; received {value!r}.")
         bounds = self._bounds()
         strength = strength_of(np.full(len(self.names), float(cf_y)), np.array(cf_d), rho)
-        critical = float(distributions.critical_value(2 * alpha, self.covariance.df))
+        critical = distributions.critical_value(2 * alpha, self.covariance.df)
         columns = {
             "estimate": self.coefficients,
             "bound_low": bounds.at(-strength),

@@ -41,15 +41,15 @@ class Bounds:
             covariances.append([sandwich.matrix(pair) for pair in pairs])
         return cls(np.array([s.theta for s in scores]), np.array(sizes), np.array(covariances))
 
-    def at(self, strength: np.ndarray, critical: float = 0.0) -> np.ndarray:
+    def at(self, strength: np.ndarray, critical: np.ndarray | float = 0.0) -> np.ndarray:
         """The estimate moved by `strength` times S, then by `critical` errors the same way."""
         mix = np.column_stack([np.ones(len(strength)), strength])
         variances = np.einsum("ta,rtab,tb->rt", mix, self.covariance, mix)
         errors = np.sqrt(np.where(variances >= 0, variances, np.nan))
         bound, error = combine(self.theta + strength * self.size, errors)
-        return bound + np.copysign(critical, strength) * error if critical else bound
+        return bound + np.copysign(critical, strength) * error if np.any(critical) else bound
 
-    def robustness(self, null: float, rho: float, critical: float = 0.0) -> np.ndarray:
+    def robustness(self, null: float, rho: float, critical: np.ndarray | float = 0.0) -> np.ndarray:
         """The cf_y = cf_d at which the bound that faces `null` reaches it."""
         towards = np.where(np.median(self.theta, axis=0) > null, -1.0, 1.0)
         low, high = np.zeros(len(towards)), np.ones(len(towards))
