@@ -78,9 +78,7 @@ def find_index(table: Table | None, formula: Formula | None, usual: Sequence[str
 
     units = list(usual[:1]) or [name for name in table.names if is_unit_name(name)]
     times = list(usual[1:]) or [name for name in table.names if is_time_name(name)]
-    recorder = table.frame.attrs.get(
-        "panel_index_origin", "the bundled data set or the file's xtset"
-    )
+    recorder = table.frame.attrs.get("panel_index_origin", "the bundled data set")
     origin = str(recorder) if usual else "column names"
     if len(effects) >= 2:
         unit, period = _unit_first(table, effects)

@@ -190,8 +190,12 @@ def describe(data: Any, index: Any = None, *, periods: str = "calendar") -> Desc
     if not len(table):
         raise DataError("The data has no rows.")
     source = Source(table, index=index, usual_index=usual_index, periods=periods)
+    with suppress(DataError):
+        source.index = source.ordered_index
     names = source.index
     factors = [source.unit] + ([] if names.time is None else [source.time])
+    with suppress(DataError):  # on the calendar, the year ends of one fiscal year are one period
+        factors[1:] = [source.calendar.time] if names.time else []
     rows = np.flatnonzero(np.all([factor.codes >= 0 for factor in factors], axis=0))
     if not len(rows):
         raise DataError(f"No row has a value for the index ({names}).")

@@ -86,3 +86,11 @@ def test_what_the_periods_cannot_tell_is_none():
 def test_bad_input_names_the_cause(data, index, message):
     with pytest.raises(pf.DataError, match=message):
         pf.describe(data, index)
+
+
+def test_periods_are_those_of_the_calendar():
+    unit, count = np.divmod(np.arange(48), 8)
+    dates = [pd.Timestamp(2000 + k, 3 * (i % 4 + 1), 28) for i, k in zip(unit, count, strict=True)]
+    for periods in ({"date": dates}, {"year": 2000 + count // 4, "quarter": count % 4 + 1}):
+        shape = pf.describe(pd.DataFrame({"id": unit, **periods}))
+        assert (shape.n_periods, shape.balanced, shape.n_holes) == (8, True, 0)
