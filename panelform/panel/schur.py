@@ -66,14 +66,16 @@ def schur_complement(
     if is_small:
         return DenseSchur(zwz.toarray(), dwz, totals)
     has_slopes = any(effect.slope is not None for effect in ds + zs)
-    if has_slopes or (extra is not None and (extra @ np.ones(sizes[-1])).any()):
-        return SlopeSchur(zwz, dwz, totals, sizes)
-    first = sizes[0]
-    if 0 < sum(sizes[1:]) <= _FEW_LEVELS and len(totals) * sum(sizes[1:]) <= _FILL * dwz.nnz:
-        head = SparseSchur(zwz[:first, :first], dwz[:, :first], totals, [first])
-        if head.is_almost_a_forest:
+    has_slopes |= extra is not None and bool((extra @ np.ones(sizes[-1])).any())
+    solver = SlopeSchur if has_slopes else SparseSchur
+    many = next(sizes[:k] for k in range(1, len(sizes) + 1) if sum(sizes[k:]) <= _FEW_LEVELS)
+    first = sum(many)
+    if first < sum(sizes) and len(totals) * (sum(sizes) - first) <= _FILL * dwz.nnz:
+        # Years link all firms, which would hide the connected sets from SlopeSchur.
+        head = solver(zwz[:first, :first], dwz[:, :first], totals, many)
+        if has_slopes or head.is_almost_a_forest:
             return BorderedSchur(head, zwz, dwz, totals)
-    return SparseSchur(zwz, dwz, totals, sizes)
+    return solver(zwz, dwz, totals, sizes)
 
 
 def _gram_blocks(effects: list[Effect], weights: np.ndarray | None, dense: bool) -> list[list[Any]]:
@@ -282,7 +284,7 @@ class SparseSchur:
 
 
 class BorderedSchur:
-    """A large effect that factorises cheaply, and a few more levels: firms, and then years.
+    """Large effects, and a few more levels: firms, and then years.
 
     With S = [[A, B], [B', E]], the few solve E - B'A+ B, and only A is ever factorised.
     """
@@ -336,10 +338,6 @@ class SlopeSchur(SparseSchur):
     @cached_property
     def _root(self) -> np.ndarray:
         return np.sqrt(np.where(self._live[:, None], self._diagonal, 1.0))
-
-    @cached_property
-    def _stalls(self) -> bool:
-        return False
 
     def _null_part(self, scaled: np.ndarray) -> np.ndarray:
         """v less a solution of S g = S v."""

@@ -35,11 +35,12 @@ def check(absorber, columns, weights, rng):
     return values[:, 0], values[:, 0] - expected[:, 0]
 
 
-@pytest.mark.parametrize("solver", ["dense", "iterative"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("solver", ["dense", "iterative", "bordered"])
+@pytest.mark.parametrize("seed", range(10))
 def test_residuals_rank_effects_differences_and_new_weights(seed, solver, monkeypatch):
-    if solver == "iterative":
+    if solver != "dense":
         monkeypatch.setattr(schur, "_DENSE_LEVELS", 1)
+        monkeypatch.setattr(schur, "_FEW_LEVELS", 8 if solver == "bordered" else 0)
     rng = np.random.default_rng(seed)
     effects, previous = random_effects(rng)
     columns = np.hstack([dummies(effect).toarray() for effect in effects])
