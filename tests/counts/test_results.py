@@ -127,7 +127,21 @@ def test_a_lagged_outcome_is_allowed_for_or_noted():
     assert plain.params.iloc[0] < 0.25
     np.testing.assert_allclose(result.params, [0.5, 1], atol=0.12)
     assert "bias of order 1/T" in plain.notes[0]
-    assert not result.notes
+    assert "bandwidth 1" in str(result)
+
+
+@pytest.mark.parametrize(("n_periods", "slope"), [(2, 1.0), (3, 1.0), (9, 4.0)])
+@pytest.mark.parametrize("model", BINARY)
+def test_a_large_bias_is_not_overcorrected(model, n_periods, slope):
+    rng = np.random.default_rng(0)
+    unit, t = np.divmod(np.arange(6000), n_periods)
+    x, z, noise = *rng.normal(size=(2, 6000)), rng.logistic(size=6000)
+    noise = noise * 0.55 if model == "logit" else rng.normal(size=6000)
+    yes = 1 * (slope * (x - z / 2) + rng.normal(size=3000)[unit] + noise > 0)
+    result = fit(model, data=pd.DataFrame({"id": unit, "t": t, "x": x, "z": z, "yes": yes}))
+    truth = np.array([slope, -slope / 2]) / (0.55 if model == "logit" else 1)
+    np.testing.assert_allclose(result.params, truth, rtol=0.25)
+    assert "too large to subtract" in result.notes[0]
 
 
 @every_fit

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from panelform.inference.least_squares import LeastSquares
 from panelform.models.glm.families import Binary
-from panelform.models.glm.irls import working_regression
 from panelform.models.glm.problem import Problem
 from panelform.panel import Effect, Panel
 from panelform.panel.effect import Orthogonal
@@ -31,22 +31,29 @@ def groupings(effects: Sequence[Effect]) -> list[list[Effect]]:
 
 
 def estimated_bias(
-    problem: Problem, family: Binary, eta: np.ndarray, panel: Panel | None, bandwidth: int
+    problem: Problem,
+    family: Binary,
+    eta: np.ndarray,
+    working: LeastSquares,
+    panel: Panel | None = None,
+    bandwidth: int = 0,
 ) -> np.ndarray:
-    """Of the coefficients. With a `bandwidth`, terms may react to that many earlier outcomes."""
+    """Of the coefficients. `working` is the regression at `eta` under the expected information.
+
+    With a `bandwidth`, terms may react to that many earlier outcomes.
+    """
     information, with_slope, curvature = family.expected(eta)
-    score = family.derivatives(problem.y, eta)[1]
-    working, absorber = working_regression(problem, score, information)
-    assert absorber.weights is not None
+    score, weights = family.derivatives(problem.y, eta)[1], working.weights
+    assert weights is not None
     v = problem.weighted(np.ones(len(eta)))
     bias = np.zeros(len(eta))  # each row's expected score
     for effects in groupings(problem.effects):
         # In an orthonormal basis q of a group's dummies, a row's d is q' (the sum of v q s).
-        groups, basis = effects[0], _orthonormal(effects, absorber.weights)
+        groups, basis = effects[0], _orthonormal(effects, weights)
         for q in basis:
             bias += v * with_slope * q**2
             for other in basis:
-                variance = groups.sums(v * absorber.weights * q * other)
+                variance = groups.sums(v * weights * q * other)
                 bias += curvature / 2 * q * other * variance[groups.codes]
             if panel is not None:
                 bias -= information * q * _earlier_sums(v * q * score, groups, panel, bandwidth)

@@ -22,17 +22,23 @@ from panelform.models.glm.problem import Problem
 from panelform.panel import Absorber, Effect, Panel
 
 _FAMILIES = {"poisson": Poisson, "negative_binomial": Poisson, "logit": Logit, "probit": Probit}
+_LARGE_BIAS = 0.3  # as a share of the estimates; beyond it, subtracting it overshoots
 
 
 @dataclass(frozen=True)
 class Method:
-    """What a fit and each of its bootstrap draws do. `given` is the effect conditioned on."""
+    """What a fit and each of its bootstrap draws do.
+
+    `given` is the effect conditioned on. `iterated` says whether the bias is estimated at the
+    corrected coefficients; None leaves that to its size.
+    """
 
     model: str
     max_iterations: int
     correction: str = "none"
     bandwidth: int = 0
     given: str = ""
+    iterated: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,7 @@ class Estimate:
     scores: np.ndarray | None = None
     information: np.ndarray | None = None
     conditional: tuple[float, float] | None = None  # that log likelihood, at `coef` and at zero
+    iterated: bool = False
 
     @property
     def problem(self) -> Problem:
@@ -77,13 +84,51 @@ def estimate(given: Problem, method: Method, panel: Panel | None = None) -> Esti
         return _with_dispersion_scores(plain, family)
     if not isinstance(family, Binary):
         return plain
-    if method.correction == "conditional" and problem.names:
+    if isinstance(family, Probit):
+        plain = _with_expected_information(plain, family)
+    if method.correction == "none" or not problem.names:
+        return plain
+    if method.correction == "conditional":
         return _conditional(plain, family, method)
-    if method.correction == "analytic" and problem.names:
-        panel = None if panel is None else panel.take(np.flatnonzero(found.cause < 0))
-        bias = estimated_bias(problem, family, plain.eta, panel, method.bandwidth)
+    panel = None if panel is None else panel.take(np.flatnonzero(found.cause < 0))
+    return _corrected(plain, family, method, panel)
+
+
+def _corrected(plain: Estimate, family: Binary, method: Method, panel: Panel | None) -> Estimate:
+    """The estimates less their estimated bias, unless that is so large that it overshoots.
+
+    The bias grows fast with the coefficients, so at inflated ones it is overstated, and can even
+    reverse their signs. The iterated correction (Hahn and Newey 2004) then takes the coefficients
+    whose own bias would give the estimates.
+    """
+    from scipy.optimize import NoConvergence, broyden1
+
+    problem = plain.problem
+    root = plain.working.root * np.sqrt(np.mean(problem.weighted(np.ones(len(problem.y)))))
+
+    def bias_at(fit: Estimate) -> np.ndarray:
+        return estimated_bias(problem, family, fit.eta, fit.working, panel, method.bandwidth)
+
+    bias = bias_at(plain)
+    static = bias if panel is None else estimated_bias(problem, family, plain.eta, plain.working)
+    coef, shift = np.linalg.solve(root, np.column_stack([plain.coef, static])).T  # in std. errors
+    share = shift @ coef / max(coef @ coef, 1.0)
+    if not (share > _LARGE_BIAS if method.iterated is None else method.iterated):
         return _moved_to(plain.coef - bias, plain, family, method)
-    return _with_expected_information(plain, family) if isinstance(family, Probit) else plain
+
+    def excess(scaled: np.ndarray) -> np.ndarray:
+        fit = _moved_to(root @ scaled, plain, family, method)
+        return np.linalg.solve(root, plain.coef - fit.coef - bias_at(fit))
+
+    try:
+        start = coef / (1 + max(share, 0))
+        solved = broyden1(excess, start, alpha=0.6, f_tol=1e-5, maxiter=50)
+    except (NoConvergence, DataError):
+        raise DataError(
+            "The analytic correction has no solution: the groups have too few rows, or the terms "
+            "predict the outcome too well. Use correction='conditional' in a logit, or 'none'."
+        ) from None
+    return replace(_moved_to(root @ solved, plain, family, method), iterated=True)
 
 
 def _with_expected_information(at: Estimate, family: Binary) -> Estimate:

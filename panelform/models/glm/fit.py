@@ -1,5 +1,7 @@
 """From a design to a result: check the outcome, estimate, and account for what was dropped."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from panelform.design import Design
@@ -17,7 +19,7 @@ from panelform.models.glm.problem import Problem
 from panelform.models.glm.result import GLMResult
 from panelform.results import Call
 
-_FEW_ROWS = 5  # a level; with fewer, the analytic correction leaves a bias of several percent
+_FEW_ROWS, _FEW_ROWS_DYNAMIC = 5, 15  # for each effect; with fewer, a correction falls short
 
 
 def fit_glm(design: Design, call: Call) -> GLMResult:
@@ -38,7 +40,7 @@ def fit_glm(design: Design, call: Call) -> GLMResult:
     problem = Problem(design.y, block.values, block.names, offset, design.weights, absorber)
     fit = estimate(problem, method, design.panel if method.bandwidth else None)
 
-    cause = fit.found.cause
+    method, cause = replace(method, iterated=fit.iterated), fit.found.cause
     for place in np.unique(cause[cause >= 0]):
         design = design.keep(cause != place, fit.found.causes[place])
         cause = cause[cause != place]
@@ -146,11 +148,18 @@ def _notes(fit: Estimate, method: Method, design: Design) -> list[str]:
     finest = max(fit.problem.effects, key=lambda effect: effect.n_levels)
     n_effects = sum(e.n_levels for e in fit.problem.effects if e.has_groups_of(finest))
     n_rows = len(finest) / n_effects
-    if method.correction == "analytic" and n_rows < _FEW_ROWS:
-        exact = " correction='conditional' has none." if method.model == "logit" else ""
+    if fit.iterated:
+        notes.append(
+            "The bias at the uncorrected estimates is too large to subtract, as bife and alpaca "
+            "would. The correction was iterated, to estimate it at the corrected ones."
+        )
+    is_short = fit.iterated or n_rows < (_FEW_ROWS_DYNAMIC if method.bandwidth else _FEW_ROWS)
+    if method.correction == "analytic" and is_short:
+        is_exact = method.model == "logit" and not method.bandwidth
         notes.append(
             f"With {n_rows:.3g} rows for each effect of {finest.group_name}, the analytic "
-            f"correction can leave a large bias.{exact}"
+            "correction can leave a bias of 10% or more."
+            + (" correction='conditional' leaves none." if is_exact else "")
         )
     if (lags := lags_of_outcome(design)) and not method.bandwidth and n_rows <= SHORT_PANEL:
         way_out = " correction='analytic' allows for it." if fit.family.is_binary else ""
