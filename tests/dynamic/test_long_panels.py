@@ -238,3 +238,47 @@ def test_units_of_measurement_change_nothing(model, formula, options):
 def test_refusals(model, formula, data, options, words):
     with pytest.raises(pf.PanelformError, match=words), quiet():
         pf.fit(formula, data, model, **options)
+
+
+EXOGENOUS_GMM = "y ~ [x ~ gmm(v, 0:1, collapse=TRUE)] + z | fd + t"
+
+
+@pytest.mark.parametrize(
+    ("model", "formula", "options", "absorbed"),
+    [
+        ("fgls", "y ~ x + z | id + t", {}, "id t"),
+        ("fgls", "y ~ x + z | fd + t", {}, "id t"),
+        ("fgls", "y ~ x + z | t", {}, "t"),
+        ("mean_group", "y ~ x + z | id + t", {}, "id t"),
+        ("mean_group", "y ~ x + z | id + t", {"trend": True}, "id t trend"),
+        ("mean_group", "y ~ x + z | id + t", {"effect": "time"}, "id t"),
+        ("cce", "y ~ x + z | id", {}, "id"),
+        ("cce", "y ~ x + z | id", {"trend": True}, "id trend"),
+        ("cce", "y ~ x + z | id", {"trend": True, "pooled": True}, "id trend"),
+        ("hausman_taylor", "y ~ x + z + v + size | re + t", {"correlated": ["x", "size"]}, "t"),
+        ("hausman_taylor", "y ~ x + z | re + t", {"correlated": ["x"], "iv_method": "am"}, "t"),
+        ("hausman_taylor", "y ~ x + z | re + t", {"correlated": ["x"], "iv_method": "bms"}, "t"),
+        ("gmm", EXOGENOUS_GMM, {"steps": 2}, "id t"),
+        ("gmm", EXOGENOUS_GMM, {"transform": "fod"}, "id t"),
+    ],
+)
+def test_no_estimate_moves_with_what_its_effects_absorb(model, formula, options, absorbed):
+    data = dynamic_panel(150, 14, holes=0.04).query("t > id % 3")
+    data = data.assign(
+        v=data.x + np.sin(data.index**2.0), size=data.groupby("id").z.transform("mean")
+    )
+    parts = {"id": np.cos(data.id**2), "t": np.cos(data.t**2), "trend": np.sin(data.id) * data.t}
+    shift = 5 * sum(parts[name] for name in absorbed.split())
+    moved = data.assign(y=data.y + shift, x=data.x - 2 * shift, z=data.z + shift)
+    with quiet():
+        result, expected = (pf.fit(formula, frame, model, **options) for frame in (moved, data))
+    pd.testing.assert_frame_equal(result.tidy().loc[["x", "z"]], expected.tidy().loc[["x", "z"]])
+
+
+@pytest.mark.parametrize("model", ["fgls", "mean_group", "cce", "swamy", "hausman_taylor", "gmm"])
+def test_marginal_effects_follow_a_square(model):
+    data = dynamic_panel(100, 12)
+    bar = {"swamy": "", "hausman_taylor": "| re", "gmm": "+ [lag(y) ~ gmm(y, 2:3)] | fd"}
+    result = pf.fit(f"y ~ x + I(x^2) {bar.get(model, '| id')}", data, model)
+    found, right = result.marginal_effects("x", at={"x": 2}), result.t_test("x + 4 * I(x^2)")
+    np.testing.assert_allclose(found.iloc[0, :2], np.ravel([right.effect, right.sd]), rtol=1e-5)

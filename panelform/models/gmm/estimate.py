@@ -82,7 +82,7 @@ def efficient_root(unit_moments: np.ndarray, first_root: np.ndarray) -> np.ndarr
     A singular sum is inverted in the first step's metric, where the instruments' units of
     measurement play no part.
     """
-    _, values, vectors = np.linalg.svd(triangle([unit_moments @ first_root]))
+    _, values, vectors = np.linalg.svd(triangle([unit_moments]) @ first_root, full_matrices=False)
     kept = values > _SINGULAR * values[0]
     return first_root @ (vectors[kept].T / values[kept])
 

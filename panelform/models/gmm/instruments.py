@@ -69,18 +69,22 @@ class LaggedInstruments:
 
     def for_transformed(self) -> Columns:
         """Lagged levels (Holtz-Eakin, Newey and Rosen 1988; Arellano and Bond 1991)."""
-        part = self.equations.transformed
-        units, dates = self.units[part], self.equations.dates[part]
-        lags = [lag for lag in self.term.lags if -self.history.steps[-1] <= lag <= dates.max()]
-        blocks = (self.history.at(units, self.lagged_dates(dates, lag)) for lag in lags)
-        return self._columns(blocks, part)
+        rows, units, dates = self._by_date(self.equations.transformed)
+        lags = [lag for lag in self.term.lags if -self.history.steps[-1] <= lag <= dates[-1]]
+
+        def block(lag: int) -> tuple[np.ndarray, np.ndarray]:
+            wanted = self.lagged_dates(dates, lag)
+            reached = slice(np.searchsorted(wanted, 0), None)  # no step is negative
+            return rows[reached], self.history.at(units[reached], wanted[reached])
+
+        return self._columns(map(block, lags))
 
     def for_levels(self) -> Columns:
         """The latest valid difference; older ones add no moment (Blundell and Bond 1998)."""
-        part = self.equations.levels
-        units, dates = self.units[part], self.equations.dates[part] - self.lag_in_levels()
+        rows, units, dates = self._by_date(self.equations.levels)
+        dates = dates - self.lag_in_levels()
         change = self.history.at(units, dates) - self.history.at(units, dates - 1)
-        return self._columns([change], part)._replace(extra_in_system=True)
+        return self._columns([(rows, change)])._replace(extra_in_system=True)
 
     def size(self) -> tuple[int, int]:
         """At most how many columns it has for the transformed equations, and how many entries."""
@@ -98,16 +102,24 @@ class LaggedInstruments:
     def lagged_dates(self, dates: np.ndarray, lag: int) -> np.ndarray:
         return dates - lag
 
-    def _columns(self, blocks: Iterable[np.ndarray], part: slice) -> Columns:
-        """Each block becomes a column, or one for each date. Missing values count as zero."""
-        dates = self.equations.dates[part]
-        by_date = np.argsort(dates, kind="stable").astype(np.int32)
+    def _by_date(self, part: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The equations of `part` in order of date, with their units and dates."""
+        rows = np.argsort(self.equations.dates[part], kind="stable").astype(np.int32) + part.start
+        return rows, self.units[rows], self.equations.dates[rows]
+
+    def _columns(self, blocks: Iterable[tuple[np.ndarray, np.ndarray]]) -> Columns:
+        """Each block of equations and values becomes a column, or one for each date.
+
+        Missing values count as zero.
+        """
         rows, values, counts = [np.empty(0, np.int32)], [np.empty(0)], [0]
-        for block in blocks:
-            found = by_date[(np.isfinite(block) & (block != 0))[by_date]]
-            rows.append(found + part.start)
+        for equations, block in blocks:
+            found = np.isfinite(block) & (block != 0)
+            rows.append(equations[found])
             values.append(block[found])
-            sizes = [len(found)] if self.term.collapse else np.bincount(dates[found])
+            sizes = (
+                [found.sum()] if self.term.collapse else np.bincount(self.equations.dates[rows[-1]])
+            )
             counts += [size for size in sizes if size]
             check_width(len(counts) - 1)
         entries, starts = np.concatenate(values), np.cumsum(counts, dtype=np.int32)

@@ -68,10 +68,11 @@ class Sample:
                 warn(f"{term.span.text} treats as missing {counted(count, 'row')} with an {cause}.")
         n_units, n_periods = calendar.unit.n_levels, len(calendar.steps)
         what = f"The history of {term.variable.name}, {n_units:,} units by {n_periods:,} periods,"
-        check_memory(2 * n_units * n_periods, what, "Use coarser periods, or periods='rows'.")
-        grid = np.full((n_units, n_periods), np.nan)
+        check_memory(1.3 * n_units * n_periods, what, "Use coarser periods, or periods='rows'.")
+        grid = np.full((n_units, n_periods), np.nan, order="F")
         grid[calendar.unit.codes[rows], calendar.time.codes[rows]] = values[rows]
-        return History(np.where(np.isinf(grid), np.nan, grid), calendar.steps)
+        grid[np.isinf(grid)] = np.nan
+        return History(grid, calendar.steps)
 
 
 class Terms:

@@ -163,7 +163,9 @@ def _instruments(design: Design, columns: Columns, method: str) -> tuple[np.ndar
                 f"than that, with one row a period; there are {unit.n_levels:,}. Use 'ht'."
             )
         wide = np.zeros((unit.n_levels, time.n_levels, int(by_period.sum())))
-        wide[unit.codes, time.codes] = within[:, by_period]
+        # Net of the listed effects, which on an unbalanced panel would else enter the instruments.
+        dummies, own = within[:, : columns.n_hidden], within[:, by_period]
+        wide[unit.codes, time.codes] = own - dummies @ np.linalg.lstsq(dummies, own, 1e-10)[0]
         blocks.append(wide[:, 1:].reshape(unit.n_levels, -1)[unit.codes])  # they sum to zero
         scales.append(np.tile(scale[by_period], time.n_levels - 1))
     return np.column_stack(blocks), np.concatenate(scales)
