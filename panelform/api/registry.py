@@ -79,7 +79,7 @@ class UnitEffectCheck:
                 index = named_index(self.index, formula) or find_index(None, formula, ())
         except DataError:
             return False
-        return any(effect.columns == (index.unit,) for effect in formula.effects)
+        return any(e.has_levels and e.columns == (index.unit,) for e in formula.effects)
 
 
 def register(model: Model, *, replace: bool = False) -> Model:
