@@ -94,10 +94,14 @@ class CallawaySantAnna(Method):
         """Outcomes and weights as periods by units, with the units sorted by cohort; each unit's
         place there; and where each cohort begins."""
         sample = self.sample
-        place = np.empty(sample.unit.n_levels, dtype=np.intp)
-        place[np.argsort(sample.unit_cohort, kind="stable")] = np.arange(len(place))
+        order = np.argsort(
+            sample.unit_cohort.astype(np.min_scalar_type(sample.never)), kind="stable"
+        )
+        place = np.empty_like(order)
+        place[order] = np.arange(len(order))
         y, weights = np.zeros((2, len(sample.steps), len(place)))
-        cells = sample.period.codes * len(place) + place[sample.unit.codes]
+        cells = place[sample.unit.codes]
+        cells += sample.period.codes * len(place)
         y.ravel()[cells], weights.ravel()[cells] = sample.columns[:, 0], sample.weights
         return y, weights, place, np.append(0, np.cumsum(np.bincount(sample.unit_cohort)))
 

@@ -58,7 +58,7 @@ class Inference:
             f"The errors of {n_groups:,} effects over {counted(clusters.n_levels, 'cluster')}",
             "Ask for fewer groups.",
         )
-        pieces = Pieces(sample, np.where(method.comparable, groups, -1), n_groups)
+        pieces = Pieces(sample, np.flatnonzero((groups >= 0) & method.comparable), groups, n_groups)
         if not len(pieces.rows):
             nothing = np.zeros((clusters.n_levels, n_groups))
             return Means(np.full(n_groups, np.nan), nothing, nothing, pieces.rows)
@@ -68,7 +68,8 @@ class Inference:
         totals = np.bincount(pieces.group, weight, n_groups)
         divisor = np.where(totals > 0, totals, 1.0)
         values = np.bincount(pieces.group, weight * effects, n_groups) / divisor
-        weights = np.where(known[piece], pieces.row_weight, 0.0)
+        is_known = known[piece]
+        weights = pieces.row_weight * is_known
         # How far a piece's effect is from its group's counts as noise if the shares are random.
         # It does too in a piece of one cluster, whose noise would else not count at all.
         counts = np.full(len(effects), method.has_random_shares)
@@ -79,7 +80,8 @@ class Inference:
             influence += pieces.sums(clusters, weights * apart[piece])
         shares = pieces.sums(clusters, weights) / divisor
         values[totals == 0] = np.nan
-        return Means(values, influence / divisor, shares, pieces.rows[~known[piece]])
+        influence /= divisor
+        return Means(values, influence, shares, pieces.rows[~is_known])
 
     def averaged(self, means: Means, weights: np.ndarray, by_size: bool) -> Means:
         """One mean of the groups' effects. `by_size` says that the weights are cohorts' sizes."""
@@ -123,10 +125,14 @@ class Inference:
     @cached_property
     def _cohorts(self) -> tuple[Any, np.ndarray]:
         """Cohorts by clusters, marking each cluster's earliest; and each cohort's size."""
-        first = np.full(self.clusters.n_levels, self.sample.never)
-        np.minimum.at(first, self.clusters.codes, self.sample.cohort)
+        sample, clusters = self.sample, self.clusters
+        first = sample.unit_cohort
+        if clusters is not sample.unit:
+            first = np.full(clusters.n_levels, sample.never)
+            np.minimum.at(first, clusters.codes, sample.cohort)
         cohorts = dummies(Factor.from_codes("", first)).T
-        return cohorts, _effective_number(cohorts, self.clusters.sums(self.sample.weights)[:, None])
+        weights = clusters.totals(sample.timing.design.weights)
+        return cohorts, _effective_number(cohorts, weights[:, None].astype(float))
 
 
 def is_single(groups: Factor, clusters: np.ndarray) -> np.ndarray:

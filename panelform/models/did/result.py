@@ -226,7 +226,10 @@ class DidResult(TreatmentResult):
         return self._lead_effects(pre).take(np.arange(pre - early))
 
     def _lead_groups(self, pre: int) -> np.ndarray:
-        return np.where(self._method.comparable, super()._lead_groups(pre), -1)
+        rows = np.flatnonzero(self._timing.leads(pre) & self._method.comparable)
+        groups = np.full(self.design.n_rows, -1)
+        groups[rows] = self._timing.event_time[rows] + pre
+        return groups
 
     @property
     def _most_leads(self) -> int:

@@ -77,13 +77,13 @@ class Pieces:
     `group`, `cohort`, `period` and `weight` have an entry for each piece.
     """
 
-    def __init__(self, sample: Sample, groups: np.ndarray, n_groups: int) -> None:
-        self.rows, self.n_groups = np.flatnonzero(groups >= 0), n_groups
+    def __init__(self, sample: Sample, rows: np.ndarray, groups: np.ndarray, n_groups: int) -> None:
+        self.rows, self.n_groups = rows, n_groups
         shape = len(sample.starts), len(sample.steps), n_groups
-        keys = sample.cohort[self.rows], sample.period.codes[self.rows], groups[self.rows]
+        keys = sample.cohort[rows], sample.period.codes[rows], groups[rows]
         self.of_row = Factor.from_codes("", (keys[0] * shape[1] + keys[1]) * n_groups + keys[2])
         self.cohort, self.period, self.group = np.unravel_index(self.of_row.levels, shape)
-        self.row_group, self.row_weight = keys[2], sample.weights[self.rows]
+        self.row_group, self.row_weight = keys[2], sample.weights[rows]
         self.weight = self.of_row.sums(self.row_weight)
         self._keys: dict[Factor, np.ndarray] = {}
 
