@@ -150,7 +150,7 @@ def test_hausman_counts_the_endogenous_terms_alone():
     assert "Not compared: v" in test.notes[0]
 
 
-@pytest.mark.parametrize("model", ["did"])
+@pytest.mark.parametrize("model", ["poisson", "did"])
 def test_tests_of_least_squares_refuse_other_models(model):
     data = staggered().assign(y=lambda rows: np.abs(rows.y).round())
     result = pf.fit(LINE, data, model)

@@ -144,6 +144,13 @@ def test_too_few_units_for_errors_are_warned_of():
     assert np.isnan(result.bse["d"])
 
 
+def test_a_treated_unit_far_noisier_than_its_placebos_is_noted():
+    data = staggered((7, NEVER), size=(1, 12))
+    assert not pf.fit(LINE, data, "sdid").notes
+    data["y"] += 5 * data.x * (data.id == 0)
+    assert "likely too small" in pf.fit(LINE, data, "sdid").notes[0]
+
+
 def test_the_plots_draw():
     import matplotlib.pyplot as plt
 

@@ -22,6 +22,8 @@ from panelform.treatment.clusters import coarser_level_note, unit_clusters
 from panelform.treatment.estimates import Estimates
 from panelform.treatment.timing import Timing, read_timing
 
+_UNLIKE = 2.0  # a ratio of standard deviations
+
 
 @dataclass(frozen=True)
 class _Resampling(Vcov):
@@ -166,9 +168,25 @@ def _covariance(resampler: Resampler, att: Estimates, cluster: str) -> Covarianc
         notes.append(warn(f"The jackknife has no error, since one {cluster} has all the weight."))
     elif method != "placebo" and len(clusters.treated) < 5:
         notes.append(warn(f"With {sizes}, the {method}'s error is rough, and may be too small."))
+    elif method == "placebo" and (excess := _excess_noise(resampler.paths)) > _UNLIKE:
+        notes.append(
+            f"Before adoption the treated units' changes were {excess:.1f} times as large as the "
+            "controls'. Placebos take them to be alike, so the error is likely too small. An "
+            "outcome in logs or per head may suit better."
+        )
     draws = "the weights fixed" if method == "jackknife" else counted(len(att.deviations), "draw")
     description = f"{method} by {cluster} ({sizes}), with {draws}"
     return Covariance(np.diag(att.std_errors**2), method, description, att.df[0], tuple(notes))
+
+
+def _excess_noise(paths: Paths) -> float:
+    """The treated units' root mean square change before the first adoption, over the controls'."""
+    changes = np.diff(paths.columns[0][:, : paths.start.min()], axis=1)
+    squares = (changes - changes[paths.is_control].mean(axis=0)) ** 2
+    treated, controls = squares[~paths.is_control], squares[paths.is_control]
+    if treated.size < 4 or not controls.any():  # too few to tell
+        return 1.0
+    return float(np.sqrt(treated.mean() / controls.mean()))
 
 
 MODEL = Model(
