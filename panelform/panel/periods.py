@@ -147,7 +147,14 @@ def _decoded(periods: Periods, may_decode: bool) -> Periods:
     found = [(_regularity(dates), layout, by, dates) for layout, by, dates in readings(values)]
     if not found:
         return periods
-    if not may_decode or len(values) < FEWEST_PERIODS:
+    is_plain_date = found[0][1].name == "YYYYMMDD"
+    if not may_decode or (len(values) < FEWEST_PERIODS and not is_plain_date):
+        for share, layout, _, dates in found:
+            if share == 1 and not np.array_equal(dates.argsort(), values.argsort()):
+                return periods._replace(
+                    warning=f"{name!r} holds numbers such as {values[0]}, which were put in order "
+                    f"of size. If they are {layout.name} that is wrong: convert them to dates."
+                )
         evident = [dates for _, layout, _, dates in found if layout.is_self_evident]
         if not evident or np.ptp(evident[0].year) == 0:
             return periods

@@ -224,3 +224,12 @@ def test_irregular_numbers_are_not_taken_for_codes():
         data = spelt(small_panel(2, len(labels)), labels)
         steps = design_of("y ~ x", data).source.calendar.steps
         np.testing.assert_array_equal(steps * np.gcd.reduce(np.diff(labels)), labels - labels[0])
+
+
+def test_few_codes_are_read_only_if_they_are_whole_dates():
+    data = small_panel()
+    assert (
+        design_of("y ~ lag(x)", spelt(data, [20190331, 20190630, 20190930, 20191231])).n_rows == 18
+    )
+    with pytest.warns(pf.PanelformWarning, match="If they are MMYYYY"):
+        design_of("y ~ lag(x)", spelt(data, [112019, 122019, 12020, 22020]), periods="observed")
