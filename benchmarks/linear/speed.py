@@ -239,11 +239,10 @@ RACES = {
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=RACES, nargs="+", help="print these, and save nothing")
+    parser.add_argument("--only", choices=RACES, nargs="+", help="measure only these rows again")
     only = parser.parse_args().only
     warnings.simplefilter("ignore")
-    rows = [result for name in only or RACES for result in RACES[name]()]
-    if not only:
-        (HERE.parent / "results" / "linear_speed.json").write_text(
-            json.dumps(rows, indent=1) + "\n"
-        )
+    path = HERE.parent / "results" / "linear_speed.json"
+    rows = {row["work"]: row for row in json.loads(path.read_text())} if only else {}
+    rows |= {row["work"]: row for name in only or RACES for row in RACES[name]()}
+    path.write_text(json.dumps(list(rows.values()), indent=1) + "\n")

@@ -13,7 +13,8 @@ RANK_TOLERANCE = 1e-10
 _CANCELLATION = 1e-3  # the tolerance on the columns that explain it, relative to its own
 _PLAINLY_INDEPENDENT = 1e-4
 _WELL_CONDITIONED = 1e-5  # the least eigenvalue at which cross-products keep 10 digits
-_BLOCK_ROWS = 4096
+_BLOCK_ROWS = 8192
+_NARROW = 8
 
 
 def column_norms(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
@@ -40,7 +41,7 @@ def triangle(blocks: Sequence[np.ndarray]) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):
         for start in starts:
             part = rows(start)
-            gram += part.T @ part
+            gram += _narrow_gram(part) if width <= _NARROW and len(part) == step else part.T @ part
     if not np.isfinite(gram).all():
         raise DataError(
             "A column is too large to square in double precision (beyond about 1e150), or is "
@@ -63,6 +64,14 @@ def triangle(blocks: Sequence[np.ndarray]) -> np.ndarray:
     return upper
 
 
+def _narrow_gram(part: np.ndarray) -> np.ndarray:
+    """BLAS multiplies a few long columns faster by a vector than by a matrix."""
+    gram = np.empty((part.shape[1], part.shape[1]))
+    for j, column in enumerate(part.T):
+        gram[j, j:] = gram[j:, j] = column @ part[:, j:]
+    return gram
+
+
 def _upper(columns: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.qr(columns, mode="r"))
 
@@ -73,10 +82,13 @@ def independent_columns(columns: np.ndarray, scale: np.ndarray) -> np.ndarray:
     `scale` is each column's size before any transform, so units of measurement play no part.
     """
     width = columns.shape[1]
-    if width <= len(columns) and columns.any(axis=1).sum() >= width:
-        left = np.abs(_upper(columns).diagonal())
-        if (left > _PLAINLY_INDEPENDENT * scale).all():
-            return np.ones(width, dtype=bool)
+    if width <= len(columns):
+        # The diagonal of a triangle is what the earlier columns leave of each.
+        is_triangle = not columns[np.tri(*columns.shape, -1, dtype=bool)].any()
+        if is_triangle or columns.any(axis=1).sum() >= width:
+            left = np.abs((columns if is_triangle else _upper(columns)).diagonal())
+            if (left > _PLAINLY_INDEPENDENT * scale).all():
+                return np.ones(width, dtype=bool)
     columns = np.asfortranarray(columns[columns.any(axis=1)])
     most = min(columns.shape)
     kept: list[int] = []

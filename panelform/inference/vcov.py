@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 from panelform.errors import ModelError, check_choice, check_count, did_you_mean
@@ -315,6 +316,7 @@ def parse_vcov(value: object) -> Vcov:
     )
 
 
+@lru_cache(maxsize=64)
 def _cluster_names(text: str) -> tuple[str, ...]:
     """Split `~firm + state^year` at each + that stands outside backticks."""
     names = [name.replace("`", "") for name in split_at(text.strip()[1:], "+")]

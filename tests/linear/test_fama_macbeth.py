@@ -54,3 +54,11 @@ def test_fama_macbeth_counts_what_it_leaves_out():
 def test_fama_macbeth_refuses(formula, options, message):
     with pytest.raises(pf.PanelformError, match=message):
         fama_macbeth(formula, FULL, **options)
+
+
+def test_it_needs_no_unit_and_counts_rows_without_a_period():
+    data = FULL[["t", "y", "x1"]].rename(columns={"t": "year"})
+    data.loc[:4, "year"] = np.nan
+    result = pf.fit("y ~ x1", data, "fama_macbeth")
+    assert sum(result.dropped_rows.values()) == 5
+    close(result.bse, fama_macbeth("y ~ x1", FULL[5:]).bse)

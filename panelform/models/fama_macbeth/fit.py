@@ -13,6 +13,7 @@ from panelform.inference.by_group import GroupFits, fit_by_group, group_norms
 from panelform.inference.least_squares import weighted
 from panelform.models.fama_macbeth.result import (
     FamaMacBethResult,
+    all_periods,
     check_vcov,
     covariance_of_mean,
     periods_of,
@@ -28,7 +29,6 @@ def plan_fama_macbeth(formula: Formula, call: Call) -> Plan:
     effects, latex_effects = plus_effects(bool(formula.effects))
     return Plan(
         title=_TITLE,
-        index="cells",
         equation=f"y_it = x_it'b_t{effects} + e_it for each t; b is the mean of the b_t",
         latex=rf"y_{{it}} = x_{{it}}'\beta_t{latex_effects} + \varepsilon_{{it}},\quad "
         r"\beta = \tfrac1T\sum_t \beta_t",
@@ -42,6 +42,8 @@ def plan_fama_macbeth(formula: Formula, call: Call) -> Plan:
 
 
 def fit_fama_macbeth(design: Design, call: Call) -> FamaMacBethResult:
+    time = all_periods(design)
+    design = design.keep(time.codes[design.selection] >= 0, f"missing {time.name}")
     fits = _by_period(design)
     block, time = design.regressors, fits.group
     estimable = np.asarray(fits.usable.any(axis=0))

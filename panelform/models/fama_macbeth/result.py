@@ -18,6 +18,7 @@ from panelform.inference.meat import bartlett, check_lags, lost_lag_notes, serie
 from panelform.inference.vcov import Classical, NeweyWest, Vcov
 from panelform.panel import Factor
 from panelform.results import Result
+from panelform.results.single_index import SingleIndex
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,21 +55,30 @@ class FamaMacBethResult(Result):
     def _covariance(self, vcov: Vcov, ssc: str | None) -> Covariance:
         return covariance_of_mean(self.estimates, self.design, vcov, ssc)
 
+    def _single_index(self) -> SingleIndex:
+        return SingleIndex(
+            self.design, absorber=self.design.absorber() if self.design.effects else None
+        )
+
     def _facts(self) -> list[tuple[str, str]]:
         time = periods_of(self.design)
-        rows = f"{time.counts.min():,} to {time.counts.max():,} rows each"
-        facts = [("Regressions", f"{time.n_levels:,} periods of {time.name}, {rows}")]
+        rows = " to ".join(f"{n:,}" for n in sorted({time.counts.min(), time.counts.max()}))
+        facts = [("Regressions", f"{time.n_levels:,} periods of {time.name}, {rows} rows each")]
         if hasattr(self, "rsquared"):
             facts.append(("R-squared", f"{self.rsquared:.4f} mean of the periods"))
         return facts
 
 
-def periods_of(design: Design) -> Factor:
-    """The calendar's periods, which merge fiscal year ends; else labels that have no order."""
+def all_periods(design: Design) -> Factor:
+    """The period of each of the caller's rows: the calendar's, or labels that have no order."""
     try:
-        return design.source.calendar.time.take(design.selection)
+        return design.source.calendar.time
     except DataError:
-        return design.time
+        return design.source.time
+
+
+def periods_of(design: Design) -> Factor:
+    return all_periods(design).take(design.selection)
 
 
 def check_vcov(vcov: Vcov) -> None:

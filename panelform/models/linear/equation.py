@@ -18,7 +18,7 @@ from panelform.inference.vcov import BeckKatz, Grouped, OverTime, Vcov
 from panelform.models.linear.arrays import Arrays
 from panelform.models.linear.error_components import ErrorComponents
 from panelform.models.linear.steps import Steps
-from panelform.panel import Absorber, Factor, Panel
+from panelform.panel import Absorber, Effect, Factor, Panel
 from panelform.results import Call
 
 
@@ -174,8 +174,8 @@ class Equation:
 
 
 def labelled_levels(factor: Factor) -> pd.Index:
-    levels = factor.levels
-    return levels.set_names(factor.name.split("^") if levels.nlevels > 1 else factor.name)
+    levels, name = factor.levels, Effect.of(factor).group_name
+    return levels.set_names(name.split("^") if levels.nlevels > 1 else name)
 
 
 def by_level(factor: Factor, values: np.ndarray, name: str) -> pd.Series:

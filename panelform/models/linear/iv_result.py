@@ -107,7 +107,7 @@ class IVResult(LinearResult):
         check_choice("statistic", statistic, ("lm", "f"))
         null = f"the instruments do not identify {listing(self._endogenous)}."
         rejection = f"they do, though only an F well above {WEAK_F} makes them strong."
-        notes = (f"Errors: {_estimator(self.covariance)}.",)
+        notes = (f"Errors: {self._tests_errors}.",)
         if statistic == "f":
             wald, free, df = self._checks.kleibergen_paap(wald=True)
             n_excluded = self._usual_form.fit.instruments.shape[1]
@@ -197,7 +197,7 @@ class IVResult(LinearResult):
             with suppress(PanelformError):
                 test = run()
                 lines.append(f"{test.name}: {one_line(test)}")
-        heading = f"Instrument tests ({_estimator(self.covariance)})"
+        heading = f"Instrument tests ({self._tests_errors})"
         return super()._sections() + ([(heading, "\n".join(lines))] if lines else [])
 
     @property
@@ -205,6 +205,13 @@ class IVResult(LinearResult):
         """The rows less the absorbed effects."""
         absorber = self.equation.absorber
         return self.nobs - (0 if absorber is None else absorber.rank)
+
+    @property
+    def _tests_errors(self) -> str:
+        """A matrix given to `with_vcov` says nothing of the instruments, so they keep the fit's."""
+        if self.cov_type == "given":
+            return _estimator(self._checks.covariance(self._checks.first_stages[0]))
+        return _estimator(self.covariance)
 
     @property
     def _usual_form(self) -> Equation:
@@ -261,7 +268,7 @@ class IVResult(LinearResult):
             notes.append(
                 f"The first-stage F of {listing(lacking)} cannot be computed: the covariance of "
                 f"{counted(len(self.equation.instrument_names), 'instrument')} "
-                f"({_estimator(self.covariance)}) is not positive definite, as when they "
+                f"({self._tests_errors}) is not positive definite, as when they "
                 f"outnumber the clusters. Strength is judged by the {measure}."
             )
         if weak := [name for name, size in sizes.items() if size < WEAK_F]:
@@ -280,7 +287,7 @@ class IVResult(LinearResult):
         return self._endogenous[0]
 
     def _f_test(self, name: str, found: FStatistic, null: str, rejection: str) -> HypothesisTest:
-        notes = (f"Errors: {_estimator(self.covariance)}.",)
+        notes = (f"Errors: {self._tests_errors}.",)
         test = f_test(name, *found, null=null, rejection=rejection, notes=notes)
         return replace(test, df=(found.df_num, np.inf)) if found.df_denom is None else test
 

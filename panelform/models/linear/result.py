@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import ModelError, NotDefinedError
-from panelform.estimation.effect_levels import chosen_effect
+from panelform.estimation.effect_levels import chosen_effect, has_slope
 from panelform.estimation.sandwiches import covariance_with_notes
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Classical, Vcov
@@ -182,7 +182,7 @@ class LinearResult(FitStatistics):
 
     def with_intercept(self) -> Self:
         """A within fit with the average fixed effect as its intercept, and classical errors."""
-        if self.equation.estimator != "within" or not self.equation.has_constant:
+        if self.equation.estimator != "within" or all(map(has_slope, self.design.effects)):
             raise self._refusal("with_intercept", "only a within fit absorbs its intercept")
         if self.equation.has_overall_intercept:
             return self
