@@ -6,6 +6,7 @@ Gram matrix up to a factor, and so do columns. The solver works group by group f
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -20,6 +21,7 @@ Bools = NDArray[np.bool_]
 TINY = 1e-300
 # Below this many rows, solving each on its own is cheaper than diagonalising their shared matrix.
 SMALLEST_GROUP = 3
+_BY_PROBLEM = ("y", "x", "unit_weights", "time_weights", "link", "mu")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,14 @@ class Groups:
 
     shared: tuple[int, ...]
     loose: int
+
+    @classmethod
+    def common(cls, several: Sequence[Groups]) -> Groups:
+        """Runs that fit all these groupings of as many rows: the least of their first runs."""
+        if len(set(several)) == 1:
+            return several[0]
+        first = min(groups.shared[0] if groups.shared else 0 for groups in several)
+        return cls((first,) if first else (), int(several[0].sizes.sum()) - first)
 
     @cached_property
     def sizes(self) -> Ints:
@@ -95,8 +105,17 @@ class Batch:
         return len(self.y)
 
     def take(self, keep: Ints | Bools) -> Batch:
-        by_problem = ("y", "x", "unit_weights", "time_weights", "link", "mu")
-        return replace(self, **{name: getattr(self, name)[keep] for name in by_problem})
+        return replace(self, **{name: getattr(self, name)[keep] for name in _BY_PROBLEM})
+
+    @staticmethod
+    def joined(batches: Sequence[Batch]) -> Batch:
+        if len(batches) == 1:
+            return batches[0]
+        fields: dict[str, Any] = {
+            name: np.concatenate([getattr(batch, name) for batch in batches])
+            for name in _BY_PROBLEM
+        }
+        return replace(batches[0], **fields)
 
     @cached_property
     def weights(self) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import DataError, counted, warn
+from panelform.limits import check_memory
 from panelform.models.trop.batch import Floats
 from panelform.models.trop.cells import Cells
 from panelform.models.trop.donors import distances
@@ -108,6 +109,10 @@ def choose_candidates(cells: Cells, options: TropOptions) -> tuple[Candidates, t
     is_free = options.factors == "auto" and options.rank is None and options.lambda_time is None
     forecasts = Forecasts(ranks, tuple(sorted(set(time_rates))), _SHRINKAGES if is_free else ())
     unit_rates = tuple(sorted(set(options.lambda_unit or _unit_rates(cells))))
+    if any(unit_rates):
+        what = "A weight for each pair of a treated unit and a donor"
+        n_pairs = len(cells.treated_units) * len(cells.y)
+        check_memory((6 + len(unit_rates)) * n_pairs, what, "Pass lambda_unit=0.")
     return Candidates(forecasts, unit_rates, is_free and options.lambda_unit is None), notes
 
 

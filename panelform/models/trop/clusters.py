@@ -24,10 +24,17 @@ class Clusters:
         order = cells.canonical_order
         self.of_unit = np.empty_like(order)
         self.of_unit[order] = pd.factorize(of_unit[order])[0]
-        by_cluster = order[np.argsort(self.of_unit[order], kind="stable")]
-        self.members = np.split(by_cluster, np.cumsum(np.bincount(self.of_unit))[:-1])
+        self._by_cluster = order[np.argsort(self.of_unit[order], kind="stable")]
+        self.sizes = np.bincount(self.of_unit)
+        self._ends = np.cumsum(self.sizes)
         self.treated = np.unique(self.of_unit[cells.treated_units])
         self.controls = np.setdiff1d(self.of_unit, self.treated)
+
+    def members(self, clusters: Ints) -> Ints:
+        """The units of these clusters, one cluster after another."""
+        sizes = self.sizes[clusters]
+        shifts = np.repeat(self._ends[clusters] - np.cumsum(sizes), sizes)
+        return self._by_cluster[shifts + np.arange(len(shifts))]
 
     def can_host(self, n_treated: int) -> bool:
         return len(self.controls) >= n_treated + SPARE_CONTROLS
@@ -35,7 +42,7 @@ class Clusters:
     def resamples(self, cells: Cells, count: int, rng: np.random.Generator) -> list[Resample]:
         """Treated and untreated clusters are drawn separately."""
         drawn = (draw_within_strata([self.controls, self.treated], rng) for _ in range(count))
-        return [Resample.of(cells, np.concatenate([self.members[c] for c in d])) for d in drawn]
+        return [Resample.of(cells, self.members(d)) for d in drawn]
 
     def placebos(
         self, cells: Cells, treated: Ints, wanted: Bools, most: int, rng: np.random.Generator
@@ -50,7 +57,7 @@ class Clusters:
         for chosen in placebo_sets(self.controls, len(treated), most, rng):
             hosts, models, scale = [], [], np.zeros(len(is_treated))
             for host, model in zip(chosen, treated, strict=True):
-                units, everyone = self.members[host], self.members[model]
+                units, everyone = self.members(host[None]), self.members(model[None])
                 originals = everyone[is_treated[everyone]]
                 count = math.ceil(len(units) * len(originals) / len(everyone))
                 hosts.append(rng.permutation(units)[:count])

@@ -27,7 +27,7 @@ def candidate_table(average: Average) -> pd.DataFrame:
 
 
 def unit_weights(average: Average, number: int) -> Floats:
-    """For each unit of one pattern, every donor's share, averaged over the treated periods."""
+    """Every donor's mean share over a pattern's treated periods: by unit, or one row for all."""
     cells, pattern = average.cells, average.layout.patterns[number]
     mix, synthetic = average.candidates.split(average.scored[number].weights)
     kernels = kernel_weights(cells, pattern.rows, pattern, average.candidates.unit_rates)
@@ -35,7 +35,7 @@ def unit_weights(average: Average, number: int) -> Floats:
     parts += [(synthetic, average.synthetic[number][0][None])] if synthetic else []
     lends = cells.untreated[:, pattern.targets].astype(float)
     total = sum(share * kernel * (1 / (kernel @ lends) @ lends.T) for share, kernel in parts)
-    return np.broadcast_to(total / len(pattern.targets), (len(pattern.rows), len(cells.y)))
+    return np.asarray(total) / len(pattern.targets)
 
 
 def time_weights(average: Average) -> list[Floats]:

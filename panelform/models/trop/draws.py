@@ -148,5 +148,4 @@ def _solve_chunk(
 ) -> tuple[Floats, Ints]:
     cells, method, settings, tolerance = shared
     predictor = Predictor(cells, [draw.scenario(cells) for draw in draws], method)
-    effects, counts = zip(*(predictor.effects(s, tolerance) for s in settings), strict=True)
-    return np.array(effects), np.array(counts)
+    return predictor.effects_at(settings, tolerance)

@@ -18,6 +18,8 @@ from panelform.models.trop.weights import block_distances, decay, unit_distances
 BATCH_CELLS = 300_000
 # Against an outcome of spread one, any smaller penalty is lost to rounding.
 _LEAST_PENALTY = 1e-16
+# Below this many cells a sweep's time is mostly numpy's overhead, so batches are joined.
+_SMALL_BATCH = 25_000
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Predictor:
     def __init__(self, cells: Cells, scenarios: Sequence[Scenario], method: str) -> None:
         self.cells = cells
         self.ends = np.cumsum([len(scenario.targets) for scenario in scenarios])
-        alike: dict[tuple[Groups, Groups], list[_Arranged]] = {}
+        alike: _ByShape = {}
         # Draws of unequal clusters differ in their number of rows.
         for size in dict.fromkeys(len(scenario.rows) for scenario in scenarios):
             numbers = [k for k, scenario in enumerate(scenarios) if len(scenario.rows) == size]
@@ -61,22 +63,40 @@ class Predictor:
                 narrowed = replace(scenario, targets=targets[found], anchors=anchors)
                 arranged = _Arranged(narrowed, rows, periods, self.ends[k] - len(targets) + found)
                 alike.setdefault((row_groups, period_groups), []).append(arranged)
+        alike = _joined(alike) if len(scenarios) * cells.y.size < _SMALL_BATCH else alike
         self.stacks = [_Stack(cells, method, *shape, members) for shape, members in alike.items()]
 
     def solve(self, setting: Setting, tolerance: float) -> Iterator[Solved]:
         for stack in self.stacks:
-            yield from stack.solve(setting, tolerance)
+            yield from (solved for _, solved in stack.solve([setting], tolerance))
 
     def effects(self, setting: Setting, tolerance: float) -> tuple[Floats, int]:
         """Outcome less counterfactual for all targets in order, and how many are uncertified.
 
         A target that is not identified gets NaN.
         """
-        effects, uncertified = np.full(self.ends[-1], np.nan), 0
-        for solved in self.solve(setting, tolerance):
-            effects[solved.slot] = solved.effects()
-            uncertified += int((~solved.solution.certified[solved.fit]).sum())
+        effects, uncertified = self.effects_at([setting], tolerance)
+        return effects[0], int(uncertified[0])
+
+    def effects_at(self, settings: Sequence[Setting], tolerance: float) -> tuple[Floats, Ints]:
+        """`effects`, with a row for each setting."""
+        effects = np.full((len(settings), self.ends[-1]), np.nan)
+        uncertified = np.zeros(len(settings), dtype=np.intp)
+        for stack in self.stacks:
+            for k, solved in stack.solve(settings, tolerance):
+                effects[k, solved.slot] = solved.effects()
+                uncertified[k] += (~solved.solution.certified[solved.fit]).sum()
         return effects * self.cells.outcome.scale, uncertified
+
+
+def _joined(alike: _ByShape) -> _ByShape:
+    """One stack for each size of panel."""
+    joined: _ByShape = {}
+    for size in dict.fromkeys(int(rows.sizes.sum()) for rows, _ in alike):
+        shapes = [shape for shape in alike if shape[0].sizes.sum() == size]
+        rows, columns = (Groups.common(side) for side in zip(*shapes, strict=True))
+        joined[rows, columns] = [member for shape in shapes for member in alike[shape]]
+    return joined
 
 
 class _Arranged(NamedTuple):
@@ -86,6 +106,9 @@ class _Arranged(NamedTuple):
     rows: Ints
     periods: Ints
     slots: Ints
+
+
+_ByShape = dict[tuple[Groups, Groups], list[_Arranged]]
 
 
 class _Stack:
@@ -137,7 +160,20 @@ class _Stack:
             time.append(to_periods[m.periods])
         return np.array(unit), np.array(time)
 
-    def solve(self, setting: Setting, tolerance: float) -> Iterator[Solved]:
+    def solve(self, settings: Sequence[Setting], tolerance: float) -> Iterator[tuple[int, Solved]]:
+        """Each batch with its setting's number. Small ones wait to be solved together."""
+        waiting: list[tuple[int, Batch, list[Ints]]] = []
+        for k, setting in enumerate(settings):
+            for batch, *places in self.batches(setting):
+                waiting.append((k, batch, places))
+                if sum(part.y.size for _, part, _ in waiting) >= _SMALL_BATCH:
+                    yield from _solve_together(waiting, tolerance)
+                    waiting = []
+        if waiting:
+            yield from _solve_together(waiting, tolerance)
+
+    def batches(self, setting: Setting) -> Iterator[tuple[Batch, *tuple[Ints, ...]]]:
+        """The fits to make, each batch followed by the fields of `Solved` that locate it."""
         # Targets share a fit when their weights are the same: copies of a unit always do.
         n_units = len(self.cells.y)
         period = self.anchor if self.local and setting.time > 0 else 0
@@ -152,8 +188,7 @@ class _Stack:
             served = np.flatnonzero((fit >= start) & (fit < start + size))
             batch, owner = self._batch(leaders, setting), self.owner[leaders]
             places = self.slot[served], fit[served] - start, self.row[served], self.period[served]
-            solution = solve(batch, tolerance)
-            yield Solved(batch, solution, self.units[owner], self.periods[owner], *places)
+            yield batch, self.units[owner], self.periods[owner], *places
 
     def _batch(self, leaders: Ints, setting: Setting) -> Batch:
         owner, row, period = self.owner[leaders], self.row[leaders], self.period[leaders]
@@ -173,3 +208,13 @@ class _Stack:
         penalty = np.full(len(owner), max(mu, _LEAST_PENALTY))
         y, x, link = self.y[owner], self.x[owner], self.link[owner]
         return Batch(y, x, unit, time, link, penalty, self.rows, self.columns)
+
+
+def _solve_together(
+    waiting: list[tuple[int, Batch, list[Ints]]], tolerance: float
+) -> Iterator[tuple[int, Solved]]:
+    solution, start = solve(Batch.joined([batch for _, batch, _ in waiting]), tolerance), 0
+    for k, batch, places in waiting:
+        own = Solution(*(part[start : start + len(batch)] for part in vars(solution).values()))
+        yield k, Solved(batch, own, *places)
+        start += len(batch)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
@@ -121,21 +121,23 @@ class Resampler:
     def estimates(self, groups: Bools) -> Estimates:
         """Under the bootstrap, a mean over only a few clusters gets placebo draws instead."""
         found, failed = [], self.uncertified
-        unusual = None
+        alike: dict[bytes, Estimates] = {}
         for group in groups:
-            few, method, draws = self._few(group), self.request.method, self.draws
-            if few and self.clusters.can_host(len(few)):
-                plan = self._usual_plans.get(group.tobytes())
-                if plan is None:
-                    unusual = unusual or self._plans(
-                        groups, np.random.default_rng(self.request.seed)
-                    )
-                    plan = unusual[group.tobytes()]
+            few = self._few(group)
+            if not (few and self.clusters.can_host(len(few))):
+                method = "none" if len(few) == 1 else self.request.method
+                found.append(self._one(group, method, self.draws))
+            elif group.tobytes() in self._usual_keys:
+                plan = self._usual_plans[few]
                 plan.solved = plan.solved or self._solve(plan.draws, plan.scales)
-                method, draws = "placebo", plan.solved
-            elif len(few) == 1:
-                method = "none"
-            found.append(self._one(group, method, draws))
+                found.append(self._one(group, "placebo", plan.solved))
+            else:
+                if (shape := self._shape(group, few)) not in alike:
+                    rng = np.random.default_rng(self.request.seed)
+                    draws = self._solve(*self._placebos(np.array(few), group[None], rng))
+                    alike[shape] = self._one(group, "placebo", draws)
+                value = np.average(self.effects[group], weights=self.weights[group])
+                found.append(replace(alike[shape], values=np.array([value])))
         warn_of_uncertified(self.uncertified - failed, "in the draws behind the standard errors")
         return Estimates.joined(found)
 
@@ -182,19 +184,26 @@ class Resampler:
         fewest = min(FEWEST_FOR_BOOTSTRAP, len(self.clusters.treated))
         return tuple(owners) if self.request.method == "bootstrap" and len(owners) < fewest else ()
 
-    @cached_property
-    def _usual_plans(self) -> dict[bytes, _Plan]:
-        return self._plans(self._usual, self._rng)
+    def _shape(self, group: Bools, few: tuple[int, ...]) -> bytes:
+        """Equal for groups whose placebos are the same, such as two units of one cohort."""
+        cells, clusters = self.tuned.cells, np.array(few)
+        units, shares = self.clusters.members(clusters), np.zeros(cells.y.shape)
+        shares[cells.treated] = self.weights * group / self.weights[group].sum()
+        parts = (cells.untreated[units], cells.treated[units], shares[units].round(12))
+        return b"".join(part.tobytes() for part in (self.clusters.sizes[clusters], *parts))
 
-    def _plans(self, groups: Bools, rng: np.random.Generator) -> dict[bytes, _Plan]:
+    @cached_property
+    def _usual_keys(self) -> set[bytes]:
+        return {group.tobytes() for group in self._usual}
+
+    @cached_property
+    def _usual_plans(self) -> dict[tuple[int, ...], _Plan]:
         """Groups of the same few clusters share their placebo draws."""
-        owners = [self._few(group) for group in groups]
-        plans: dict[bytes, _Plan] = {}
+        owners, plans = [self._few(group) for group in self._usual], {}
         for few in dict.fromkeys(owners):
             if few and self.clusters.can_host(len(few)):
-                served = groups[[others == few for others in owners]]
-                plan = _Plan(*self._placebos(np.array(few), served, rng))
-                plans |= {group.tobytes(): plan for group in served}
+                served = self._usual[[others == few for others in owners]]
+                plans[few] = _Plan(*self._placebos(np.array(few), served, self._rng))
         return plans
 
     def _one(self, group: Bools, method: str, draws: _CellDraws) -> Estimates:
@@ -210,9 +219,7 @@ class Resampler:
         shares = np.bincount(self.owners, weights)
         shares = shares[shares > 0]
         if len(shares) == 1:
-            return Estimates.from_draws(
-                value, means, method, max(len(self.clusters.members) - 2, 1)
-            )
+            return Estimates.from_draws(value, means, method, max(len(self.clusters.sizes) - 2, 1))
         if not self.request.by_share:
             shares = np.full(len(shares), 1 / len(shares))
         # Resampling k equal clusters shrinks their mean's variance by (k - 1) / k. With unequal
