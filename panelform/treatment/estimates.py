@@ -111,8 +111,8 @@ class Estimates:
             name=name,
             statistic=float(np.abs(t).max()),
             pvalue=pvalue,
-            df=df,
-            distribution=f"the largest of {len(t)} t statistics",
+            df=None if np.isinf(df) else df,
+            distribution=f"the largest of {len(t)} draws from t",
             **words,
         )
 

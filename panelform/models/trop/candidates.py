@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,10 @@ _MOST_PAIRS = 5_000_000  # of a treated unit and a donor; beyond it the default 
 # effective number, below, is n / 3. So this power takes the root of the likelihood.
 _POWER = 0.75
 _FIRST_POWER = 4.0  # picks the good candidates, whose errors give that effective number
+# A factor model is plain if its weakest factor is this many times the strongest noise, and what it
+# leaves has less autocorrelation than this. The factors that persistent noise yields are not.
+_CLEAR_GAP, _PERSISTENT = 2.0, 0.2
+_FEWEST_NOISE_DIRECTIONS = 3
 _EXACT = 1e-18  # a mean square below this is rounding, against an outcome of spread one
 
 
@@ -55,31 +60,46 @@ class Candidates:
         columns = ["kind", "rank", "shrinkage", "lambda_time", "lambda_unit"]
         return pd.DataFrame(crossed, columns=columns)
 
-    def prior(self, paths: Floats, n_known: int) -> Floats:
-        """Weights before any score, given the donors' `paths` in a pattern's periods.
+    def prior(self, visible: int, n_known: int, n_hosts: int) -> Floats:
+        """Weights before any score. Shrunk candidates get half as much as each other kind.
 
-        Shrunk candidates get half the weight of each other kind. A rank's weight halves with each
-        step away from the number of factors that stand out of the noise. Beyond that number, a
-        rank that all but interpolates the known periods or the donors gets none.
+        A rank's weight halves with each step away from the number of `visible` factors. Beyond that
+        number, a rank that all but interpolates the known periods or the donors gets none.
         """
         f = self.forecasts
-        ranks, visible = np.array(f.ranks), _visible_factors(paths)
-        most = min(max(visible, min((n_known + 1) // 2, len(paths) // 3)), n_known - 1)
+        ranks = np.array(f.ranks)
+        most = min(max(visible, min((n_known + 1) // 2, n_hosts // 3)), n_known - 1)
         by_rank = (ranks <= max(most, ranks[0])) * 0.5 ** np.abs(ranks - visible)
         unshrunk = shares(np.repeat(by_rank, len(f.time_rates)))
         one_rate = np.concatenate([unshrunk, shares(np.ones(len(f.shrinkages))) / 2])
         crossed = np.tile(one_rate, len(self.unit_rates)) / len(self.unit_rates)
         return shares(np.append(crossed, [1.0] if self.synthetic else []))
 
+    @cached_property
+    def ranks(self) -> Floats:
+        """How many factors each removes in full."""
+        return self.table()["rank"].fillna(0).to_numpy()
 
-def _visible_factors(paths: Floats) -> int:
-    """Singular values above the threshold of Gavish and Donoho (2014), which the median sets."""
+
+def factor_structure(paths: Floats) -> tuple[int, bool]:
+    """How many factors stand out, and whether they are all there is beside serially free noise.
+
+    The count is of singular values above the threshold of Gavish and Donoho (2014).
+    """
     if min(paths.shape) < 2:
-        return 0
-    paths = paths - paths.mean(axis=0)
-    sizes = np.linalg.svd(paths - paths.mean(axis=1, keepdims=True), compute_uv=False)[:-1]
-    factor = np.polyval([0.56, -0.95, 1.82, 1.43], min(paths.shape) / max(paths.shape))
-    return int((sizes > max(factor * np.median(sizes), 1e-7 * sizes[0])).sum())
+        return 0, False
+    paths, n_periods = paths - paths.mean(axis=0), paths.shape[1]
+    _, sizes, right = np.linalg.svd(paths - paths.mean(axis=1, keepdims=True), full_matrices=False)
+    sizes, right = sizes[:-1], right[:-1]  # centring has emptied the last direction
+    threshold = np.polyval([0.56, -0.95, 1.82, 1.43], min(paths.shape) / max(paths.shape))
+    count = int((sizes > max(threshold * np.median(sizes), 1e-7 * sizes[0])).sum())
+    if not 0 < count <= len(sizes) - _FEWEST_NOISE_DIRECTIONS:
+        return count, False
+    # The residuals' autocorrelation, less what removing the level and the factors gives any noise.
+    lagged = np.vecdot(right[:, 1:], right[:, :-1])
+    induced = (1 / n_periods - 1 - lagged[:count].sum()) / (n_periods - 1 - count)
+    persistence = shares(sizes[count:] ** 2) @ lagged[count:] - induced
+    return count, bool(sizes[count - 1] >= _CLEAR_GAP * sizes[count] and persistence < _PERSISTENT)
 
 
 def weigh(errors: Floats, hosts: Floats, ratios: Floats, prior: Floats) -> tuple[Floats, Floats]:

@@ -51,8 +51,8 @@ def compare(result: Result, resampler: Resampler, cv: str | None, n_placebo: int
     synthetic = refit.att(_SYNTHETIC_DID, cells.untreated, cells.treated, weighted=True)
     if np.isnan(synthetic):
         warn(
-            "Synthetic DID is left blank: it needs a panel without missing cells and an absorbing "
-            'treatment. A fit with model="sdid" says what it lacks here.'
+            "Synthetic DID is left blank: it needs a panel without missing cells, an absorbing "
+            "treatment and no weights."
         )
 
     runner = Runner(cells, call.options.method, call.n_jobs, call.progress)

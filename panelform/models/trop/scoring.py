@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from panelform.models.trop.batch import Floats, Ints
-from panelform.models.trop.candidates import weigh
+from panelform.models.trop.candidates import factor_structure, weigh
 from panelform.models.trop.contrasts import Layout, Samples, contrast, padded
 from panelform.models.trop.donors import Pattern, kernel_weights, well_observed
 from panelform.models.trop.twoway import shares
@@ -115,7 +115,8 @@ def _lends(layout: Layout, pattern: Pattern) -> Floats:
 def _score(layout: Layout, pattern: Pattern, found: np.ndarray) -> Scored:
     candidates, found = layout.candidates, found[found["n_cells"] > 0]
     periods = np.union1d(pattern.known, pattern.targets)
-    prior = candidates.prior(layout.filled[np.ix_(found["unit"], periods)], len(pattern.known))
+    visible, is_plain = factor_structure(layout.filled[np.ix_(found["unit"], periods)])
+    prior = candidates.prior(visible, len(pattern.known), len(found))
     if not len(found):
         return Scored(prior, np.full(len(prior), np.nan), found["unit"])
     # Were units' errors independent, a contrast's variance would be the sum of its squared weights.
@@ -127,5 +128,10 @@ def _score(layout: Layout, pattern: Pattern, found: np.ndarray) -> Scored:
         units, _ = layout.synthetic(pattern, pattern.rows, np.ones(len(lends)))
         squares = np.append(squares, units @ units)
     ratios = (1 / len(pattern.rows) + squares) / (1 + found["concentration"].mean(axis=0))
+    if is_plain:
+        # Treated units may share unusual loadings. What a candidate leaves of the factors then does
+        # not average out over them, so it is charged one unit's whole error.
+        averaged = 1 / (1 / len(layout.cells.treated_units) + 1 / len(found))
+        ratios = np.where(candidates.ranks < visible, max(averaged, 1) * ratios, ratios)
     errors = found["total"] / found["n_cells"][:, None]
     return Scored(*weigh(errors, shares(found["n_cells"]), ratios, prior), found["unit"])
