@@ -122,7 +122,8 @@ def test_a_units_weight_is_so_many_copies_of_it(model, options):
     copied = pf.fit(formula, copies, model, vcov="classical", ssc="none", **options)
     pd.testing.assert_frame_equal(weighted.tidy(), copied.tidy(), rtol=1e-5)
     assert weighted.llf == pytest.approx(copied.llf)
-    rescaled = weighted.update(data=frame.assign(times=frame.times * 1e-7))
+    with pytest.warns(pf.PanelformWarning, match="weights as numbers of observations"):
+        rescaled = weighted.update(data=frame.assign(times=frame.times * 1e-7))
     np.testing.assert_allclose(rescaled.params, weighted.params, rtol=1e-7)
 
 

@@ -94,3 +94,12 @@ def test_a_far_outlier_is_not_separation():
     right = smf.logit("yes ~ x", frame[frame.x < 1e5]).fit(disp=0)
     np.testing.assert_allclose(logit.params, right.params, rtol=1e-6)
     assert logit.nobs == pf.fit("y ~ w", frame, "poisson").nobs == len(frame)
+
+
+@pytest.mark.parametrize("model", ["poisson", "logit", "probit"])
+@pytest.mark.parametrize("terms", ["ban", "w + I(w + ban)"])
+def test_separation_that_the_search_missed_would_still_be_an_error(model, terms, monkeypatch):
+    monkeypatch.setattr("panelform.models.glm.irls.separated_rows", lambda *_: np.zeros(1, bool))
+    frame = DATA.assign(ban=1 * ((DATA.index % 9 == 0) & (DATA.yes == 0)))
+    with pytest.raises(pf.DataError, match=r"did not converge.*ban"):
+        pf.fit(f"yes ~ x + {terms} | t", frame, model, max_iterations=300)

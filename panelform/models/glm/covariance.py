@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from panelform.design import Design
-from panelform.errors import DataError, ModelError
+from panelform.errors import DataError, ModelError, warn
 from panelform.estimation.sandwiches import covariance_with_notes, sandwich_on
 from panelform.inference import vcov as kinds
 from panelform.inference.covariance import Covariance
@@ -75,11 +75,13 @@ def _classical(
     factor = (convention.n - 1) / convention.df_resid if ssc == "fixest" else 1.0
     root = root[len(root) - n_shown :]
     notes: tuple[str, ...] = ()
-    if fit.problem.weights is not None:
-        notes = (
+    if (weights := fit.problem.weights) is not None:
+        note = (
             "Classical errors take the weights as numbers of observations. For sampling weights "
-            "use vcov='robust' or 'cluster'.",
+            "use vcov='robust' or 'cluster'."
         )
+        far_off = not 0.1 < weights.mean() < 10 and (weights % 1).any()  # and surely no counts
+        notes = (warn(note) if far_off else note,)
     description = f"classical, from the information; normal tests; ssc={ssc}"
     return Covariance(root @ root.T * factor, "classical", description, None, notes)
 

@@ -92,7 +92,7 @@ class NegativeBinomial(Family):
 
         near = np.log(self.theta)
         direction = 1.0 if score(near) > 0 else -1.0
-        for distance in (0.01, 0.5, 3.0):
+        for distance in (0.01, 0.5, 3.0, 6.0):
             far = near + direction * distance
             if direction * score(far) <= 0:
                 return NegativeBinomial(np.exp(brentq(score, near, far, xtol=1e-11)))

@@ -107,7 +107,7 @@ def maximise(
                     raise Separated(rows, _largest(problem.names, coef * spread))
         if is_done and not weightless:
             working = least_squares(outcome, x, weights=at.weights)
-            if not (weightless := list(working.dropped)):
+            if not (weightless := _without_information(problem, working, spread)):
                 return Maximum(family, coef + change, at.eta + step, working, absorber, iteration)
 
         length = _longest(at.eta, step, limit)
@@ -155,6 +155,14 @@ def _regression(columns: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, l
     fit, coef = least_squares(columns[:, -1], columns[:, :-1], weights=weights), np.zeros(len(size))
     coef[fit.kept] = fit.coef
     return coef, list(fit.dropped)
+
+
+def _without_information(problem: Problem, working: LeastSquares, spread: np.ndarray) -> list[int]:
+    """The terms that stopped only because the rows that they move have underflowed."""
+    if working.dropped:
+        return list(working.dropped)
+    one_row = problem.weighted(problem.y)[problem.y > 0].min()
+    return np.flatnonzero(working.bread.diagonal() * spread**2 * one_row > 1e20).tolist()
 
 
 def _exact_effect(problem: Problem) -> Callable[[np.ndarray], np.ndarray] | None:

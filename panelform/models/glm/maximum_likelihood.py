@@ -15,7 +15,9 @@ from panelform.models.glm.separation import separated_by_one_effect
 
 SEPARATES = "predicts the outcome perfectly in some rows, so its estimate is infinite"
 SEPARATED = "predicted perfectly by the terms and effects (separation)"
-_NO_OVERDISPERSION = 1e-5  # the variance's excess over the mean, as a share of the mean
+# The variance's excess over the mean, as a share of it. With less, rounding error swamps theta's
+# information, the sooner the larger the counts.
+_NO_OVERDISPERSION = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +72,7 @@ def with_dispersion(poisson: Estimable, max_iterations: int) -> Estimable:
     excess = problem.total((y - mu) ** 2 - y)  # twice the score of 1 / theta, at zero
     thetas = [0.01, 0.1, 1.0, 10.0, 100.0]
     candidates: list[Family] = [NegativeBinomial(theta) for theta in thetas]
-    if excess > _NO_OVERDISPERSION * problem.total(mu):
+    if excess > _NO_OVERDISPERSION * np.cbrt(1 + mu.mean()) * problem.total(mu):
         candidates.append(NegativeBinomial(problem.total(mu**2) / excess))
     else:
         candidates.append(poisson.maximum.family)

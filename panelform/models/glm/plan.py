@@ -98,8 +98,10 @@ def _check_correction(formula: Formula, call: Call) -> None:
             "Only the logit has a conditional likelihood that is free of the effects. Use "
             "model='logit', or correction='analytic'."
         )
-    if not _has_effects(formula):
-        raise ModelError("correction='conditional' needs an effect to condition on, as in | id.")
+    if not (formula.terms and _has_effects(formula)):
+        raise ModelError(
+            "correction='conditional' needs an effect to condition on, and a term: y ~ x | id."
+        )
     if any(effect.slopes for effect in formula.effects):
         raise ModelError(
             "The conditional logit removes levels, and cannot take varying slopes. Use "
