@@ -15,7 +15,7 @@ from panelform.panel import Absorber
 
 # The last step of the index, as a weighted mean and in any row. It leaves an error of its square.
 _CONVERGED, _LARGEST_LAST_STEP = 1e-6, 3e-5
-_SOLVER_TOLERANCE = 1e-5  # enough, since each step starts from what the last one left
+_SOLVER_TOLERANCE = 1e-3  # enough, since each step starts from what the last one left
 _LONGEST_MOVE = 5.0  # of a row's index in one step, unless toward its limit
 _MOST_WORKING_RESIDUAL = 1e7  # a larger one would swamp its row's step in rounding error
 _LEAST_WEIGHT = 1e-100  # in place of one that underflowed

@@ -12,12 +12,14 @@ from panelform.models.glm.families import Family, NegativeBinomial
 from panelform.models.glm.irls import Maximum, Separated, maximise
 from panelform.models.glm.problem import Problem
 from panelform.models.glm.separation import separated_by_one_effect
+from panelform.panel import Absorber
 
 SEPARATES = "predicts the outcome perfectly in some rows, so its estimate is infinite"
 SEPARATED = "predicted perfectly by the terms and effects (separation)"
 # The variance's excess over the mean, as a share of it. With less, rounding error swamps theta's
 # information, the sooner the larger the counts.
 _NO_OVERDISPERSION = 1e-4
+_ROUGH, _CLEARLY_LEFT = 1e-6, 0.02  # the solver's tolerance, and the share of a column that is left
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +49,10 @@ def maximum_likelihood(given: Problem, family: Family, max_iterations: int) -> E
         if (found >= 0).any():
             cause[rows], stay = found, np.flatnonzero(found < 0)
             problem, rows = problem.take(stay), rows[stay]
-        columns = _independent_columns(problem)
+        columns, absorber = _independent_columns(problem)
         for j, why in columns.dropped.items():
             dropped[problem.names[j]] = SEPARATES if has_separated else _collinear(why, given)
-        problem = problem.select(columns.kept)
+        problem = replace(problem.select(columns.kept), absorber=absorber)
         try:
             maximum = maximise(problem, family, _start(problem, family), max_iterations, columns.x)
             return Estimable(problem, maximum, cause, [*causes, SEPARATED], dropped)
@@ -90,17 +92,26 @@ def refit(problem: Problem, family: Family, eta: np.ndarray, max_iterations: int
         raise _nothing_left(separated.terms, True, []) from None
 
 
-def _independent_columns(problem: Problem) -> LeastSquares:
-    """The terms net of the effects. Rank is judged without the weights, which can be uneven."""
-    within, scale = problem.absorber.residualize(problem.x), column_norms(problem.x)
-    columns = least_squares(np.arange(len(within), dtype=float), within, scale=scale)
-    left = np.full(len(scale), np.inf)
-    left[columns.kept] = columns.bread.diagonal() ** -0.5  # what the other terms leave of each
-    faint = np.flatnonzero(left < SINGLE_TOLERANCE * scale)
+def _independent_columns(problem: Problem) -> tuple[LeastSquares, Absorber]:
+    """The terms net of the effects, and an absorber that has learnt the effects' structure.
+
+    Ranks are judged without the weights, which can be very uneven.
+    """
+    scale = column_norms(problem.x)
+    for tolerance in (_ROUGH, None):  # a rough solution nearly always settles it
+        absorber = problem.absorber.reweighted(None, tolerance)
+        within = absorber.residualize(problem.x)
+        columns = least_squares(np.arange(len(within), dtype=float), within, scale=scale)
+        left = np.zeros(len(scale))
+        left[columns.kept] = columns.bread.diagonal() ** -0.5  # what the others leave of each
+        if (left > _CLEARLY_LEFT * scale).all():
+            break
+    _ = absorber.rank  # kept for all other weights
+    faint = [j for j in columns.kept if left[j] < SINGLE_TOLERANCE * scale[j]]
     if rounded := [j for j in faint if was_single_precision(problem.x[:, j])]:
         scale[rounded] *= SINGLE_TOLERANCE / RANK_TOLERANCE
-        return least_squares(columns.y, within, scale=scale)
-    return columns
+        columns = least_squares(columns.y, within, scale=scale)
+    return columns, absorber.reweighted(None)
 
 
 def _start(problem: Problem, family: Family) -> np.ndarray:

@@ -30,7 +30,7 @@ def separated_by_one_effect(effects: Sequence[Effect], limit: np.ndarray) -> np.
         effect, is_left = effects[place], cause < 0
         if effect.slope is None:
             is_free = np.any([effect.sums(stop) == 0 for stop in stops], axis=0)
-            found = np.flatnonzero(is_free[effect.codes] & is_left) if is_free.any() else []
+            found = np.flatnonzero(is_free[effect.codes] & is_left)
         else:
             has_level = any(e.slope is None and e.has_groups_of(effect) for e in effects)
             rows = np.flatnonzero(is_left)
