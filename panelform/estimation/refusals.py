@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from panelform.errors import DataError, ModelError, listing, warn
+from panelform.inference.rounding import SINGLE_TOLERANCE, was_single_precision
+from panelform.inference.triangular import RANK_TOLERANCE
 from panelform.inference.vcov import Classical, Cluster, Robust, Vcov
 
 
@@ -30,6 +32,12 @@ def check_vcov(model: str, vcov: Vcov, ssc: str | None, offered: Sequence[str]) 
             f"The {model} model applies no small-sample factor, so ssc={ssc!r} cannot be "
             "honoured. Leave it out."
         )
+
+
+def rounding_factors(values: np.ndarray) -> np.ndarray:
+    """What to multiply each column's size by, so that a test of rank allows for its rounding."""
+    single = [was_single_precision(column) for column in values.T]
+    return np.where(single, SINGLE_TOLERANCE / RANK_TOLERANCE, 1.0)
 
 
 def collinear_reason(has_effects: bool) -> str:

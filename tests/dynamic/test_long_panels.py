@@ -282,3 +282,41 @@ def test_marginal_effects_follow_a_square(model):
     result = pf.fit(f"y ~ x + I(x^2) {bar.get(model, '| id')}", data, model)
     found, right = result.marginal_effects("x", at={"x": 2}), result.t_test("x + 4 * I(x^2)")
     np.testing.assert_allclose(found.iloc[0, :2], np.ravel([right.effect, right.sd]), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "bar"), [("fgls", ""), ("swamy", ""), ("hausman_taylor", "| re")]
+)
+def test_a_row_that_depends_on_a_dropped_term_is_not_predicted(model, bar):
+    data = dynamic_panel().eval("twice = 2 * x + 1")
+    with quiet():
+        result = pf.fit(f"y ~ x + twice {bar}", data, model)
+    np.testing.assert_allclose(result.predict(data), result.fittedvalues)
+    with pytest.warns(pf.PanelformWarning, match="depend on twice"):
+        predicted = result.predict(data.assign(twice=data.twice + (data.t == 2)))
+    assert predicted.isna().equals(data.t == 2)
+
+
+@pytest.mark.parametrize(
+    ("model", "formula"),
+    [
+        ("fgls", "y ~ x + age | id + t"),
+        ("fgls", "y ~ x + age | fd + t"),
+        ("mean_group", "y ~ x + age | id + t"),
+        ("gmm", "y ~ x + age + [lag(y) ~ gmm(y, 2:3)] | fd + t"),
+        ("hausman_taylor", "y ~ x + age | re + t"),
+    ],
+)
+def test_single_precision_does_not_hide_that_the_effects_absorb_a_term(model, formula):
+    data = dynamic_panel().eval("age = t + 30 + 5 * sin(id)")
+    with quiet():
+        exact, rounded = (
+            pf.fit(formula, d, model) for d in (data, data.astype({"age": "float32"}))
+        )
+    pd.testing.assert_frame_equal(rounded.tidy(), exact.tidy(), rtol=1e-4)
+
+
+def test_a_function_of_an_endogenous_term_outside_the_block_is_pointed_out():
+    for model, text in [("gmm", "[x ~ gmm(x, 2:3)] | fd"), ("hausman_taylor", "[x ~ z] | re")]:
+        with pytest.warns(pf.PanelformWarning, match="made from the endogenous x"):
+            pf.fit(f"y ~ I(x^2) + {text}", dynamic_panel(), model)

@@ -8,7 +8,7 @@ from panelform.design import Design
 from panelform.errors import DataError, counted, warn
 from panelform.estimation.dummies import effect_dummies
 from panelform.estimation.lagged_outcome import strict_exogeneity_notes
-from panelform.estimation.refusals import collinear_reason, report_dropped
+from panelform.estimation.refusals import collinear_reason, report_dropped, rounding_factors
 from panelform.inference.least_squares import NO_VARIATION, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.models.fgls.plan import title_of
@@ -46,7 +46,11 @@ def fit_fgls(
         _ = design.panel  # words the error for repeated cells
     block, n_dummies = design.regressors, dummies.shape[1]
     y, x = design.y, np.column_stack([dummies, block.values])
-    scale = column_norms(x)
+    scale, levels = column_norms(x), (design.undifferenced or design).regressors
+    for j, name in enumerate(block.names, n_dummies):
+        column = levels.values[:, [levels.names.index(name)]]
+        if (factor := rounding_factors(column)[0]) > 1:
+            scale[j] = factor * column_norms(column)[0]
     if centred:
         y, x = group.demean(y), group.demean(x)
     first = least_squares(y, x, scale=scale)

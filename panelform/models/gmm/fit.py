@@ -4,6 +4,7 @@ import numpy as np
 
 from panelform.design import Design
 from panelform.errors import ModelError, counted, warn
+from panelform.estimation.endogenous_terms import hidden_endogeneity_notes
 from panelform.inference.triangular import column_norms, independent_columns
 from panelform.models.gmm.checks import (
     check_identified,
@@ -70,7 +71,7 @@ class Estimator:
         second = self.second_step(moments, root, first_moments)
         extra = instruments.extra_in_system[used]
         solution = Solution(sample, terms, moments, first, second, first_moments, rank, extra)
-        return solution, tuple(map(warn, notes))
+        return solution, (*map(warn, notes), *hidden_endogeneity_notes(sample.design.formula))
 
     def columns_used(self) -> np.ndarray:
         return np.flatnonzero(self.instruments.independent)

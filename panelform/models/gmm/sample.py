@@ -10,7 +10,7 @@ from panelform.design.missing import UNDEFINED, count_causes
 from panelform.design.sample import dropped_sentence
 from panelform.errors import DataError, counted, warn
 from panelform.estimation.dummies import effect_dummies
-from panelform.estimation.refusals import collinear_reason, report_dropped
+from panelform.estimation.refusals import collinear_reason, report_dropped, rounding_factors
 from panelform.formula import GmmInstrument
 from panelform.formula.nodes import names_in
 from panelform.inference.triangular import (
@@ -93,6 +93,7 @@ class Terms:
         is_own = np.arange(len(names)) < block.n_columns
         order = np.lexsort([endogenous, is_own])
         upper, scale = triangle([sample.equations.operator @ values]), column_norms(values)
+        scale[is_own] *= rounding_factors(block.values)
         kept = np.zeros(len(names), dtype=bool)
         kept[order] = independent_columns(upper[:, order], scale[order])
         vanished = column_norms(upper) <= RANK_TOLERANCE * scale

@@ -7,8 +7,9 @@ import numpy as np
 from panelform.design import INTERCEPT, Design
 from panelform.errors import DataError, ModelError, counted, listing
 from panelform.estimation.dummies import effect_dummies
+from panelform.estimation.endogenous_terms import hidden_endogeneity_notes
 from panelform.estimation.lagged_outcome import strict_exogeneity_notes
-from panelform.estimation.refusals import collinear_reason, report_dropped
+from panelform.estimation.refusals import collinear_reason, report_dropped, rounding_factors
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.models.hausman_taylor.options import TITLES, HausmanTaylorOptions
@@ -39,6 +40,7 @@ class Columns:
         block, self.n_hidden, self.n_terms = block.select(own), len(kept) - len(own), len(kept)
         self.values = np.column_stack([x[:, kept], excluded.values])
         self.x, self.scale = self.values[:, : self.n_terms], column_norms(self.values)
+        self.scale[self.n_hidden :] *= rounding_factors(self.values[:, self.n_hidden :])
         self.names = np.array([*(labels[j] for j in kept), *excluded.names], dtype=object)
         self.endogenous = np.pad(block.endogenous, (self.n_hidden, excluded.n_columns))
         listed = {term.name for term in options.correlated_terms(design.formula)}
@@ -90,7 +92,7 @@ def fit_hausman_taylor(
         residuals=design.y - columns.x @ fit.coef,
         residual_df=design.n_rows - columns.n_terms,
         removed_terms=columns.dropped,
-        remarks=notes + strict_exogeneity_notes(design),
+        remarks=notes + strict_exogeneity_notes(design) + hidden_endogeneity_notes(design.formula),
         fit=fit,
         variances=(idiosyncratic, float(of_effect)),
         thetas=thetas,

@@ -8,6 +8,7 @@ import numpy as np
 from panelform.design import INTERCEPT, Design
 from panelform.errors import DataError, ModelError, listing
 from panelform.estimation.large_sample import normal_covariance
+from panelform.estimation.refusals import rounding_factors
 from panelform.inference.covariance import Covariance
 from panelform.inference.least_squares import LeastSquares, least_squares
 from panelform.inference.triangular import RANK_TOLERANCE, column_norms
@@ -62,7 +63,8 @@ def fit_mean_group(design: Design, call: Call, steps: Steps = _TEXTBOOK) -> Mean
             both = without_effects(both, others, group, trend)
         else:
             both = Absorber(others).residualize(both)
-        y, values, sizes = both[:, 0], both[:, 1:], np.sqrt(np.mean(values**2, axis=0))
+        sizes = np.sqrt(np.mean(values**2, axis=0)) * rounding_factors(values)
+        y, values = both[:, 0], both[:, 1:]
     role = SHOWN if steps.shows_intercept(design) else HIDDEN
     columns = [Column(INTERCEPT, np.ones(design.n_rows), role)] if has_intercept else []
     columns += [] if trend is None else [Column("trend", trend, SHOWN)]
