@@ -13,6 +13,7 @@ from panelform.results import Call
 _BUILDERS = {
     "linear": "linear:r_call",
     "iv": "linear:r_call",
+    "fama_macbeth": "linear:fama_macbeth_call",
     **dict.fromkeys(["poisson", "negative_binomial", "logit", "probit"], "glm:r_call"),
     "gmm": "dynamic:gmm_call",
     "fgls": "dynamic:fgls_call",
