@@ -30,6 +30,7 @@ _MOST_PRODUCTS = 2e8  # beyond this many multiplications, S is applied without b
 _FILL = 12  # entries of S for each entry of C, up to which S is formed
 _FEW_CYCLES = 500
 _FEW_LEVELS = 100
+_FEW_COLUMNS = 4  # up to here sparse products are faster one column at a time
 
 
 def schur_complement(
@@ -256,6 +257,15 @@ class SparseSchur:
             return self._explicit @ vectors
         return self._gram @ vectors - self._cross.T @ (self.means @ vectors)
 
+    def _apply_to(self, vectors: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """S times the `wanted` columns. The others may be left at zero."""
+        if wanted.sum() > _FEW_COLUMNS:
+            return self._apply(vectors)
+        image = np.zeros(vectors.shape)
+        for j in np.flatnonzero(wanted):
+            image[:, [j]] = self._apply(vectors[:, [j]])
+        return image
+
     def _iterate(
         self,
         sums: np.ndarray,
@@ -269,13 +279,13 @@ class SparseSchur:
         for _ in range(most):
             active = _dots(residual, residual / self._diagonal) > target
             if not active.any():
-                error = sums - self._apply(solved)  # the updated residual can drift from this
+                error = sums - self._apply_to(solved, ~active)  # `residual` can drift from this
                 converged = (_dots(error, error / self._diagonal) <= 1e8 * target).all()
                 return solved if converged else None
             step = precondition(residual)
             current = _dots(residual, step)
             direction = step + direction * _ratio(current, previous, active)
-            image = self._apply(direction)
+            image = self._apply_to(direction, active)
             length = _ratio(current, _dots(direction, image), active)
             solved += direction * length
             residual -= image * length

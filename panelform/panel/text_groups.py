@@ -30,10 +30,18 @@ def group_texts(values: Any) -> tuple[np.ndarray, np.ndarray] | None:
     if words is None:
         return None
     codes, leaders = _groups(words)
-    order = np.lexsort(words[::-1, leaders])  # bytes of UTF-8 sort as their characters do
-    places = np.empty(len(order), dtype=np.intp)
-    places[order] = np.arange(len(order))
-    return places[codes], leaders[order]
+    places = np.zeros(len(leaders), dtype=np.intp)
+    for word in words.take(leaders, axis=1):  # bytes of UTF-8 sort as their characters do
+        places = _ranks(places * len(leaders) + _ranks(word))
+    for start in range(0, len(codes), _BLOCK_ROWS):
+        codes[start : start + _BLOCK_ROWS] = places.take(codes[start : start + _BLOCK_ROWS])
+    ordered = np.empty_like(leaders)
+    ordered[places] = leaders
+    return codes, ordered
+
+
+def _ranks(numbers: np.ndarray) -> np.ndarray:
+    return np.unique(numbers, return_inverse=True)[1]
 
 
 def _as_words(texts: Any) -> np.ndarray | None:
