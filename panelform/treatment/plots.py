@@ -94,5 +94,5 @@ def draw_weights(ax: Axes, donors: pd.Series, periods: pd.Series, positions: np.
     inset.fill_between(positions, periods.to_numpy(), color="C1", alpha=0.7, linewidth=0)
     inset.set_xticks(positions[[0, -1]], [*map(literal, periods.index[[0, -1]].astype(str))])
     inset.set_title("For the first treated period", fontsize="small")
-    inset.set_ylim(bottom=0)
+    inset.set_ylim(bottom=min(1.05 * periods.min(), 0))
     inset.tick_params(labelsize="small")

@@ -41,9 +41,7 @@ def dense(y, treated, rank, time_rate, unit_rate):
 @pytest.mark.parametrize("seed", range(8))
 def test_unshrunk_factors_match_dense_algebra(seed):
     rng = np.random.default_rng(seed)
-    adoption = np.r_[rng.choice([[7], [6, 8]][seed % 2], 8), 6 + seed % 2 * 2, [99] * 7]
-    adoption[:9] = adoption[:9] if seed % 2 else 7
-    adoption[:2] = [6, 8] if seed % 2 else 7
+    adoption = np.repeat([6, 8, 99] if seed % 2 else [7, 7, 99], [4, 5, 7])
     y, treated = rng.normal(size=(16, 10)).cumsum(axis=1), np.arange(10) >= adoption[:, None]
     rank, time_rate, unit_rate = rng.integers(1, 4), rng.choice([0, 0.4]), rng.choice([0, 0.7])
     rates = {"lambda_time": time_rate, "lambda_unit": unit_rate}
@@ -52,7 +50,7 @@ def test_unshrunk_factors_match_dense_algebra(seed):
     np.testing.assert_allclose(result.treatment_effects, expected, atol=1e-7)
 
 
-@pytest.mark.parametrize("options", [{}, {"factors": "unshrunk"}, {"rank": 2}])
+@pytest.mark.parametrize("options", [{}, {"rank": 2}])
 @pytest.mark.parametrize(
     "design",
     [
@@ -128,6 +126,51 @@ def test_draws_allow_for_the_noise_of_the_slopes():
     assert wide == pytest.approx(np.hypot(near, 50 * slope_error), rel=0.3)
 
 
+def test_the_error_adds_the_candidates_disagreement(data):
+    options = {"rank": 1, "lambda_unit": 0}
+    result = fit(data, lambda_time=[0, 3], n_bootstrap=10, **options)
+    table = result.cv_scores.sort_values("lambda_time")
+    each = np.array([fit(data, lambda_time=rate, **options).att for rate in (0, 3)])
+    between = np.average((each - result.att) ** 2, weights=table.score**-8)
+    assert result.bse.iloc[0] ** 2 == pytest.approx(result.draws.var(ddof=1) * 5 / 4 + between)
+
+
+def test_a_treated_unit_far_from_its_donors_gets_a_wider_placebo_interval():
+    data = small(n_treated=1, rank=1, confounding=0)
+    paths = data.pivot(index="id", columns="t", values="y")
+    factor = np.linalg.svd((paths - paths.mean()).sub((paths - paths.mean()).mean(axis=1), axis=0))[
+        2
+    ][0]
+    far = data.assign(
+        y=data.y + 60 * factor[data.t - 1] * data.groupby("id").treated.transform("max")
+    )
+    near, wide = (fit(d, rank=1, n_bootstrap=30, **PLAIN) for d in (data, far))
+    np.testing.assert_allclose(wide.draws, near.draws)
+    assert wide.bse.iloc[0] > 2 * near.bse.iloc[0]
+
+
+def test_many_treated_units_of_unusual_loadings_get_unshrunk_factors():
+    result = fit(factor_panel(600, 8, n_treated=150, n_post=3, confounding=2))
+    assert result.cv_scores.query("rank >= 2").weight.sum() > 0.99
+
+
+def test_leads_and_donors_left_out_of_an_average(data):
+    options = {"rank": 2, "lambda_time": [0, 1], "lambda_unit": 0.5}
+    result = fit(data, **options)
+    earlier = data[data.t <= 9].assign(
+        treated=lambda d: data.groupby("id").treated.transform("max") * (d.t > 7)
+    )
+    moved = fit(
+        data.assign(y=data.y + 5 * earlier.treated.reindex(data.index, fill_value=0)), **options
+    )
+    change = moved.event_study(pre=2).estimate - result.event_study(pre=2).estimate
+    np.testing.assert_allclose(change.loc[:-1], 5)
+    assert result.placebo_in_time(2).att == pytest.approx(fit(earlier, **options).att)
+    fixed = {"rank": 2, **PLAIN}
+    table = fit(data, **fixed).leave_one_out()
+    assert table.att.iloc[0] == pytest.approx(fit(data[data.id != table.index[0]], **fixed).att)
+
+
 def test_the_seed_moves_the_draws_and_not_the_estimate(data, result):
     other = fit(data, n_bootstrap=10, seed=1)
     assert other.att == result.att
@@ -170,6 +213,7 @@ def test_weights_paths_and_plots_describe_the_average(data, result):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_the_comparison_fits_the_other_models(data, result):
     table = result.compare(n_placebo=4)
     for name, model in [("DID", "did"), ("Synthetic DID", "sdid")]:

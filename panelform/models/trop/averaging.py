@@ -55,13 +55,71 @@ class Average:
         )
         return np.concatenate(found) * self.cells.outcome.scale, 0
 
+    def unsampled(self, resamples: Sequence[Resample]) -> Floats:
+        """Deviations of the cells' effects, a row each, for the error that the draws miss.
+
+        First, how far the plausible candidates disagree: placebos cannot tell which of them is
+        right for units unlike the donors (Buckland, Burnham and Augustin, 1997). Second, how the
+        forecasts vary over `resamples` of the donors, which grows with that unlikeness too.
+        """
+        layout, shape = self.layout, (len(self.candidates), len(self.cells.actual.targets))
+        everyone, disagreement = Samples(layout, np.ones((1, len(layout.filled)))), np.zeros(shape)
+        for number, pattern in enumerate(layout.patterns):
+            scored, each = self.scored[number], self._gaps_by_candidate(number, everyone)
+            each -= np.tensordot(scored.weights, each, 1)
+            places = self.cells.numbers[np.ix_(pattern.rows, pattern.targets)]
+            disagreement[:, places] = np.sqrt(scored.plausible)[:, None, None] * each
+        parts = [disagreement]
+        if resamples:
+            step = layout.samples_at_once(len(self.candidates.unit_rates))
+            batches = (
+                _counts(self.cells, resamples[k : k + step]) for k in range(0, len(resamples), step)
+            )
+            found = np.vstack(
+                [self.cell_gaps(Samples(layout, c, np.ones_like(c)), False) for c in batches]
+            )
+            parts.append((found - found.mean(axis=0)) / np.sqrt(len(found) - 1))
+        return np.vstack(parts) * self.cells.outcome.scale
+
+    def _gaps_by_candidate(self, number: int, everyone: Samples) -> Floats:
+        """Candidates x a pattern's units x its treated periods."""
+        filled, pattern = self.layout.filled, self.layout.patterns[number]
+        rows, before, size = (
+            pattern.rows[None],
+            filled[:, pattern.known],
+            len(self.candidates.forecasts),
+        )
+        kernels = kernel_weights(self.cells, rows, pattern, self.candidates.unit_rates)
+        gaps = np.zeros((len(self.candidates), len(pattern.rows), len(pattern.targets)))
+        for targets, forecasts in everyone.forecasts(pattern.known, pattern.targets, np.eye(size)):
+            lent = self.cells.untreated[None, :, targets[0]].astype(float)
+            errors = (
+                filled[:, targets] - before @ forecasts[0].mT
+            )  # a forecast in each sample's place
+            parts = [contrast(errors, rows, kernel, lent) for kernel in kernels]
+            if self.candidates.synthetic:
+                units, periods = self.synthetic[number]
+                errors = filled[:, targets] - (before @ periods)[:, None]
+                parts.append(contrast(errors[None], rows, units[None, None], lent))
+            gaps[..., np.searchsorted(pattern.targets, targets)] = np.concatenate(parts)
+        return gaps
+
+    def cell_gaps(self, samples: Samples, solve: bool) -> Floats:
+        """`gaps` at the treated cells, with a row for each sample."""
+        found = np.zeros((len(samples.counts), len(self.cells.actual.targets)))
+        for number, pattern in enumerate(self.layout.patterns):
+            gaps = self.gaps(number, samples, pattern.rows[None], pattern.targets, solve)
+            places = self.cells.numbers[np.ix_(pattern.rows, pattern.targets)]
+            found[:, places] = gaps[..., pattern.targets]
+        return found
+
     def gaps(self, number: int, samples: Samples, rows: Ints, wanted: Ints, solve: bool) -> Floats:
         """Samples x `rows` x periods: `filled` less its counterfactual under one pattern.
 
         `rows` has a row for each sample, padded with -1, or one for them all. Only the `wanted`
         periods are filled in. With `solve`, each sample gets its own synthetic weights.
         """
-        layout, pattern, counts = self.layout, self.layout.patterns[number], samples.counts
+        layout, pattern, counts = self.layout, self.layout.patterns[number], samples.lent
         mix, synthetic = self.candidates.split(self.scored[number].weights)
         before = layout.filled[:, pattern.known]
         kernels = kernel_weights(self.cells, rows, pattern, self.candidates.unit_rates)
@@ -91,15 +149,14 @@ def _effects(shared: tuple[Average, bool], draws: Sequence[Placebo | Resample]) 
     if placebos := [draw for draw in draws if isinstance(draw, Placebo)]:
         return _placebo_effects(average, placebos)
     cells, layout = average.cells, average.layout
-    drawn = [draw.rows for draw in draws if isinstance(draw, Resample)]
-    counts = np.array([np.bincount(rows, minlength=len(cells.y)) for rows in drawn], dtype=float)
-    samples, effects = Samples(layout, counts), layout.completion.shifts(counts)
+    counts = _counts(cells, [draw for draw in draws if isinstance(draw, Resample)])
+    effects = average.cell_gaps(Samples(layout, counts), exact) + layout.completion.shifts(counts)
     effects += (layout.completion.observed - layout.filled)[cells.treated]
-    for number, pattern in enumerate(layout.patterns):
-        gaps = average.gaps(number, samples, pattern.rows[None], pattern.targets, exact)
-        places = cells.numbers[np.ix_(pattern.rows, pattern.targets)]
-        effects[:, places] += gaps[..., pattern.targets]
     return np.concatenate([row[draw.origin] for row, draw in zip(effects, draws, strict=True)])
+
+
+def _counts(cells: Cells, draws: Sequence[Resample]) -> Floats:
+    return np.array([np.bincount(draw.rows, minlength=len(cells.y)) for draw in draws], dtype=float)
 
 
 def _placebo_effects(average: Average, draws: Sequence[Placebo]) -> Floats:

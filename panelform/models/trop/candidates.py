@@ -25,7 +25,7 @@ _MOST_PAIRS = 5_000_000  # of a treated unit and a donor; beyond it the default 
 # With n normal errors a candidate's likelihood is its mean square to the power -n / 2, and their
 # effective number, below, is n / 3. So this power takes the root of the likelihood.
 _POWER = 0.75
-_FIRST_POWER = 4.0  # picks the good candidates, whose errors give that effective number
+_FIRST_POWER = 4.0  # for the plausible candidates, whose errors give that effective number
 # A factor model is plain if its weakest factor is this many times the strongest noise, and what it
 # leaves has less autocorrelation than this. The factors that persistent noise yields are not.
 _CLEAR_GAP, _PERSISTENT = 2.0, 0.2
@@ -102,8 +102,10 @@ def factor_structure(paths: Floats) -> tuple[int, bool]:
     return count, bool(sizes[count - 1] >= _CLEAR_GAP * sizes[count] and persistence < _PERSISTENT)
 
 
-def weigh(errors: Floats, hosts: Floats, ratios: Floats, prior: Floats) -> tuple[Floats, Floats]:
-    """Each candidate's weight and score, from its `errors` (hosts x candidates).
+def weigh(
+    errors: Floats, hosts: Floats, ratios: Floats, prior: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each candidate's weight, plausibility and score, from its `errors` (hosts x candidates).
 
     `hosts` are the hosts' shares, and `ratios` turn one host's mean squared error into the treated
     group's. Where a few hosts make most of the error, the scores say little and weights stay even.
@@ -111,9 +113,10 @@ def weigh(errors: Floats, hosts: Floats, ratios: Floats, prior: Floats) -> tuple
     squares = errors**2 + _EXACT
     scores = hosts @ squares * ratios
     relative = (scores / scores[prior > 0].min()).clip(1)
-    by_host = hosts * (squares @ (prior * relative**-_FIRST_POWER))
+    plausible = shares(prior * relative**-_FIRST_POWER)
+    by_host = hosts * (squares @ plausible)
     effective = by_host.sum() ** 2 / (by_host @ by_host)
-    return shares(prior * relative ** (-_POWER * effective)), np.sqrt(scores)
+    return shares(prior * relative ** (-_POWER * effective)), plausible, np.sqrt(scores)
 
 
 def choose_candidates(cells: Cells, options: TropOptions) -> tuple[Candidates, tuple[str, ...]]:

@@ -56,10 +56,13 @@ class Layout:
 
 
 class Samples:
-    """Samples of the donors, each a row of `counts`. What they teach is learned when needed."""
+    """Samples of the donors, each a row of `counts`. What they teach is learned when needed.
 
-    def __init__(self, layout: Layout, counts: Floats) -> None:
-        self.layout, self.counts = layout, counts
+    `lent` are the counts in the donors' mean error, if they differ.
+    """
+
+    def __init__(self, layout: Layout, counts: Floats, lent: Floats | None = None) -> None:
+        self.layout, self.counts, self.lent = layout, counts, counts if lent is None else lent
         self._moments: dict[int, Moments] = {}
 
     def forecasts(self, known: Ints, targets: Ints, mix: Floats) -> Iterator[tuple[Ints, Floats]]:

@@ -139,6 +139,9 @@ class OneSetting:
         effects, uncertified = self.runner.effects(draws, [self.setting], tolerance, label)
         return effects[0], int(uncertified[0])
 
+    def unsampled(self, resamples: Sequence[Resample]) -> Floats:
+        return np.zeros((0, len(self.cells.actual.targets)))
+
     def on(self, cells: Cells) -> OneSetting:
         return OneSetting(replace(self.runner, cells=cells), self.setting)
 

@@ -41,13 +41,22 @@ def _plan(formula: Formula, call: Call) -> Plan:
         raise ModelError("TROP needs a treatment as its first term: y ~ treated | id + t.")
     _requested_inference(call)
     fits = "one fit for each treated cell" if options.method == "local" else "one fit"
+    transform = (
+        f"{fits} on the untreated cells, weighted toward near periods and similar units, with a "
+        "nuclear-norm penalty on L"
+    )
+    if options.averages:
+        transform = (
+            "each treated cell is forecast from its unit's untreated periods, by factors and "
+            "weights learned from the units untreated in its period; candidates are averaged by "
+            "their placebo errors"
+        )
     return Plan(
         title=_TITLE.format(options.method),
         index="order",
         equation="y[i,t] = a[i] + b[t] + L[i,t] + x[i,t] beta + tau[i,t] d[i,t] + e[i,t]",
         latex=r"y_{it} = a_i + b_t + L_{it} + x_{it}'\beta + \tau_{it} d_{it} + e_{it}",
-        transform=f"{fits} on the untreated cells, weighted toward near periods and similar "
-        "units, with a nuclear-norm penalty on L; the ATT is the treated cells' mean residual",
+        transform=f"{transform}; the ATT is the treated cells' mean residual",
         assumptions=(
             "Untreated outcomes follow unit effects, period effects and a few factors.",
             "The unit weights, the time weights or the factors remove the confounding.",

@@ -27,7 +27,7 @@ class TropOptions:
         A weighted fit for each treated cell, or one for them all.
     lambda_time : float or list of float, optional
         The rate at which a period's weight falls with its distance in time. A number fixes it, a
-        list is the grid to tune over, and by default the grid suits the panel.
+        list is the grid to tune or average over, and by default the grid suits the panel.
     lambda_unit : float or list of float, optional
         The same for a unit's distance from the treated unit.
     lambda_nn : float or list of float, optional
@@ -39,7 +39,7 @@ class TropOptions:
     n_bootstrap : int
         Bootstrap or placebo draws; 0 skips inference.
     inference : {"auto", "bootstrap", "placebo"}
-        By default the bootstrap with five or more treated units, and else placebo draws.
+        By default the bootstrap with five or more treated units (or clusters), and else placebos.
     reversible : bool
         Whether treatment may switch off again, leaving no trace.
     factors : {"auto", "nuclear", "unshrunk"}

@@ -25,6 +25,7 @@ _EMPTY_DRAW = "They identified no treated cell."
 _FEWER_DRAWS = "Lower n_bootstrap=."
 # When one cluster is nearly all of a mean, the others say little of its noise.
 _LEAST_KEPT = 0.05
+_DONOR_DRAWS = 100
 
 
 class Tuned(Protocol):
@@ -37,6 +38,9 @@ class Tuned(Protocol):
         self, draws: Sequence[Placebo | Resample], label: str, exact: bool = False
     ) -> tuple[Floats, int]:
         """The effects of all the draws' targets in order, and how many are uncertified."""
+
+    def unsampled(self, resamples: Sequence[Resample]) -> Floats:
+        """Deviations of the cells' effects, whose squares add to the draws' variance."""
 
     def on(self, cells: Cells) -> Self:
         """The same estimator, with other cells taken as treated."""
@@ -117,6 +121,12 @@ class Resampler:
             self.draws = self._solve(*self._placebos(clusters.treated, groups, self._rng))
         elif request.method == "bootstrap":
             self.draws = self._solve(clusters.resamples(tuned.cells, request.n_draws, self._rng))
+        self.unsampled = np.zeros((0, len(effects)))
+        if request.method != "none":
+            # A bootstrap already varies the donors. Placebos do not, for the treated units.
+            count = min(request.n_draws, _DONOR_DRAWS) if request.method == "placebo" else 0
+            rng = np.random.default_rng(request.seed)
+            self.unsampled = tuned.unsampled(clusters.resamples(tuned.cells, count, rng))
 
     def estimates(self, groups: Bools) -> Estimates:
         """Under the bootstrap, a mean over only a few clusters gets placebo draws instead."""
@@ -215,20 +225,28 @@ class Resampler:
             return Estimates.from_draws(value, means[:0], method, np.nan)
         if method == "placebo":
             n_placebos = min(len(self.clusters.controls), int((~np.isnan(means)).sum()))
-            return Estimates.from_draws(value, means, method, degrees_of_freedom(n_placebos))
+            df, inflation = float(degrees_of_freedom(n_placebos)), 1.0
+        else:
+            df, inflation = self._bootstrap_correction(weights)
+        found = Estimates.from_draws(value, means, method, df, inflation)
+        if not found.has_error[0]:
+            return found
+        deviations = np.vstack([self.unsampled @ weights[:, None], found.deviations])
+        return Estimates.from_influence(value, deviations, df, method)
+
+    def _bootstrap_correction(self, weights: Floats) -> tuple[float, float]:
+        """The degrees of freedom of a mean under these weights, and its variance's factor."""
         shares = np.bincount(self.owners, weights)
         shares = shares[shares > 0]
         if len(shares) == 1:
-            return Estimates.from_draws(value, means, method, max(len(self.clusters.sizes) - 2, 1))
+            return max(len(self.clusters.sizes) - 2, 1), 1.0
         if not self.request.by_share:
             shares = np.full(len(shares), 1 / len(shares))
         # Resampling k equal clusters shrinks their mean's variance by (k - 1) / k. With unequal
         # shares s it is by 1 - 2 sum(s^3) / sum(s^2) + sum(s^2), and 1 / sum(s^2) take k's place.
         squares = float(shares @ shares)
         kept = max(1 - 2 * (shares**3).sum() / squares + squares, _LEAST_KEPT)
-        return Estimates.from_draws(
-            value, means, method, max(round(1 / squares - 1, 6), 1), 1 / kept
-        )
+        return max(round(1 / squares - 1, 6), 1), 1 / kept
 
     def _placebos(
         self, treated: Ints, groups: Bools, rng: np.random.Generator

@@ -36,8 +36,9 @@ from panelform.treatment.timing import Timing
 class TropResult(TreatmentResult):
     """A TROP fit, whose one coefficient is the average effect on the treated (the ATT).
 
-    Under the local method every treated cell has its own fit, and the unit, time, covariate and
-    factor terms are averages over those fits.
+    Under the paper's local method every treated cell has its own fit, and the unit, time, covariate
+    and factor terms are averages over those fits. For an average of candidates they are the
+    components of the panel, once it is completed with the counterfactuals.
 
     Examples
     --------
@@ -137,7 +138,8 @@ class TropResult(TreatmentResult):
     def lambda_time(self) -> float:
         """The rate at which a period's weight falls with its distance in time.
 
-        For an average, the weighted mean over the candidates that have one; so too `lambda_unit`.
+        For an average, this and `lambda_unit` are weighted means over the candidates. They
+        describe it, and do not reproduce it.
         """
         return self._selection.setting.time
 

@@ -23,6 +23,7 @@ class Scored(NamedTuple):
     """For one pattern. Without hosts the weights are the prior's, and the scores NaN."""
 
     weights: Floats
+    plausible: Floats  # flatter weights, which do not sharpen as the hosts grow many
     scores: Floats
     hosts: Ints
 
@@ -33,7 +34,10 @@ def score_candidates(
     """Folds and hosts follow the units' data and nothing random, so the seed moves no estimate."""
     cells, patterns, candidates = layout.cells, layout.patterns, layout.candidates
     if len(candidates) == 1:
-        return [Scored(np.ones(1), np.full(1, np.nan), np.zeros(0, np.intp)) for _ in patterns]
+        return [
+            Scored(np.ones(1), np.ones(1), np.full(1, np.nan), np.zeros(0, np.intp))
+            for _ in patterns
+        ]
     order = cells.canonical_order
     lenders = order[cells.untreated[order][:, cells.treated.any(axis=0)].any(axis=1)]
     n_folds = min(
@@ -118,7 +122,7 @@ def _score(layout: Layout, pattern: Pattern, found: np.ndarray) -> Scored:
     visible, is_plain = factor_structure(layout.filled[np.ix_(found["unit"], periods)])
     prior = candidates.prior(visible, len(pattern.known), len(found))
     if not len(found):
-        return Scored(prior, np.full(len(prior), np.nan), found["unit"])
+        return Scored(prior, prior, np.full(len(prior), np.nan), found["unit"])
     # Were units' errors independent, a contrast's variance would be the sum of its squared weights.
     kernels = kernel_weights(layout.cells, pattern.rows, pattern, candidates.unit_rates)
     lends = _lends(layout, pattern)
