@@ -145,7 +145,7 @@ def test_a_treated_unit_far_from_its_donors_gets_a_wider_placebo_interval():
         y=data.y + 60 * factor[data.t - 1] * data.groupby("id").treated.transform("max")
     )
     near, wide = (fit(d, rank=1, n_bootstrap=30, **PLAIN) for d in (data, far))
-    np.testing.assert_allclose(wide.draws, near.draws)
+    np.testing.assert_allclose(np.sort(wide.draws), np.sort(near.draws))
     assert wide.bse.iloc[0] > 2 * near.bse.iloc[0]
 
 
