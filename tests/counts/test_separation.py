@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from count_panels import COUNTS, DATA, dense_design, uncorrected
+from count_panels import COUNTS, DATA, dummy_columns, uncorrected
 from scipy.optimize import linprog
 
 import panelform as pf
@@ -23,7 +23,7 @@ def separated_by_linear_programming(columns, y, is_count):
         b_ub=np.zeros(free.sum()),
         A_eq=np.hstack([columns, picks])[~free],
         b_eq=np.zeros(n_rows - free.sum()),
-        bounds=[(-1e6, 1e6)] * width + [(0, 1)] * free.sum(),
+        bounds=[(None, None)] * width + [(0, 1)] * free.sum(),
     )
     return picks @ found.x[width:] > 0.5
 
@@ -32,6 +32,7 @@ def thin_panel(rng, is_count):
     n_units, n_periods = rng.integers(5, 16), rng.integers(4, 9)
     unit, t = np.divmod(np.arange(n_units * n_periods), n_periods)
     frame = pd.DataFrame({"id": unit, "t": t + 1, "g": rng.integers(5, size=len(t))})
+    frame["one"] = 1
     frame["x"], frame["rare"] = rng.normal(size=len(t)), 1 * (rng.random(len(t)) < 0.06)
     frame["dose"] = rng.lognormal(sigma=2, size=len(t)) * (rng.random(len(t)) < 0.1)
     frame["sum"] = frame.x + (rng.random(len(t)) < 0.04)
@@ -46,7 +47,7 @@ def test_the_rows_dropped_are_exactly_those_that_a_linear_program_finds(seed):
     rng, model = np.random.default_rng(seed), ("poisson", "logit", "probit")[seed % 3]
     frame, effects = thin_panel(rng, model in COUNTS), EFFECTS[seed % len(EFFECTS)]
     terms = ["x", *rng.choice(["rare", "dose", "sum"], rng.integers(1, 4), replace=False)]
-    columns = dense_design(frame, terms, effects)
+    columns = np.column_stack([frame[terms], dummy_columns(frame, effects or ["one"])])
     kept = ~separated_by_linear_programming(columns, frame.y.to_numpy(), model in COUNTS)
     formula = f"y ~ {' + '.join(terms)}" + (f" | {' + '.join(effects)}" if effects else "")
     warnings.simplefilter("ignore", pf.PanelformWarning)

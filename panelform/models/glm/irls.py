@@ -21,6 +21,7 @@ _MOST_WORKING_RESIDUAL = 1e7  # a larger one would swamp its row's step in round
 _LEAST_WEIGHT = 1e-100  # in place of one that underflowed
 _WELL_CONDITIONED = 1e-8  # the least eigenvalue at which cross-products serve for a step
 _SETTLED, _SUSPECT = 1e-10, 1e-4  # a row's score near its limit, relative to the mean outcome
+_SMALL_GROUP = 1000  # rows; Newton's step is nearly exact for a larger one
 _FIRST_SEARCH, _SEARCH_EVERY = 8, 5  # iterations; most fits have converged before the first
 
 
@@ -85,7 +86,7 @@ def maximise(
         _Point(problem, family, eta),
     )
     gap: np.ndarray | None = eta - problem.offset  # the part of eta that no estimate gives yet
-    exact = _exact_effect(problem) if isinstance(family, Poisson) else None
+    exact = _exact_effects(problem) if isinstance(family, Poisson) else None
     for iteration in range(1, max_iterations + 1):
         outcome[...] = at.residual if gap is None else at.residual + gap
         absorber = absorber.reweighted(at.weights, _SOLVER_TOLERANCE)
@@ -165,17 +166,18 @@ def _without_information(problem: Problem, working: LeastSquares, spread: np.nda
     return np.flatnonzero(working.bread.diagonal() * spread**2 * one_row > 1e20).tolist()
 
 
-def _exact_effect(problem: Problem) -> Callable[[np.ndarray], np.ndarray] | None:
-    """Poisson's finest effect has a closed form given all else, which saves its slowest steps."""
-    levels = [effect for effect in problem.effects if effect.slope is None]
-    if not levels:
-        return None
-    finest, family = max(levels, key=lambda effect: effect.n_levels), Poisson()
-    totals = finest.sums(problem.y, problem.weights)
+def _exact_effects(problem: Problem) -> Callable[[np.ndarray], np.ndarray]:
+    """Each Poisson effect has a closed form given all else, which saves its small groups' steps."""
+    n_rows, family = len(problem.y), Poisson()
+    small = [e for e in problem.effects if e.slope is None and n_rows < _SMALL_GROUP * e.n_levels]
+    small.sort(key=lambda effect: effect.n_levels)
+    totals = [effect.sums(problem.y, problem.weights) for effect in small]
 
     def solved(eta: np.ndarray) -> np.ndarray:
-        fitted = np.maximum(finest.sums(family.mean(eta), problem.weights), _LEAST_WEIGHT)
-        return eta + finest.spread(np.log(totals / fitted))
+        for effect, total in zip(small, totals, strict=True):
+            fitted = np.maximum(effect.sums(family.mean(eta), problem.weights), _LEAST_WEIGHT)
+            eta = eta + effect.spread(np.log(total / fitted))
+        return eta
 
     return solved
 
