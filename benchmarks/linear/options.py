@@ -62,5 +62,9 @@ def measurements():
 
 
 if __name__ == "__main__":
+    rows = list(measurements())
     path = Path(__file__).parents[1] / "results" / "linear_options.json"
-    path.write_text(json.dumps(list(measurements()), indent=1) + "\n")
+    path.write_text(json.dumps(rows, indent=1) + "\n")
+    for row in rows:  # for the manual's table
+        cells = row["work"], f"{row['rows']:,}", f"{row['seconds']:.2f} s"
+        print(f"| {' | '.join(cells)} | {row['extra'] / 1e6:.0f} MB |")

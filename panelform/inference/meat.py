@@ -7,6 +7,7 @@ from functools import reduce
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from panelform.errors import ModelError, counted
 from panelform.inference.least_squares import LeastSquares, row_blocks
@@ -90,4 +91,11 @@ def lost_lag_notes(period: str, steps: np.ndarray, lags: int, n_pairs: int) -> t
 
 
 def _intersect(first: Factor, second: Factor) -> Factor:
-    return Factor.from_codes("", first.codes * second.n_levels + second.codes)
+    cells, n_cells = first.codes * second.n_levels, first.n_levels * second.n_levels
+    cells += second.codes
+    if n_cells <= 8 * len(cells):  # units by periods, where each row is usually alone
+        taken = np.zeros(n_cells, dtype=bool)
+        taken[cells] = True
+        if np.count_nonzero(taken) == len(cells):
+            return Factor("", np.arange(len(cells)), pd.RangeIndex(len(cells)))
+    return Factor.from_codes("", cells)
