@@ -84,7 +84,7 @@ def independent_columns(columns: np.ndarray, scale: np.ndarray) -> np.ndarray:
     width = columns.shape[1]
     if width <= len(columns):
         # The diagonal of a triangle is what the earlier columns leave of each.
-        is_triangle = not columns[np.tri(*columns.shape, -1, dtype=bool)].any()
+        is_triangle = not np.tril(columns, -1).any()
         if is_triangle or columns.any(axis=1).sum() >= width:
             left = np.abs((columns if is_triangle else _upper(columns)).diagonal())
             if (left > _PLAINLY_INDEPENDENT * scale).all():

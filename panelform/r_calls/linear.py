@@ -159,6 +159,9 @@ def _plm_call(formula: Formula, call: Call, design: Design | None, index: list[s
     elif not isinstance(call.vcov, kinds.Classical):
         name = getattr(call.vcov, "kind", call.vcov.name)
         differences.append(f"these are not the fit's {name} errors")
+    counts_terms = isinstance(call.vcov, kinds.Robust) and call.vcov.kind != "HC0"
+    if errors and counts_terms and extra and model in ("fd", "within"):
+        differences.append("plm counts the effects' dummies as terms in these errors")
     has_normal_tests = model == "random" or call.model == "iv"
     if call.ssc == "none" or (call.model == "iv" and call.ssc in ("stata", "linearmodels")):
         differences.append(f"plm's small-sample factor is not that of ssc={call.ssc!r}")
