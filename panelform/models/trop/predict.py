@@ -16,6 +16,8 @@ from panelform.models.trop.weights import block_distances, decay, unit_distances
 
 # Cells in one batch: enough to spread numpy's overhead, few enough to stay in the cache.
 BATCH_CELLS = 300_000
+# The sweeps for factors hold many more arrays, so fewer fits do, unless each is large.
+_FACTOR_BATCH_CELLS, _FEWEST_FITS = 40_000, 100
 # Against an outcome of spread one, any smaller penalty is lost to rounding.
 _LEAST_PENALTY = 1e-16
 # Below this many cells a sweep's time is mostly numpy's overhead, so batches are joined.
@@ -181,7 +183,10 @@ class _Stack:
         # Fits for one period have similar ranks, so they go into a batch together.
         key = (period * len(self.members) + self.owner) * n_units + unit
         _, first, fit = np.unique(key, return_index=True, return_inverse=True)
-        n_batches = -(-len(first) * self.cells.y.size // BATCH_CELLS)
+        most = BATCH_CELLS
+        if setting.has_factors:
+            most = min(most, max(_FACTOR_BATCH_CELLS, _FEWEST_FITS * self.cells.y.size))
+        n_batches = -(-len(first) * self.cells.y.size // most)
         size = -(-len(first) // max(n_batches, 1))
         for start in range(0, len(first), max(size, 1)):
             leaders = first[start : start + size]
