@@ -46,13 +46,14 @@ def _poly(scores: Any = None) -> Any:
 
 
 CONTRASTS: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(["contr.treatment", "Treatment"], _treatment),
-    **dict.fromkeys(["contr.sum", "Sum"], _sum),
-    **dict.fromkeys(["contr.helmert", "Helmert"], _helmert),
-    **dict.fromkeys(["contr.diff", "Diff"], _diff),
-    **dict.fromkeys(["contr.poly", "Poly"], _poly),
-    "contr.SAS": _sas,
+    "contr.treatment": _treatment,
+    "contr.sum": _sum,
+    "contr.helmert": _helmert,
+    "contr.diff": _diff,
+    "contr.poly": _poly,
 }
+CONTRASTS |= {name.removeprefix("contr.").title(): made for name, made in CONTRASTS.items()}
+CONTRASTS["contr.SAS"] = _sas
 
 
 def contrast_name(word: str) -> str | None:

@@ -12,6 +12,8 @@ import pandas as pd
 
 from panelform.errors import listing
 
+_TRUTHS = {"FALSE", "TRUE"}
+
 
 class Refusal(Exception):
     """A function cannot take these arguments. The evaluator adds where they were typed."""
@@ -50,8 +52,8 @@ class Indicators:
 def as_numbers(value: Any) -> np.ndarray:
     if isinstance(value, np.ndarray | int | float):
         return np.asarray(value, dtype=float)
-    if isinstance(value, Categories) and value.levels.inferred_type == "boolean":
-        return value.spread(value.levels)
+    if isinstance(value, Categories) and len(value.levels) <= 2 and set(value.levels) <= _TRUTHS:
+        return value.spread(value.levels == "TRUE")  # a logical that R's coding made a factor
     if isinstance(value, Categories):
         raise Refusal(
             f"needs numbers, but received labels ({listing(map(repr, value.levels), 3)}). If they "
@@ -104,6 +106,8 @@ def level_text(level: Any) -> str:
 def find_level(levels: pd.Index, wanted: Any) -> int:
     """Where `wanted` stands among the levels, or -1. As in R, "1990" finds 1990."""
     text = level_text(wanted)
+    if isinstance(wanted, bool) and len(levels) <= 2 and set(levels) <= _TRUTHS:
+        text = text.upper()
     for position, level in enumerate(levels):
         if level_text(level) == text or (isinstance(level, bool | np.bool_) and level == wanted):
             return position

@@ -5,7 +5,7 @@ from panelform.rtext.tokens import BRACKETS, Cursor, Span, Token
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children
 
 # From the weakest to the tightest, as in R's ?Syntax. %% stands for every %op%.
-_LEVELS = ["=", "<- <<- :=", "->", "~", "| ||", "& &&", "!", "== != < > <= >=", "+ -", "* /"]
+_LEVELS = ["=", "<- <<- :=", "-> ->>", "~", "| ||", "& &&", "!", "== != < > <= >=", "+ -", "* /"]
 _LEVELS += ["%% |>", ":", "sign", "^", "( [", "$ @", ":: :::"]
 STRENGTH = {op: level for level, ops in enumerate(_LEVELS, start=1) for op in ops.split()}
 _RIGHT_TO_LEFT = {"=", "<-", "<<-", "^"}
@@ -101,10 +101,10 @@ class Reader(Cursor):
 
     def shallow(self, node: Node) -> Node:
         """A chain such as a / b / c deepens the tree but not the reader, so it is checked last."""
-        waiting = [(node, 0)]
+        waiting, allowed = [(node, 0)], 10 * len(node.span.text) + 100  # pipes can copy subtrees
         while waiting:
-            parent, depth = waiting.pop()
-            if depth > self.max_depth:
+            (parent, depth), allowed = waiting.pop(), allowed - 1
+            if depth > self.max_depth or allowed < 0:
                 raise self.too_deep(node.span)
             is_bracket = isinstance(parent, Operation) and parent.operator == "("
             waiting += [(child, depth + (not is_bracket)) for child in children(parent)]

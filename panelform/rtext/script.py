@@ -1,5 +1,6 @@
 """What only a script has: lines, blocks, loops, functions, pipes and packages."""
 
+import json
 import re
 from dataclasses import replace
 
@@ -8,18 +9,49 @@ from panelform.rtext.reader import Reader
 from panelform.rtext.tokens import QUOTES, Span, Token, scan
 from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation
 
-MAX_LENGTH = 100_000
+MAX_LENGTH = 1_000_000
+_CHUNK_START = re.compile(r"\s*(?:`{3,}\s*\{?\s*[rR]\b(?!-).*|<<.*>>=\s*)")
+_NOT_RUN = re.compile(r"\beval\s*(?:=\s*F(?:ALSE)?\b|:\s*false)")
+_ESCAPE = re.compile(r"\\(?:[uU]\{?([0-9a-fA-F]{4,5})\}?|([\s\S]))")
+_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 
 
 def parse(text: str) -> list[Node]:
     """The statements of a script."""
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"The R text has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
-    if re.match(r"\s*>", text):  # copied from the console, with its prompts and perhaps its output
-        text = "\n".join(re.findall(r"(?m)^[ \t]*[>+](.*)$", text))
-    text = text.translate(str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''"))
-    reader = _ScriptReader([token for token in scan(text, script=True) if token.kind != "comment"])
+    tokens = scan(text, script=True)
+    if any(
+        token.text in "\u201c\u2018" and token.text for token in tokens
+    ):  # from a word processor
+        tokens = scan(text.translate(_QUOTES), script=True)
+    reader = _ScriptReader([token for token in tokens if token.kind != "comment"])
     return [reader.shallow(statement) for statement in reader.statements("", 0)]
+
+
+def code_of(text: str) -> str:
+    """The R code in a script, a console's transcript, or R Markdown, each line in its place."""
+    lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if text.lstrip().startswith(">") and not any(map(_CHUNK_START.fullmatch, lines)):
+        return "\n".join(x.lstrip()[1:] if x.lstrip()[:1] in (">", "+") else "" for x in lines)
+    kept, start, has_chunks = [""] * len(lines), None, False
+    for number, line in enumerate(lines):
+        if start is None and _CHUNK_START.fullmatch(line):
+            start, has_chunks = number, True
+        elif start is not None and (line.lstrip().startswith("```") or line.strip() == "@"):
+            options = [lines[start], *(x for x in lines[start:number] if x.startswith("#|"))]
+            if not any(map(_NOT_RUN.search, options)):
+                kept[start + 1 : number] = lines[start + 1 : number]
+            start = None
+    if start is not None:
+        kept[start + 1 :] = lines[start + 1 :]
+    return "\n".join(kept if has_chunks else lines)
+
+
+def _unescaped(mark: re.Match[str]) -> str:
+    if mark[1]:
+        return chr(int(mark[1], 16)).encode(errors="replace").decode()
+    return {"n": "\n", "t": "\t", "r": "\r"}.get(mark[2], mark[2])
 
 
 class _ScriptReader(Reader):
@@ -48,15 +80,24 @@ class _ScriptReader(Reader):
         token = self.next
         if token.text in (*CONTROL, "function", "\\"):
             return self._control(self.advance(), depth)
+        if token.text == "?":  # asks for help
+            return Call(
+                Name("help"),
+                ((None, self.advance() and self.expression(depth + 1)),),
+                span=self.since(token.span),
+            )
         if token.text == "(":
             return Operation("(", (self._bracketed(depth),), self.since(token.span))
         if token.text == "{":
             self.advance()
             block = tuple(self.statements("}", depth + 1))
             return Operation("{", block, token.span.through(self.advance().span))
+        if token.kind == "raw":  # r"(...)"
+            text = self.advance().text[2:-1].strip("-")[1:-1]
+            return Literal(text, json.dumps(text, ensure_ascii=False), token.span)
         node = super().operand(depth)
         if token.kind == "string":
-            return Literal(re.sub(r"\\(.)", r"\1", token.text[1:-1]), token.text, token.span)
+            return Literal(_ESCAPE.sub(_unescaped, token.text[1:-1]), token.text, token.span)
         return node
 
     def infix(self, left: Node, strength: int, depth: int) -> Node:
@@ -70,9 +111,8 @@ class _ScriptReader(Reader):
             right = node.operands[1]  # dplyr's lag and lead ignore the panel, so they stay apart
             is_dplyrs = left == Name("dplyr") and right in (Name("lag"), Name("lead"))
             return replace(Name(f"dplyr.{right}") if is_dplyrs else right, span=node.span)
-        if isinstance(node, Operation) and node.operator in ("|>", "%>%"):
-            right = node.operands[1]
-            return replace(_piped(left, right), span=node.span) if isinstance(right, Call) else node
+        if isinstance(node, Operation) and node.operator in ("|>", "%>%", "%<>%", "%$%"):
+            return replace(_piped(left, node.operator, node.operands[1]), span=node.span)
         return node
 
     def _control(self, keyword: Token, depth: int) -> Node:
@@ -120,15 +160,37 @@ class _ScriptReader(Reader):
         problem = f"{token.text!r} is not expected here in R."
         if token.kind == "end":
             problem = "The R text ends too early: a bracket is still open, or a part is missing."
-        return token.span.error("This quote is never closed." if token.text in QUOTES else problem)
+        problem = "This quote is never closed." if token.text in QUOTES else problem
+        return _on_its_line(token.span, problem)
 
     def too_deep(self, span: Span) -> FormulaError:
-        return span.error(f"The R text nests more than {self.max_depth} deep here.")
+        return _on_its_line(span, f"The R text nests more than {self.max_depth} deep here.")
 
 
-def _piped(value: Node, call: Call) -> Call:
+def _on_its_line(span: Span, problem: str) -> FormulaError:
+    start = span.source.rfind("\n", 0, span.start) + 1
+    line = span.source[start:].partition("\n")[0]
+    place = Span(line, span.start - start, min(span.end - start, len(line)))
+    return place.error(f"On line {span.line}: {problem}")
+
+
+def _piped(value: Node, pipe: str, call: Node) -> Node:
     """x |> f(y) is f(x, y), unless a placeholder says where x goes."""
     slots = (Name("."), Name("_"))
+    if pipe == "%$%":
+        return Call(Name("with"), ((None, value), (None, call)))
+    if pipe == "%<>%":
+        return Operation("%<>%", (value, _piped(value, "%>%", call)))
+    if isinstance(value, Operation) and value.operator == "%<>%":  # it assigns the whole chain
+        return Operation("%<>%", (value.operands[0], _piped(value.operands[1], pipe, call)))
+    if isinstance(call, Operation) and call.operator == "$" and call.operands[0] in slots:
+        return Operation("$", (value, call.operands[1]))
+    if isinstance(call, Call) and call.function in slots:
+        return replace(call, function=value)
+    if not isinstance(call, Call) or call.name == "function":
+        return Call(call, ((None, value),))
     if not any(x in slots for x in call.values):
-        return Call(call.function, ((None, value), *call.arguments))
-    return Call(call.function, tuple((k, value if x in slots else x) for k, x in call.arguments))
+        return replace(call, arguments=((None, value), *call.arguments))
+    return replace(
+        call, arguments=tuple((k, value if x in slots else x) for k, x in call.arguments)
+    )

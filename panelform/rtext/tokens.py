@@ -18,9 +18,11 @@ _IN_FORMULA = re.compile(
 )
 _IN_SCRIPT = re.compile(
     rf"""(?P<comment>\#.*) | (?P<newline>\n)
+       | (?P<raw>[rR](?P<quote>["'])(?P<dashes>-*+)
+                 [(\[{{][\s\S]{{0,999}}?[)\]}}](?P=dashes)(?P=quote))
        | (?P<number>{_NUMBER}) | (?P<name>[\w.]+) | (?P<backticked>`[^`\n]+`)
        | (?P<string>"(?:[^"\\]|\\[\s\S])*+"|'(?:[^'\\]|\\[\s\S])*+')
-       | (?P<symbol><<-|<-|->|:=|\|>|%[^%\n]*%|{_SYMBOL})""",
+       | (?P<symbol><<-|<-|->>?|:=|\|>|%[^%\n]*%|{_SYMBOL})""",
     re.VERBOSE,
 )
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
@@ -38,6 +40,10 @@ class Span:
     @property
     def text(self) -> str:
         return self.source[self.start : self.end]
+
+    @property
+    def line(self) -> int:
+        return self.source.count("\n", 0, self.start) + 1
 
     def through(self, last: Span) -> Span:
         return Span(self.source, self.start, last.end)

@@ -74,7 +74,9 @@ class Call:
         return [value for _, value in self.arguments if value is not None]
 
     def __str__(self) -> str:
-        texts = (f"{Name(key)}={x or ''}" if key else str(x or "") for key, x in self.arguments)
+        texts = [f"{Name(key)}={x or ''}" if key else str(x or "") for key, x in self.arguments]
+        if self.name == "function":
+            return f"function({', '.join(text.rstrip('=') for text in texts[:-1])}) {texts[-1]}"
         return f"{self.function}{self.bracket}{', '.join(texts)}{_CLOSING[self.bracket]}"
 
 
@@ -102,5 +104,6 @@ def rewritten(node: Node, rule: Callable[[Node], Node]) -> Node:
         node = replace(node, operands=tuple(rewritten(x, rule) for x in node.operands))
     elif isinstance(node, Call):
         arguments = tuple((key, x and rewritten(x, rule)) for key, x in node.arguments)
-        node = replace(node, arguments=arguments)
+        picked = node.function if node.bracket == "(" else rewritten(node.function, rule)
+        node = replace(node, function=picked, arguments=arguments)
     return rule(node)

@@ -1,0 +1,28 @@
+"""The steps of an R script around its fits, by R's rules. `pf.translate` writes calls of these."""
+
+from panelform.compat.r.coefficients import aggte, linearHypothesis, pick, table_rows
+from panelform.compat.r.covariances import NeweyWest, coeftest, ssc
+from panelform.compat.r.reshaping import bind_rows, data_frame, join, pivot_longer, pivot_wider
+from panelform.compat.r.verbs import (
+    arrange,
+    clean_names,
+    code_logicals,
+    evaluate,
+    filter,
+    make_names,
+    mutate,
+    select,
+    summarise,
+)
+
+__all__ = ["arrange", "evaluate", "filter", "make_names", "mutate", "select", "summarise"]
+__all__ += [
+    "bind_rows",
+    "clean_names",
+    "code_logicals",
+    "data_frame",
+    "join",
+    "pivot_longer",
+    "pivot_wider",
+]
+__all__ += ["NeweyWest", "aggte", "coeftest", "linearHypothesis", "pick", "ssc", "table_rows"]

@@ -1,0 +1,218 @@
+"""lmtest's tests under any errors, and the covariances that `with_vcov` has no name for."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelform.compat.plm.fitting import check_fit
+from panelform.errors import ModelError, check_choice, check_count
+
+_LARGE_SAMPLE = ("poisson", "negative_binomial", "logit", "probit", "gmm")
+
+
+def coeftest(fit: Any, errors: Any = None, df: float | None = None) -> Any:
+    """The fit under given errors, tested as lmtest does: on the residual degrees of freedom.
+
+    Parameters
+    ----------
+    fit : Result
+        A fit.
+    errors : DataFrame or Series, optional
+        A covariance matrix, or standard errors, by the coefficients' names. By default the fit's.
+    df : float, optional
+        Other degrees of freedom; `float("inf")` gives the z tests that maximum likelihood has.
+
+    Returns
+    -------
+    Result
+        The same estimates. Given standard errors alone, its joint tests mean nothing.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> fit = pf.fit("inv ~ value + capital", "grunfeld", vcov="~firm")
+    >>> pf.compat.r.coeftest(fit).pvalues.round(4).tolist(), fit.pvalues.round(4).tolist()
+    ([0.0378, 0.0, 0.0072], [0.066, 0.0, 0.0238])
+    """
+    covariance, names = check_fit(fit, "coeftest").covariance, list(fit.names)
+    if df is None:
+        df = math.inf if fit.model_name in _LARGE_SAMPLE else fit.df_resid
+    df = df if 0 < df < math.inf else None
+    description = covariance.description.partition(";")[0]
+    if isinstance(errors, pd.DataFrame) and set(names) <= set(errors.index) & set(errors.columns):
+        matrix, description = errors.loc[names, names].to_numpy(float), "as given"
+    elif isinstance(errors, pd.Series):  # as stargazer does, by name
+        matrix, description = np.diag(errors.reindex(names).to_numpy(float) ** 2), "as given"
+    elif errors is None:
+        matrix = covariance.matrix
+    else:
+        raise ModelError("coeftest() takes a covariance matrix or errors under the fit's names.")
+    return _with(fit, matrix, df, description, "given" if errors is not None else covariance.name)
+
+
+def ssc(
+    fit: Any,
+    K_adj: bool = True,
+    K_fixef: str = "nonnested",
+    K_exact: bool = False,
+    G_adj: bool = True,
+    G_df: str = "min",
+    t_df: str | float = "min",
+) -> Any:
+    """A linear fit's errors under the small-sample corrections of fixest's `ssc()`.
+
+    Parameters
+    ----------
+    fit : Result
+        With classical, robust or clustered errors.
+    K_adj : bool
+        Whether to correct for the K parameters.
+    K_fixef : {"nonnested", "full", "none", "felm"}
+        The effects that K counts. "felm" is lfe's rule: none of them, and tests on the clusters,
+        once one is nested in the clusters, and otherwise all, and tests on the rows.
+    K_exact : bool
+        Whether redundant levels are looked for, or each further effect is taken to have one.
+    G_adj : bool
+        Whether to correct for the number of clusters.
+    G_df : {"min", "conventional"}
+        With clusters in several ways: by the fewest, or each term by its own number.
+    t_df : {"min", "conventional"} or float
+        The tests' degrees of freedom: from the fewest clusters, from the rows, or as given.
+
+    Returns
+    -------
+    Result
+        The same estimates.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> fit = pf.fit("inv ~ value + capital | firm", "grunfeld", vcov="~firm")
+    >>> pf.compat.r.ssc(fit, K_fixef="full").bse.round(4).tolist()
+    [0.0156, 0.054]
+    """
+    check_choice("K_fixef", K_fixef, ("nonnested", "full", "none", "felm"))
+    check_choice("G_df", G_df, ("min", "conventional"))
+    vcov, n = check_fit(fit, "ssc").call.vcov, fit.nobs
+    if fit.model_name in _LARGE_SAMPLE and vcov.name == "cluster" and not fit.design.effects:
+        if K_adj or not G_adj or len(vcov.columns) > 1:
+            raise ModelError("For this model ssc() takes K_adj=False alone, with one grouping.")
+        usual = fit.with_vcov(vcov, "fixest").covariance
+        matrix = usual.matrix * (n - len(fit.names)) / (n - 1)
+        return _with(fit, matrix, None, usual.description.partition(";")[0], usual.name)
+    if fit.model_name not in ("linear", "iv") or vcov.name not in (
+        "classical",
+        "robust",
+        "cluster",
+    ):
+        raise ModelError("ssc() takes a linear fit with classical, robust or clustered errors.")
+    usual, plain = (fit.with_vcov(vcov, rules).covariance for rules in ("fixest", "none"))
+    assumed = sum(e.n_levels - 1 for e in fit.design.effects) + bool(fit.design.effects)
+    has_slopes = any(effect.slopes for effect in fit.design.formula.effects)
+    full = n - fit.df_resid if K_exact or has_slopes else len(fit.names) + assumed
+    counts = {"full": full, "none": len(fit.names), "nonnested": full, "felm": full}
+    matrix, df = plain.matrix, None
+    if vcov.name == "cluster":
+        n_clusters = usual.df + 1
+        by_clusters = n_clusters / usual.df
+        by_parameters = np.trace(usual.matrix) / np.trace(plain.matrix) / by_clusters
+        counts["nonnested"] = round(n - (n - 1) / by_parameters)
+        is_nested = counts["nonnested"] < len(fit.names) + assumed
+        if K_fixef == "felm" and is_nested:
+            counts["felm"] = len(fit.names) + 1
+        df = usual.df if t_df == "min" or (K_fixef == "felm" and is_nested) else None
+        if G_adj and G_df == "conventional" and len(vcov.columns) > 1:
+            matrix = _each_term_corrected(fit, vcov.columns)
+        elif G_adj:
+            matrix = matrix * by_clusters
+    k = counts[K_fixef]
+    if vcov.name == "classical":
+        matrix = matrix * n / (n - k if K_adj else n - 1)
+    elif K_adj:
+        matrix = matrix * (n if vcov.name == "robust" else n - 1) / (n - k)
+    df = (df or n - k) if isinstance(t_df, str) else t_df
+    return _with(fit, matrix, df, usual.description.partition(";")[0], usual.name)
+
+
+def NeweyWest(
+    fit: Any, lag: int | None = None, prewhite: bool = True, adjust: bool = False
+) -> pd.DataFrame:
+    """The sandwich package's covariance for one time series, which runs along the rows.
+
+    Parameters
+    ----------
+    fit : Result
+        A least-squares fit without effects.
+    lag : int, optional
+        The last lag with a Bartlett weight. By default Newey and West's (1994) rule chooses it.
+    prewhite : bool
+        Whether to filter the scores by a first-order autoregression first.
+    adjust : bool
+        Whether to multiply by n / (n - k).
+
+    Returns
+    -------
+    DataFrame
+        With the coefficients' names on both sides.
+
+    References
+    ----------
+    Newey and West (1994), Automatic lag selection in covariance matrix estimation, Review of
+    Economic Studies 61(4).
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> fit = pf.fit("inv ~ value", "grunfeld", subset="firm == 1")
+    >>> print(round(pf.compat.r.NeweyWest(fit, lag=2, prewhite=False).iloc[1, 1] ** 0.5, 4))
+    0.0873
+    """
+    if check_fit(fit, "NeweyWest").model_name != "linear" or fit.design.effects:
+        raise ModelError("NeweyWest() takes a least-squares fit without effects; see pf.NeweyWest.")
+    names, weights = list(fit.names), fit.design.weights
+    x = fit.transformed_data()[names].to_numpy(float)
+    weighted = x if weights is None else x * weights[:, None]
+    scores, recolour = weighted * fit.resid.to_numpy()[:, None], np.eye(len(names))
+    if prewhite:
+        slopes = np.linalg.lstsq(scores[:-1], scores[1:], rcond=None)[0]
+        scores, recolour = scores[1:] - scores[:-1] @ slopes, np.linalg.inv(recolour - slopes.T)
+    if lag is None:
+        counted = [name != "Intercept" or len(names) == 1 for name in names]
+        lag = _chosen_lag(scores @ np.array(counted, dtype=float), len(x), prewhite)
+    check_count("lag", lag, 0)
+    meat = scores.T @ scores
+    for step in range(1, min(lag, len(scores) - 1) + 1):
+        products = scores[step:].T @ scores[:-step]
+        meat += (1 - step / (lag + 1)) * (products + products.T)
+    outer = np.linalg.solve(x.T @ weighted, recolour)
+    factor = len(x) / (len(x) - len(names)) if adjust else 1.0
+    return pd.DataFrame(factor * outer @ meat @ outer.T, names, names)
+
+
+def _chosen_lag(series: np.ndarray, n_rows: int, is_prewhitened: bool) -> int:
+    pilot = int((3 if is_prewhitened else 4) * (n_rows / 100) ** (2 / 9))
+    products = np.array([series[j:] @ series[: len(series) - j] for j in range(pilot + 1)])
+    level, slope = 2 * products.sum() - products[0], 2 * np.arange(pilot + 1) @ products
+    return int(1.1447 * ((slope / level) ** 2 * n_rows) ** (1 / 3))
+
+
+def _each_term_corrected(fit: Any, clusters: tuple[str, ...]) -> np.ndarray:
+    """Cameron, Gelbach and Miller's sum, each term times its own G / (G - 1)."""
+    total = 0.0
+    for subset in range(1, 2 ** len(clusters)):
+        chosen = [name for place, name in enumerate(clusters) if subset >> place & 1]
+        vcov = replace(fit.call.vcov, by=("^".join(chosen),))
+        df = fit.with_vcov(vcov, "fixest").covariance.df
+        term = fit.with_vcov(vcov, "none").covariance.matrix * (df + 1) / df
+        total = total + (term if len(chosen) % 2 else -term)
+    values, vectors = np.linalg.eigh(total)
+    return (vectors * values.clip(min=0)) @ vectors.T if values[0] < 0 else np.asarray(total)
+
+
+def _with(fit: Any, matrix: np.ndarray, df: float | None, description: str, name: str) -> Any:
+    tests = "z tests" if df is None else f"t tests with {df:,.0f} df"
+    changes = {"matrix": matrix, "df": df, "description": f"{description}; {tests}", "name": name}
+    return replace(fit, covariance=replace(fit.covariance, **changes))
