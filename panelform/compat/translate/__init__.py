@@ -1,10 +1,14 @@
-"""R text to the `pf.fit` line that gives the same numbers. The text is parsed, never run."""
+"""R text to the Python that gives the same numbers. The text is parsed, never run.
+
+`interpreter.py` follows the statements, `values.py` has what a name can stand for, and
+`writing.py` lays out the result. Each other file has the handlers of one kind of call.
+"""
 
 import textwrap
 
-from panelform.compat.translate.script import ESTIMATORS, Script, Step
+from panelform.compat.translate import interpreter, models, writing
 from panelform.errors import FormulaError
-from panelform.rtext.script import parse
+from panelform.rtext.script import code_of, parse
 
 
 class Translation(str):
@@ -20,18 +24,20 @@ class Translation(str):
 def translate(r_call: str) -> Translation:
     """Translate R code into the Python that gives the same numbers.
 
-    The text is parsed, never run. A note tells of each default that differs, and names what was
-    not translated. If no fit can be translated, that is a FormulaError.
+    The text is parsed, never run. A note tells of each default that differs. What is outside the
+    subset stays as a comment, and so does every fit that depends on it. If the text fits models
+    and none of them can be translated, that is a FormulaError.
 
     Parameters
     ----------
     r_call : str
-        A call of plm, fixest or xtdml, or a script of them.
+        One call, a script, a console's transcript, or an R Markdown or Quarto document.
 
     Returns
     -------
     Translation
-        A string of Python with the notes as comments. `code` and `notes` hold the two apart.
+        A string of Python with the notes as comments. `code` has the statements alone, for a
+        namespace that holds `pf`, and `notes` the notes.
 
     Examples
     --------
@@ -41,31 +47,21 @@ def translate(r_call: str) -> Translation:
     """
     if not isinstance(r_call, str):
         raise FormulaError(f"translate() takes R code as text; received {type(r_call).__name__}.")
-    script = Script()
-    for statement in parse(r_call):
-        script.add(statement)
-    script.finish()
-    if not script.has_fit:
-        raise script.first_failure or FormulaError(
-            f"The text holds no call to translate. The calls known are {', '.join(ESTIMATORS)}; "
-            f"received {textwrap.shorten(r_call, 60)!r}."
+    text = code_of(r_call)
+    statements = parse(text)
+    scope = interpreter.start(statements)
+    script, end = scope.script, 0
+    for statement in statements:
+        script.steps += writing.comments(statement.span.source[end : statement.span.start])
+        end = statement.span.end
+        interpreter.run_at_top(statement, scope)
+    models.finish(scope)
+    if not script.has_fit and (script.failures or not writing.has_code(script)):
+        raise next(iter(script.failures), None) or FormulaError(
+            f"The text holds no call to translate. The models known are "
+            f"{', '.join(models.ESTIMATORS)}; received {textwrap.shorten(r_call[:999], 60)!r}."
         )
-    is_alone = sum(bool(step.code) for step in script.steps) == 1
-    codes = [_statement(step, is_alone) for step in script.steps]
-    lines: list[str] = []
-    notes: list[str] = []
-    for code, step in zip(codes, script.steps, strict=True):
-        lines += [code] if code else []
-        for note in step.notes:
-            note = " ".join("".join(c if c.isprintable() else " " for c in note).split())
-            if note not in notes:
-                notes.append(note)
-                lines += textwrap.wrap(note, 96, initial_indent="# ", subsequent_indent="#   ")
-    translation = Translation("\n".join(lines))
-    translation.code, translation.notes = "\n".join(filter(None, codes)), tuple(notes)
+    whole, code, notes = writing.written(script)
+    translation = Translation(whole)
+    translation.code, translation.notes = code, notes
     return translation
-
-
-def _statement(step: Step, is_alone: bool) -> str:
-    """A lone fit is a bare expression; among others it keeps its name."""
-    return f"{step.name} = {step.code}" if step.name and not is_alone else step.code

@@ -1,152 +1,298 @@
-"""fixest's feols(), and pyfixest's."""
+"""fixest's feols(), fepois(), feglm() and fenegbin(), also as pyfixest spells them."""
 
-from itertools import product
+from dataclasses import replace
+from typing import Any
 
-from panelform.compat.translate import fixest_errors, formulas
-from panelform.compat.translate.line import Line, read_data
-from panelform.compat.translate.values import Arguments, Scope, cannot, constant, is_operation
+from panelform.compat.translate import did, fixest_errors, formulas, regressions
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.constants import as_text, terms_of
+from panelform.compat.translate.model_call import ModelCall
+from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.scope import Scope, attempt, constant
+from panelform.compat.translate.values import (
+    Computed,
+    Items,
+    Line,
+    cannot,
+    is_call,
+    is_operation,
+    unbracketed,
+)
+from panelform.formula.stepwise import STEPWISE, expand
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
 
-_FORMALS = (
-    "fml data vcov weights offset subset split fsplit split.keep split.drop cluster se ssc "
-    "panel.id panel.time.step panel.duplicate.method fixef fixef.rm ..."
-)
+_SHARED = "subset split fsplit split.keep split.drop cluster se ssc panel.id panel.time.step"
+_SHARED += " panel.duplicate.method fixef fixef.rm ..."
+FORMALS = {
+    "feols": f"fml data vcov weights offset {_SHARED}",
+    "feglm": f"fml data family vcov offset weights {_SHARED}",
+    "femlm": f"fml data family vcov start offset {_SHARED}",
+    **dict.fromkeys(["fepois", "fenegbin"], f"fml data vcov offset weights {_SHARED}"),
+}
 _HARMLESS = "nthreads lean verbose warn notes mem.clean combine.quick fixef.keep_names data.save"
-_HARMLESS += " fixef.tol fixef.iter fixef.algo collin.tol copy_data store_data solver"
+_HARMLESS += " fixef.tol fixef.iter fixef.algo collin.tol copy_data store_data solver glm.iter"
+_HARMLESS += " glm.tol demeaned"
 _SHIFTS = {"l": "lag", "f": "lead", "d": "diff"}
-_STEPWISE = ("sw", "sw0", "csw", "csw0")
 _MOST_FITS = 64
 
 
-def feols(call: Call, scope: Scope) -> list[Line]:
+def fit(node: Call, scope: Scope) -> list[Line]:
     """A line for each fit: several outcomes and sw() ask for more than one."""
-    typed = Arguments(call, _FORMALS, scope).require("fml")
-    left, right = formulas.sides(typed, scope)
-    instruments = None
-    if is_operation(left, "~", 2) and isinstance(left, Operation):  # (y ~ x | id | d) ~ z
+    name = node.name.rpartition(".")[2]
+    defaults = scope.script.settings.get("setFixest_estimation", {})
+    unnamed = [place for place, (key, _) in enumerate(node.arguments) if key is None]
+    if len(unnamed) > 1 and unnamed[0] == 0 and is_operation(node.arguments[unnamed[1]][1], "~", 2):
+        node = replace(node, arguments=(*node.arguments[1:], ("data", node.values[0])))  # piped in
+    typed = Arguments(node, FORMALS[name], scope)
+    more = tuple((key, x) for key, x in defaults.items() if not typed.has(key))
+    node = replace(node, function=Name(name), arguments=(*node.arguments, *more))
+    if reason := scope.script.settings.get("lost fixest"):
+        scope.block(reason)
+    left, right = formulas.sides(typed.require("fml"), scope)
+    whole = with_macros(Operation("~", (left, right)), scope)
+    is_several = any(is_call(x, *STEPWISE) for x in walk(whole)) or str(whole).startswith("c(")
+    texts = expand(str(whole)) if is_several else []
+    if len(texts) > _MOST_FITS:
+        raise cannot(whole, f"it asks for more than {_MOST_FITS} fits")
+    singles = [parse(text)[0] for text in texts] or [whole]
+    return [_one_fit(Arguments(node, FORMALS[name], scope), single) for single in singles]
+
+
+def with_macros(formula: Operation, scope: Scope, macros: dict[str, Node] | None = None) -> Node:
+    """With the terms written out for each .[x] and ..name; a vector on the left is c(a, b)."""
+    known = scope.script.settings.get("setFixest_fml", {}) | (macros or {})
+
+    def terms(node: Node, separator: str) -> str:
+        value = attempt(node, scope)
+        if is_operation(value, "~"):
+            return str(value.operands[-1])
+        value = (
+            terms_of(value, scope) if isinstance(value, Computed) and separator == " + " else value
+        )
+        if not isinstance(value, tuple):
+            raise cannot(f".[{node}]", "its value is not spelt out in the text")
+        return separator.join(filter(None, map(as_text, value))) or "1"
+
+    def rule(node: Node) -> Node:
+        if isinstance(node, Name) and node.name.startswith(".."):
+            if node.name not in known:
+                raise cannot(node, "write out the macro's terms")
+            return _one_statement(terms(known[node.name], " + "), node)
+        if not (isinstance(node, Call) and node.bracket == "[" and isinstance(node.function, Name)):
+            return node
+        stem = node.function.name
+        if not stem.endswith(".") or len(node.values) != 1:
+            return node
+        text = terms(node.values[0], f" + {stem[:-1]}")
+        if len(node.arguments) == 2:  # .[, x] lists them as arguments
+            return _one_statement(f"` `({text.replace(' + ', ', ')})", node)
+        return _one_statement(stem[:-1] + text, node)
+
+    def spliced(node: Node) -> Node:
+        if not isinstance(node, Call):
+            return node
+        lists = [x.arguments if is_call(x, "` `") else [(key, x)] for key, x in node.arguments]
+        return replace(node, arguments=tuple(pair for pairs in lists for pair in pairs))
+
+    sides = [rewritten(rewritten(x, rule), spliced) for x in formula.operands]
+    first = formula.operands[0]
+    if is_operation(first, "~", 2):
+        return Operation("~", (with_macros(first, scope, macros), sides[1]))
+    if (
+        len(sides) == 2
+        and isinstance(first, Call)
+        and first.bracket == "["
+        and is_operation(sides[0], "+")
+    ):
+        sides[0] = call("c", *sides[0].operands)
+    return _one_statement(str(Operation("~", tuple(sides))), formula)
+
+
+def _one_statement(text: str, node: Node) -> Node:
+    statements = parse(text)
+    if len(statements) != 1:
+        raise cannot(node, "its value is no part of a formula")
+    return statements[0]
+
+
+def expanded(node: Call, scope: Scope) -> Node:
+    """xpd()."""
+    arguments = Arguments(node, "fml ...x", scope)
+    formula = formulas.find_formula(arguments.require("fml"), scope)
+    if formula is None or not all((key or "").startswith("..") for key, _ in arguments.dots):
+        raise cannot(node, "it translates with a formula and its macros")
+    return with_macros(formula, scope, {str(key): x for key, x in arguments.dots})
+
+
+def _one_fit(arguments: Arguments, whole: Any) -> Line:
+    scope, (left, right), instruments = arguments.scope, whole.operands, None
+    if is_operation(left, "~", 2):  # (y ~ x | id | d) ~ z
         (left, right), instruments = left.operands, right
-    outcomes = left.values if isinstance(left, Call) and left.name in ("c", "sw") else [left]
-    variants = [_stepwise(part) for part in formulas.parts(right)]
-    lines: list[Line] = []
-    for outcome, *parts in product(outcomes, *variants):
-        if len(lines) == _MOST_FITS:
-            raise cannot(typed, f"it asks for more than {_MOST_FITS} fits")
-        lines.append(_one_fit(Arguments(call, _FORMALS, scope), outcome, parts, instruments))
-    return lines
-
-
-def _stepwise(part: Node) -> list[Node]:
-    steps = next((x for x in walk(part) if isinstance(x, Call) and x.name in _STEPWISE), None)
-    if steps is None:
-        return [part]
-    signed = formulas.signed_terms(part)
-    if (True, steps) not in signed:
-        raise cannot(part, f"{steps.name}() translates only as a term of its own")
-    items = steps.values
-    chosen = [items[: k + 1] if steps.name[0] == "c" else [items[k]] for k in range(len(items))]
-    variants = []
-    for choice in [items[:0], *chosen] if steps.name.endswith("0") else chosen:
-        pieces = [
-            f"{'+' if adds else '-'} {item}"
-            for adds, term in signed
-            for item in (choice if term == steps else [term])
-        ]
-        variants.append(parse(" ".join(pieces).removeprefix("+ ") or "1")[0])
-    return variants
-
-
-def _one_fit(
-    arguments: Arguments, outcome: Node, parts: list[Node], instruments: Node | None
-) -> Line:
-    scope, frame = arguments.scope, arguments.take("data")
+    parts = formulas.parts(right)
     endogenous = parts.pop() if instruments is not None and len(parts) > 1 else None
     if len(parts) > 2 or (instruments is not None and endogenous is None):
-        raise cannot(arguments.require("fml"), "it is not y ~ terms | effects | endogenous ~ z")
-    effects = _effects(parts[1:]) + [Name(name) for name in arguments.vector("fixef") or ()]
-    line = Line("fixest", "", read_data(frame, scope), facts={"effects": effects})
-    terms = [
-        formulas.plain(rewritten(node, lambda x: _function(x, scope)), frame)
-        for node in (outcome, parts[0], endogenous, instruments)
-        if node is not None
-    ]
-    left, regressors, *iv = (formulas.each_variable(node, _power) for node in terms)
-    line.formula = f"{formulas.outcome(left)} ~ {regressors}"
-    line.formula += f" | {formulas.joined(effects)}" if effects else ""
-    if iv:
-        line.formula += f" | {iv[0]} ~ {iv[1]}"
-        line.notes.append("The endogenous terms come last, and their names have no fit_ prefix.")
+        raise cannot(whole, "it is not y ~ terms | effects | endogenous ~ z")
+    model = ModelCall(arguments, "fixest", [whole])
+    line = model.line
+    listed = [term for part in parts[1:] for _, term in formulas.signed_terms(part)]
+    listed += [Name(name) for name in arguments.vector("fixef") or ()]
+    effects = [_effect(x, model) for x in listed if not isinstance(x, Literal)]
+    line.facts["effects"] = [effect.partition("[")[0] for effect in effects if "[[" not in effect]
+    line.options |= regressions.family_options(arguments, has_effects=bool(effects))
     line.options["index"] = _panel_id(arguments.take("panel.id"), scope) or line.data.index
-    if formulas.uses_time(terms) and not line.options["index"]:
+    regressors = _terms(did.without_sunab(parts[0], model), model)
+    line.formula = f"{model.outcome(_functions(left, model))} ~ "
+    line.formula += model.in_rs_order(model.with_offset(regressors), bool(effects))
+    line.formula += f" | {' + '.join(effects)}" if effects else ""
+    if endogenous is not None and instruments is not None:
+        line.formula += f" | {_terms(endogenous, model)} ~ {_terms(instruments, model)}"
+        line.notes.append("The endogenous terms come last, and their names have no fit_ prefix.")
+        line.facts["is_reordered"] = True
+    if formulas.uses_time(model.used) and not line.options["index"]:
         line.notes.append("The panel is not declared in the text; pass index=(unit, time).")
-    line.notes += formulas.conversion_notes(terms) + formulas.basis_notes(terms, line.data)
+    if arguments.choice("panel.time.step", ("unitary", "consecutive")) == "consecutive":
+        line.options["periods"] = "observed"
+    line.facts["has_lags"] = formulas.uses_time(model.used)
     line.options |= fixest_errors.of_fit(arguments, line)
-    line.options["weights"] = formulas.column(arguments.take("weights"), frame, scope, "weights")
-    line.options["subset"] = formulas.subset(arguments.take("subset"), line.data, terms, scope)
-    rules = ("perfect_fit", "singletons", "singleton", "both", "none", "infinite_coef", "perfect")
-    if arguments.choice("fixef.rm", rules) in rules[:4] and effects:
+    _drop_singletons(arguments, line)
+    if split := arguments.take("split"):
+        line.options["split"] = formulas.column(split, model.frame, scope, "split")
+        scope.need(line.data, [line.options["split"]])
+    is_by_rows = bool(formulas.bases_in(model.used)) or line.facts.get("over_time", False)
+    if is_by_rows and line.facts["has_lags"] and arguments.has("subset"):
+        line.notes.append(
+            "fixest applies subset= after its lags but before a basis or the errors' lags; here it "
+            "is after all of them, so the numbers can differ."
+        )
+    model.finished(filters_first=is_by_rows)
+    if arguments.one("only.coef", bool):
+        raise cannot(arguments.call, "only.coef=TRUE gives no fit")
+    arguments.finish(["fml", *_HARMLESS.split()])
+    return line
+
+
+def _drop_singletons(arguments: Arguments, line: Line) -> None:
+    rules = ("perfect_fit", "singletons", "singleton", "both", "perfect", "none", "infinite_coef")
+    drops = arguments.choice("fixef.rm", rules) in rules[:5] and line.facts["effects"]
+    if drops and line.options.get("model") in (None, "poisson", "negative_binomial"):
         line.options["singletons"] = "drop"
         line.notes.append(
             "fixest, since 0.13, and pyfixest drop rows that are alone in an effect's group; "
             "by default pf.fit keeps them."
         )
-    if len(effects) > 1 and not str(line.options["vcov"]).startswith("~"):
+    if len(line.facts["effects"]) > 1 and line.options.get("model") != "did":
         line.notes.append(
-            "If the effects overlap, as firm and sector do, errors that are not clustered are a "
-            "little smaller: pf.fit finds the redundant levels, and fixest assumes one an effect."
+            "If the effects overlap, as firm and sector do, the errors are a little smaller than "
+            "R's: pf.fit finds the redundant levels, and fixest assumes one for each effect."
         )
-    arguments.finish(["fml", *_HARMLESS.split()])
-    return line
 
 
-def _effects(parts: list[Node]) -> list[Node]:
-    effects = [term for part in parts for _, term in formulas.signed_terms(part)]
-    for effect in effects:
-        if isinstance(effect, Call) and effect.name == "[":
-            slope = f"i({effect.function}, {effect.values[0]})" if effect.values else "i(id, x)"
-            raise cannot(effect, f"slopes are not absorbed; add {slope} to the terms instead")
-    return [effect for effect in effects if not isinstance(effect, Literal)]
+def _effect(node: Node, model: ModelCall) -> str:
+    """id, a^b, id[t] or id[[t]]."""
+    if isinstance(node, Operation) and node.operator in ("^", ":"):
+        return "^".join(_effect(part, model) for part in node.operands)
+    if isinstance(node, Call) and node.bracket != "(" and node.function != model.frame:
+        slopes = (
+            model.variable(call("I", x) if isinstance(x, Operation) else x) for x in node.values
+        )
+        closing = "]" * len(node.bracket)
+        return (
+            f"{_effect(node.function, model)}{node.bracket}{', '.join(map(str, slopes))}{closing}"
+        )
+    return regressions.effect(node, model)
 
 
-def _power(node: Node) -> Node:
-    """Unlike lm(), fixest takes x^2 for the square."""
-    return formulas.call("I", node) if is_operation(node, "^") else node
+def _terms(node: Node, model: ModelCall) -> Node:
+    """Unlike lm(), fixest takes any x^2 for a square, and gives i(g):x a slope for every level."""
+
+    def powers(node: Node) -> Node:
+        if is_operation(node, "^"):
+            return call("I", node)
+        if not isinstance(node, Operation) or node.operator not in ("+", "-", "*", ":", "/", "("):
+            return node
+        return Operation(node.operator, tuple(map(powers, node.operands)))
+
+    terms: list[tuple[bool, Node]] = []
+    products: list[tuple[bool, Node]] = []
+    for adds, term in formulas.signed_terms(model.terms(powers(_functions(node, model)))):
+        pair = term.operands if is_operation(term, ":", 2) or is_operation(term, "*", 2) else ()
+        bare = [x for x in pair if isinstance(x, Call) and x.name == "i" and len(x.values) == 1]
+        others = [
+            x
+            for x in pair
+            if not is_call(x, "i", "factor", "as.factor") and not isinstance(x, Operation)
+        ]
+        if not (adds and len(bare) == len(others) == 1):
+            terms.append((adds, term))
+            continue
+        terms += [(True, x) for x in pair] if is_operation(term, "*") else []
+        products.append((True, call("i", bare[0].values[0], others[0])))
+    return formulas.summed([*terms, *products])
 
 
-def _function(node: Node, scope: Scope) -> Node:
-    if isinstance(node, Name) and node.name.startswith(".."):
-        raise cannot(node, "write out the macro's terms")
-    if not isinstance(node, Call):
+def _functions(node: Node, model: ModelCall) -> Node:
+    return rewritten(node, lambda part: _function(part, model))
+
+
+def _function(node: Node, model: ModelCall) -> Node:
+    if is_call(node, "lag", "lead"):
+        model.line.notes.append(
+            f"In fixest only l() and f() follow the panel, and {node} does not. Here it does, so "
+            "the numbers differ."
+        )
+    if not isinstance(node, Call) or node.name not in (*_SHIFTS, "i"):
         return node
-    if node.name == "[" and node.function == Name(".") and len(node.values) == 1:
-        names = constant(node.values[0], scope)
-        terms = parse(" + ".join(map(str, names or ())))
-        if len(terms) != 1:
-            raise cannot(node, "its value is not spelt out in the text")
-        return terms[0]
-    if node.name == "sunab":
-        raise cannot(node, "there is no Sun-Abraham estimator")
-    if node.name in _SHIFTS:
-        arguments = Arguments(node, "x k lag lead fill", scope)
-        given = [arguments.require("x"), *map(arguments.take, ("k", "lag", "lead"))]
-        arguments.finish()
-        return formulas.call(_SHIFTS[node.name], *given)
-    return _dummies(node, scope) if node.name == "i" else node
+    if node.name == "i":
+        return _dummies(node, model)
+    arguments = Arguments(node, "x k fill lag lead", model.scope)
+    steps = next(filter(None, map(arguments.take, ("k", "lag", "lead"))), None)
+    if isinstance(steps, Name) and (known := constant(steps, model.scope)):
+        steps = literal(known)
+    shifted, fill = call(_SHIFTS[node.name], arguments.require("x"), steps), arguments.take("fill")
+    arguments.finish()
+    return (
+        shifted
+        if fill in (None, Name("NA"))
+        else call("ifelse", call("is.na", shifted), fill, shifted)
+    )
 
 
-def _dummies(node: Call, scope: Scope) -> Call:
+def _dummies(node: Call, model: ModelCall) -> Node:
+    scope = model.scope
     arguments = Arguments(node, "factor_var var ref keep bin ref2 keep2 bin2", scope)
     factor, by, ref = arguments.require("factor_var"), arguments.take("var"), arguments.take("ref")
+    if bins := arguments.take("bin"):
+        factor = _binned(factor, bins, model)
     arguments.finish()
-    if by is not None and ref is None and constant(by, scope):
+    if by is not None and ref is None and not isinstance(by, Name) and constant(by, scope):
         by, ref = None, by
-    if isinstance(by, Name) and by.name.startswith("i."):
-        raise cannot(node, f"write the product of two factors as i({factor}):i({by.name[2:]})")
-    if isinstance(ref, Name):
-        if constant(ref, scope) in ((True,), (False,)):
+    if ref is not None and not isinstance(unbracketed(ref), Literal):
+        levels = constant(ref, scope)
+        if not levels or isinstance(levels[0], bool):
             raise cannot(node, "give ref= the level itself")
-        ref = formulas.literal(constant(ref, scope), ref)
-    return formulas.call("i", factor, by, ref=ref)
+        ref = ref if not formulas.names_in([ref]) and "seq" not in str(ref) else literal(levels)
+    if isinstance(by, Name) and by.name.startswith("i."):
+        if ref is None:
+            raise cannot(node, f"write the product of two factors as i({factor}):i({by.name[2:]})")
+        return Operation(":", (call("i", factor, ref=ref), call("i", Name(by.name[2:]))))
+    return call("i", factor, by, ref=ref)
+
+
+def _binned(factor: Node, bins: Node, model: ModelCall) -> Node:
+    """bin = list("5" = 5:8), for numbers that are gathered under a number."""
+    listed = attempt(bins, model.scope)
+    are_numbers = isinstance(listed, Items) and all(
+        (x or "").lstrip("-").isdecimal() for x in listed.names
+    )
+    if not are_numbers or not all(isinstance(levels, tuple) for levels in listed.values):
+        raise cannot(f"bin = {bins}", "it translates for numbers that are gathered under a number")
+    binned = factor
+    for name, levels in zip(listed.names, listed.values, strict=True):
+        binned = call(
+            "ifelse", Operation("%in%", (factor, literal(levels))), literal((int(name),)), binned
+        )
+    return model.derive(binned, f"{factor}_binned")
 
 
 def _panel_id(node: Node | None, scope: Scope) -> tuple[str, ...] | None:

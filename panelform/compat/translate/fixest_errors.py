@@ -1,51 +1,80 @@
-"""fixest's vcov=, cluster=, se= and ssc=, in feols() and in summary()."""
+"""fixest's vcov=, cluster=, se= and ssc=, in a fit and in what takes one."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from panelform.compat.translate import formulas
-from panelform.compat.translate.line import Line, called
-from panelform.compat.translate.values import (
-    Arguments,
-    Scope,
-    cannot,
-    constant,
-    is_operation,
-    resolved,
-)
-from panelform.rtext.tree import Call, Name, Node
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import Code, R, called
+from panelform.compat.translate.scope import Scope, constant, resolved
+from panelform.compat.translate.values import Fit, Line, cannot, is_call, is_operation
+from panelform.rtext.tree import Call, Name, Node, Operation
 
 _PLAIN = {"iid": None, "standard": None, "normal": None, "hetero": "robust", "white": "robust"}
 _PLAIN |= {"hc1": "robust", "hc2": "HC2", "hc3": "HC3"}
 _WAYS = {"cluster": 1, "twoway": 2, "threeway": 3, "fourway": 4}
 _OVER_TIME = dict.fromkeys(["dk", "driscoll_kraay"], "pf.DriscollKraay")
 _OVER_TIME |= dict.fromkeys(["nw", "newey_west"], "pf.NeweyWest")
-_OLDER_NAMES = {"adj": "k.adj", "cluster.adj": "g.adj", "fixef.k": "k.fixef", "cluster.df": "g.df"}
-_USUAL = {("k.adj", True), ("g.adj", True), ("g.df", "min"), ("t.df", "min")}
-_USUAL |= {("k.fixef", "nested"), ("k.fixef", "nonnested")}
+_CORRECTIONS = {"k.adj": "K_adj", "adj": "K_adj", "k.fixef": "K_fixef", "fixef.k": "K_fixef"}
+_CORRECTIONS |= {"g.adj": "G_adj", "cluster.adj": "G_adj", "g.df": "G_df", "cluster.df": "G_df"}
+_CORRECTIONS |= {"t.df": "t_df", "k.exact": "K_exact", "fixef.force.exact": "K_exact"}
+_CHOICES = {"K_fixef": ("nonnested", "nested", "full", "none"), "G_df": ("min", "conventional")}
+_CHOICES |= {"t_df": ("min", "conventional")}
+_USUAL = {("K_adj", True), ("G_adj", True), ("G_df", "min"), ("t_df", "min"), ("K_exact", False)}
+_USUAL |= {("K_fixef", "nested"), ("K_fixef", "nonnested")}
+ARGUMENTS = ("vcov", "se", "cluster", "ssc")
 
 
 def of_fit(arguments: Arguments, line: Line) -> dict[str, Any]:
-    line.facts["ssc"] = changes = _changes(arguments.take("ssc"), arguments.scope)
+    scope = arguments.scope
+    given = arguments.take("ssc") or scope.script.settings.get("setFixest_ssc")
+    line.facts["ssc"] = _changes(given, scope)
     options = _chosen(arguments, line)
-    if not options and line.facts["effects"]:
+    if not options and (default := _default(line, scope)) is not None:
+        options = _vcov(default, line, scope)
+    elif not options and line.facts["effects"] and line.options.get("model") != "did":
         line.notes.append(
             "The errors are classical, as in fixest since 0.13. Earlier versions clustered by the "
             f'first effect: vcov="~{line.facts["effects"][0]}".'
         )
-    return {"vcov": None, "ssc": _convention(changes, options.get("vcov"), line)} | options
+    if line.options.get("model") == "did":
+        return _for_did(options, line)
+    line.facts["ssc"] = options.pop("changes", line.facts["ssc"])
+    is_robust_by_default = line.options.get("model") == "poisson"
+    vcov = options.get("vcov") or ("classical" if is_robust_by_default else None)
+    return {"vcov": None} | options | {"vcov": vcov} | _convention(line.facts["ssc"], vcov, line)
 
 
-def of_summary(call: Call, line: Line, scope: Scope) -> dict[str, Any]:
-    """What summary() leaves out stays as in the fit."""
-    if len(call.arguments) == 1:
+def _for_did(options: dict[str, Any], line: Line) -> dict[str, Any]:
+    vcov = options.get("vcov")
+    if not str(vcov).startswith("~") or "+" in str(vcov) or line.facts["ssc"]:
+        line.notes.append("The errors here are clustered by unit, so they differ from this call's.")
         return {}
-    arguments = Arguments(call, "object vcov cluster ssc stage se ...", scope)
-    given = arguments.take("ssc")
-    changes = line.facts["ssc"] if given is None else _changes(given, scope)
-    options = {"vcov": line.options["vcov"]} | _chosen(arguments, line)
-    arguments.finish(["object"])
-    ssc = _convention(changes, options["vcov"], line) or (line.options["ssc"] and "fixest")
-    return options | {"vcov": options["vcov"] or "classical", "ssc": ssc}
+    return {"vcov": vcov}
+
+
+def _default(line: Line, scope: Scope) -> Node | None:
+    """What setFixest_vcov() has set for a fit of this kind."""
+    defaults = scope.script.settings.get("setFixest_vcov", {})
+    kind = ("no_FE", "one_FE", "two_FE")[min(len(line.facts["effects"]), 2)]
+    return defaults.get("panel" if line.options.get("index") else kind, defaults.get("all"))
+
+
+def of_result(arguments: Arguments, fit: Fit) -> dict[str, Any]:
+    """For summary(), etable() and the like. What they leave out stays as in the fit."""
+    if not any(map(arguments.has, ARGUMENTS)):
+        return {}
+    line, given = fit.line, arguments.take("ssc")
+    now: Mapping[str, Any] = line.options | dict(fit.options)
+    options: dict[str, Any] = {"vcov": now.get("vcov")} | _chosen(arguments, line)
+    if line.options.get("model") == "did":
+        return _for_did(options, line)
+    changes = line.facts["ssc"] if given is None else _changes(given, arguments.scope)
+    changes = options.pop("changes", changes)
+    found = _convention(changes, options["vcov"], line)
+    ssc = found["ssc"] or (now.get("ssc") and "fixest")
+    arguments.scope.need(line.data, formulas.grouping_columns([str(options["vcov"])]))
+    return options | found | {"vcov": options["vcov"] or "classical", "ssc": ssc}
 
 
 def _chosen(arguments: Arguments, line: Line) -> dict[str, Any]:
@@ -53,70 +82,129 @@ def _chosen(arguments: Arguments, line: Line) -> dict[str, Any]:
     vcov, se, cluster = (arguments.take(name) for name in ("vcov", "se", "cluster"))
     if cluster is not None:
         return {"vcov": "~" + " + ".join(formulas.columns(cluster, scope))}
-    return _vcov(resolved(vcov or se, scope), line, scope) if vcov or se else {}
+    given = vcov or se
+    return {} if given is None else _vcov(given, line, scope)
 
 
-def _vcov(node: Any, line: Line, scope: Scope) -> dict[str, Any]:
-    if is_operation(node, "{", 1) and is_operation(node.operands[0], ":", 2):  # {"CRV1": "firm"}
+def _vcov(node: Node, line: Line, scope: Scope) -> dict[str, Any]:
+    if is_operation(node, "{", 1) and is_operation(node.operands[0], ":", 2):
         key, value = (constant(x, scope) for x in node.operands[0].operands)
-        if key == ("CRV1",) and value:
+        if key == ("CRV1",) and value:  # pyfixest's {"CRV1": "firm"}
             return {"vcov": f"~{value[0]}"}
-    kind, columns = node, []
+    kind, columns, more = resolved(node, scope), [], {}
     if formula := formulas.find_formula(node, scope):
         kind = formula.operands[0] if len(formula.operands) == 2 else Name("cluster")
-        columns = formulas.columns(formula, scope)
-    text = constant(kind, scope)
+        terms = formulas.signed_terms(formula.operands[-1])
+        given = [x for _, x in terms if is_call(x, "ssc")]
+        more = {"changes": _changes(given[0], scope)} if given else {}
+        if others := [pair for pair in terms if not is_call(pair[1], "ssc")]:
+            columns = formulas.columns(Operation("~", (formulas.summed(others),)), scope)
+    text = kind if isinstance(kind, tuple) else constant(node, scope)
     name = str(text[0] if text else kind.name if isinstance(kind, Call | Name) else "").lower()
-    index = line.options.get("index")
+    if name == "vcov_cluster" and len(kind.values) == 1:
+        return {"vcov": "~" + " + ".join(formulas.columns(kind.values[0], scope))}
+    if name in ("conley", "vcov_conley") and isinstance(kind, Call):
+        return _conley(kind, columns, line, scope)
     if name in _PLAIN and not isinstance(kind, Call):
         if name in ("hc2", "hc3"):
             line.notes.append(f"pyfixest multiplies {name.upper()} by n / (n - k); not so here.")
-        return {"vcov": _PLAIN[name]}
+        return {"vcov": _PLAIN[name]} | more
     if name in _WAYS and not isinstance(kind, Call):
-        known = [formulas.joined([x]) for x in index or ()] if _WAYS[name] <= 2 else []
-        columns = columns or (known or list(map(str, line.facts["effects"])))[: _WAYS[name]]
+        panel, effects = (
+            [formulas.joined([x]) for x in line.options.get("index") or ()],
+            line.facts["effects"],
+        )
+        takes_panel = panel and (name == "cluster" or (name == "twoway" and len(effects) < 2))
+        columns = columns or (panel if takes_panel else effects)[: _WAYS[name]]
         if len(columns) >= _WAYS[name]:
-            return {"vcov": "~" + " + ".join(columns)}
+            return {"vcov": "~" + " + ".join(columns)} | more
     if name not in _OVER_TIME:
         raise cannot(f"vcov = {node}", "it is not a covariance that pf.fit has for this fit")
+    return _over_time(name, kind, columns, node, line, scope) | more
+
+
+def _over_time(
+    name: str, kind: Any, columns: list[str], node: Node, line: Line, scope: Scope
+) -> dict[str, Any]:
     lags = Arguments(kind, "lag", scope).one("lag", int) if isinstance(kind, Call) else None
     if lags is None and name in ("nw", "newey_west"):
         line.notes.append("fixest picks Newey-West's lag from the data; here it is T^(1/4).")
     options: dict[str, Any] = {"vcov": called(_OVER_TIME[name], lags=lags)}
-    names = tuple(column.strip("`") for column in columns)
+    names, index = tuple(column.strip("`") for column in columns), line.options.get("index")
     if len(names) == 1:
-        others = [x.name for x in line.facts["effects"] if isinstance(x, Name)]
-        names = (next((x for x in [*(index or ()), *others] if x != names[0]), ""), names[0])
+        others = [x for x in line.facts["effects"] if "^" not in x]
+        unit = next((x.strip("`") for x in [*(index or ()), *others] if x != names[0]), "")
+        names = (unit, names[0])
+    line.facts["over_time"] = True
+    line.notes.append(
+        "fixest's errors take their lags along the periods left in the sample. If a whole period "
+        "drops out for missing values, the errors here differ."
+    )
+    if not line.facts.get("has_lags"):
+        options["periods"] = "observed"
+    lacks_unit = not index and names and not names[0] and name in ("dk", "driscoll_kraay")
+    if lacks_unit and "subset" not in line.options:  # it is still being made; units do not matter
+        line.data = line.data.verb("mutate", ".row = row_number()")
+        return options | {"index": (".row", names[1])}
     if (index and names and tuple(index) != names) or not all(names or index or [""]):
         raise cannot(f"vcov = {node}", "it needs the panel's own unit and period in panel.id=")
+    scope.need(line.data, names)
     return options if index else options | {"index": names}
 
 
-def _changes(node: Node | None, scope: Scope) -> set[tuple[str, Any]]:
+def _conley(node: Call, columns: list[str], line: Line, scope: Scope) -> dict[str, Any]:
+    arguments = Arguments(
+        node,
+        "cutoff pixel distance" if node.name == "conley" else "x lat lon cutoff pixel distance",
+        scope,
+    )
+    places: list[Any] = [x.strip("`") for x in columns] or [
+        formulas.column(arguments.take(x), None, scope, x) for x in ("lat", "lon")
+    ]
+    if places == [None, None]:  # fixest looks for them by name, and so does the Python
+        starts = ("matches('^lat')", "matches('^(lon|lng)')")
+        places = [
+            Code(called(f"{R}.select", line.data.code, x) + ".columns.item()") for x in starts
+        ]
+    cutoff = (arguments.vector("cutoff") or ("",))[0]
+    if isinstance(cutoff, str) and cutoff.endswith("mi") and cutoff[:-2].strip().isdecimal():
+        cutoff = 1.60934 * int(cutoff[:-2])
+    if len(places) != 2 or not all(places) or not isinstance(cutoff, int | float):
+        raise cannot(
+            node, "give the cutoff in kilometres and the columns, as in conley(100) ~ lat + lon"
+        )
+    distance = arguments.choice("distance", ("triangular", "spherical"))
+    arguments.finish()
+    scope.need(line.data, map(str, places))
+    return {"vcov": called("pf.Conley", *places, cutoff=cutoff, distance=distance)}
+
+
+def _changes(node: Node | None, scope: Scope) -> dict[str, Any]:
     """The settings of ssc() that are not its defaults."""
-    call = resolved(node, scope)
-    if call is None:
-        return set()
-    if not (isinstance(call, Call) and call.name in ("ssc", "pf.ssc")):
+    given = resolved(node, scope)
+    if given is None:
+        return {}
+    if not is_call(given, "ssc", "pf.ssc", "dof"):
         raise cannot(f"ssc = {node}", "it is not an ssc() in the text")
-    settings = set()
-    for key, value in call.arguments:
-        name = (key or "").lower().replace("_", ".")
-        settings.add((_OLDER_NAMES.get(name, name), (constant(value, scope) or [None])[0]))
-    return settings - _USUAL
+    settings = {}
+    for key, argument in given.arguments:
+        name = _CORRECTIONS.get((key or "").lower().replace("_", "."))
+        value = (constant(argument, scope) or [None])[0]
+        if isinstance(value, str):
+            value = next((x for x in _CHOICES.get(name or "", ()) if x.startswith(value)), None)
+        if name is None or value is None:
+            raise cannot(given, "name each setting of ssc(), and spell out its value")
+        settings[name] = value
+    return {name: value for name, value in settings.items() if (name, value) not in _USUAL}
 
 
-def _convention(changes: set[tuple[str, Any]], vcov: str | None, line: Line) -> str | None:
+def _convention(changes: dict[str, Any], vcov: str | None, line: Line) -> dict[str, Any]:
     if not (vcov and vcov.startswith("~") and "+" in vcov):  # it is for clusters in several ways
-        changes = changes - {("g.df", "conventional")}
-    if not changes:
-        return None
-    if changes == {("g.df", "conventional")} and line.formula.count("~") == 1:  # not for 2SLS
-        return "stata"
-    if changes == {("k.adj", False), ("g.adj", False)}:
-        line.notes.append('ssc="none" also makes the p-values normal; fixest keeps t tests.')
-        if vcov is None:
-            line.notes.append("The classical variance is then over n, and fixest's over n - 1.")
-        return "none"
-    settings = ", ".join(sorted(f"{name} = {value}" for name, value in changes))
-    raise cannot(f"ssc({settings})", "no convention of pf.fit has just these for this fit")
+        changes = {name: value for name, value in changes.items() if name != "G_df"}
+    is_linear = line.options.get("model") is None and not line.options.get("split")
+    if changes == {"G_df": "conventional"} and is_linear and line.formula.count("~") == 1:
+        return {"ssc": "stata", "corrections": None}
+    if changes and not (is_linear and (vcov in (None, "classical", "robust") or vcov[0] == "~")):
+        settings = ", ".join(f"{name} = {value}" for name, value in changes.items())
+        raise cannot(f"ssc({settings})", "it translates for a linear fit's usual errors only")
+    return {"ssc": None, "corrections": changes or None}

@@ -1,35 +1,27 @@
 """Taking R formulas apart, and respelling their pieces."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
-from panelform.compat.translate.line import Data
-from panelform.compat.translate.values import (
-    Scope,
-    Vector,
-    cannot,
-    constant,
-    is_operation,
-    resolved,
-)
+from panelform.compat.translate.constants import as_formula
+from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.scope import Scope, attempt, constant
+from panelform.compat.translate.values import Computed, Data, cannot, is_call, is_operation
+from panelform.errors import FormulaError
 from panelform.formula import quoted
 from panelform.formula.functions import STATEFUL_FUNCTIONS, find_function
 from panelform.formula.lag_ranges import PANEL_OPERATORS
-from panelform.rtext.script import parse
-from panelform.rtext.tree import Call, Name, Node, Operation, rewritten, walk
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
 
-_FORMULA_MAKERS = ("as.formula", "formula", "Formula", "as.Formula", "pFormula", "xpd")
 _TERM_OPERATORS = ("+", "-", "*", ":", "/", "(", "%in%")
+_BASES = ("scale", "poly", "bs", "ns", "center", "standardize")
 
 
 def find_formula(node: Node | None, scope: Scope) -> Operation | None:
     """The formula that is typed here, named, or built from constant text."""
-    value = resolved(node, scope)
-    if isinstance(value, Call) and value.name in _FORMULA_MAKERS and len(value.arguments) == 1:
-        return find_formula(value.arguments[0][1], scope)
-    text = constant(value, scope)
-    if text and len(text) == 1 and "~" in str(text[0]):
-        value = next(iter(parse(text[0])), None)
-    return value if is_operation(value, "~") else None
+    value = attempt(node, scope)
+    is_text = isinstance(value, tuple) and len(value) == 1 and "~" in str(value[0])
+    return as_formula(value, node) if node and (is_text or is_operation(value, "~")) else None
 
 
 def sides(node: Node, scope: Scope) -> tuple[Node, Node]:
@@ -53,6 +45,20 @@ def signed_terms(node: Node) -> list[tuple[bool, Node]]:
     return terms + [(adds == sign, term) for x in later for sign, term in signed_terms(x)]
 
 
+def summed(terms: Sequence[tuple[bool, Node]]) -> Node:
+    """The sum that `signed_terms` took apart. A term that is added twice, or `+ +x`, is tidied."""
+    total: Node | None = None
+    for adds, term in terms:
+        sign = "+" if adds else "-"
+        if total is None:
+            total = term if adds else Operation("-", (term,))
+        elif isinstance(total, Operation) and total.operator == sign and total.operands[1:]:
+            total = Operation(sign, (*total.operands, term))
+        else:
+            total = Operation(sign, (total, term))
+    return total or Literal(1.0, "1")
+
+
 def each_variable(node: Node, rule: Callable[[Node], Node]) -> Node:
     """`rule` applied to what the formula's operators join, and not inside calls."""
     if isinstance(node, Operation) and node.operator in _TERM_OPERATORS:
@@ -64,17 +70,6 @@ def each_variable(node: Node, rule: Callable[[Node], Node]) -> Node:
     return rule(node)
 
 
-def call(function: str, *values: Node | None, **named: Node | None) -> Call:
-    """A call with those of the arguments that are not None."""
-    arguments = (*((None, value) for value in values), *named.items())
-    return Call(Name(function), tuple((k, value) for k, value in arguments if value is not None))
-
-
-def outcome(node: Node) -> Node:
-    """Arithmetic is allowed left of R's ~; here it goes inside I()."""
-    return call("I", node) if isinstance(node, Operation) else node
-
-
 def plain(node: Node, data: Node | None = None) -> Node:
     """Without `df$` and with TRUE for T, once every function is known to exist here."""
 
@@ -83,11 +78,18 @@ def plain(node: Node, data: Node | None = None) -> Node:
             if data is not None and node.operands[0] != data:
                 raise cannot(node, "make it a column of the fit's own data first")
             return node.operands[1]
+        if isinstance(node, Literal) and "\\" in node.text:
+            raise cannot(node, "a formula's text has no escapes; make it a column first")
+        if isinstance(node, Operation) and not (
+            node.operator in ("(", "&&", "||") or find_function(node.operator)
+        ):
+            raise cannot(node, f"a formula has no {node.operator}; make it a column first")
         if isinstance(node, Call):
             if node.name == "[":
                 raise cannot(node, "a formula has no subscripts; make it a column first")
             if not (
-                find_function(node.name) or node.name in (*STATEFUL_FUNCTIONS, *PANEL_OPERATORS)
+                find_function(node.name)
+                or node.name in (*STATEFUL_FUNCTIONS, *PANEL_OPERATORS, "offset")
             ):
                 raise cannot(node, f"a formula has no {node.name}(); make it a column first")
             truths: dict[Node | None, Node] = {Name("T"): Name("TRUE"), Name("F"): Name("FALSE")}
@@ -105,28 +107,69 @@ def with_constants(node: Node, scope: Scope) -> Node:
         if not (is_operation(node, "%in%") and isinstance(node, Operation)):
             return node
         values = constant(node.operands[1], scope) if isinstance(node.operands[1], Name) else None
-        if values is None:
+        return Operation("%in%", (node.operands[0], literal(values))) if values else node
+
+    return rewritten(node, rule)
+
+
+def never_missing(node: Node) -> Node:
+    """R's x %in% v is FALSE where x is missing, and a formula's is missing."""
+
+    def rule(node: Node) -> Node:
+        if not (isinstance(node, Operation) and node.operator == "%in%"):
             return node
-        return Operation("%in%", (node.operands[0], literal(values, node)))
+        is_there = Operation("!", (call("is.na", node.operands[0]),))
+        return Operation("(", (Operation("&", (node, is_there)),))
 
     return rewritten(node, rule)
 
 
 def uses_time(nodes: Iterable[Node]) -> bool:
-    return any(isinstance(x, Call) and x.name in PANEL_OPERATORS for n in nodes for x in walk(n))
+    return any(is_call(x, *PANEL_OPERATORS) for node in nodes for x in walk(node))
 
 
-def basis_notes(nodes: Iterable[Node], data: Data) -> list[str]:
-    """For the terms that are learnt from the rows, if a filter on the data removes some."""
+def bases_in(nodes: Iterable[Node]) -> list[Node]:
+    """The terms that are learnt from the rows."""
     raw = {("raw", Name("TRUE")), ("raw", Name("T"))}
-    return [
-        f"R filters the rows before it computes {x}, and subset= after, so the numbers can "
-        "differ. For R's, filter the frame first."
-        for node in nodes
-        for x in walk(node)
-        if data.conditions and isinstance(x, Call) and x.name in ("scale", "poly", "bs", "ns")
-        if raw.isdisjoint(x.arguments)
-    ]
+    found = (x for node in nodes for x in walk(node) if isinstance(x, Call) and x.name in _BASES)
+    return [x for x in found if raw.isdisjoint(x.arguments)]
+
+
+def names_in(nodes: Iterable[Node | None]) -> list[str]:
+    return [x.name for node in nodes for x in walk(node) if isinstance(x, Name)]
+
+
+def rows_for(data: Data, terms: Sequence[Node], scope: Scope) -> tuple[Data, tuple[Node, ...]]:
+    """The whole frame and conditions for subset=, unless it matters which comes first."""
+    if data.view is None:
+        return data, ()
+    whole, conditions = data.view
+    if conditions and (bases := bases_in(terms)):
+        scope.note(f"R picks the rows before it computes {bases[0]}, and so does this line.")
+    if conditions and (bases_in(terms) or uses_time(terms)):
+        return data, ()
+    facts: dict[str, Any] = {"index": data.index, "is_panel": data.is_panel, "lost": data.lost}
+    return Data(whole.start, whole.steps, first=whole.first, made=whole.made, **facts), conditions
+
+
+def condition_of(given: Node | None, scope: Scope) -> Node | None:
+    """A fit's own subset=, with the script's constants spelt out."""
+    if isinstance(given, Operation) and is_operation(given, "~", 1):
+        given = given.operands[0]
+    if given is not None and (constant(given, scope) or is_operation(given, "-", 1)):
+        raise cannot(f"subset = {given}", "pick rows by number with pandas' iloc")
+    return given and with_constants(given, scope)
+
+
+def all_of(conditions: Sequence[Node]) -> str | None:
+    def exact(node: Node) -> Node:
+        is_negated = any(
+            is_operation(x, "!") or (is_operation(x, "==") and "%in%" in str(x)) for x in walk(node)
+        )
+        return never_missing(node) if is_negated else node
+
+    texts = [str(exact(condition)) for condition in conditions]
+    return " & ".join(f"({text})" if len(texts) > 1 else text for text in texts) or None
 
 
 def conversion_notes(nodes: Iterable[Node | None]) -> list[str]:
@@ -135,7 +178,7 @@ def conversion_notes(nodes: Iterable[Node | None]) -> list[str]:
         "index columns, 1, 2, 3, ..."
         for node in nodes
         for x in walk(node)
-        if isinstance(x, Call) and x.name == "as.numeric"
+        if is_call(x, "as.numeric", "as.integer")
     ]
 
 
@@ -143,8 +186,8 @@ def column(node: Node | None, data: Node | None, scope: Scope, argument: str) ->
     """The column that `w`, `~w`, `"w"` or `df$w` names."""
     if node is None:
         return None
-    if text := constant(node, scope):
-        node = Name(str(text[0]).lstrip("~ ")) if len(text) == 1 else node
+    if (text := constant(node, scope)) and isinstance(text[0], str):
+        node = Name(text[0].lstrip("~ ")) if len(text) == 1 else node
     node = node.operands[0] if isinstance(node, Operation) and is_operation(node, "~", 1) else node
     found = plain(node, data)
     if not isinstance(found, Name):
@@ -153,41 +196,57 @@ def column(node: Node | None, data: Node | None, scope: Scope, argument: str) ->
 
 
 def columns(node: Node, scope: Scope) -> list[str]:
-    """The columns in ~a + b, c("a", "b") or df$a, as a formula spells them."""
+    """The columns in ~a + b, c("a", "b"), df$a or df[, c("a", "b")], as a formula spells them."""
     if formula := find_formula(node, scope):
-        return [str(term) for _, term in signed_terms(formula.operands[-1])]
-    if names := constant(node, scope):
-        return [x if "^" in x or "," in x else joined([x]) for x in map(str, names)]
-    if is_operation(node, "$"):
-        return [str(plain(node))]
+        return [_grouping(term) for _, term in signed_terms(formula.operands[-1])]
+    if (
+        isinstance(node, Call)
+        and node.bracket != "("
+        and len(node.values) == 1
+        and not constant(node, scope)
+    ):
+        node = node.values[0]
+    if (names := constant(node, scope)) and all(isinstance(name, str) for name in names):
+        return [x if "^" in x or "," in x else joined([x]) for x in names]
+    if is_call(node, "c", "list", "cbind", "data.frame") and isinstance(node, Call) and node.values:
+        return [name for part in node.values for name in columns(part, scope)]
+    if (
+        isinstance(node, Name)
+        and isinstance(held := attempt(node, scope), Computed)
+        and held.column
+    ):
+        return [joined([held.column])]
+    if is_operation(node, "$") or is_call(node, "factor", "as.factor"):
+        return [_grouping(node)]
     raise cannot(node, "name the columns, as in ~firm + year")
 
 
-def subset(given: Node | None, data: Data, terms: Sequence[Node], scope: Scope) -> str | None:
-    """The call's own condition and those on its data, as one."""
-    if data.conditions and uses_time(terms):
-        raise cannot(
-            data.conditions[0],
-            "R filters these rows before it takes lags, and subset= after; filter the frame first",
-        )
-    if isinstance(given, Operation) and is_operation(given, "~", 1):
-        given = given.operands[0]
-    if given is not None and (constant(given, scope) or is_operation(given, "-", 1)):
-        raise cannot(f"subset = {given}", "pick rows by number with pandas' iloc")
-    conditions = [*data.conditions, *([] if given is None else [given])]
-    texts = [str(plain(with_constants(condition, scope))) for condition in conditions]
-    return " & ".join(f"({text})" if len(texts) > 1 else text for text in texts) or None
+def _grouping(node: Node) -> str:
+    """a^b for each of R's ways to cross two groupings."""
+    if isinstance(node, Operation) and node.operator in ("^", ":", "("):
+        return "^".join(map(_grouping, node.operands))
+    if (
+        isinstance(node, Call)
+        and node.name in ("factor", "as.factor", "interaction")
+        and node.values
+    ):
+        return "^".join(_grouping(x) for key, x in node.arguments if x and key is None)
+    try:
+        found = plain(node)
+    except FormulaError:
+        found = node
+    if not isinstance(found, Name):
+        raise cannot(node, "a grouping is a column, or a combination such as a^b")
+    return joined([found])
+
+
+def grouping_columns(texts: Iterable[str]) -> list[str]:
+    return [
+        name.strip("` ") for text in texts for name in text.lstrip("~").replace("+", "^").split("^")
+    ]
 
 
 def joined(names: Iterable[object]) -> str:
     """Columns for after the bar, where one called `re` or `fd` needs its backticks."""
     texts = (name.name if isinstance(name, Name) else name for name in names)
     return " + ".join(quoted(name) if isinstance(name, str) else str(name) for name in texts)
-
-
-def literal(values: Vector | None, name: Node) -> Node:
-    """The R spelling of the constants that `name` stands for."""
-    if not values:
-        raise cannot(name, "its value is not spelt out in the text")
-    text = ", ".join(map(repr, values))
-    return parse(text if len(values) == 1 else f"c({text})")[0]

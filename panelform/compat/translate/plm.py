@@ -5,18 +5,13 @@ from typing import Any
 from panelform.compat.plm import gmm_translation, translation
 from panelform.compat.plm.covariances import TYPES
 from panelform.compat.translate import formulas
-from panelform.compat.translate.line import UNIT, Line, called
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import called
 from panelform.compat.translate.plm_panel import PanelCall
-from panelform.compat.translate.values import (
-    Arguments,
-    Scope,
-    cannot,
-    constant,
-    is_operation,
-    item_names,
-    resolved,
-)
-from panelform.rtext.tree import Call, Name
+from panelform.compat.translate.scope import Scope, constant
+from panelform.compat.translate.values import UNIT, Covariance, Fit, Line, cannot, item_names, spelt
+from panelform.errors import FormulaError
+from panelform.rtext.tree import Call
 
 _FORMALS = (
     "formula data subset weights na.action effect model random.method random.models random.dfcor "
@@ -42,6 +37,7 @@ def plm(call: Call, scope: Scope) -> list[Line]:
     dfcor = dfcor[0] if dfcor and len(dfcor) == 1 else dfcor
     random = translation.Random(method, arguments.vector("random.models"), dfcor)
     weights = formulas.column(arguments.take("weights"), panel.frame, scope, "weights")
+    scope.need(panel.line.data, [weights or ""])
     formula, index = panel.formula(), panel.index
     translated = translation.plm(formula, index, model, effect, random, instruments, weights)
     line = panel.finished(translated)
@@ -110,64 +106,38 @@ def _notes(model: str, effect: str, options: dict[str, Any]) -> list[str]:
     return [note for note, holds in applies.items() if holds]
 
 
-def errors(call: Call, line: Line, scope: Scope) -> dict[str, Any]:
-    """The options for what summary() or coeftest() asks for; none for the fit's own errors."""
-    model, is_summary = line.options.get("model"), call.name == "summary"
-    if model == "gmm" and is_summary:
-        arguments = Arguments(call, "object robust time.dummies ...", scope)
-        is_robust = arguments.one("robust", bool, True)
-        arguments.finish(["object", "time.dummies"])
-        return {} if is_robust else {"vcov": "classical"}
-    if len(call.arguments) > 1:
-        options = _covariance(_chosen(call, line, scope), line, scope)
-    else:
-        options = {"vcov": "classical"} if model == "gmm" else {}
-    # summary() has z tests for all but least squares, and coeftest() t tests for all but pgmm.
-    is_z_in_summary = model is not None or line.facts.get("model") == "random"
-    is_t_here = options.get("ssc") == "linearmodels"
-    if is_z_in_summary and is_t_here and is_summary:
-        line.notes.append("summary() takes its p-values from z; here, as in coeftest(), from t.")
-    elif is_z_in_summary and not (is_t_here or is_summary or model == "gmm"):
-        line.notes.append("coeftest() takes its p-values from t; here, as in summary(), from z.")
-    return options
+def has_z_tests(line: Line) -> bool:
+    """summary() has z tests for all but least squares, and coeftest() t tests for all but pgmm."""
+    return line.options.get("model") is not None or line.facts.get("model") == "random"
 
 
-def _chosen(call: Call, line: Line, scope: Scope) -> Call:
-    """The covariance in `vcov=`, as a call."""
-    arguments = Arguments(call, "x vcov. df ...", scope)
-    chosen = resolved(arguments.take("vcov."), scope)
-    parameter = None
-    if isinstance(chosen, Call) and chosen.name == "function":
-        parameter, chosen = Name(chosen.arguments[0][0] or ""), _returned(chosen.values[-1])
-    if isinstance(chosen, Name) and not parameter:
-        others = [(k, x) for k, x in call.arguments if k and k != "x" and not "vcov.".startswith(k)]
-        if others and call.name == "summary":  # only coeftest() hands them on
-            line.notes.append(f"summary() ignores {others[0][0]}=, and so does this line.")
-            others = []
-        chosen = Call(chosen, tuple(others))
-    else:
-        arguments.finish(["x"])
-    if not (isinstance(chosen, Call) and chosen.name in COVARIANCES):
-        raise cannot(chosen or call, f"the covariances known are {', '.join(COVARIANCES)}")
-    subject = Arguments(chosen, COVARIANCES[chosen.name], scope).take("x")
-    own = (None, call.arguments[0][1], parameter, Name("."))  # the dot is what a pipe hands on
-    if subject not in own and resolved(subject, scope) is not line:
-        raise cannot(chosen, "it is the covariance of another fit")
-    return chosen
+def test_notes(line: Line, options: Any, is_summary: bool) -> list[str]:
+    is_t_here = bool(options) and options.get("ssc") == "linearmodels"
+    if has_z_tests(line) and is_t_here and is_summary:
+        return ["summary() takes its p-values from z; here, as in coeftest(), from t."]
+    if has_z_tests(line) and not (is_t_here or is_summary or line.options.get("model") == "gmm"):
+        return ["coeftest() takes its p-values from t; here, as in summary(), from z."]
+    return []
 
 
-def _returned(body: Any) -> Any:
-    """The value of a function's body, which may give it a name first."""
-    if is_operation(body, "{", 1) or is_operation(body, "(", 1):
-        return _returned(body.operands[0])
-    if isinstance(body, Call) and body.name == "return" and body.arguments:
-        return _returned(body.arguments[0][1])
-    if is_operation(body, "{", 2):
-        first, last = body.operands
-        is_assigned = is_operation(first, "<-", 2) or is_operation(first, "=", 2)
-        if is_assigned and first.operands[0] == _returned(last):
-            return _returned(first.operands[1])
-    return body
+def covariance(call: Call, fit: Fit, scope: Scope) -> dict[str, Any] | Covariance:
+    """The options that give the fit this covariance, or else the layer's own function of it."""
+    try:
+        options = _covariance(call, fit.line, scope)
+        scope.note(*fit.line.notes)
+        return options
+    except FormulaError:
+        arguments = Arguments(call, f"{COVARIANCES[call.name]}x", scope)
+    finally:
+        fit.line.notes.clear()
+    names = [name for name in arguments.rest() if name != "x"]
+    given = {name: spelt(arguments.vector(name)) for name in names}
+    if arguments.dots:
+        scope.note(f"{call.name}() ignores {arguments.dots[0][0]}=, and so does this line.")
+    if given.get("cluster", "group") not in ("group", "time"):
+        raise cannot(call, 'plm clusters by "group" or by "time"')
+    scope.note(f"No ssc= has this factor, so panelform.compat.plm.{call.name} makes the matrix.")
+    return Covariance(called(f"pf.compat.plm.{call.name}", fit.code, **given), fit.line)
 
 
 def _covariance(call: Call, line: Line, scope: Scope) -> dict[str, Any]:

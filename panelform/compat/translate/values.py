@@ -1,26 +1,211 @@
-"""The constants of an R script, and its calls' arguments matched as R matches them."""
+"""What the names of an R script stand for while it is translated.
 
-from collections.abc import Collection, Sequence
-from typing import Any
+Constants, formulas and functions are known outright. Frames, fits and what is computed from them
+are known by the Python that will make them.
+"""
 
-from panelform.errors import FormulaError, did_you_mean
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation
+from __future__ import annotations
 
-MAX_VECTOR = 10_000
-_TRUTHS = {"TRUE": True, "T": True, "True": True, "FALSE": False, "F": False, "False": False}
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeGuard
 
-Vector = tuple[Any, ...]
-Scope = dict[str, Any]  # an R name to a Vector, a Node, or what a translator made of it
+from panelform.compat.translate.code import Code, R, called, checked, source
+from panelform.errors import FormulaError
+from panelform.rtext.tree import Call, Node, Operation
+
+UNIT, TIME = "FIRST_COLUMN__", "SECOND_COLUMN__"
+# In a formula, the name of a Python variable that holds some of its terms as text.
+FILLED_IN = re.compile(r"TERMS_OF_(\w+?)__")
+Vector = tuple[Any, ...]  # of constants; NULL is empty, and NA is None
 
 
-class Combined(tuple[Any, ...]):
-    """What c() makes. `names` has each item's name, or None, also once a variable holds it."""
+class Named(tuple[Any, ...]):
+    """A vector with `names`: each item's, or None."""
 
     names: tuple[str | None, ...] = ()
 
 
-def item_names(vector: Vector) -> tuple[str | None, ...]:
-    return vector.names if isinstance(vector, Combined) else (None,) * len(vector)
+def named(items: Iterable[Any], names: Iterable[str | None]) -> Named:
+    vector = Named(items)
+    vector.names = tuple(names)
+    return vector
+
+
+@dataclass(frozen=True)
+class Items:
+    """An R list. `held` is the Python variable that has it, if it needs one."""
+
+    values: tuple[Any, ...] = ()
+    names: tuple[str | None, ...] = ()
+    held: str = ""
+
+    @property
+    def keys(self) -> list[Any]:
+        """Python's subscripts: the names of a dict, or the places of a list."""
+        is_dict = all(self.names) and len(set(self.names)) == len(self.names)
+        return list(self.names if is_dict else range(len(self.values)))
+
+
+def item_names(value: Any) -> tuple[str | None, ...]:
+    return value.names if isinstance(value, Named | Items) else (None,) * len(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    definition: Call
+    scope: Any  # where it was defined
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """What a statement outside the subset made. With `stand_in`, later lines become comments."""
+
+    reason: str
+    stand_in: Any = None
+
+
+@dataclass(frozen=True)
+class Data:
+    """A frame: `start` and then `steps`, each a function of pf.compat.r or a method."""
+
+    start: Code
+    steps: tuple[str, ...] = ()
+    index: tuple[Any, ...] | None = None  # as given to pdata.frame() or panel()
+    is_panel: bool = False  # a pdata.frame, whose index is settled
+    first: tuple[str, ...] | None = None  # the first two columns, where they are known
+    columns: tuple[str, ...] | None = None  # all of them, where the text has just listed them
+    groups: tuple[str, ...] = ()
+    made: frozenset[str] = frozenset()  # columns that the script has made
+    lost: Mapping[str, str] = field(default_factory=dict)  # columns not translated, and why
+    is_table: bool = False  # a data.table
+    # Another frame and conditions on its rows that amount to this one, for a fit's subset=.
+    view: tuple[Data, tuple[Node, ...]] | None = None
+    identity: object = field(default_factory=object)  # shared by the names that := would change
+
+    def then(self, step: str, **changes: Any) -> Data:
+        checked("".join((*self.steps, step)))
+        return replace(
+            self,
+            steps=(*self.steps, step),
+            **{"view": None, "columns": None, "identity": object(), **changes},
+        )
+
+    def verb(self, name: str, *values: Any, **options: Any) -> Data:
+        return self.then(called(".pipe", Code(f"{R}.{name}"), *values, **options))
+
+    @property
+    def code(self) -> Code:
+        if len(self.steps) == 1 and self.steps[0].startswith(".pipe("):
+            function, _, rest = self.steps[0].removeprefix(".pipe(")[:-1].partition(", ")
+            return Code(
+                f"{function}({self.start}, {rest})" if rest else f"{function}({self.start})"
+            )
+        return Code(self.start + "".join(self.steps))
+
+
+@dataclass
+class Line:
+    """A call of pf.fit in the making. UNIT and TIME stand for columns known only by their place."""
+
+    package: str
+    formula: str
+    data: Data
+    options: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)  # what its covariances need to know
+
+    def text(self, value: str) -> Any:
+        """Text as it is, or as an f-string if part of it is known only when the Python runs."""
+        frame = self.data.code
+        columns = {UNIT: f"`{{{frame}.columns[0]}}`", TIME: f"`{{{frame}.columns[1]}}`"}
+        columns = columns if self.facts.get("unit") == UNIT else {}
+        columns |= {found[0]: f"{{{found[1]}}}" for found in FILLED_IN.finditer(value)}
+        if not any(mark in value for mark in columns):
+            return value
+        pieces = re.split(
+            f"({'|'.join(columns)})", source(value.replace("{", "{{").replace("}", "}}"))
+        )
+        return Code("f" + "".join(columns.get(piece, piece) for piece in pieces))
+
+    def code(self) -> Code:
+        options = {k: self.text(v) if type(v) is str else v for k, v in self.options.items()}
+        corrections = options.pop("corrections", None)
+        fit = called("pf.fit", self.text(self.formula), self.data.code, **options)
+        return called(f"{R}.ssc", fit, **corrections) if corrections else fit
+
+
+@dataclass(frozen=True)
+class Fit:
+    code: Code
+    line: Line
+    call: Call | None = None  # that made it, for update()
+    is_table: bool = False  # what coeftest() gives, whose columns can be picked
+    is_summary: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)  # errors other than the line's
+
+    def with_errors(self, options: Mapping[str, Any]) -> Fit:
+        """Under the `vcov`, `ssc` and `corrections` in `options`."""
+        if not options:
+            return self
+        if self.code == self.line.code():  # it is still to be fitted
+            line = replace(self.line, options=self.line.options | {"corrections": None, **options})
+            return replace(self, code=line.code(), line=line)
+        settings = {key: value for key, value in options.items() if key != "corrections"}
+        if settings.keys() - {"vcov", "ssc"}:  # which only a new fit takes
+            code = called(f"{self.code}.update", **settings)
+        else:
+            code = called(f"{self.code}.with_vcov", settings["vcov"], ssc=settings.get("ssc"))
+        if options.get("corrections"):
+            code = called(f"{R}.ssc", code, **options["corrections"])
+        return replace(self, code=code, options=options)
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A matrix for the fit of `line`. `options` give a fit these errors, where some do."""
+
+    code: Code
+    line: Line
+    options: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Computed:
+    """Any other value that the Python makes.
+
+    `kind` is "vector", "number", "coefficients", "test", "fits", "effects", "table", "plot" or
+    "shown".
+    """
+
+    code: Code
+    kind: str = "vector"
+    fit: Fit | None = None  # that it is taken from
+    column: str = ""  # its name, if it is a frame's column
+
+
+RUNTIME = (Data, Fit, Covariance, Computed)
+
+
+def spelt(value: Any) -> Any:
+    """What `source` can write for a value. Formulas and functions in a list leave a None."""
+    if isinstance(value, RUNTIME):
+        return value.code
+    if isinstance(value, tuple):
+        return value[0] if len(value) == 1 else list(value) or None
+    if not isinstance(value, Items):
+        return None
+    items = [spelt(item) for item in value.values]
+    return dict(zip(value.keys, items, strict=True)) if value.keys[:1] not in ([], [0]) else items
+
+
+class NotFollowed(FormulaError):
+    """A statement that is no part of the subset, about which there is no more to say."""
+
+
+class PastLimit(FormulaError):
+    """It ends the whole statement, with every loop and function that it is in."""
 
 
 def shortened(text: str, width: int) -> str:
@@ -31,135 +216,29 @@ def cannot(what: object, reason: str) -> FormulaError:
     return FormulaError(f"Cannot translate {shortened(str(what), 120)}: {reason}.")
 
 
-def resolved(node: Any, scope: Scope) -> Any:
-    """What a name was last given; anything else stands for itself."""
-    while isinstance(node, Operation) and node.operator == "(":
-        node = node.operands[0]
-    return scope.get(node.name, node) if isinstance(node, Name) else node
-
-
-def is_operation(node: Any, operator: str, n_operands: int | None = None) -> bool:
+def is_operation(node: Any, operator: str, n_operands: int | None = None) -> TypeGuard[Operation]:
     matches = isinstance(node, Operation) and node.operator == operator
     return matches and n_operands in (None, len(node.operands))
 
 
-def constant(node: Node | None, scope: Scope) -> Vector | None:
-    """The value of a literal, or of c(), paste() and : on constants; otherwise None."""
-    value = resolved(node, scope)
-    if isinstance(value, tuple):
-        return value
-    if isinstance(value, Literal):
-        is_whole = isinstance(value.value, float) and value.value.is_integer()
-        return (int(value.value) if is_whole else value.value,)
-    if isinstance(value, Name):
-        return (_TRUTHS[value.name],) if value.name in _TRUTHS else None
-    if isinstance(value, Operation) and value.operator in ("-", ":"):
-        return _arithmetic(value.operator, [constant(x, scope) for x in value.operands])
-    if not isinstance(value, Call) or value.name not in ("c", "paste", "paste0"):
-        return None
-    given = [(key, constant(argument, scope)) for key, argument in value.arguments]
-    known = [(key, vector) for key, vector in given if vector is not None]
-    if len(known) < len(given):
-        return None
-    if sum(len(str(item)) for _, vector in known for item in vector) > 10 * MAX_VECTOR:
-        raise cannot(value, "it is too long")
-    if value.name == "c":
-        combined = Combined(item for _, vector in known for item in vector)
-        combined.names = tuple(key or name for key, vector in known for name in item_names(vector))
-        return combined
-    return _paste(known, " " if value.name == "paste" else "")
+def is_call(node: Any, *names: str) -> TypeGuard[Call]:
+    return isinstance(node, Call) and node.name in names
 
 
-def _arithmetic(operator: str, operands: list[Vector | None]) -> Vector | None:
-    numbers = [x[0] for x in operands if x and len(x) == 1 and not isinstance(x[0], str)]
-    if operator == "-":
-        return (-numbers[0],) if len(numbers) == len(operands) == 1 else None
-    if len(numbers) != 2 or not abs(numbers[1] - numbers[0]) < MAX_VECTOR:
-        return None
-    first, last = map(int, numbers)
-    step = 1 if last >= first else -1
-    return tuple(range(first, last + step, step))
+def unbracketed(node: Any) -> Any:
+    while is_operation(node, "("):
+        node = node.operands[0]
+    return node
 
 
-def _paste(arguments: list[tuple[str | None, Vector]], sep: str) -> Vector | None:
-    settings = {key: str(vector[0]) for key, vector in arguments if key and vector}
-    vectors = [vector for key, vector in arguments if vector and key not in ("sep", "collapse")]
-    length = max(map(len, vectors), default=0)
-    widths = [max(len(str(item)) for item in vector) for vector in vectors]
-    if length * (sum(widths) + len(vectors) * len("".join(settings.values()))) > 100 * MAX_VECTOR:
-        return None
-    texts = tuple(
-        settings.get("sep", sep).join(str(vector[k % len(vector)]) for vector in vectors)
-        for k in range(length)
+def is_value(value: Any) -> bool:
+    """Whether it is, or may be, a vector."""
+    if isinstance(value, Unknown):
+        return value.stand_in is None or is_value(value.stand_in)
+    if isinstance(value, Items):
+        return bool(value.values) and all(isinstance(x, tuple | Computed) for x in value.values)
+    return isinstance(value, tuple) or getattr(value, "kind", "") in (
+        "vector",
+        "number",
+        "coefficients",
     )
-    return (settings["collapse"].join(texts),) if "collapse" in settings else texts
-
-
-class Arguments:
-    """A call's arguments by exact name, then by unique prefix, then by position.
-
-    Each is taken at most once, and `finish` refuses those that nobody took: an argument that is
-    passed over could change the numbers.
-    """
-
-    def __init__(self, call: Call, formals: str, scope: Scope) -> None:
-        self.call, self.scope = call, scope
-        names = formals.split()
-        self._given: dict[str, Node | None] = {}
-        self._formals = names
-        for key, value in call.arguments:
-            if key is not None:
-                key = key.replace("_", ".") if key.replace("_", ".") in names else key
-                longer = [name for name in names if name.startswith(key)]
-                name = longer[0] if key not in names and len(longer) == 1 else key
-                if name in self._given:
-                    raise cannot(f"{call.name}()", f"{name}= is given twice")
-                self._given[name] = value
-        before_dots = names[: names.index("...")] if "..." in names else names
-        free = [name for name in before_dots if name not in self._given]
-        for value in (value for key, value in call.arguments if key is None):
-            if not free and value is not None:
-                raise cannot(value, f"give this argument of {call.name}() its name")
-            self._given[free.pop(0) if free else ""] = value
-
-    def take(self, name: str) -> Node | None:
-        node = self._given.pop(name, None)
-        return None if node in (Name("NULL"), Name("None")) else node
-
-    def require(self, name: str) -> Node:
-        node = self.take(name)
-        if node is None:
-            raise cannot(f"{self.call.name}()", f"it has no {name}=")
-        return node
-
-    def vector(self, name: str) -> Vector | None:
-        node = self.take(name)
-        value = constant(node, self.scope)
-        if node is not None and not value:
-            raise cannot(f"{name} = {node}", "its value is not spelt out in the text")
-        if name == "index" and "group" in item_names(value or ())[:2]:  # plm would reorder them
-            raise cannot(node, "list the unit, the period and the group, in that order")
-        return value
-
-    def one(self, name: str, kind: type, default: Any = None) -> Any:
-        value = self.vector(name)
-        if value is not None and (len(value) > 1 or type(value[0]) is not kind):
-            word = {str: "text", int: "whole number", bool: "TRUE or FALSE"}[kind]
-            raise cannot(f"{name} = {', '.join(map(str, value))}", f"it takes one {word}")
-        return default if value is None else value[0]
-
-    def choice(self, name: str, choices: Collection[str]) -> str:
-        """As R's match.arg: the first choice by default, and a unique prefix will do."""
-        typed = self.one(name, str, next(iter(choices)))
-        found = [typed] if typed in choices else [c for c in choices if c.startswith(typed)]
-        if len(found) != 1:
-            listed = ", ".join(f'"{choice}"' for choice in choices)
-            raise cannot(f'{name} = "{typed}"', f"the choices that translate are {listed}")
-        return found[0]
-
-    def finish(self, harmless: Sequence[str] = ()) -> None:
-        for name, value in self._given.items():
-            if name not in harmless and value not in (None, Name("NULL")):
-                hint = "" if name in self._formals else did_you_mean(name, self._formals)
-                reason = f"pf.fit has no counterpart to this argument of {self.call.name}()"
-                raise FormulaError(f"{cannot(f'{name} = {value}', reason)}{hint}")

@@ -4,8 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from panelform.compat.translate import formulas
-from panelform.compat.translate.line import Line, called, python_name, read_data
-from panelform.compat.translate.values import Arguments, Scope, cannot, constant, resolved
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import called, python_name
+from panelform.compat.translate.expressions import call as called_in_r
+from panelform.compat.translate.frames import read_data
+from panelform.compat.translate.scope import Scope, constant, resolved
+from panelform.compat.translate.values import Line, cannot
 from panelform.rtext.tree import Call, Name, Node, Operation
 
 CONSTRUCTOR = "xtdml_data_from_data_frame"
@@ -19,12 +23,13 @@ _SCORES = {"orth-PO": None, "orth-IV": "iv_type"}
 class Prepared:
     """What xtdml_data_from_data_frame() makes: a line that still lacks its learners."""
 
+    code: str  # of its frame
     line: Line
 
 
 def prepare(call: Call, scope: Scope) -> Prepared:
     arguments = Arguments(call, _DATA, scope)
-    data = read_data(arguments.take("df"), scope)
+    data, conditions = formulas.rows_for(read_data(arguments.take("df"), scope), [], scope)
     outcome, treatments = arguments.one("y_col", str), arguments.vector("d_cols")
     controls, clusters = arguments.vector("x_cols"), arguments.vector("cluster_cols")
     unit, time = arguments.one("panel_id", str), arguments.one("time_id", str)
@@ -40,7 +45,7 @@ def prepare(call: Call, scope: Scope) -> Prepared:
         "approach": "cre_normal" if approach == "cre" else None,
         "treatment": list(treatments) if len(treatments) > 1 else None,
         "vcov": "~" + formulas.joined(clusters) if clusters and clusters != (unit,) else None,
-        "subset": formulas.subset(None, data, [], scope),
+        "subset": formulas.all_of(conditions),
     }
     notes = ["Folds and learners are not R's, so the estimates agree up to their randomness."]
     if approach == "fd-exact":
@@ -51,14 +56,16 @@ def prepare(call: Call, scope: Scope) -> Prepared:
             "and expands the controls itself, or use panelform.compat.xtdml, which has transformX."
         )
     arguments.finish()
-    return Prepared(Line("xtdml", formula, data, options, notes))
+    scope.need(
+        data, [outcome, *treatments, *(controls or data.lost), *(clusters or ()), unit, time]
+    )
+    scope.script.settings["xtdml data"] = line = Line("xtdml", formula, data, options, notes)
+    return Prepared(line.data.code, line)
 
 
 def plr(call: Call, scope: Scope) -> list[Line]:
     arguments = Arguments(call, _MODEL, scope)
-    data = resolved(arguments.require("data"), scope)
-    if isinstance(data, Call) and data.name == CONSTRUCTOR:
-        data = prepare(data, scope)
+    data = arguments.value("data")
     if not isinstance(data, Prepared):
         raise cannot(f"{call.name}()", "paste the call of xtdml_data_from_data_frame() too")
     line = replace(
@@ -96,7 +103,7 @@ def find_learner(node: Node | None, scope: Scope) -> Call | None:
 def _learner(node: Node, line: Line, scope: Scope) -> str:
     from panelform.compat.xtdml import lrn
 
-    call = formulas.call("lrn", node) if constant(node, scope) else find_learner(node, scope)
+    call = called_in_r("lrn", node) if constant(node, scope) else find_learner(node, scope)
     if call is None:
         line.notes.append(
             f"The learner {node} is not an lrn() in the text, so the default is used."

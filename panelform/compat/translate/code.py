@@ -1,0 +1,99 @@
+"""Python source from values. All text from the script passes through `source`, so stays text."""
+
+import json
+import keyword
+import math
+import re
+import unicodedata
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+from panelform.errors import FormulaError
+
+MAX_STATEMENT = 200_000  # characters of Python
+R = "pf.compat.r"
+_TAKEN_NAMES = {"pf", "tuple", "len", "sorted", "list", "range", "print", "float", "round", "str"}
+_STRING = r"""f?"(?:[^"\\]|\\.)*"|f?'(?:[^'\\]|\\.)*'"""
+_STRING_OR_NAME = re.compile(rf"({_STRING})|(?<![\w.])(\w+)")
+_STRING_OR_MARK = re.compile(rf"{_STRING}|[][(){{}},]")
+
+
+class Code(str):
+    """Python source, written into the line as it is."""
+
+    __slots__ = ()
+
+
+def source(value: Any) -> str:
+    if isinstance(value, Code):
+        return value
+    if isinstance(value, str):
+        is_plain = '"' not in value and value.isprintable()
+        return json.dumps(value, ensure_ascii=False) if is_plain else repr(str(value))
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{source(k)}: {source(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, tuple) and len(value) > 1:
+        return f"({', '.join(map(source, value))})"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(source, value))}]"
+    if isinstance(value, float) and not math.isfinite(value):
+        return f'float("{value}")'
+    if not isinstance(value, int | float | None):
+        raise FormulaError("Cannot translate this value: it has no spelling in Python.")
+    return repr(value)
+
+
+def called(function: str, *values: Any, **options: Any) -> Code:
+    named = (f"{name}={source(value)}" for name, value in options.items() if value is not None)
+    return checked(f"{function}({', '.join([*map(source, values), *named])})")
+
+
+def checked(code: str) -> Code:
+    if len(code) > MAX_STATEMENT:
+        raise FormulaError(
+            f"Cannot translate this: its Python passes {MAX_STATEMENT:,} characters."
+        )
+    return Code(code)
+
+
+def broken(code: str, indent: str = "", width: int = 100) -> str:
+    """A call that is too long for its line, with a line for each argument."""
+    depth, cuts = 0, []
+    for mark in _STRING_OR_MARK.finditer(code):
+        before, depth = depth, depth + (mark[0] in "([{") - (mark[0] in ")]}")
+        cuts += (
+            [mark.end()]
+            if (before, depth) in ((0, 1), (1, 0)) or (depth, mark[0]) == (1, ",")
+            else []
+        )
+        if (before, depth) == (1, 0):
+            break
+    if (
+        len(indent + code) <= width
+        or len(cuts) < 2
+        or cuts[-1] != len(code)
+        or code[cuts[0] - 1] != "("
+    ):
+        return code
+    inner = indent + "    "
+    arguments = (broken(code[start : end - 1].strip(), inner) for start, end in pairwise(cuts))
+    return code[: cuts[0]] + "".join(f"\n{inner}{text}," for text in arguments) + f"\n{indent})"
+
+
+def python_name(name: str) -> Code:
+    """R's my.data is my_data."""
+    plain = "".join(c if f"_{c}".isidentifier() else "_" for c in name)
+    plain = unicodedata.normalize("NFKC", plain if plain.isidentifier() else f"_{plain}")
+    is_taken = keyword.iskeyword(plain) or plain in _TAKEN_NAMES or plain.startswith("__")
+    return Code(f"{plain}_" if is_taken else plain)
+
+
+@lru_cache(maxsize=4096)
+def names_used(code: str) -> frozenset[str]:
+    """The words outside strings and attributes, and the frames that an f-string names."""
+    found = _STRING_OR_NAME.findall(code)
+    filled_in = (
+        name for text, _ in found if text[:1] == "f" for name in re.findall(r"{(\w+)", text)
+    )
+    return frozenset([*(name for _, name in found), *filled_in])

@@ -1,0 +1,381 @@
+"""Vectors, lists and formulas that the text spells out."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import Code
+from panelform.compat.translate.computing import MAX_TEXT, compute, sized
+from panelform.compat.translate.scope import Scope, attempt, constant
+from panelform.compat.translate.values import (
+    Computed,
+    Function,
+    Items,
+    NotFollowed,
+    Vector,
+    cannot,
+    is_operation,
+    item_names,
+    named,
+)
+from panelform.rtext.script import parse
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
+
+_NOT_IN = parse("function(x, table) !(x %in% table)")[0]
+
+
+def as_text(item: Any) -> str:
+    return (
+        {None: "NA", True: "TRUE", False: "FALSE"}[item]
+        if item is None or isinstance(item, bool)
+        else str(item)
+    )
+
+
+def elements(value: Any) -> list[Any]:
+    """Each item of a vector or a list, as a value of its own."""
+    return list(value.values) if isinstance(value, Items) else [(item,) for item in value]
+
+
+def _given(call: Call, scope: Scope) -> list[tuple[str | None, Any]]:
+    return [(key, scope.value(node)) for key, node in call.arguments if node is not None]
+
+
+def listed(given: list[tuple[str | None, Any]], scope: Scope) -> Items:
+    scope.script.spend(sum(_size(value) for _, value in given))
+    return Items(tuple(value for _, value in given), tuple(key for key, _ in given))
+
+
+def _size(value: Any, depth: int = 0) -> int:
+    if depth > 20:
+        raise cannot("this list", "it nests more than 20 deep")
+    return 1 + sum(_size(x, depth + 1) for x in value.values) if isinstance(value, Items) else 1
+
+
+def combined(given: list[tuple[str | None, Any]], scope: Scope) -> Any:
+    """R's c(): a vector of constants, or else a list."""
+    pairs: list[tuple[str | None, Any]] = []
+    for key, value in given:
+        if isinstance(value, Name):
+            raise NotFollowed(f"Cannot translate {value}: the script does not define it.")
+        if isinstance(value, tuple | Items):
+            pairs += zip((key or name for name in item_names(value)), elements(value), strict=True)
+        else:
+            pairs.append((key, value))
+    if not all(isinstance(value, tuple) for _, value in given):
+        return listed(pairs, scope)
+    items = [value[0] for _, value in pairs]
+    if any(isinstance(item, str) for item in items):
+        items = [None if item is None else as_text(item) for item in items]
+    return sized(named(items, (key for key, _ in pairs)), scope)
+
+
+def _unlist(call: Call, scope: Scope) -> Any:
+    value = attempt(call.values[0], scope) if call.values else None
+    if not isinstance(value, tuple | Items):
+        return compute(call, scope)
+    if call.name == "unname":
+        return (
+            Items(value.values, (None,) * len(value.values))
+            if isinstance(value, Items)
+            else tuple(value)
+        )
+    return combined(list(zip(item_names(value), elements(value), strict=True)), scope)
+
+
+def _paste(call: Call, scope: Scope) -> Any:
+    given = [(key, attempt(node, scope)) for key, node in call.arguments if node is not None]
+    given = [(key, _words(value)) for key, value in given]
+    collapse = dict(given).get("collapse")
+    if (
+        isinstance(collapse, tuple)
+        and str(collapse[:1]).strip("(),' ") == "+"
+        and any(isinstance(x, Computed | Items) for _, x in given)
+    ):
+        if len(given) == 2 and isinstance(given[0][1], Items):
+            return (
+                " + ".join(
+                    str(x)
+                    for part in given[0][1].values
+                    for x in (part if isinstance(part, tuple) else terms_of(part, scope))
+                ),
+            )
+        pasted = replace(
+            call, arguments=tuple(pair for pair in call.arguments if pair[0] != "collapse")
+        )
+        return terms_of(given[0][1] if len(given) == 2 else compute(pasted, scope), scope)
+    if not all(isinstance(value, tuple) for _, value in given):
+        return compute(call, scope)
+    settings = {
+        key: str(vector[0]) for key, vector in given if key in ("sep", "collapse") and vector
+    }
+    vectors = [vector for key, vector in given if vector and key not in ("sep", "collapse")]
+    sep = settings.get("sep", {"paste": " ", "file.path": "/", "here": "/"}.get(call.name, ""))
+    length = max(map(len, vectors), default=0)
+    widths = [max(len(str(item)) for item in vector) for vector in vectors]
+    if (
+        length * (sum(widths) + len(vectors) * len(sep) + len(settings.get("collapse", "")))
+        > 10 * MAX_TEXT
+    ):
+        raise cannot(call, "it is too long")
+    texts = tuple(sep.join(as_text(x[k % len(x)]) for x in vectors) for k in range(length))
+    return sized((settings["collapse"].join(texts),) if "collapse" in settings else texts, scope)
+
+
+def terms_of(names: Any, scope: Scope) -> Vector:
+    """Text that stands in a formula for the sum of names that only the Python will know."""
+    if not isinstance(names, Computed):
+        raise NotFollowed("Cannot translate these terms.")
+    joined = Computed(Code(f'" + ".join(pf.compat.r.data_frame({{"x": {names.code}}})["x"])'))
+    return (f"TERMS_OF_{scope.hold(scope.script.fresh('terms'), joined).code}__",)
+
+
+def _words(value: Any) -> Any:
+    """As paste() sees a list of words, or a formula: "~" and then its sides."""
+    if isinstance(value, Items) and all(isinstance(x, tuple) and len(x) == 1 for x in value.values):
+        return tuple(x[0] for x in value.values)
+    return ("~", *map(str, value.operands)) if is_operation(value, "~") else value
+
+
+def glued(template: str, scope: Scope) -> Vector:
+    pieces = re.split(r"\{\{?([^{}]+)\}?\}", template)
+    nodes = [parse(x)[0] if k % 2 and x.strip() else Literal(x, '""') for k, x in enumerate(pieces)]
+    values = [scope.value(node) for node in nodes]
+    if not all(isinstance(value, tuple | Name) for value in values):
+        raise cannot(template, "what it fills in is not spelt out in the text")
+    vectors = [
+        (value.name,) if isinstance(value, Name) and "{{" in template else value for value in values
+    ]
+    if any(isinstance(vector, Name) or not vector for vector in vectors):
+        raise cannot(template, "what it fills in is not spelt out in the text")
+    length = max(map(len, vectors))
+    scope.script.spend(length * len(vectors))
+    return sized(
+        tuple("".join(as_text(x[k % len(x)]) for x in vectors) for k in range(length)), scope
+    )
+
+
+def _glue(call: Call, scope: Scope) -> Vector:
+    arguments = Arguments(call, "...x", scope)
+    parts = [constant(node, scope) if key is None else None for key, node in arguments.dots]
+    if not all(part and len(part) == 1 for part in parts):
+        raise cannot(call, "it takes pieces of text")
+    return glued("".join(str(part[0]) for part in parts if part), scope)
+
+
+def as_formula(value: Any, node: Node) -> Operation:
+    if isinstance(value, tuple) and len(value) == 1 and "~" in str(value[0]):
+        value = next(iter(parse(value[0])), None)
+    if not is_operation(value, "~"):
+        raise cannot(node, "the formula is not in the text; paste the line that defines it too")
+    return value
+
+
+def _formula(call: Call, scope: Scope) -> Operation:
+    value = Arguments(call, "object env ...", scope).value("object")
+    made_by = getattr(value, "call", None)  # a fit gives its own
+    return made_by.values[0] if made_by else as_formula(value, call)
+
+
+def _reformulate(call: Call, scope: Scope) -> Operation:
+    arguments = Arguments(call, "termlabels response intercept env", scope)
+    given, response = arguments.value("termlabels"), arguments.value("response")
+    parts = elements(given) if isinstance(given, Items) else [given]
+    terms = [
+        str(x)
+        for part in parts
+        for x in (part if isinstance(part, tuple) else terms_of(part, scope))
+    ]
+    left = str(response) if isinstance(response, Name) else " ".join(map(str, response or ()))
+    right = " + ".join(terms) + ("" if arguments.one("intercept", bool, True) else " - 1")
+    return as_formula((f"{left} ~ {right}",), call)
+
+
+def with_dots(new: Node, old: Node) -> Node:
+    """`new` with `old` for each dot; brackets are left out where a sum is only added to."""
+    if new == Name("."):
+        return old
+    if isinstance(new, Operation) and new.operator in ("+", "-") and len(new.operands) > 1:
+        first, *others = new.operands
+        return Operation(
+            new.operator, (with_dots(first, old), *(_dots_in_brackets(x, old) for x in others))
+        )
+    return _dots_in_brackets(new, old)
+
+
+def _dots_in_brackets(new: Node, old: Node) -> Node:
+    inside = Operation("(", (old,)) if isinstance(old, Operation) else old
+    return rewritten(new, lambda node: inside if node == Name(".") else node)
+
+
+def _of_collection(function: Callable[..., Any]) -> Callable[[Call, Scope], Any]:
+    """A function of vectors and lists in the text; on anything else it is left to the Python."""
+
+    def handler(call: Call, scope: Scope) -> Any:
+        values = [attempt(node, scope) for node in call.values]
+        is_static = values and all(isinstance(value, tuple | Items) for value in values)
+        if not is_static or len(values) != function.__code__.co_argcount:
+            return compute(call, scope)
+        return function(*values)
+
+    return handler
+
+
+def _picked(value: Any, places: list[int]) -> Any:
+    names, items = item_names(value), elements(value)
+    if isinstance(value, Items):
+        return Items(tuple(items[k] for k in places), tuple(names[k] for k in places))
+    return named((value[k] for k in places), (names[k] for k in places))
+
+
+def places_of(value: Any, index: Any, node: Node) -> list[int]:
+    """Where R's subscript points: by names, places, places to leave out, or a mask."""
+    names, size = item_names(value), len(elements(value))
+    if isinstance(index, tuple) and None not in index:
+        if all(isinstance(item, str) for item in index) and set(index) <= set(names):
+            return [names.index(item) for item in index]
+        if all(isinstance(item, bool) for item in index):
+            return [k for k in range(size) if index[k % len(index)]]
+        if all(isinstance(item, int) and 1 <= item <= size for item in index):
+            return [item - 1 for item in index]
+        if all(isinstance(item, int) and item < 0 for item in index):
+            return sorted(set(range(size)) - {-item - 1 for item in index})
+    raise cannot(node, "this subscript is not in the text, or picks what is not there")
+
+
+def subscript(value: Any, index: Any, is_one: bool, node: Node, scope: Scope) -> Any:
+    if is_one and isinstance(value, Items) and isinstance(index, tuple) and len(index) == 1:
+        is_absent = isinstance(index[0], str) and not any(
+            (x or "").startswith(index[0]) for x in value.names
+        )
+        if is_absent:
+            return ()
+    places = places_of(value, index, node)
+    if not is_one:
+        return _picked(value, places)
+    if len(places) != 1:
+        raise cannot(node, "[[ picks one item")
+    return scope.known(elements(value)[places[0]])
+
+
+def with_names(value: Any, names: Any) -> Any:
+    labels = [as_text(name) for name in names][: len(elements(value))]
+    padded = (*labels, *[None] * (len(elements(value)) - len(labels)))
+    return Items(value.values, padded) if isinstance(value, Items) else named(value, padded)
+
+
+def _set_names(call: Call, scope: Scope) -> Any:
+    values = [scope.value(node) for node in call.values]
+    if not values or not isinstance(values[0], tuple | Items) or not isinstance(values[-1], tuple):
+        raise NotFollowed(f"Cannot translate {call.name}() of this.")
+    return with_names(values[0], values[-1])
+
+
+def _empty(call: Call, scope: Scope) -> Any:
+    """vector("list", n), numeric(n) and character(n)."""
+    size = constant(call.values[-1], scope) if call.values else (0,)
+    count = size[0] if size and isinstance(size[0], int) else 0 if size == ("list",) else -1
+    if not 0 <= count <= 1_000:
+        raise cannot(call, "its length is not a small number in the text")
+    if call.name == "vector":
+        return Items(((),) * count, (None,) * count)
+    return ("" if call.name == "character" else 0,) * count
+
+
+def _negate(call: Call, scope: Scope) -> Function:
+    if [str(getattr(x, "value", x)).strip("`") for x in call.values] != ["%in%"]:
+        raise NotFollowed("Cannot translate Negate() of anything but %in%.")
+    assert isinstance(_NOT_IN, Call)
+    return Function(_NOT_IN, scope)
+
+
+def _test(check: Callable[[Any], bool]) -> Callable[[Call, Scope], Vector]:
+    def handler(call: Call, scope: Scope) -> Vector:
+        value = Arguments(call, "x", scope).value("x")
+        if isinstance(value, Name):
+            raise NotFollowed(f"Cannot translate {value}: the script does not define it.")
+        return (check(value),)
+
+    return handler
+
+
+def _text_of(call: Call, scope: Scope) -> Any:
+    value = attempt(call.values[0], scope) if call.values else None
+    if not is_operation(value, "~"):
+        return compute(call, scope)
+    return _words(value) if call.name == "as.character" else (str(value),)
+
+
+def _symbol(call: Call, scope: Scope) -> Any:
+    names = Arguments(call, "x", scope).texts("x")
+    if len(names) != 1:
+        raise cannot(call, "it takes one name")
+    return scope.value(Name(names[0])) if call.name == "get" else Name(names[0])
+
+
+def _switch(call: Call, scope: Scope) -> Any:
+    chosen = constant(call.values[0], scope) if call.values else None
+    keys = [key for key, _ in call.arguments[1:]]
+    if not chosen or not isinstance(chosen[0], str) or not {chosen[0], None} & set(keys):
+        raise NotFollowed("Cannot translate switch() on what is not in the text.")
+    start = keys.index(chosen[0] if chosen[0] in keys else None) + 1
+    return scope.value(next((x for _, x in call.arguments[start:] if x), Name("NULL")))
+
+
+_STATIC: dict[str, Callable[..., Any]] = {
+    "length": lambda x: (len(elements(x)),),
+    "seq_along": lambda x: tuple(range(1, len(elements(x)) + 1)),
+    "rev": lambda x: _picked(x, list(reversed(range(len(elements(x)))))),
+    "as.list": lambda x: Items(tuple(elements(x)), item_names(x)),
+    "setdiff": lambda x, y: tuple(
+        item for item in dict.fromkeys(_flat(x)) if item not in set(_flat(y))
+    ),
+    "intersect": lambda x, y: tuple(
+        item for item in dict.fromkeys(_flat(x)) if item in set(_flat(y))
+    ),
+    "union": lambda x, y: tuple(dict.fromkeys((*_flat(x), *_flat(y)))),
+}
+
+
+def _flat(value: Any) -> Vector:
+    if isinstance(_words(value), Items):
+        raise NotFollowed("Cannot translate a set of this.")
+    return _words(value)
+
+
+HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+    "c": lambda call, scope: combined(_given(call, scope), scope),
+    "append": lambda call, scope: combined(
+        _given(replace(call, arguments=tuple((None, x) for x in _two(call))), scope), scope
+    ),
+    **dict.fromkeys(["list", "lst"], lambda call, scope: listed(_given(call, scope), scope)),
+    **dict.fromkeys(["unlist", "unname"], _unlist),
+    **dict.fromkeys(["paste", "paste0", "str_c", "file.path", "here"], _paste),
+    **dict.fromkeys(["glue", "str_glue"], _glue),
+    **dict.fromkeys(["as.formula", "formula", "Formula", "as.Formula", "pFormula"], _formula),
+    "reformulate": _reformulate,
+    **dict.fromkeys(["as.character", "deparse", "deparse1"], _text_of),
+    **dict.fromkeys(["get", "sym", "as.name"], _symbol),
+    **dict.fromkeys(["setNames", "set_names"], _set_names),
+    **dict.fromkeys(["vector", "numeric", "character"], _empty),
+    **{name: _of_collection(function) for name, function in _STATIC.items()},
+    "Negate": _negate,
+    "switch": _switch,
+    "getwd": lambda call, scope: (".",),
+    "is.null": _test(lambda value: value == ()),
+    "isTRUE": _test(
+        lambda value: value == (True,) if isinstance(value, tuple) else _not_constant()
+    ),
+}
+
+
+def _two(call: Call) -> list[Node]:
+    if len(call.values) != 2:
+        raise cannot(call, "it translates only without after=")
+    return call.values
+
+
+def _not_constant() -> bool:
+    raise NotFollowed("Cannot translate a test of what is not in the text.")

@@ -1,0 +1,119 @@
+"""Staggered treatments: fixest's sunab(), and att_gt() with aggte() from the did package."""
+
+from typing import Any
+
+from panelform.compat.translate import formulas
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import R, called
+from panelform.compat.translate.model_call import ModelCall
+from panelform.compat.translate.nodes import call
+from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.values import Computed, Fit, Line, NotFollowed, cannot
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation
+
+FORMALS = (
+    "yname tname idname gname xformla data panel allow_unbalanced_panel control_group anticipation "
+    "weightsname alp bstrap cband biters clustervars est_method base_period"
+)
+
+
+def without_sunab(terms: Node, model: ModelCall) -> Node:
+    """The terms with a 0/1 treatment, first, in place of sunab(cohort, period)."""
+    signed = formulas.signed_terms(terms)
+    found = [x for _, x in signed if isinstance(x, Call) and x.name == "sunab"]
+    if not found:
+        return terms
+    arguments = Arguments(found[0], "cohort period ref.c ref.p ... att no_agg", model.scope)
+    cohort, period = arguments.require("cohort"), arguments.require("period")
+    if (
+        arguments.vector("ref.p") not in (None, (-1,))
+        or len(found) > 1
+        or model.line.options.get("model")
+    ):
+        raise cannot(found[0], "Sun and Abraham's estimator here is linear, with ref.p = -1")
+    arguments.finish(["att"])
+    if len(model.line.facts["effects"]) != 2 or str(period) not in model.line.facts["effects"]:
+        raise cannot(
+            found[0], "Sun-Abraham estimates need a unit's and that period's effects alone"
+        )
+    # A cohort that is none of the periods is never treated.
+    is_treated = Operation(
+        "&", (Operation("%in%", (cohort, period)), Operation(">=", (period, cohort)))
+    )
+    treated = call("ifelse", call("is.na", cohort), Name("NA"), call("as.integer", is_treated))
+    unit = next(x for x in model.line.facts["effects"] if x != str(period))
+    model.line.options |= {
+        "model": "did",
+        "method": "sun_abraham",
+        "index": (unit.strip("`"), str(period)),
+    }
+    model.line.notes.append(
+        "The fit's coefficient is the average effect on the treated, R's agg = \"att\". R's "
+        "coefficients by relative period are pf.compat.r.aggte(fit, 'dynamic')."
+    )
+    others = [pair for pair in signed if pair[1] is not found[0]]
+    return formulas.summed([(True, model.derive(treated, "sunab")), *others])
+
+
+def att_gt(node: Call, scope: Scope) -> list[Line]:
+    arguments = Arguments(node, FORMALS, scope)
+    names = [arguments.one(key, str) for key in ("yname", "tname", "idname", "gname")]
+    if not all(names) or not arguments.one("panel", bool, True):
+        raise cannot(node, "it translates for a panel, with yname, tname, idname and gname")
+    outcome, period, unit, cohort = map(Name, names)
+    controls = formulas.find_formula(arguments.take("xformla"), scope)
+    model = ModelCall(arguments, "did", [])
+    tests = (Operation(">", (cohort, Literal(0.0, "0"))), Operation(">=", (period, cohort)))
+    terms: list[tuple[bool, Node]] = [(True, call("I", Operation("&", tests)))]
+    terms += formulas.signed_terms(controls.operands[-1]) if controls else []
+    right = model.terms(formulas.summed([x for x in terms if not isinstance(x[1], Literal)]))
+    line = model.line
+    line.formula = f"{model.outcome(outcome)} ~ {right} | {formulas.joined([unit, period])}"
+    groups = {"nevertreated": None, "notyettreated": "not_yet_treated"}
+    clusters = [x for x in arguments.texts("clustervars") if x != unit.name]
+    line.options |= {
+        "model": "did",
+        "method": "callaway_santanna",
+        "index": (unit.name, period.name),
+        "control_group": groups[arguments.choice("control_group", groups)],
+        "estimation_method": arguments.one("est_method", str),
+        "base_period": arguments.one("base_period", str),
+        "anticipation": arguments.one("anticipation", int),
+        "vcov": f"~{formulas.joined(clusters)}" if clusters else None,
+    }
+    if arguments.one("bstrap", bool, True):
+        line.notes.append(
+            "att_gt() bootstraps its errors; these are the ones that it approximates."
+        )
+    line.notes.append(
+        "On an unbalanced panel the numbers differ: att_gt() drops the incomplete units, or pools "
+        "them as cross-sections."
+    )
+    weights = arguments.one("weightsname", str)
+    model.finished()
+    line.options["weights"] = weights
+    scope.need(line.data, [weights or ""])
+    arguments.finish(
+        ["allow_unbalanced_panel", "alp", "cband", "biters", "print_details", "pl", "cores"]
+    )
+    return [line]
+
+
+def aggregated(fit: Fit, kind: str, **ends: Any) -> Computed:
+    return Computed(called(f"{R}.aggte", fit.code, kind, **ends), "effects", fit)
+
+
+def aggte(node: Call, scope: Scope) -> Any:
+    arguments = Arguments(
+        node, "MP type balance_e min_e max_e na.rm bstrap biters cband alp", scope
+    )
+    fit = arguments.value("MP")
+    if not isinstance(fit, Fit) or fit.line.package != "did":
+        raise NotFollowed("Cannot translate aggte() of what is no att_gt().")
+    kind = arguments.choice("type", ("group", "simple", "dynamic", "calendar"))
+    names = ("min_e", "max_e") if kind == "dynamic" else ()
+    ends = {name: (arguments.vector(name) or (None,))[0] for name in names}
+    arguments.finish(["na.rm", "bstrap", "biters", "cband", "alp"])
+    if kind != "simple":
+        scope.note("aggte() also prints an average of these effects: see overall_effects().")
+    return aggregated(fit, kind, **ends)

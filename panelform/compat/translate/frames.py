@@ -1,0 +1,348 @@
+"""Data frames: making them, and base R's ways to pick their rows and add columns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from panelform.compat.r import clean_names
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import Code, R, called
+from panelform.compat.translate.computing import compute
+from panelform.compat.translate.expressions import Expression, free_frame
+from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.scope import Scope, attempt, constant
+from panelform.compat.translate.selections import renamed, selected
+from panelform.compat.translate.values import (
+    Computed,
+    Data,
+    NotFollowed,
+    cannot,
+    is_call,
+    is_operation,
+    is_value,
+    spelt,
+    unbracketed,
+)
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, walk
+
+_NATIVE = {"(", "+", "-", "*", "/", "^", "==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%%"}
+_NATIVE |= {"is.na", "log", "abs", "sqrt", "exp"}
+
+
+def read_data(node: Node | None, scope: Scope) -> Data:
+    if node is None:
+        raise cannot("a call without data=", "pf.fit takes its columns from one data frame")
+    try:
+        value = scope.value(node)
+    except NotFollowed as error:
+        raise cannot(
+            f"data = {node}", "prepare this data frame in pandas, and pass its name"
+        ) from error
+    return as_data(value, node, scope)
+
+
+def as_data(value: Any, node: Node, scope: Scope) -> Data:
+    if isinstance(value, Name):
+        return free_frame(value, scope)
+    if not isinstance(value, Data):
+        raise NotFollowed(f"Cannot translate {node}: it is no data frame that is followed.")
+    return value
+
+
+def frame_of(arguments: Arguments, name: str) -> Data:
+    node = arguments.require(name)
+    return as_data(arguments.scope.value(node), node, arguments.scope)
+
+
+def _construct(call: Call, scope: Scope) -> Data:
+    """data.frame() of one frame, or of vectors."""
+    arguments = Arguments(call, "...x stringsAsFactors check.names row.names keep.rownames", scope)
+    given = [(key, node, scope.value(node)) for key, node in arguments.dots]
+    arguments.finish(["stringsAsFactors", "check.names"])
+    if given and given[0][0] is None and isinstance(given[0][2], Data | Name):
+        data = as_data(given[0][2], given[0][1], scope)
+        data = replace(
+            data,
+            is_table="table" in call.name or (data.is_table and call.name == "copy"),
+            groups=(),
+            identity=object(),
+        )
+        data = replace(data, is_panel=False, index=None, view=None) if data.is_panel else data
+        columns = [
+            (key or (str(node) if isinstance(node, Name) else None), node)
+            for key, node, _ in given[1:]
+        ]
+        return with_columns(data, columns, scope, masked=False) if columns else data
+    if (
+        not given
+        or call.name in ("cbind", "copy")
+        or not all(is_value(value) for *_, value in given)
+    ):
+        raise NotFollowed(f"Cannot translate {call.name}() of this.")
+    vectors = {key or str(node).replace("$", "."): spelt(value) for key, node, value in given}
+    names = tuple(vectors)
+    return Data(
+        called(f"{R}.data_frame", vectors), first=names[:2], columns=names, made=frozenset(names)
+    )
+
+
+def with_columns(
+    data: Data,
+    columns: Sequence[tuple[str | None, Any]],
+    scope: Scope,
+    masked: bool = True,
+    verb: str = "mutate",
+) -> Data:
+    """Each column from a node, or from a function of the Expression. One that fails is lost."""
+    expression, texts = Expression(scope, data, masked), []
+    for name, node in columns:
+        if name is None:
+            if not callable(node):
+                raise cannot(node, "give this column a name")
+            texts.append(expression.checked(node(expression)))  # across()
+            continue
+        with scope.apart():
+            try:
+                text = expression.checked(
+                    unbracketed(node(expression) if callable(node) else expression.node(node))
+                )
+                reason = scope.script.blocked_by
+            except ValueError as error:
+                reason = scope.script.refuse(
+                    error, f"the column {name}" if callable(node) else f"{Name(name)} = {node}"
+                )
+        known = expression.data or data
+        lost = {k: why for k, why in known.lost.items() if k != name} | (
+            {name: reason} if reason else {}
+        )
+        if reason:
+            scope.note(f"The column {name} is left missing, since it depends on {reason}.")
+        texts.append(f"{Name(name)} = {'NA' if reason else text}")
+        expression.data = replace(known, lost=lost, made=known.made | {name})
+    assert expression.data is not None
+    scope.need(data, data.groups)
+    new = expression.data.verb(verb, *texts, **expression.options())
+    return replace(new, first=None) if any(text.endswith("= NULL") for text in texts) else new
+
+
+def filtered(data: Data, conditions: Sequence[Node], scope: Scope, masked: bool = True) -> Data:
+    whole_rows = (call("complete.cases", Name(".")), call("complete.cases", Name(str(data.start))))
+    if any(condition in whole_rows for condition in conditions):
+        data = complete(data, None, scope)
+    expression = Expression(scope, data, masked)
+    nodes = [unbracketed(expression.node(x)) for x in conditions if x not in whole_rows]
+    if not nodes:
+        return data
+    scope.need(data, data.groups)
+    is_native = all(map(_is_native, nodes)) and not expression.context
+    options = expression.options() | ({"by": None} if is_native else {})
+    new = data.verb("filter", *map(expression.checked, nodes), **options)
+    whole, earlier = data.view or (data, ())
+    return replace(new, view=(whole, (*earlier, *nodes))) if is_native else new
+
+
+def _is_native(node: Node, is_negated: bool = False) -> bool:
+    """Whether a fit's subset= reads the condition as R does."""
+    if isinstance(node, Name | Literal):
+        return "\\" not in str(node) and str(node) not in (
+            "T",
+            "F",
+            "NA",
+            "pi",
+            "in",
+            "and",
+            "or",
+            "not",
+        )
+    if isinstance(node, Operation) and node.operator == "%in%":  # here it is missing where x is
+        is_constant = all(
+            isinstance(x, Literal) or is_call(x, "c") or is_operation(x, ":")
+            for x in walk(node.operands[1])
+        )
+        parts = [x for x in walk(node.operands[1]) if isinstance(x, Literal)]
+        return is_constant and not is_negated and all(map(_is_native, [node.operands[0], *parts]))
+    name = node.operator if isinstance(node, Operation) else node.name
+
+    is_negated = is_negated or name not in ("&", "|", "(")
+    return name in _NATIVE and all(_is_native(part, is_negated) for part in children(node))
+
+
+def complete(data: Data, columns: list[str] | None, scope: Scope) -> Data:
+    scope.need(data, data.lost if columns is None else columns)
+    return data.then(called(".dropna", subset=columns))
+
+
+def rows_by_place(data: Data, node: Node, scope: Scope) -> Data | None:
+    """d[1:100, ] and d[-1, ]."""
+    places = constant(node, scope)
+    if not places or not all(type(place) is int for place in places):
+        return None
+    sizes = [abs(place) for place in places]
+    if len({place > 0 for place in places}) > 1 or (places[0] > 0 and sizes != sorted(set(sizes))):
+        raise cannot(node, "rows picked by number must be in order")
+    is_run = sizes == list(range(sizes[0], sizes[0] + len(sizes))) and len(sizes) > 2
+    test = f"row_number() %in% {f'{sizes[0]}:{sizes[-1]}' if is_run else literal(tuple(sizes))}"
+    return data.verb(
+        "filter", test if places[0] > 0 else f"!({test})", by=list(data.groups) or None
+    )
+
+
+def arranged(data: Data, keys: Sequence[Node], scope: Scope, masked: bool = True) -> Data:
+    expression = Expression(scope, replace(data, groups=()), masked)
+    texts = [expression.text(key) for key in keys]
+    if expression.context:
+        raise cannot(keys[0], "rows are sorted here by the frame's own columns only")
+    return data.verb("arrange", *texts)
+
+
+def subscript(data: Data, node: Call, scope: Scope) -> Any:
+    """d[rows, columns] and d[columns]."""
+    given = [value for key, value in node.arguments if key != "drop"]
+    if (
+        len(given) > 2
+        or node.bracket == "[["
+        or any(key not in (None, "drop") for key, _ in node.arguments)
+    ):
+        return (
+            compute(node, scope)
+            if node.bracket == "[[" and len(given) == 1 and _is_one_name(given[0], scope)
+            else _not_followed(node)
+        )
+    is_rows = data.is_table or (
+        given
+        and given[0]
+        and constant(given[0], scope) is None
+        and not is_call(given[0], "c")
+        and "names(" not in str(given[0])
+    )
+    rows, columns = (
+        given
+        if len(given) == 2
+        else (given[0], None)
+        if given and is_rows
+        else (None, *given, None)[:2]
+    )
+    groups, data = data.groups, replace(data, groups=())
+    if (
+        columns is not None
+        and len(given) == 2 == len(node.arguments)
+        and _is_one_name(columns, scope)
+    ):
+        member = Operation("$", (node.function, Name(scope.value(columns)[0])))
+        return compute(member if rows is None else Call(member, ((None, rows),), "["), scope)
+    if rows is not None:
+        data = _rows(data, unbracketed(rows), node.function, scope)
+    if columns is not None:
+        data = selected(data, [(None, columns)], scope, masked=False)
+    return replace(data, groups=groups)
+
+
+def _is_one_name(node: Node | None, scope: Scope) -> bool:
+    value = constant(node, scope)
+    return value is not None and len(value) == 1 and isinstance(value[0], str)
+
+
+def _not_followed(node: Node) -> Any:
+    raise NotFollowed(f"Cannot translate this subscript: {node}.")
+
+
+def _rows(data: Data, rows: Node, frame: Node, scope: Scope) -> Data:
+    if (
+        isinstance(rows, Call)
+        and rows.name == "with"
+        and rows.values[:1] == [frame]
+        and is_call(rows.values[-1], "order")
+    ):
+        return _rows(replace(data, is_table=True), rows.values[-1], frame, scope)
+    if isinstance(rows, Call) and rows.name == "order":
+        arguments = Arguments(rows, "...x decreasing", scope)
+        keys = [x for key, x in arguments.dots if key is None]
+        if len(keys) < len(arguments.dots):
+            _not_followed(rows)
+        keys = [call("desc", x) for x in keys] if arguments.one("decreasing", bool) else keys
+        return arranged(data, keys, scope, data.is_table)
+    if rows == call("complete.cases", frame):
+        return complete(data, None, scope)
+    if rows == Operation("!", (call("duplicated", frame),)):
+        return distinct(data, None, scope)
+    if (by_place := rows_by_place(data, rows, scope)) is not None:
+        return by_place
+    if is_operation(rows, "-", 1) and is_call(inner := rows.operands[0], "which"):
+        rows = Operation("!", (call("coalesce", inner.values[0], Name("FALSE")),))
+    elif isinstance(rows, Call) and rows.name == "which" and len(rows.values) == 1:
+        rows = rows.values[0]
+    elif is_operation(rows, "-") or is_operation(rows, ":"):
+        _not_followed(rows)
+    return filtered(data, [rows], scope, data.is_table)
+
+
+def distinct(data: Data, columns: list[str] | None, scope: Scope) -> Data:
+    scope.need(data, data.lost if columns is None else columns)
+    return data.then(called(".drop_duplicates", *([] if columns is None else [columns])))
+
+
+def _subset(call: Call, scope: Scope) -> Data:
+    arguments = Arguments(call, "x subset select drop ...x", scope)
+    if len(call.values) == 2 and is_value(vector := attempt(call.values[0], scope)):
+        inner = Scope(scope.script, scope)
+        inner.names["."] = vector  # what a pipe hands on
+        return inner.value(Call(Name("."), ((None, call.values[1]),), "["))
+    data, condition, columns = (
+        frame_of(arguments, "x"),
+        arguments.take("subset"),
+        arguments.take("select"),
+    )
+    if arguments.dots:
+        scope.note(f"subset() ignores {arguments.dots[0][0] or arguments.dots[0][1]}, as in R.")
+    if columns is not None and condition is None and is_operation(columns, "~"):
+        _not_followed(call)
+    groups, data = data.groups, replace(data, groups=())
+    data = data if condition is None else filtered(data, [condition], scope)
+    data = data if columns is None else selected(data, [(None, columns)], scope)
+    return replace(data, groups=groups)
+
+
+def _of_frame(
+    method: Callable[[Data, Arguments], Any], formals: str = "x"
+) -> Callable[[Call, Scope], Any]:
+    """A function that takes a frame, and may take a vector too."""
+
+    def handler(call: Call, scope: Scope) -> Any:
+        first = attempt(call.values[0], scope) if call.values else None
+        if not isinstance(first, Data | Name):
+            return compute(call, scope)
+        arguments = Arguments(call, formals, scope)
+        value = method(as_data(first, arguments.require("x"), scope), arguments)
+        arguments.finish()
+        return value
+
+    return handler
+
+
+def _clean_names(data: Data, arguments: Arguments) -> Data:
+    names = {*data.lost, *data.groups, *data.made, *(data.index or ()), *(data.first or ())}
+    new = data.then(f".rename(columns={R}.clean_names)")
+    return renamed(new, {name: clean_names(name) for name in names}, arguments.scope)
+
+
+def _head(data: Data, arguments: Arguments) -> Data:
+    return data.then(called(f".{arguments.call.name}", arguments.one("n", int, 6)))
+
+
+HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+    **dict.fromkeys(
+        ["data.frame", "tibble", "data.table", "cbind", "bind_cols", "copy"], _construct
+    ),
+    **dict.fromkeys(["as.data.frame", "as_tibble", "as.tibble", "as.data.table"], _construct),
+    "subset": _subset,
+    "na.omit": _of_frame(lambda data, arguments: complete(data, None, arguments.scope)),
+    "unique": _of_frame(lambda data, arguments: distinct(data, None, arguments.scope)),
+    "droplevels": _of_frame(
+        lambda data, _: data.verb("mutate", "across(where(is.factor), droplevels(.x))")
+    ),
+    **dict.fromkeys(["zap_labels", "zap_label", "zap_formats"], _of_frame(lambda data, _: data)),
+    **dict.fromkeys(["head", "tail"], _of_frame(_head, "x n")),
+    "clean_names": _of_frame(_clean_names),
+    "nrow": _of_frame(lambda data, _: Computed(called("len", data.code), "number")),
+    "dim": _of_frame(lambda data, _: Computed(Code(f"{data.code}.shape"), "shown")),
+}

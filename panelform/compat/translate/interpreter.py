@@ -1,0 +1,292 @@
+"""Follow a script statement by statement. Each call goes to the handler that knows its name."""
+
+import string
+from dataclasses import replace
+from typing import Any
+
+from panelform.compat.r.evaluation import CONSTANTS
+from panelform.compat.translate import (
+    assignments,
+    computing,
+    constants,
+    control,
+    covariances,
+    data_table,
+    dplyr,
+    forgetting,
+    frames,
+    hypotheses,
+    indexes,
+    joins,
+    models,
+    nodes,
+    plots,
+    reading,
+    results,
+    session,
+    tables,
+)
+from panelform.compat.translate.code import called
+from panelform.compat.translate.scope import MAX_WORK, Scope, Script, Step, constant
+from panelform.compat.translate.values import (
+    Computed,
+    Covariance,
+    Data,
+    Fit,
+    Function,
+    Items,
+    NotFollowed,
+    PastLimit,
+    Unknown,
+    cannot,
+    is_call,
+    is_operation,
+    item_names,
+    spelt,
+    unbracketed,
+)
+from panelform.errors import PanelformError
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
+
+MAX_DEPTH = 90  # of expressions inside one another, through all functions
+_CONSTANTS: dict[str, Any] = {name: (value,) for name, value in CONSTANTS.items()}
+_CONSTANTS |= {"NULL": (), "None": (), "True": (True,), "False": (False,)}
+_CONSTANTS |= {"letters": tuple(string.ascii_lowercase), "LETTERS": tuple(string.ascii_uppercase)}
+_CONTROL = {"for": control.loop, "if": control.condition, "{": control.block}
+_ALSO_FRAMES = ("data", "df", "panel", "subset", "sample", "table", "c", "t")
+_SILENT = ("invisible", "assign", "cat", "print", *data_table.IN_PLACE)
+
+
+def start(statements: list[Node]) -> Scope:
+    """The global scope, for a script with these statements."""
+    nodes = [node for statement in statements for node in walk(statement)]
+    words = (x.name if isinstance(x, Name) else getattr(x, "value", "") for x in nodes)
+    called_names = {node.name for node in nodes if isinstance(node, Call)} - set(_ALSO_FRAMES)
+    script = Script(evaluate, run, forgetting.forget, {str(word) for word in words}, called_names)
+    script.settings["models"] = tuple(models.ESTIMATORS)
+    script.scopes.append(Scope(script))
+    return script.scopes[0]
+
+
+def run_at_top(statement: Node, scope: Scope) -> None:
+    """A statement past a limit leaves nothing but its note."""
+    script = scope.script
+    script.turns, n_steps, names, had_fit = 0, len(script.steps), dict(scope.names), script.has_fit
+    try:
+        run(statement, scope, shows=True)
+    except (PanelformError, control.Jump, RecursionError) as error:
+        del script.steps[n_steps:]
+        scope.names, script.has_fit, script.notes = names, had_fit, []
+        problem = error if isinstance(error, PastLimit) else NotFollowed(str(error))
+        script.work = min(script.work, MAX_WORK - 2_000)  # what is short may still follow
+        script.line = statement.span.line
+        script.failures += [error] if isinstance(error, PastLimit) else []
+        forgetting.forget(statement, script.tell(problem, statement), scope)
+        script.steps.append(Step("", notes=script.notes))
+        script.notes = []
+
+
+def run(statement: Node, scope: Scope, shows: bool = False) -> Any:
+    """Translate a statement. If it is outside the subset, what it may change becomes unknown."""
+    script = scope.script
+    outer = script.notes, script.blocked_by, script.line
+    script.notes, script.blocked_by = [], ""
+    script.line = statement.span.line if statement.span.source else script.line
+    try:
+        if isinstance(statement, Operation) and statement.operator in _CONTROL:
+            value = _CONTROL[statement.operator](statement, scope)
+        else:
+            value = evaluate(statement, scope)
+        is_assignment = assignments.sides(statement)[0] is not None and not is_operation(
+            statement, "("
+        )
+        is_silent = is_call(statement, *_SILENT) or data_table.assigns_in_place(statement)
+        if shows and not (is_assignment or is_silent):
+            results.show(value, scope)
+        elif _draws(value) and not is_assignment and not is_call(statement, "return"):
+            results.show(value, scope)  # inside a loop or a function too
+            value = ()
+        return scope.settled(value)
+    except PanelformError as error:
+        if isinstance(error, PastLimit) or control.jumps(statement):
+            raise error if isinstance(error, PastLimit) else NotFollowed(str(error)) from None
+        script.blocked_by = ""
+        return Unknown(script.refuse(error, statement, scope))
+    finally:
+        if script.notes:
+            script.steps.append(Step("", notes=script.notes))
+        script.notes, script.blocked_by, script.line = outer
+
+
+def _draws(value: Any) -> bool:
+    """Whether it is a plot or a table that is still to be made."""
+    return getattr(value, "kind", "") in ("plot", "table") and not value.code.isidentifier()
+
+
+def evaluate(node: Node, scope: Scope) -> Any:
+    """The value of an expression. A name that the script does not define stands for itself."""
+    script = scope.script
+    script.spend()
+    script.depth += 1
+    try:
+        if script.depth > MAX_DEPTH:
+            raise PastLimit(f"With its functions written out it nests more than {MAX_DEPTH} deep.")
+        if isinstance(node, Literal):
+            return (computing.plain_number(node.value),)
+        if isinstance(node, Name):
+            return _lookup(node, scope)
+        return _operation(node, scope) if isinstance(node, Operation) else _call(node, scope)
+    except PanelformError:
+        raise
+    except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError) as error:
+        # R's arguments can be of any kind, and the handlers expect the kinds that R would accept.
+        raise cannot(node, "an argument is not of the kind that it takes") from error
+    finally:
+        script.depth -= 1
+
+
+def _lookup(node: Name, scope: Scope) -> Any:
+    value = scope.find(node.name)
+    if node.name in ("next", "break"):
+        raise control.Jump(node.name)
+    return _CONSTANTS.get(node.name, node) if value is None else scope.known(value, node.name)
+
+
+def _operation(node: Operation, scope: Scope) -> Any:
+    operator, first = node.operator, next(iter(node.operands), node)
+    if operator == "(":
+        return evaluate(first, scope)
+    if operator == "~":
+        return node
+    if operator in _CONTROL:
+        return scope.known(_CONTROL[operator](node, scope))
+    if operator in assignments.ARROWS:
+        return assignments.assign(node, scope)
+    if isinstance(own := scope.find(operator), Function):
+        return control.call_own(own, node, scope)
+    if operator == "$":
+        return _part(node, evaluate(first, scope), (nodes.member_name(node.operands[1]),), scope)
+    if (
+        operator == "-"
+        and len(node.operands) == 1
+        and isinstance(getattr(first, "value", ""), float)
+    ):
+        return (-evaluate(first, scope)[0],)
+    if operator in ("&&", "||") and (left := constant(first, scope)) == (operator == "||",):
+        return left
+    if not nodes.is_known(node):
+        raise NotFollowed(f"Cannot translate {operator}.")
+    return computing.compute(node, scope)
+
+
+def _part(node: Any, whole: Any, index: Any, scope: Scope) -> Any:
+    """x$name, x[[i]] or x[i]."""
+    if isinstance(whole, tuple | Items):
+        return constants.subscript(whole, index, getattr(node, "bracket", "") != "[", node, scope)
+    if isinstance(whole, Fit | Covariance) or getattr(whole, "kind", "vector") != "vector":
+        return results.part(whole, node, scope)
+    if isinstance(whole, Data | Name) and isinstance(node, Call) and node.bracket == "[":
+        data = frames.as_data(whole, node, scope)
+        new = data_table.table_brackets(data, node, scope)
+        if new is not None and data_table.assigns_in_place(node):
+            return data_table.change_in_place(_changed(node), new, scope)
+        return frames.subscript(data, node, scope) if new is None else new
+    return computing.compute(node, scope)
+
+
+def _changed(node: Any) -> Node:
+    """The frame at the start of d[, a := 1][, b := 2]."""
+    return _changed(node.function) if data_table.assigns_in_place(node) else node
+
+
+def _call(node: Call, scope: Scope) -> Any:
+    if Name("...") in node.values:
+        node, scope = _with_dots(node, scope)
+    if node.bracket != "(":
+        whole = evaluate(node.function, scope)
+        is_static = (
+            isinstance(whole, tuple | Items) and len(node.values) == len(node.arguments) == 1
+        )
+        return _part(node, whole, evaluate(node.values[0], scope) if is_static else None, scope)
+    function = unbracketed(node.function)
+    own = scope.find(function.name) if isinstance(function, Name) else None
+    if is_call(function, "function", "[") or (
+        is_operation(function, "$") and isinstance(scope.find(str(function.operands[0])), Items)
+    ):
+        own = evaluate(function, scope)
+    if isinstance(own, Function):
+        return control.call_own(own, node, scope)
+    if isinstance(own, Name) and own != function:  # a function passed by its name
+        return evaluate(
+            replace(node, function=own),
+            Scope(scope.script, scope) if scope.find(own.name) is None else scope.script.scopes[0],
+        )
+    name = node.name.removeprefix("pf.").removeprefix("pyfixest.")
+    handler = HANDLERS.get(name) or models.method(node, scope)
+    if handler is not None:
+        return handler(node, scope)
+    if not nodes.is_known(node):
+        raise NotFollowed(f"Cannot translate {name}().")
+    return computing.compute(node, scope)
+
+
+def _with_dots(node: Call, scope: Scope) -> tuple[Call, Scope]:
+    dots, inner = scope.find("..."), Scope(scope.script, scope)
+    if not isinstance(dots, Items):
+        raise NotFollowed("Cannot translate ... outside a function.")
+    inner.names = {f" {place}": value for place, value in enumerate(dots.values)}
+    passed = [(key, Name(name)) for key, name in zip(dots.names, inner.names, strict=True)]
+    given = [x for pair in node.arguments for x in (passed if pair[1] == Name("...") else [pair])]
+    return replace(node, arguments=tuple(given)), inner
+
+
+def _names(node: Call, scope: Scope) -> Any:
+    value = evaluate(node.values[0], scope) if node.values else None
+    if isinstance(value, tuple | Items):
+        return tuple(name or "" for name in item_names(value)) if any(item_names(value)) else ()
+    data = frames.as_data(value, node, scope)
+    return data.columns or Computed(called("list", data.code))
+
+
+def _print(node: Call, scope: Scope) -> Any:
+    if node.name != "print":
+        given = [(key, evaluate(x, scope)) for key, x in node.arguments if x]
+        words = [(key, spelt(value)) for key, value in given]
+        if any(key not in (None, "sep") for key, _ in words) or not all(
+            isinstance(x, tuple | Computed) for _, x in given
+        ):
+            raise NotFollowed(f"Cannot translate this {node.name}().")
+        texts = [
+            x
+            for key, word in words
+            if not key and word is not None
+            for x in (word if isinstance(word, list) else [word])
+        ]
+        if texts and type(texts[-1]) is str:
+            texts[-1] = texts[-1].removesuffix("\n")
+        sep = dict(words).get("sep", None if node.name == "cat" else "") if texts[1:] else None
+        scope.script.write(called("print", *texts, sep=sep))
+        return ()
+    value = evaluate(node.values[0], scope) if node.values else ()
+    results.show(value, scope, is_asked=True)
+    return () if getattr(value, "kind", "") in ("plot", "table") else value
+
+
+HANDLERS = {
+    **constants.HANDLERS,
+    **control.HANDLERS,
+    **session.HANDLERS,
+    **reading.HANDLERS,
+    **frames.HANDLERS,
+    **indexes.HANDLERS,
+    **dplyr.HANDLERS,
+    **joins.HANDLERS,
+    **models.HANDLERS,
+    **covariances.HANDLERS,
+    **results.HANDLERS,
+    **hypotheses.HANDLERS,
+    **plots.HANDLERS,
+    **tables.HANDLERS,
+    **dict.fromkeys(["names", "colnames"], _names),
+    **dict.fromkeys(["print", "cat", "message"], _print),
+}

@@ -1,0 +1,64 @@
+"""Small pieces of R text, made and recognised."""
+
+import json
+
+from panelform.compat.r import evaluation
+from panelform.compat.translate.values import (
+    Vector,
+)
+from panelform.formula.values import Refusal
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation
+
+
+def is_known(node: Node) -> bool:
+    name = node.operator if isinstance(node, Operation) else getattr(node, "name", "").strip("`")
+    return not isinstance(node, Name) and name in (*evaluation.FUNCTIONS, *evaluation.SPECIAL)
+
+
+def call(function: str, *values: Node | None, **named: Node | None) -> Call:
+    """A call with those of the arguments that are not None."""
+    arguments = (*((None, value) for value in values), *named.items())
+    return Call(Name(function), tuple((k, value) for k, value in arguments if value is not None))
+
+
+def literal(values: Vector) -> Node:
+    """The R spelling of constants."""
+    if len(values) != 1:
+        return call("c", *(literal((item,)) for item in values))
+    (item,) = values
+    if isinstance(item, str):
+        is_plain = item.isprintable() and not {"'", "\\"} & set(item)
+        return Literal(item, f"'{item}'" if is_plain else json.dumps(item, ensure_ascii=False))
+    if item is None or isinstance(item, bool) or item != item:
+        return Name({True: "TRUE", False: "FALSE"}.get(item, "NA"))
+    size = Name("Inf") if abs(item) == float("inf") else Literal(float(abs(item)), repr(abs(item)))
+    return Operation("-", (size,)) if item < 0 else size
+
+
+def as_name(node: Node) -> Node:
+    """R lets a string stand for the name of a function or of an assignment's target."""
+    return Name(node.value) if isinstance(node, Literal) and isinstance(node.value, str) else node
+
+
+def member_name(node: Node) -> str:
+    return (
+        str(node.value)
+        if isinstance(node, Literal)
+        else node.name
+        if isinstance(node, Name)
+        else str(node)
+    )
+
+
+def node_fits(node: Call | Operation) -> bool:
+    """Whether the arguments are ones that the function takes here."""
+    name, given = evaluation.arguments_of(node)
+    try:
+        return name in evaluation.SPECIAL or bool(evaluation.matched(name, given).arguments)
+    except Refusal:
+        return False
+
+
+def bracketed(node: Node) -> Node:
+    is_bare = isinstance(node, Operation) and node.operator not in ("(", "$")
+    return Operation("(", (node,)) if is_bare else node

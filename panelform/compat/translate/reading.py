@@ -1,0 +1,111 @@
+"""R's readers of files and of bundled data, as pf.read and pf.datasets.load."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from panelform import datasets
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import R, called
+from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.values import (
+    Data,
+    cannot,
+)
+from panelform.rtext.tree import Call, Name
+
+_BASE_READERS = ("read.csv", "read.csv2", "read.delim", "read.table")
+READERS: tuple[str, ...] = (
+    *_BASE_READERS,
+    "read_csv",
+    "read_csv2",
+    "read_tsv",
+    "read_delim",
+    "fread",
+    "vroom",
+)
+READERS += ("read.dta", "read.dta13", "read_dta", "read_stata", "readRDS", "read_rds", "import")
+READERS += ("read_excel", "read_xlsx", "read_xls", "read.xlsx", "read_parquet", "read_feather")
+READERS += ("read_sav", "read_sas", "read.spss")
+_KEEP_CODES = ("read_dta", "read_stata", "read_sav", "import")  # their labels are no factors
+_IDLE = "stringsAsFactors show_col_types progress guess_max encoding fileEncoding fromEncoding"
+_IDLE += " strip.white trim_ws as_data_frame data.table escape_double quote comment.char fill"
+_IDLE += " to.data.frame nThread as.is convert.dates nonint.factors generate.factors"
+
+
+def _read(call: Call, scope: Scope) -> Data:
+    formals = "file ... path input sheet sep delim dec header col_names na.strings na check.names"
+    arguments = Arguments(
+        call,
+        formals.replace("file ...", "file sheet ...")
+        if "xl" in call.name or "excel" in call.name
+        else formals,
+        scope,
+    )
+    path = arguments.texts(next(filter(arguments.has, ("path", "input")), "file"))
+    if len(path) != 1 or "\n" in path[0]:
+        raise cannot(call, "its file's name is not in the text")
+    has_header = [arguments.one(name, bool) for name in ("header", "col_names")]
+    if False in has_header or (call.name == "read.table" and not has_header[0]):
+        raise cannot(call, "read a file without a header with pf.read(names=...)")
+    sheet = (arguments.vector("sheet") or (None,))[0]
+    keeps_codes = call.name in _KEEP_CODES or False in [
+        arguments.one(x, bool) for x in ("convert.factors", "use.value.labels")
+    ]
+    is_labelled = call.name != "import" or path[0].lower().endswith((".dta", ".sav"))
+    missing = [
+        x for x in (*arguments.texts("na.strings"), *arguments.texts("na")) if x not in ("", "NA")
+    ]
+    code = called(
+        "pf.read",
+        path[0],
+        sheet=sheet - 1 if isinstance(sheet, int) else sheet,
+        sep=arguments.one("sep", str) or arguments.one("delim", str) or None,
+        decimal=arguments.one("dec", str),
+        na_values=missing or None,
+        labels=False if keeps_codes and is_labelled else None,
+    )
+    data = Data(code, is_table=call.name == "fread")
+    if arguments.one("check.names", bool, call.name in _BASE_READERS) and _has_made_names(scope):
+        data = data.then(f".rename(columns={R}.make_names)")
+    if arguments.one("stringsAsFactors", bool):
+        data = data.verb("mutate", "across(where(is.character), factor(.x))")
+    if types := [name for name in ("col_types", "colClasses") if arguments.take(name)]:
+        scope.note(f"{types[0]}= is left out: pf.read finds each column's type itself.")
+    if re.match("(https?|ftp)://", path[0]):
+        scope.note(f"pf.read opens local files only: download {path[0]} first.")
+    arguments.finish(_IDLE.split())
+    return data
+
+
+def _has_made_names(scope: Scope) -> bool:
+    """Whether the script uses a name that read.csv may have made from another."""
+    names = scope.script.r_names - {name for each in scope.script.scopes for name in each.names}
+    return any(
+        re.fullmatch(r"X(\d.*)?|\w+\.[\w.]*", x)
+        and not re.search(r"\.[a-z]{3}$(?<=csv|txt|tsv|tex)", x)
+        for x in names
+    )
+
+
+def _load_bundled(call: Call, scope: Scope) -> tuple[()]:
+    arguments = Arguments(call, "...x package", scope)
+    package = arguments.one("package", str, "plm")
+    for _, node in arguments.dots:
+        name = node.name if isinstance(node, Name) else str(getattr(node, "value", node))
+        if name.lower() in datasets.names() and name[0].isupper():
+            if package != "plm":
+                scope.note(f"The bundled {name} need not be that of {package}.")
+            first = tuple(datasets.load(name).columns[:2])
+            scope.bind(name, Data(called("pf.datasets.load", name.lower()), first=first))
+        elif scope.find(name) is not None:
+            raise cannot(call, f"it would bring back R's own {name}, which is not bundled")
+        else:
+            scope.note(f"R's data set {name} is not bundled: supply it as a DataFrame.")
+    return ()
+
+
+HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+    **dict.fromkeys(READERS, _read),
+    "data": _load_bundled,
+}

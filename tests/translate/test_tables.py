@@ -1,0 +1,114 @@
+"""R's tables, plots and marginal effects, as the translated script shows them."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import panelform as pf
+
+FITS = """
+a <- lm(inv ~ value * capital + factor(firm), firms)
+b <- feols(log(inv) ~ value + capital | firm, firms)
+"""
+
+
+def run(script):
+    names = {"firms": pf.datasets.load("grunfeld")}
+    exec(pf.translate(FITS + script), names)
+    return names
+
+
+def row_labels(table):
+    return [line[:18].strip() for line in table.splitlines() if line[:1] not in " =-"]
+
+
+def test_stargazer_labels_its_rows_in_rs_order(tmp_path):
+    path = (tmp_path / "table.txt").as_posix()
+    names = run(f"""
+        robust <- sqrt(diag(vcovHC(a, type = "HC1")))
+        t <- stargazer(a, b, type = "text", omit = "factor", se = list(robust, NULL), digits = 4,
+                       covariate.labels = c("Value", "Capital", "Both"), out = "{path}",
+                       column.labels = c("OLS", "FE"), dep.var.labels = "Investment",
+                       add.lines = list(c("Mean", round(mean(firms$inv), 1), "")))""")
+    table = names["t"]
+    assert row_labels(table)[:5] == ["Value", "Capital", "Both", "Constant", "Mean"]
+    assert f"({names['a'].with_vcov('HC1').bse['value']:.4f})" in table
+    assert f"({names['b'].bse['value']:.4f})" in table
+    assert all(word in table for word in ("OLS", "Investment", "146"))
+    assert (tmp_path / "table.txt").read_text().strip() == table.strip()
+
+
+@pytest.mark.parametrize(
+    ("call", "rows", "errors"),
+    [
+        ('etable(b, vcov = ~firm, dict = c(value = "V"), drop = "cap")', ["V", "firm"], "~firm"),
+        (
+            'etable(b, cluster = "year", extralines = list(Z = "x"))',
+            ["value", "capital", "Z"],
+            "~year",
+        ),
+        ('etable(list(b, b), vcov = list("iid", "hetero"), keep = "!cap")', ["value"], "robust"),
+        (
+            'msummary(list(B = b), vcov = ~year, coef_map = c(capital = "K", value = "V"))',
+            ["K", "V"],
+            "~year",
+        ),
+        (
+            'screenreg(list(b), digits = 3, override.se = list(se(b, "hetero")))',
+            ["value"],
+            "robust",
+        ),
+    ],
+)
+def test_other_tables(call, rows, errors):
+    names = run(f"t <- {call}")
+    assert [label.split()[0] for label in row_labels(names["t"])[: len(rows)]] == rows
+    expected = pf.table(names["b"].with_vcov(errors), digits=3 if "digits" in call else None)
+    lines = expected.splitlines()
+    shown = next(below for line, below in pairwise(lines) if line.startswith("value"))
+    assert shown.strip() in names["t"]
+
+
+def test_a_table_in_a_function_is_still_written(tmp_path):
+    path = (tmp_path / "t").as_posix()
+    run(f"""
+        save <- function(fit, name) {{ stargazer(fit, out = paste0("{path}", name, ".tex")); 1 }}
+        for (k in 1:2) save(a, k)
+        writeLines(capture.output(stargazer(a)), "{path}3.tex")""")
+    assert all("tabular" in (tmp_path / f"t{k}.tex").read_text() for k in (1, 2, 3))
+
+
+def test_split_goes_into_a_table():
+    names = run("s <- feols(inv ~ value, firms[firms$firm < 3, ], split = ~firm); t <- etable(s)")
+    assert [fit.nobs for fit in names["s"].values()] == [20, 20]
+    assert "value" in names["t"]
+
+
+def test_plots_and_marginal_effects():
+    pytest.importorskip("matplotlib")
+    names = run("""
+        e <- feols(inv ~ i(year, value, ref = 1940) | firm, firms)
+        p <- iplot(e, main = "Path"); q <- coefplot(list(a, b), keep = "^value$")
+        m <- summary(margins(lm(inv ~ value + I(value^2), firms)))""")
+    assert names["p"].get_xlabel() == "year"
+    assert [label.get_text() for label in names["q"].get_yticklabels()] == ["value"]
+    fit = pf.fit("inv ~ value + I(value^2)", "grunfeld")
+    slope = fit.params["value"] + 2 * fit.params["I(value^2)"] * names["firms"]["value"].mean()
+    assert names["m"].loc["value", "estimate"] == pytest.approx(slope)
+
+
+def test_staggered_treatments():
+    names = run("""
+        firms$cohort <- ifelse(firms$firm > 6, 0, ifelse(firms$firm > 3, 1950, 1945))
+        cs <- att_gt("inv", "year", "firm", "cohort", data = firms, bstrap = FALSE)
+        path <- aggte(cs, type = "dynamic", min_e = -2, max_e = 2)
+        sa <- feols(inv ~ sunab(cohort, year) | firm + year, firms, cluster = ~firm)""")
+    firms = names["firms"].pivot(index="firm", columns="year", values="inv")
+    changes = [(firms[t] - firms[t - 1]).to_numpy() for t in (1945, 1950)]
+    first = np.mean(
+        [x[k : k + 3].mean() - x[6:].mean() for x, k in zip(changes, (0, 3), strict=True)]
+    )
+    assert list(names["path"].index) == [-2, -1, 0, 1, 2]
+    assert names["path"].loc[0, "estimate"] == pytest.approx(first)
+    assert names["sa"].event_study().loc[0, "estimate"] == pytest.approx(first)
