@@ -216,4 +216,4 @@ def test_two_groups_and_two_periods_give_welchs_degrees_of_freedom():
     parts = changes.groupby("g").var(ddof=0).to_numpy() / [4, 20]
     result = pf.fit(LINE, data, "did")
     assert result.bse["d"] ** 2 == pytest.approx(parts.sum() * 24 / 23)
-    assert result.covariance.df == pytest.approx(parts.sum() ** 2 / (parts**2 / [3, 19]).sum())
+    assert result.covariance.df == pytest.approx(parts.sum() ** 2 / (parts**2 / [2, 18]).sum())

@@ -119,7 +119,9 @@ class Inference:
         variances = cohorts @ influence**2
         totals = variances.sum(axis=0)
         parts = variances / np.where(totals > 0, totals, 1.0)
-        inverse = (parts**2 / np.maximum(sizes - 1, 1)).sum(axis=0)
+        # A cohort's variance has the divisor m, not m - 1. One degree less makes up for that.
+        df = np.maximum(sizes - 2, np.maximum(sizes / 2, 1))
+        inverse = (parts**2 / df).sum(axis=0)
         return 1 / np.maximum(inverse, 1 / (self.clusters.n_levels - 1))
 
     @cached_property
