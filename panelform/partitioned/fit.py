@@ -50,6 +50,8 @@ def fit_partitions(formula: Formula, sample: Source, call: Call, need: str) -> P
         recipe, spec=examples.spec, state=examples.spec.state, has_intercept=has_intercept
     )
 
+    n_cells = found.n_levels * (examples.regressors.n_columns + examples.instruments.n_columns)
+    partitions = partitions.in_pieces(growth=max(8 * n_cells / partitions.n_bytes, 1.0))
     effects = _arranged(absorbed, recipe, found)
     sums = sum_up(partitions, recipe, effects, found.levels)
     effects, rank = solve(effects, sums)
@@ -99,8 +101,8 @@ def _recipe(formula: Formula, sample: Source, outline: Outline, call: Call, need
     """Everything that is looked for in the sample is found here, once."""
     settings, calls = call.settings, list(checks.calls_in(formula, call.settings))
     evaluator = sample.evaluator()
-    for variable in formula.variables:
-        evaluator.check(variable.node)
+    for node in (*(variable.node for variable in formula.variables), *calls):
+        evaluator.check(node)
     has_lags = any(map(evaluator.is_panel_operator, calls))
     if has_lags or formula.keyword == "fd":
         if sample.ordered_index.time in outline.too_many_levels:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +16,7 @@ from panelform.design.index_evidence import hints_at_time, hints_at_unit, is_tim
 from panelform.errors import DataError, PanelformError, listing
 from panelform.formula import Formula
 from panelform.partitioned.checks import check_request, refusal
-from panelform.partitioned.passes import AS_GIVEN, PARTITION_BYTES, Partitions, row_hashes, union
+from panelform.partitioned.passes import AS_GIVEN, Partitions, free_read_buffers, row_hashes
 from panelform.results import Settings
 
 SAMPLE_ROWS = 20_000  # of whole units, for each column that may be the unit
@@ -74,11 +73,14 @@ def outline_of(
     types = {name: _common_type(name, kinds) for name, kinds in found.types.items()}
     sample = _typed(types, found.sample)
     frame = frame.map_partitions(partial(_typed, types), meta=sample.iloc[:0], **AS_GIVEN)
-    if found.largest > PARTITION_BYTES:
-        pieces = math.ceil(found.largest / PARTITION_BYTES)
-        frame = frame.repartition(npartitions=found.n_partitions * pieces)
-    partitions = replace(partitions, frame=frame, n_bytes=found.n_bytes)
-    return Outline(data, partitions, replace(found, sample=sample)), usual
+    partitions = replace(
+        partitions,
+        frame=frame,
+        n_bytes=found.n_bytes,
+        largest=found.largest,
+        largest_read=found.largest,
+    )
+    return Outline(data, partitions.in_pieces(), replace(found, sample=sample)), usual
 
 
 def _may_be_index(name: str) -> bool:
@@ -124,6 +126,7 @@ def _findings(partitions: Partitions, keys: list[str]) -> _Findings:
 
 
 def _examine(keys: list[str], part: pd.DataFrame) -> _Findings:
+    free_read_buffers(part)
     part = _with_index_column(part)
     types = {name: [_Kind(part[name].dtype, _content(part[name]), 0)] for name in part}
     n_bytes = int(part.memory_usage().sum())
@@ -210,7 +213,8 @@ def _common_type(name: Any, kinds: list[_Kind]) -> Any:
                 f"partition {first.partition}, but {listing(types[1].categories)} in partition "
                 f"{filled[1].partition}. Give all of them one pandas.CategoricalDtype."
             )
-        return pd.CategoricalDtype(union(dtype.categories for dtype in types), types[0].ordered)
+        categories = types[0].categories.append([dtype.categories for dtype in types[1:]])
+        return pd.CategoricalDtype(categories.unique(), types[0].ordered)
     plain = [t.categories.dtype if isinstance(t, pd.CategoricalDtype) else t for t in types]
     common = pd.concat([pd.Series([], dtype=dtype) for dtype in plain]).dtype
     has_gaps = len(filled) < len(kinds) and isinstance(common, np.dtype) and common.kind in "biu"
@@ -222,6 +226,7 @@ def _common_type(name: Any, kinds: list[_Kind]) -> Any:
 
 
 def _typed(types: dict[Any, Any], part: pd.DataFrame) -> pd.DataFrame:
+    free_read_buffers(part)
     part = _with_index_column(part)
     changed = {}
     for name, dtype in types.items():

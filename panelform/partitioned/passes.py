@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+import sys
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -15,13 +16,16 @@ import pandas as pd
 
 from panelform.design import Table
 from panelform.errors import DataError
+from panelform.panel import Factor
 from panelform.parallel import progress_options, recorded_warnings
 
 Sums = TypeVar("Sums")
 
 PARTITION_BYTES = 2**26  # larger partitions are split, since a task holds several copies
 _MERGED_AT_ONCE = 4
-_MOST_THREADS = 4  # on the local scheduler, where each holds a partition
+_THREADS_BYTES = 1.25e9  # what the local scheduler's threads may hold between them
+_COPIES = 4  # at a task's peak: of a file while it is read, and of a piece while it is fitted
+_MANY_ROWS = 100_000
 _FEWEST_SHUFFLED = 8
 _HASH = "(hash)"
 
@@ -33,7 +37,19 @@ class Partitions:
     frame: Any
     n_jobs: int | None = None
     progress: bool | None = None
-    n_bytes: int = 0
+    n_bytes: float = 0
+    largest: float = 0  # the bytes of the largest partition
+    largest_read: float = math.inf  # the same before any was split; unknown in the first pass
+
+    def in_pieces(self, growth: float = 1.0) -> Partitions:
+        """Split so that a task's share stays small when dummies multiply its size by `growth`."""
+        pieces = max(math.ceil(self.largest * growth / PARTITION_BYTES), 1)
+        frame = self.frame
+        if pieces > 1:
+            frame = frame.repartition(npartitions=frame.npartitions * pieces)
+        return replace(
+            self, frame=frame, n_bytes=self.n_bytes * growth, largest=self.largest * growth / pieces
+        )
 
     def together(self, columns: Sequence[str]) -> Any:
         """The frame, shuffled so that rows which agree in `columns` share a partition."""
@@ -92,7 +108,8 @@ class Partitions:
 
                 progress(future, notebook=False)
             return future.result()
-        n_threads = dask.config.get("num_workers", None) or min(CPU_COUNT, _MOST_THREADS)
+        room = _THREADS_BYTES / (_COPIES * (self.largest_read + self.largest))
+        n_threads = dask.config.get("num_workers", None) or max(min(CPU_COUNT, int(room)), 1)
         if self.n_jobs is not None:
             n_threads = self.n_jobs if self.n_jobs > 0 else max(CPU_COUNT + 1 + self.n_jobs, 1)
         with ExitStack() as stack:
@@ -130,6 +147,12 @@ class _Pass:
             return self.merge(found) if len(found) > 1 else next(iter(found), None)
 
 
+def free_read_buffers(part: pd.DataFrame) -> None:
+    """Arrow keeps the memory in which it decoded a file, three times the size of the frame."""
+    if "pyarrow" in sys.modules and len(part) > _MANY_ROWS:
+        sys.modules["pyarrow"].default_memory_pool().release_unused()
+
+
 def _spill_at_once(graph: Any, folder: str) -> None:
     """Dask's local shuffle holds a gigabyte back, and keeps its files until Python exits."""
     for task in graph.values():
@@ -159,4 +182,7 @@ def row_hashes(table: Table, name: str) -> np.ndarray:
 
 def union(levels: Iterable[pd.Index]) -> pd.Index:
     first, *others = levels
-    return first.append(others).unique()
+    joined = first.append(others)
+    if isinstance(joined.dtype, np.dtype) and joined.dtype.kind == "i":  # no hash table is needed
+        return Factor.from_values("", joined).levels
+    return joined.unique()

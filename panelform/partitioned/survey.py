@@ -68,7 +68,7 @@ def _merge(recipe: Recipe, found: list[Survey]) -> Survey:
     return Survey(
         n_levels=sum(each.n_levels for each in found),
         n_rows=sum(each.n_rows for each in found),
-        dropped=sum((each.dropped for each in found), Counter()),
+        dropped=_added([each.dropped for each in found]),
         levels={name: union(each.levels[name] for each in found) for name in found[0].levels},
         moves={
             name: pd.concat([each[name] for each in moving]).drop_duplicates()
@@ -76,6 +76,18 @@ def _merge(recipe: Recipe, found: list[Survey]) -> Survey:
         },
         examples=_examples(Rows(recipe, pd.concat([each.examples for each in found]))),
     )
+
+
+def _added(counts: list[Counter[str]]) -> Counter[str]:
+    """With the causes in the order in which the mask tries them, as far as the partitions show."""
+    order: list[str] = []
+    for causes in sorted(counts, key=len, reverse=True):
+        place = 0
+        for cause in causes:
+            if cause not in order:
+                order.insert(place, cause)
+            place = order.index(cause) + 1
+    return Counter({cause: sum(each[cause] for each in counts) for cause in order})
 
 
 def _examples(rows: Rows) -> pd.DataFrame:

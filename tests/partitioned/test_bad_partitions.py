@@ -9,7 +9,7 @@ import pytest
 from partitioned_panels import assert_same_fit, by_year, from_parts, messy_panel
 
 import panelform as pf
-from panelform.partitioned import fit, outline
+from panelform.partitioned import fit, passes
 
 PANEL = messy_panel()
 EARLY, LATE = PANEL[PANEL.year < 2004], PANEL[PANEL.year >= 2004]
@@ -99,10 +99,10 @@ def test_other_functions_refuse_a_dask_frame():
 
 
 def test_large_partitions_are_split_and_passes_show_progress(monkeypatch, capsys, tmp_path):
-    monkeypatch.setattr(outline, "PARTITION_BYTES", 5000)
+    monkeypatch.setattr(passes, "PARTITION_BYTES", 5000)
     monkeypatch.setattr(fit, "FEW_LEVELS", 5)
     with dask.config.set({"temporary-directory": str(tmp_path)}):
-        result, _ = assert_same_fit("y ~ x | id", PANEL, from_parts([PANEL]), progress=True)
+        result, _ = assert_same_fit("y ~ x + factor(year) | id", PANEL, from_parts([PANEL]), progress=True)
     assert result.resid.npartitions > 1
     assert "summing" in capsys.readouterr().err
     assert not list(tmp_path.iterdir()), "the shuffle's files are removed"
