@@ -92,14 +92,16 @@ def _cells_of(fields: Fields, row: int) -> list[str]:
 
 def _without_block_of_notes(fields: Fields, kept: np.ndarray) -> np.ndarray:
     """Notes may take several columns, as a legend does, if an empty row and a heading lead them."""
-    end = len(kept)
+    end, below = len(kept), [""]
     for place in range(len(kept) - 1, max(len(kept) - _LONGEST_FOOTER, 0), -1):
         cells = _cells_of(fields, kept[place])
         if any(map(parse_number, cells)):
             return kept[:end]
         is_heading = len(cells) == 1 and len(fields) > 1 and is_word(cells[0])
-        if is_heading and kept[place] > kept[place - 1] + 1:
+        is_unit = below[0] in ("", *cells[:1])  # with nothing but missing values
+        if is_heading and not is_unit and kept[place] > kept[place - 1] + 1:
             end = place
+        below = cells or [""]
     return kept
 
 

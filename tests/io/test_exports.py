@@ -131,6 +131,13 @@ def test_notes_under_the_table(read, notes):
     assert read("id,t,y\na,1,1.5\na,2,2.5\nb,1,3.5\n" + notes).y.tolist() == [1.5, 2.5, 3.5]
 
 
+def test_a_last_unit_without_values_is_no_note(read):
+    content = "id,t,y\na,1,1.5\na,2,2.5\n\nb,1,\nb,2,\n"
+    assert (
+        len(read(content, columns=["y"])) == len(read(content + "\nc,1,\n", columns=["y"])) - 1 == 4
+    )
+
+
 def test_fred():
     assert list(pf.read(EXPORTS / "fred_one_series.xlsx")) == ["observation_date", "CAUR"]
 
