@@ -2,6 +2,7 @@ import io
 import json
 import subprocess
 import sys
+import warnings
 
 import pandas as pd
 import pytest
@@ -181,3 +182,18 @@ def test_conley_errors(run):
     given = json.loads(run("fit", "mv ~ crim", "hedonic", "--conley", "rm,dis,30", "--format=json"))
     assert given["bse"] == expected.bse.to_dict()
     assert "LAT,LON,KM" in run("fit", "mv ~ crim", "hedonic", "--conley", "rm", status=2)
+
+
+@pytest.mark.parametrize(
+    ("formula", "data", "options"),
+    [
+        ("I(union == 'yes') ~ wage | nr", "males", {"model": "logit", "correction": "none"}),
+        ("inv ~ log(value) | firm", "grunfeld", {"model": "poisson", "vcov": "cluster"}),
+        ("l_homicide ~ post | sid + year", "castle", {"model": "did", "method": "sun_abraham"}),
+    ],
+)
+def test_other_models_take_their_options(run, formula, data, options):
+    words = [f"--{name}={value}" for name, value in options.items()]
+    given = json.loads(run("fit", formula, data, *words, "--format", "json"))
+    with warnings.catch_warnings(action="ignore"):
+        assert given["params"] == pf.fit(formula, data, **options).params.to_dict()

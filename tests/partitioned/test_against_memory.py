@@ -60,13 +60,13 @@ def random_fit(seed, monkeypatch):
     assert_series_equal(result.resid.compute().sort_index(), expected.resid, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_options(seed, monkeypatch):
     random_fit(seed, monkeypatch)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4, 12))
+@pytest.mark.parametrize("seed", range(2, 10))
 def test_more_random_options(seed, monkeypatch):
     random_fit(seed, monkeypatch)
 

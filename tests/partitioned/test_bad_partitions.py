@@ -102,7 +102,9 @@ def test_large_partitions_are_split_and_passes_show_progress(monkeypatch, capsys
     monkeypatch.setattr(passes, "PARTITION_BYTES", 5000)
     monkeypatch.setattr(fit, "FEW_LEVELS", 5)
     with dask.config.set({"temporary-directory": str(tmp_path)}):
-        result, _ = assert_same_fit("y ~ x + factor(year) | id", PANEL, from_parts([PANEL]), progress=True)
+        result, _ = assert_same_fit(
+            "y ~ x + factor(year) | id", PANEL, from_parts([PANEL]), progress=True
+        )
     assert result.resid.npartitions > 1
     assert "summing" in capsys.readouterr().err
     assert not list(tmp_path.iterdir()), "the shuffle's files are removed"
