@@ -213,7 +213,8 @@ class ModelCall:
             if len(term.variables) == 1 and term.text.startswith(_FACTORS):
                 keys.add(frozenset())  # without an intercept, the first factor stands for it
             tests = [v for v in lacking if _is_logical(v.node)]
-            factors |= set(tests) if len(tests) == 1 else set()
+            if len(tests) == 1 and self.line.package != "fixest":  # which multiplies by a condition
+                factors |= set(tests)
             if names := [v.name for v in lacking if isinstance(v.node, Name) and not tests]:
                 self.logicals.append(names)
             if lacking and len(term.variables) > 1:

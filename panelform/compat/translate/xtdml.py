@@ -48,6 +48,12 @@ def prepare(call: Call, scope: Scope) -> Prepared:
         "subset": formulas.all_of(conditions),
     }
     notes = ["Folds and learners are not R's, so the estimates agree up to their randomness."]
+    if approach in ("wg-approx", "cre"):
+        notes.append("A unit with one row is dropped here, and xtdml keeps it.")
+    if clusters and clusters != (unit,):
+        notes.append(
+            "If the clusters split units, xtdml's folds do too; here they keep them whole."
+        )
     if approach == "fd-exact":
         notes.append('xtdml differences across holes in time, as periods="rows" does.')
     if (transform := arguments.choice("transformX", ("no", "minmax", "poly"))) != "no":
@@ -87,6 +93,10 @@ def plr(call: Call, scope: Scope) -> list[Line]:
         "n_rep": arguments.one("n_rep", int, 1),
         "dml_procedure": None if procedure == "dml2" else procedure,
     }
+    if line.options["n_rep"] > 1:
+        line.notes.append(
+            "The error counts the spread over repetitions in full, where xtdml all but drops it."
+        )
     arguments.finish(["draw_sample_splitting"])
     return [line]
 

@@ -1,6 +1,7 @@
 """xtdml's data object: the roles of the columns, and the transform of the covariates."""
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class XtdmlData:
     @property
     def call(self) -> dict[str, Any]:
         """The arguments of `pf.fit` that the data object settles."""
-        terms = " + ".join(map(quoted, self.d_cols + self.x_cols))
+        terms = " + ".join([*map(quoted, self.d_cols + self.x_cols), *self._powers_of_levels()])
         effects = "pooled" if self.approach == "pooled" else quoted(self.panel_id)
         by_unit = self.cluster_cols == (self.panel_id,)
         return {
@@ -43,9 +44,17 @@ class XtdmlData:
             "vcov": "cluster" if by_unit else "~" + " + ".join(map(quoted, self.cluster_cols)),
         }
 
+    def _powers_of_levels(self) -> list[str]:
+        """Under "wg-approx" the polynomials are taken before the means are removed."""
+        if (self.approach, self.transformX) != ("wg-approx", "poly"):
+            return []
+        names = list(map(quoted, self.x_cols))
+        products = [f"I({a} * {b})" for a, b in combinations_with_replacement(names, 2)]
+        return [*products, *(f"I({name}^3)" for name in names)]
+
     def prepared(self, learner: Any) -> Any:
         """The learner behind `transformX`. A built-in one, by name, prepares its own inputs."""
-        if self.transformX == "no" or not hasattr(learner, "fit"):
+        if self.transformX == "no" or self._powers_of_levels() or not hasattr(learner, "fit"):
             return learner
         from sklearn.pipeline import Pipeline
         from sklearn.preprocessing import FunctionTransformer, MinMaxScaler
@@ -142,6 +151,18 @@ def xtdml_data_from_data_frame(
         frame[times[0]] = frame.groupby(unit, observed=True).cumcount().to_numpy()
     elif approach == "fd-exact":
         _warn_of_holes(frame, unit, times[0])
+    if approach in ("wg-approx", "cre") and (frame[unit].value_counts() == 1).any():
+        warn(
+            "Some units have one row, and so no variation within. They are dropped here; xtdml "
+            "keeps them, so its numbers differ a little."
+        )
+    if len(clusters) > 1 or (
+        clusters and (frame.groupby(unit, observed=True)[clusters[0]].nunique() > 1).any()
+    ):
+        warn(
+            "xtdml draws its folds over these clusters, which split units. Here folds keep units "
+            "whole and only the errors use the clusters, so the numbers differ."
+        )
     return XtdmlData(
         frame, x, outcome[0], d, unit, times[0], clusters or (unit,), approach, transformX
     )

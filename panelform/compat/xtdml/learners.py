@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from panelform.compat.arguments import refuse_unknown
 from panelform.compat.xtdml.glmnet import CvGlmnet
+from panelform.compat.xtdml.rpart import PrunedByMistakes
 from panelform.errors import check_choice
 
 # Parameters that change no prediction.
@@ -37,14 +38,11 @@ def _rpart(
     minbucket: int | None = None,
 ) -> Any:
     minsplit = minsplit or (3 * minbucket if minbucket else 20)
-    impurity = np.var(task.y) * (2 if task.classify else 1)  # cp is relative to the root's
-    kind = tree.DecisionTreeClassifier if task.classify else tree.DecisionTreeRegressor
-    return kind(
-        ccp_alpha=cp * impurity,
-        max_depth=int(maxdepth),
-        min_samples_split=max(int(minsplit), 2),
-        min_samples_leaf=int(minbucket or max(round(minsplit / 3), 1)),
-    )
+    sizes = {"max_depth": int(maxdepth), "min_samples_split": max(int(minsplit), 2)}
+    sizes["min_samples_leaf"] = int(minbucket or max(round(minsplit / 3), 1))
+    if task.classify:
+        return PrunedByMistakes(tree.DecisionTreeClassifier(**sizes), cp)
+    return tree.DecisionTreeRegressor(ccp_alpha=cp * np.var(task.y), **sizes)  # of the root's
 
 
 def _ranger(
@@ -121,7 +119,9 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "regr.cv_glmnet": _cv_glmnet,
     "regr.lm": lambda *_: linear_model.LinearRegression(),
     "regr.featureless": lambda *_: DummyRegressor(),
-    "classif.log_reg": lambda *_: linear_model.LogisticRegression(C=1e12, max_iter=1000),
+    "classif.log_reg": lambda *_: linear_model.LogisticRegression(
+        C=1e12, solver="newton-cholesky", tol=1e-10
+    ),
     **{
         f"{task}.{builder.__name__[1:]}": builder
         for task in ("regr", "classif")

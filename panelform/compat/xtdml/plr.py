@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -109,7 +110,10 @@ class xtdml_plr:
         """Fit, keep the result for the fields below, and return it. Residuals are always kept."""
         splits = {"n_folds": self.n_folds} if self.folds is None else {"folds": self.folds}
         splits |= {"n_rep": self.n_rep} if self.n_rep > 1 or self.folds is None else {}
-        self._result = self._run(self.learner, dml_procedure=self.dml_procedure, **splits)
+        result = self._run(self.learner, dml_procedure=self.dml_procedure, **splits)
+        self._result = (
+            self._with_xtdmls_error_noted(result) if len(result.repetitions) > 1 else result
+        )
         return self._result
 
     @r_arguments
@@ -183,6 +187,18 @@ class xtdml_plr:
 
     def __repr__(self) -> str:
         return f"{self.data!r}\nnot fitted yet" if self._result is None else repr(self._result)
+
+    def _with_xtdmls_error_noted(self, result: Any) -> Any:
+        rows = self.data.data
+        used = rows.loc[rows.index.isin(result.resid.index), list(self.data.cluster_cols)]
+        spread = (result.repetitions["estimate"] - result.params.iloc[0]) ** 2
+        variance = (result.repetitions["std_error"] ** 2 + spread / used.nunique().min()).median()
+        note = (
+            f"xtdml's standard error is {variance**0.5:.6g}. It divides the spread over the "
+            "repetitions by the number of clusters, which all but removes it; the numbers differ "
+            "because the spread counts in full here."
+        )
+        return replace(result, remarks=(*result.remarks, note))
 
     def _untuned(self, name: str) -> Any:
         found = self.learner[name]
