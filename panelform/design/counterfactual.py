@@ -18,7 +18,7 @@ from panelform.design.design import Design
 from panelform.design.evaluate import Evaluator
 from panelform.errors import ModelError, did_you_mean, listing
 from panelform.formula import Variable
-from panelform.formula.nodes import Apply, Name, Node, walk
+from panelform.formula.nodes import Apply, Literal, Name, Node, walk
 from panelform.formula.values import (
     Categories,
     Indicators,
@@ -31,6 +31,10 @@ _CONDITIONS = {"==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%", "is.na"}
 _STEPS = {"floor", "ceiling", "round", "sign", "%/%"}  # flat between their jumps
 _MAKE_DUMMIES = {"factor", "as.factor", "C", "relevel", "i"}
 _RELATIVE_STEP = 1e-6
+_MOST_STEPS = 4  # each a hundredth of the last
+# A step is too long if a column's second difference over it exceeds both these shares: of its
+# first difference, and of the column's size.
+_BENT, _ROUNDING = 1e-4, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +70,7 @@ class Counterfactuals:
         self.inputs = [one for one in found.values() if not self._follows(one.node, found)]
 
     def named(self, name: object, argument: str) -> Input:
-        by_name = {one.node.span.text: one for one in self.inputs}
+        by_name = {_name(one.node): one for one in self.inputs}
         by_name |= {one.name: one for one in self.inputs}
         if name not in by_name:
             raise ModelError(
@@ -140,18 +144,39 @@ class Counterfactuals:
         elif np.isin(self.observed(one), (0, 1)).all():
             yield Change(one.name, at(self.constant(one, 0)), at(self.constant(one, 1)), 1.0)
         else:
-            low, high = self._either_side(one, assumed.get(one.node, self._actual.value(one.node)))
-            here = self._evaluator(self._with_lags_kept(assumed))
-            held = {n: here.value(n) for n in self._nodes() if _is_call(n, _CONDITIONS | _STEPS)}
-            step = (high - low)[self._design.selection]
-            yield Change(one.name, at(low, held), at(high, held), step)
+            yield self._small_step(one, assumed)
 
-    def _either_side(self, one: Input, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _small_step(self, one: Input, assumed: Mapping[Node, Any]) -> Change:
+        """Shortened in rows where a term bends within it, as log(1 + income) does at zero."""
+        rows, here = self._design.selection, self._evaluator(self._with_lags_kept(assumed))
+        held = {n: here.value(n) for n in self._nodes() if _is_call(n, _CONDITIONS | _STEPS)}
+        values = assumed.get(one.node, self._actual.value(one.node))
+        lengths = np.full(len(values), _RELATIVE_STEP)
+        sizes = np.append(np.abs(self._design.regressors.values).max(axis=0), 1.0)
+        for _ in range(_MOST_STEPS):
+            low, high = self._either_side(one, values, lengths)
+            before, middle, after = (
+                self.columns({**assumed, **held, one.node: value})
+                for value in (low, (low + high) / 2, high)
+            )
+            bend, allowed = np.abs(before - 2 * middle + after), _BENT * np.abs(after - before)
+            if not (is_bent := (bend > allowed + _ROUNDING * sizes).any(axis=1)).any():
+                return Change(one.name, before, after, (high - low)[rows])
+            lengths[rows] /= np.where(is_bent, 100, 1)
+        raise ModelError(
+            f"The terms have no derivative in {one.name} at {values[rows][is_bent][0]:g}, as a "
+            "square root has none at zero. Set it to other values with at=, or leave it out of "
+            "variables=."
+        )
+
+    def _either_side(
+        self, one: Input, values: np.ndarray, lengths: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """One-sided at the ends of the observed range, beyond which a spline may be undefined."""
         seen = self.observed(one)
         scale = seen.std() or np.abs(seen).max()
         is_positive = seen.min() > 0 and (values[self._design.selection] > 0).all()
-        step = _RELATIVE_STEP * (np.minimum(values, scale) if is_positive else scale)
+        step = lengths * (np.minimum(values, scale) if is_positive else scale)
         low, high = values - step, values + step
         if seen.min() < seen.max():
             low = np.where(values >= seen.min(), np.maximum(low, seen.min()), low)
@@ -172,7 +197,7 @@ class Counterfactuals:
                 for child in node.children:
                     yield from self._inputs_of(child, variable)
         elif isinstance(value, np.ndarray):
-            is_whole_term = variable.node != node and _unwrapped(variable.node) == node
+            is_whole_term = isinstance(variable.node, Apply) and _unwrapped(variable.node) == node
             yield Input(node, variable.name if is_whole_term else _name(node))
 
     def _follows(self, node: Node, inputs: Mapping[Node, Input]) -> bool:
@@ -218,4 +243,13 @@ def _unwrapped(node: Node) -> Node:
 
 
 def _name(node: Node) -> str:
-    return node.name if isinstance(node, Name) else node.span.text
+    """As typed, but with its own lag in place of a range, as in lag(x, 1:3)."""
+    if isinstance(node, Name):
+        return node.name
+    text, start = node.span.text, node.span.start
+    numbers = [part for part in walk(node) if isinstance(part, Literal)]
+    for part in sorted(numbers, key=lambda part: -part.span.start):
+        is_range = ":" in part.span.text or part.span.text.startswith("c(")
+        if is_range and isinstance(part.value, float):
+            text = f"{text[: part.span.start - start]}{part.value:g}{text[part.span.end - start :]}"
+    return text

@@ -37,9 +37,13 @@ def marginal_effects(
         raise ModelError(f"by= takes the name of one column; received {type(by).__name__}.")
     worlds, averages = Counterfactuals(index.design), _Averages(fit, index, clusters, by)
     asked = [worlds.named(name, "variables") for name in as_texts(variables)]
-    rows, unidentified = {}, []
+    if not worlds.inputs:
+        raise ModelError("The fit's terms have no variable that could have a marginal effect.")
+    scenarios, rows, unidentified = list(_scenarios(worlds, at)), {}, []
+    if index.link is not None:
+        averages.check_levels([worlds.named(name, "at") for name in at or {}], scenarios, worlds)
     for one in asked or worlds.inputs:
-        for chosen, assumed in _scenarios(worlds, at):
+        for chosen, assumed in scenarios:
             for change in worlds.changes(one, assumed):
                 if not averages.is_identified(change, one, worlds):
                     unidentified.append(change.label)
@@ -60,8 +64,10 @@ def marginal_effects(
     levels = ["term", *(at or ()), *([by] if by else [])]
     if len(levels) > 1:
         table.index = pd.MultiIndex.from_tuples(list(rows), names=levels)
-    n_rows = index.design.n_rows
-    table.attrs["share_of_rows"] = n_rows / (n_rows + index.n_without_effect)
+    total, left_out = index.design.n_rows, float(index.n_without_effect)
+    if index.weight_without_effect and index.design.weights is not None:
+        total, left_out = index.design.weights.sum(), index.weight_without_effect
+    table.attrs["share_of_rows"] = float(total / (total + left_out))
     return table
 
 
@@ -101,17 +107,35 @@ class _Averages:
 
     def is_identified(self, change: Change, one: Input, worlds: Counterfactuals) -> bool:
         """Not if the effects absorb the variable itself, or if it moves a dropped column."""
-        if worlds.has_varying_slope(one):
-            return False
-        if self._index.has_effects:
-            own = worlds.observed(one)
-            left = np.linalg.norm(self._index.net_of_effects(own))
-            if left <= _NEGLIGIBLE * np.linalg.norm(own - own.mean(axis=0)):
-                return False
         moved = (change.after - change.before) / np.reshape(change.step, (-1, 1))
+        return not self._is_absorbed(one, worlds) and self._has_coefficients(moved)
+
+    def check_levels(self, inputs: list[Input], scenarios: list, worlds: Counterfactuals) -> None:
+        """Under a link, every effect depends on the index's level, so `at` must identify that."""
+        unknown = [one for one in inputs if self._is_absorbed(one, worlds)]
+        for _, assumed in scenarios if inputs and self._dropped else ():
+            if not self._has_coefficients(worlds.columns(assumed)[:, :-1] - self._x):
+                unknown = unknown or inputs
+        if unknown:
+            raise ModelError(
+                f"at= cannot set {listing(one.name for one in unknown)}: the fixed effects, or a "
+                "dropped term, take up a part of its effect, so the mean at another value is not "
+                "identified. Use by= for the averages within its groups."
+            )
+
+    def _is_absorbed(self, one: Input, worlds: Counterfactuals) -> bool:
+        if not self._index.has_effects:
+            return False
+        own = worlds.observed(one)
+        left = np.linalg.norm(self._index.net_of_effects(own))
+        is_constant = left <= _NEGLIGIBLE * np.linalg.norm(own - own.mean(axis=0))
+        return bool(is_constant) or worlds.has_varying_slope(one)
+
+    def _has_coefficients(self, moved: np.ndarray) -> bool:
+        """Whether the dropped columns move only as the kept ones imply."""
         own, implied = moved[:, self._dropped], moved[:, self._kept] @ self._aliases
         sizes = np.linalg.norm(own, axis=0) + np.linalg.norm(implied, axis=0)
-        return bool((np.linalg.norm(own - implied, axis=0) <= 1e-4 * sizes + 1e-9).all())
+        return not (np.linalg.norm(own - implied, axis=0) > 1e-4 * sizes + 1e-9).any()
 
     def of(self, change: Change) -> Iterator[tuple[tuple[Any, ...], tuple[float, float]]]:
         """Each group's label, with its average effect and that average's variance."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from panelform.errors import NotDefinedError, PanelformWarning, check_level
 from panelform.inference.distributions import critical_value
+from panelform.panel import Factor
 from panelform.results.estimates import Estimates
 from panelform.results.single_index import SingleIndex
 
@@ -108,10 +109,24 @@ def get_prediction(fit: Estimates, model: SingleIndex, new: Any) -> Prediction:
             levels = model.absorber.effects(own)
             column -= sum(e.spread(by_level) for e, by_level in zip(effects, levels, strict=True))
         variances = model.dispersion * model.absorber.variance_at(effects)
+        if model.link is not None and fit.covariance.name != "classical":
+            finest = max(range(len(factors)), key=lambda j: factors[j].n_levels)
+            variances *= _dispersions(model, factors[finest])[effects[finest].codes]
     errors = np.full(len(index), np.nan)
     errors[known] = np.sqrt(variances + ((x @ fit.covariance.matrix) * x).sum(axis=1))
     df = None if fit.covariance.df is None else float(np.min(fit.covariance.df))
     return Prediction(index.index, df, index.to_numpy(), errors, model)
+
+
+def _dispersions(model: SingleIndex, groups: Factor) -> np.ndarray:
+    """Each group's variance of the scores, over the one that the likelihood assumes.
+
+    Fitting a group's effect uses up one of its rows, for which the mean of all groups stands in.
+    """
+    assert model.scores is not None
+    own = groups.sums(model.scores**2) / groups.sums(model.information)
+    pooled = groups.counts @ own / max(len(groups) - groups.n_levels, 1)
+    return own + pooled / groups.counts
 
 
 def _on_rows(effect: Any, rows: np.ndarray) -> Any:

@@ -31,6 +31,7 @@ class SingleIndex:
     # The index on new rows, or on the fit's for None. Without it there is no `get_prediction`.
     predict: Callable[[Any], pd.Series] | None = None
     n_without_effect: int = 0  # rows dropped because their outcome is predicted perfectly
+    weight_without_effect: float = 0.0  # their total weight
 
     @property
     def has_effects(self) -> bool:

@@ -170,3 +170,49 @@ def test_a_new_unit_has_no_prediction_and_one_warning(data):
     assert list(np.isnan(found.se_mean)) == [True, False]
     with pytest.raises(pf.ModelError, match="get_prediction is not defined"):
         pf.fit("y ~ x | fd", data).get_prediction()
+
+
+@pytest.mark.parametrize("lags", ["1:2", "c(1, 2)"])
+@pytest.mark.parametrize("term", ["lag(z, {})", "log(lag(z, {}))"])
+def test_each_lag_in_a_range_has_its_row(data, term, lags):
+    ranged = pf.fit(f"y ~ {term.format(lags)} | id + t", data)
+    listed = pf.fit(f"y ~ {term.format(1)} + {term.format(2)} | id + t", data)
+    pd.testing.assert_frame_equal(ranged.marginal_effects(), listed.marginal_effects())
+    assert list(ranged.marginal_effects("lag(z, 1)").index) == ["lag(z, 1)"]
+
+
+@pytest.mark.parametrize("scale", [1, 1e7])
+def test_the_derivative_is_right_where_a_term_bends_sharply(data, scale):
+    data = data.assign(income=scale * data.d * data.z)
+    fit = pf.fit("y ~ log(1 + income)", data)
+    expected = fit.params.iloc[1] * np.mean(1 / (1 + data.income))
+    assert fit.marginal_effects()["estimate"].item() == pytest.approx(expected, rel=3e-4)
+    root = pf.fit("y ~ sqrt(income)", data)
+    with pytest.raises(pf.ModelError, match="no derivative in income at 0"):
+        root.marginal_effects()
+    found = root.marginal_effects(at={"income": 4})["estimate"].item()
+    assert found == pytest.approx(root.params.iloc[1] / 4, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("terms", "name"),
+    [("x + x:size | id", "size"), ("x + x:t | id[t]", "t"), ("x + z + both", "z")],
+)
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_under_a_link_at_cannot_set_what_is_absorbed(data, terms, name):
+    data = data.assign(both=data.x + data.z)
+    with pytest.raises(pf.ModelError, match=f"at= cannot set {name}"):
+        pf.fit(f"count ~ {terms}", data, "poisson").marginal_effects("x", at={name: 1})
+
+
+def test_robust_errors_of_predictions_are_free_of_units(data):
+    def errors(outcome, weights):
+        fit = pf.fit(f"{outcome} ~ x | id + t", data, "poisson", weights=weights)
+        return fit.get_prediction().se_mean
+
+    np.testing.assert_allclose(
+        errors("I(1000 * count)", "50 * w"), 1000 * errors("count", "w"), 1e-5
+    )
+    dense = smf.poisson("I(1000 * count) ~ x + C(id)", data).fit(disp=0, cov_type="HC0")
+    found = pf.fit("I(1000 * count) ~ x | id", data, "poisson").get_prediction().se_mean
+    assert np.median(found / dense.get_prediction().se) == pytest.approx(1.05, abs=0.07)
