@@ -1,7 +1,7 @@
 """Run the lessons, and fail on any error or unexpected warning.
 
 A cell tagged `warns` must raise a PanelformWarning. No other warning, and nothing else on stderr,
-is allowed. The files change only with --save.
+is allowed. The assertions of checks.toml run after their cells. The files change only with --save.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import re
 import sys
+import tomllib
 from pathlib import Path
 
 import matplotlib.font_manager  # noqa: F401  builds the font cache, which a kernel would announce
@@ -25,6 +26,25 @@ ONE_LINE_WARNINGS = (
     "import warnings; warnings.formatwarning = "
     "lambda message, category, *rest, **more: f'{category.__name__}: {message}\\n'; del warnings"
 )
+
+
+def run_checked(notebook: NotebookNode, checks: dict[str, str]) -> list[str]:
+    """Run the lesson with its checks, and leave it numbered as if they had not been there."""
+    own = list(notebook.cells)
+    if lost := checks.keys() - {cell.id for cell in own}:
+        return [f"checks.toml names cells that the lesson lacks: {sorted(lost)}"]
+    notebook.cells = []
+    for cell in own:
+        notebook.cells.append(cell)
+        if cell.id in checks:
+            notebook.cells.append(nbformat.v4.new_code_cell(checks[cell.id]))
+    problems = run(notebook)
+    notebook.cells = own
+    for number, cell in enumerate((cell for cell in own if cell.cell_type == "code"), start=1):
+        for counted in (cell, *cell.outputs):
+            if "execution_count" in counted:
+                counted.execution_count = number
+    return problems
 
 
 def run(notebook: NotebookNode) -> list[str]:
@@ -46,7 +66,7 @@ def run(notebook: NotebookNode) -> list[str]:
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
         return [COLOURS.sub("", str(error))]
     return [
-        f"In [{cell.execution_count}]: {problem}"
+        f"{cell.id}: {problem}"
         for cell in notebook.cells
         if cell.cell_type == "code"
         for problem in warning_problems(cell)
@@ -75,10 +95,10 @@ def main() -> int:
         if not path.is_file():
             parser.error(f"no such notebook: {path}")
 
-    n_failed = 0
+    n_failed, checks = 0, tomllib.loads((FOLDER / "checks.toml").read_text(encoding="utf-8"))
     for path in paths:
         notebook = nbformat.read(path, as_version=4)
-        problems = run(notebook)
+        problems = run_checked(notebook, checks.get(path.stem, {}))
         print(f"{'FAILED' if problems else 'ok'} {path.name}", *problems, sep="\n  ", flush=True)
         n_failed += bool(problems)
         if arguments.save and not problems:
