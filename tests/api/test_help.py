@@ -14,6 +14,7 @@ from panelform.api import option_help
 from panelform.api.registry import get_model
 
 PUBLIC_MODULES = ["", ".datasets", ".simulate", ".diagnostics", ".compat.plm", ".compat.xtdml"]
+PUBLIC_MODULES += [".compat.r"]
 NAMES = [
     f"panelform{module}.{name}"
     for module in PUBLIC_MODULES

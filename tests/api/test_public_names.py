@@ -14,6 +14,7 @@ from panelform.api.registry import get_model
 from panelform.cli import main
 
 PUBLIC_MODULES = ["", ".datasets", ".simulate", ".diagnostics", ".compat.plm", ".compat.xtdml"]
+PUBLIC_MODULES += [".compat.r"]
 FOR_NEW_MODELS = ["panelform.inference.covariance.Covariance", "panelform.panel.Absorber"]
 
 
