@@ -19,6 +19,7 @@ View = Callable[["Axes"], object]
 
 _MOST_DONORS = 12
 _MOST_TICKS = 6
+_NO_WEIGHT = 1e-9
 
 
 def plot_views(views: Mapping[str, View], kind: str | None, ax: Axes | None) -> Any:
@@ -76,20 +77,25 @@ def draw_event_study(ax: Axes, path: pd.DataFrame, alpha: float, uniform: bool) 
     ax.axvline(-0.5, **GUIDE_LINE)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Periods since treatment began", ylabel="Effect", title="Event study")
-    ax.legend(frameon=False)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.2 * (high - low))  # room for the legend above every interval
+    ax.legend(frameon=False, loc="upper left")
 
 
 def draw_weights(ax: Axes, donors: pd.Series, periods: pd.Series, positions: np.ndarray) -> None:
     """The heaviest donors' shares, and in an inset the periods' weights at their `positions`."""
     from matplotlib.ticker import MaxNLocator
 
-    top, largest = donors.nlargest(_MOST_DONORS).iloc[::-1], donors.max() or 1
+    top, largest = donors[donors > _NO_WEIGHT].nlargest(_MOST_DONORS).iloc[::-1], donors.max() or 1
     ax.barh(range(len(top)), top.to_numpy(), tick_label=[*map(literal, top.index)])
-    # The bars take less than half the width, beside the inset.
     ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, largest)
     ax.set_xticks([tick for tick in ticks if 0 <= tick <= 1])
-    ax.set(xlim=(0, 2.3 * largest), xlabel="Share of the control units' weight")
-    ax.set_title(f"Weights: the {len(top)} heaviest of {len(donors)} units, and the periods")
+    title = f"Weights: the {len(top)} heaviest of {len(donors)} units"
+    ax.set(xlim=(0, 1.05 * largest), xlabel="Share of the control units' weight", title=title)
+    if not periods.any():  # as in the synthetic control
+        return
+    # The bars take less than half the width, beside the inset.
+    ax.set(xlim=(0, 2.3 * largest), title=f"{title}, and the periods")
     inset = ax.inset_axes((0.58, 0.2, 0.4, 0.6))
     inset.fill_between(positions, periods.to_numpy(), color="C1", alpha=0.7, linewidth=0)
     inset.set_xticks(positions[[0, -1]], [*map(literal, periods.index[[0, -1]].astype(str))])
