@@ -146,14 +146,17 @@ class TreatmentResult(Result):
         Parameters
         ----------
         periods : int, optional
-            How much earlier; by default up to five periods.
+            How much earlier. By default up to five periods, as far as the first cohort keeps one.
 
         Returns
         -------
         TreatmentResult
             A result of the same model, whose true effect is zero.
         """
-        periods = max(self._usual_leads, 1) if periods is None else periods
+        if periods is None:
+            timing = self._timing
+            first_lead = int(timing.onset[timing.treated].min() - timing.steps.min())
+            periods = max(min(self._usual_leads, first_lead - 1), 1)
         self._check_leads("periods", periods, 1)
         return self._refit(identified(self._timing.backdated(periods)), inference=True)
 

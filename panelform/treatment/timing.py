@@ -118,7 +118,7 @@ def read_timing(design: Design, model: str, reversible: bool | None = None) -> T
     name, values = _treatment_column(design, model)
     timing = Timing(design, name, values == 1, _onsets(design, values))
     _check_pattern(timing, model, reversible)
-    return identified(timing)
+    return identified(timing if reversible else _adopting_once(timing))
 
 
 def _treatment_column(design: Design, model: str) -> tuple[str, np.ndarray]:
@@ -168,6 +168,10 @@ def _onsets(design: Design, values: np.ndarray) -> np.ndarray:
     np.minimum.at(adoption, panel.unit.codes[is_known & is_on], position[is_known & is_on])
     if not (is_known & ~is_on & (position >= (onset := adoption[panel.unit.codes]))).any():
         return onset[design.selection]
+    # Where a cell's rows disagree, a subset has picked one of several series: the fit's decide.
+    cells = panel.unit.codes * panel.time.n_levels + panel.time.codes
+    is_known &= ~(np.isin(cells, cells[is_known & is_on]) & np.isin(cells, cells[status == 0]))
+    is_known[design.rows] = True
     rows = np.lexsort([status, panel.time.codes, panel.unit.codes])
     rows = rows[is_known[rows]]
     # A spell is a run of one unit's rows with one status.
@@ -201,6 +205,21 @@ def _check_pattern(timing: Timing, model: str, reversible: bool | None) -> None:
             "maximum within each unit or, if treatment really switches off, pass "
             f"{other_model}reversible=True."
         )
+
+
+def _adopting_once(timing: Timing) -> Timing:
+    """A treatment that is off only in rows outside the fit does not start a unit's clock again."""
+    unit, treated = timing.design.unit, timing.treated
+    first = np.full(unit.n_levels, np.inf)
+    np.minimum.at(first, unit.codes[treated], timing.onset[treated])
+    if not (again := treated & (timing.onset > first[unit.codes])).any():
+        return timing
+    note = warn(
+        f"{timing.name} returns to 0 in rows that the fit does not use, for "
+        f"{listing(unit.levels[np.unique(unit.codes[again])])}. Those zeros were passed over, so "
+        "event time runs on from the first adoption."
+    )
+    return replace(timing, onset=np.where(again, first[unit.codes], timing.onset), notes=(note,))
 
 
 def _first_period(timing: Timing, mask: np.ndarray) -> np.ndarray:
