@@ -64,10 +64,7 @@ def marginal_effects(
     levels = ["term", *(at or ()), *([by] if by else [])]
     if len(levels) > 1:
         table.index = pd.MultiIndex.from_tuples(list(rows), names=levels)
-    total, left_out = index.design.n_rows, float(index.n_without_effect)
-    if index.weight_without_effect and index.design.weights is not None:
-        total, left_out = index.design.weights.sum(), index.weight_without_effect
-    table.attrs["share_of_rows"] = float(total / (total + left_out))
+    table.attrs["share_of_rows"] = index.share_of_rows
     return table
 
 

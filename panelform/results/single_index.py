@@ -30,8 +30,7 @@ class SingleIndex:
     link: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None
     # The index on new rows, or on the fit's for None. Without it there is no `get_prediction`.
     predict: Callable[[Any], pd.Series] | None = None
-    n_without_effect: int = 0  # rows dropped because their outcome is predicted perfectly
-    weight_without_effect: float = 0.0  # their total weight
+    share_of_rows: float = 1.0  # by weight; the others were dropped as perfectly predicted
 
     @property
     def has_effects(self) -> bool:

@@ -208,3 +208,47 @@ def test_refusals(formula, model, options, words):
 def test_explain_shows_the_r_call(model, options, text):
     formula = f"{outcome_of(model)} ~ x + offset(w) | id + t"
     assert text in pf.explain(formula, DATA, model, **options).plan.r_call
+
+
+@pytest.mark.parametrize(
+    ("lags", "bandwidth"),
+    [("lag(yes, 2)", 2), ("lag(yes, 1:3)", 3), ("lag(lag(yes))", 2), ("lag(yes):lag(z, 3)", 1)],
+)
+def test_the_default_bandwidth_is_the_outcomes_longest_lag(lags, bandwidth):
+    terms = f"x + {lags} | id + t"
+    expected = fit("logit", terms, bandwidth=bandwidth)
+    pd.testing.assert_series_equal(fit("logit", terms).params, expected.params)
+
+
+@pytest.mark.parametrize(
+    ("term", "correction"),
+    [("lag(yes)", "conditional"), ("lead(yes)", None), ("lag(yes, -1)", None)],
+)
+def test_a_bias_that_the_correction_leaves_is_warned_of(term, correction):
+    with pytest.warns(pf.PanelformWarning, match="bias of order 1/T"):
+        fit("logit", f"x + {term} | id + t", correction=correction)
+
+
+@pytest.mark.parametrize("model", COUNTS)
+@pytest.mark.parametrize(("outcome", "effects"), [(3, ""), (1 + DATA.id, "| id + t")])
+def test_a_count_that_the_effects_fit_exactly_is_refused(model, outcome, effects):
+    with pytest.raises(pf.DataError, match="no variation left"):
+        pf.fit(f"flat ~ x {effects}", DATA.assign(flat=outcome), model)
+
+
+def test_a_base_level_that_separates_is_said_to_be_replaced():
+    data = DATA.assign(kind=np.where(DATA.y == 0, "a", np.where(DATA.t % 2, "b", "c")))
+    with pytest.warns(pf.PanelformWarning, match=r"now measured from kind\[T.c\]"):
+        fit("poisson", "x + kind", data)
+
+
+def test_the_share_of_informative_rows_is_by_weight():
+    result = fit("logit", weights="1 + id", vcov="robust")
+    share = np.average(DATA.index.isin(result.resid.index), weights=1 + DATA.id)
+    assert result.marginal_effects().attrs["share_of_rows"] == pytest.approx(share)
+
+
+def test_few_rows_for_each_effect_bias_the_dispersion():
+    short = fit("negative_binomial", data=DATA[DATA.t < DATA.t.min() + 8])
+    assert "dispersion is underestimated" in " ".join(short.notes)
+    assert not fit("negative_binomial", "x | region").notes

@@ -14,12 +14,14 @@ from panelform.models.glm.covariance import covariance_of
 from panelform.models.glm.estimate import Estimate, Method, estimate
 from panelform.models.glm.maximum_likelihood import SEPARATED, SEPARATES
 from panelform.models.glm.options import BinaryOptions
-from panelform.models.glm.plan import bandwidth_of, title_of
+from panelform.models.glm.plan import bandwidth_of, outcome_lags, title_of
 from panelform.models.glm.problem import Problem
 from panelform.models.glm.result import GLMResult
 from panelform.results import Call
 
 _FEW_ROWS, _FEW_ROWS_DYNAMIC = 5, 15  # for each effect; with fewer, a correction falls short
+_FEW_ROWS_FOR_DISPERSION = 10
+_ROUNDING = 1e-9  # in the log of the outcome
 
 
 def fit_glm(design: Design, call: Call) -> GLMResult:
@@ -48,6 +50,7 @@ def fit_glm(design: Design, call: Call) -> GLMResult:
     n_terms, n_effects = len(fit.coef) + (fit.dispersion > 0), fit.problem.absorber.rank
     if design.n_rows <= n_terms + n_effects:
         raise design.no_freedom_left(design.n_rows, n_terms, n_effects)
+    _check_outcome_is_left(fit, design)
     return GLMResult(
         call=call,
         design=design,
@@ -94,6 +97,26 @@ def _check_binary(design: Design, model: str) -> None:
         )
 
 
+def _check_outcome_is_left(fit: Estimate, design: Design) -> None:
+    """If it is not, the terms' z statistics are ratios of rounding errors."""
+    problem = fit.problem
+    if (
+        fit.family.is_binary
+        or not design.regressors.without_intercept().names
+        or not problem.y.all()
+    ):
+        return
+    logs = np.log(problem.y)
+    if np.abs(logs - fit.eta).max() > _ROUNDING:
+        return
+    if np.ptp(problem.absorber.residualize(logs - problem.offset)) <= _ROUNDING:
+        raise DataError(
+            f"The outcome {design.formula.outcome.name} has no variation left beside the constant, "
+            "the effects and any offset, so there is nothing to explain. If it is constant within "
+            "units, leave their effects out."
+        )
+
+
 def _binary_method(design: Design, model: str, options: BinaryOptions) -> tuple[Method, list[str]]:
     """The correction that applies, with a note if none is known."""
     groups, correction = [own[0] for own in groupings(design.effects)], options.correction
@@ -132,6 +155,13 @@ def _report_dropped(fit: Estimate, design: Design) -> list[str]:
         f"perfectly in {counted(n_separated, 'row')}, so it has no finite estimate. It was dropped "
         "with those rows; a term that equals it in the other rows now stands for both."
     )
+    block = design.regressors
+    for name, term, values in zip(block.names, block.terms, block.values.T, strict=True):
+        if name in separating and name.startswith(f"{term}[T.") and values.any():
+            note += (
+                f" If those rows are the base level of {term}, its other levels are now measured "
+                f"from {name}."
+            )
     return [warn(note)]
 
 
@@ -161,10 +191,21 @@ def _notes(fit: Estimate, method: Method, design: Design) -> list[str]:
             "correction can leave a bias of 10% or more."
             + (" correction='conditional' leaves none." if is_exact else "")
         )
-    if (lags := lags_of_outcome(design)) and not method.bandwidth and n_rows <= SHORT_PANEL:
-        way_out = " correction='analytic' allows for it." if fit.family.is_binary else ""
+    rows = f"With {n_rows:.3g} rows for each effect of {finest.group_name}"
+    if fit.dispersion and n_rows < _FEW_ROWS_FOR_DISPERSION:
         notes.append(
-            f"{is_a_lag(lags)}. With {n_rows:.3g} rows for each effect of {finest.group_name}, the "
-            f"estimates carry a bias of order 1/T.{way_out}"
+            f"{rows}, the dispersion is underestimated, and classical errors with it. Clustered "
+            "errors do not rest on it."
         )
+    has_lead = min(outcome_lags(design.formula), default=0) < 0
+    is_allowed_for = method.bandwidth and not has_lead
+    if (lags := lags_of_outcome(design)) and not is_allowed_for and n_rows <= SHORT_PANEL:
+        can_correct = fit.family.is_binary and not has_lead
+        way_out = " correction='analytic' allows for it." if can_correct else ""
+        note = f"{is_a_lag(lags)}. {rows}, the estimates carry a bias of order 1/T.{way_out}"
+        # These two are asked for to remove the bias, and leave this one.
+        is_unexpected = method.correction == "conditional" or (
+            has_lead and method.correction != "none"
+        )
+        notes.append(warn(note) if is_unexpected else note)
     return notes

@@ -34,6 +34,7 @@ class Estimable:
     cause: np.ndarray
     causes: list[str]
     dropped: dict[str, str]
+    share: float  # of the given rows' weight that is left
 
 
 def maximum_likelihood(given: Problem, family: Family, max_iterations: int) -> Estimable:
@@ -55,7 +56,8 @@ def maximum_likelihood(given: Problem, family: Family, max_iterations: int) -> E
         problem = replace(problem.select(columns.kept), absorber=absorber)
         try:
             maximum = maximise(problem, family, _start(problem, family), max_iterations, columns.x)
-            return Estimable(problem, maximum, cause, [*causes, SEPARATED], dropped)
+            share = float(np.average(cause < 0, weights=given.weights))
+            return Estimable(problem, maximum, cause, [*causes, SEPARATED], dropped, share)
         except Separated as separated:
             separating, has_separated = [*separating, *separated.terms], True
             if separated.rows.all():

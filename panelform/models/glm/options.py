@@ -38,7 +38,7 @@ class BinaryOptions:
         likelihood, as in fixest. "conditional" is Chamberlain's logit, which has no such bias.
     bandwidth : int, optional
         How many earlier outcomes the terms may react to, for the analytic correction. By default
-        it is 1 if a term is a `lag` of the outcome, and 0, for strictly exogenous terms, if not.
+        the longest `lag` of the outcome in the terms, or 0, for strictly exogenous terms.
     max_iterations : int, default 100
         The most Newton steps. A fit that needs more is an error.
     """

@@ -1,9 +1,11 @@
 """What a count or binary fit will do, in words."""
 
-from panelform.errors import ModelError
+from panelform.errors import FormulaError, ModelError
 from panelform.estimation.lagged_outcome import shifts_of
 from panelform.estimation.model import Plan, plus_effects
 from panelform.formula import Formula
+from panelform.formula.lag_ranges import PANEL_OPERATORS, whole_numbers
+from panelform.formula.nodes import Apply, Node, names_in
 from panelform.inference import vcov as kinds
 from panelform.models.glm.options import BinaryOptions
 from panelform.results import Call
@@ -67,7 +69,33 @@ def bandwidth_of(formula: Formula, options: BinaryOptions) -> int:
         return 0
     if options.bandwidth is not None:
         return options.bandwidth
-    return 1 if shifts_of([formula.outcome], formula.terms) else 0
+    return max((max(lag, 1) for lag in outcome_lags(formula) if lag >= 0), default=0)
+
+
+def outcome_lags(formula: Formula) -> set[int]:
+    """How many periods back the terms read the outcome; a lead is negative."""
+    shifted = shifts_of([formula.outcome], formula.terms)
+    if not shifted:
+        return set()
+    column = names_in(formula.outcome.node)[0]
+    own = max(_lags_of(column, formula.outcome.node))
+    variables = (v for term in formula.terms if term.name in shifted for v in term.variables)
+    return {max(lags) - own for v in variables if (lags := _lags_of(column, v.node))}
+
+
+def _lags_of(column: str, node: Node) -> set[int]:
+    """The lags at which an expression reads a column."""
+    if not isinstance(node, Apply):
+        return {0} if names_in(node) == [column] else set()
+    inner = {lag for child in node.children for lag in _lags_of(column, child)}
+    if node.function not in PANEL_OPERATORS:
+        return inner
+    try:
+        periods = whole_numbers(node.children[1])[0] if node.children[1:] else 1
+    except FormulaError:  # a number from context=
+        periods = 1
+    shifted = {lag + (-periods if node.function == "lead" else periods) for lag in inner}
+    return inner | shifted if node.function == "diff" else shifted
 
 
 def check_errors(call: Call, vcov: kinds.Vcov) -> None:

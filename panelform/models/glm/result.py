@@ -173,7 +173,7 @@ class GLMResult(Result):
             scores=fit.problem.weighted(family.derivatives(fit.problem.y, fit.eta)[1]),
             link=lambda index: (family.mean(index), family.slope(index)),
             predict=partial(self.predict, which="linear"),
-            n_without_effect=int((fit.found.cause >= 0).sum()),
+            share_of_rows=fit.found.share,
         )
 
     def _facts(self) -> list[tuple[str, str]]:
