@@ -108,7 +108,7 @@ def test_a_faulty_model_is_told_its_fault(outside_model, changes, message):
         ({"entity_effects": True}, "after the bar"),
         ({"model": "robust"}, "chosen with vcov="),
         ({"model": "2SLS"}, "least squares is 'iv'"),
-        ({"model": "logit"}, "continuous outcome"),
+        ({"model": "tobit"}, "censored outcome"),
         ({"lambda_nn": 1}, "belongs to model='trop'"),
         ({"vcov": "robst"}, "Did you mean 'robust'"),
         ({"ssc": "statta"}, "Did you mean 'stata'"),

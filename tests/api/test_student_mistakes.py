@@ -44,7 +44,7 @@ def test_a_formula_from_elsewhere(formula, way_out):
     ("arguments", "way_out"),
     [
         ({"model": "ols"}, "y ~ x | pooled"),
-        ({"model": "did"}, "y ~ treated | id + t"),
+        ({"model": "twfe"}, "y ~ treated | id + t"),
         ({"model": "gmm"}, "[lag(y) ~ gmm(y, 2:99)]"),
         ({"robust": True}, "vcov="),
         ({"vcov": "firm"}, 'vcov="~firm"'),

@@ -93,6 +93,7 @@ def test_chosen_and_added_rows(fits):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:Too few clusters")  # PLPR on ten firms
 def test_models_of_other_families_and_packages(fits):
     import statsmodels.api as sm
 
