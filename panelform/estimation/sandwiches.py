@@ -18,8 +18,8 @@ from panelform.inference.sandwich import Sandwich
 from panelform.panel import Absorber, Calendar, Factor
 from panelform.results import Call
 
-_SUSPECT = 0.1  # a variance below this share of the classical one is looked into
-_COLLAPSED = 0.02  # and is invalid if independent errors would give under this share of the truth
+SUSPECT = 0.1  # a variance below this share of the classical one is looked into
+COLLAPSED = 0.02  # and is invalid if independent errors would give under this share of the truth
 _PROBES = 8
 _PLAIN_SUMS = kinds.Cluster | kinds.DriscollKraay
 
@@ -84,10 +84,7 @@ def covariance_with_notes(
         elif lone:
             notes.append(lone_cluster_note(group.name, lone))
         elif collapsed:
-            notes.append(
-                f"The estimate of {listing(collapsed)} rests on single clusters of {group.name}, "
-                "whose residuals it fits away, so its clustered error is far too small."
-            )
+            notes.append(collapsed_cluster_note(group.name, collapsed))
     return replace(covariance, notes=(*covariance.notes, *notes)) if notes else covariance
 
 
@@ -95,6 +92,13 @@ def lone_cluster_note(cluster: str, names: Sequence[str]) -> str:
     return (
         f"Only one {cluster} has a value other than zero of {listing(names)}, so its clustered "
         'error is far too small. For one treated unit use placebo inference, as model="trop" does.'
+    )
+
+
+def collapsed_cluster_note(cluster: str, names: Sequence[str]) -> str:
+    return (
+        f"The estimate of {listing(names)} rests on single clusters of {cluster}, whose residuals "
+        "it fits away, so its clustered error is far too small."
     )
 
 
@@ -120,7 +124,7 @@ def _collapsed(
     shown = slice(len(fit.coef) - len(names), None)
     truth = fit.bread.diagonal()[shown]  # for errors of unit variance
     variances = covariance.matrix.diagonal()
-    suspect = (variances > 0) & (variances < _SUSPECT * truth * fit.ssr / len(fit.y))
+    suspect = (variances > 0) & (variances < SUSPECT * truth * fit.ssr / len(fit.y))
     if not suspect.any():
         return []
     rng, found = np.random.default_rng(0), np.zeros(len(names))
@@ -131,7 +135,7 @@ def _collapsed(
         coef = fit.bread @ (fit.projected.T @ errors)
         probe = replace(fit, y=errors, x=fit.projected, coef=coef)
         found += sandwich(probe).matrix.diagonal()[shown] / _PROBES
-    return [names[j] for j in np.flatnonzero(suspect & (found < _COLLAPSED * truth)).tolist()]
+    return [names[j] for j in np.flatnonzero(suspect & (found < COLLAPSED * truth)).tolist()]
 
 
 def _period_specific(design: Design, time: Factor, names: list[str]) -> str:
