@@ -11,7 +11,6 @@ import pandas as pd
 
 from panelform.errors import NotDefinedError, PanelformWarning, check_level
 from panelform.inference.distributions import critical_value
-from panelform.panel import Factor
 from panelform.results.estimates import Estimates
 from panelform.results.single_index import SingleIndex
 
@@ -118,7 +117,7 @@ def get_prediction(fit: Estimates, model: SingleIndex, new: Any) -> Prediction:
     return Prediction(index.index, df, index.to_numpy(), errors, model)
 
 
-def _dispersions(model: SingleIndex, groups: Factor) -> np.ndarray:
+def _dispersions(model: SingleIndex, groups: Any) -> np.ndarray:
     """Each group's variance of the scores, over the one that the likelihood assumes.
 
     Fitting a group's effect uses up one of its rows, for which the mean of all groups stands in.
