@@ -184,7 +184,7 @@ def _adoption(equation: Equation) -> tuple[np.ndarray, np.ndarray]:
     """Which rows are treated, and each unit's number of untreated periods."""
     design, panel = equation.levels, equation.panel
     terms, weights = design.regressors.without_intercept(), design.weights
-    if set(design.effects) != {design.unit, design.time}:
+    if {effect.name for effect in design.effects} != {design.unit.name, design.time.name}:
         raise ModelError(
             f"{_NAME} needs a fit with unit and period effects and no others, as in y ~ d | "
             f"{panel.unit.name} + {panel.time.name}; received {design.formula.text}."

@@ -36,6 +36,12 @@ def test_each_piece_is_its_own_two_way_fit():
         assert piece.estimate == pytest.approx(pf.fit(LINE, rows).params["d"])
 
 
+def test_periods_may_be_text_that_is_not_in_alphabetical_order():
+    data = staggered()
+    found = bacon(pf.fit(LINE, data.assign(t=(data.t + 5).map("w{}".format)))).table
+    np.testing.assert_allclose(found["estimate"], bacon(pf.fit(LINE, data)).table["estimate"])
+
+
 def test_negative_weights_of_the_smallest_example():
     """Two units adopt in periods 2 and 3, and their three cells weigh 1, -1/2 and 1/2."""
     found = bacon(pf.fit(LINE, staggered((2, 3), size=1, n_periods=3)))

@@ -158,10 +158,19 @@ def test_a_covariate_that_the_effects_absorb_is_dropped(method):
 
 
 def test_cells_that_need_an_unknown_slope_are_not_imputed():
-    data = staggered(noise=0).eval("z = d * region")
+    data = staggered(noise=0).eval("z = t + d * region")
     result, text = warned("y ~ d + z | id + t", data)
     assert "slope of a covariate" in text
     assert result.att == pytest.approx(data.query("d == 1 and region == 0").effect.mean())
+
+
+@every_method
+@pytest.mark.parametrize(
+    "terms", ["d * region", "d + d:x", "d + lag(d)", "d + lead(d)", "d + dose"]
+)
+def test_a_covariate_that_stands_for_the_treatment_is_refused(method, terms):
+    with pytest.raises(pf.PanelformError, match="effects_by"):
+        pf.fit(f"y ~ {terms} | id + t", staggered().eval("dose = d * w"), "did", method=method)
 
 
 @every_method

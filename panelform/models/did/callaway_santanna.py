@@ -65,11 +65,13 @@ class CallawaySantAnna(Method):
     def _by_means(self, pieces: Pieces, clusters: Factor) -> tuple[np.ndarray, np.ndarray]:
         """The same for a panel without covariates, where all the treated take one pass."""
         sample, rows, piece = self.sample, pieces.rows, pieces.of_row
-        y, weights, place, firsts = self._grids
-        change = sample.columns[rows, 0] - y[self.base[rows], place[sample.unit.codes[rows]]]
+        (y, weights, place, firsts), bases = self._grids, self.base[rows]
+        change = sample.columns[:, 0][rows] - y.take(
+            bases * len(place) + place[sample.unit.codes[rows]]
+        )
         means = piece.sums(change, pieces.row_weight) / pieces.weight
         effects, by_unit = means.copy(), np.zeros((pieces.n_groups, len(place)))
-        for k, base in enumerate(piece.first(self.base[rows])):
+        for k, base in enumerate(piece.first(bases)):
             period, cohort = pieces.period[k], pieces.cohort[k]
             start = firsts[self._first_controls(max(period, base))]
             shares = weights[period, start:] * (weights[base, start:] > 0)
@@ -80,10 +82,11 @@ class CallawaySantAnna(Method):
             changes = y[period, start:] - y[base, start:]
             effects[k] -= (mean := shares @ changes / total)
             by_unit[pieces.group[k], start:] -= pieces.weight[k] / total * shares * (changes - mean)
-        noise = np.where(np.isnan(effects)[piece.codes], 0.0, change - means[piece.codes])
-        influence = (
-            pieces.sums(sample.unit, pieces.row_weight * noise) + by_unit.take(place, axis=1).T
-        )
+        change -= means[piece.codes]
+        if (unknown := np.isnan(effects)).any():
+            change[unknown[piece.codes]] = 0.0
+        influence = pieces.sums(sample.unit, pieces.row_weight * change)
+        influence += by_unit.take(place, axis=1).T
         if clusters is not sample.unit:
             of_unit = Factor("", sample.unit.first(clusters.codes), clusters.levels)
             influence = of_unit.sums(influence)

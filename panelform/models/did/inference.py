@@ -69,7 +69,7 @@ class Inference:
         divisor = np.where(totals > 0, totals, 1.0)
         values = np.bincount(pieces.group, weight * effects, n_groups) / divisor
         is_known = known[piece]
-        weights = pieces.row_weight * is_known
+        weights = pieces.row_weight if known.all() else pieces.row_weight * is_known
         # How far a piece's effect is from its group's counts as noise if the shares are random.
         # It does too in a piece of one cluster, whose noise would else not count at all.
         counts = np.full(len(effects), method.has_random_shares)
@@ -78,9 +78,10 @@ class Inference:
         if counts.any():
             apart = np.where(counts, effects - values[pieces.group], 0.0)
             influence += pieces.sums(clusters, weights * apart[piece])
-        shares = pieces.sums(clusters, weights) / divisor
+        shares = pieces.sums(clusters, weights)
         values[totals == 0] = np.nan
         influence /= divisor
+        shares /= divisor
         return Means(values, influence, shares, pieces.rows[~is_known])
 
     def averaged(self, means: Means, weights: np.ndarray, by_size: bool) -> Means:
@@ -103,7 +104,8 @@ class Inference:
             factor *= (n_rows - 1) / max(n_rows - n_parameters, 1)
         influence = means.influence * np.sqrt(factor)
         lone = np.count_nonzero(means.shares, axis=0) == 1
-        influence[:, lone] = _borrowed(influence[:, lone] * (means.shares[:, lone] == 0))
+        controls = influence[:, lone] * (means.shares[:, lone] == 0)
+        influence[:, lone] = _borrowed(controls, self._cohorts[1][-1, 0])
         found = Estimates.from_influence(means.values, influence, self._df(influence, means.shares))
         return replace(found, methods=tuple(np.where(lone, "borrowed", "analytic").tolist()))
 
@@ -147,11 +149,12 @@ def _effective_number(cohorts: Any, weights: np.ndarray) -> np.ndarray:
     return (cohorts @ weights) ** 2 / np.where(squares > 0, squares, 1.0)
 
 
-def _borrowed(controls: np.ndarray) -> np.ndarray:
+def _borrowed(controls: np.ndarray, n_never: float) -> np.ndarray:
     """The controls' influence, scaled to hold the noise of one treated cluster that is like them.
 
-    The controls' weights sum to one, so their absolute influences sum to one cluster's mean
-    absolute noise, which for a normal is sqrt(2 / pi) of its standard deviation.
+    That variance is the controls' mean's times their number. Other cohorts may serve beside the
+    never treated, so it is also found without a count: the controls' weights sum to one, and their
+    absolute influences therefore to sqrt(2 / pi) of a normal standard deviation. The larger counts.
     """
     variance, own = (controls**2).sum(axis=0), np.pi / 2 * np.abs(controls).sum(axis=0) ** 2
-    return controls * np.sqrt(1 + own / np.where(variance > 0, variance, 1.0))
+    return controls * np.sqrt(1 + np.maximum(own / np.where(variance > 0, variance, 1.0), n_never))

@@ -21,6 +21,7 @@ from panelform.models.did.sample import Method, Sample, with_anticipation
 from panelform.models.did.sun_abraham import SunAbraham
 from panelform.results import Call
 from panelform.treatment.clusters import coarser_level_note
+from panelform.treatment.covariates import check_covariates
 from panelform.treatment.timing import UNIDENTIFIED, Timing, read_timing
 
 _ESTIMATORS: dict[str, type[Method]] = {
@@ -67,6 +68,7 @@ def _plan(formula: Formula, call: Call) -> Plan:
 
 def _fit(design: Design, call: Call) -> DidResult:
     timing = read_timing(design, "DID")
+    check_covariates(timing)
     notes = adoption_notes(timing, call.options) + coarser_level_note(timing, call.vcov)
     notes += tuple(map(warn, strict_exogeneity_notes(design)))
     return estimate(replace(timing, notes=timing.notes + notes), call)

@@ -19,6 +19,7 @@ from panelform.models.sdid.resampling import Clusters, Resampler, choose_method
 from panelform.models.sdid.result import SdidResult
 from panelform.results import Call
 from panelform.treatment.clusters import coarser_level_note, unit_clusters
+from panelform.treatment.covariates import check_covariates
 from panelform.treatment.estimates import Estimates
 from panelform.treatment.timing import Timing, read_timing
 
@@ -77,6 +78,7 @@ def _with_requested_inference(call: Call) -> Call:
 def _fit(design: Design, call: Call) -> SdidResult:
     timing = read_timing(design, "Synthetic DID")
     _check_balanced(timing)
+    check_covariates(timing)
     notes = tuple(map(warn, strict_exogeneity_notes(design)))
     if call.options.n_bootstrap:
         notes += coarser_level_note(timing, call.vcov)
