@@ -7,7 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from panelform.estimation.sandwiches import lone_cluster_note
+from panelform.estimation.sandwiches import (
+    COLLAPSED,
+    SUSPECT,
+    collapsed_cluster_note,
+    lone_cluster_note,
+)
 from panelform.inference.covariance import Covariance
 from panelform.inference.vcov import Grouped, Vcov
 from panelform.models.linear.equation import Equation
@@ -16,6 +21,8 @@ from panelform.partitioned.effects import Sums
 from panelform.partitioned.sandwich import Columns, PartitionedSandwich
 from panelform.partitioned.standins import Groups
 from panelform.results import Call
+
+_MOST_SUSPECTS = 3  # each costs a pass
 
 
 class UnreadCluster(Exception):
@@ -73,4 +80,24 @@ class PartitionedEquation(Equation):
             touched = sandwich.scores(self.fit).touched
             if lone := [self.terms[j] for j in self.fit.kept if len(touched[group.name, j]) < 2]:
                 notes.append(lone_cluster_note(group.name, lone))
+            elif len(sandwich.clusters) == 1 and (names := self._collapsed(sandwich, covariance)):
+                notes.append(collapsed_cluster_note(group.name, names))
         return replace(covariance, notes=(*covariance.notes, *notes))
+
+    def _collapsed(self, sandwich: PartitionedSandwich, covariance: Covariance) -> list[str]:
+        """The terms whose clustered variance vanishes even for independent errors.
+
+        With a the weights that make a coefficient of the errors, and U an orthonormal basis of the
+        terms, its expected value is at most a'a less the sum over clusters of |U_g'a_g|^2.
+        """
+        fit, variances = self.fit, covariance.matrix.diagonal()
+        truth = fit.bread.diagonal()
+        usual = truth * fit.ssr / self.columns.n_rows
+        suspects = np.flatnonzero((variances > 0) & (variances < SUSPECT * usual))
+        names = []
+        for j in sorted(sorted(suspects, key=lambda j: variances[j] / usual[j])[:_MOST_SUSPECTS]):
+            probe = replace(fit, y=fit.projected @ fit.bread[:, j], coef=np.zeros_like(fit.coef))
+            fitted_away = np.trace(sandwich.scores(probe).terms[0].meat)
+            if truth[j] - fitted_away < COLLAPSED * truth[j]:
+                names.append(self.names[j])
+        return names

@@ -12,6 +12,7 @@ import pandas as pd
 from panelform.design import Design, Source
 from panelform.design.sample import no_rows_left
 from panelform.formula import Formula
+from panelform.formula.nodes import walk
 from panelform.inference.least_squares import LeastSquares
 from panelform.inference.triangular import column_norms
 from panelform.models.linear.arrays import Arrays
@@ -20,6 +21,7 @@ from panelform.models.linear.notes import notes_on
 from panelform.models.linear.plan import estimator_of, title_of
 from panelform.panel import Differences, Factor
 from panelform.partitioned import checks
+from panelform.partitioned.comparisons import compared_labels
 from panelform.partitioned.effects import FEW_LEVELS, Effects, Sums, final_triangle, solve, sum_up
 from panelform.partitioned.equation import PartitionedEquation
 from panelform.partitioned.outline import MOST_PERIODS, Outline
@@ -103,7 +105,8 @@ def _recipe(formula: Formula, sample: Source, outline: Outline, call: Call, need
     evaluator = sample.evaluator()
     for node in (*(variable.node for variable in formula.variables), *calls):
         evaluator.check(node)
-    has_lags = any(map(evaluator.is_panel_operator, calls))
+    lags = set(filter(evaluator.is_panel_operator, calls))
+    has_lags = bool(lags)
     if has_lags or formula.keyword == "fd":
         if sample.ordered_index.time in outline.too_many_levels:
             raise checks.refusal(f"A calendar of more than {MOST_PERIODS:,} periods")
@@ -117,7 +120,9 @@ def _recipe(formula: Formula, sample: Source, outline: Outline, call: Call, need
     clusters = tuple(sample.table.group(name).name for name in call.vcov.columns)
     # A partition need not hold a factor's base level, as new data need not.
     state: dict = {c: {"fitted": True} for c in calls if c.function in checks.FACTOR_FUNCTIONS}
-    return Recipe(formula, sample, need, clusters, weights, subset, has_lags, state)
+    without_lags = [call for call in calls if lags.isdisjoint(walk(call))]
+    compared = compared_labels(without_lags, sample.table.frame)
+    return Recipe(formula, sample, need, clusters, weights, subset, has_lags, state, compared)
 
 
 def _is_absorbed(effect: str, found: Survey) -> bool:

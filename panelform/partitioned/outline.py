@@ -15,7 +15,8 @@ from panelform.design.find_index import named_index
 from panelform.design.index_evidence import hints_at_time, hints_at_unit, is_time_name, is_unit_name
 from panelform.errors import DataError, PanelformError, listing
 from panelform.formula import Formula
-from panelform.partitioned.checks import check_request, refusal
+from panelform.partitioned.checks import calls_in, check_request, refusal
+from panelform.partitioned.comparisons import compared_labels
 from panelform.partitioned.passes import AS_GIVEN, Partitions, free_read_buffers, row_hashes
 from panelform.results import Settings
 
@@ -58,6 +59,10 @@ def outline_of(
     usual = usual if set(usual) <= set(data.columns) else ()
     listed |= set(usual)
     listed |= {named.unit, named.time or ""} if named else set()
+    calls = (call for formula in formulas for call in calls_in(formula, settings))
+    compared = {name for columns in compared_labels(calls, data._meta).values() for name in columns}
+    listed |= {name for name in compared if data.dtypes[name].kind == "O"}
+    listed |= {name for name, dtype in data.dtypes.items() if dtype.kind == "M"}
     names = [*data.columns, *filter(None, [data.index.name])]
     keys = [name for name in dict.fromkeys(names) if name in listed or _may_be_index(str(name))]
     read = [name for name in data.columns if wanted is None or str(name) in wanted or name in keys]
@@ -165,7 +170,9 @@ def _thinned(found: _Findings) -> _Findings:
         hashes = row_hashes(table, name)
         cuts[name] = min(cuts[name], int(np.partition(hashes, SAMPLE_ROWS)[SAMPLE_ROWS]))
         keep |= hashes < np.uint64(cuts[name])
-    for columns in [*((name,) for name in cuts.keys() - crowded), *([times] if times[1:] else [])]:
+    # A period may take several columns, as year and quarter do, or fyear and fqtr.
+    joined = {tuple(filter(test, cuts)) for test in (is_time_name, hints_at_time)}
+    for columns in [*((n,) for n in sorted(cuts.keys() - crowded)), *sorted(joined - {()})]:
         groups = table.factor(*columns)
         if groups.n_levels > MOST_PERIODS:
             crowded.add(groups.name)

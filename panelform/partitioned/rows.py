@@ -16,8 +16,9 @@ from panelform.design.build import select_rows
 from panelform.design.coding import match_levels
 from panelform.design.spec import Spec
 from panelform.formula import Formula
-from panelform.formula.nodes import Node
+from panelform.formula.nodes import Apply, Node
 from panelform.panel import Differences, Factor
+from panelform.partitioned.comparisons import as_in_whole
 from panelform.partitioned.outline import GIVEN
 
 
@@ -33,6 +34,7 @@ class Recipe:
     subset: str | None
     has_lags: bool
     state: dict[Node, dict]  # of the formula's functions
+    compared: dict[Apply, list[str]]  # comparisons of periods, with their columns
     spec: Spec | None = None  # known after the survey
     has_intercept: bool = False
 
@@ -75,6 +77,7 @@ class Rows:
         if recipe.has_lags:
             source.panel.checked()
         evaluator = source.evaluator(copy.deepcopy(recipe.state))
+        evaluator.assume(as_in_whole(recipe.compared, recipe.sample, part))
         self.values, mask, weights = select_rows(
             recipe.formula, source, evaluator, **recipe.arguments(source)
         )

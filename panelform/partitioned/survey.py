@@ -9,18 +9,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from panelform.design import Design, build_design
+from panelform.design import Design, Source, Table, build_design
+from panelform.design.labels import label_notes
 from panelform.design.missing import UNDEFINED
 from panelform.design.sample import undefined_note
-from panelform.errors import DataError, warn
-from panelform.formula.limits import MAX_COLUMNS
-from panelform.formula.values import Categories, Indicators
+from panelform.errors import warn
+from panelform.panel import Factor
 from panelform.parallel import recorded_warnings
+from panelform.partitioned.checks import refusal
+from panelform.partitioned.examples import example_rows
 from panelform.partitioned.passes import Partitions, union
 from panelform.partitioned.rows import Recipe, Rows
-
-_FIRST_ROWS = 1000
-_FEW_LABELS = 1000
 
 
 @dataclass(frozen=True)
@@ -40,10 +39,21 @@ def survey(partitions: Partitions, recipe: Recipe) -> Survey:
 
 def _examine(recipe: Recipe, part: pd.DataFrame) -> Survey:
     rows = Rows(recipe, part)
+    if recipe.whole_groups:
+        _check_periods(rows)
     names = dict.fromkeys([*recipe.effects, *_clusters(recipe)])
     levels = {name: rows.groups(name).levels for name in names}
     moves = {name: _moves(rows, name) for name in recipe.effects if rows.pairs is not None}
-    return Survey(rows.n_levels, rows.n_rows, rows.dropped, levels, moves, _examples(rows))
+    return Survey(rows.n_levels, rows.n_rows, rows.dropped, levels, moves, example_rows(rows))
+
+
+def _check_periods(rows: Rows) -> None:
+    """The calendar was made from the sample's periods, so those must be all of them."""
+    sample = rows.recipe.sample
+    name = rows.source.calendar.time.name
+    if not rows.source.table.factor(name).levels.isin(sample.table.factor(name).levels).all():
+        what = f"A calendar of {name}, whose periods are not all in the sample,"
+        raise refusal(what, "Put the period in one column, and name it with index=")
 
 
 def _clusters(recipe: Recipe) -> list[str]:
@@ -74,7 +84,7 @@ def _merge(recipe: Recipe, found: list[Survey]) -> Survey:
             name: pd.concat([each[name] for each in moving]).drop_duplicates()
             for name in (moving[0] if moving else ())
         },
-        examples=_examples(Rows(recipe, pd.concat([each.examples for each in found]))),
+        examples=example_rows(Rows(recipe, pd.concat([each.examples for each in found]))),
     )
 
 
@@ -90,52 +100,31 @@ def _added(counts: list[Counter[str]]) -> Counter[str]:
     return Counter({cause: sum(each[cause] for each in counts) for cause in order})
 
 
-def _examples(rows: Rows) -> pd.DataFrame:
-    """A row for each level and for each extreme, with the rows that their lags come from."""
-    table = rows.source.table
-    kept = np.arange(len(table))[rows.in_levels]
-    chosen = np.zeros(len(table), dtype=bool)
-    chosen[kept[:_FIRST_ROWS]] = chosen[0] = True
-    for variable, value in rows.values.items():
-        labels = value.categories if isinstance(value, Indicators) else value
-        if isinstance(labels, Categories):
-            of_levels = _one_row_each(labels.codes, len(labels.levels), kept)
-            if len(of_levels) > MAX_COLUMNS:
-                raise DataError(
-                    f"{variable.name} has more than {MAX_COLUMNS:,} levels, too many for a column "
-                    "each. Absorb it after the bar."
-                )
-            chosen[of_levels] = True
-        elif isinstance(value, np.ndarray) and len(kept):
-            chosen[kept[[value[rows.in_levels].argmin(), value[rows.in_levels].argmax()]]] = True
-    for name in table.columns:  # the labels that a condition may name
-        if (
-            table.column(name).dtype.kind == "O"
-            and (groups := table.factor(name)).n_levels <= _FEW_LABELS
-        ):
-            chosen[_one_row_each(groups.codes, groups.n_levels, np.arange(len(table)))] = True
-    for name in rows.recipe.whole_groups:
-        units = table.factor(name).codes
-        chosen |= np.isin(units, units[chosen & (units >= 0)])
-    return table.frame[chosen]
-
-
-def _one_row_each(codes: np.ndarray, n_levels: int, among: np.ndarray) -> np.ndarray:
-    row_of = np.full(n_levels + 1, -1)
-    row_of[codes[among[::-1]]] = among[::-1]
-    return row_of[:-1][row_of[:-1] >= 0]
-
-
 def example_design(recipe: Recipe, found: Survey) -> tuple[Design, tuple[str, ...]]:
     """The design of the example rows, whose coding is the whole data's, and the whole's notes."""
     source = recipe.sample.on_new_data(found.examples)
     with recorded_warnings() as raised:
         design = build_design(recipe.formula, source, **recipe.arguments(source))
     of_examples = {undefined_note(*entry) for entry in design.dropped_rows.items()}
+    on_labels = _label_notes(found)
+    starts = tuple(f"{name!r} has labels" for name in on_labels)  # the examples show only some
+    of_examples |= {note for note in design.notes if note.startswith(starts)}
     for message in dict.fromkeys(map(str, raised)):
         if message not in of_examples:
             warn(message)
     undefined = [entry for entry in found.dropped.items() if entry[0].startswith(UNDEFINED)]
     notes = [*recipe.sample.notes, *(warn(undefined_note(*entry)) for entry in undefined)]
-    notes += [note for note in design.notes if note not in of_examples]
+    notes += [*map(warn, on_labels.values()), *(n for n in design.notes if n not in of_examples)]
     return design, tuple(dict.fromkeys(notes))
+
+
+def _label_notes(found: Survey) -> dict[str, str]:
+    """Near-duplicate spellings, looked for among all the labels of each effect and cluster."""
+    notes = {}
+    for name, levels in found.levels.items():
+        if levels.inferred_type == "string":
+            alone = Source(Table(pd.DataFrame({name: levels[:1]})))
+            groups = Factor(name, np.arange(len(levels)), levels.sort_values())
+            for note in label_notes(alone, groups):
+                notes[name] = note
+    return notes
