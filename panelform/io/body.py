@@ -41,6 +41,8 @@ def build_frame(fields: Fields, rows: np.ndarray, layout: Layout, request: Reque
             asked, marks = request.for_column(name, layout.names), layout.marks.on(name)
             if marks.missing and name not in request.text:
                 asked = replace(asked, na_values={*asked.na_values, *marks.missing})
+            if asked.dayfirst is None and marks.dayfirst is not None:
+                asked = replace(asked, dayfirst=marks.dayfirst)
             columns[name] = convert(name, cells, rows, layout.mark, asked, marks.flags)
     return pd.DataFrame(columns, index=index, copy=False)
 

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from string import ascii_lowercase
+from string import ascii_letters
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ MISSING = frozenset(
 # These mean missing only among numbers or dates; in a column of text they are labels.
 MISSING_NUMBER = MISSING.union(
     ["na", "n.a.", "N.A.", "NAN", "null", "None", "...", "\u2026", ":", "-", "--", "\u2013"],
-    ["\u2014", *(f".{letter}" for letter in ascii_lowercase)],
+    ["\u2014", "no data", *(f".{letter}" for letter in ascii_letters)],
     ["(NA)", "(X)", "(D)", "(S)", "*****"],  # withheld or not applicable, in US statistics
 )
 _INTEGERS = re.compile(r"-?\d++(?:\t-?\d++)*+", re.A)

@@ -27,6 +27,7 @@ _CLOCK = (
 )
 _SPELLINGS = {
     "day": [
+        rf"{_YEAR}m{_MONTH}d{_DAY}{_CLOCK}",
         rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}{_CLOCK}",
         rf"{_DAY}[-/. ]*{_NAME}[-/, ]*{_ANY_YEAR}{_CLOCK}",
         rf"{_NAME}[- ]{_DAY}[-, ]+{_ANY_YEAR}{_CLOCK}",

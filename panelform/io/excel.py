@@ -10,6 +10,7 @@ import pandas as pd
 
 from panelform.errors import did_you_mean, listing
 from panelform.io.body import build_frame
+from panelform.io.exports import data_sheets
 from panelform.io.layout import SAMPLE_ROWS, Layout, find_layout, is_word
 from panelform.io.numbers import Stored, parse_number
 from panelform.io.request import Request
@@ -57,7 +58,8 @@ def _sheet_rows(request: Request) -> list[list[Any]]:
             f"there is no sheet {sheet!r}.{did_you_mean(sheet, names)} "
             f"The sheets are {listing(map(repr, names), 20)}."
         )
-    sheets = {name: book.get_sheet_by_name(name) for name in (names if sheet is None else [sheet])}
+    chosen = data_sheets(names) if sheet is None else [sheet]
+    sheets = {name: book.get_sheet_by_name(name) for name in chosen}
     tables = [name for name, found in sheets.items() if _holds_table(found)] or list(sheets)[:1]
     if len(tables) > 1:
         request.warn(

@@ -11,7 +11,7 @@ from panelform.errors import did_you_mean
 from panelform.io.cells import MISSING_NUMBER, tidy
 from panelform.io.codes import are_coded_dates, may_be_dotted_codes
 from panelform.io.dates import date_parts
-from panelform.io.exports import Marks, publishers_marks
+from panelform.io.exports import Marks, describes_columns, eurostat_names, publishers_marks
 from panelform.io.numbers import marks_shown, parse_number
 from panelform.io.request import Request
 
@@ -70,6 +70,8 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
         raise request.error("the file is empty.")
     if request.names is not None and request.header is None:
         top, header = filled[0] - 1, list(request.names)
+    elif request.header is None and (two_rows := eurostat_names(rows)):
+        top, header = two_rows
     else:
         top = _header_row(rows, filled, request)
         header = list(request.names or (" ".join(cell.split()) for cell in rows[top]))
@@ -79,8 +81,9 @@ def find_layout(rows: Sequence[Row], request: Request) -> Layout:
         [rows[place] for place in below[:20]],
         {*request.na_values, *marks.missing},
     )
-    if below and header[0] == "GEO_ID" and first_rows[0][0] in ("Geography", "id"):
-        top = below.pop(0)  # the Census Bureau's descriptions of the columns
+    if below and describes_columns(header, first_rows[0]):
+        while below and describes_columns(header, rows[below[0]]):
+            top = below.pop(0)
     elif request.names is None and below and _holds_units(first_rows, missing):
         top = below.pop(0)
         units = ", ".join(filter(None, rows[top]))[:60]
@@ -137,7 +140,8 @@ def _past_descriptions(rows: Sequence[Row], filled: list[int], at: int) -> int:
     if start - at < 3 or filled[start - 1] - filled[at] == start - 1 - at:  # no empty row between
         return at
     names = rows[filled[start - 1]]
-    is_full = len(names) >= len(rows[filled[start]]) and all(map(is_word, names))
+    names_all = all(map(is_word, names if names[0] else names[1:]))  # the period may have no name
+    is_full = len(names) >= len(rows[filled[start]]) and names_all
     return start - 1 if is_full and any(map(str.isidentifier, names)) else at
 
 

@@ -12,15 +12,23 @@ import pandas as pd
 from panelform.errors import DataError, listing
 from panelform.io.dates import BadDateError, date_parts, parse_dates
 from panelform.io.exports import EUROSTAT_KEYS
+from panelform.limits import check_memory
 
-_DATED = r"(?P<period>(?:1[5-9]|2[01])\d\d(?:[-_ ]?[QM]\d\d?|-\d\d(?:-\d\d)?|-[SW]\d\d?)?)"
-_STEM = r"(?P<stem>.*?[^\d_. -])"
+_YEAR = r"(?:1[5-9]|2[01])\d\d"
+_IN_YEAR = (
+    r"[-_ ]?[QMSHW]\d\d?|M\d\dD\d\d|-\d\d|[-.]\d\d[-.]\d\d|"
+    rf"[-/]{_YEAR}|(?:0[1-9]|1[0-2])(?:[0-3]\d)?"
+)
+_DATED = rf"(?P<period>{_YEAR}(?:{_IN_YEAR})?)"
+_STEM = r"(?P<stem>.*?[^\d_. (-]|\D.*?\d(?=[_. ]))"  # co2 needs a gap before its period
+_FOOTNOTE = r"(?: \[YR\w+\]| ?\([a-z]\)|\*+)?"  # 1990 [YR1990], 2021 (p), 2022*
 _DATED_NAMES = [
-    re.compile(rf"(?:{_STEM}[-_. ]*)?{_DATED}(?: \[YR\w+\])?", re.I),  # gdp1990, 1990 [YR1990]
+    re.compile(rf"(?:{_STEM}[-_. ]*)??{_DATED}{_FOOTNOTE}", re.I),  # gdp1990
     re.compile(rf"{_DATED}[_. ](?P<stem>\D.*)", re.I),  # 1990_gdp
+    re.compile(rf"(?P<stem>.*\S) ?\({_DATED}\)", re.I),  # gdp (1990)
 ]
 _NUMBERED_NAMES = [re.compile(rf"(?:{_STEM}[_. ]*)?(?P<period>\d{{1,3}})")]  # income1, income80
-_MERE_PREFIXES = ("", "X", "YR")  # as R and the World Bank put before a year
+_MERE_PREFIXES = ("", "X", "Y", "YR")  # as R, FAO and the World Bank put before a year
 _SERIES_COLUMNS = ("Series Code", "Indicator Code", "Series Name", "Indicator Name")
 
 
@@ -40,6 +48,9 @@ def to_long(table: pd.DataFrame, value_name: str | None, dayfirst: bool | None) 
     labels = list(dict.fromkeys(label for names in by_variable.values() for label in names))
     time, periods = _periods(labels, dayfirst)
     order = periods.argsort()
+    n_rows, n_columns = len(keys) * len(labels), keys.shape[1] + 1 + len(by_variable)
+    what = f"A long table of {n_rows:,} rows and {n_columns:,} columns"
+    check_memory(2 * n_rows * n_columns, what, "Reshape only the columns that are needed.")
 
     long = keys.take(np.repeat(np.arange(len(keys)), len(labels))).reset_index(drop=True)
     added = {time: periods.take(np.tile(order, len(keys)))}
@@ -57,9 +68,14 @@ def to_long(table: pd.DataFrame, value_name: str | None, dayfirst: bool | None) 
     if series and len(added) == 2 and (value_name is None or keys[series[0]].nunique() > 1):
         long, keys = _column_for_each_series(long, series), keys.drop(columns=series)
         keys = keys.drop_duplicates()
-    if units := [name for name in keys if keys[name].is_unique]:
+    if units := [name for name in keys if _may_be_unit(keys[name])]:
         long.attrs = {"panel_index": [units[0], time], "panel_index_origin": "the wide table"}
     return long
+
+
+def _may_be_unit(column: pd.Series) -> bool:
+    is_measured = column.dtype.kind == "f" and (column % 1 != 0).any()
+    return column.is_unique and not column.hasnans and not is_measured
 
 
 def _with_key_columns(table: pd.DataFrame) -> pd.DataFrame:
@@ -104,7 +120,7 @@ def _periods(labels: list[str], dayfirst: bool | None) -> tuple[str, pd.Index]:
     """The name of the period's column, and the periods. Mixed frequencies stay text."""
     if all(map(str.isdigit, labels)):
         periods = pd.Index([int(label) for label in labels])
-        name = "year" if periods.min() > 1000 else "period"
+        name = "year" if 1000 < periods.min() < 10_000 else "period"
     else:
         try:
             dates = parse_dates(labels, dayfirst)
