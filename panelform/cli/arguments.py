@@ -83,8 +83,10 @@ def _add_commands(parser: _Parser) -> dict[str, _Parser]:
     describe.add_argument("--treatment", metavar="COLUMN", help="colour the treated cells in it")
     for each in (fit, explain, describe):
         _add_data_options(each)
-    translate = command("translate", "turn a plm, fixest or xtdml call into pf.fit", _FORMATS[:2])
-    translate.add_argument("text", nargs="?", default="-", help="R text, an .R file, or - (stdin)")
+    translate = command(
+        "translate", "turn R code for plm, fixest or xtdml into Python", _FORMATS[:2]
+    )
+    translate.add_argument("text", nargs="?", default="-", help="R code, an .R file, or - (stdin)")
     datasets = command("datasets", "list the bundled panels, or show one", _FORMATS[:3])
     datasets.add_argument("name", nargs="?", help="describe this one; --format csv prints its rows")
     return group.choices

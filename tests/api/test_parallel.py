@@ -20,6 +20,7 @@ from panelform import parallel
 from panelform.parallel import parallel_map, spawn_seeds
 
 
+@pytest.mark.slow
 def test_workers_give_the_serial_numbers_on_one_thread_each():
     seeds = spawn_seeds(3, 8)
     serial = parallel_map(tasks.describe_worker, 1.0, seeds)
@@ -32,6 +33,7 @@ def test_workers_give_the_serial_numbers_on_one_thread_each():
     assert set(threads) == {1}
 
 
+@pytest.mark.slow
 def test_long_work_moves_to_workers_by_itself(monkeypatch):
     monkeypatch.setattr(parallel, "_SECONDS_WORTH_WORKERS", 0.01)
     monkeypatch.setattr(parallel, "_SECONDS_OF_IMPORTS", 0.0)
@@ -40,6 +42,7 @@ def test_long_work_moves_to_workers_by_itself(monkeypatch):
     assert processes[0] == os.getpid() != processes[-1]
 
 
+@pytest.mark.slow
 def test_warnings_and_errors_come_back_from_workers():
     with pytest.warns(pf.PanelformWarning, match="from a worker"):
         assert parallel_map(tasks.complain, None, range(4), n_jobs=2) == [0, 1, 2, 3]
@@ -54,7 +57,9 @@ def test_progress_is_drawn_only_on_request_outside_a_terminal(capsys):
     assert "folds" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("backend", ["sequential", "threading", "multiprocessing"])
+@pytest.mark.parametrize(
+    "backend", ["sequential", "threading", pytest.param("multiprocessing", marks=pytest.mark.slow)]
+)
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_every_backend_runs_closures_under_scikit_learns_settings(backend):
     def task(shared, number):
@@ -82,6 +87,7 @@ def wait_for(condition):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_ctrl_c_stops_the_workers(tmp_path):
     program = (
         "import signal, sys, parallel_tasks; from panelform.parallel import parallel_map;"

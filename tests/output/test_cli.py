@@ -48,6 +48,7 @@ def test_table_formats(run, format):
 
 
 @pytest.mark.parametrize("index", [["firm,year"], ["firm", "year"]])
+@pytest.mark.filterwarnings("ignore:.*Too few clusters")
 def test_model_options_pass_through_before_or_after_the_formula(run, index):
     formula = "inv ~ value + capital | fd"
     expected = pf.fit(formula, "grunfeld", "plpr", learner=["linear", "mean"], n_folds=3, seed=4)
