@@ -3,13 +3,12 @@
 from panelform.compat.r.coefficients import aggte, linearHypothesis, pick, table_rows
 from panelform.compat.r.covariances import NeweyWest, coeftest, ssc
 from panelform.compat.r.reshaping import bind_rows, data_frame, join, pivot_longer, pivot_wider
+from panelform.compat.r.text import clean_names, make_names
 from panelform.compat.r.verbs import (
     arrange,
-    clean_names,
     code_logicals,
     evaluate,
     filter,
-    make_names,
     mutate,
     select,
     summarise,

@@ -255,6 +255,7 @@ FUNCTIONS: dict[str, Callable[..., pd.Series]] = {
     "na_if": _na_if,
     "factor": _factor,
     **dict.fromkeys(["as.factor", "as_factor"], as_factor),
+    "as.ordered": lambda x: _factor(x, ordered=True),
     "droplevels": lambda x: as_factor(x).cat.remove_unused_categories(),
     "levels<-": _set_levels,
     "relevel": _relevel,

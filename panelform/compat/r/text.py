@@ -1,6 +1,8 @@
 """R's functions of text and dates, with stringr's and lubridate's names for them."""
 
+import posixpath
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -210,6 +212,58 @@ def _format(x: pd.Series, format: Any = None, nsmall: Any = 0, big_mark: Any = "
     return from_column(x.map(spelt))
 
 
+def make_names(name: str) -> str:
+    """The name that R's `read.csv` gives a column.
+
+    Parameters
+    ----------
+    name : str
+        As in the file.
+
+    Returns
+    -------
+    str
+        With dots for other signs, and an X before a digit.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pf.compat.r.make_names("2019 GDP (real)")
+    'X2019.GDP..real.'
+    """
+    name = "" if name == "Unnamed: 0" else str(name)
+    start = "" if re.match(r"[^\W\d_]|\.(?!\d)", name) else "X"
+    return start + re.sub(r"[^\w.]", ".", name)
+
+
+def clean_names(name: str) -> str:
+    """The name that janitor's `clean_names` gives a column.
+
+    Parameters
+    ----------
+    name : str
+        As it was.
+
+    Returns
+    -------
+    str
+        In lower case without accents, with its words joined by _.
+
+    Examples
+    --------
+    >>> import panelform as pf
+    >>> pf.compat.r.clean_names("GDP growth (annual %)"), pf.compat.r.clean_names("countryCode")
+    ('gdp_growth_annual_percent', 'country_code')
+    """
+    plain = "".join(
+        c for c in unicodedata.normalize("NFKD", str(name)) if not unicodedata.combining(c)
+    )
+    plain = re.sub("['\"]", "", plain).replace("%", " percent ").replace("#", " number ")
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", plain)
+    joined = "_".join(re.findall(r"[^\W_]+", words.lower()))
+    return joined if joined[:1].isalpha() else f"x{joined}"
+
+
 FUNCTIONS: dict[str, Callable[..., pd.Series]] = {
     "paste": _paste,
     "paste0": _paste0,
@@ -238,6 +292,12 @@ FUNCTIONS: dict[str, Callable[..., pd.Series]] = {
     "str_sub": _str_sub,
     "str_pad": _str_pad,
     "parse_number": _parse_number,
+    "make.names": lambda names, unique=False: _each(names, make_names),
+    "basename": lambda path: _each(path, posixpath.basename),
+    "dirname": lambda path: _each(path, lambda text: posixpath.dirname(text) or "."),
+    **dict.fromkeys(
+        ["normalizePath", "path.expand"], lambda path, winslash="/", mustWork=False: path
+    ),
     **dict.fromkeys(["as.Date", "as_date"], _as_date),
     **{order: _parsed_as(order) for order in ("ymd", "mdy", "dmy", "ym", "my")},
     **{part: _date_part(part) for part in ("year", "quarter", "month", "day")},

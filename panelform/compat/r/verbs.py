@@ -1,7 +1,5 @@
 """dplyr's verbs. Each takes R's arguments as text, and returns a new frame."""
 
-import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -257,58 +255,6 @@ def code_logicals(data: pd.DataFrame, *products: Sequence[str]) -> pd.DataFrame:
         if len(found) == 1:
             chosen[found[0]] = as_factor(from_column(data[found[0]])).array
     return data.assign(**chosen)
-
-
-def make_names(name: str) -> str:
-    """The name that R's `read.csv` gives a column.
-
-    Parameters
-    ----------
-    name : str
-        As in the file.
-
-    Returns
-    -------
-    str
-        With dots for other signs, and an X before a digit.
-
-    Examples
-    --------
-    >>> import panelform as pf
-    >>> pf.compat.r.make_names("2019 GDP (real)")
-    'X2019.GDP..real.'
-    """
-    name = "" if name == "Unnamed: 0" else str(name)
-    start = "" if re.match(r"[^\W\d_]|\.(?!\d)", name) else "X"
-    return start + re.sub(r"[^\w.]", ".", name)
-
-
-def clean_names(name: str) -> str:
-    """The name that janitor's `clean_names` gives a column.
-
-    Parameters
-    ----------
-    name : str
-        As it was.
-
-    Returns
-    -------
-    str
-        In lower case without accents, with its words joined by _.
-
-    Examples
-    --------
-    >>> import panelform as pf
-    >>> pf.compat.r.clean_names("GDP growth (annual %)"), pf.compat.r.clean_names("countryCode")
-    ('gdp_growth_annual_percent', 'country_code')
-    """
-    plain = "".join(
-        c for c in unicodedata.normalize("NFKD", str(name)) if not unicodedata.combining(c)
-    )
-    plain = re.sub("['\"]", "", plain).replace("%", " percent ").replace("#", " number ")
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", plain)
-    joined = "_".join(re.findall(r"[^\W_]+", words.lower()))
-    return joined if joined[:1].isalpha() else f"x{joined}"
 
 
 def as_frame(data: Any) -> pd.DataFrame:

@@ -5,10 +5,11 @@ from typing import Any
 
 from panelform.compat.translate import constants, covariances, dplyr, frames, selections
 from panelform.compat.translate.code import called, source
-from panelform.compat.translate.expressions import free_frame
-from panelform.compat.translate.nodes import as_name, call, literal, member_name
-from panelform.compat.translate.scope import Scope, constant, held_in, laid_out, needs_code
+from panelform.compat.translate.nodes import as_name, call, free_frame, literal, member_name
+from panelform.compat.translate.scope import Scope, attempt, constant, held_in, laid_out, needs_code
+from panelform.compat.translate.selections import selection_text
 from panelform.compat.translate.values import (
+    Computed,
     Data,
     Fit,
     Items,
@@ -21,8 +22,9 @@ from panelform.compat.translate.values import (
     named,
     unbracketed,
 )
-from panelform.rtext.tree import Call, Name, Node, Operation, children
+from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten, walk
 
+_BY_COLUMN = {"scale", "round", "log", "log1p", "abs", "sqrt", "exp", "asinh"}
 ARROWS = ("<-", "<<-", "=", "->", "->>", "%<>%")
 # Labels and the like, which change no number.
 IDLE = ("environment", "label", "var_label", "comment", "rownames", "row.names")
@@ -216,7 +218,7 @@ def column_of(target: Node, root: Name, scope: Scope) -> tuple[str | None, Node 
 def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -> Data:
     groups, data = data.groups, replace(data, groups=())
     name, rows = column_of(target, root, scope)
-    base, listed = _split(target, scope)
+
     if name is not None:
         own = Operation("$", (root, Name(name)))
         if is_call(target, "levels"):
@@ -234,8 +236,13 @@ def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -
         numeric = f"across(where(is.numeric), coalesce(.x, {literal(value[:1])}))"
         scope.note("Missing values are filled in the numeric columns only.")
         new = data.verb("mutate", numeric)
-    elif base == root and listed and all(isinstance(x, str) for x in listed):
-        new = frames.with_columns(data, _for_each(listed, target, given, root, scope), scope, False)
+    elif (
+        isinstance(target, Call)
+        and target.function == root
+        and target.bracket == "["
+        and not (target.arguments[1:] and target.arguments[0][1])
+    ):
+        new = frames.with_columns(data, _for_each(data, target, given, scope), scope)
     else:
         raise NotFollowed("Cannot translate this assignment to a part of a frame.")
     return replace(new, groups=groups)
@@ -265,27 +272,25 @@ def _replacement(name: str, rows: Node, given: Node, scope: Scope) -> Any:
     return replacement
 
 
-def _for_each(names: Any, target: Node, given: Node, root: Name, scope: Scope) -> list[Any]:
-    """d[names] <- NULL, or lapply(d[names], f)."""
-    if given == Name("NULL"):
-        return [(name, given) for name in names]
-    if not (
-        isinstance(given, Call)
-        and given.name in ("lapply", "sapply")
-        and len(given.values) > 1
-        and given.values[0] == target
-    ):
-        raise NotFollowed("Cannot translate this assignment to several columns.")
-    more = [(key, x) for key, x in given.arguments[2:] if x]
-
-    def applied(name: str) -> Any:
-        def column(expression: Any) -> Node:
-            expression.masked = True
-            return expression.applied(given.values[1], expression.column(name), *more)
-
-        return column
-
-    return [(name, applied(name)) for name in names]
+def _for_each(data: Data, target: Call, given: Node, scope: Scope) -> list[Any]:
+    """d[columns] <- NULL, lapply(d[columns], f) or an expression in d[columns]."""
+    chosen = (
+        selection_text(target.values[0], data, scope, masked=False)
+        if target.values
+        else call("everything")
+    )
+    own = [target, target.function] if not target.values else [target]
+    more: list[tuple[str | None, Node]] = []
+    if is_call(given, "lapply", "sapply") and len(given.values) > 1 and given.values[0] in own:
+        function, more = given.values[1], [(key, x) for key, x in given.arguments[2:] if x]
+    else:
+        body = rewritten(given, lambda node: Name(".x") if node in own else node)
+        calls = {x.name for x in walk(body) if isinstance(x, Call)}
+        if given != Name("NULL") and (body == given or not calls <= _BY_COLUMN):
+            raise NotFollowed("Cannot translate this assignment to several columns.")
+        function = Operation("~", (body,))
+    across = Call(Name("across"), ((None, chosen), (None, function), *more))
+    return dplyr.across_columns(across, data, scope)
 
 
 def _with_names(data: Data, root: Name, target: Any, given: Node, scope: Scope) -> Data:
@@ -295,8 +300,17 @@ def _with_names(data: Data, root: Name, target: Any, given: Node, scope: Scope) 
         names = {*data.lost, *data.groups, *data.made, *(data.index or ()), *(data.first or ())}
         new = data.then(f".rename(columns=str.{change.__name__})")
         return selections.renamed(new, {name: change(name) for name in names}, scope)
-    labels = constant(given, scope)
-    if not labels or not all(isinstance(label, str) for label in labels):
+    labels = attempt(given, scope)
+    if target in own and isinstance(labels, Computed) and not (data.groups or data.index):
+        scope.need(data, data.lost)
+        return replace(
+            data.then(called(".set_axis", labels.code, axis=1)), first=None, made=frozenset()
+        )
+    if (
+        not isinstance(labels, tuple)
+        or not labels
+        or not all(isinstance(label, str) for label in labels)
+    ):
         raise cannot(given, "these names are not spelt out in the text")
     if data.groups or data.index:
         raise cannot(target, "the frame's groups or index may be among them")

@@ -87,7 +87,10 @@ def _unlist(call: Call, scope: Scope) -> Any:
 
 def _paste(call: Call, scope: Scope) -> Any:
     given = [(key, attempt(node, scope)) for key, node in call.arguments if node is not None]
-    given = [(key, _words(value)) for key, value in given]
+    given = [
+        (key, _words(value))
+        for key, value in given or ([(None, (".",))] if call.name == "here" else [])
+    ]
     collapse = dict(given).get("collapse")
     if (
         isinstance(collapse, tuple)
@@ -345,6 +348,21 @@ def _flat(value: Any) -> Vector:
     return _words(value)
 
 
+def _this_file(call: Call, scope: Scope) -> Items:
+    scope.note("Run the script from the folder that holds the R script.")
+    return Items((("./script.R",),), ("path",))
+
+
+def _two(call: Call) -> list[Node]:
+    if len(call.values) != 2:
+        raise cannot(call, "it translates only without after=")
+    return call.values
+
+
+def _not_constant() -> bool:
+    raise NotFollowed("Cannot translate a test of what is not in the text.")
+
+
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "c": lambda call, scope: combined(_given(call, scope), scope),
     "append": lambda call, scope: combined(
@@ -364,18 +382,9 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "Negate": _negate,
     "switch": _switch,
     "getwd": lambda call, scope: (".",),
+    **dict.fromkeys(["getActiveDocumentContext", "getSourceEditorContext"], _this_file),
     "is.null": _test(lambda value: value == ()),
     "isTRUE": _test(
         lambda value: value == (True,) if isinstance(value, tuple) else _not_constant()
     ),
 }
-
-
-def _two(call: Call) -> list[Node]:
-    if len(call.values) != 2:
-        raise cannot(call, "it translates only without after=")
-    return call.values
-
-
-def _not_constant() -> bool:
-    raise NotFollowed("Cannot translate a test of what is not in the text.")

@@ -10,12 +10,14 @@ from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import called
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.constants import glued
+from panelform.compat.translate.control import call_on
 from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.frames import as_data, frame_of
 from panelform.compat.translate.nodes import bracketed, call, literal, member_name
 from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.selections import column_names, selection_text
 from panelform.compat.translate.values import (
+    Computed,
     Data,
     cannot,
     is_call,
@@ -230,6 +232,21 @@ def _rename(data: Data, arguments: Arguments) -> Data:
     )
 
 
+def _rename_with(data: Data, arguments: Arguments) -> Data:
+    inner = Scope(arguments.scope.script, arguments.scope)
+    data = inner.hold(inner.script.fresh("data"), data) if data.steps else data
+    names = call_on(
+        arguments.require(".fn"),
+        [(None, Computed(called("list", data.code)))],
+        inner,
+        *arguments.dots,
+    )
+    if not isinstance(names, Computed) or data.groups or data.index:
+        raise cannot(arguments.call, "it translates for a function of text, on a plain frame")
+    arguments.scope.need(data, data.lost)
+    return replace(data.then(called(".set_axis", names.code, axis=1)), first=None, made=frozenset())
+
+
 def _relocate(data: Data, arguments: Arguments) -> Data:
     if arguments.take(".before") or arguments.take(".after"):
         raise cannot(arguments.call, "it translates only without .before and .after")
@@ -357,6 +374,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "ungroup": _verb("...x", _ungroup),
     "arrange": _verb("...x .by_group", _arrange),
     "rename": _verb("...x", _rename),
+    **dict.fromkeys(["rename_with", "rename_all"], _verb(".fn .cols ...x", _rename_with)),
     "relocate": _verb("...x .before .after", _relocate),
     "distinct": _verb("...x .keep_all", _distinct),
     "drop_na": _verb("...x", _drop_na),

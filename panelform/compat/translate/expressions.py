@@ -5,11 +5,12 @@ from itertools import islice
 from typing import Any
 
 from panelform.compat.r import evaluation
-from panelform.compat.translate.code import Code, called, source
+from panelform.compat.translate.code import Code, source
 from panelform.compat.translate.nodes import (
     as_name,
     bracketed,
     call,
+    free_frame,
     is_known,
     literal,
     member_name,
@@ -34,23 +35,6 @@ from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 _SYMBOLS = ("sym", "as.name", "as.symbol", "get", "ensym")
 _OF_COLUMNS = ("rowSums", "rowMeans", "complete.cases")
 _SHIFTS = ("lag", "lead", "diff")
-
-
-def free_frame(name: Name, scope: Scope) -> Data:
-    """A frame that the script uses without making it."""
-    variable = scope.script.python(name.name)
-    if name.name == ".":
-        raise NotFollowed(f"Cannot translate {name} outside the first argument of a pipe's step.")
-    if not scope.script.blocked_by and scope.find(name.name) is None:
-        files = scope.script.settings.get("loaded", [])
-        if len(files) == 1:
-            root = scope.script.scopes[0]
-            notes, scope.script.notes = scope.script.notes, []
-            data = root.bind(name.name, Data(called("pf.read", files[0], sheet=name.name)))
-            scope.script.notes = notes
-            return data
-        scope.script.undefined[variable] = None
-    return Data(variable, identity=variable)
 
 
 class Expression:
@@ -110,7 +94,7 @@ class Expression:
             return Operation(node.operator, tuple(map(self.node, node.operands)))
         if name == "as_factor":
             self.scope.note("as_factor() keeps a labelled column's codes here, and not its labels.")
-        if "ordered" in dict(node.arguments):
+        if "ordered" in dict(node.arguments) or name == "as.ordered":
             self.scope.note("R codes an ordered factor by polynomials, and a fit here by dummies.")
         given = tuple((key, self._argument(name, key, x)) for key, x in node.arguments if x)
         return Call(node.function, given)
@@ -311,6 +295,20 @@ class Expression:
                 outer, self.masked = self.masked, True
                 inner, self.masked = self.node(values[1]), outer
                 return bracketed(inner)
+        if name == "case_match" and values:
+            cases = [
+                (
+                    key,
+                    Operation(
+                        "~",
+                        (Operation("%in%", (values[0], bracketed(x.operands[0]))), x.operands[1]),
+                    )
+                    if is_operation(x, "~", 2)
+                    else x,
+                )
+                for key, x in node.arguments[1:]
+            ]
+            return self.compound(Call(Name("case_when"), tuple(cases)))
         if name == "nrow" and len(values) == 1 and self.data and not self.data.groups:
             found = self.data if values[0] == Name(".") else attempt(values[0], self.scope)
             if isinstance(found, Data) and found.code == self.data.code:

@@ -156,7 +156,8 @@ def _one_fit(arguments: Arguments, whole: Any) -> Line:
     line.facts["has_lags"] = formulas.uses_time(model.used)
     line.options |= fixest_errors.of_fit(arguments, line)
     _drop_singletons(arguments, line)
-    if split := arguments.take("split"):
+    line.facts["shows_whole"] = arguments.has("fsplit")
+    if split := arguments.take("split") or arguments.take("fsplit"):
         line.options["split"] = formulas.column(split, model.frame, scope, "split")
         scope.need(line.data, [line.options["split"]])
     is_by_rows = bool(formulas.bases_in(model.used)) or line.facts.get("over_time", False)
@@ -183,8 +184,7 @@ def _drop_singletons(arguments: Arguments, line: Line) -> None:
         )
     if len(line.facts["effects"]) > 1 and line.options.get("model") != "did":
         line.notes.append(
-            "If the effects overlap, as firm and sector do, the errors are a little smaller than "
-            "R's: pf.fit finds the redundant levels, and fixest assumes one for each effect."
+            "If the effects overlap, as firm and sector do, fixest's errors are a little too large."
         )
 
 

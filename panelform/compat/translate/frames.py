@@ -8,8 +8,8 @@ from panelform.compat.r import clean_names
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.expressions import Expression, free_frame
-from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.expressions import Expression
+from panelform.compat.translate.nodes import call, free_frame, literal
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.selections import renamed, selected
 from panelform.compat.translate.values import (
@@ -118,7 +118,9 @@ def with_columns(
         if reason:
             scope.note(f"The column {name} is left missing, since it depends on {reason}.")
         texts.append(f"{Name(name)} = {'NA' if reason else text}")
-        expression.data = replace(known, lost=lost, made=known.made | {name})
+        is_factor = not reason and text.startswith(("factor(", "as.factor(", "as_factor("))
+        factors = known.factors | {name} if is_factor else known.factors - {name}
+        expression.data = replace(known, lost=lost, made=known.made | {name}, factors=factors)
     assert expression.data is not None
     scope.need(data, data.groups)
     new = expression.data.verb(verb, *texts, **expression.options())

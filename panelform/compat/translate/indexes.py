@@ -64,6 +64,23 @@ def with_index(
     return data, tuple(index)
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = dict.fromkeys(
-    ["pdata.frame", "plm.data", "panel"], _panel
-)
+def _balanced(call: Call, scope: Scope) -> Data:
+    """make.pbalanced(). The rows that "fill" adds are all missing, so no fit uses them."""
+    arguments = Arguments(call, "x balance.type index", scope)
+    data = frame_of(arguments, "x")
+    index = arguments.vector("index") or data.index or data.first
+    kind = arguments.choice("balance.type", ("fill", "shared.times", "shared.individuals"))
+    arguments.finish()
+    if not index or len(index) < 2 or kind == "fill":
+        raise cannot(call, "it translates with a named index, for shared times or individuals")
+    unit, time = map(Name, index[:2])
+    scope.need(data, index)
+    own, other = (unit, time) if kind == "shared.individuals" else (time, unit)
+    test = f"ave(row_number(), {own}, FUN=length) == n_distinct({other})"
+    return data.verb("filter", test).verb("arrange", str(unit), str(time))
+
+
+HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+    **dict.fromkeys(["pdata.frame", "plm.data", "panel"], _panel),
+    "make.pbalanced": _balanced,
+}

@@ -1,6 +1,7 @@
 """The functions that fit a model, and update()."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from panelform.api import explain
@@ -56,6 +57,9 @@ def _as_value(line: Line, node: Call | None, scope: Scope) -> Any:
     scope.note(*line.notes)
     line.notes.clear()
     fit = Fit(line.code(), line, node)
+    if line.facts.get("shows_whole"):
+        whole = replace(line, options=line.options | {"split": None}).code()
+        return Computed(Code(f'{{"Full sample": {whole}, **{fit.code}}}'), "fits", fit)
     return Computed(fit.code, "fits", fit) if line.options.get("split") else fit
 
 

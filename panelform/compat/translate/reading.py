@@ -30,11 +30,14 @@ READERS += ("read_sav", "read_sas", "read.spss")
 _KEEP_CODES = ("read_dta", "read_stata", "read_sav", "import")  # their labels are no factors
 _IDLE = "stringsAsFactors show_col_types progress guess_max encoding fileEncoding fromEncoding"
 _IDLE += " strip.white trim_ws as_data_frame data.table escape_double quote comment.char fill"
-_IDLE += " to.data.frame nThread as.is convert.dates nonint.factors generate.factors"
+_IDLE += " .name_repair name_repair lazy comment to.data.frame"
+_IDLE += " nThread as.is convert.dates nonint.factors generate.factors"
 
 
 def _read(call: Call, scope: Scope) -> Data:
-    formals = "file ... path input sheet sep delim dec header col_names na.strings na check.names"
+    formals = (
+        "file ... path input sheet sep delim dec header col_names na.strings na check.names skip"
+    )
     arguments = Arguments(
         call,
         formals.replace("file ...", "file sheet ...")
@@ -62,6 +65,7 @@ def _read(call: Call, scope: Scope) -> Data:
         sheet=sheet - 1 if isinstance(sheet, int) else sheet,
         sep=arguments.one("sep", str) or arguments.one("delim", str) or None,
         decimal=arguments.one("dec", str),
+        header=skipped + 1 if (skipped := arguments.one("skip", int)) else None,
         na_values=missing or None,
         labels=False if keeps_codes and is_labelled else None,
     )

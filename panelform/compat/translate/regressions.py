@@ -151,7 +151,10 @@ def felm(node: Call, scope: Scope) -> list[Line]:
         if not is_operation(inner := unbracketed(block), "~", 2):
             raise cannot(block, "felm() takes instruments as (x ~ z)")
         endogenous = formulas.summed([(True, x) for x in formulas.parts(inner.operands[0])])
-        line.formula += f" | {model.terms(endogenous)} ~ {model.terms(inner.operands[1])}"
+        excluded = [
+            x for x in formulas.signed_terms(inner.operands[1]) if not isinstance(x[1], Literal)
+        ]
+        line.formula += f" | {model.terms(endogenous)} ~ {model.terms(formulas.summed(excluded))}"
     takes_fewest = arguments.choice("cmethod", ("cgm", "cgm2", "reghdfe")) != "cgm"
     corrections: dict[str, Any] = {"K_exact": True} if arguments.one("exactDOF", bool) else {}
     if clusters is not None:
@@ -171,7 +174,8 @@ def _felm_effect(node: Node, model: ModelCall) -> str:
     """In lfe a:b crosses two factors, or gives the factor a slope if the other is a number."""
     if not isinstance(node, Operation) or node.operator != ":":
         return effect(node, model)
-    factors = [x for x in node.operands if is_call(x, "factor", "as.factor")]
+    made = [Name(name) for name in model.line.data.factors]
+    factors = [x for x in node.operands if is_call(x, "factor", "as.factor") or x in made]
     others = [x for x in node.operands if x not in factors]
     if len(factors) == 2:
         return "^".join(effect(x, model) for x in factors)

@@ -125,6 +125,7 @@ def renamed(data: Data, pairs: dict[Any, str], scope: Scope) -> Data:
 
     lost = dict(zip(each(data.lost), data.lost.values(), strict=True))
     facts: dict[str, Any] = {
+        "factors": frozenset(each(data.factors)),
         "groups": each(data.groups),
         "index": each(data.index),
         "first": each(data.first),

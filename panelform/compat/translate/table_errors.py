@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
-from panelform.compat.translate import covariances
+from panelform.compat.translate import covariances, formulas
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import R, called
+from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.constants import elements
 from panelform.compat.translate.nodes import literal
 from panelform.compat.translate.results import given_errors
 from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.table_call import Table
 from panelform.compat.translate.values import (
+    Computed,
     Fit,
     Items,
     cannot,
@@ -81,6 +82,32 @@ def give_modelsummary_errors(table: Table, given: Node) -> None:
         else:
             fit = _by_sandwich(fit, given_errors(node, inner), node, inner)
         table.fits.append(fit)
+
+
+def starprep(node: Call, scope: Scope) -> Items:
+    """estimatr's errors of lm() fits, for stargazer's se=."""
+    arguments = Arguments(node, "...x clusters se_type", scope)
+    clusters = arguments.take("clusters")
+    group = clusters and formulas.columns(clusters, scope)[0]
+    kind = arguments.choice(
+        "se_type", ("CR2", "stata") if group else ("HC2", "HC0", "HC1", "HC3", "stata")
+    )
+    vcov = (
+        called("pf.CR2", group.strip("`"))
+        if group and kind == "CR2"
+        else f"~{group}"
+        if group
+        else kind.replace("stata", "HC1")
+    )
+    fits = [scope.value(x) if key is None else None for key, x in arguments.dots]
+    if not all(isinstance(fit, Fit) and fit.line.package == "lm" for fit in fits):
+        raise cannot(node, "it translates for the standard errors of lm() fits")
+    matrices = [covariances.by_options(fit, {"vcov": vcov}, scope) for fit in fits if fit]
+    errors = [
+        Computed(Code(x.code.removesuffix("cov_params()") + "bse"), "coefficients")
+        for x in matrices
+    ]
+    return Items(tuple(errors), (None,) * len(errors))
 
 
 def _by_sandwich(fit: Fit, vcov: str, node: Node, scope: Scope) -> Fit:

@@ -11,7 +11,11 @@ from panelform.compat.translate.constants import as_text, elements
 from panelform.compat.translate.nodes import literal
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.table_call import ETABLES, Table, cells_of, extra_lines
-from panelform.compat.translate.table_errors import give_fixest_errors, give_modelsummary_errors
+from panelform.compat.translate.table_errors import (
+    give_fixest_errors,
+    give_modelsummary_errors,
+    starprep,
+)
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -324,5 +328,6 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(["modelsummary", "msummary"], _modelsummary),
     **dict.fromkeys(["texreg", "screenreg", "htmlreg"], _texreg),
     "tribble": _rows_by_hand,
+    "starprep": starprep,
     **dict.fromkeys([*_SAVERS, *_STYLERS], _restyled),
 }

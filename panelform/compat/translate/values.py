@@ -78,6 +78,7 @@ class Data:
     columns: tuple[str, ...] | None = None  # all of them, where the text has just listed them
     groups: tuple[str, ...] = ()
     made: frozenset[str] = frozenset()  # columns that the script has made
+    factors: frozenset[str] = frozenset()  # of those, the ones that it has made factors
     lost: Mapping[str, str] = field(default_factory=dict)  # columns not translated, and why
     is_table: bool = False  # a data.table
     # Another frame and conditions on its rows that amount to this one, for a fit's subset=.

@@ -38,6 +38,10 @@ both <- merge(kept, aggregate(output ~ year, d, max), by = "year", all.y = TRUE)
 both <- both[order(both$year, both$firm), ]
 tops <- aggregate(d$wage, list(d$post, sector = d$sector), max, na.rm = TRUE)
 chosen <- lm(reformulate(setdiff(names(others), c("emp", "firm")), "emp"), others)
+standard <- d[, c("firm", "emp", "wage", "output")]
+standard[, -c(1, 2)] <- round(standard[, -c(1, 2)] / 3, 1)
+standard[c("firm", "emp")] <- lapply(standard[c("firm", "emp")], function(x) x - min(x))
+names(standard) <- gsub("e", "E", names(standard))
 stacked <- rbind(others, others[1:3, ])
 more <- transform(others, ratio = emp / wage)
 average <- mean(d$wage[d$post == 1], na.rm = TRUE)

@@ -41,6 +41,8 @@ joined <- d %>% select(firm, year, industry, emp, wage) %>%
 united <- full_join(long_lived[1:30, 1:3], rename(sectors, t = year)[1:12, 1:3], by = c("year" = "t"))
 absent <- anti_join(d, long_lived, by = "firm") %>% distinct(firm, industry)
 largest <- d %>% group_by(industry) %>% slice_max(emp, n = 2) %>% select(firm, emp)
+capitals <- d %>% select(firm, wage, before) %>% filter(if_all(c(wage, before), ~ !is.na(.x))) %>%
+  rename_with(toupper)
 counted <- count(d, tier, open)
 wide <- d %>% select(firm, year, wage) %>%
   pivot_wider(names_from = year, values_from = wage, names_prefix = "y")

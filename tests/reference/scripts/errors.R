@@ -47,6 +47,10 @@ areg <- lm_robust(emp ~ wage, d, clusters = firm, fixed_effects = ~ firm + year,
 absorbed <- lm_robust(emp ~ wage, d, fixed_effects = ~sector, weights = output)
 iv_stata <- iv_robust(emp ~ wage + capital | output + capital, d, se_type = "stata")
 
+prepared <- starprep(weighted, clusters = d$firm, se_type = "stata")[[1]]
+d$kind <- factor(d$sector)
+d$when <- as.factor(d$year)
+crossed <- felm(emp ~ wage | kind:when, d)
 within <- felm(emp ~ wage + capital | firm + year, d)
 nested_in <- felm(emp ~ wage + capital | firm + year | 0 | firm, d)
 not_nested <- felm(emp ~ wage | year | 0 | sector, d, weights = d$output)
