@@ -117,6 +117,11 @@ def _str_extract(string: pd.Series, pattern: Any) -> pd.Series:
     return _each(string, lambda text: match[0] if (match := search(text)) else None)
 
 
+def _piece(string: pd.Series, pattern: Any, i: Any, fixed: Any = False) -> pd.Series:
+    split = _pattern(pattern, fixed).split
+    return _each(string, lambda text: next(iter(split(text)[int(i) - 1 :]), None))
+
+
 def _str_sub(string: pd.Series, start: pd.Series = 1, end: pd.Series = -1) -> pd.Series:
     def part(text: Any, first: float, last: float) -> str | None:
         if pd.isna(text) or pd.isna(first) or pd.isna(last):
@@ -287,6 +292,7 @@ FUNCTIONS: dict[str, Callable[..., pd.Series]] = {
     "str_remove": lambda string, pattern: _sub(pattern, "", string),
     "str_remove_all": lambda string, pattern: _gsub(pattern, "", string),
     "str_extract": _str_extract,
+    "str_split_i": _piece,
     "substr": _substr,
     "substring": lambda text, first, last=10**6: _substr(text, like(first, text), like(last, text)),
     "str_sub": _str_sub,
@@ -308,4 +314,6 @@ FUNCTIONS: dict[str, Callable[..., pd.Series]] = {
     "week": lambda x: (as_date(x).dt.dayofyear - 1) // 7 + 1.0,
     "wday": lambda x: (as_date(x).dt.dayofweek + 1) % 7 + 1.0,
 }
-PATTERN_TAKERS = {name for name in FUNCTIONS if re.search("grepl|^g?sub$|detect|str_re|extr", name)}
+PATTERN_TAKERS = {
+    name for name in FUNCTIONS if re.search("grepl|^g?sub$|detect|str_re|extr|split", name)
+}

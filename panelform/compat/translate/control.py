@@ -8,7 +8,7 @@ from panelform.compat.translate import constants
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import source
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.nodes import as_name, call
+from panelform.compat.translate.nodes import as_name, as_piece, call
 from panelform.compat.translate.scope import MAX_CALLS, Scope, attempt, constant, needs_code
 from panelform.compat.translate.values import (
     Computed,
@@ -179,6 +179,8 @@ def call_on(function: Node, given: list[tuple[str | None, Any]], scope: Scope, *
 def _map(node: Call, scope: Scope) -> Any:
     """lapply() and its kin. An item that fails is unknown, and the others stand."""
     name = node.name
+    if piece := as_piece(node):
+        return scope.value(piece)
     if name in ("Map", "mapply"):
         arguments = Arguments(node, "FUN ...x SIMPLIFY" if name == "mapply" else "f ...x", scope)
         function, lists, more = (

@@ -8,6 +8,7 @@ from panelform.compat.r import evaluation
 from panelform.compat.translate.code import Code, source
 from panelform.compat.translate.nodes import (
     as_name,
+    as_piece,
     bracketed,
     call,
     free_frame,
@@ -15,6 +16,7 @@ from panelform.compat.translate.nodes import (
     literal,
     member_name,
     node_fits,
+    variables_in,
 )
 from panelform.compat.translate.scope import Scope, attempt, constant, resolved
 from panelform.compat.translate.values import (
@@ -87,7 +89,7 @@ class Expression:
         if is_known(node) and not isinstance(own, Function) and not node_fits(node):
             raise cannot(node, "these arguments are not followed")
         if isinstance(own, Function) or not is_known(node):
-            if node is self.whole:
+            if node is self.whole or (self.masked and self._may_hide_columns(node)):
                 raise NotFollowed(f"Cannot translate {node}.")
             return self._outside(self.scope.value(node), node)
         if isinstance(node, Operation):
@@ -98,6 +100,13 @@ class Expression:
             self.scope.note("R codes an ordered factor by polynomials, and a fit here by dummies.")
         given = tuple((key, self._argument(name, key, x)) for key, x in node.arguments if x)
         return Call(node.function, given)
+
+    def _may_hide_columns(self, node: Node) -> bool:
+        """Whether a call that is read outside the frame has a name that may be a column in it."""
+        if is_call(node, "[") or is_operation(node, "$"):  # of a list or a vector in the script
+            return self.data is not None and not self.data.made.isdisjoint(variables_in(node))
+        found = (self.scope.find(x) for x in variables_in(node) if x not in evaluation.CONSTANTS)
+        return any(value is None or is_value(value) for value in found) or bool(self.bound)
 
     def _argument(self, function: str, key: str | None, node: Node) -> Node:
         if function == "case_when" and isinstance(node, Operation) and node.operator == "~":
@@ -157,7 +166,8 @@ class Expression:
     # Names and columns
 
     def column(self, name: str) -> Name:
-        assert self.data is not None
+        if self.data is None:
+            raise NotFollowed(f"Cannot translate the column {name} outside a frame.")
         self.scope.need(self.data, [name])
         return Name(name)
 
@@ -184,11 +194,9 @@ class Expression:
         return self.data
 
     def _mentions_frame(self, node: Node) -> bool:
-        members = {
-            id(x.operands[1]) for x in walk(node) if isinstance(x, Operation) and x.operator == "$"
-        }
-        names = [x.name for x in walk(node) if isinstance(x, Name) and id(x) not in members]
-        found = (self.scope.find(name) for name in names if name not in evaluation.CONSTANTS)
+        found = (
+            self.scope.find(name) for name in variables_in(node) if name not in evaluation.CONSTANTS
+        )
         return any(isinstance(getattr(x, "stand_in", x), Data | Name | None) for x in found)
 
     def _reference(self, node: Call | Operation) -> Node | None:
@@ -295,6 +303,10 @@ class Expression:
                 outer, self.masked = self.masked, True
                 inner, self.masked = self.node(values[1]), outer
                 return bracketed(inner)
+        if name in ("suppressWarnings", "suppressMessages") and len(values) == 1:
+            return bracketed(self.node(values[0]))
+        if piece := as_piece(node):
+            return self.compound(piece)
         if name == "case_match" and values:
             cases = [
                 (

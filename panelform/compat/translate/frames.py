@@ -304,6 +304,24 @@ def _subset(call: Call, scope: Scope) -> Data:
     return replace(data, groups=groups)
 
 
+def _within(call: Call, scope: Scope) -> Data:
+    """within(d, { a <- ...; b[test] <- ... })."""
+    arguments = Arguments(call, "data expr", scope)
+    data, body = frame_of(arguments, "data"), arguments.require("expr")
+    columns: list[tuple[str | None, Any]] = []
+    for step in body.operands if is_operation(body, "{") else [body]:
+        if not (is_operation(step, "<-") or is_operation(step, "=")):
+            raise cannot(step, "within() translates for assignments to columns")
+        target, value = step.operands
+        if is_call(target, "[") and len(target.arguments) == 1:
+            given = (target.function, *target.values, value)
+            target, value = target.function, Call(Name("replace"), tuple((None, x) for x in given))
+        if not isinstance(target, Name):
+            raise cannot(step, "within() translates for assignments to columns")
+        columns.append((target.name, value))
+    return replace(with_columns(replace(data, groups=()), columns, scope), groups=data.groups)
+
+
 def _of_frame(
     method: Callable[[Data, Arguments], Any], formals: str = "x"
 ) -> Callable[[Call, Scope], Any]:
@@ -337,6 +355,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     ),
     **dict.fromkeys(["as.data.frame", "as_tibble", "as.tibble", "as.data.table"], _construct),
     "subset": _subset,
+    "within": _within,
     "na.omit": _of_frame(lambda data, arguments: complete(data, None, arguments.scope)),
     "unique": _of_frame(lambda data, arguments: distinct(data, None, arguments.scope)),
     "droplevels": _of_frame(

@@ -138,7 +138,14 @@ def evaluate(node: Node, scope: Scope) -> Any:
         return _operation(node, scope) if isinstance(node, Operation) else _call(node, scope)
     except PanelformError:
         raise
-    except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError) as error:
+    except (
+        TypeError,
+        ValueError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        AssertionError,
+    ) as error:
         # R's arguments can be of any kind, and the handlers expect the kinds that R would accept.
         raise cannot(node, "an argument is not of the kind that it takes") from error
     finally:

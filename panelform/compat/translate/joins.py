@@ -90,6 +90,25 @@ def _bind_rows(node: Call, scope: Scope) -> Data:
     return Data(code, lost=lost, groups=parts[0].groups, is_table=parts[0].is_table)
 
 
+def _combinations(node: Call, scope: Scope) -> Data:
+    """crossing(), expand_grid() and expand.grid(), whose first column varies fastest."""
+    arguments = Arguments(node, "...x stringsAsFactors KEEP.OUT.ATTRS", scope)
+    parts = [Call(Name("data.frame"), (pair,)) for pair in arguments.dots]
+    tables = [as_data(scope.value(part), node, scope) for part in parts]
+    if node.name == "crossing":  # which also sorts, and drops repeats
+        tables = [
+            x.then(".drop_duplicates()").then(".pipe(lambda x: x.sort_values(list(x)))")
+            for x in tables
+        ]
+    for table in tables:
+        scope.need(table, table.lost)
+    data, *others = tables[::-1] if node.name == "expand.grid" else tables
+    for other in others:
+        data = data.then(called(".merge", other.code, how="cross"))
+    data = Data(data.start, data.steps)
+    return data.then(".iloc[:, ::-1]") if node.name == "expand.grid" else data
+
+
 def _word(arguments: Arguments, name: str, default: str) -> str:
     """A new column's name, which the older verbs take without quotes."""
     node = arguments.take(name)
@@ -198,6 +217,7 @@ def _aggregate_by(arguments: Arguments) -> Data:
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **{f"{how}_join": _join for how in _JOINS},
     "merge": _merge,
+    **dict.fromkeys(["crossing", "expand_grid", "expand.grid"], _combinations),
     "aggregate": _aggregate,
     **dict.fromkeys(["bind_rows", "rbind", "rbindlist", "list_rbind"], _bind_rows),
     **dict.fromkeys(["pivot_longer", "gather"], _longer),

@@ -9,9 +9,11 @@ from panelform.compat.translate.values import (
     Data,
     NotFollowed,
     Vector,
+    is_call,
+    is_operation,
 )
 from panelform.formula.values import Refusal
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
 
 def is_known(node: Node) -> bool:
@@ -37,6 +39,16 @@ def literal(values: Vector) -> Node:
         return Name({True: "TRUE", False: "FALSE"}.get(item, "NA"))
     size = Name("Inf") if abs(item) == float("inf") else Literal(float(abs(item)), repr(abs(item)))
     return Operation("-", (size,)) if item < 0 else size
+
+
+def as_piece(node: Call) -> Call | None:
+    """sapply(strsplit(x, sep), `[`, k), as the function that takes that piece of each text."""
+    split, picker, place = [*node.values, None, None, None][:3]
+    if node.name != "sapply" or not is_call(split, "strsplit") or len(split.values) < 2:
+        return None
+    if not (picker and place) or member_name(picker) not in ("[", "[["):
+        return None
+    return Call(Name("str_split_i"), (*split.arguments[:2], (None, place), *split.arguments[2:]))
 
 
 def as_name(node: Node) -> Node:
@@ -83,3 +95,9 @@ def free_frame(name: Name, scope: Scope) -> Data:
             return data
         scope.script.undefined[variable] = None
     return Data(variable, identity=variable)
+
+
+def variables_in(node: Node) -> list[str]:
+    """The names in it, but for those after a $."""
+    members = {id(x.operands[1]) for x in walk(node) if is_operation(x, "$")}
+    return [x.name for x in walk(node) if isinstance(x, Name) and id(x) not in members]

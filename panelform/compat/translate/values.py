@@ -98,7 +98,7 @@ class Data:
 
     @property
     def code(self) -> Code:
-        if len(self.steps) == 1 and self.steps[0].startswith(".pipe("):
+        if len(self.steps) == 1 and self.steps[0].startswith(f".pipe({R}"):
             function, _, rest = self.steps[0].removeprefix(".pipe(")[:-1].partition(", ")
             return Code(
                 f"{function}({self.start}, {rest})" if rest else f"{function}({self.start})"

@@ -42,6 +42,8 @@ standard <- d[, c("firm", "emp", "wage", "output")]
 standard[, -c(1, 2)] <- round(standard[, -c(1, 2)] / 3, 1)
 standard[c("firm", "emp")] <- lapply(standard[c("firm", "emp")], function(x) x - min(x))
 names(standard) <- gsub("e", "E", names(standard))
+inside <- within(d[, c("label", "emp")], { part <- sapply(strsplit(label, "_"), `[`, 2); emp[emp > 5] <- 5 })
+grid <- expand.grid(a = 1:3, b = c(10, 20))
 stacked <- rbind(others, others[1:3, ])
 more <- transform(others, ratio = emp / wage)
 average <- mean(d$wage[d$post == 1], na.rm = TRUE)

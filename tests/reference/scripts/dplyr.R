@@ -43,6 +43,7 @@ absent <- anti_join(d, long_lived, by = "firm") %>% distinct(firm, industry)
 largest <- d %>% group_by(industry) %>% slice_max(emp, n = 2) %>% select(firm, emp)
 capitals <- d %>% select(firm, wage, before) %>% filter(if_all(c(wage, before), ~ !is.na(.x))) %>%
   rename_with(toupper)
+crossed <- d %>% distinct(industry) %>% crossing(k = c(2, 1, 2))
 counted <- count(d, tier, open)
 wide <- d %>% select(firm, year, wage) %>%
   pivot_wider(names_from = year, values_from = wage, names_prefix = "y")
