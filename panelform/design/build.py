@@ -20,7 +20,9 @@ from panelform.design.source import Source
 from panelform.design.spec import Spec, as_number, seen_cells
 from panelform.errors import DataError, listing
 from panelform.formula import Formula, Variable
+from panelform.formula.nodes import Name
 from panelform.formula.values import Categories, take_rows
+from panelform.limits import check_memory
 from panelform.panel import Factor
 
 
@@ -88,6 +90,8 @@ def select_rows(
     if subset is not None:
         mask.require_subset(subset)
         source.focus_on(mask.keep.copy())
+    n_computed = sum(not isinstance(variable.node, Name) for variable in formula.variables)
+    check_memory(n_computed * len(source.table), "The computed terms", "Use fewer lags or terms.")
     values = {variable: evaluator.column(variable.node) for variable in formula.variables}
     _check_outcome(formula.outcome, values[formula.outcome])
     for variable in (*formula.offsets, *(slope for e in formula.effects for slope in e.slopes)):

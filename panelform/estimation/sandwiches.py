@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -38,19 +39,19 @@ def sandwich_on(
     `on_rows` takes one of the design's factors to the rows of the fit, where those differ.
     """
     groups = [on_rows(design.factor(name)) for name in vcov.columns]
-    sandwich = Sandwich(vcov, ssc, absorber=absorber, model=model, seed=call.seed)
+    sandwich = partial(Sandwich, vcov, ssc, absorber=absorber, model=model, seed=call.seed)
     if isinstance(vcov, kinds.Grouped):
         clusters = groups or [on_rows(design.unit)]
-        return replace(sandwich, clusters=clusters, n_jobs=call.n_jobs, progress=call.progress)
+        return sandwich(clusters=clusters, n_jobs=call.n_jobs, progress=call.progress)
     if isinstance(vcov, Conley):
-        return replace(sandwich, places=Places.at(*groups))
+        return sandwich(places=Places.at(*groups))
     if isinstance(vcov, kinds.DriscollKraay):
         with suppress(DataError):  # the periods alone will do, as for repeated cross-sections
-            return replace(sandwich, panel=design.lag_panel)
-        return replace(sandwich, calendar=lag_calendar(design))
+            return sandwich(panel=design.lag_panel)
+        return sandwich(calendar=lag_calendar(design))
     if isinstance(vcov, kinds.OverTime | kinds.BeckKatz):
-        return replace(sandwich, panel=design.lag_panel)
-    return sandwich
+        return sandwich(panel=design.lag_panel)
+    return sandwich()
 
 
 def lag_calendar(design: Design) -> Calendar:

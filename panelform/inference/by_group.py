@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from panelform.inference.triangular import RANK_TOLERANCE
+from panelform.limits import check_memory
 from panelform.panel import Factor
 
 
@@ -67,6 +68,11 @@ def fit_by_group(
     transform wiped out is recognised.
     """
     width, codes = x.shape[1], group.codes
+    check_memory(
+        5 * group.n_levels * width**2 + 2 * len(y) * width,
+        f"A regression on {width:,} columns for each of {group.n_levels:,} levels of {group.name}",
+        "Use fewer terms.",
+    )
     scale = group_norms(x, group) if scale is None else np.maximum(scale, group_norms(x, group))
     basis = np.array(np.column_stack([x, y]), dtype=float, order="F")
     upper = np.zeros((group.n_levels, width, width + 1))

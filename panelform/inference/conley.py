@@ -18,6 +18,7 @@ _EARTH_RADIUS = 6376.0  # km
 _KM_A_DEGREE = 111.0  # of the flat approximation
 _LEAF_PLACES = 96
 _BLOCK_PLACES = 2048
+_MOST_PAIRS = 20_000_000_000
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,9 @@ def spatial_meat(sums: np.ndarray, places: Places, rule: Conley) -> tuple[np.nda
     tree = cKDTree(points, leafsize=_LEAF_PLACES)
     margin = 1.0 if rule.distance == "spherical" else 1.05  # for the flat approximation's error
     reach = 2 * np.sin(min(margin * rule.cutoff / _EARTH_RADIUS, np.pi) / 2)  # as a chord
+    if len(points) ** 2 > _MOST_PAIRS:
+        some = points[:: len(points) // 200]
+        _check_pairs(len(points) * tree.query_ball_point(some, reach, return_length=True).mean())
     meat, n_pairs = np.zeros((sums.shape[1], sums.shape[1])), 0
     for leaf in _leaves(tree.tree):
         centre = points[leaf].mean(axis=0)
@@ -119,6 +123,14 @@ def spatial_meat(sums: np.ndarray, places: Places, rule: Conley) -> tuple[np.nda
             meat += sums[leaf].T @ (weights @ sums[near])
             n_pairs += int(np.count_nonzero(weights))
     return meat, n_pairs / len(points) ** 2
+
+
+def _check_pairs(n_pairs: float) -> None:
+    if n_pairs > _MOST_PAIRS:
+        raise DataError(
+            f"Conley errors would add up about {n_pairs:.1e} pairs of places, and the limit is "
+            f"{_MOST_PAIRS:.0e}. Lower cutoff=, or round the coordinates so that rows share places."
+        )
 
 
 def _spherical_weights(

@@ -8,6 +8,7 @@ import numpy as np
 
 from panelform.errors import ModelError
 from panelform.inference.least_squares import LeastSquares, weighted
+from panelform.limits import check_memory
 from panelform.panel import Absorber, Factor
 from panelform.panel.effect import Effect, Orthogonal
 from panelform.panel.schur import DenseSchur, schur_complement
@@ -106,10 +107,15 @@ def bias_reduced(
     factors = () if absorber is None else absorber.factors
     basis = HatBasis(fit, absorber, _largest([f for f in factors if f.is_nested_in(clusters)]))
     k = len(fit.coef)
+    check_memory(
+        2 * k * basis.width**2,
+        f"CR2 or CR3 for {k:,} coefficients",
+        "Absorb many-level factors after the bar, or use ordinary clustered errors.",
+    )
     matrix, trace, squares = np.zeros((k, k)), np.zeros(k), np.zeros(k)
     overlap = np.zeros((k, basis.width, basis.width))
     lengths = np.sqrt(fit.bread.diagonal())
-    for rows in _equal_clusters(clusters, _BATCH_CELLS // basis.width):
+    for rows in _equal_clusters(clusters, _BATCH_CELLS // basis.width, k):
         u = basis.rows(rows.ravel()).reshape(*rows.shape, basis.width)
         adjusted = _adjust(u, u[:, :, :k] @ (fit.root.T / lengths), power)
         influence = np.einsum("gmk,gm->gk", adjusted, fit.resid[rows]) * lengths
@@ -140,13 +146,16 @@ def _adjust(u: np.ndarray, values: np.ndarray, power: float) -> np.ndarray:
     return values + vectors @ (gain[:, :, None] * (vectors.swapaxes(1, 2) @ values))
 
 
-def _equal_clusters(clusters: Factor, batch_rows: int) -> Iterator[np.ndarray]:
-    """Row numbers in batches of clusters of one size, shaped (clusters, size)."""
+def _equal_clusters(clusters: Factor, batch_rows: int, k: int) -> Iterator[np.ndarray]:
+    """Row numbers in batches of clusters of one size, shaped (clusters, size).
+
+    A cluster takes the room of its rows, or of a row for each of `k` coefficients if that is more.
+    """
     sizes = clusters.counts
     order = np.argsort(clusters.codes, kind="stable")
     starts = np.cumsum(sizes) - sizes
     for size in np.unique(sizes):
-        firsts, step = starts[sizes == size], max(batch_rows // size, 1)
+        firsts, step = starts[sizes == size], max(batch_rows // max(size, k), 1)
         for start in range(0, len(firsts), step):
             yield order[firsts[start : start + step, None] + np.arange(size)]
 

@@ -57,6 +57,11 @@ class Sandwich:
     places: Places | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.vcov, Conley) and self.places is None:
+            raise ModelError(
+                "This model has no Conley errors. They are offered by the linear, count and binary "
+                'models, and with instruments by model="iv". Cluster on a region instead.'
+            )
         for group in self.clusters:
             if group.n_levels < 2:
                 raise DataError(

@@ -86,3 +86,17 @@ def test_a_wide_cutoff_is_noted():
         "y ~ x1 | id", placed(PANELS["holed"]), vcov=pf.Conley("lat", "lon", 300, "bartlett")
     )
     assert any("few are independent" in note for note in result.notes)
+
+
+def test_a_model_without_conley_errors_says_so():
+    firms = pf.datasets.load("grunfeld").eval("lat = 40 + firm / 2").eval("lon = firm % 3")
+    errors = pf.Conley("lat", "lon", cutoff=100)
+    with pytest.raises(pf.ModelError, match="no Conley errors"):
+        pf.fit("inv ~ value + capital + lon | re", firms, "hausman_taylor", vcov=errors)
+
+
+def test_too_many_pairs_are_refused(monkeypatch):
+    monkeypatch.setattr("panelform.inference.conley._MOST_PAIRS", 1000)
+    rows = pf.datasets.load("produc").assign(lat=lambda d: d.index / 100, lon=0.0)
+    with pytest.raises(pf.DataError, match="pairs of places"):
+        pf.fit("gsp ~ emp", rows, vcov=pf.Conley("lat", "lon", cutoff=100))
