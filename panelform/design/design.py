@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.design.block import Block
+from panelform.design.replay_notes import warn_of_context
 from panelform.design.sample import dropped_sentence, no_rows_left
 from panelform.design.source import Source
 from panelform.design.spec import NewData, Spec
@@ -273,7 +274,11 @@ class Design:
         if not isinstance(new, pd.DataFrame) and not hasattr(new, "to_pandas"):
             raise DataError(f"New data must be a DataFrame; received {type(new).__name__}.")
         frame = new if isinstance(new, pd.DataFrame) else new.to_pandas()
-        return self.spec.replay(self.source.on_new_data(frame))
+        source = self.source.on_new_data(frame)
+        rows = self.spec.replay(source)
+        if source.context:
+            warn_of_context(self.spec, self.source, source)
+        return rows
 
     def no_freedom_left(self, n_used: int, n_terms: int, n_effects: int = 0) -> DataError:
         """The error for a fit whose parameters use up its `n_used` observations."""

@@ -172,6 +172,32 @@ class Evaluator:
 
     # The caller's own functions and values
 
+    def outside_arguments(self, node: Apply) -> list[Any]:
+        """What the caller's function receives, the named arguments last."""
+        return [_for_outside(self.value(child)) for child in node.children]
+
+    def looks_across_rows(self, node: Apply) -> bool:
+        """Whether the caller's function gives some rows other values when they stand alone."""
+        names, n_plain = [name.replace(".", "_") for name, _ in node.keywords], len(node.arguments)
+
+        def on(rows: slice) -> pd.DataFrame:
+            given = [
+                _restarted(a[rows]) if hasattr(a, "shape") else a
+                for a in self.outside_arguments(node)
+            ]
+            named = dict(zip(names, given[n_plain:], strict=True))
+            return pd.DataFrame(np.asarray(self._context[node.function](*given[:n_plain], **named)))
+
+        some = slice(len(self._table) // 3, None, 2)
+        try:
+            with np.errstate(all="ignore"):
+                pd.testing.assert_frame_equal(
+                    _restarted(on(slice(None))[some]), on(some), check_dtype=False, rtol=1e-9
+                )
+        except Exception:  # it differs, or cannot be computed on a part
+            return True
+        return False
+
     def _call_outside(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Any:
         given = [_for_outside(argument) for argument in arguments]
         try:
@@ -204,6 +230,10 @@ class Evaluator:
         if len(shape) == 2:
             return Basis(np.asarray(value, dtype=float))
         return as_values(value, "value")
+
+
+def _restarted(values: Any) -> Any:
+    return values if isinstance(values, np.ndarray) else values.reset_index(drop=True)
 
 
 def _for_outside(value: Any) -> Any:
