@@ -23,11 +23,15 @@ TIME_NAMES = frozenset({"t", "time", "period", "wave", "year", "yr", "quarter", 
 _UNIT_WORDS = (UNIT_NAMES - {"i"}) | {"code", "gvkey", "permno", "cusip", "ticker", "fips", "iso"}
 _UNIT_WORDS |= {"idcode", "hhid", "student", "patient", "bank", "plant", "store", "user", "name"}
 _YEAR_WORDS = {"year", "yr", "fyear", "syear", "fy", "jahr", "anno", "ano", "año", "annee", "année"}
+_YEAR_WORDS |= {"fyearq", "jaar"}
 _PARTS_OF_YEARS = {"half": 2, "semester": 2, "quarter": 4, "qtr": 4, "fqtr": 4, "trimestre": 4}
 _PARTS_OF_YEARS |= {"month": 12, "mon": 12, "mth": 12, "mes": 12, "week": 53, "wk": 53, "day": 31}
+_PARTS_OF_YEARS |= {"quartal": 4, "monat": 12, "mois": 12, "semana": 53}
+_PARTS_BY_LETTER = {"h": 2, "q": 4, "m": 12}
 _TIME_WORDS = (TIME_NAMES - {"t"}) | _YEAR_WORDS | set(_PARTS_OF_YEARS)
 _TIME_WORDS |= {"round", "visit", "hour", "datadate", "timestamp", "datetime", "season", "decade"}
 _TIME_WORDS |= {"ym", "yq", "yyyymm", "yearmonth", "yearmon", "yearqtr", "mdate", "qdate", "fecha"}
+_TIME_WORDS |= {"welle", "sweep", "periodo", "periode", "datum", "dt"}
 _SPELLINGS: dict[tuple[int, ...], str] = {(2,): "{}H{}", (4,): "{}Q{}", (12,): "{}-{:02}"}
 _SPELLINGS |= {(53,): "{}w{}", (12, 31): "{}-{:02}-{:02}"}
 _FIXED_WORDS = {"birth", "born", "first", "last", "start", "end", "entry", "treat", "treated"}
@@ -120,6 +124,16 @@ def with_its_year(table: Table, name: str) -> str | None:
     return joined if joined and join_periods(table, joined) else None
 
 
+def year_that_falls(table: Table, unit: str, time: str) -> str | None:
+    """A column of years that goes back inside a unit while the short count `time` goes on."""
+    years = [name for name in table.names if name.lower() in _YEAR_WORDS and name != time]
+    if len(years) != 1 or years[0] == unit or table.factor(time).n_levels > 12:
+        return None
+    if not table.factor(years[0]).levels.isin(range(1800, 2200)).all():
+        return None
+    return None if order_alike(table, unit, time, years[0]) else years[0]
+
+
 def join_periods(table: Table, name: str) -> bool:
     """Give the table a column such as `year^quarter`, labelled 2001Q1; False if there is none."""
     columns = name.split("^")
@@ -129,8 +143,12 @@ def join_periods(table: Table, name: str) -> bool:
     layout = _SPELLINGS.get(tuple(sizes))
     joined = table.factor(*columns)
     numbers = [[_number(part) for part in level] for level in joined.levels]
-    labels = [layout.format(*level) for level in numbers] if layout else []
-    if not labels or len(set(labels)) < len(labels) or min(map(min, numbers)) < 0:
+    if not layout or not numbers or min(map(min, numbers)) < 0:
+        return False
+    if sizes != [53] and min(level[1] for level in numbers) == 0:  # counted from 0, as weeks may be
+        numbers = [[year, part + 1, *rest] for year, part, *rest in numbers]
+    labels = [layout.format(*level) for level in numbers]
+    if len(set(labels)) < len(labels):
         return False
     table.add(name, pd.Series(pd.Categorical.from_codes(joined.codes, labels)))
     return True
@@ -139,9 +157,15 @@ def join_periods(table: Table, name: str) -> bool:
 def _parts_in_a_year(table: Table, name: str) -> int:
     """4 for a column called quarter that holds 1 to 4, and so on; else 0."""
     sizes = [_PARTS_OF_YEARS[word] for word in _words(name) if word in _PARTS_OF_YEARS]
-    if len(sizes) != 1 or table.factor(name).n_levels > sizes[0] + 1:
+    if not sizes and is_time_name(name):
+        # The BLS's `period` holds Q01 or M01.
+        letters = {str(label)[:1].lower() for label in table.factor(name).levels[:13]}
+        sizes = [_PARTS_BY_LETTER.get(letter, 0) for letter in letters]
+    if len(sizes) != 1 or not 0 < table.factor(name).n_levels <= sizes[0] + 1:
         return 0
-    return sizes[0] if all(0 <= _number(k) <= sizes[0] for k in table.factor(name).levels) else 0
+    numbers = [_number(label) for label in table.factor(name).levels]
+    is_too_long = sizes[0] != 53 and max(numbers) - min(numbers) >= sizes[0]
+    return sizes[0] if 0 <= min(numbers) <= max(numbers) <= sizes[0] and not is_too_long else 0
 
 
 def _number(label: object) -> int:

@@ -197,6 +197,12 @@ class Source:
                 raise
             calendar = self.rule.calendar(_like_those_in(time, self._subset), declared, evidence)
         self.note(calendar.reading, calendar.periods.warning)
+        if evidence.is_absorbed and calendar.time.n_levels < calendar.periods.time.n_levels:
+            self.note(
+                f"As an effect, {time.name!r} keeps a level for each of its {time.n_levels:,} "
+                f"dates, not for each of the {calendar.time.n_levels:,} periods. For one effect a "
+                "period, absorb a column that names the period, such as the fiscal year."
+            )
         return calendar
 
     @cached_property

@@ -56,6 +56,12 @@ def _checked(table: Table, first: IndexColumns, time: str, recorded: Sequence[st
         one_year_each = table.factor(unit).is_nested_in(table.factor(joined.partition("^")[0]))
         if one_year_each or not evidence.order_alike(table, unit, time, joined):
             return _instead(first, unit, joined, f"{time} starts again in each year")
+    if strength > 0 and (year := evidence.year_that_falls(table, unit, time)):
+        warning = (
+            f"Time order follows {time!r}, but inside some {unit} it rises while {year!r} falls. "
+            f"If it starts again in each year, make one period of the two columns. {WAY_OUT}"
+        )
+        return replace(first, warning=warning)
     if strength > 0:
         return _beside_record(table, first, recorded)
     for candidate in (unit, time):

@@ -99,6 +99,22 @@ def _hours(codes: np.ndarray) -> pd.DatetimeIndex:
     return _days(10_000, 100, 1, codes // 100) + pd.to_timedelta(codes % 100, "h")
 
 
+def _minutes(per_minute: int, codes: np.ndarray) -> pd.DatetimeIndex:
+    """`per_minute` is 100 where two digits of seconds follow."""
+    minutes, seconds = codes // per_minute % 100, codes % per_minute
+    if max(minutes.max(), seconds.max()) > 59:
+        raise ValueError("not a time of day")
+    return _hours(codes // per_minute // 100) + pd.to_timedelta(60 * minutes + seconds, "s")
+
+
+def _seasons(codes: np.ndarray) -> pd.DatetimeIndex:
+    """199899 and 199900 are successive school years."""
+    years = _years(codes // 100)
+    if ((years + 1 - codes) % 100).any():
+        raise ValueError("not a year and the next")
+    return dates_of(years, np.ones_like(years))
+
+
 # The fewest and the most digits, and the layout. Of equally regular readings the first is taken.
 _LAYOUTS = [
     (5, 5, Layout("YYYYQ", partial(_year_first, 10, 4), is_self_evident=True)),
@@ -110,6 +126,9 @@ _LAYOUTS = [
     (7, 7, Layout("YYYYDDD", _days_of_year)),
     (8, 8, Layout("YYYYMMDD", partial(_days, 10_000, 100, 1), is_self_evident=True)),
     (10, 10, Layout("YYYYMMDDHH", _hours)),
+    (12, 12, Layout("YYYYMMDDHHMM", partial(_minutes, 1))),
+    (14, 14, Layout("YYYYMMDDHHMMSS", partial(_minutes, 100))),
+    (6, 6, Layout("YYYYYY (a year and the next)", _seasons)),
     (5, 6, Layout("MMYYYY", partial(_year_last, 12))),
     (5, 5, Layout("QYYYY", partial(_year_last, 4))),
     (7, 8, Layout("MMDDYYYY", partial(_days, 1, 1_000_000, 10_000))),
@@ -122,23 +141,31 @@ LAYOUTS = {layout.name: layout for _, _, layout in _LAYOUTS}
 
 def readings(values: np.ndarray) -> Iterator[tuple[Layout, int, pd.DatetimeIndex]]:
     """Each layout that all the numbers fit, with the multiplier that makes 2001.12 whole."""
-    if values.min() <= 0 or values.max() >= 1e10:
+    if values.min() <= 0 or values.max() >= 1e14:
         return
-    for multiplier in (1, 10, 100):
+    for multiplier in _multipliers(values):
         codes = np.round(values * multiplier).astype(np.int64)
-        if np.abs(codes - values * multiplier).max() < 0.03:  # float32 has seven digits
-            break
-    else:
-        return
-    n_digits = len(str(codes.max()))
-    for fewest, most, layout in _LAYOUTS:
-        if fewest <= n_digits <= most and (multiplier == 1 or layout.name.startswith("YYYY")):
-            try:
-                dates = layout.dates(codes)
-            except ValueError:
-                continue
-            if not dates.has_duplicates:
-                yield layout, multiplier, dates
+        n_digits = len(str(codes.max()))
+        for fewest, most, layout in _LAYOUTS:
+            has_year_apart = layout.name.endswith if multiplier > 100 else layout.name.startswith
+            if fewest <= n_digits <= most and (multiplier == 1 or has_year_apart("YYYY")):
+                try:
+                    dates = layout.dates(codes)
+                except ValueError:
+                    continue
+                if not dates.has_duplicates:
+                    yield layout, multiplier, dates
+
+
+def _multipliers(values: np.ndarray) -> list[int]:
+    """What makes the numbers whole: 100 for 2001.12, and 10,000 for 12.2001."""
+
+    def makes_whole(by: int) -> bool:
+        return np.abs(np.round(values * by) - values * by).max() < 0.03  # float32 has seven digits
+
+    if values.dtype.kind == "f" and values.max() < 13:
+        return list(filter(makes_whole, [10_000]))
+    return list(filter(makes_whole, [1, 10, 100]))[:1]
 
 
 def decode(layout: str, multiplier: int, values: pd.Index) -> pd.DatetimeIndex:

@@ -155,7 +155,11 @@ def _decoded(periods: Periods, may_decode: bool) -> Periods:
                     warning=f"{name!r} holds numbers such as {values[0]}, which were put in order "
                     f"of size. If they are {layout.name} that is wrong: convert them to dates."
                 )
-        evident = [dates for _, layout, _, dates in found if layout.is_self_evident]
+        evident = [
+            dates
+            for share, layout, _, dates in found
+            if layout.is_self_evident or (share == 1 and len(values) > 3)
+        ]
         if not evident or np.ptp(evident[0].year) == 0:
             return periods
         return periods._replace(

@@ -7,6 +7,7 @@ import numpy as np
 from panelform.errors import counted, listing, warn
 from panelform.estimation.endogenous_terms import hidden_endogeneity_notes
 from panelform.estimation.lagged_outcome import SHORT_PANEL, USE_GMM, is_a_lag, lags_of_outcome
+from panelform.inference.rounding import was_single_precision
 from panelform.models.linear.equation import Equation
 
 _NEARLY_COLLINEAR = 1e14  # a variance inflation factor
@@ -56,11 +57,14 @@ def _conditioning(equation: Equation, sizes: np.ndarray) -> str:
     inflated = (sizes * fit.bread.diagonal() > _NEARLY_COLLINEAR)[equation.n_hidden :]
     if not inflated.any():
         return ""
-    return (
-        f"{listing(np.array(equation.names)[inflated])} are collinear to about seven digits. If "
+    names, block = np.array(equation.names)[inflated], equation.levels.regressors
+    note = (
+        f"{listing(names)} are collinear to about seven digits. If "
         "only rounding in the data tells them apart, drop one; if a column is far from zero, "
         "centre it."
     )
+    columns = (block.values[:, block.names.index(name)] for name in names if name in block.names)
+    return warn(note) if any(map(was_single_precision, columns)) else note  # it has seven digits
 
 
 def _nearly_absorbed(equation: Equation, sizes: np.ndarray) -> str:
