@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import ModelError, check_count
+from panelform.limits import check_memory
 
 
 def factor_panel(
@@ -85,6 +86,9 @@ def factor_panel(
     _check_between("missing", missing, 0, 1)
     if seed is not None:
         check_count("seed", seed, 0)
+    n_floats = (14 + 3 * n_covariates) * n_units * n_periods + 2 * rank * (n_units + n_periods)
+    what = f"A panel of {n_units:,} units by {n_periods:,} periods"
+    check_memory(n_floats, what, "Ask for fewer units, periods, factors or covariates.")
 
     rng = np.random.default_rng(seed)
     shape = (n_units, n_periods)

@@ -40,7 +40,7 @@ def test_copies_of_a_unit_in_one_cluster_add_no_information(n_treated):
 
 
 def test_one_treated_state_gets_every_other_state_as_a_placebo():
-    data = counties([3, 1, 2, 5, 4, 2], 1)
+    data = counties([5, 1, 2, 5, 4, 2], 1)
     change = changes(data).drop(0)
     expected = [change[s].mean() - change.drop(s).mean() for s in range(1, 6)]
     result = trop(data, n_bootstrap=20, vcov="~state", **EVEN)

@@ -112,3 +112,5 @@ def test_simulated_panels_have_the_design_asked_for():
         factor_panel(5, n_treated=5)
     with pytest.raises(pf.ModelError, match="missing="):
         factor_panel(missing=1.5)
+    with pytest.raises(pf.DataError, match="GiB of memory"):
+        factor_panel(10**10)

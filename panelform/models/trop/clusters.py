@@ -50,7 +50,8 @@ class Clusters:
         """Draws in which an untreated cluster stands in for each of the `treated` ones.
 
         With them comes each target's scale: a host counts as much as the cluster that it stands
-        in for, whatever their sizes.
+        in for, whatever their sizes. Only as many of its units count as that cluster has treated,
+        since a mean over more would be less noisy. The others are still kept from being donors.
         """
         is_treated = cells.treated.sum(axis=1) > 0
         draws, scales = [], []
@@ -62,7 +63,8 @@ class Clusters:
                 count = math.ceil(len(units) * len(originals) / len(everyone))
                 hosts.append(rng.permutation(units)[:count])
                 models.append(np.resize(rng.permutation(originals), count))
-                scale[hosts[-1]] = len(originals) / max(count, 1)
+                counting = hosts[-1][: len(originals)]
+                scale[counting] = len(originals) / max(len(counting), 1)
             pairs = np.concatenate(hosts), np.concatenate(models)
             draws.append(Placebo.of(cells, *pairs, wanted, among_the_rest=True))
             scales.append(scale[draws[-1].targets[:, 0]])
