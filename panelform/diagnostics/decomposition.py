@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 from panelform.diagnostics.checks import equation_of
 from panelform.errors import DataError, ModelError, counted, listing
 from panelform.inference.least_squares import least_squares
+from panelform.limits import check_memory
 from panelform.models.linear.equation import Equation
 from panelform.panel import Factor
 from panelform.results import Result
@@ -136,21 +136,13 @@ def bacon(result: Result) -> BaconDecomposition:
     cohort = Factor.from_codes("", adoption[panel.unit.codes])
     cell = Factor.from_codes("", cohort.codes * panel.time.n_levels + panel.time.codes)
     mean_d, mean_y = (cell.means(v, weights).reshape(cohort.n_levels, -1) for v in (d, y))
-    shares, starts = cohort.totals(weights) / weights.sum(), cohort.levels.to_numpy()
-    has_covariates = len(fit.coef) > 1
-    labels = ["always", *panel.time.levels[1:], "never"]
-    rows: list[tuple[Any, ...]] = []
-    for early, late in combinations(range(cohort.n_levels), 2):
-        gap_d, gap_y = mean_d[early] - mean_d[late], mean_y[early] - mean_y[late]
-        scale = shares[early] * shares[late] * weights.sum() / total
-        for kind, own, other, weight, value in _pair(
-            starts[early], starts[late], gap_d, gap_y, has_covariates
-        ):
-            rows.append((kind, labels[own], labels[other], scale * weight, value))
+    sizes = cohort.totals(weights) / np.sqrt(weights.sum() * total)
+    table = _comparisons(cohort.levels.to_numpy(), sizes, mean_d, mean_y, len(fit.coef) > 1)
+    labels = np.array(["always", *panel.time.levels[1:], "never"], dtype=object)
+    table = table.assign(treated=labels[table["treated"]], control=labels[table["control"]])
     within = cell.demean(d, weights)
     if (left := weights @ within**2) > 1e-14 * total:
-        rows.append((_WITHIN, None, None, left / total, weights * within @ y / left))
-    table = pd.DataFrame(rows, columns=["kind", "treated", "control", "weight", "estimate"])
+        table.loc[len(table)] = [_WITHIN, None, None, left / total, weights * within @ y / left]
     cells = (weights * d / total)[treated]
     negative = cells < -1e-10 * cells.max()
     return BaconDecomposition(
@@ -158,26 +150,46 @@ def bacon(result: Result) -> BaconDecomposition:
     )
 
 
-def _pair(
-    early: int, late: int, gap_d: np.ndarray, gap_y: np.ndarray, has_covariates: bool
-) -> list[tuple[str, int, int, float, float]]:
-    """Two cohorts' comparisons: the kind, the treated and the control, a variance and the estimate.
+def _comparisons(
+    starts: np.ndarray, sizes: np.ndarray, d: np.ndarray, y: np.ndarray, has_covariates: bool
+) -> pd.DataFrame:
+    """`d` and `y` are cohorts by periods, net of the effects. Cohorts are named by their `starts`.
 
-    The gaps are those between the cohorts' means in each period, and average zero.
+    A pair's weight is the product of its `sizes` and the variance of the gap in d between them.
     """
-    n_periods = len(gap_y)
-    if has_covariates or early == 0 or late == n_periods:
-        if (variance := np.mean(gap_d**2)) < 1e-14:  # always against never treated
-            return []
-        kind = _NEVER if late == n_periods else _ALWAYS if early == 0 else _BOTH
-        own, other = (late, early) if kind == _ALWAYS else (early, late)
-        return [(kind, own, other, variance, np.mean(gap_d * gap_y) / variance)]
-    before, between, after = (part.mean() for part in np.split(gap_y, [early, late]))
-    share = (late - early) / n_periods**2
-    return [
-        (_EARLIER, early, late, share * early, between - before),
-        (_LATER, late, early, share * (n_periods - late), between - after),
+    n_periods = y.shape[1]
+    what = f"{_NAME} of {counted(len(starts), 'cohort')}"
+    check_memory(30.0 * len(starts) ** 2, what, "Use coarser periods.")
+    one, other = np.triu_indices(len(starts), 1)
+    early, late, size = starts[one], starts[other], sizes[one] * sizes[other]
+
+    def mean_product_of_gaps(values: np.ndarray) -> np.ndarray:
+        p = d @ values.T / n_periods
+        return p[one, one] + p[other, other] - p[one, other] - p[other, one]
+
+    def part(rows: np.ndarray, kind: Any, *columns: np.ndarray) -> pd.DataFrame:
+        named = dict(zip(("treated", "control", "weight", "estimate"), columns, strict=True))
+        return pd.DataFrame({"kind": kind, **named})[rows]
+
+    is_whole = has_covariates | (early == 0) | (late == n_periods)
+    variance = mean_product_of_gaps(d)
+    varies = variance > 1e-14  # which always against never treated does not
+    kind = np.select([late == n_periods, early == 0], [_NEVER, _ALWAYS], _BOTH)
+    roles = np.where(kind == _ALWAYS, [late, early], [early, late])
+    slope = mean_product_of_gaps(y) / np.where(varies, variance, 1.0)
+
+    # Two adopting cohorts make two comparisons, from their gap before, between and after adoptions.
+    sums = np.pad(y.cumsum(axis=1), [(0, 0), (1, 0)])
+    edges = np.array([0 * early, early, late, np.full_like(late, n_periods)])
+    gaps = np.diff(sums[one, edges] - sums[other, edges], axis=0)
+    before, between, after = gaps / np.maximum(np.diff(edges, axis=0), 1)
+    share = size * (late - early) / n_periods**2
+    parts = [
+        part(is_whole & varies, kind, *roles, size * variance, slope),
+        part(~is_whole, _EARLIER, early, late, share * early, between - before),
+        part(~is_whole, _LATER, late, early, share * (n_periods - late), between - after),
     ]
+    return pd.concat(parts, ignore_index=True)
 
 
 def _adoption(equation: Equation) -> tuple[np.ndarray, np.ndarray]:
