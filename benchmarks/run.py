@@ -3,8 +3,10 @@
     python benchmarks/run.py [speed] [accuracy] [--data FOLDER]
 
 The peers are installed, with this checkout, in an environment of their own. The races with plm
-also need R with the packages plm and jsonlite. FOLDER holds california_prop99.csv, CPS.csv and
-PENN.csv from the R package synthdid; without it the scripts that read them are skipped.
+also need R with the packages plm and jsonlite. FOLDER holds real panels that are not bundled:
+california_prop99.csv, CPS.csv and PENN.csv from the R package synthdid, and those that each script
+which reads it names. Without it those scripts are skipped. The comparisons with R, in translate/
+and linear/r_calls.py, are run on their own.
 """
 
 import argparse
@@ -25,12 +27,17 @@ class Script(NamedTuple):
     path: str
     needs: str = ""  # "data" or "R"
     every_core: bool = False
+    data_flag: str = ""  # before the folder, where the script does not take it by position
 
 
 SCRIPTS = {
     "speed": [
-        Script("linear/speed.py", every_core=True),
-        Script("linear/scaling.py", every_core=True),
+        Script("linear/speed.py"),
+        Script("linear/scaling.py"),
+        Script("linear/options.py"),
+        Script("partitioned/scaling.py", every_core=True),
+        Script("counts/speed.py"),
+        Script("did/speed.py"),
         Script("dynamic/speed.py", needs="R"),
         Script("plpr/speed.py"),
         Script("slcf/speed.py"),
@@ -40,13 +47,22 @@ SCRIPTS = {
     "accuracy": [
         Script("diagnostics/size.py"),
         Script("dynamic/accuracy.py"),
+        Script("counts/accuracy.py"),
+        Script("did/intervals.py"),
+        Script("did/published.py", needs="data"),
         Script("plpr/accuracy.py"),
+        Script("plpr/trust.py"),
+        Script("plpr/seeds.py", needs="data", data_flag="--data"),
         Script("slcf/paper.py"),
         Script("slcf/intervals.py"),
         Script("slcf/scores.py"),
         Script("slcf/figures.py"),
         Script("trop/optimum.py", needs="data"),
         Script("trop/accuracy.py", needs="data"),
+        Script("trop/factors.py"),
+        Script("trop/intervals.py"),
+        Script("trop/placebos.py", needs="data"),
+        Script("trop/published.py", needs="data"),
     ],
 }
 
@@ -81,7 +97,9 @@ def main() -> int:
             print(f"== {script.path}: skipped for lack of {script.needs}; its last results stay")
             continue
         print(f"== {script.path}", flush=True)
-        command = [python, HERE / script.path, *[arguments.data] * (script.needs == "data")]
+        command = [python, HERE / script.path]
+        if script.needs == "data":
+            command += filter(None, [script.data_flag, arguments.data])
         variables = os.environ | ({} if script.every_core else ONE_THREAD)
         if subprocess.run(command, env=variables).returncode:
             failed.append(script.path)
