@@ -132,7 +132,7 @@ def _discrete(effect: Factor) -> Factor:
 
 def _without_overflow(block: Block) -> Block:
     """Finite variables can still have an infinite product."""
-    for name, column in zip(block.names, block.values.T, strict=True):
-        if ":" in name and not np.isfinite(column).all():
+    for j, name in enumerate(block.names):
+        if ":" in name and not np.isfinite(block.values[:, j]).all():
             raise DataError(f"The product {name} is too large for a float. Rescale its columns.")
     return block

@@ -108,13 +108,15 @@ def _zero_outside_one_group(design: Design, group: Factor, names: Sequence[str])
         touched = codes[column != 0]
         return bool((touched == touched[:1]).all())
 
-    sample = slice(None, None, 1 + design.n_rows // 1000)  # a few rows clear most terms
+    # A few rows clear most terms: those that are not zero in more rows than any group has.
+    block, sample = design.regressors, slice(None, None, 1 + design.n_rows // 1000)
+    is_rare = (block.values[sample] != 0).sum(axis=0) <= np.bincount(group.codes[sample]).max()
     return [
-        name
-        for name, column in zip(design.regressors.names, design.regressors.values.T, strict=True)
-        if in_one_group(column[sample], group.codes[sample])
-        and name in names
-        and in_one_group(column, group.codes)
+        block.names[j]
+        for j in np.flatnonzero(is_rare).tolist()
+        if in_one_group(block.values[sample, j], group.codes[sample])
+        and block.names[j] in names
+        and in_one_group(block.values[:, j], group.codes)
     ]
 
 

@@ -12,6 +12,7 @@ from panelform.errors import ModelError, counted, listing
 from panelform.inference.grouped_columns import GroupedColumns
 from panelform.inference.triangular import (
     RANK_TOLERANCE,
+    are_plainly_independent,
     column_norms,
     independent_columns,
     triangle,
@@ -137,7 +138,9 @@ def least_squares(
             for j in sorted(set(columns).difference(used))
         }
 
-    kept = sorted(independent([j for j in range(n_terms) if j not in endogenous] + [*endogenous]))
+    kept = list(range(n_terms))
+    if endogenous or not are_plainly_independent(upper.diagonal()[:n_terms], scale[:n_terms]):
+        kept = sorted(independent([j for j in kept if j not in endogenous] + [*endogenous]))
     exogenous = [j for j in kept if j not in endogenous]
     instrumented = [place for place, j in enumerate(kept) if j in endogenous]
     small, x = upper[:, kept], _columns(x, kept)

@@ -76,6 +76,11 @@ def _upper(columns: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.qr(columns, mode="r"))
 
 
+def are_plainly_independent(diagonal: np.ndarray, scale: np.ndarray) -> bool:
+    """The diagonal of a triangle is what the earlier columns leave of each."""
+    return bool((np.abs(diagonal) > _PLAINLY_INDEPENDENT * scale).all())
+
+
 def independent_columns(columns: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """Which columns add something to those before them, beyond rounding error.
 
@@ -83,11 +88,10 @@ def independent_columns(columns: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """
     width = columns.shape[1]
     if width <= len(columns):
-        # The diagonal of a triangle is what the earlier columns leave of each.
         is_triangle = not np.tril(columns, -1).any()
         if is_triangle or columns.any(axis=1).sum() >= width:
-            left = np.abs((columns if is_triangle else _upper(columns)).diagonal())
-            if (left > _PLAINLY_INDEPENDENT * scale).all():
+            upper = columns if is_triangle else _upper(columns)
+            if are_plainly_independent(upper.diagonal(), scale):
                 return np.ones(width, dtype=bool)
     columns = np.asfortranarray(columns[columns.any(axis=1)])
     most = min(columns.shape)

@@ -190,7 +190,7 @@ class Absorber:
         correction = schur.swept_means(solved)
         if self.extra is not None:
             out -= self.extra @ _split(solved, self._solved)[-1]
-        _subtract(out, self._swept + self._solved, np.vstack([-correction, solved]), out)
+        _subtract(out, self._swept + self._solved, np.concatenate([-correction, solved]), out)
         return swept - correction, solved
 
     def _noise(self, columns: np.ndarray) -> np.ndarray | float:

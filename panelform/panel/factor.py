@@ -54,7 +54,7 @@ class Factor:
     def __len__(self) -> int:
         return len(self.codes)
 
-    @property
+    @cached_property
     def n_levels(self) -> int:
         """The number of groups."""
         return len(self.levels)
@@ -107,8 +107,8 @@ class Factor:
             weighted = values if weights is None else values * weights
             return np.bincount(self.codes, weighted, minlength=self.n_levels)
         sums = np.empty((self.n_levels, values.shape[1]), order="F")
-        for total, column in zip(sums.T, values.T, strict=True):
-            total[...] = self.sums(column, weights)
+        for j in range(values.shape[1]):
+            sums[:, j] = self.sums(values[:, j], weights)
         return sums
 
     def totals(self, weights: np.ndarray | None) -> np.ndarray:

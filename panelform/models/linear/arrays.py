@@ -41,7 +41,7 @@ class Arrays:
             x=regressors.values,
             z=instruments.values,
             weights=design.weights,
-            endogenous=np.flatnonzero(regressors.endogenous).tolist(),
+            endogenous=regressors.endogenous.nonzero()[0].tolist(),
             names=[*regressors.names, *instruments.names],
         )
 

@@ -56,7 +56,7 @@ class Equation:
     def outcome(self) -> str:
         return self.first_stage_of or self.design.formula.outcome.name
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """The reported coefficients."""
         return [self.terms[column] for column in self.fit.kept[self.n_hidden :]]
@@ -158,7 +158,8 @@ class Equation:
         if self.fit.endogenous:
             model = "pooled_iv" if self.estimator == "pooled" else "iv"
         sandwich = sandwich_on(self.design, call, vcov, ssc, self.absorber, model, self.on_rows)
-        sandwich = replace(sandwich, n_spent=-self.has_overall_intercept, n_lost=self.n_lost)
+        if self.has_overall_intercept or self.n_lost:
+            sandwich = replace(sandwich, n_spent=-self.has_overall_intercept, n_lost=self.n_lost)
         if self.has_overall_intercept and sandwich.refits_effects(self.fit):
             raise ModelError(
                 "The overall intercept has no leverage-corrected or bootstrap error. Use "

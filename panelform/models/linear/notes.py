@@ -74,6 +74,8 @@ def _nearly_absorbed(equation: Equation, sizes: np.ndarray) -> str:
     fit, block = equation.fit, equation.levels.regressors
     total = len(fit.y) if fit.weights is None else fit.weights.sum()
     sample = block.values[:: 1 + len(block.values) // 1000]
+    if sizes.min() / total >= _NEARLY_ABSORBED * np.abs(sample).max() ** 2:  # above any variance
+        return ""
     variances = dict(zip(block.names, sample.var(axis=0), strict=True))
     left = zip(equation.names, sizes / total, strict=True)
     if not (names := [name for name, size in left if size < _NEARLY_ABSORBED * variances[name]]):
