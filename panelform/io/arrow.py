@@ -130,13 +130,24 @@ def _selection(schema: Any, columns: Collection[str] | None) -> list[str]:
     return [name for name in schema.names if columns is None or name in columns or name in index]
 
 
+def _for_decimals(column: Any) -> Any:
+    """Floats, unless these are long ids, which databases export as decimals without a fraction."""
+    import pyarrow
+    from pyarrow import compute
+
+    largest = 0 if column.type.scale else compute.max(compute.abs(column)).as_py() or 0
+    if largest < 2**53:
+        return pyarrow.float64()
+    return pyarrow.int64() if largest < 2**63 else pyarrow.string()
+
+
 def _to_pandas(table: Any) -> pd.DataFrame:
     import pyarrow
 
     for place, field in enumerate(table.schema):
         kind = field.type
         if pyarrow.types.is_decimal(kind):
-            wanted = pyarrow.float64()
+            wanted = _for_decimals(table[place])
         elif pyarrow.types.is_dictionary(kind):  # polars numbers its categories without a sign
             wanted = pyarrow.dictionary(pyarrow.int32(), kind.value_type, kind.ordered)
         else:

@@ -60,7 +60,7 @@ def read_clean(
     mark: str,
 ) -> dict[int, np.ndarray] | None:
     """The `fields` of rows of `width` cells: as `floats`, as `integers` if all are, or as text."""
-    if sep == " " or request.path.stat().st_size < SMALLEST_BYTES:
+    if sep == " " or (n_bytes := request.path.stat().st_size) < SMALLEST_BYTES:
         return None
     if codecs.lookup(request.encoding or marked_encoding(request)).name != "utf-8":
         return None
@@ -70,6 +70,8 @@ def read_clean(
     except ImportError:
         return None
     types = {str(f): pyarrow.float64() if f in floats else pyarrow.string() for f in fields}
+    # Larger blocks are read faster, but each thread needs several.
+    block = min(max(n_bytes // (4 * pyarrow.cpu_count()), 2**20), 2**22)
     with open_binary(request) as stream:
         above = b"".join(stream.readline() for _ in range(lines_above))
         if above.count(b"\r") > above.count(b"\r\n"):
@@ -78,7 +80,7 @@ def read_clean(
         try:
             table = csv.read_csv(
                 watched,
-                csv.ReadOptions(column_names=[str(field) for field in range(width)]),
+                csv.ReadOptions(column_names=list(map(str, range(width))), block_size=block),
                 csv.ParseOptions(delimiter=sep, ignore_empty_lines=False),
                 csv.ConvertOptions(
                     column_types=types,

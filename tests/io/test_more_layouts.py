@@ -68,3 +68,11 @@ def test_spellings_of_wide_columns(names, variable, last):
     long = pf.read(pd.DataFrame([["A", 2, 1], ["B", 4, 3]], columns=["id", *names]), wide=True)
     assert long[variable].tolist() == [1, 2, 3, 4]
     assert str(long.iloc[1, 1]).startswith(last)
+
+
+@pytest.mark.parametrize("first", [2**60, 10**25])
+def test_long_ids_stored_as_decimals_stay_distinct(tmp_path, first):
+    pyarrow = pytest.importorskip("pyarrow")
+    ids = pyarrow.array([first, first + 1, None], pyarrow.decimal128(38, 0))
+    pytest.importorskip("pyarrow.parquet").write_table(pyarrow.table({"id": ids}), tmp_path / "ids")
+    assert list(map(int, pf.read(tmp_path / "ids").id.dropna())) == [first, first + 1]
