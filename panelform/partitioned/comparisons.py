@@ -24,7 +24,7 @@ def compared_labels(calls: Iterable[Apply], frame: Any) -> dict[Apply, list[str]
     for call in (call for call in calls if call.function in ORDERINGS):
         names = dict.fromkeys(node.name for node in walk(call) if isinstance(node, Name))
         columns = [name for name in names if name in frame.columns]
-        if any(frame[name].dtype.kind == "O" or hints_at_time(name) for name in columns):
+        if any(frame[name].dtype.kind in "OU" or hints_at_time(name) for name in columns):
             found[call] = columns
     return found
 

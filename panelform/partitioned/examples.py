@@ -38,7 +38,7 @@ def example_rows(rows: Rows) -> pd.DataFrame:
     chosen[_of_products(rows, kept)] = True
     compared = {name for columns in rows.recipe.compared.values() for name in columns}
     for name in table.columns:  # the labels that a condition may name
-        has_labels = name in compared or table.column(name).dtype.kind == "O"
+        has_labels = name in compared or table.column(name).dtype.kind in "OU"
         if has_labels and (groups := table.factor(name)).n_levels <= _FEW_LABELS:
             chosen[_one_row_each(groups.codes, groups.n_levels, np.arange(len(table)))] = True
     for name in rows.recipe.whole_groups:

@@ -61,7 +61,7 @@ def outline_of(
     listed |= {named.unit, named.time or ""} if named else set()
     calls = (call for formula in formulas for call in calls_in(formula, settings))
     compared = {name for columns in compared_labels(calls, data._meta).values() for name in columns}
-    listed |= {name for name in compared if data.dtypes[name].kind == "O"}
+    listed |= {name for name in compared if data.dtypes[name].kind in "OU"}
     listed |= {name for name, dtype in data.dtypes.items() if dtype.kind == "M"}
     names = [*data.columns, *filter(None, [data.index.name])]
     keys = [name for name in dict.fromkeys(names) if name in listed or _may_be_index(str(name))]

@@ -42,6 +42,7 @@ def outcome(path, **options):
             return None, str(error)
 
 
+@pytest.mark.slow
 def test_random_files_are_read_alike(tmp_path, monkeypatch):
     rng, path, n_fast = np.random.default_rng(0), tmp_path / "d.csv", []
 

@@ -60,13 +60,13 @@ def random_fit(seed, monkeypatch):
     assert_series_equal(result.resid.compute().sort_index(), expected.resid, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [1])
 def test_random_options(seed, monkeypatch):
     random_fit(seed, monkeypatch)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2, 10))
+@pytest.mark.parametrize("seed", [0, *range(2, 10)])
 def test_more_random_options(seed, monkeypatch):
     random_fit(seed, monkeypatch)
 
@@ -89,16 +89,15 @@ def assert_alike(ours, theirs, name):
         assert repr(ours) == repr(theirs), name
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::panelform.PanelformWarning")
 @pytest.mark.parametrize(
     ("formula", "options"),
     [
         ("y ~ x + d | id + year", {"weights": "w"}),
-        pytest.param("y ~ x + d", {}, marks=pytest.mark.slow),
-        pytest.param("y ~ x + d | fd", {"weights": "w", "vcov": "robust"}, marks=pytest.mark.slow),
-        pytest.param(
-            "y ~ [d ~ z + z2] + x | id", {"vcov": "cluster", "model": "iv"}, marks=pytest.mark.slow
-        ),
+        ("y ~ x + d", {}),
+        ("y ~ x + d | fd", {"weights": "w", "vcov": "robust"}),
+        ("y ~ [d ~ z + z2] + x | id", {"vcov": "cluster", "model": "iv"}),
     ],
 )
 def test_each_member_and_test_is_the_same_or_refused(formula, options):
@@ -123,6 +122,7 @@ def test_each_member_and_test_is_the_same_or_refused(formula, options):
     assert pf.table(result) == pf.table(expected)
 
 
+@pytest.mark.slow
 def test_after_the_fit(monkeypatch):
     monkeypatch.setattr(fit, "FEW_LEVELS", 5)
     result, expected = assert_same_fit("y ~ x + g | id + firm", PANEL, HALVES)
