@@ -7,6 +7,7 @@ is allowed. The assertions of checks.toml run after their cells. The files chang
 from __future__ import annotations
 
 import argparse
+import os
 import re
 import sys
 import tomllib
@@ -95,6 +96,7 @@ def main() -> int:
         if not path.is_file():
             parser.error(f"no such notebook: {path}")
 
+    os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"  # else no figures
     n_failed, checks = 0, tomllib.loads((FOLDER / "checks.toml").read_text(encoding="utf-8"))
     for path in paths:
         notebook = nbformat.read(path, as_version=4)

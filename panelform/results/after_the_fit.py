@@ -110,5 +110,5 @@ class MeanOfOutcome(Estimates):
         """The hook for a model whose mean is a function of its terms times its coefficients."""
         raise NotDefinedError(
             f"Marginal effects and predictions' errors are not defined for this model "
-            f"({self.title}): they need a coefficient for each of its terms."
+            f"({self.title}): it does not say how its mean follows from its terms."
         )

@@ -132,6 +132,8 @@ def foot(fits: Sequence[Any], stats: Sequence[str] | None, style: Style) -> Rows
             rows += _effect_rows(fits, style)
             continue
         values = [statistic(fit, stat) for fit in fits]
+        if stat == "errors":
+            values = [_by_clusters(fit, style.labelled) or _errors(fit) for fit in fits]
         if stats is None and stat.startswith("rsquared"):
             values = [usual_rsquared(fit, within=stat != "rsquared") for fit in fits]
         if stats is None and stat == "estimator" and set(values) <= {"OLS", "FE", None}:
@@ -162,6 +164,8 @@ def adjusted_rsquared(fit: Any) -> float | None:
 
 
 def _foot_cell(value: Any, style: Style) -> Cell:
+    if isinstance(value, Cell):
+        return value
     if value is None or isinstance(value, str):
         return Cell(value or "")
     if isinstance(value, numbers.Integral):
@@ -223,8 +227,16 @@ def _errors(fit: Any) -> str | None:
     if not hasattr(fit, "cov_type"):  # as for statsmodels' mixed models
         return None
     name = str(fit.cov_type)
-    if name != "cluster" or not isinstance(fit, Result):
-        return _ERRORS.get(name, name)
-    # With no column named the model chose, and a between fit over periods clusters by those.
-    chosen = re.findall(r"clustered by (.+?) \(\d", fit.covariance.description)
-    return "by " + " & ".join(fit.call.vcov.columns or chosen or [fit.design.unit.name])
+    clustered = _by_clusters(fit, Cell)
+    return clustered.text if clustered else _ERRORS.get(name, name)
+
+
+def _by_clusters(fit: Any, labelled: Callable[[str], Cell]) -> Cell | None:
+    if not isinstance(fit, Result) or fit.cov_type != "cluster":
+        return None
+    # The description says what the model did: a between fit over periods clusters by those.
+    described = re.findall(r"clustered by (.+?) \(\d", fit.covariance.description)
+    asked = fit.call.vcov.columns
+    names = asked if len(asked) > 1 else described or asked or [fit.design.unit.name]
+    pieces = [cell for name in names for cell in (Cell(" & "), labelled(name))]
+    return Cell.joined([Cell("by "), *pieces[1:]])

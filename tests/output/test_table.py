@@ -285,3 +285,8 @@ def test_maketables_adjusts_the_r_squared_that_it_shows(fits):
     dense = smf.ols(f"{FORMULA} + C(firm) + C(year)", pf.datasets.load("grunfeld")).fit()
     (view,) = pf.for_maketables(fits[1])
     assert view.__maketables_stat__("adj_r2") == pytest.approx(dense.rsquared_adj)
+
+
+def test_clusters_take_their_labels(fits):
+    rows = cells(fits[1].with_vcov("~firm + year"), stats=["errors"], labels={"firm": "Firm"})
+    assert ["Std. errors", "by Firm & year"] in rows
