@@ -161,7 +161,8 @@ def _multipliers(values: np.ndarray) -> list[int]:
     """What makes the numbers whole: 100 for 2001.12, and 10,000 for 12.2001."""
 
     def makes_whole(by: int) -> bool:
-        return np.abs(np.round(values * by) - values * by).max() < 0.03  # float32 has seven digits
+        error = float(np.abs(np.round(values * by) - values * by).max())
+        return error < 0.03  # float32 has seven digits
 
     if values.dtype.kind == "f" and values.max() < 13:
         return list(filter(makes_whole, [10_000]))
