@@ -216,3 +216,16 @@ def test_any_text_translates_or_raises_a_formula_error():
         except pf.FormulaError:
             pass
     assert translated > 50
+
+
+def test_labels_of_periods_still_match_after_reading(tmp_path):
+    path = tmp_path / "rates.csv"
+    path.write_text("quarter,rate\nQ42010,1\nQ12011,2\nQ22011,3\n")
+    rates = pf.read(path)
+    kept = pf.compat.r.filter(rates, "quarter %in% c('Q42010', 'Q22011')")
+    assert kept["rate"].tolist() == [1, 3]
+    for condition in ["quarter == 'spring'", "substr(quarter, 1, 2) == 'Q1'"]:
+        with pytest.raises(pf.DataError, match="as it is written"):
+            pf.compat.r.filter(rates, condition)
+    as_written = pf.read(path, text=["quarter"])
+    assert len(pf.compat.r.filter(as_written, "substr(quarter, 1, 2) == 'Q1'")) == 1

@@ -15,11 +15,12 @@ from panelform.compat.r.windows import Groups, Part
 from panelform.errors import DataError, FormulaError, did_you_mean
 from panelform.formula.values import Refusal
 from panelform.rtext.script import parse
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
 MAX_VECTOR = 100_000
 ROW_BY_ROW = vectors.OPERATORS | elementwise.FUNCTIONS | text.FUNCTIONS
 FUNCTIONS = ROW_BY_ROW | windows.FUNCTIONS
+_READS_LETTERS = ("sub", "gsub", "grep", "str_", "strsplit", "nchar", "parse_number")
 SPECIAL = ("(", ":", "%in%", "c", "seq", "seq_len", "rep", "ave", "desc", "setdiff", "grep")
 CONSTANTS: dict[str, Any] = {"TRUE": True, "T": True, "FALSE": False, "F": False, "pi": np.pi}
 CONSTANTS |= dict.fromkeys(["NA", "NA_real_", "NA_integer_", "NA_character_", "NaN", "NULL"])
@@ -150,6 +151,10 @@ class Evaluator:
             given = [(None, Name("NA")), *given[1:]]  # d$new[condition] <- 1 makes the column
         if name not in FUNCTIONS and name not in SPECIAL:
             raise FormulaError(f"{name}() is not among the R functions known here.")
+        if name.startswith(_READS_LETTERS):
+            columns = (self.data.get(x.name) for x in walk(node) if isinstance(x, Name))
+            if any(x is not None and isinstance(x.dtype, pd.PeriodDtype) for x in columns):
+                raise Refusal(f"needs text, but received periods; {vectors.KEEP_TEXT}")
         values = [(key, self.value(value)) for key, value in given]
         if name in SPECIAL:
             return self._special(name, values)

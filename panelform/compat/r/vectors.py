@@ -6,6 +6,7 @@ Constants are Python's numbers, text and truth values, None for NA, and tuples o
 
 import operator
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import reduce
 from typing import Any
 
@@ -13,7 +14,9 @@ import numpy as np
 import pandas as pd
 
 from panelform.formula.values import Refusal, level_text
+from panelform.io.dates import BadDateError, date_parts, parse_dates
 
+KEEP_TEXT = "pf.read(path, text=[...]) keeps a column as it is written"
 EPOCH = pd.Timestamp("1970-01-01")
 _KINDS = ("logical", "number", "date", "text")  # a mixture takes the last of these that it has
 _TRUTHS = {"TRUE": True, "T": True, "true": True, "True": True}
@@ -158,10 +161,23 @@ def common(vectors: Sequence[pd.Series]) -> list[pd.Series]:
     return [convert[widest](x) for x in vectors]
 
 
+def _spelt_dates(x: pd.Series) -> pd.Series:
+    """Labels such as Q42010, read as pf.read has read the column that they are compared with."""
+    dates = as_date(x)
+    for label in as_text(x[x.notna() & dates.isna()]).unique():
+        parts = date_parts(label)
+        if parts and parts["kind"] in ("Q", "M"):
+            with suppress(BadDateError):
+                dates[as_text(x) == label] = from_column(parse_dates([label], None))[0]
+        if label and dates[as_text(x) == label].hasnans:
+            raise Refusal(f"compares dates with the text {label!r}; {KEEP_TEXT}")
+    return dates
+
+
 def comparable(x: pd.Series, y: pd.Series) -> list[pd.Series]:
     kinds = {kind(x), kind(y)}
     if kinds in ({"date", "text"}, {"date", "factor"}):
-        return [as_date(x), as_date(y)]
+        return [_spelt_dates(x), _spelt_dates(y)]
     coded = [z for z in (x, y) if kind(z) == "factor" and z.cat.categories.dtype.kind in "if"]
     words = [z for z in (x, y) if kind(z) == "text" and z.count() and not as_number(z).count()]
     if coded and words:  # as after as_factor() of a labelled column, which keeps its codes here
