@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from panelform.io.streams import open_binary
 # By a file's first bytes. pandas has a SAS reader too, but it mixes up some files' columns.
 READERS = {b"$FL2": "read_sav", b"$FL3": "read_sav", b"HEADER RECORD*******LIB": "read_xport"}
 READERS[bytes(12) + b"\xc2\xea\x81\x60"] = "read_sas7bdat"
+_FIRST_TO_READ_STREAMS = [1, 3, 3]
 
 
 def column_names(request: Request) -> list[str]:
@@ -35,6 +37,8 @@ def read(request: Request) -> pd.DataFrame:
 
 def _load(request: Request, **options: Any) -> tuple[pd.DataFrame, Any]:
     library = request.library("pyreadstat")
+    if [int(part) for part in re.findall(r"\d+", library.__version__)] < _FIRST_TO_READ_STREAMS:
+        raise request.error("reading this file needs a newer package: pip install -U pyreadstat")
     with open_binary(request) as stream:
         start = stream.read(32)
     reader = next((name for mark, name in READERS.items() if start.startswith(mark)), "read_por")

@@ -112,3 +112,10 @@ def test_rare_r_columns():
     )
     assert frame.word.isna().tolist() == [False, True, False]
     assert frame.grade.min() == "low"
+
+
+def test_an_old_pyreadstat_is_named_as_the_cause(tmp_path, monkeypatch):
+    pyreadstat.write_sav(pd.DataFrame({"x": [1.0, 2.0]}), tmp_path / "d.sav")
+    monkeypatch.setattr(pyreadstat, "__version__", "1.3.2")
+    with pytest.raises(pf.DataError, match="sav: reading this file needs a newer package"):
+        pf.read(tmp_path / "d.sav")
