@@ -8,7 +8,7 @@ from panelform.panel import Absorber, Effect, Factor, absorb, schur, text_groups
 
 
 @pytest.mark.parametrize("longest", [3, 8, 9, 20, 60])
-def test_texts_group_as_pandas_groups_them(longest, monkeypatch):
+def test_texts_group_as_a_dictionary_groups_them(longest, monkeypatch):
     pa = pytest.importorskip("pyarrow")
     monkeypatch.setattr(text_groups, "_FEWEST_ROWS", 1)
     monkeypatch.setattr(text_groups, "_BLOCK_ROWS", 700)
@@ -19,9 +19,11 @@ def test_texts_group_as_pandas_groups_them(longest, monkeypatch):
     chunks = pa.chunked_array([texts[5:1000], texts[:0], texts[1000:]])
     for more in ([], [None], ["a\0"]):
         values = pd.Series(chunks.to_pylist() + more if more else chunks, dtype="string[pyarrow]")
-        found, expected = (Factor.from_values("", v) for v in (values, values.astype(object)))
-        np.testing.assert_array_equal(found.codes, expected.codes)
-        assert found.levels.tolist() == expected.levels.tolist()
+        # pandas 2.2 is no reference: it hashes Python's strings only up to a zero byte.
+        code_of = {text: code for code, text in enumerate(sorted(set(values.dropna())))}
+        found = Factor.from_values("", values)
+        assert found.codes.tolist() == [code_of.get(text, -1) for text in values]
+        assert found.levels.tolist() == list(code_of)
         assert (text_groups.group_texts(values.array) is None) == bool(more or longest > 40)
 
 
