@@ -223,4 +223,7 @@ def _legend(ax: Axes, series: Sequence[Any], models: Sequence[tuple[str, Any]]) 
     if len(models) > 1:
         has_room = getattr(ax.figure, "get_constrained_layout", bool)()
         beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-        ax.legend(series, [literal(name) for name, _ in models], **(beside if has_room else {}))
+        # matplotlib 3.8 drops an entry whose label starts with "_", so the names come afterwards.
+        legend = ax.legend(series, [" "] * len(series), **(beside if has_room else {}))
+        for text, (name, _) in zip(legend.get_texts(), models, strict=True):
+            text.set_text(literal(name))
