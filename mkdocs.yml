@@ -24,6 +24,7 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            docstring_section_style: list
             heading_level: 3
             members_order: source
             show_root_heading: true

@@ -2,12 +2,14 @@
 
 import html
 import re
+from pathlib import Path
 
 from latex2mathml.converter import convert
 from markdown import Extension, Markdown
 from markdown.postprocessors import Postprocessor
 
 _MATH = re.compile(r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', re.DOTALL)
+_OPTIONS = Path(__file__).parents[2] / "panelform/api/options.txt"
 _TABLE = re.compile(r"<table>.*?</table>", re.DOTALL)
 
 
@@ -18,6 +20,8 @@ class Typeset(Extension):
 
 class _Page(Postprocessor):
     def run(self, text: str) -> str:
+        # The docstring of fit is read without importing it, so its options are filled in here.
+        text = text.replace("{options of each model}", html.escape(_OPTIONS.read_text("utf-8")))
         return _TABLE.sub(_unescape_bars, _MATH.sub(_typeset, text))
 
 
