@@ -89,21 +89,21 @@ class Estimates:
         columns |= {"conf_low": self.values - margin, "conf_high": self.values + margin}
         return pd.DataFrame(columns)
 
-    def joint_test(self, name: str, seed: int, **words: Any) -> HypothesisTest:
+    def joint_test(self, name: str, seed: int, wald: bool = True, **words: Any) -> HypothesisTest:
         """That all the values are zero. Every group must have an error.
 
-        It is a Wald test where the covariance can be inverted with some precision, and else
-        the test of the largest t statistic, which rejects when the uniform band excludes zero.
+        It is a Wald test if `wald` allows and the covariance can be inverted with some precision.
+        Else it tests the largest t statistic, and rejects when the uniform band excludes zero.
         """
         t, df = self.values / self.std_errors, float(self.df.min())
-        if df >= _DF_FOR_WALD * len(t) and len(set(self.methods)) == 1:
+        if wald and df >= _DF_FOR_WALD * len(t) and len(set(self.methods)) == 1:
             sizes, vectors = np.linalg.eigh(self._correlation())
             kept = sizes > 1e-10 * sizes[-1]
-            wald, rank = float(((t @ vectors)[kept] ** 2 / sizes[kept]).sum()), int(kept.sum())
+            statistic, rank = float(((t @ vectors)[kept] ** 2 / sizes[kept]).sum()), int(kept.sum())
             if np.isinf(df):
-                return chi2_test(name, wald, rank, **words)
+                return chi2_test(name, statistic, rank, **words)
             left = df - rank + 1  # Hotelling's T-squared
-            return f_test(name, wald * left / (df * rank), rank, left, **words)
+            return f_test(name, statistic * left / (df * rank), rank, left, **words)
         least = float(self._for_each(two_sided_pvalue, t).min())
         simulated = np.mean(self._largest_of_normals(seed) >= critical_value(least))
         pvalue = float(np.clip(simulated, least, least * len(t)))

@@ -122,8 +122,8 @@ class TreatmentResult(Result):
         Returns
         -------
         HypothesisTest
-            With `statistic` and `pvalue`: a Wald test or, where few clusters are treated, the test
-            of the largest t statistic.
+            With `statistic` and `pvalue`: a Wald test or, with few treated clusters or under TROP's
+            bootstrap, the test of the largest t statistic.
         """
         pre = max(self._usual_leads, 1) if pre is None else pre
         self._check_leads("pre", pre, 1)
@@ -136,6 +136,7 @@ class TreatmentResult(Result):
         return leads.take(leads.has_error).joint_test(
             "Test of pre-trends",
             self.seed,
+            self._leads_take_wald,
             null=f"no effect in the {counted(pre, 'period')} before adoption",
             rejection="treatment was anticipated, or the model misses the treated units' trends",
         )
@@ -227,6 +228,10 @@ class TreatmentResult(Result):
 
     def _tested_leads(self, pre: int) -> Estimates:
         return self._lead_effects(pre)
+
+    @property
+    def _leads_take_wald(self) -> bool:
+        return True
 
     def _lead_groups(self, pre: int) -> np.ndarray:
         """For each row, its place among the event times -pre to -1, or -1."""

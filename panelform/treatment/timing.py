@@ -16,6 +16,10 @@ from panelform.formula.values import Categories
 UNIDENTIFIED = "treated cell with no identified counterfactual"
 ALWAYS_TREATED = "unit that is always treated"
 ALL_TREATED = "period in which every unit is treated"
+_CODING = (
+    "The treatment is 1 only in treated periods; from an adoption year write "
+    "I(first > 0 & year >= first)."
+)
 
 # A grid is refused if it has more cells than this, and the rows fill less than this share of them.
 _LARGE_GRID, _LEAST_FILLED = 1_000_000, 0.1
@@ -134,7 +138,7 @@ def _treatment_column(design: Design, model: str) -> tuple[str, np.ndarray]:
         where = (f"{values[k]:g} at {_cell_name(design, k)}" for k in wrong)
         raise DataError(
             f"{rule}, but {counted(len(wrong), 'row')} hold other values: {listing(where)}. "
-            "Put the treatment first, or recode it."
+            f"Put the treatment first, or recode it. {_CODING}"
         )
     return terms.names[0], values
 
@@ -192,7 +196,7 @@ def _check_pattern(timing: Timing, model: str, reversible: bool | None) -> None:
             f"There are no {'control' if treated.all() else 'treated'} cells: {timing.name} is "
             f"{int(treated[0])} in every row of the fit ({counted(unit.n_levels, 'unit')}, periods "
             f"{time.levels[0]} to {time.levels[-1]}). {model} needs both treated and untreated "
-            "cells; check the coding and any subset."
+            f"cells; check the coding and any subset. {_CODING}"
         )
     adoption = _first_period(timing, treated)
     ending = _first_period(timing, ~treated & (time.codes >= adoption[unit.codes]))
@@ -271,6 +275,7 @@ def identified(timing: Timing) -> Timing:
         raise DataError(
             f"No treated cell can be identified, because {because}. A treated unit needs an "
             "untreated outcome of its own, and its treated periods need untreated units."
+            + (f" {_CODING}" if (cause == 0).any() else "")
         )
     for k, (label, reason) in enumerate(reasons.items()):
         if (dropped := cause == k).any():

@@ -37,7 +37,8 @@ def lead_effects(resampler: Resampler, timing: Timing, groups: Ints, n_groups: i
     effects, uncertified = tuned.effects([Resample.of(cells, cells.actual.rows)], "leads", True)
     masks = timing.grid(groups)[hidden] == np.arange(n_groups)[:, None]
     weights = timing.grid(timing.weights)[hidden]
-    leads = Resampler(tuned, effects, weights, resampler.clusters, resampler.request, masks)
+    request = resampler.request._replace(welch=True)
+    leads = Resampler(tuned, effects, weights, resampler.clusters, request, masks)
     warn_of_uncertified(uncertified + leads.uncertified, "before adoption")
     return leads.estimates(masks)
 

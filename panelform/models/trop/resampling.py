@@ -26,6 +26,7 @@ _FEWER_DRAWS = "Lower n_bootstrap=."
 # When one cluster is nearly all of a mean, the others say little of its noise.
 _LEAST_KEPT = 0.05
 _DONOR_DRAWS = 100
+_MOST_WELCH_DF = 10  # beyond it the critical value hardly falls
 
 
 class Tuned(Protocol):
@@ -66,6 +67,7 @@ class Request(NamedTuple):
     n_draws: int
     seed: int
     by_share: bool  # whether a cluster counts by its share of the ATT, as with weights or clusters
+    welch: bool = False  # whether the donors' part of a variance adds to its degrees of freedom
 
 
 class _CellDraws(NamedTuple):
@@ -232,6 +234,13 @@ class Resampler:
         if not found.has_error[0]:
             return found
         deviations = np.vstack([self.unsampled @ weights[:, None], found.deviations])
+        if self.request.welch and method == "bootstrap":
+            own = np.bincount(self.owners, weights * (self.effects - value))
+            share = min(inflation * (own @ own) / (deviations**2).sum(), 1.0)
+            donors = degrees_of_freedom(len(self.clusters.controls))
+            # The share is itself noisy with few clusters, so the gain is bounded.
+            most = max(min(2 * df, _MOST_WELCH_DF), df)
+            df = float(np.clip(1 / (share**2 / df + (1 - share) ** 2 / donors), df, most))
         return Estimates.from_influence(value, deviations, df, method)
 
     def _bootstrap_correction(self, weights: Floats) -> tuple[float, float]:

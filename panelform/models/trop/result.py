@@ -299,6 +299,11 @@ class TropResult(TreatmentResult):
         """All the leads are hidden at once, so at least half of the earlier periods stay."""
         return min(super()._usual_leads, self._timing.longest_lead // 2)
 
+    @property
+    def _leads_take_wald(self) -> bool:
+        """A bootstrap misses the forecasts' small bias, which an inverted covariance magnifies."""
+        return self.cov_type != "bootstrap"
+
     def _refit(self, timing: Timing, inference: bool) -> Any:
         options = self.call.options if inference else replace(self.call.options, n_bootstrap=0)
         return self._fit_timing(timing, replace(self.call, options=options))
