@@ -15,22 +15,17 @@ import pandas as pd
 import trop
 
 import panelform as pf
-from panelform.models.trop.sdid import synthetic_did
+from panelform.treatment.synthetic import synthetic_did
 
 DEFAULT = {"formula": "y ~ treated | id + t", "model": "trop"}
 # Fewer resampling draws leave the estimate as it is, and make its standard error a little noisier.
 TUNED = {"TROP": DEFAULT | {"n_bootstrap": 40}}
-BOTH_RULES = {
-    "TROP": DEFAULT | {"n_bootstrap": 0},
-    "TROP, loocv": DEFAULT | {"cv": "loocv", "cv_cells": 60, "n_bootstrap": 0},
-}
-# File, outcome, the policy that sets who is treated, simulated panels, and our fits.
+# File, outcome, the policy that sets who is treated, and simulated panels.
 DESIGNS = {
-    "wage": ("CPS", "log_wage", "min_wage", 150, TUNED),
-    "gdp": ("PENN", "log_gdp", "dem", 120, TUNED),
-    "unemployment": ("CPS", "urate", "min_wage", 100, TUNED),
-    "hours": ("CPS", "hours", "min_wage", 100, TUNED),
-    "wage, both rules": ("CPS", "log_wage", "min_wage", 30, BOTH_RULES),
+    "wage": ("CPS", "log_wage", "min_wage", 150),
+    "gdp": ("PENN", "log_gdp", "dem", 120),
+    "unemployment": ("CPS", "urate", "min_wage", 100),
+    "hours": ("CPS", "hours", "min_wage", 100),
 }
 N_POST = 10
 
@@ -61,16 +56,10 @@ def papers_sdid(data):
     return synthetic_did(y[ever], y[~ever], y.shape[1] - N_POST)
 
 
-def packages_sdid(data):
-    """As the `trop` package computes it: its last regression squares the weights."""
-    y, treated = arrays(data)
-    return trop.SDID_TWFE(y, treated, np.flatnonzero(treated.any(axis=1)), N_POST)
-
-
 def run(folder, name):
-    file, outcome, policy, n_draws, ours = DESIGNS[name]
+    file, outcome, policy, n_draws = DESIGNS[name]
     did = DEFAULT | {"lambda_time": 0, "lambda_unit": 0, "lambda_nn": np.inf, "n_bootstrap": 0}
-    fits = ours | {"DID": did, "SDID": papers_sdid, "SDID (trop package)": packages_sdid}
+    fits = TUNED | {"DID": did, "SDID": papers_sdid}
     design = partial(draw, components(folder, file, outcome, policy))
     experiment = pf.monte_carlo(design, fits, truth=0.0, n_draws=n_draws, n_jobs=1)
     table = experiment.table.droplevel("term")

@@ -41,7 +41,7 @@ CASES = {
     "100 x 25": (simulated(100, 25), {}),
     "300 x 50": (simulated(300, 50), {}),
     "1000 x 100": (simulated(1000, 100), {}),
-    "1000 x 100, global": (simulated(1000, 100), {"method": "global"}),
+    "100 x 25, nuclear": (simulated(100, 25), {"factors": "nuclear"}),
 }
 
 
@@ -53,7 +53,6 @@ def measure(folder, name):
     return {
         "cpu_seconds": round(time.process_time() - started, 1),
         "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
-        "chosen": [f"{v:.3g}" for v in (result.lambda_time, result.lambda_unit, result.lambda_nn)],
         "att": round(result.att, 4),
         "std_error": round(result.bse.iloc[0], 4),
     }
