@@ -54,7 +54,7 @@ def instruments(draws, n_rep):
     for name, strength, count in [("strong", 0.7, draws), ("irrelevant", 0.0, draws // 4)]:
         rows = []
         for seed in range(count):
-            data = draw(families[seed % 5], [7, seed], n_controls=5, instrument=strength)
+            data = draw(families[seed % 5], [7, seed], n_controls=6, instrument=strength)
             result, row = fitted(formula(data, "[d ~ z]"), data, "plpr", n_rep=n_rep)
             row["anderson_rubin_coverage"] = result.anderson_rubin(EFFECT).pvalue > 0.05
             rows.append(row | {"linear_bias": result.linear_estimate.iloc[0, 0] - EFFECT})

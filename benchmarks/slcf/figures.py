@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib import pyplot
 from saving import RESULTS
 
-import panelform as pf
 
 FIGURES = RESULTS.parents[1] / "docs" / "figures"
 STYLES = {"WOLS": "C7s-", "W2SLS": "C3^-", "W2SLS_poly": "C1v-", "FDSLCF": "C0o-", "WSLCF": "C2x--"}
@@ -47,5 +46,3 @@ if __name__ == "__main__":
     results = pd.read_csv(RESULTS / "slcf_paper.csv").sort_values("a", kind="stable")
     averages(results)
     boxes(results)
-    ax = pf.fit("y ~ [x1 ~ z] + x2 | fd", pf.simulate.slcf_panel(5)).plot()
-    ax.figure.savefig(FIGURES / "slcf-first-stage.png", dpi=80)

@@ -69,7 +69,7 @@ def one_size(n_units):
 
 
 def scaling():
-    for n_units in (3_000, 30_000):
+    for n_units in (1_000, 10_000):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             save("scaling", pd.DataFrame([fresh.submit(one_size, n_units).result()]), ["units"])
 
