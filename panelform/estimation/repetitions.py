@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import numbers
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from panelform.errors import ModelError
+from panelform.errors import ModelError, PanelformError, counted
 from panelform.learn import draw_folds
 from panelform.limits import MOST_REPETITIONS
 from panelform.panel import Factor
@@ -49,10 +50,16 @@ class Repeated(NamedTuple, Generic[Fit]):
     folds: list[np.ndarray]
     fits: list[Fit]
     noise: float | None  # in standard errors; None where it was not measured
+    failure: str = ""  # why a further split could not be fitted
 
     @property
     def notes(self) -> list[str]:
-        """What to warn of: that the cap was hit with the seed still mattering."""
+        """What to warn of: that the repetitions ended with the seed still mattering."""
+        if self.failure:
+            return [
+                f'n_rep="auto" stopped at {counted(len(self.fits), "repetition")}, so the estimate '
+                f"may depend on the seed. A further split could not be fitted: {self.failure}"
+            ]
         if self.noise is None or not self.noise > _PROMISE:
             return []
         return [
@@ -81,17 +88,29 @@ class Repeatable(ABC, Generic[Fit]):
 
     def repeat(self, folds: list[np.ndarray], groups: Factor, call: Call) -> Repeated[Fit]:
         """The fits on `folds`, and under n_rep="auto" on as many further ones as are needed."""
-        fits = self.cross_fit(folds, 0)
-        if not is_automatic(call) or self._one_is_enough(fits[0], groups):
-            return Repeated(folds, fits, None)
+        found = Repeated(folds, self.cross_fit(folds, 0), None)
+        if is_automatic(call):
+            try:
+                for more in self._further(found.fits, groups, call):
+                    found = more
+            except (PanelformError, np.linalg.LinAlgError) as error:
+                # Splits that nobody asked for must not refuse a fit.
+                return found._replace(failure=str(error))
+        return found
+
+    def _further(self, fits: list[Fit], groups: Factor, call: Call) -> Iterator[Repeated[Fit]]:
+        """Ever more repetitions, until they are enough."""
+        if self._one_is_enough(fits[0], groups):
+            return
         wanted = _FEWEST_AUTOMATIC
         while True:
             folds = draw_folds(groups, call.options.n_folds, wanted, call.seed)
-            fits += self.cross_fit(folds[len(fits) :], len(fits))
+            fits = fits + self.cross_fit(folds[len(fits) :], len(fits))
             noise = self._noise(fits) * (math.sqrt(math.pi / 2) if self.takes_median else 1)
+            yield Repeated(folds, fits, noise)
             aim = _AIM if wanted < _MANY else _AIM_AFTER_MANY
             if not noise > aim or wanted == _MOST_AUTOMATIC:
-                return Repeated(folds, fits, noise)
+                return
             # The noise falls as the root of the count, but few repetitions measure it roughly.
             needed = math.ceil(wanted * min((noise / aim) ** 2, 3))
             wanted = min(needed, _MANY if wanted < _MANY else _MOST_AUTOMATIC)

@@ -105,9 +105,10 @@ class PLPRResult(InstrumentedResult):
     def repetitions(self) -> pd.DataFrame:
         """Each repetition's estimates and errors."""
         sandwich = self._sandwich(self.call.vcov, self.call.ssc)
+        errors = np.array([sandwich.errors(score.influence) for score in self.by_repetition])
         columns = {
             "estimate": np.concatenate([score.theta for score in self.by_repetition]),
-            "std_error": np.concatenate([sandwich.errors(s.influence) for s in self.by_repetition]),
+            "std_error": (errors * sandwich.widening(self.scores)).ravel(),
         }
         labels = [range(1, len(self.by_repetition) + 1), self.names]
         return pd.DataFrame(columns, pd.MultiIndex.from_product(labels, names=["rep", "term"]))
@@ -181,6 +182,7 @@ class PLPRResult(InstrumentedResult):
         bounds = self._bounds()
         strength = strength_of(np.full(len(self.names), float(cf_y)), np.array(cf_d), rho)
         critical = distributions.critical_value(2 * alpha, self.covariance.df)
+        critical = critical * self._sandwich(self.call.vcov, self.call.ssc).widening(self.scores)
         columns = {
             "estimate": self.coefficients,
             "bound_low": bounds.at(-strength),

@@ -22,6 +22,7 @@ def absorb_unit_terms(
     `groups` are the units, and then what the folds keep whole.
     """
     absorbed, slopes = np.zeros(controls.shape[1], dtype=bool), []
+    controls = controls - _resting_values(controls)
     for group in groups:
         owners = {
             j: owner
@@ -44,6 +45,12 @@ def absorb_unit_terms(
                 slopes.append(_slope(group, np.where(group.codes == owner, controls[:, j], 0.0)))
                 break
     return replace(transform, effects=(*transform.effects, *slopes)), absorbed
+
+
+def _resting_values(controls: np.ndarray) -> np.ndarray:
+    """The value that most rows of each column hold, or else zero. Standardising moves it."""
+    middle = np.median(controls, axis=0)
+    return np.where((controls == middle).mean(axis=0) > 0.5, middle, 0.0)
 
 
 def _only_group(rows: np.ndarray, codes: np.ndarray) -> int | None:

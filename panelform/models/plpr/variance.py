@@ -108,6 +108,10 @@ class Sandwich:
     def count(self) -> int:
         return min(cluster.n_levels for cluster in self.clusters)
 
+    def widening(self, scores: Sequence[Score]) -> np.ndarray:
+        """The factor by which `covariance` raises each error for few effective clusters."""
+        return np.sqrt(self._small_sample(self._effective_clusters(scores))[0])
+
     def _effective_clusters(self, scores: Sequence[Score]) -> np.ndarray:
         assert self.df is not None
         representers = (s.v @ np.linalg.inv(s.d.T * s.weights @ s.v) for s in scores)

@@ -1,4 +1,4 @@
-"""The estimates to set beside SLCF's: within OLS, within 2SLS, and SLCF with flexible controls."""
+"""The estimates to set beside SLCF's: OLS, 2SLS, and SLCF with flexible controls."""
 
 from __future__ import annotations
 
@@ -36,6 +36,23 @@ def within_estimates(prepared: Prepared, vcov: Vcov, ssc: str | None) -> dict[st
         fit = equation.instrumented(transform.apply(z), column_norms(z, levels.weights))
         sandwich = sandwich_on(levels, equation.absorber, vcov, ssc)
         found["within 2SLS"] = read_estimates(fit, sandwich, endogenous)
+    return found
+
+
+def differenced_estimates(prepared: Prepared, vcov: Vcov, ssc: str | None) -> dict[str, Estimates]:
+    """The linear fits of SLCF's own equation, if that is in first differences."""
+    sample, equation = prepared.sample, prepared.sample.equation
+    if sample.transform.previous is None:
+        return {}
+    ols = least_squares(equation.y, equation.x, weights=equation.weights, scale=equation.scale)
+    fits = {"differenced OLS": (ols, "ols"), "differenced 2SLS": (sample.linear_fit, "iv")}
+    missing = np.full(len(equation.endogenous), np.nan)
+    found = dict.fromkeys(fits, (missing, missing))
+    for label, (fit, model) in fits.items():
+        if fit is not None:
+            with suppress(PanelformError):
+                sandwich = sandwich_on(prepared.design, equation.absorber, vcov, ssc, model)
+                found[label] = read_estimates(fit, sandwich, equation.endogenous)
     return found
 
 

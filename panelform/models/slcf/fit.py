@@ -41,7 +41,7 @@ def fit(design: Design, call: Call) -> SLCFResult:
     estimator = Estimator(prepared.sample, learner, options.score)
     groups = Factor.from_codes(prepared.groups.name, prepared.sample.groups)
     repeated = estimator.repeat(prepared.sample.folds, groups, call)
-    folds, splits, noise = repeated
+    folds, splits, noise, _ = repeated
     sample = replace(prepared.sample, folds=folds)
     prepared = replace(prepared, sample=sample)
     predictions = Predictions(sample, splits, learner.keeps_linear)

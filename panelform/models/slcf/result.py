@@ -28,7 +28,7 @@ from panelform.inference.least_squares import LeastSquares
 from panelform.inference.sandwich import Sandwich
 from panelform.inference.vcov import Bootstrap, Vcov
 from panelform.inference.wald import wald_statistic
-from panelform.models.slcf.comparison import read_estimates, within_estimates
+from panelform.models.slcf.comparison import differenced_estimates, read_estimates, within_estimates
 from panelform.models.slcf.first_stage import FirstStage, describe, first_stage_statistics
 from panelform.models.slcf.learning import Learner
 from panelform.models.slcf.notes import instrument_notes, leak_notes
@@ -122,7 +122,7 @@ class SLCFResult(Result):
             "Control function test of endogeneity",
             FStatistic(statistic, len(rho), df),
             null=f"{listing(names)} can be treated as exogenous.",
-            rejection="within OLS is inconsistent, provided that the instruments are valid.",
+            rejection="OLS is inconsistent, provided that the instruments are valid.",
             notes=(note,),
         )
         errors = pd.Series(np.sqrt(matrix.diagonal()), names)
@@ -133,7 +133,8 @@ class SLCFResult(Result):
         """The endogenous terms by SLCF, within OLS and within 2SLS, under this fit's errors.
 
         "flexible controls" is the orthogonal score with the controls in any shape in the outcome's
-        equation too, so that only what the instruments add identifies the effect.
+        equation too, so that only what the instruments add identifies the effect. Under `| fd`
+        the last rows, "differenced OLS" and "differenced 2SLS", share SLCF's transform.
         """
         places = self.orthogonal.endogenous
         found = {"SLCF": (self.coefficients[places], self._errors[places])}
@@ -142,6 +143,7 @@ class SLCFResult(Result):
             with suppress(PanelformError):
                 flexible = read_estimates(self.baseline.flexible, self._sandwich, places)
                 found["flexible controls"] = flexible
+        found |= differenced_estimates(self.prepared, self.call.vcov, self.call.ssc)
         index = pd.MultiIndex.from_product([found, self._endogenous], names=["estimator", "term"])
         return pd.DataFrame(np.hstack(list(found.values())).T, index, ["estimate", "std_error"])
 
@@ -284,7 +286,10 @@ class SLCFResult(Result):
             rows = pd.DataFrame({"coef": test.params, "std err": test.bse})
             p = "" if np.isnan(test.pvalue) else f" (test of endogeneity: p = {test.pvalue:.3f})"
             sections.append((f"Control function{p}", rows))
-        return [*sections, ("Beside other estimators", beside)]
+        title = "Beside other estimators"
+        if self.prepared.sample.transform.previous is not None:
+            title += ": the differenced fits share this transform"
+        return [*sections, (title, beside)]
 
     def _not_defined(self, name: str) -> NotDefinedError:
         return NotDefinedError(
