@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib import pyplot
 from saving import RESULTS
 
-
 FIGURES = RESULTS.parents[1] / "docs" / "figures"
 STYLES = {"WOLS": "C7s-", "W2SLS": "C3^-", "W2SLS_poly": "C1v-", "FDSLCF": "C0o-", "WSLCF": "C2x--"}
 

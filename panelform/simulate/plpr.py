@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import ModelError, check_count
+from panelform.limits import check_memory
 
 
 def plpr_panel(
@@ -63,6 +64,8 @@ def plpr_panel(
         raise ModelError(f"effect= must be a finite number; received {effect!r}.")
     if seed is not None:
         check_count("seed", seed, 0)
+    panel_size = f"A panel of {n_units:,} units by {n_periods:,} periods"
+    check_memory(float(n_units) * n_periods * 3 * (n_controls + 4), panel_size, "Draw a smaller one.")
 
     rng = np.random.default_rng(seed)
     shape = (n_units, n_periods)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import ModelError, check_count
+from panelform.limits import check_memory
 
 
 def slcf_panel(
@@ -50,6 +51,8 @@ def slcf_panel(
     check_count("n_periods", n_periods, 1)
     if seed is not None:
         check_count("seed", seed, 0)
+    panel_size = f"A panel of {n_units:,} units by {n_periods:,} periods"
+    check_memory(float(n_units) * n_periods * 20, panel_size, "Draw a smaller one.")
 
     rng = np.random.default_rng(seed)
     shape = (n_units, n_periods)

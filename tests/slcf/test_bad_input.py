@@ -43,6 +43,8 @@ def test_formulas_that_are_refused(formula, cause):
         ({"learner": "papers"}, "Did you mean 'paper'"),
         ({"learner": "mean"}, "predicts nothing"),
         ({"n_bootstrap": 1}, "no spread"),
+        ({"n_bootstrap": 10**10}, "at most 1,000,000"),
+        ({"vcov": pf.Conley("w", "noise", cutoff=100)}, "no Conley errors"),
         ({"vcov": pf.Bootstrap(draws=9), "n_bootstrap": 5}, "number once"),
         ({**PLUG_IN, "vcov": "robust"}, "cannot honour vcov='robust'"),
         ({**PLUG_IN, "vcov": "~id + t"}, "multi-way"),
@@ -97,3 +99,9 @@ def test_fewer_instruments_than_terms_is_noted():
 def test_the_design_needs_a_number(a):
     with pytest.raises(pf.ModelError, match="a= must be"):
         pf.simulate.slcf_panel(a)
+
+
+@pytest.mark.parametrize("design", [pf.simulate.slcf_panel, pf.simulate.plpr_panel])
+def test_a_simulated_panel_must_fit_in_memory(design):
+    with pytest.raises(pf.DataError, match="GiB of memory"):
+        design(n_units=10**12)

@@ -9,6 +9,7 @@ from panelform.errors import ModelError, check_choice, check_count
 from panelform.estimation.repetitions import check_repetitions
 from panelform.inference.vcov import Bootstrap, Cluster
 from panelform.learn import Member, read_learner
+from panelform.limits import MOST_DRAWS, check_between
 from panelform.results import Call
 
 # A poor first stage costs precision but causes no bias, so the default is leaner than PLPR's.
@@ -58,7 +59,7 @@ class Options:
         check_count("n_folds", self.n_folds, 2)
         check_repetitions(self.n_rep)
         if self.n_bootstrap is not None:
-            check_count("n_bootstrap", self.n_bootstrap, 0)
+            check_between("n_bootstrap", self.n_bootstrap, 0, MOST_DRAWS)
         if self.n_bootstrap == 1:
             raise ModelError("n_bootstrap=1 gives no spread. Use 2 or more draws, or 0 for none.")
         if self.keep_linear not in (None, True, False):

@@ -6,6 +6,8 @@ from panelform.errors import ModelError
 from panelform.estimation.cross_fitted import check_exogenous, further_effects
 from panelform.estimation.model import Plan
 from panelform.formula import Formula
+from panelform.inference.conley import Conley
+from panelform.inference.vcov import Vcov
 from panelform.models.slcf.options import bootstrap_draws
 from panelform.results import Call
 
@@ -18,6 +20,7 @@ _SECOND_STAGE = {
 def plan(formula: Formula, call: Call) -> Plan:
     if formula.keyword is None and not formula.effects:
         raise keeps_unit_effects()
+    refuse_spatial_errors(call.vcov)
     bootstrap_draws(call)
     check_exogenous(formula)
     transform = "first differences" if formula.keyword == "fd" else "within transform"
@@ -42,6 +45,14 @@ def plan(formula: Formula, call: Call) -> Plan:
             "Units, or the clusters named, are independent.",
         ),
     )
+
+
+def refuse_spatial_errors(vcov: Vcov) -> None:
+    if isinstance(vcov, Conley):
+        raise ModelError(
+            "The slcf model has no Conley errors: its folds must be independent, and neighbours "
+            'would fall in different ones. Cluster by region, or use model="iv".'
+        )
 
 
 def keeps_unit_effects() -> ModelError:

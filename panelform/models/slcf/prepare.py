@@ -21,7 +21,7 @@ from panelform.inference.triangular import RANK_TOLERANCE, column_norms
 from panelform.inference.vcov import Bootstrap, Cluster, Grouped, Vcov
 from panelform.learn import Transform
 from panelform.models.slcf.options import bootstrap_draws
-from panelform.models.slcf.plan import keeps_unit_effects
+from panelform.models.slcf.plan import keeps_unit_effects, refuse_spatial_errors
 from panelform.models.slcf.sample import Sample, transformed_equation
 from panelform.panel import Absorber, Factor
 from panelform.results import Call
@@ -54,6 +54,7 @@ def sandwich_on(
     design: Design, absorber: Absorber, vcov: Vcov, ssc: str | None, model: str = "iv"
 ) -> Sandwich:
     """A bootstrap refits the learners, so what only describes the fit is clustered instead."""
+    refuse_spatial_errors(vcov)
     vcov = Cluster(vcov.by) if isinstance(vcov, Bootstrap) else vcov
     clusters = []
     if isinstance(vcov, Grouped):
