@@ -291,7 +291,7 @@ class PLPRResult(InstrumentedResult):
         if self.instrument_names:
             return sections + self._instrument_sections()
         robust = self.sensitivity()[["robustness_value", "robustness_value_conf"]]
-        robust = robust.set_axis(["to zero", "to insignificance"], axis=1)
+        robust = robust.set_axis(["to zero", "to a one-sided p of 0.05"], axis=1)
         return [*sections, ("Robustness value: the residual share a confounder needs", robust)]
 
     def _not_defined(self, name: str) -> NotDefinedError:
