@@ -18,6 +18,7 @@ from panelform.panel import Factor
 _MOST_FEATURES = 400  # in the first set
 _MOST_CELLS = 50_000_000  # of the second
 _FEWEST_FEATURES = 8
+_FEWEST_FOR_EVIDENCE = 40  # a sample that allows fewer is too small to show what was missed
 _SHARE_OF_DF = 0.25  # using it raises the standard error by about 15%
 _TOTAL_VARIANCE = 2.0  # of the scaled inputs, so that two random rows have a kernel near exp(-2)
 _EVEN_SHARE = 0.05  # of that variance, spread over all inputs in case the pilot overlooked some
@@ -49,6 +50,7 @@ def kernel_basis(
     test = _LeftOverTest(pilot, transform, removed, groups)
     features = _transformed(_nystrom(scaled, count), transform, removed)
     evidence = max(test(features[:, : count // 4]), test(features))
+    always = always or count < _FEWEST_FOR_EVIDENCE
     if not (always or evidence >= _EVIDENCE or pilot.n_borderline_curves >= _MANY_BORDERLINE):
         return none
     doubled = min(2 * count, _MOST_CELLS // len(scaled))

@@ -65,7 +65,9 @@ def plpr_panel(
     if seed is not None:
         check_count("seed", seed, 0)
     panel_size = f"A panel of {n_units:,} units by {n_periods:,} periods"
-    check_memory(float(n_units) * n_periods * 3 * (n_controls + 4), panel_size, "Draw a smaller one.")
+    check_memory(
+        float(n_units) * n_periods * 3 * (n_controls + 4), panel_size, "Draw a smaller one."
+    )
 
     rng = np.random.default_rng(seed)
     shape = (n_units, n_periods)
