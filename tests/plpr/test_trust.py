@@ -119,7 +119,7 @@ def test_a_treatment_that_few_units_identify_is_warned_of(n_treated, effects, ss
 
 
 def test_few_clusters_get_t_tests_under_the_kernel_adjustment():
-    data = confounded(15, 12)
+    data = confounded(15, 20)
     result = pf.fit(FORMULA, data, learner="dictionary", adjustment="kernel", n_rep=1)
     v = result.nuisance_resid["d"]
     shares = (v**2).groupby(data.id).sum() / (v @ v)
