@@ -220,6 +220,15 @@ def test_the_default_bandwidth_is_the_outcomes_longest_lag(lags, bandwidth):
     pd.testing.assert_series_equal(fit("logit", terms).params, expected.params)
 
 
+@pytest.mark.parametrize("model", BINARY)
+def test_a_given_bandwidth_must_be_below_the_number_of_periods(model):
+    n_periods = DATA.t.nunique()
+    assert f"bandwidth {n_periods - 1}" in str(fit(model, bandwidth=n_periods - 1))
+    for bandwidth in (n_periods, 10**10):
+        with pytest.raises(pf.ModelError, match=f"below the number of periods .* {n_periods};"):
+            fit(model, bandwidth=bandwidth)
+
+
 @pytest.mark.parametrize(
     ("term", "correction"),
     [("lag(yes)", "conditional"), ("lead(yes)", None), ("lag(yes, -1)", None)],

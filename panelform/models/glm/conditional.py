@@ -81,8 +81,9 @@ class ConditionalLikelihood:
             n_cells = longest * int(n_ones[members].max()) * (self._x.shape[1] + 1)
             if n_cells > _MOST_CELLS:
                 raise DataError(
-                    f"A {group.name} with {longest:,} rows is too large for the conditional logit. "
-                    "Groups so large have almost no bias: use correction='analytic'."
+                    f"A group of {group.name} with {longest:,} rows is too large for the "
+                    "conditional logit. Groups so large have almost no bias: use "
+                    "correction='analytic'."
                 )
             places, width = np.arange(longest)[:, None], max(_BATCH_CELLS // n_cells, 1)
             for batch in np.split(members, range(width, len(members), width)):

@@ -125,6 +125,8 @@ def _binary_method(design: Design, model: str, options: BinaryOptions) -> tuple[
     if correction == "none" or not groups:
         return Method(model, options.max_iterations), []
     if len(groups) <= 2:
+        if options.bandwidth:
+            _check_bandwidth(options.bandwidth, design)
         bandwidth = bandwidth_of(design.formula, options)
         return Method(model, options.max_iterations, "analytic", bandwidth), []
     unknown = (
@@ -135,6 +137,15 @@ def _binary_method(design: Design, model: str, options: BinaryOptions) -> tuple[
         raise ModelError(f"{unknown} Absorb fewer effects, or pass correction='none'.")
     note = f"{unknown} The estimates are uncorrected, as correction='none' asks for."
     return Method(model, options.max_iterations), [warn(note)]
+
+
+def _check_bandwidth(bandwidth: int, design: Design) -> None:
+    n_periods = int(np.ptp(design.panel.steps)) + 1
+    if bandwidth >= n_periods:
+        raise ModelError(
+            f"bandwidth= must be below the number of periods that the fit's rows span, "
+            f"{n_periods:,}; received {bandwidth:,}. One to four is usual."
+        )
 
 
 def _report_dropped(fit: Estimate, design: Design) -> list[str]:

@@ -38,7 +38,8 @@ class BinaryOptions:
         likelihood, as in fixest. "conditional" is Chamberlain's logit, which has no such bias.
     bandwidth : int, optional
         How many earlier outcomes the terms may react to, for the analytic correction. By default
-        the longest `lag` of the outcome in the terms, or 0, for strictly exogenous terms.
+        the longest `lag` of the outcome in the terms, or 0, for strictly exogenous terms. It
+        must be below the number of periods.
     max_iterations : int, default 100
         The most Newton steps. A fit that needs more is an error.
     """
