@@ -1,6 +1,7 @@
 """Placebo, bootstrap and jackknife errors for the mean effects of groups of cells.
 
-Arkhangelsky, Athey, Hirshberg, Imbens and Wager (2021), algorithms 2 to 4, by clusters of units.
+After Arkhangelsky, Athey, Hirshberg, Imbens and Wager (2021), algorithms 2 to 4, by clusters of
+units. docs/sdid.md lists the differences.
 """
 
 from __future__ import annotations

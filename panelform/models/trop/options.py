@@ -43,7 +43,8 @@ class TropOptions:
     reversible : bool
         Whether treatment may switch off again, leaving no trace.
     factors : {"auto", "nuclear", "unshrunk"}
-        "nuclear" is the paper's estimator, at the one best setting of the three lambdas.
+        "nuclear" is the paper's estimator, at the one best setting of the three lambdas. The
+        paper tunes it by `cv="loocv"`.
         "unshrunk" averages models whose factors are the donors' principal components. "auto" adds
         shrunk and synthetic-control candidates to that average, but is "nuclear" once `lambda_nn`,
         `cv="loocv"` or `method="global"` is given.
