@@ -29,7 +29,7 @@ class IndexColumns:
     unit: str
     time: str | None
     origin: str  # finishes the sentence "The index comes from ..."
-    note: str = ""  # why it is not the pair that stands first
+    note: str = ""  # why it is not the pair that stands first, or that only its order speaks for it
     warning: str = ""  # where another reading survives
 
     def __str__(self) -> str:

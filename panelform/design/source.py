@@ -94,9 +94,8 @@ class Source:
         first = None
         with suppress(DataError):
             first = self._first_index
-        effects = self._formula.effects if self._formula else ()
-        listed = [effect.name for effect in effects if len(effect.parts) == 1]
-        found = in_time_order(self.table, first, listed, self._usual_index)
+        effects = [effect.columns for effect in self._formula.effects] if self._formula else []
+        found = in_time_order(self.table, first, effects, self._usual_index)
         if found is None or (self._named_index and found.unit != self._named_index.unit):
             return self._first_index
         return found
@@ -146,7 +145,7 @@ class Source:
         time, declared = self._periods(index)
         if self._fitted is not None:
             return self._fitted.calendar.on(time, declared)
-        self.note(index.note, index.warning)
+        self.note_time_order()
         return self._calendar_of(time, declared, self.table.factor(index.unit))
 
     @cached_property
@@ -166,6 +165,11 @@ class Source:
             self.notes.append(note)
         if warning and warning not in self.notes:
             self.notes.append(warn(warning))
+
+    def note_time_order(self) -> None:
+        """Record how the index for time order was read. Its first use reports any fault."""
+        with suppress(DataError):
+            self.note(self.ordered_index.note, self.ordered_index.warning)
 
     @property
     def has_lags(self) -> bool:

@@ -77,6 +77,11 @@ class Table:
         """A column made from others. It can be read by name, but is not listed."""
         self._added[name] = column
 
+    def _is_combination(self, name: str) -> bool:
+        """Whether a name such as `origin^destination` is no column, but its parts are."""
+        is_column = name in self or name in self._added
+        return not is_column and all(part in self for part in name.split("^"))
+
     def is_unnamed_level(self, name: str) -> bool:
         return name in self.levels and self.frame.index.names[self.levels.index(name)] is None
 
@@ -119,6 +124,8 @@ class Table:
 
     def factor(self, *columns: str) -> Factor:
         """The groups that one column, or the combination of several, defines."""
+        if len(columns) == 1 and self._is_combination(columns[0]):
+            columns = tuple(columns[0].split("^"))
         if columns not in self._factors:
             if len(columns) > 1:
                 self._factors[columns] = self.factor(*columns[:-1]).cross(self.factor(columns[-1]))

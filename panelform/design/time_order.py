@@ -8,15 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from panelform.design import index_evidence as evidence
 from panelform.design.find_index import WAY_OUT, IndexColumns
 from panelform.design.table import Table
 from panelform.errors import DataError, listing
 
+Effects = Sequence[Sequence[str]]  # the columns of each
+
 
 def in_time_order(
-    table: Table, first: IndexColumns | None, effects: Sequence[str], recorded: Sequence[str]
+    table: Table, first: IndexColumns | None, effects: Effects, recorded: Sequence[str]
 ) -> IndexColumns | None:
     """`first`, unless the data rules it out and leaves one other reading."""
     if first is not None and first.time is not None:
@@ -78,7 +81,13 @@ def _checked(table: Table, first: IndexColumns, time: str, recorded: Sequence[st
             f"order, but {time!r} does not look like time. {WAY_OUT}"
         )
         return replace(first, warning=warning)
-    return first
+    if evidence.time_evidence(table, unit) < 0 or tuple(recorded) == (unit, time):
+        return first
+    note = (
+        f"Time order follows unit {unit}, time {time}, only because they stand in that order. If "
+        f"{unit} is the period, pass index=({time!r}, {unit!r})."
+    )
+    return replace(first, note=note)
 
 
 def _beside_record(table: Table, first: IndexColumns, recorded: Sequence[str]) -> IndexColumns:
@@ -105,15 +114,18 @@ def _instead(first: IndexColumns | None, unit: str, time: str, reason: str = "")
 
 
 def _unit_candidates(
-    table: Table, first: IndexColumns | None, effects: Sequence[str], recorded: Sequence[str]
+    table: Table, first: IndexColumns | None, effects: Effects, recorded: Sequence[str]
 ) -> Iterator[list[str]]:
     """From the strongest evidence to the weakest."""
+    crossed = [columns for columns in effects if len(columns) > 1]
     for names in (
         [first.unit] if first else [],
         recorded[:1],
-        effects,
+        [columns[0] for columns in effects if len(columns) == 1],
         filter(evidence.is_unit_name, table.names),
         filter(evidence.hints_at_unit, table.names),
+        dict.fromkeys(chain.from_iterable(crossed)),  # player, under `| player^team + year`
+        map("^".join, crossed),  # the pair, under `| origin^destination + year`
     ):
         yield [name for name in names if not evidence.hints_at_time(name)]
 

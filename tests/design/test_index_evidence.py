@@ -160,3 +160,31 @@ def test_a_wide_table_names_the_call_that_reshapes_it():
     for names in (["1990", "1991", "1992"], [f"{y} [YR{y}]" for y in (1990, 1991, 1992)]):
         with pytest.raises(pf.FormulaError, match="wide=True"):
             pf.fit("y ~ x", pd.DataFrame(np.eye(3), columns=names))
+
+
+@pytest.mark.parametrize("options", [{}, {"vcov": "driscoll_kraay"}])
+def test_an_index_that_rests_on_order_alone_is_noted(options):
+    data = panel().rename(columns={"id": "player", "t": "game"})
+    term = "x" if options else "lag(x)"
+    note = pf.fit(f"y ~ {term} | game + player", data, **options).notes[0]
+    assert "unit game, time player" in note
+    assert "index=('player', 'game')" in note
+    named = pf.fit(f"y ~ {term} | game + player", data, index=("player", "game"), **options)
+    assert not any("Time order" in note for note in named.notes)
+
+
+def test_no_note_where_order_is_not_needed_or_the_unit_cannot_be_time():
+    data = panel().rename(columns={"id": "player", "t": "game"})
+    assert not pf.fit("y ~ x | game + player", data).notes
+    data["player"] = [chr(97 + k) for k in data.player]
+    assert not check_lags(data, "player + game").notes
+
+
+@pytest.mark.parametrize("effects", ["a^b + t", "a^b + a^t", "player^a + t"])
+def test_the_unit_of_a_lag_may_be_a_combined_effect_or_a_part_of_one(effects):
+    data = panel().eval("a = id // 3").eval("b = id % 3")
+    expected = pf.fit(f"y ~ lag(x) | {effects.replace('player', 'id')}", data, vcov="cluster")
+    data = data.rename(columns={"id": "player"})
+    check_lags(data, effects)
+    result = pf.fit(f"y ~ lag(x) | {effects}", data, vcov="cluster")
+    np.testing.assert_allclose(result.bse, expected.bse)

@@ -51,7 +51,7 @@ def _plan(formula: Formula, call: Call) -> Plan:
     early = counted(options.anticipation, "period")
     return Plan(
         title=_title(options),
-        index="cells",
+        index="order",
         equation="y[i,t] = a[i] + b[t] + x[i,t] beta + tau[i,t] d[i,t] + e[i,t]",
         latex=r"y_{it} = a_i + b_t + x_{it}'\beta + \tau_{it} d_{it} + e_{it}",
         transform=_TRANSFORMS[options.method],
