@@ -145,3 +145,13 @@ def test_tuning_on_folds_picks_inside_each_fold():
 def test_refusals(call, message):
     with pytest.raises(pf.PanelformError, match=message):
         call()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_tied_split_takes_the_first_column_and_says_so(sign):
+    steps = np.arange(40.0)
+    x = np.column_stack([sign * steps, *(steps + k for k in range(5))])
+    tree = lrn("regr.rpart").fit(x, (steps >= 20).astype(int))
+    only_first_is_high = np.array([[sign * 39.0, 0, 0, 0, 0, 0]])
+    with pytest.warns(UserWarning, match="rounding error decides"):
+        assert tree.predict(only_first_is_high)[0] == 1

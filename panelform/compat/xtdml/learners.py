@@ -13,8 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from panelform.compat.arguments import refuse_unknown
 from panelform.compat.xtdml.glmnet import CvGlmnet
-from panelform.compat.xtdml.rpart import PrunedByMistakes
-from panelform.errors import check_choice
+from panelform.compat.xtdml.rpart import TIED_SPLITS, PrunedByMistakes, fit_with_ties_settled
+from panelform.errors import check_choice, warn
 
 # Parameters that change no prediction.
 _IDLE = {"id", "predict_type", "verbose", "trace", "nthread", "num_threads", "importance"}
@@ -156,14 +156,23 @@ class Learner(base.RegressorMixin, base.BaseEstimator):
         model = _BUILDERS[self.key](task, **self._arguments())
         if hasattr(model, "random_state"):
             model.random_state = self.random_state
+        if isinstance(model, tree.DecisionTreeRegressor):
+            self.rival_ = base.clone(model)
+            fit_with_ties_settled(model, x, y)
+            fit_with_ties_settled(self.rival_, x, y, last=True)
+            self.model_: Any = model
+            return self
         is_grouped = isinstance(model, CvGlmnet)
         # R stops at the iteration limit without a word.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            self.model_: Any = model.fit(x, y, groups) if is_grouped else model.fit(x, y)
+            self.model_ = model.fit(x, y, groups) if is_grouped else model.fit(x, y)
         return self
 
     def predict(self, x: np.ndarray) -> np.ndarray:
-        return self.model_.predict(x)
+        predicted = self.model_.predict(x)
+        if hasattr(self, "rival_") and (self.rival_.predict(x) != predicted).any():
+            warn(TIED_SPLITS)
+        return predicted
 
     def _arguments(self) -> dict[str, Any]:
         known = [name.rstrip("_") for name in _BUILDERS[self.key].__kwdefaults__ or ()]
