@@ -4,6 +4,7 @@ Numbers and conditions are numpy arrays with NaN for missing; constants are floa
 The classes here are the rest.
 """
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -112,13 +113,18 @@ def find_level(levels: pd.Index, wanted: Any) -> int:
         if level_text(level) == text or (isinstance(level, bool | np.bool_) and level == wanted):
             return position
     if isinstance(wanted, str) and isinstance(levels, pd.DatetimeIndex | pd.PeriodIndex):
-        return int(next(iter(np.flatnonzero(levels == wanted)), -1))  # any spelling, as for < and >
+        return int(next(iter(np.flatnonzero(levels == _year_first(wanted))), -1))  # any spelling
     if isinstance(wanted, bool) or (number := _code_number(text)) is None:
         return -1
     # A number and a padded code are one, 6 and "06", unless several codes spell that number.
     unlike = [(k, x) for k, x in enumerate(levels) if isinstance(x, str) != isinstance(wanted, str)]
     found = [k for k, level in unlike if _code_number(level_text(level)) == number]
     return found[0] if len(found) == 1 else -1
+
+
+def _year_first(label: str) -> str:
+    """Q22011, which pf.read takes for a quarter, as pandas spells it."""
+    return re.sub(r"(?i)^Q([1-4])[-/:_. ]?(\d{4})$", r"\2Q\1", label)
 
 
 def _code_number(text: str) -> str | None:

@@ -1,5 +1,5 @@
 # Runs each script in scripts/ and records what it leaves: frames, fits, tests and numbers.
-# Needs plm, fixest, lfe, estimatr, AER, dplyr, tidyr and stringr. Run it from this folder.
+# Needs plm, fixest, lfe, estimatr, AER, data.table, dplyr, tidyr and stringr. Run it from this folder.
 invisible(Sys.setlocale("LC_COLLATE", "C.utf8"))
 icuSetCollate(locale = "en_US")
 data("EmplUK", package = "plm")
@@ -26,7 +26,7 @@ recorded <- function(x) {
 }
 
 results <- list()
-for (path in c("base.R", "errors.R", "programs.R", "dplyr.R")) {  # dplyr would hide plm's lag()
+for (path in c("base.R", "errors.R", "programs.R", "dplyr.R", "idioms.R")) {  # dplyr would hide plm's lag()
   names <- new.env()
   names$firms <- EmplUK
   sys.source(file.path("scripts", path), names)

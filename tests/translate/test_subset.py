@@ -77,6 +77,13 @@ def test_a_logical_in_a_product_has_rs_columns():
         "d[] <- lapply(d, mystery)",
         "contrasts(d$value) <- mystery(2)",
         "d %<>% mystery()",
+        "for (i in 1:nrow(d)) d$value[i] <- d$value[i - 1]",
+        "for (i in 1:nrow(d)) d$value[i] <- sum(d$value[i])",
+        "d <- mutate(d, z = 1, .before = 1); d$value <- d[, 3]",
+        "d$inv <- mystery(); d$inv <- d[[3]]",
+        "e <- mutate(d, z = mystery(inv)); d <- na.omit(cbind(d, e))",
+        "d$value <- mystery(); d <- mutate_if(d, is.numeric, abs)",
+        "d$z <- mystery(); d <- na.omit(select(d, inv, value, z))",
         "d |> mystery() -> d",
         "options(contrasts = c('contr.sum', 'contr.poly'))",
         "d <- tryCatch(mystery(d), error = function(e) d)",
@@ -189,7 +196,7 @@ def test_text_from_the_script_stays_text(script, odd):
 
 
 def mutated(rng, lines):
-    words = [re.findall(r'"[^"]*"|[\w.]+|<-|%\S*?%|\S', line) for line in lines]
+    words = [re.findall(r'"[^"]*"|[\w.]+|<-|[=!<>]=|::|\[\[|%\S*?%|\S', line) for line in lines]
     pool = [word for line in words for word in line]
     first = rng.randrange(len(words))
     chosen = [list(line) for line in (*words[:4], *words[first : first + 3])]
@@ -229,3 +236,53 @@ def test_labels_of_periods_still_match_after_reading(tmp_path):
             pf.compat.r.filter(rates, condition)
     as_written = pf.read(path, text=["quarter"])
     assert len(pf.compat.r.filter(as_written, "substr(quarter, 1, 2) == 'Q1'")) == 1
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "d <- na.omit(select(d, inv, value))",
+        "d <- distinct(select(d, -odd))",
+        "d <- mutate_if(d, is.numeric, abs)",
+    ],
+)
+def test_a_lost_column_does_not_stop_the_steps_that_leave_it_aside(step):
+    names = run(f"d <- mutate(firms, odd = mystery(inv))\n{step}\nm <- lm(inv ~ value, d)")
+    np.testing.assert_allclose(names["m"].params, pf.fit("inv ~ value", FIRMS).params)
+
+
+def test_a_file_whose_folder_is_not_in_the_text_is_the_users_to_name(tmp_path):
+    FIRMS.to_csv(tmp_path / "firms.csv")
+    text = pf.translate("""
+        d <- read.csv(file.path(FOLDER, "firms.csv"), row.names = 1)
+        m <- lm(inv ~ value, d)""")
+    assert "Set path_1 to the file" in text
+    names = {"path_1": tmp_path / "firms.csv"}
+    exec(text, names)
+    assert list(names["d"]) == list(FIRMS)
+    assert names["m"].nobs == 200
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "m <- lm(y ~ relevel(factor(q), ref = 'Q22011'), d)",
+        "d$q <- relevel(factor(d$q), ref = 'Q22011'); m <- lm(y ~ q, d)",
+        "d$q <- fct_relevel(d$q, 'Q22011'); m <- lm(y ~ q, d)",
+        "m <- feols(y ~ i(q, ref = 'Q22011'), d)",
+    ],
+)
+def test_a_quarter_that_was_read_as_a_period_is_found_by_its_label(script, tmp_path):
+    path = tmp_path / "quarters.csv"
+    path.write_text("q,y\nQ42010,1\nQ42010,2\nQ12011,4\nQ12011,5\nQ22011,8\nQ22011,9\n")
+    names = {"d": pf.read(path)}
+    exec(pf.translate(f"{script}; base <- coef(m)"), names)
+    np.testing.assert_allclose(names["m"].params, [8.5, -7, -4])
+
+
+@pytest.mark.parametrize(("has_row_names", "place"), [(True, 5), (False, 4)])
+def test_columns_are_counted_as_r_reads_the_file(has_row_names, place, tmp_path):
+    FIRMS.to_csv(tmp_path / "firms.csv", index=has_row_names)
+    names = {"path_1": tmp_path / "firms.csv"}
+    exec(pf.translate(f"d <- read.csv(file.choose()); x <- d[, {place}]"), names)
+    np.testing.assert_allclose(names["x"], FIRMS["value"])

@@ -3,6 +3,7 @@
 from panelform.compat.r.coefficients import aggte, linearHypothesis, pick, table_rows
 from panelform.compat.r.covariances import NeweyWest, coeftest, ssc
 from panelform.compat.r.reshaping import bind_rows, data_frame, join, pivot_longer, pivot_wider
+from panelform.compat.r.row_names import keep_row_names
 from panelform.compat.r.text import clean_names, make_names
 from panelform.compat.r.verbs import (
     arrange,
@@ -21,6 +22,7 @@ __all__ += [
     "code_logicals",
     "data_frame",
     "join",
+    "keep_row_names",
     "pivot_longer",
     "pivot_wider",
 ]

@@ -146,9 +146,15 @@ def _set_levels(x: pd.Series, value: Any) -> pd.Series:
     return _relabelled(x.cat.codes.to_numpy(), as_tuple(value))
 
 
+def _as_read(x: pd.Series, labels: tuple[Any, ...]) -> pd.Series:
+    """Labels as the levels of `x` spell them: pf.read has made a date of Q22011."""
+    levels, wanted = from_column(as_factor(x).cat.categories), from_column(list(labels))
+    return as_text(vectors.comparable(levels, wanted)[1] if kind(levels) == "date" else wanted)
+
+
 def _fct_relevel(x: pd.Series, *first: Any) -> pd.Series:
     x = as_factor(x)
-    wanted = as_text(from_column([level for levels in first for level in as_tuple(levels)]))
+    wanted = _as_read(x, tuple(level for levels in first for level in as_tuple(levels)))
     places = [place for place in _labels(x).get_indexer(wanted) if place >= 0]
     order = list(dict.fromkeys([*places, *range(len(x.cat.categories))]))
     return x.cat.reorder_categories(x.cat.categories[order])
@@ -159,6 +165,8 @@ def _relevel(x: pd.Series, ref: Any) -> pd.Series:
     labels = _labels(as_factor(x))
     if not isinstance(ref, str) and ref in range(1, len(labels) + 1):
         ref = labels[int(ref) - 1]
+    if isinstance(ref, str) and ref not in labels:
+        ref = _as_read(x, (ref,))[0]
     if not isinstance(ref, str) or ref not in labels:
         raise Refusal(f"has no level {ref!r}")
     return _fct_relevel(x, ref)
@@ -260,6 +268,7 @@ FUNCTIONS: dict[str, Callable[..., pd.Series]] = {
     "levels<-": _set_levels,
     "relevel": _relevel,
     "fct_relevel": _fct_relevel,
+    "fct_inorder": lambda f: _fct_relevel(f, tuple(f.dropna().unique())),
     "fct_rev": lambda f: _fct_relevel(f, tuple(_labels(as_factor(f)))[::-1]),
     "recode": _recode,
     "cut": _cut,

@@ -25,6 +25,7 @@ from panelform.compat.translate.values import (
 from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten, walk
 
 _BY_COLUMN = {"scale", "round", "log", "log1p", "abs", "sqrt", "exp", "asinh"}
+_BY_COLUMN |= {"as.numeric", "as.integer", "as.character", "as.factor", "factor"}
 ARROWS = ("<-", "<<-", "=", "->", "->>", "%<>%")
 # Labels and the like, which change no number.
 IDLE = ("environment", "label", "var_label", "comment", "rownames", "row.names")
@@ -236,6 +237,9 @@ def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -
         numeric = f"across(where(is.numeric), coalesce(.x, {literal(value[:1])}))"
         scope.note("Missing values are filled in the numeric columns only.")
         new = data.verb("mutate", numeric)
+    elif given == Name("NA") and (code := _code_of_missing(target, root, scope)):
+        scope.need(data, data.lost)
+        new = data.verb("mutate", f"across(everything(), na_if(.x, {code}))")
     elif (
         isinstance(target, Call)
         and target.function == root
@@ -246,6 +250,16 @@ def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -
     else:
         raise NotFollowed("Cannot translate this assignment to a part of a frame.")
     return replace(new, groups=groups)
+
+
+def _code_of_missing(target: Node, root: Name, scope: Scope) -> Node | None:
+    """The -99 of d[d == -99] <- NA."""
+    if not (is_call(target, "[") and target.function == root and len(target.arguments) == 1):
+        return None
+    test = target.arguments[0][1]
+    is_own = is_operation(test, "==", 2) and test.operands[0] == root
+    code = constant(test.operands[1], scope) if is_own and isinstance(test, Operation) else None
+    return literal(code) if code and len(code) == 1 and isinstance(code[0], int | float) else None
 
 
 def _replacement(name: str, rows: Node, given: Node, scope: Scope) -> Any:
@@ -279,6 +293,8 @@ def _for_each(data: Data, target: Call, given: Node, scope: Scope) -> list[Any]:
         if target.values
         else call("everything")
     )
+    if not data.is_in_order and selections.by_place(chosen, data, scope):
+        selections.need_places(data, scope)
     own = [target, target.function] if not target.values else [target]
     more: list[tuple[str | None, Node]] = []
     if is_call(given, "lapply", "sapply") and len(given.values) > 1 and given.values[0] in own:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import constants
+from panelform.compat.translate import constants, row_loops
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import source
 from panelform.compat.translate.computing import compute
@@ -52,6 +52,10 @@ def block(node: Operation, scope: Scope) -> Any:
 
 def loop(node: Operation, scope: Scope) -> tuple[()]:
     variable, values, body = node.operands
+    if steps := row_loops.as_columns(node, scope):
+        block(Operation("{", tuple(steps)), scope)
+        scope.names[str(variable).strip("`")] = Unknown("the counter of a loop over rows")
+        return ()
     try:
         sequence = scope.value(values)
     except NotFollowed:

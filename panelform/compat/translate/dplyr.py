@@ -70,7 +70,9 @@ def _with_names(given: Given, scope: Scope) -> Given:
     return found
 
 
-def across_columns(node: Call, data: Data, scope: Scope) -> list[tuple[str | None, Any]]:
+def across_columns(
+    node: Call, data: Data, scope: Scope, in_place: bool = False
+) -> list[tuple[str | None, Any]]:
     """A column for each one listed; any other selection is left to the Python."""
     arguments = Arguments(node, ".cols .fns ...x .names", scope)
     chosen, functions = arguments.require(".cols"), arguments.require(".fns")
@@ -83,7 +85,8 @@ def across_columns(node: Call, data: Data, scope: Scope) -> list[tuple[str | Non
         names = [name for name in column_names([chosen], data, scope) if name not in data.groups]
     except ValueError:
         names = []
-        scope.need(data, data.lost)
+        if not (in_place and form == "{.col}" and not selections.by_place(chosen, data, scope)):
+            scope.need(data, data.lost)  # in place, a lost column spoils only itself
 
     def one(function: Node, name: str, expression: Expression) -> Node:
         return expression.applied(function, expression.column(name), *arguments.dots)
@@ -103,11 +106,13 @@ def across_columns(node: Call, data: Data, scope: Scope) -> list[tuple[str | Non
     return [(form.replace("{.col}", x), partial(one, f, x)) for x in names for f, form in forms]
 
 
-def _columns(given: Given, data: Data, scope: Scope) -> list[tuple[str | None, Any]]:
+def _columns(
+    given: Given, data: Data, scope: Scope, in_place: bool = False
+) -> list[tuple[str | None, Any]]:
     columns: list[tuple[str | None, Any]] = []
     for key, node in _with_names(given, scope):
         if key is None and isinstance(node, Call) and node.name == "across":
-            columns += across_columns(node, data, scope)
+            columns += across_columns(node, data, scope, in_place)
         else:
             columns.append((key or (node.name if isinstance(node, Name) else str(node)), node))
     return columns
@@ -115,13 +120,13 @@ def _columns(given: Given, data: Data, scope: Scope) -> list[tuple[str | None, A
 
 def _mutate(data: Data, arguments: Arguments) -> Data:
     scope, name = arguments.scope, arguments.call.name
-    columns = _columns(arguments.dots, data, scope)
+    columns = _columns(arguments.dots, data, scope, in_place=True)
     new = frames.with_columns(
         replace(data, groups=()) if name == "transform" else data, columns, scope
     )
     if arguments.take(".before") or arguments.take(".after"):
         scope.note("The new columns come last, whatever .before and .after say.")
-        new = replace(new, first=None)
+        new = replace(new, first=None, is_in_order=False)
     if name == "transform" and any(
         Name(key or "") in walk(x)
         for k, (key, _) in enumerate(columns)

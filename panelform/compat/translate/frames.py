@@ -11,7 +11,7 @@ from panelform.compat.translate.computing import compute
 from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.nodes import call, free_frame, literal
 from panelform.compat.translate.scope import Scope, attempt, constant
-from panelform.compat.translate.selections import renamed, selected
+from panelform.compat.translate.selections import column_at, renamed, selected
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -20,7 +20,6 @@ from panelform.compat.translate.values import (
     is_call,
     is_operation,
     is_value,
-    spelt,
     unbracketed,
 )
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, walk
@@ -52,38 +51,6 @@ def as_data(value: Any, node: Node, scope: Scope) -> Data:
 def frame_of(arguments: Arguments, name: str) -> Data:
     node = arguments.require(name)
     return as_data(arguments.scope.value(node), node, arguments.scope)
-
-
-def _construct(call: Call, scope: Scope) -> Data:
-    """data.frame() of one frame, or of vectors."""
-    arguments = Arguments(call, "...x stringsAsFactors check.names row.names keep.rownames", scope)
-    given = [(key, node, scope.value(node)) for key, node in arguments.dots]
-    arguments.finish(["stringsAsFactors", "check.names"])
-    if given and given[0][0] is None and isinstance(given[0][2], Data | Name):
-        data = as_data(given[0][2], given[0][1], scope)
-        data = replace(
-            data,
-            is_table="table" in call.name or (data.is_table and call.name == "copy"),
-            groups=(),
-            identity=object(),
-        )
-        data = replace(data, is_panel=False, index=None, view=None) if data.is_panel else data
-        columns = [
-            (key or (str(node) if isinstance(node, Name) else None), node)
-            for key, node, _ in given[1:]
-        ]
-        return with_columns(data, columns, scope, masked=False) if columns else data
-    if (
-        not given
-        or call.name in ("cbind", "copy")
-        or not all(is_value(value) for *_, value in given)
-    ):
-        raise NotFollowed(f"Cannot translate {call.name}() of this.")
-    vectors = {key or str(node).replace("$", "."): spelt(value) for key, node, value in given}
-    names = tuple(vectors)
-    return Data(
-        called(f"{R}.data_frame", vectors), first=names[:2], columns=names, made=frozenset(names)
-    )
 
 
 def with_columns(
@@ -200,6 +167,8 @@ def arranged(data: Data, keys: Sequence[Node], scope: Scope, masked: bool = True
 def subscript(data: Data, node: Call, scope: Scope) -> Any:
     """d[rows, columns] and d[columns]."""
     given = [value for key, value in node.arguments if key != "drop"]
+    if not data.is_table and (place := column_place(node, scope)):
+        return column_at(data, place, scope)
     if (
         len(given) > 2
         or node.bracket == "[["
@@ -244,6 +213,20 @@ def _is_one_name(node: Node | None, scope: Scope) -> bool:
     return value is not None and len(value) == 1 and isinstance(value[0], str)
 
 
+def _one_place(node: Node | None, scope: Scope) -> int:
+    """The positive whole number that it spells, or else 0."""
+    value = constant(node, scope) or ()
+    return max(value[0], 0) if len(value) == 1 and type(value[0]) is int else 0
+
+
+def column_place(node: Node, scope: Scope) -> int:
+    """The 3 of d[[3]] or d[, 3]; 0 for any other subscript."""
+    if not is_call(node, "[") or len(node.values) != 1:
+        return 0
+    is_column = node.bracket == "[[" or [x is None for _, x in node.arguments] == [True, False]
+    return _one_place(node.values[0], scope) if is_column else 0
+
+
 def _not_followed(node: Node) -> Any:
     raise NotFollowed(f"Cannot translate this subscript: {node}.")
 
@@ -267,6 +250,20 @@ def _rows(data: Data, rows: Node, frame: Node, scope: Scope) -> Data:
         return complete(data, None, scope)
     if rows == Operation("!", (call("duplicated", frame),)):
         return distinct(data, None, scope)
+    if is_operation(rows, "!") and is_call(inner := rows.operands[0], "duplicated"):
+        part = inner.values[0]
+        if len(inner.arguments) == 1 == len(getattr(part, "values", ())) and is_call(part, "["):
+            names = constant(part.values[0], scope) if part.function == frame else None
+            if names and all(isinstance(name, str) for name in names):
+                return distinct(data, list(names), scope)
+    if rows == Operation("-", (call("nrow", frame),)):
+        return data.verb("filter", "row_number() < n()")
+    if (
+        is_operation(rows, ":", 2)
+        and rows.operands[1] == call("nrow", frame)
+        and (start := _one_place(rows.operands[0], scope))
+    ):
+        return data.verb("filter", f"row_number() >= {start}")
     if (by_place := rows_by_place(data, rows, scope)) is not None:
         return by_place
     if is_operation(rows, "-", 1) and is_call(inner := rows.operands[0], "which"):
@@ -319,7 +316,11 @@ def _within(call: Call, scope: Scope) -> Data:
         if not isinstance(target, Name):
             raise cannot(step, "within() translates for assignments to columns")
         columns.append((target.name, value))
-    return replace(with_columns(replace(data, groups=()), columns, scope), groups=data.groups)
+    return replace(
+        with_columns(replace(data, groups=()), columns, scope),
+        groups=data.groups,
+        is_in_order=False,
+    )
 
 
 def _of_frame(
@@ -350,10 +351,6 @@ def _head(data: Data, arguments: Arguments) -> Data:
 
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
-    **dict.fromkeys(
-        ["data.frame", "tibble", "data.table", "cbind", "bind_cols", "copy"], _construct
-    ),
-    **dict.fromkeys(["as.data.frame", "as_tibble", "as.tibble", "as.data.table"], _construct),
     "subset": _subset,
     "within": _within,
     "na.omit": _of_frame(lambda data, arguments: complete(data, None, arguments.scope)),

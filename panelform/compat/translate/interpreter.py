@@ -7,6 +7,7 @@ from typing import Any
 from panelform.compat.r.evaluation import CONSTANTS
 from panelform.compat.translate import (
     assignments,
+    binding,
     computing,
     constants,
     control,
@@ -16,6 +17,7 @@ from panelform.compat.translate import (
     forgetting,
     frames,
     hypotheses,
+    idioms,
     indexes,
     joins,
     models,
@@ -23,6 +25,7 @@ from panelform.compat.translate import (
     plots,
     reading,
     results,
+    selections,
     session,
     tables,
 )
@@ -64,6 +67,7 @@ def start(statements: list[Node]) -> Scope:
     called_names = {node.name for node in nodes if isinstance(node, Call)} - set(_ALSO_FRAMES)
     script = Script(evaluate, run, forgetting.forget, {str(word) for word in words}, called_names)
     script.settings["models"] = tuple(models.ESTIMATORS)
+    script.settings["counts columns"] = any(map(reading.counts_columns, nodes))
     script.scopes.append(Scope(script))
     return script.scopes[0]
 
@@ -198,6 +202,8 @@ def _part(node: Any, whole: Any, index: Any, scope: Scope) -> Any:
         if new is not None and data_table.assigns_in_place(node):
             return data_table.change_in_place(_changed(node), new, scope)
         return frames.subscript(data, node, scope) if new is None else new
+    if isinstance(whole, Data | Name) and (place := frames.column_place(node, scope)):
+        return selections.column_at(frames.as_data(whole, node, scope), place, scope)
     return computing.compute(node, scope)
 
 
@@ -285,6 +291,7 @@ HANDLERS = {
     **session.HANDLERS,
     **reading.HANDLERS,
     **frames.HANDLERS,
+    **binding.HANDLERS,
     **indexes.HANDLERS,
     **dplyr.HANDLERS,
     **joins.HANDLERS,
@@ -294,6 +301,7 @@ HANDLERS = {
     **hypotheses.HANDLERS,
     **plots.HANDLERS,
     **tables.HANDLERS,
+    **idioms.HANDLERS,  # some of which fall back on those above
     **dict.fromkeys(["names", "colnames"], _names),
     **dict.fromkeys(["print", "cat", "message"], _print),
 }

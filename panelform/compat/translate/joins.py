@@ -34,7 +34,9 @@ def _joined(x: Data, y: Data, keys: dict[str, str] | None, scope: Scope, **optio
     new = x.verb("join", y.code, by=by, **options)
     suffixes = ("", *(options.get("suffix") or (".x", ".y")))
     lost = {name + end: why for name, why in {**x.lost, **y.lost}.items() for end in suffixes}
-    return replace(new, lost=lost, first=None, made=frozenset())
+    return replace(
+        new, lost=lost, first=None, made=frozenset(), is_in_order=x.is_in_order and y.is_in_order
+    )
 
 
 def _join(node: Call, scope: Scope) -> Data:
@@ -87,7 +89,13 @@ def _bind_rows(node: Call, scope: Scope) -> Data:
         raise cannot(node, "it has no frame")
     lost = {name: why for part in parts for name, why in part.lost.items()}
     code = called(f"{R}.bind_rows", *(part.code for part in parts))
-    return Data(code, lost=lost, groups=parts[0].groups, is_table=parts[0].is_table)
+    return Data(
+        code,
+        lost=lost,
+        groups=parts[0].groups,
+        is_table=parts[0].is_table,
+        is_in_order=all(part.is_in_order for part in parts),
+    )
 
 
 def _combinations(node: Call, scope: Scope) -> Data:

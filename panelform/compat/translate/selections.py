@@ -5,10 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from panelform.compat.r import selection
+from panelform.compat.translate.code import Code
 from panelform.compat.translate.constants import elements
 from panelform.compat.translate.nodes import call, literal, member_name
-from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.values import (
+    Computed,
     Data,
     cannot,
     is_call,
@@ -50,6 +52,13 @@ def selection_text(node: Node, data: Data, scope: Scope, masked: bool = True) ->
             return call("any_of" if node.name == "one_of" else node.name, *inner)
     if is_operation(node, "%in%") and is_call(node.operands[0], "names", "colnames"):
         return call("any_of", selection_text(node.operands[1], data, scope, masked=False))
+    if (
+        (is_operation(node, "==", 2) or is_operation(node, "!=", 2))
+        and is_call(node.operands[0], "names", "colnames")
+        and len(constant(node.operands[1], scope) or ()) == 1
+    ):
+        found = call("any_of", selection_text(node.operands[1], data, scope, masked=False))
+        return found if node.operator == "==" else Operation("!", (found,))
     if is_call(node, "which") and isinstance(node, Call) and len(node.values) == 1:
         return selection_text(node.values[0], data, scope, masked)
     if is_call(node, "ncol"):
@@ -70,10 +79,33 @@ def selection_text(node: Node, data: Data, scope: Scope, masked: bool = True) ->
     )
 
 
+def by_place(node: Node, data: Data, scope: Scope) -> bool:
+    """Whether what it chooses depends on the order of the columns."""
+    return any(
+        is_operation(x, ":") or is_call(x, "last_col") or isinstance(getattr(x, "value", ""), float)
+        for x in walk(selection_text(node, data, scope))
+    )
+
+
+def need_places(data: Data, scope: Scope) -> None:
+    """Columns can be counted only if all of them are there, in R's order."""
+    scope.need(data, data.lost)
+    if not data.is_in_order:
+        raise cannot("a column by its place", "this frame's columns may not be in R's order")
+
+
+def column_at(data: Data, place: int, scope: Scope) -> Computed:
+    """d[[3]] and d[, 3]."""
+    need_places(replace(data, is_in_order=data.is_in_order and not data.is_panel), scope)
+    return Computed(Code(f"{data.code}.iloc[:, {place - 1}]"))
+
+
 def selected(
     data: Data, items: Sequence[tuple[str | None, Node]], scope: Scope, masked: bool = True
 ) -> Data:
     nodes = [(key, selection_text(node, data, scope, masked)) for key, node in items]
+    if not data.is_in_order and any(by_place(node, data, scope) for _, node in nodes):
+        need_places(data, scope)
     renames = [
         (key, x)
         for _, node in nodes
@@ -105,7 +137,19 @@ def selected(
     )
     listed = _listed([x for _, x in nodes]) if not kept and not pairs else None
     new = replace(new, first=listed and listed[:2], columns=listed, made=frozenset(listed or ()))
-    return renamed(new, pairs, scope)
+    lost = _still_lost(data, [x for _, x in nodes], kept)
+    return renamed(
+        replace(new, lost=lost, is_in_order=data.is_in_order or bool(listed)), pairs, scope
+    )
+
+
+def _still_lost(data: Data, nodes: Sequence[Node], kept: Sequence[str]) -> dict[str, str]:
+    """A lost column that a selection leaves behind stops nothing any more."""
+    if (listed := _listed(nodes)) is not None:
+        return {name: why for name, why in data.lost.items() if name in (*listed, *kept)}
+    removed = [x.operands[0] for x in nodes if is_operation(x, "-", 1)]
+    gone = set(_listed(removed) or ()) if len(removed) == len(nodes) else set()
+    return {name: why for name, why in data.lost.items() if name not in gone - set(data.groups)}
 
 
 def _listed(nodes: Sequence[Node]) -> tuple[str, ...] | None:

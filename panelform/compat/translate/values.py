@@ -81,6 +81,7 @@ class Data:
     factors: frozenset[str] = frozenset()  # of those, the ones that it has made factors
     lost: Mapping[str, str] = field(default_factory=dict)  # columns not translated, and why
     is_table: bool = False  # a data.table
+    is_in_order: bool = True  # whether its columns stand where R's do
     # Another frame and conditions on its rows that amount to this one, for a fit's subset=.
     view: tuple[Data, tuple[Node, ...]] | None = None
     identity: object = field(default_factory=object)  # shared by the names that := would change
