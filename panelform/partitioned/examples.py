@@ -87,7 +87,7 @@ def _varying_inside(
     for column in columns:
         if len(differing := np.flatnonzero(column[kept] != column[first][groups.codes])):
             return np.array([kept[differing[0]], first[groups.codes[differing[0]]]])
-    whole = set(rows.recipe.whole_groups)
+    whole = set(rows.recipe.whole_columns)
     return kept[:0] if whole and whole <= set(rows.recipe.columns_of(effect)) else first
 
 

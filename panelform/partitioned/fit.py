@@ -141,7 +141,7 @@ def _is_absorbed(effect: str, found: Survey) -> bool:
 
 def _arranged(absorbed: list[str], recipe: Recipe, found: Survey) -> Effects:
     """Sweep the largest effect inside partitions, unless lags have decided what lies together."""
-    together, swept = recipe.whole_groups, None
+    together, swept = recipe.whole_columns, None
     for name in sorted(absorbed, key=lambda name: -len(found.levels[name])):
         if not together and len(found.levels[name]) > FEW_LEVELS:
             together = recipe.columns_of(name)

@@ -44,8 +44,13 @@ class Recipe:
 
     @property
     def whole_groups(self) -> tuple[str, ...]:
-        """The column whose groups no partition may split: the unit, if rows look back in time."""
+        """The group that no partition may split: the unit, if rows look back in time."""
         return (self.sample.ordered_index.unit,) if self.has_lags or self.differences else ()
+
+    @property
+    def whole_columns(self) -> tuple[str, ...]:
+        """The columns of `whole_groups`, which are two for a unit such as `origin^destination`."""
+        return tuple(column for group in self.whole_groups for column in self.columns_of(group))
 
     @property
     def effects(self) -> tuple[str, ...]:

@@ -34,7 +34,7 @@ class Survey:
 
 def survey(partitions: Partitions, recipe: Recipe) -> Survey:
     examine, merge = partial(_examine, recipe), partial(_merge, recipe)
-    return partitions.run("counting", examine, merge, recipe.whole_groups)
+    return partitions.run("counting", examine, merge, recipe.whole_columns)
 
 
 def _examine(recipe: Recipe, part: pd.DataFrame) -> Survey:
