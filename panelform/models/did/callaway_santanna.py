@@ -102,10 +102,12 @@ class CallawaySantAnna(Method):
         )
         place = np.empty_like(order)
         place[order] = np.arange(len(order))
-        y, weights = np.zeros((2, len(sample.steps), len(place)))
+        y, given = np.zeros((len(sample.steps), len(place))), sample.timing.design.weights
+        weights = np.zeros(y.shape, dtype=bool if given is None else float)
         cells = place[sample.unit.codes]
         cells += sample.period.codes * len(place)
-        y.ravel()[cells], weights.ravel()[cells] = sample.columns[:, 0], sample.weights
+        y.ravel()[cells] = sample.columns[:, 0]
+        weights.ravel()[cells] = True if given is None else given
         return y, weights, place, np.append(0, np.cumsum(np.bincount(sample.unit_cohort)))
 
     @cached_property

@@ -18,6 +18,8 @@ from panelform.results import Call
 from panelform.treatment.clusters import unit_clusters
 from panelform.treatment.estimates import Estimates
 
+_FEW_COHORTS = 12  # up to here dense products are quicker than sparse ones
+
 
 @dataclass(frozen=True, eq=False)
 class Means:
@@ -68,8 +70,9 @@ class Inference:
         totals = np.bincount(pieces.group, weight, n_groups)
         divisor = np.where(totals > 0, totals, 1.0)
         values = np.bincount(pieces.group, weight * effects, n_groups) / divisor
-        is_known = known[piece]
-        weights = pieces.row_weight if known.all() else pieces.row_weight * is_known
+        weights, left_out = pieces.row_weight, pieces.rows[:0]
+        if not known.all():
+            weights, left_out = weights * known[piece], pieces.rows[~known[piece]]
         # How far a piece's effect is from its group's counts as noise if the shares are random.
         # It does too in a piece of one cluster, whose noise would else not count at all.
         counts = np.full(len(effects), method.has_random_shares)
@@ -82,7 +85,7 @@ class Inference:
         values[totals == 0] = np.nan
         influence /= divisor
         shares /= divisor
-        return Means(values, influence, shares, pieces.rows[~is_known])
+        return Means(values, influence, shares, left_out)
 
     def averaged(self, means: Means, weights: np.ndarray, by_size: bool) -> Means:
         """One mean of the groups' effects. `by_size` says that the weights are cohorts' sizes."""
@@ -134,7 +137,9 @@ class Inference:
         if clusters is not sample.unit:
             first = np.full(clusters.n_levels, sample.never)
             np.minimum.at(first, clusters.codes, sample.cohort)
-        cohorts = dummies(Factor.from_codes("", first)).T
+        cohort = Factor.from_codes("", first)
+        is_narrow = cohort.n_levels <= _FEW_COHORTS
+        cohorts = np.eye(cohort.n_levels).take(cohort.codes, 1) if is_narrow else dummies(cohort).T
         weights = clusters.totals(sample.timing.design.weights)
         return cohorts, _effective_number(cohorts, weights[:, None].astype(float))
 

@@ -36,7 +36,8 @@ class Sample:
         self.cohort = self.unit_cohort[self.unit.codes]
         # Each cohort's base period: its last before exposure that the never treated have too.
         shape = len(self.starts), len(self.steps)
-        seen = np.bincount(self.cohort * shape[1] + self.period.codes, minlength=np.prod(shape))
+        self.cohort_period = self.cohort * shape[1] + self.period.codes
+        seen = np.bincount(self.cohort_period, minlength=np.prod(shape))
         seen = (seen.reshape(shape) > 0) & (self.steps < self.starts[:, None])
         preference = seen * (1 + seen[self.never])
         self.bases = len(self.steps) - 1 - preference[:, ::-1].argmax(axis=1)
@@ -80,10 +81,9 @@ class Pieces:
     def __init__(self, sample: Sample, rows: np.ndarray, groups: np.ndarray, n_groups: int) -> None:
         self.rows, self.n_groups = rows, n_groups
         shape = len(sample.starts), len(sample.steps), n_groups
-        keys = sample.cohort[rows], sample.period.codes[rows], groups[rows]
-        self.of_row = Factor.from_codes("", (keys[0] * shape[1] + keys[1]) * n_groups + keys[2])
+        self.row_group, self.row_weight = groups[rows], sample.weights[rows]
+        self.of_row = Factor.from_codes("", sample.cohort_period[rows] * n_groups + self.row_group)
         self.cohort, self.period, self.group = np.unravel_index(self.of_row.levels, shape)
-        self.row_group, self.row_weight = keys[2], sample.weights[rows]
         self.weight = self.of_row.sums(self.row_weight)
         self._keys: dict[Factor, np.ndarray] = {}
 
