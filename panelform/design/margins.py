@@ -47,16 +47,17 @@ def _are_absorbed(parts: list[Any], formula: Formula, source: Source, rows: Any)
     effects = [source.table.factor(*e.columns) for e in formula.effects if e.has_levels]
     if formula.keyword in ("within", "fd"):
         effects.append(source.unit)
-    columns = [column for part in parts for column in _columns(part)]
+    columns = [column for part in parts for column in vectors_of(part)]
     for groups in (effect.take(rows) for effect in effects):
         if all(np.array_equal(groups.spread(groups.first(c)), c) for c in columns):
             return True
     return False
 
 
-def _columns(value: Any) -> list[np.ndarray]:
+def vectors_of(value: Any) -> list[np.ndarray]:
+    """The codes and numbers that together tell a variable's values apart."""
     if isinstance(value, Indicators):
         return [value.categories.codes, *([] if value.multiplier is None else [value.multiplier])]
-    if isinstance(value, Categories | Basis):
-        return [value.codes if isinstance(value, Categories) else value.values]
-    return [value]
+    if isinstance(value, Basis):
+        return list(value.values.T)
+    return [value.codes if isinstance(value, Categories) else value]

@@ -53,15 +53,17 @@ def triangle(blocks: Sequence[np.ndarray]) -> np.ndarray:
     upper = np.zeros((width, width))
     live = np.ix_(norms > 0, norms > 0) if not norms.all() else (slice(None), slice(None))
     sizes = norms[norms > 0]  # a column of zeros, such as a demeaned intercept, stays one
-    if (
-        len(sizes)
-        and np.linalg.eigvalsh(gram[live] / sizes / sizes[:, None])[0] > _WELL_CONDITIONED
-    ):
+    if len(sizes) and is_well_conditioned(gram[live], sizes):
         upper[live] = np.linalg.cholesky(gram[live]).T
         return upper
     for start in starts:
         upper = _upper(np.vstack([upper, rows(start)]))
     return upper
+
+
+def is_well_conditioned(gram: np.ndarray, norms: np.ndarray) -> bool:
+    """Whether the cross-products of columns with these norms can stand in for the columns."""
+    return bool(np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > _WELL_CONDITIONED)
 
 
 def _narrow_gram(part: np.ndarray) -> np.ndarray:

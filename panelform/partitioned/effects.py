@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.inference.least_squares import weighted
-from panelform.inference.triangular import triangle
+from panelform.inference.triangular import is_well_conditioned, triangle
 from panelform.panel import Absorber, Factor
 from panelform.panel.schur import DenseSchur, SparseSchur, dummies
 from panelform.partitioned.passes import Partitions
@@ -26,7 +26,6 @@ from panelform.partitioned.shape import Shape
 FEW_LEVELS = 600  # effects with no more than these are solved for without a shuffle
 _DENSE_LEVELS = 600  # as in memory
 _ABSORBED = 1e-11  # the share of a level's weight that the sweep leaves
-_WELL_CONDITIONED = 1e-5  # the least eigenvalue at which cross-products keep 10 digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,7 +212,7 @@ def final_triangle(
     norms = np.sqrt(gram.diagonal())
     explained = sums.dots.T @ np.vstack(list(effects.solution.values()))
     gram = gram - (explained + explained.T) / 2
-    if norms.all() and np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > _WELL_CONDITIONED:
+    if norms.all() and is_well_conditioned(gram, norms):
         return np.linalg.cholesky(gram).T
     return partitions.run(
         "refining", partial(_triangle, recipe, effects), stacked, effects.together

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from panelform.design.margins import is_bare
+from panelform.design.margins import is_bare, vectors_of
 from panelform.errors import DataError
 from panelform.formula.limits import MAX_COLUMNS
-from panelform.formula.values import Basis, Categories, Indicators
+from panelform.formula.values import Categories, Indicators
 from panelform.partitioned.rows import Recipe, Rows
 
 _FIRST_ROWS = 1000
@@ -60,7 +58,7 @@ def _of_products(rows: Rows, kept: np.ndarray) -> np.ndarray:
                 cells = pd.factorize(cells * (len(labels.levels) + 1) + labels.codes)[0]
             is_boolean = isinstance(value, np.ndarray) and value.dtype.kind == "b"
             if margin not in present and (is_bare(value) or is_boolean):
-                columns = [c for other in margin for c in _columns(rows.values[other])]
+                columns = [c for other in margin for c in vectors_of(rows.values[other])]
                 found += [_varying_inside(rows, e, columns, kept) for e in _absorbing(rows.recipe)]
         found.append(_one_row_each(cells, int(cells.max()) + 1, kept))
     return np.concatenate(found)
@@ -68,14 +66,6 @@ def _of_products(rows: Rows, kept: np.ndarray) -> np.ndarray:
 
 def _absorbing(recipe: Recipe) -> list[str]:
     return [*recipe.effects, *(recipe.whole_groups if recipe.differences else ())]
-
-
-def _columns(value: Any) -> list[np.ndarray]:
-    if isinstance(value, Indicators):
-        return [value.categories.codes, *([] if value.multiplier is None else [value.multiplier])]
-    if isinstance(value, Basis):
-        return list(value.values.T)
-    return [value.codes if isinstance(value, Categories) else value]
 
 
 def _varying_inside(
