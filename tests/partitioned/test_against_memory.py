@@ -174,3 +174,13 @@ def test_a_term_absorbed_up_to_single_precision():
     frame = PANEL.assign(age=(PANEL.year - 1950 - PANEL.fixed).astype(np.float32))
     result, _ = assert_same_fit("y ~ x + age | id + year", frame, by_year(frame))
     assert list(result.dropped_terms) == ["age"]
+
+
+def test_lags_inside_a_unit_that_two_columns_make():
+    rng = np.random.default_rng(0)
+    data = pd.MultiIndex.from_product([range(3), range(4), range(2000, 2006)])
+    data = data.to_frame(index=False, name=["origin", "destination", "year"])
+    data["x"], data["y"] = rng.normal(size=(2, len(data)))
+    parts = from_parts([data[data.year < 2003], data[data.year >= 2003]])
+    formula = "y ~ lag(x) | origin^destination + year"
+    assert_series_equal(pf.fit(formula, parts).params, pf.fit(formula, data).params)
