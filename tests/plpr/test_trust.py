@@ -119,9 +119,9 @@ def test_a_treatment_that_few_units_identify_is_warned_of(n_treated, effects, ss
 
 
 def test_few_clusters_get_t_tests_under_the_kernel_adjustment():
-    data = confounded(15, 20)
+    data = confounded(15, 12)
     result = pf.fit(FORMULA, data, learner="dictionary", adjustment="kernel", n_rep=1)
-    v = result.nuisance_resid["d"]
+    v = result.design.series(result.scores[0].v[:, 0], "d")  # net of any kernel features
     shares = (v**2).groupby(data.id).sum() / (v @ v)
     effective = 1 / (shares @ shares)
     assert result.covariance.df == pytest.approx(effective - 1)
