@@ -274,7 +274,10 @@ def _design(request: _Request) -> Design:
     source, call = request.source, request.call
     assert source is not None
     need, groups = max(request.plan.index, call.vcov.index, key=INDEX_NEEDS.index), []
-    if isinstance(call.vcov, DriscollKraay):  # it sums over periods, and needs no unit
+    if need == "order":
+        source.note_time_order()
+    # Driscoll-Kraay and Fama-MacBeth errors lag one value a period, and need no unit.
+    if isinstance(call.vcov, DriscollKraay) or (need == "order" and call.model == "fama_macbeth"):
         need, groups = request.plan.index, [source.calendar.time]
     if need != "none" or request.formula.keyword == "within":
         groups.append(source.unit)
