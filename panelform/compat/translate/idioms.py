@@ -1,6 +1,6 @@
 """Calls that are other spellings of steps in the subset. Each is rewritten, and then followed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from panelform.compat.translate.code import called
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.control import call_on
 from panelform.compat.translate.frames import frame_of
-from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.nodes import call, literal, member_name
 from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.values import Data, cannot, is_call, is_operation
 from panelform.rtext.tree import Call, Name, Node, Operation
@@ -100,6 +100,43 @@ def _melt(node: Call, scope: Scope) -> Data:
     return frames.complete(long, [values], scope) if drops else long
 
 
+def _separate(node: Call, scope: Scope) -> Data:
+    arguments = Arguments(node, "data col into sep remove", scope)
+    data = frame_of(arguments, "data")
+    (old,) = selections.column_names([arguments.require("col")], data, scope)
+    names, sep = arguments.vector("into") or (), arguments.one("sep", str, "[^[:alnum:]]+")
+    pieces = [
+        (name, call("str_split_i", call("as.character", Name(old)), literal((sep,)), literal((k,))))
+        for k, name in enumerate(names, 1)
+        if name
+    ]
+    pieces.sort(key=lambda piece: piece[0] == old)  # the others are cut from the whole text
+    return _in_place_of([old], pieces, data, arguments)
+
+
+def _unite(node: Call, scope: Scope) -> Data:
+    arguments = Arguments(node, "data col ...x sep remove na.rm", scope)
+    data, name = frame_of(arguments, "data"), arguments.require("col")
+    olds = selections.column_names([x for _, x in arguments.dots], data, scope)
+    if not olds or isinstance(name, Call | Operation):
+        raise cannot(node, "list its columns by name")
+    text = call("paste", *map(Name, olds), sep=literal((arguments.one("sep", str, "_"),)))
+    return _in_place_of(olds, [(member_name(name), text)], data, arguments)
+
+
+def _in_place_of(
+    olds: Sequence[str], columns: list[tuple[str, Call]], data: Data, arguments: Arguments
+) -> Data:
+    """The new columns come last here, and in R where the old ones stood."""
+    gone = [x for x in olds if x not in dict(columns)]
+    removed = [(x, Name("NULL")) for x in gone] if arguments.one("remove", bool, True) else []
+    arguments.finish()
+    if set(olds) & set(data.groups):
+        raise cannot(arguments.call, "it would change the frame's groups")
+    new = frames.with_columns(data, [*columns, *removed], arguments.scope)
+    return replace(new, first=None, is_in_order=False)
+
+
 def _of_formula(node: Call, scope: Scope) -> Any:
     """bptest(y ~ x, data = d) tests lm(y ~ x, d)."""
     data = dict(node.arguments).get("data")
@@ -121,6 +158,8 @@ HANDLERS: dict[str, Handler] = {
     "setNames": _set_names,
     "replace": _replace,
     "rename": _rename,
+    "separate": _separate,
+    "unite": _unite,
     "melt": _melt,
     "bptest": _of_formula,
 }

@@ -38,3 +38,6 @@ long <- data.table::melt(data.table::as.data.table(d), id.vars = c("firm", "year
 by_name <- lm(value ~ variable, long)
 by_size <- lm(log(emp) ~ size + big + third, d)
 spread <- lmtest::bptest(emp ~ wage + capital, data = d, studentize = FALSE)
+keyed <- tidyr::unite(d[, c("emp", "firm", "wage")], "key", firm, wage, sep = "/")[, c("emp", "key")]
+parted <- tidyr::separate(keyed, key, c("id", "pay"), sep = "/")
+words <- tidyr::separate(keyed, key, c("key", NA, "cents"))[, c("key", "cents")]
