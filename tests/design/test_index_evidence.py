@@ -162,7 +162,7 @@ def test_a_wide_table_names_the_call_that_reshapes_it():
             pf.fit("y ~ x", pd.DataFrame(np.eye(3), columns=names))
 
 
-@pytest.mark.parametrize("options", [{}, {"vcov": "driscoll_kraay"}])
+@pytest.mark.parametrize("options", [{}, {"vcov": "driscoll_kraay"}, {"vcov": "newey_west"}])
 def test_an_index_that_rests_on_order_alone_is_noted(options):
     data = panel().rename(columns={"id": "player", "t": "game"})
     term = "x" if options else "lag(x)"

@@ -62,3 +62,10 @@ def test_it_needs_no_unit_and_counts_rows_without_a_period():
     result = pf.fit("y ~ x1", data, "fama_macbeth")
     assert sum(result.dropped_rows.values()) == 5
     close(result.bse, fama_macbeth("y ~ x1", FULL[5:]).bse)
+
+
+@pytest.mark.parametrize("panel", PANELS)
+def test_newey_west_errors_need_no_unit(panel):
+    data = PANELS[panel][["t", "y", "x1", "x2"]]
+    result = pf.fit("y ~ x1 + x2", data, "fama_macbeth", vcov=pf.NeweyWest(2))
+    close(result.bse, APPLIED[panel]["fama_macbeth"]["newey_west"])
