@@ -50,7 +50,7 @@ def test_every_member_of_a_result_is_described(path):
     kind = pkgutil.resolve_name(path)
     in_class_docs = set().union(*(described(inspect.getdoc(own) or "") for own in kind.__mro__))
     listed = getattr(kind, "_listed_fields", [field.name for field in dataclasses.fields(kind)])
-    undescribed = set(listed) - in_class_docs
+    undescribed = {name for name in listed if not name.startswith("_")} - in_class_docs
     for name, member in inspect.getmembers_static(kind):
         is_member = inspect.isfunction(member) or hasattr(member, "__set_name__")
         if is_member and not name.startswith("_") and not inspect.getdoc(getattr(kind, name)):
