@@ -3,6 +3,7 @@
 Each has R's arguments. The first, and those annotated as Series, arrive as whole vectors.
 """
 
+import math
 from collections.abc import Callable
 from functools import reduce
 from itertools import pairwise
@@ -34,7 +35,7 @@ def _numeric(function: Callable[[Any], Any]) -> Callable[..., pd.Series]:
     return lambda x: pd.Series(function(numbers(x)))
 
 
-def _log(x: pd.Series, base: Any = np.e) -> pd.Series:
+def _log(x: pd.Series, base: Any = math.e) -> pd.Series:
     return np.log(numbers(x)) / np.log(base)
 
 
