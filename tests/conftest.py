@@ -9,11 +9,10 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 
 @pytest.fixture
-def outside_model(monkeypatch):
+def outside_model():
     """Registers a model from outside the package, for one test."""
     from outside_model import RIDGE
 
     from panelform.api import registry
 
-    monkeypatch.setattr(registry, "_registered", {})
     return registry.register(RIDGE)

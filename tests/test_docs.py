@@ -18,7 +18,6 @@ import matplotlib.pyplot as plt
 import pytest
 
 import panelform as pf
-from panelform.api import registry
 
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(
@@ -61,7 +60,6 @@ def rounded_like(shown, printed):
 @pytest.mark.parametrize("page", PAGES_WITH_CODE, ids=lambda page: str(page.relative_to(ROOT)))
 def test_a_page_runs_and_shows_what_it_prints(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(registry, "_registered", {})
     for block, printed in run(page):
         if block["figure"]:
             assert (page.parent / block["figure"]).exists()
