@@ -106,7 +106,8 @@ def test_ctrl_c_stops_the_workers(tmp_path):
 def cluster():
     from distributed import Client, LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    # Without a free port of its own, its HTTP server collides with another test's cluster.
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
         Client(local) as client,

@@ -122,7 +122,8 @@ def test_a_cluster_gives_the_same_numbers_also_when_a_worker_is_killed(tmp_path)
         parallel_tasks.kill_worker_once(marker, home)
         return x
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    # Without a free port of its own, its HTTP server collides with another test's cluster.
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster):
         frame = dd.read_parquet(tmp_path / "*.parquet")
         formula, context = "y ~ lag(x) + f(d) + g | id + year", {"f": fatal}
