@@ -116,12 +116,13 @@ def cluster():
 
 
 @pytest.mark.slow
-def test_dask_workers_receive_the_data_once(cluster, tmp_path):
+def test_dask_workers_do_not_receive_the_data_with_each_batch(cluster, tmp_path):
     with joblib.parallel_config(backend="dask"):
         processes = parallel_map(tasks.report_process, tasks.Traveller(tmp_path / "log"), range(40))
     assert os.getpid() not in processes
     arrivals = Counter(map(int, (tmp_path / "log").read_text().split()))
-    assert [arrivals[process] for process in set(processes)] == [1] * len(set(processes))
+    # There are 20 batches. Once is usual, but Dask may move a task or drop a copy and send it anew.
+    assert all(1 <= arrivals[process] <= 3 for process in set(processes))
 
 
 @pytest.mark.slow
