@@ -1,5 +1,6 @@
-# Runs each script in scripts/ and records what it leaves: frames, fits, tests and numbers.
-# Needs plm, fixest, lfe, estimatr, AER, data.table, dplyr, tidyr and stringr. Run it from this folder.
+# Runs one script of scripts/, and records beside it the frames, fits, tests and numbers that it leaves:
+#   Rscript make_translate_scripts.R dplyr.R
+# The script starts with EmplUK as `firms`. Needs jsonlite, plm and the packages that the script names.
 invisible(Sys.setlocale("LC_COLLATE", "C.utf8"))
 icuSetCollate(locale = "en_US")
 data("EmplUK", package = "plm")
@@ -25,12 +26,12 @@ recorded <- function(x) {
   if (is.double(x) && !is.matrix(x)) list(numbers = I(unname(x)))
 }
 
-results <- list()
-for (path in c("base.R", "errors.R", "programs.R", "dplyr.R", "idioms.R")) {  # dplyr would hide plm's lag()
-  names <- new.env()
-  names$firms <- EmplUK
-  sys.source(file.path("scripts", path), names)
-  found <- lapply(as.list(names)[setdiff(sort(ls(names)), "firms")], recorded)
-  results[[path]] <- Filter(Negate(is.null), found)
-}
-writeLines(jsonlite::toJSON(results, digits = I(11), auto_unbox = TRUE, na = "null"), "translate_scripts.json")
+path <- commandArgs(trailingOnly = TRUE)
+stopifnot(length(path) == 1)  # a package that one script attaches would hide functions from the next
+setwd(file.path(dirname(sub("--file=", "", grep("--file=", commandArgs(), value = TRUE))), "scripts"))
+names <- new.env()
+names$firms <- EmplUK
+sys.source(basename(path), names)
+found <- lapply(as.list(names)[setdiff(sort(ls(names)), "firms")], recorded)
+json <- jsonlite::toJSON(Filter(Negate(is.null), found), digits = I(11), auto_unbox = TRUE, na = "null")
+writeLines(json, sub("R$", "json", basename(path)))

@@ -1,5 +1,6 @@
 """A translated script leaves the frames, fits, tests and numbers that the script leaves in R."""
 
+import contextlib
 import functools
 import json
 import warnings
@@ -12,19 +13,25 @@ import pytest
 import panelform as pf
 from panelform.compat.r.vectors import as_number, as_text, from_column, kind
 
-REFERENCE = Path(__file__).parents[1] / "reference"
-IN_R = json.loads((REFERENCE / "translate_scripts.json").read_text())
+SCRIPTS = Path(__file__).parents[1] / "reference" / "scripts"
+IN_R = {f"{x.stem}.R": json.loads(x.read_text()) for x in sorted(SCRIPTS.glob("*.json"))}
 CONSTANTS = {"cutoff", "year", "start"}  # they are written into the lines that use them
-CASES = [(path, name) for path in IN_R for name in IN_R[path] if name not in CONSTANTS]
+CASES = [
+    (path, name)
+    for path in IN_R
+    for name in IN_R[path]
+    if name not in CONSTANTS and not name.startswith("tmp")  # nor need a working value be kept
+]
 
 
 @functools.cache
 def left_by(path):
-    translation = pf.translate((REFERENCE / "scripts" / path).read_text())
+    translation = pf.translate((SCRIPTS / path).read_text())
     assert not [note for note in translation.notes if note.startswith(("Not tr", "Left as"))]
     firms = pf.datasets.load("empluk")
     names = {"firms": firms}
-    with warnings.catch_warnings(action="ignore", category=pf.PanelformWarning):
+    quiet = warnings.catch_warnings(action="ignore", category=pf.PanelformWarning)
+    with quiet, contextlib.chdir(SCRIPTS):
         exec(translation, names)
     pd.testing.assert_frame_equal(firms, pf.datasets.load("empluk"))
     return names
