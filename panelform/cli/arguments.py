@@ -87,6 +87,7 @@ def _add_commands(parser: _Parser) -> dict[str, _Parser]:
         "translate", "turn R code for plm, fixest or xtdml into Python", _FORMATS[:2]
     )
     translate.add_argument("text", nargs="?", default="-", help="R code, an .R file, or - (stdin)")
+    translate.add_argument("--folder", help="where source() may read; by default the file's own")
     datasets = command("datasets", "list the bundled panels, or show one", _FORMATS[:3])
     datasets.add_argument("name", nargs="?", help="describe this one; --format csv prints its rows")
     return group.choices

@@ -22,6 +22,7 @@ from panelform.compat.translate import translate
 from panelform.errors import ModelError, PanelformError
 from panelform.results.plots import plot_coefficients
 from panelform.results.table import table
+from panelform.rtext.documents import decoded
 from panelform.tools.describe import describe
 from panelform.tools.plot_panel import plot_panel
 
@@ -90,12 +91,14 @@ def _describe(arguments: Namespace) -> str:
 
 
 def _translate(arguments: Namespace) -> str:
-    text = arguments.text
+    text, folder = arguments.text, arguments.folder
     if text == "-":
-        text = sys.stdin.read()
+        text = (
+            decoded(sys.stdin.buffer.read()) if hasattr(sys.stdin, "buffer") else sys.stdin.read()
+        )
     elif "(" not in text or os.path.isfile(text):
-        text = Path(text).read_text(encoding="utf-8-sig", errors="replace")
-    python = translate(text)
+        text, folder = decoded(Path(text).read_bytes()), folder or Path(text).parent
+    python = translate(text, folder=folder)
     is_json = arguments.format == "json"
     return _json({"code": python.code, "notes": python.notes}) if is_json else python
 

@@ -5,47 +5,27 @@ import re
 from dataclasses import replace
 
 from panelform.errors import FormulaError
+from panelform.rtext.documents import code_of  # noqa: F401
 from panelform.rtext.reader import Reader
 from panelform.rtext.tokens import QUOTES, Span, Token, scan
 from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation
 
 MAX_LENGTH = 1_000_000
-_CHUNK_START = re.compile(r"\s*(?:`{3,}\s*\{?\s*[rR]\b(?!-).*|<<.*>>=\s*)")
-_NOT_RUN = re.compile(r"\beval\s*(?:=\s*F(?:ALSE)?\b|:\s*false)")
 _ESCAPE = re.compile(r"\\(?:[uU]\{?([0-9a-fA-F]{4,5})\}?|([\s\S]))")
 _QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 
 
-def parse(text: str) -> list[Node]:
-    """The statements of a script."""
+def parse(text: str, file: str = "") -> list[Node]:
+    """The statements of a script. `file` names one that another script brings in."""
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"The R text has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
-    tokens = scan(text, script=True)
+    tokens = scan(text, script=True, file=file)
     if any(
         token.text in "\u201c\u2018" and token.text for token in tokens
     ):  # from a word processor
-        tokens = scan(text.translate(_QUOTES), script=True)
+        tokens = scan(text.translate(_QUOTES), script=True, file=file)
     reader = _ScriptReader([token for token in tokens if token.kind != "comment"])
     return [reader.shallow(statement) for statement in reader.statements("", 0)]
-
-
-def code_of(text: str) -> str:
-    """The R code in a script, a console's transcript, or R Markdown, each line in its place."""
-    lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    if text.lstrip().startswith(">") and not any(map(_CHUNK_START.fullmatch, lines)):
-        return "\n".join(x.lstrip()[1:] if x.lstrip()[:1] in (">", "+") else "" for x in lines)
-    kept, start, has_chunks = [""] * len(lines), None, False
-    for number, line in enumerate(lines):
-        if start is None and _CHUNK_START.fullmatch(line):
-            start, has_chunks = number, True
-        elif start is not None and (line.lstrip().startswith("```") or line.strip() == "@"):
-            options = [lines[start], *(x for x in lines[start:number] if x.startswith("#|"))]
-            if not any(map(_NOT_RUN.search, options)):
-                kept[start + 1 : number] = lines[start + 1 : number]
-            start = None
-    if start is not None:
-        kept[start + 1 :] = lines[start + 1 :]
-    return "\n".join(kept if has_chunks else lines)
 
 
 def _unescaped(mark: re.Match[str]) -> str:
@@ -171,7 +151,7 @@ def _on_its_line(span: Span, problem: str) -> FormulaError:
     start = span.source.rfind("\n", 0, span.start) + 1
     line = span.source[start:].partition("\n")[0]
     place = Span(line, span.start - start, min(span.end - start, len(line)))
-    return place.error(f"On line {span.line}: {problem}")
+    return place.error(f"On line {span.place}: {problem}")
 
 
 def _piped(value: Node, pipe: str, call: Node) -> Node:

@@ -36,6 +36,7 @@ class Span:
     source: str = field(repr=False)
     start: int
     end: int
+    file: str = ""
 
     @property
     def text(self) -> str:
@@ -45,8 +46,13 @@ class Span:
     def line(self) -> int:
         return self.source.count("\n", 0, self.start) + 1
 
+    @property
+    def place(self) -> str:
+        """What follows the word "line" in a message."""
+        return f"{self.line} of {self.file}" if self.file else str(self.line)
+
     def through(self, last: Span) -> Span:
-        return Span(self.source, self.start, last.end)
+        return Span(self.source, self.start, last.end, self.file)
 
     def error(self, problem: str) -> FormulaError:
         return point_at(self.source, self.start, self.end, problem)
@@ -79,15 +85,17 @@ class Cursor:
         return token
 
 
-def scan(source: str, start: int = 0, end: int | None = None, script: bool = False) -> list[Token]:
+def scan(
+    source: str, start: int = 0, end: int | None = None, script: bool = False, file: str = ""
+) -> list[Token]:
     """The tokens of `source[start:end]`, and an "end". A quote that is never closed is a symbol."""
     end = len(source) if end is None else end
     found = (_IN_SCRIPT if script else _IN_FORMULA).finditer(source, start, end)
     tokens = [
-        Token(str(m.lastgroup), "^" if m[0] == "**" else m[0], Span(source, *m.span()))
+        Token(str(m.lastgroup), "^" if m[0] == "**" else m[0], Span(source, *m.span(), file))
         for m in found
     ]
-    return [*tokens, Token("end", "", Span(source, end, end))]
+    return [*tokens, Token("end", "", Span(source, end, end, file))]
 
 
 def split_at(text: str, mark: str) -> list[str]:

@@ -4,11 +4,15 @@
 `writing.py` lays out the result. Each other file has the handlers of one kind of call.
 """
 
+import os
 import textwrap
 
-from panelform.compat.translate import interpreter, models, writing
+from panelform.compat.translate import interpreter, models, project, sourcing, writing
+from panelform.compat.translate.scope import Scope, Script
 from panelform.errors import FormulaError
-from panelform.rtext.script import code_of, parse
+from panelform.rtext.documents import code_of
+from panelform.rtext.script import parse
+from panelform.rtext.tree import Node
 
 
 class Translation(str):
@@ -21,7 +25,7 @@ class Translation(str):
         return str(self)
 
 
-def translate(r_call: str) -> Translation:
+def translate(r_call: str, *, folder: str | os.PathLike[str] | None = None) -> Translation:
     """Translate R code into the Python that gives the same numbers.
 
     The text is parsed, never run. A note tells of each default that differs. What is outside the
@@ -32,6 +36,9 @@ def translate(r_call: str) -> Translation:
     ----------
     r_call : str
         One call, a script, a console's transcript, or an R Markdown or Quarto document.
+    folder : str or path, optional
+        The project's folder. The .R, .Rmd and .qmd files in it that the text brings in, by
+        `source()` or as child documents, are translated in their place. No other file is read.
 
     Returns
     -------
@@ -47,15 +54,8 @@ def translate(r_call: str) -> Translation:
     """
     if not isinstance(r_call, str):
         raise FormulaError(f"translate() takes R code as text; received {type(r_call).__name__}.")
-    text = code_of(r_call)
-    statements = parse(text)
-    scope = interpreter.start(statements)
-    script, end = scope.script, 0
-    for statement in statements:
-        script.steps += writing.comments(statement.span.source[end : statement.span.start])
-        end = statement.span.end
-        interpreter.run_at_top(statement, scope)
-    models.finish(scope)
+    files = None if folder is None else project.opened(folder)
+    script = _followed(parse(code_of(r_call)), files)
     if not script.has_fit and (script.failures or not writing.has_code(script)):
         raise next(iter(script.failures), None) or FormulaError(
             f"The text holds no call to translate. The models known are "
@@ -65,3 +65,26 @@ def translate(r_call: str) -> Translation:
     translation = Translation(whole)
     translation.code, translation.notes = code, notes
     return translation
+
+
+def _followed(statements: list[Node], files: project.Project | None) -> Script:
+    """Python's names are chosen to avoid all of R's, so a file found late starts it anew."""
+    parsed = files.parsed if files else {}
+    if files:
+        sourcing.read_ahead(statements, files)
+    while True:
+        n_known = len(parsed)
+        scope = interpreter.start([*statements, *(x for file in parsed.values() for x in file)])
+        scope.script.settings |= {"project": files, "follow": _follow}
+        _follow(statements, scope)
+        if len(parsed) == n_known:
+            models.finish(scope)
+            return scope.script
+
+
+def _follow(statements: list[Node], scope: Scope) -> None:
+    end = 0
+    for statement in statements:
+        scope.script.steps += writing.comments(statement.span.source[end : statement.span.start])
+        end = statement.span.end
+        interpreter.run_at_top(statement, scope)

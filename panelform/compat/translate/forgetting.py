@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import data_table
+from panelform.compat.translate import data_table, sourcing
 from panelform.compat.translate.assignments import IDLE, column_of, owner, root_of, sides
 from panelform.compat.translate.code import Code
 from panelform.compat.translate.data_table import IN_PLACE
@@ -18,7 +18,7 @@ from panelform.compat.translate.values import (
 )
 from panelform.rtext.tree import Call, Literal, Name, Node, children, walk
 
-_CHANGE_ANYTHING = ("source", "sys.source", "load", "eval", "list2env", "attach")
+_CHANGE_ANYTHING = (*sourcing.CALLS, "load", "eval", "list2env", "attach")
 
 
 def forget(statement: Node, reason: str, scope: Scope) -> None:

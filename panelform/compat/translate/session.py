@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import data_table, forgetting, frames
+from panelform.compat.translate import data_table, forgetting, frames, sourcing
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.values import NotFollowed, cannot, is_call, item_names
@@ -104,6 +104,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(["rm", "remove"], _remove),
     "setwd": _set_folder,
     "load": _load,
+    **sourcing.HANDLERS,
     **dict.fromkeys(["attach", "detach"], _attach),
     **{f"setFixest_{x}": _fixest_defaults for x in ("vcov", "ssc", "dict", "estimation", "fml")},
     **dict.fromkeys(data_table.IN_PLACE, data_table.set_in_place),
