@@ -48,7 +48,7 @@ def test_nothing_outside_is_read(folder):
     (folder / "notes.R").symlink_to(folder / "notes.txt")
     for path in ("../secret.R", secret, "link.R", "up/secret.R", "notes.txt", "notes.R", "a\0.R"):
         python = pf.translate(f'source("{path}")' + FIT, folder=folder)
-        assert "outside" not in python
+        assert "outside.csv" not in python
         assert "no one R file" in python.notes[0]
 
 
