@@ -83,7 +83,7 @@ def run_at_top(statement: Node, scope: Scope) -> None:
         scope.names, script.has_fit, script.notes = names, had_fit, []
         problem = error if isinstance(error, PastLimit) else NotFollowed(str(error))
         script.work = min(script.work, MAX_WORK - 2_000)  # what is short may still follow
-        script.line = statement.span.line
+        script.line = statement.span.place
         script.failures += [error] if isinstance(error, PastLimit) else []
         forgetting.forget(statement, script.tell(problem, statement), scope)
         script.steps.append(Step("", notes=script.notes))
@@ -95,7 +95,7 @@ def run(statement: Node, scope: Scope, shows: bool = False) -> Any:
     script = scope.script
     outer = script.notes, script.blocked_by, script.line
     script.notes, script.blocked_by = [], ""
-    script.line = statement.span.line if statement.span.source else script.line
+    script.line = statement.span.place if statement.span.source else script.line
     try:
         if isinstance(statement, Operation) and statement.operator in _CONTROL:
             value = _CONTROL[statement.operator](statement, scope)

@@ -64,7 +64,7 @@ class Script:
     failures: list[FormulaError] = field(default_factory=list)  # of statements that fit a model
     causes_by_reason: dict[str, str] = field(default_factory=dict)  # the first failure of each line
     has_fit: bool = False
-    line: int = 1
+    line: str = "1"
     work: int = 0
     turns: int = 0
     depth: int = 0
