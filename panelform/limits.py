@@ -13,7 +13,6 @@ from panelform.errors import DataError, ModelError, check_count
 
 MOST_DRAWS = 1_000_000  # of a bootstrap, of placebos or of a simulation
 MOST_REPETITIONS = 1_000  # of cross-fitting
-MOST_MODELS = 1_000  # that one line may expand to
 
 _UNCHECKED_BYTES = 2**26  # asking the system would cost a small fit more than it is worth
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

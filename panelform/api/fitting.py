@@ -18,7 +18,7 @@ from panelform.design import Design, Source, Table, build_design
 from panelform.errors import DataError, ModelError, PanelformError
 from panelform.estimation.model import INDEX_NEEDS, Plan
 from panelform.formula import Formula, parse, update_formula
-from panelform.inference.vcov import DriscollKraay, parse_vcov
+from panelform.inference.vcov import parse_vcov
 from panelform.results import Call, Result, Settings
 from panelform.results.several import Results
 
@@ -127,8 +127,7 @@ def fit(
     if data is None:
         raise DataError("fit() needs data: a DataFrame, a path or a bundled data set's name.")
     settings = Settings(index, vcov, ssc, weights, subset, periods, context, seed, n_jobs, progress)
-    if split is not None and model and "split" in registry.get_model(model).option_names:
-        options, split = options | {"split": split}, None  # an option of a model from outside
+    split, options = _split_or_option(split, model, options)
     formulas = [parse(text) for text in single_formulas(formula, settings)]
     opened = _open(data, formulas, settings, split)
     if split is None and len(formulas) == 1:
@@ -166,13 +165,23 @@ def explain(formula: str, data: Any = None, model: str | None = None, **same: An
     if isinstance(formula, Result):
         raise ModelError("explain() takes what fit() takes: pass result.formula and the data.")
     settings = Settings(**{name: same.pop(name) for name in SETTING_NAMES if name in same})
+    split, options = _split_or_option(same.pop("split", None), model, same)
     first, *others = map(parse, single_formulas(formula, settings))
-    if others or (same.get("split") is not None and model is None):
+    if others or split is not None:
         raise ModelError(f"explain() takes one fit at a time, as in {first.text!r} without split=.")
     opened = None if data is None else _open(data, [first], settings)
-    request = _prepare(first, opened, model, settings, options=same)
+    request = _prepare(first, opened, model, settings, options)
     design = None if data is None or request.is_partitioned else _design(request)
     return build_explanation(request.formula, request.route, request.plan, request.call, design)
+
+
+def _split_or_option(
+    split: Any, model: str | None, options: dict[str, Any]
+) -> tuple[str | None, dict[str, Any]]:
+    """A model from outside may have an option of its own called `split`, which comes first."""
+    if split is not None and model and "split" in registry.get_model(model).option_names:
+        return None, options | {"split": split}
+    return split, options
 
 
 @dataclass(frozen=True)
@@ -185,6 +194,18 @@ class _Request:
     call: Call
     plan: Plan
     is_partitioned: bool  # whether the data is a Dask frame, of which `source` holds a sample
+
+    @property
+    def lags_periods_alone(self) -> bool:
+        """Whether the covariance lags one value a period, for which it needs no unit."""
+        vcov = self.call.vcov
+        return vcov.index == "order" and (vcov.by_period or self.plan.by_period)
+
+    @property
+    def index_need(self) -> str:
+        """How much of the index each row must have, in the words of `Plan.index`."""
+        for_errors = "none" if self.lags_periods_alone else self.call.vcov.index
+        return max(self.plan.index, for_errors, key=INDEX_NEEDS.index)
 
 
 @dataclass(frozen=True)
@@ -255,8 +276,7 @@ def _fit(request: _Request) -> Result:
     if request.source is not None and request.is_partitioned:
         from panelform.partitioned import fit_partitions
 
-        need = max(request.plan.index, request.call.vcov.index, key=INDEX_NEEDS.index)
-        return fit_partitions(request.formula, request.source, request.call, need)
+        return fit_partitions(request.formula, request.source, request.call, request.index_need)
     try:
         result = request.route.model.fit(_design(request), request.call)
     except MemoryError:  # most large work is refused sooner, by its estimated cost
@@ -271,14 +291,11 @@ def _fit(request: _Request) -> Result:
 
 def _design(request: _Request) -> Design:
     """The arrays, on the rows that have all that the model and its covariance need."""
-    source, call = request.source, request.call
+    source, call, need = request.source, request.call, request.index_need
     assert source is not None
-    need, groups = max(request.plan.index, call.vcov.index, key=INDEX_NEEDS.index), []
     if need == "order":
         source.note_time_order()
-    # Driscoll-Kraay and Fama-MacBeth errors lag one value a period, and need no unit.
-    if isinstance(call.vcov, DriscollKraay) or (need == "order" and call.model == "fama_macbeth"):
-        need, groups = request.plan.index, [source.calendar.time]
+    groups = [source.calendar.time] if request.lags_periods_alone else []
     if need != "none" or request.formula.keyword == "within":
         groups.append(source.unit)
     if need in ("cells", "order"):
@@ -320,7 +337,10 @@ class _Refit:
     def __call__(self, old: Result, change: str | None, data: Any, changes: dict[str, Any]) -> Any:
         text = old.formula if change is None else update_formula(old.design.formula, change)
         arguments = vars(old.call.settings) | dict(old.call.given_options)
-        if data is not None:
-            arguments |= carried_to(data, old.design.source, arguments, changes)
+        if data is None:
+            data = self.data
+        else:
+            data, carried = carried_to(data, old.design.source, arguments, changes)
+            arguments |= carried
         arguments |= {"model": self.model, "seed": old.seed, **changes}
-        return fit(text, self.data if data is None else data, **arguments)
+        return fit(text, data, **arguments)

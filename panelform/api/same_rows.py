@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,18 +15,23 @@ from panelform.errors import DataError, warn
 
 def carried_to(
     data: Any, old: Source, arguments: Mapping[str, Any], changes: Collection[str]
-) -> dict[str, Any]:
-    """Those of a fit's `arguments` that went row by row, for the rows of `data`."""
-    new = cache(lambda: load(data).table)
+) -> tuple[Any, dict[str, Any]]:
+    """`data`, and those of a fit's `arguments` that went row by row, for its rows.
 
-    def carried(value: Any, argument: str) -> Any:
-        return _on_new_rows(value, argument, old, new()) if _is_by_row(value, old) else value
-
+    Data that had to be read for this comes back as a frame, so that a file is read only once.
+    """
     kept = {name: value for name, value in arguments.items() if name not in changes}
-    found = {name: carried(kept[name], f"{name}=") for name in kept.keys() & {"weights", "subset"}}
-    if context := kept.get("context"):
-        found["context"] = {key: carried(v, f"context[{key!r}]") for key, v in context.items()}
-    return found
+    context = kept.get("context") or {}
+    names = [name for name in ("weights", "subset") if _is_by_row(kept.get(name), old)]
+    keys = [key for key, value in context.items() if _is_by_row(value, old)]
+    if not names and not keys:
+        return data, {}
+    new = load(data).table
+    found = {name: _on_new_rows(kept[name], f"{name}=", old, new) for name in names}
+    if keys:
+        moved = {key: _on_new_rows(context[key], f"context[{key!r}]", old, new) for key in keys}
+        found["context"] = {**context, **moved}
+    return new.frame, found
 
 
 def _is_by_row(value: Any, old: Source) -> bool:

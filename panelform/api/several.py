@@ -12,9 +12,9 @@ from panelform.design import Source
 from panelform.design.sample import RowMask
 from panelform.errors import ModelError
 from panelform.formula import Formula, expand
+from panelform.formula.limits import MAX_FORMULAS
 from panelform.formula.stepwise import STEPWISE
 from panelform.formula.values import level_text
-from panelform.limits import MOST_MODELS
 from panelform.results import Settings
 
 
@@ -47,10 +47,10 @@ def _samples(
     codes = np.unique(groups.codes[mask.selection()])
     if not (codes := codes[codes >= 0]).size:
         raise ModelError(f"split={split!r} is missing in every row.")
-    if len(codes) * n_formulas > MOST_MODELS:
+    if len(codes) * n_formulas > MAX_FORMULAS:
         raise ModelError(
             f"split={split!r} has {len(codes):,} levels, and one line makes at most "
-            f"{MOST_MODELS:,} fits. Split by a coarser column, or interact the terms with it."
+            f"{MAX_FORMULAS:,} fits. Split by a coarser column, or interact the terms with it."
         )
     return {
         f"{split}={level_text(groups.levels[code])}": replace(

@@ -26,6 +26,9 @@ class Plan:
     index : {"none", "unit", "cells", "order"}, default "none"
         How much of the index the fit needs: nothing, the unit, the unit and the period, or both
         with the periods in time order. Rows that lack it are dropped and counted.
+    by_period : bool, default False
+        Whether the errors come from one value for each period. A covariance with lags then asks
+        each row for its period, but not for its unit.
     columns : tuple of str
         Further columns that the fit reads with ``design.factor``.
     equation, latex : str
@@ -48,6 +51,7 @@ class Plan:
 
     title: str
     index: str = "none"
+    by_period: bool = False
     columns: tuple[str, ...] = ()
     equation: str = ""
     latex: str = ""

@@ -30,6 +30,7 @@ class Vcov:
     """The base of the values that `vcov=` takes."""
 
     name: ClassVar[str]
+    by_period: ClassVar[bool] = False  # whether it sums each period's rows, and so needs no unit
 
     @property
     def index(self) -> str:
@@ -225,6 +226,7 @@ class DriscollKraay(OverTime):
     """
 
     name = "driscoll_kraay"
+    by_period = True
 
 
 @dataclass(frozen=True)

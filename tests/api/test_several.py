@@ -79,3 +79,22 @@ def test_values_that_cannot_be_followed_say_so(data):
         fit.update(data=data)
     with pytest.warns(pf.PanelformWarning, match="laid over the new data by position"):
         fit.update(data=data.iloc[500:1000])
+
+
+def test_explain_takes_split_as_fit_does(data):
+    formula = "emp ~ wage | firm"
+    assert str(pf.explain(formula, data, split=None)) == str(pf.explain(formula, data))
+    for model in (None, "linear"):
+        with pytest.raises(pf.ModelError, match="one fit at a time"):
+            pf.explain(formula, data, model, split="sector")
+
+
+def test_a_file_that_weights_must_follow_is_read_once(data, tmp_path, monkeypatch):
+    from panelform import io
+
+    old = pf.fit("emp ~ wage | firm + year", data, weights=data.output.to_numpy())
+    data.iloc[::-1].to_csv(path := tmp_path / "reversed.csv", index=False)
+    reads, read = [], io.to_frame
+    monkeypatch.setattr(io, "to_frame", lambda *given: reads.append(given) or read(*given))
+    assert_same(old.update(data=path), old)
+    assert len(reads) == 1

@@ -29,6 +29,7 @@ def plan_fama_macbeth(formula: Formula, call: Call) -> Plan:
     effects, latex_effects = plus_effects(bool(formula.effects))
     return Plan(
         title=_TITLE,
+        by_period=True,
         equation=f"y_it = x_it'b_t{effects} + e_it for each t; b is the mean of the b_t",
         latex=rf"y_{{it}} = x_{{it}}'\beta_t{latex_effects} + \varepsilon_{{it}},\quad "
         r"\beta = \tfrac1T\sum_t \beta_t",
