@@ -1,9 +1,4 @@
-"""On R's folds, the layer gives the numbers that xtdml 0.1.12 gave for each `r_call`.
-
-There is no make_ script. xtdml.json holds five of the 78 fits that were recorded before this
-release in R 4.2.2, with dplyr attached, on xt_holes.csv, which was supplied with them. To check
-one, run its `r_call` in R on its `folds`.
-"""
+"""On R's folds, the layer gives the numbers that xtdml 0.1.12 gave for each `r_call`."""
 
 import json
 from pathlib import Path
