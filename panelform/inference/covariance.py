@@ -36,3 +36,8 @@ class Covariance:
     description: str
     df: float | np.ndarray | None
     notes: tuple[str, ...] = ()
+
+    @property
+    def smallest_df(self) -> float | None:
+        """The degrees of freedom for a function of several coefficients; None for normal tests."""
+        return None if self.df is None else float(np.min(self.df))

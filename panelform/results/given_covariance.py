@@ -33,7 +33,7 @@ def given_covariance(given: Any, names: Sequence[str], own: Covariance) -> Covar
         notes.append(
             warn("The given matrix is not positive semidefinite, so joint tests are not valid.")
         )
-    df = None if own.df is None else float(np.min(own.df))
+    df = own.smallest_df
     tests = "normal tests" if df is None else f"t with {df:g} degrees of freedom"
     description = f"from a given matrix; {tests}"
     return Covariance((matrix + matrix.T) / 2, "given", description, df, tuple(notes))

@@ -58,7 +58,7 @@ def marginal_effects(
 
     estimates, variances = np.array(list(rows.values())).T
     errors = np.sqrt(np.where(variances > 0, variances, np.nan))
-    df = None if fit.covariance.df is None else float(np.min(fit.covariance.df))
+    df = fit.covariance.smallest_df
     labels = tuple(key[0] for key in rows)
     table = Contrasts(labels, estimates, errors, 0 * estimates, df).summary_frame(alpha)
     levels = ["term", *(at or ()), *([by] if by else [])]

@@ -113,8 +113,7 @@ def get_prediction(fit: Estimates, model: SingleIndex, new: Any) -> Prediction:
             variances *= _dispersions(model, factors[finest])[effects[finest].codes]
     errors = np.full(len(index), np.nan)
     errors[known] = np.sqrt(variances + ((x @ fit.covariance.matrix) * x).sum(axis=1))
-    df = None if fit.covariance.df is None else float(np.min(fit.covariance.df))
-    return Prediction(index.index, df, index.to_numpy(), errors, model)
+    return Prediction(index.index, fit.covariance.smallest_df, index.to_numpy(), errors, model)
 
 
 def _dispersions(model: SingleIndex, groups: Any) -> np.ndarray:
