@@ -117,13 +117,15 @@ class TreatmentResult(Result):
         Parameters
         ----------
         pre : int, optional
-            How many periods before adoption to test; by default up to five.
+            How many periods before adoption to test; by default up to five, and in TROP at most
+            half of the untreated periods.
 
         Returns
         -------
         HypothesisTest
-            With `statistic` and `pvalue`: a Wald test or, with few treated clusters or under TROP's
-            bootstrap, the test of the largest t statistic.
+            With `statistic` and `pvalue`: a Wald test (Hotelling's F) or, with under three degrees
+            of freedom for each effect or under TROP's bootstrap, the test of the largest t
+            statistic.
         """
         pre = max(self._usual_leads, 1) if pre is None else pre
         self._check_leads("pre", pre, 1)
@@ -168,7 +170,7 @@ class TreatmentResult(Result):
         -------
         DataFrame
             A row for each donor left out: the `att`, and its `change` from the full fit's. It is
-            NaN where some treated cell has no comparison without that donor.
+            NaN where some treated cell has no comparison without that donor. TROP keeps its tuning.
         """
         unit = self._timing.design.unit
         donors = np.setdiff1d(unit.codes, unit.codes[self._timing.treated])

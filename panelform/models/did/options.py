@@ -25,20 +25,21 @@ class DidOptions:
 
     Parameters
     ----------
-    method : {"imputation", "callaway_santanna", "sun_abraham"}
+    method : {"imputation", "callaway_santanna", "sun_abraham"}, default "imputation"
         Predict the treated cells from all untreated ones; compare each cohort's change since the
         period before adoption with the controls'; or regress on a dummy for each cohort and period.
-    anticipation : int
+    anticipation : int, default 0
         The periods before adoption in which units may already react. They serve as no comparison,
-        and are not in the ATT.
+        and are not in the ATT; `event_study(pre=)` shows them.
     control_group : {"never_treated", "not_yet_treated"}, optional
-        For Callaway and Sant'Anna's method, like the next two. By default the never treated.
+        The comparison units, by default the never treated. This option and the next two are for
+        Callaway and Sant'Anna's method only.
     estimation_method : {"dr", "reg", "ipw"}, optional
         How covariates enter: doubly robust (the default), by outcome regression, or by weighting
         on the propensity score.
     base_period : {"varying", "universal"}, optional
         Whether an effect before adoption is measured from the previous period (the default), or
-        from the same period as the effects after it.
+        from the same period as the effects after it, as Sun and Abraham's are.
 
     References
     ----------

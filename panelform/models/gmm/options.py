@@ -18,7 +18,8 @@ class GMMOptions:
     system : bool, default False
         Whether to add the equations in levels (Blundell and Bond 1998).
     transform : {"fd", "fod"}, default "fd"
-        First differences, or forward orthogonal deviations, which lose fewer rows to holes.
+        First differences, or forward orthogonal deviations, which lose fewer rows to holes. The
+        same `gmm()` lags are valid under both.
     lost_periods : int, optional
         How many of the first periods have no differenced equation. By default, those before any
         `gmm()` lag exists.

@@ -25,7 +25,7 @@ class HausmanTaylorOptions:
     iv_method : {"ht", "am", "bms", "g2sls"}, default "ht"
         Hausman and Taylor's instruments; Amemiya and MaCurdy's, which add the uncorrelated terms
         in each period; Breusch, Mizon and Schmidt's, which add the demeaned correlated ones too;
-        or the quasi-demeaned instruments of G2SLS.
+        or the quasi-demeaned instruments of G2SLS, which allow no correlated term.
     """
 
     correlated: Sequence[str] = ()

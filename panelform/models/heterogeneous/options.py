@@ -33,7 +33,8 @@ class MeanGroupOptions:
     trend : bool, default False
         Whether each unit has a linear trend, which follows the calendar across holes.
     report : {"mean", "separate"}, default "mean"
-        "separate" makes `params`, `bse` and the like tables with a row for each unit.
+        "separate" makes `params`, `bse` and the like tables with a row for each unit. The summary
+        and Wald tests stay those of the mean.
     """
 
     effect: str = "individual"
@@ -55,7 +56,9 @@ class CCEOptions:
     Parameters
     ----------
     pooled : bool, default False
-        Whether to fit one slope for all units, instead of averaging their own.
+        Whether to fit one slope for all units, once each unit's period means are projected out,
+        instead of averaging their own. It keeps units that cannot estimate every slope, and also
+        takes `vcov="cluster"`.
     trend : bool, default False
         Whether each unit has a linear trend, which follows the calendar across holes.
     report : {"slopes", "all"}, default "slopes"

@@ -34,7 +34,7 @@ class FitStatistics(Result):
 
     @property
     def rsquared_inclusive(self) -> float:
-        """The R-squared with the absorbed effects counted as regressors."""
+        """The R-squared with the absorbed effects counted as regressors: fixest's `r2`."""
         name, fit = "rsquared_inclusive", self.equation.fit
         if self.equation.absorber is None:
             reason = "it counts absorbed effects as regressors, and this fit absorbs none"
@@ -56,7 +56,7 @@ class FitStatistics(Result):
 
     @property
     def rsquared_between(self) -> float:
-        """How much of the outcome's unit means the coefficients explain. It can be negative."""
+        """How much of the outcome's unit means x'b and a constant explain. It can be negative."""
         name, (y, errors, weights) = "rsquared_between", self._in_levels()
         group = self._group(name)
         totals = None if weights is None or not np.ptp(weights) else group.totals(weights)
@@ -67,7 +67,7 @@ class FitStatistics(Result):
 
     @property
     def rsquared_overall(self) -> float:
-        """How much of the outcome the coefficients explain without any effect."""
+        """How much of the outcome x'b and a constant explain, with no effect; possibly negative."""
         y, errors, weights = self._in_levels()
         return self._explained("rsquared_overall", errors, y, weights, self._has_constant_in_levels)
 
@@ -78,7 +78,10 @@ class FitStatistics(Result):
 
     @property
     def llf(self) -> float:
-        """The Gaussian log-likelihood; a row's variance is inversely proportional to its weight."""
+        """The Gaussian log-likelihood; a row's variance is inversely proportional to its weight.
+
+        Like `aic` and `bic`, it is not defined for random effects or 2SLS.
+        """
         fit, n = self.equation.fit, self.nobs
         if self.equation.arrays.endogenous:
             raise self._refusal("llf", "2SLS maximises no likelihood")

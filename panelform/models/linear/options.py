@@ -36,18 +36,18 @@ class LinearOptions:
 
     Parameters
     ----------
-    effect : {"individual", "time", "twoways"}
-        What `re` and `cre` give a random effect, or what `between` averages over.
-    random_method : str
+    effect : {"individual", "time", "twoways"}, default "individual"
+        What `re` and `cre` give a random effect, or which of the first two `between` averages over.
+    random_method : str, default "swar"
         How `re` and `cre` estimate the variance components: "swar" (Swamy and Arora), "amemiya",
         "walhus" (Wallace and Hussain), "nerlove", "swar_harmonic" or "swar_unweighted".
     random_dfcor : int or pair of int, optional
         Their divisors on a balanced panel: 0 counts the rows, 1 allows for the effects, 2 also
         for the slopes, and 3 takes exact expectations. A pair is (within, between).
-    reweight : bool
+    reweight : bool, default False
         Whether `between` weights each group by its number of rows.
-    singletons : {"keep", "drop"}
-        What becomes of rows that are alone in a group.
+    singletons : {"keep", "drop"}, default "keep"
+        What becomes of rows that are alone in a group, in any fit with effects or groups.
     nest : str, optional
         A column that groups whole units, which `re` gives a second random effect.
     """
@@ -116,10 +116,10 @@ class IVOptions(LinearOptions):
 
     Parameters
     ----------
-    iv_method : {"g2sls", "ec2sls", "am", "bms"}
+    iv_method : {"g2sls", "ec2sls", "am", "bms"}, default "g2sls"
         The instruments: quasi-demeaned, split into within and between parts (Baltagi), or with
         the further ones of Amemiya and MaCurdy, or of Breusch, Mizon and Schmidt.
-    within_only : list of str
+    within_only : list of str, default ()
         Terms or instruments that may be correlated with the unit effect, so that only their
         within part is an instrument.
     """

@@ -105,6 +105,7 @@ class LinearResult(FitStatistics):
         """The outcome, terms and instruments after the transform, and any weights.
 
         Least squares on these columns, with no further intercept, gives this fit's coefficients.
+        Its errors lack the degrees of freedom that the effects use.
         """
         equation, fit = self.equation, self.equation.fit
         values = fit.unweighted(np.column_stack([fit.y, fit.x, fit.instruments]))
@@ -121,7 +122,9 @@ class LinearResult(FitStatistics):
         Parameters
         ----------
         new : DataFrame, optional
-            A row whose prediction the fit does not identify gets NaN, with a warning.
+            A row whose prediction the fit does not identify gets NaN, with a warning: a new level,
+            levels that no fitted rows connect, or a row that needs a dropped term's coefficient.
+            `cre` uses the means that it was fitted with.
         effects : bool, optional
             By default fixed effects are included and random ones are not. True includes both,
             and False neither. After `with_intercept()` the default leaves out the fixed ones.
@@ -148,7 +151,8 @@ class LinearResult(FitStatistics):
     def fixef(self, effect: str | None = None) -> pd.Series:
         """The estimated levels of one fixed effect, by default the first listed.
 
-        The first holds the constant. Each other effect is zero at its first level.
+        The first holds the constant. Each other effect is zero at its first level in each connected
+        part of the panel. Where three or more effects overlap, only their sum is identified.
 
         Examples
         --------
@@ -181,7 +185,11 @@ class LinearResult(FitStatistics):
         return pd.concat(thetas) if len(thetas) > 1 else thetas[parts.groups[0].name]
 
     def with_intercept(self) -> Self:
-        """A within fit with the average fixed effect as its intercept, and classical errors."""
+        """A within fit with the average fixed effect as its intercept, and classical errors.
+
+        It is plm's `within_intercept`. `fixef` is then net of the intercept, and `predict` uses it
+        in place of the effects unless `effects=True`. `with_vcov` gives other errors.
+        """
         if self.equation.estimator != "within" or all(map(has_slope, self.design.effects)):
             raise self._refusal("with_intercept", "only a within fit absorbs its intercept")
         if self.equation.has_overall_intercept:
@@ -201,7 +209,8 @@ class LinearResult(FitStatistics):
     def rsquared(self) -> float:
         """The R-squared of the transformed regression: for a within fit, the within R-squared.
 
-        With ssc="plm" it is plm's: the squared correlation of the outcome and its fit.
+        It is uncentred when there is no intercept or effect. With ssc="plm" it is plm's, as is
+        `rsquared_adj`: the squared correlation of the transformed outcome and its fit.
         """
         ours = super().rsquared
         return self.as_in_plm.rsquared(ours) if self.call.ssc == "plm" else ours

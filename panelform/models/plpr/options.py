@@ -42,26 +42,26 @@ class Options:
     approach : str, optional
         How unit effects are removed: "fd_exact" (first differences, the default), "wg_approx"
         (within), "cre_general", "cre_normal" or "pooled". A keyword after the bar implies it.
-    score : {"partialling_out", "iv_type"}
+    score : {"partialling_out", "iv_type"}, default "partialling_out"
         The moment condition. "iv_type" also learns the outcome net of the treatment's effect.
-    learner : str, estimator, list or dict
+    learner : str, estimator, list or dict, default "auto"
         A built-in learner's name, a scikit-learn estimator, a list of them to stack, or a dict
         with the keys "l" (outcome), "m" (treatment) and "g" (outcome net of treatment). With
         instruments, "m" is theirs and "r" is the treatment's, as in DoubleML.
     treatment : str or list of str, optional
         The terms whose effects are estimated; by default the first, or the instrumented ones.
-    outcome_only : str or list of str
+    outcome_only : str or list of str, default ()
         Controls that enter only the outcome's equation.
-    treatment_only : str or list of str
+    treatment_only : str or list of str, default ()
         Controls that enter only the treatment's equation.
-    n_folds : int
+    n_folds : int, default 5
         The number of folds, which hold whole units or clusters.
-    n_rep : int or "auto"
+    n_rep : int or "auto", default "auto"
         How many times the split into folds is repeated. "auto" repeats it, up to 100 times, until
         the seed moves the estimate by about an eighth of a standard error.
     folds : Series, dict, list or DataFrame, optional
         Each unit's fold, in place of a random split; several of them for repetitions.
-    dml_procedure : {"dml2", "dml1"}
+    dml_procedure : {"dml2", "dml1"}, default "dml2"
         Solve the moment condition on all folds together, or average the folds' own estimates.
     adjustment : {"kernel", "linear", "none"}, optional
         What is regressed out of the cross-fitted residuals on all rows: kernel features of the

@@ -16,12 +16,12 @@ class SdidOptions:
 
     Parameters
     ----------
-    method : {"sdid", "synthetic_control"}
+    method : {"sdid", "synthetic_control"}, default "sdid"
         The classic synthetic control has unit weights only, which must also match the level.
-    inference : {"auto", "placebo", "bootstrap", "jackknife"}
+    inference : {"auto", "placebo", "bootstrap", "jackknife"}, default "auto"
         By default the bootstrap for an effect with five or more treated clusters, and else placebo
         draws among the controls. The jackknife holds the weights fixed, and is the quickest.
-    n_bootstrap : int
+    n_bootstrap : int, default 200
         Bootstrap or placebo draws; 0 skips inference.
 
     References

@@ -26,15 +26,15 @@ class Options:
 
     Parameters
     ----------
-    score : {"orthogonal", "plug_in"}
+    score : {"orthogonal", "plug_in"}, default "orthogonal"
         Use the learned first stage as an instrument, or its error as a control function in each
         fold, as the paper's Algorithm 1 does.
-    learner : str, estimator or list
+    learner : str, estimator or list, default "auto"
         A built-in learner's name, a scikit-learn estimator, or a list of them to stack. "paper" is
         the paper's library.
-    n_folds : int
+    n_folds : int, default 5
         The number of folds, which hold whole units or clusters.
-    n_rep : int or "auto"
+    n_rep : int or "auto", default "auto"
         How many times the split into folds is repeated. "auto" repeats it, up to 100 times, until
         the seed moves the estimate by about an eighth of a standard error.
     folds : Series, dict, list or DataFrame, optional

@@ -23,33 +23,37 @@ class TropOptions:
 
     Parameters
     ----------
-    method : {"local", "global"}
+    method : {"local", "global"}, default "local"
         A weighted fit for each treated cell, or one for them all.
     lambda_time : float or list of float, optional
         The rate at which a period's weight falls with its distance in time. A number fixes it, a
         list is the grid to tune or average over, and by default the grid suits the panel.
+        Candidates that lack a rate which you give drop out of the average.
     lambda_unit : float or list of float, optional
         The same for a unit's distance from the treated unit.
     lambda_nn : float or list of float, optional
-        The same for the nuclear-norm penalty on the factors; `inf` leaves them out.
+        The same for the nuclear-norm penalty on the factors. `inf` leaves them out, and so does 0,
+        at which any factors would be optimal.
     cv : {"placebo", "loocv"}, optional
         Tune on placebo blocks in the control units (the default), or by the paper's leave-one-out.
     cv_cells : int, optional
         With `cv="loocv"`, score only a random sample of this many cells.
-    n_bootstrap : int
+    n_bootstrap : int, default 200
         Bootstrap or placebo draws; 0 skips inference.
-    inference : {"auto", "bootstrap", "placebo"}
+    inference : {"auto", "bootstrap", "placebo"}, default "auto"
         By default the bootstrap with five or more treated units (or clusters), and else placebos.
-    reversible : bool
-        Whether treatment may switch off again, leaving no trace.
-    factors : {"auto", "nuclear", "unshrunk"}
+    reversible : bool, default False
+        Whether treatment may switch off again, leaving no trace. For the local method only.
+    factors : {"auto", "nuclear", "unshrunk"}, default "auto"
         "nuclear" is the paper's estimator, at the one best setting of the three lambdas. The
         paper tunes it by `cv="loocv"`.
         "unshrunk" averages models whose factors are the donors' principal components. "auto" adds
         shrunk and synthetic-control candidates to that average, but is "nuclear" once `lambda_nn`,
         `cv="loocv"` or `method="global"` is given.
     rank : int, optional
-        The number of unshrunk factors; by default ranks up to 8 are averaged.
+        The number of unshrunk factors; by default ranks up to 8 are averaged. It must be below a
+        treated unit's untreated periods, and a treated period's untreated units. 0 is the paper's
+        estimator without factors.
 
     References
     ----------

@@ -38,7 +38,9 @@ class TropResult(TreatmentResult):
 
     Under the paper's local method every treated cell has its own fit, and the unit, time, covariate
     and factor terms are averages over those fits. For an average of candidates they are the
-    components of the panel, once it is completed with the counterfactuals.
+    components of the panel, once it is completed with the counterfactuals. `fittedvalues` is the
+    fitted untreated outcome, plus the ATT in treated cells. The `get_` methods bear the names that
+    diff-diff gives them.
 
     Examples
     --------
@@ -183,7 +185,10 @@ class TropResult(TreatmentResult):
         return compare(self, self._resampler, self._selection.cv, n_placebo)
 
     def to_dict(self) -> dict[str, Any]:
-        """The estimates, the chosen parameters and the counts, in types that JSON can hold."""
+        """The estimates, the chosen parameters and the counts, in types that JSON can hold.
+
+        An infinite penalty is written as "inf".
+        """
         facts = self._figures()
         plain = {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in facts.items()}
         # JSON has no infinity, and float() reads this back.
