@@ -135,7 +135,9 @@ class Line:
         options = {k: self.text(v) if type(v) is str else v for k, v in self.options.items()}
         corrections = options.pop("corrections", None)
         fit = called("pf.fit", self.text(self.formula), self.data.code, **options)
-        return called(f"{R}.ssc", fit, **corrections) if corrections else fit
+        if not corrections:
+            return fit
+        return called(f"{R}.{'coeftest' if 'errors' in corrections else 'ssc'}", fit, **corrections)
 
 
 @dataclass(frozen=True)
