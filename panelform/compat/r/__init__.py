@@ -2,6 +2,7 @@
 
 from panelform.compat.r.coefficients import aggte, linearHypothesis, pick, table_rows
 from panelform.compat.r.covariances import NeweyWest, coeftest, ssc
+from panelform.compat.r.frames.running import run
 from panelform.compat.r.reshaping import bind_rows, data_frame, join, pivot_longer, pivot_wider
 from panelform.compat.r.row_names import keep_row_names
 from panelform.compat.r.text import clean_names, make_names
@@ -25,5 +26,6 @@ __all__ += [
     "keep_row_names",
     "pivot_longer",
     "pivot_wider",
+    "run",
 ]
 __all__ += ["NeweyWest", "aggte", "coeftest", "linearHypothesis", "pick", "ssc", "table_rows"]

@@ -1,13 +1,15 @@
 """Assignments: to a name, and to a part of a list or of a frame."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from panelform.compat.translate import constants, covariances, dplyr, frames, selections
-from panelform.compat.translate.code import called, source
-from panelform.compat.translate.nodes import as_name, call, free_frame, literal, member_name
+from panelform.compat.translate import constants, covariances, frames, renaming, whole_frames
+from panelform.compat.translate.code import source
+from panelform.compat.translate.expressions import Expression
+from panelform.compat.translate.nodes import as_name, call, free_frame, member_name
 from panelform.compat.translate.scope import Scope, attempt, constant, held_in, laid_out, needs_code
-from panelform.compat.translate.selections import selection_text
+from panelform.compat.translate.steps import LOST_ROW_NAMES, Ran, column_subscript
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -22,13 +24,12 @@ from panelform.compat.translate.values import (
     named,
     unbracketed,
 )
-from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten, walk
+from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten
 
-_BY_COLUMN = {"scale", "round", "log", "log1p", "abs", "sqrt", "exp", "asinh"}
-_BY_COLUMN |= {"as.numeric", "as.integer", "as.character", "as.factor", "factor"}
 ARROWS = ("<-", "<<-", "=", "->", "->>", "%<>%")
 # Labels and the like, which change no number.
 IDLE = ("environment", "label", "var_label", "comment", "rownames", "row.names")
+_ROW_NAMES = ("rownames", "row.names")
 
 
 def sides(node: Node) -> tuple[Node | None, Node]:
@@ -79,6 +80,8 @@ def assign(node: Operation, scope: Scope) -> Any:
         if isinstance(given, Name) and hasattr(value, "call") and not scope.script.blocked_by:
             home.names[root.name] = value  # a second name for a fit goes on meaning the first
         return held
+    if is_call(target, *_ROW_NAMES) and isinstance(scope.find(root.name), Data | Ran):
+        return _with_row_names(root, target, given, home, scope)
     if is_call(target, *IDLE) or (is_call(target, "attr") and "label" in str(target)):
         return ()
     with scope.apart():
@@ -91,10 +94,48 @@ def assign(node: Operation, scope: Scope) -> Any:
         return home.bind(
             root.name, covariances.applied(fit, covariances.covariance_for(fit, given, scope))
         )
+    if isinstance(old, Items) and (place := _frame_in_list(target, scope)):
+        return _through(place, replace(node, operator="<-", operands=(target, given)), node, scope)
+    if isinstance(old, Computed) and (isinstance(old, Ran) or old.kind == "vector"):
+        return home.bind(root.name, whole_frames.with_items(old, target, given, scope))
     if isinstance(old, tuple | Items) and not is_unknown:
         return _to_item(old, root, target, given, home, scope)
     data = frames.as_data(scope.value(root), root, scope)
     return home.bind(root.name, _to_frame(data, root, target, given, scope))
+
+
+def _with_row_names(root: Name, target: Node, given: Node, home: Scope, scope: Scope) -> Any:
+    """Names that cannot be made stop only the steps that read row names."""
+    old = scope.value(root)
+    make = whole_frames.with_part if isinstance(old, Data) else whole_frames.with_items
+    new, reason = whole_frames.or_reason(lambda: make(old, target, given, scope), target, scope)
+    if reason:
+        scope.script.settings[LOST_ROW_NAMES] = reason
+    return () if reason else home.bind(root.name, new)
+
+
+def _frame_in_list(target: Node, scope: Scope) -> Node | None:
+    """The L[[i]] of L[[i]]$x or names(L[[i]]), if it is a frame."""
+    while not isinstance(target := children(target)[0], Name):
+        is_member = is_operation(target, "$") or getattr(target, "bracket", "") == "[["
+        base = attempt(children(target)[0], scope) if is_member else None
+        if isinstance(base, Items) and isinstance(attempt(target, scope), Data):
+            return target
+    return None
+
+
+def _through(place: Node, step: Operation, original: Operation, scope: Scope) -> Any:
+    """Change a frame in a list under a name of its own, and put it back."""
+    inner, frame = Scope(scope.script, scope), Name(scope.script.fresh("item"))
+    inner.names[frame.name] = scope.value(place)
+    target, given = (rewritten(x, lambda y: frame if y == place else y) for x in step.operands)
+    new = _to_frame(inner.names[frame.name], frame, target, given, inner)
+    arrow = "<<-" if original.operator in ("<<-", "->>") else "<-"
+    scope.names[frame.name] = scope.settled(new)
+    try:
+        return assign(Operation(arrow, (place, frame)), scope)
+    finally:
+        del scope.names[frame.name]
 
 
 def _to_item(old: Any, root: Name, target: Node, given: Node, home: Scope, scope: Scope) -> Any:
@@ -216,139 +257,60 @@ def column_of(target: Node, root: Name, scope: Scope) -> tuple[str | None, Node 
     return None, None
 
 
-def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -> Data:
-    groups, data = data.groups, replace(data, groups=())
-    name, rows = column_of(target, root, scope)
+def columns_of(target: Node, root: Name, scope: Scope) -> tuple[str, ...] | None:
+    """The columns that an assignment may change, if the text names them."""
+    if (name := column_of(target, root, scope)[0]) is not None:
+        return (name,)
+    while not (is_call(target, "[") and target.function == root):  # d[columns][test]
+        if not is_call(target, "["):
+            return None
+        target = target.function
+    names = constant(column_subscript(target), scope)
+    return names if names and all(isinstance(name, str) for name in names) else None
 
-    if name is not None:
-        own = Operation("$", (root, Name(name)))
-        if is_call(target, "levels"):
-            given = call("levels<-", own, given)
-        elif rows is not None:
-            given = _replacement(name, rows, given, scope)
-        new = frames.with_columns(data, [(name, given)], scope, masked=False)
-    elif is_call(target, "names", "colnames") or is_call(
-        getattr(target, "function", None), "names", "colnames"
-    ):
-        return _with_names(replace(data, groups=groups), root, target, given, scope)
-    elif target == Call(root, ((None, call("is.na", root)),), "[") and (
-        value := constant(given, scope)
-    ):
-        numeric = f"across(where(is.numeric), coalesce(.x, {literal(value[:1])}))"
-        scope.note("Missing values are filled in the numeric columns only.")
-        new = data.verb("mutate", numeric)
-    elif given == Name("NA") and (code := _code_of_missing(target, root, scope)):
-        scope.need(data, data.lost)
-        new = data.verb("mutate", f"across(everything(), na_if(.x, {code}))")
-    elif (
-        isinstance(target, Call)
-        and target.function == root
-        and target.bracket == "["
-        and not (target.arguments[1:] and target.arguments[0][1])
-    ):
-        new = frames.with_columns(data, _for_each(data, target, given, scope), scope)
-    else:
-        raise NotFollowed("Cannot translate this assignment to a part of a frame.")
+
+def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -> Data:
+    """By a verb where there is one, and else by run(). What fails loses the columns it names."""
+    if any(is_call(x, "names", "colnames") for x in (target, getattr(target, "function", None))):
+        return renaming.with_names(data, root, target, given, scope)
+    groups, data = data.groups, replace(data, groups=())
+    names = columns_of(target, root, scope)
+    by_run = partial(whole_frames.with_part, data, target, given, scope)
+    by_verb = partial(_by_verb, data, root, target, given, scope)
+    either = partial(whole_frames.first_that_translates, scope, by_verb, by_run)
+    if names is None:
+        return replace(either(), groups=groups)
+    new, reason = whole_frames.or_reason(either, f"{target} <- {given}", scope)
+    if reason:
+        scope.note(f"The column {', '.join(names)} is left missing, since it depends on {reason}.")
+        new = frames.with_columns(data, [(name, Name("NA")) for name in names], scope)
+        new = replace(new, lost={**new.lost, **dict.fromkeys(names, reason)})
+    elif given != Name("NULL"):
+        is_whole = column_of(target, root, scope) == (names[0], None) and not is_call(
+            target, "levels"
+        )
+        lost = {k: why for k, why in new.lost.items() if not (is_whole and k in names)}
+        new = replace(new, lost=lost, made=new.made | {*names})
     return replace(new, groups=groups)
 
 
-def _code_of_missing(target: Node, root: Name, scope: Scope) -> Node | None:
-    """The -99 of d[d == -99] <- NA."""
-    if not (is_call(target, "[") and target.function == root and len(target.arguments) == 1):
-        return None
-    test = target.arguments[0][1]
-    is_own = is_operation(test, "==", 2) and test.operands[0] == root
-    code = constant(test.operands[1], scope) if is_own and isinstance(test, Operation) else None
-    return literal(code) if code and len(code) == 1 and isinstance(code[0], int | float) else None
-
-
-def _replacement(name: str, rows: Node, given: Node, scope: Scope) -> Any:
-    def replacement(expression: Any) -> Node:
-        test = (
-            rows.values[0]
-            if isinstance(rows, Call) and rows.name == "which" and rows.values
-            else rows
-        )
-        if test == Name("?"):
-            raise NotFollowed("Cannot translate this assignment to a part of a column.")
-        places = constant(test, scope)
-        if places is not None and not all(type(x) is int and x > 0 for x in places):
-            raise cannot(test, "rows are picked here by a condition, or by their numbers")
-        test = (
-            expression.node(test)
-            if places is None
-            else Operation("%in%", (call("row_number"), literal(places)))
-        )
-        if places and list(places) != sorted(set(places)):
-            raise cannot(rows, "rows picked by number must be in order")
-        return call("replace", expression.column(name), test, expression.node(given))
-
-    return replacement
-
-
-def _for_each(data: Data, target: Call, given: Node, scope: Scope) -> list[Any]:
-    """d[columns] <- NULL, lapply(d[columns], f) or an expression in d[columns]."""
-    chosen = (
-        selection_text(target.values[0], data, scope, masked=False)
-        if target.values
-        else call("everything")
-    )
-    if not data.is_in_order and selections.by_place(chosen, data, scope):
-        selections.need_places(data, scope)
-    own = [target, target.function] if not target.values else [target]
-    more: list[tuple[str | None, Node]] = []
-    if is_call(given, "lapply", "sapply") and len(given.values) > 1 and given.values[0] in own:
-        function, more = given.values[1], [(key, x) for key, x in given.arguments[2:] if x]
+def _by_verb(data: Data, root: Name, target: Node, given: Node, scope: Scope) -> Data:
+    name, rows = column_of(target, root, scope)
+    if name is None:
+        raise NotFollowed("Cannot translate this assignment to a part of a frame.")
+    expression = Expression(scope, data, masked=False)
+    if is_call(target, "levels"):
+        value = expression.node(call("levels<-", Operation("$", (root, Name(name))), given))
+    elif rows is None:
+        value = expression.node(given)
+    elif rows != Name("?") and (frames.is_condition(rows) or is_call(rows, "which")):
+        test = rows.values[0] if is_call(rows, "which") and rows.values else rows
+        value = call("replace", expression.column(name), *map(expression.node, (test, given)))
     else:
-        body = rewritten(given, lambda node: Name(".x") if node in own else node)
-        calls = {x.name for x in walk(body) if isinstance(x, Call)}
-        if given != Name("NULL") and (body == given or not calls <= _BY_COLUMN):
-            raise NotFollowed("Cannot translate this assignment to several columns.")
-        function = Operation("~", (body,))
-    across = Call(Name("across"), ((None, chosen), (None, function), *more))
-    return dplyr.across_columns(across, data, scope)
+        raise NotFollowed("Cannot translate this assignment to a part of a column.")
 
+    def column(into: Expression) -> Node:
+        into.context = expression.context
+        return value
 
-def _with_names(data: Data, root: Name, target: Any, given: Node, scope: Scope) -> Data:
-    own = (call("names", root), call("colnames", root))
-    if target in own and is_call(given, "tolower", "toupper") and given.values[0] in own:
-        change = str.lower if is_call(given, "tolower") else str.upper
-        names = {*data.lost, *data.groups, *data.made, *(data.index or ()), *(data.first or ())}
-        new = data.then(f".rename(columns=str.{change.__name__})")
-        return selections.renamed(new, {name: change(name) for name in names}, scope)
-    labels = attempt(given, scope)
-    if target in own and isinstance(labels, Computed) and not (data.groups or data.index):
-        scope.need(data, data.lost)
-        return replace(
-            data.then(called(".set_axis", labels.code, axis=1)), first=None, made=frozenset()
-        )
-    if (
-        not isinstance(labels, tuple)
-        or not labels
-        or not all(isinstance(label, str) for label in labels)
-    ):
-        raise cannot(given, "these names are not spelt out in the text")
-    if data.groups or data.index:
-        raise cannot(target, "the frame's groups or index may be among them")
-    if target in own:
-        scope.need(data, data.lost)
-        new = data.then(called(".set_axis", list(labels), axis=1))
-        return replace(new, first=tuple(labels[:2]), made=frozenset(labels))
-    which = target.values[0] if len(target.values) == 1 else Name("?")
-    which = which.values[0] if is_call(which, "which") and which.values else which
-    if is_operation(which, "==") and which.operands[0] in own and len(labels) == 1:
-        old = constant(which.operands[1], scope)
-        if old and len(old) == 1:
-            return dplyr.rename(data, {old[0]: labels[0]}, scope)
-    places = constant(which, scope)
-    if (
-        not places
-        or len(places) != len(labels)
-        or not all(type(x) is int and x > 0 for x in places)
-    ):
-        raise cannot(target, "which columns these are is not in the text")
-    items = [
-        (None, call("everything")),
-        *((x, literal((k,))) for k, x in zip(places, labels, strict=True)),
-    ]
-    return selections.selected(data, items, scope)
+    return frames.with_columns(data, [(name, column)], scope, masked=False)

@@ -9,9 +9,10 @@ from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.nodes import call, free_frame, literal
+from panelform.compat.translate.nodes import call, free_frame, literal, variables_in
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.selections import column_at, renamed, selected
+from panelform.compat.translate.steps import Ran, name_of
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -22,10 +23,15 @@ from panelform.compat.translate.values import (
     is_value,
     unbracketed,
 )
+from panelform.compat.translate.whole_frames import or_at_run_time, shape_of
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, walk
 
 _NATIVE = {"(", "+", "-", "*", "/", "^", "==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%%"}
 _NATIVE |= {"is.na", "log", "abs", "sqrt", "exp"}
+_CONDITIONS = {"==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%", "%like%", "%chin%", "xor"}
+_CONDITIONS |= {"is.na", "is.finite", "is.infinite", "is.nan", "complete.cases", "duplicated"}
+_CONDITIONS |= {"grepl", "str_detect", "startsWith", "endsWith", "between", "%between%"}
+_OF_NAMES = ("names", "colnames", "sapply", "colSums", "colMeans")
 
 
 def read_data(node: Node | None, scope: Scope) -> Data:
@@ -43,6 +49,8 @@ def read_data(node: Node | None, scope: Scope) -> Data:
 def as_data(value: Any, node: Node, scope: Scope) -> Data:
     if isinstance(value, Name):
         return free_frame(value, scope)
+    if isinstance(value, Ran) and value.kind != "vector":  # as lm() and merge() convert it
+        return Data(called(f"{R}.run", "as.data.frame(x)", {"x": value.code}))
     if not isinstance(value, Data):
         raise NotFollowed(f"Cannot translate {node}: it is no data frame that is followed.")
     return value
@@ -59,6 +67,7 @@ def with_columns(
     scope: Scope,
     masked: bool = True,
     verb: str = "mutate",
+    **options: Any,
 ) -> Data:
     """Each column from a node, or from a function of the Expression. One that fails is lost."""
     expression, texts = Expression(scope, data, masked), []
@@ -90,7 +99,7 @@ def with_columns(
         expression.data = replace(known, lost=lost, made=known.made | {name}, factors=factors)
     assert expression.data is not None
     scope.need(data, data.groups)
-    new = expression.data.verb(verb, *texts, **expression.options())
+    new = expression.data.verb(verb, *texts, **expression.options(), **options)
     return replace(new, first=None) if any(text.endswith("= NULL") for text in texts) else new
 
 
@@ -147,7 +156,11 @@ def rows_by_place(data: Data, node: Node, scope: Scope) -> Data | None:
     if not places or not all(type(place) is int for place in places):
         return None
     sizes = [abs(place) for place in places]
-    if len({place > 0 for place in places}) > 1 or (places[0] > 0 and sizes != sorted(set(sizes))):
+    if (
+        0 in places
+        or len({place > 0 for place in places}) > 1
+        or (places[0] > 0 and sizes != sorted(set(sizes)))
+    ):
         raise cannot(node, "rows picked by number must be in order")
     is_run = sizes == list(range(sizes[0], sizes[0] + len(sizes))) and len(sizes) > 2
     test = f"row_number() %in% {f'{sizes[0]}:{sizes[-1]}' if is_run else literal(tuple(sizes))}"
@@ -165,47 +178,50 @@ def arranged(data: Data, keys: Sequence[Node], scope: Scope, masked: bool = True
 
 
 def subscript(data: Data, node: Call, scope: Scope) -> Any:
-    """d[rows, columns] and d[columns]."""
+    return or_at_run_time(lambda: _subscript(data, node, scope), node, scope)
+
+
+def _subscript(data: Data, node: Call, scope: Scope) -> Any:
+    """d[rows, columns] and d[columns], where verbs can do it. The rest is left to run()."""
     given = [value for key, value in node.arguments if key != "drop"]
     if not data.is_table and (place := column_place(node, scope)):
         return column_at(data, place, scope)
-    if (
-        len(given) > 2
-        or node.bracket == "[["
-        or any(key not in (None, "drop") for key, _ in node.arguments)
-    ):
-        return (
-            compute(node, scope)
-            if node.bracket == "[[" and len(given) == 1 and _is_one_name(given[0], scope)
-            else _not_followed(node)
-        )
-    is_rows = data.is_table or (
-        given
-        and given[0]
-        and constant(given[0], scope) is None
-        and not is_call(given[0], "c")
-        and "names(" not in str(given[0])
-    )
-    rows, columns = (
-        given
-        if len(given) == 2
-        else (given[0], None)
-        if given and is_rows
-        else (None, *given, None)[:2]
-    )
+    if node.bracket == "[[" and len(given) == 1 and _is_one_name(given[0], scope):
+        return compute(node, scope)
+    is_named = any(key not in (None, "drop") for key, _ in node.arguments)
+    if len(given) > 2 or node.bracket == "[[" or is_named:
+        _not_followed(node)
+    if len(given) == 1 and (data.is_table or _names_columns_bare(given[0], scope)):
+        data, given = replace(data, is_table=True), [given[0], None]
+    rows, columns = [None, None, *given][-2:]
     groups, data = data.groups, replace(data, groups=())
-    if (
-        columns is not None
-        and len(given) == 2 == len(node.arguments)
-        and _is_one_name(columns, scope)
-    ):
+    if shape_of(node, scope, {node.function: data}) == "vector" and not data.is_table:
+        if not _is_one_name(columns, scope) or (rows is not None and not is_condition(rows)):
+            _not_followed(node)
         member = Operation("$", (node.function, Name(scope.value(columns)[0])))
         return compute(member if rows is None else Call(member, ((None, rows),), "["), scope)
     if rows is not None:
-        data = _rows(data, unbracketed(rows), node.function, scope)
+        data = _rows(data, rows, node.function, scope)
     if columns is not None:
+        if constant(columns, scope) is None and not data.is_panel and "%in%" not in str(columns):
+            _not_followed(node)
         data = selected(data, [(None, columns)], scope, masked=False)
     return replace(data, groups=groups)
+
+
+def is_condition(node: Node | None) -> bool:
+    """Whether it is plain from the text that it gives TRUE and FALSE."""
+    node = unbracketed(node)
+    if is_call(node, "with") and node.values:
+        return is_condition(node.values[-1])
+    return node is not None and not isinstance(node, Name) and name_of(node) in _CONDITIONS
+
+
+def _names_columns_bare(node: Node | None, scope: Scope) -> bool:
+    """Whether d[x > 0] shows that a frame from elsewhere is a data.table."""
+    if node is None or not is_condition(node) or any(is_call(x, *_OF_NAMES) for x in walk(node)):
+        return False
+    return any(scope.find(name) is None for name in variables_in(node))
 
 
 def _is_one_name(node: Node | None, scope: Scope) -> bool:
@@ -231,7 +247,8 @@ def _not_followed(node: Node) -> Any:
     raise NotFollowed(f"Cannot translate this subscript: {node}.")
 
 
-def _rows(data: Data, rows: Node, frame: Node, scope: Scope) -> Data:
+def _rows(data: Data, original: Node, frame: Node, scope: Scope) -> Data:
+    rows = unbracketed(original)
     if (
         isinstance(rows, Call)
         and rows.name == "with"
@@ -270,7 +287,7 @@ def _rows(data: Data, rows: Node, frame: Node, scope: Scope) -> Data:
         rows = Operation("!", (call("coalesce", inner.values[0], Name("FALSE")),))
     elif isinstance(rows, Call) and rows.name == "which" and len(rows.values) == 1:
         rows = rows.values[0]
-    elif is_operation(rows, "-") or is_operation(rows, ":"):
+    elif not (is_condition(rows) or (data.is_table and is_operation(original, "("))):
         _not_followed(rows)
     return filtered(data, [rows], scope, data.is_table)
 
@@ -330,6 +347,8 @@ def _of_frame(
 
     def handler(call: Call, scope: Scope) -> Any:
         first = attempt(call.values[0], scope) if call.values else None
+        if isinstance(first, Ran):
+            _not_followed(call)
         if not isinstance(first, Data | Name):
             return compute(call, scope)
         arguments = Arguments(call, formals, scope)

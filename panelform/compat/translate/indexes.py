@@ -42,6 +42,16 @@ def _declared(data: Data, ordered: Data, **facts: Any) -> Data:
     return replace(ordered, view=(whole, conditions), groups=(), **facts)
 
 
+def as_plain(data: Data) -> Data:
+    """A pdata.frame as any other frame, in which the index has stayed a pair of factors."""
+    if not data.is_panel:
+        return data
+    names = data.index or ()
+    factors = [f"{Name(x)} = factor({Name(x)})" for x in names] or ["across(1:2, factor(.x))"]
+    new = data.verb("mutate", *factors)
+    return replace(new, is_panel=False, index=None, factors=data.factors | {*names})
+
+
 def with_index(
     data: Data, index: Any, needs_time: bool, scope: Scope
 ) -> tuple[Data, tuple[str, ...]]:

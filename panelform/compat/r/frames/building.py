@@ -1,0 +1,334 @@
+"""Frames and matrices from vectors and from one another, with the names that R gives."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelform.compat.r.frames.values import (
+    Argument,
+    Table,
+    check_size,
+    cut_up,
+    is_null,
+    is_table,
+    joined,
+    length,
+    names_of,
+    repeated,
+    taken,
+    texts,
+    texts_of,
+    unique_names,
+    vector,
+    with_names,
+)
+from panelform.compat.r.text import make_names
+from panelform.compat.r.vectors import as_factor, as_number, as_text, common, kind
+from panelform.formula.values import Refusal
+from panelform.rtext.tokens import is_syntactic
+
+Dots = list[Argument]
+COUNTS = "Freq"  # the name of a vector that table() has made
+
+
+def _labelled(table: Table, names: list[str] | None) -> Table:
+    is_usable = names and len(set(names)) == len(names) == len(table.labels)
+    return replace(table, labels=pd.Index(names, dtype=object)) if is_usable else table
+
+
+def _pieces(given: Argument, stem: str) -> list[tuple[str, pd.Series]]:
+    """The columns that one argument of data.frame() brings. `stem` starts made-up names."""
+    key, value = given.key, given.value
+    if is_table(value, "list"):
+        items = zip(value.names or [None] * len(value.columns), value.columns, strict=True)
+        found = [x for k, item in items for x in _pieces(Argument(k, item, given.text), stem)]
+    elif isinstance(value, Table):
+        names = value.names or [""] * len(value.columns)
+        made_up = [f"{'' if key else stem}{k}" for k in range(1, len(names) + 1)]
+        made_up = [given.text] if len(names) == 1 and stem != "V" else made_up
+        found = [(a or b, x) for a, b, x in zip(names, made_up, value.columns, strict=True)]
+    elif getattr(value, "name", None) == COUNTS and names_of(value):
+        levels = pd.Series(pd.Categorical(value.index, value.index))
+        found = [(str(value.index.name or "Var1"), levels), (COUNTS, vector(value))]
+    else:
+        return [] if is_null(value) else [(key or given.text, vector(value))]
+    return [(f"{key}.{a}" if found[1:] else key, x) for a, x in found] if key else found
+
+
+def _frame(dots: Dots, stem: str, has_factors: Any, checks_names: Any, row_names: Any) -> Table:
+    pieces = [piece for given in dots for piece in _pieces(given, stem)]
+    n_rows = max((len(x) for _, x in pieces), default=0)
+    columns = [repeated(x, n_rows) for _, x in pieces]
+    if has_factors:
+        are_kept = [is_table(x.value, "frame") for x in dots for _ in _pieces(x, stem)]
+        columns = [
+            as_factor(x) if kind(x) == "text" and not is_kept else x
+            for x, is_kept in zip(columns, are_kept, strict=True)
+        ]
+    names = [make_names(name) if checks_names else name for name, _ in pieces]
+    table = Table.of(columns, unique_names(names))
+    if row_names is not None:
+        if length(row_names) == 1 and n_rows > 1:
+            raise Refusal("takes row.names= as the names themselves")
+        return _labelled(table, texts(row_names))
+    for value in (given.value for given in dots):
+        if is_table(value, "frame", "matrix") and len(value.labels) == n_rows:
+            return replace(table, labels=value.labels)
+        if isinstance(value, pd.Series) and value.name != COUNTS and names_of(value):
+            return _labelled(table, names_of(value))
+    return table
+
+
+def data_frame(
+    dots: Dots, stringsAsFactors: Any = False, check_names: Any = True, row_names: Any = None
+) -> Table:
+    return _frame(dots, "X", stringsAsFactors, check_names, row_names)
+
+
+def as_data_frame(dots: Dots, stringsAsFactors: Any = False, row_names: Any = None) -> Table:
+    if len(dots) != 1:
+        raise Refusal("takes one frame, matrix, list or vector")
+    given = replace(dots[0], key=None)
+    return _frame([given], "V", stringsAsFactors, is_table(given.value, "list"), row_names)
+
+
+def _plain(x: pd.Series) -> pd.Series:
+    """In a matrix a factor is its codes, and a date its days."""
+    return as_number(x) if kind(x) in ("factor", "date") else x
+
+
+def _symbol(given: Argument) -> str:
+    return given.key or (given.text if is_syntactic(given.text) else "")
+
+
+def _bound(dots: Dots) -> Table:
+    """Vectors and matrices side by side."""
+    columns, names, labels = [], [], None
+    for given in dots:
+        value = given.value
+        if is_table(value, "matrix"):
+            columns += value.each()
+            names += value.names or [""] * len(value.columns)
+            labels = labels or texts_of(value.labels)
+        elif isinstance(value, Table):
+            raise Refusal("cannot make a matrix of lists")
+        elif length(value):
+            columns.append(_plain(vector(value)))
+            names.append(_symbol(given))
+            labels = labels or names_of(value)
+    n_rows = max(map(len, columns), default=0)
+    columns = common([repeated(x, n_rows) for x in columns]) if columns else []
+    return _labelled(Table.of(columns, names if any(names) else None, "matrix"), labels)
+
+
+def cbind(dots: Dots, stringsAsFactors: Any = False) -> Table:
+    if any(is_table(given.value, "frame") for given in dots):
+        return _frame(dots, "", stringsAsFactors, False, None)
+    return _bound(dots)
+
+
+def rbind(dots: Dots, stringsAsFactors: Any = False, make_row_names: Any = True) -> Table:
+    frames = [x.value for x in dots if is_table(x.value, "frame") and x.value.columns]
+    if not frames:
+        dots = [x for x in dots if not is_table(x.value, "frame")]
+        turned = [replace(x, value=t(x.value)) if is_table(x.value, "matrix") else x for x in dots]
+        return t(_bound(turned))
+    first = next((frame for frame in frames if len(frame.labels)), frames[0])
+    parts = [_rows_for(first, x.value) for x in dots if length(x.value) and len(vector(x.value))]
+    columns = [_stacked([part[k] for part in parts]) for k in range(len(first.columns))]
+    return Table.of(columns, first.names)
+
+
+def _rows_for(first: Table, value: Any) -> list[pd.Series]:
+    """What rbind() puts under each column of the first frame."""
+    if not isinstance(value, Table):
+        return cut_up(repeated(value, len(first.columns)), len(first.columns))
+    if len(value.columns) != len(first.columns):
+        raise Refusal("needs the same number of columns in each frame")
+    if value.names is None or value.names == first.names:
+        return list(map(vector, value.each()))
+    if set(value.names) != set(first.names or ()):
+        raise Refusal("needs the same names in each frame")
+    return [vector(value.column(value.names.index(name))) for name in first.names or ()]
+
+
+def _stacked(parts: list[pd.Series]) -> pd.Series:
+    """A factor on top takes in the others' labels as levels."""
+    if parts and kind(parts[0]) == "factor":
+        parts = [as_factor(x) if kind(x) == "text" else x for x in parts]
+    return joined(parts)
+
+
+def as_matrix(x: Any) -> Table:
+    """A frame with any text or factor becomes all text."""
+    if not is_table(x, "frame", "matrix"):
+        return _labelled(Table.of([vector(x)], None, "matrix"), names_of(x))
+    columns = x.each()
+    if any(kind(column) in ("text", "factor", "date") for column in columns):
+        columns = [_formatted(column) for column in columns]
+    return replace(x, columns=common(columns) if columns else [], kind="matrix")
+
+
+def _formatted(x: pd.Series) -> pd.Series:
+    """Numbers keep the 7 digits that R prints, though not its padding."""
+    if kind(x) != "number" or (x.dropna() % 1 == 0).all():
+        return as_text(x)
+    sizes = np.abs(x[np.isfinite(x) & (x != 0)])
+    needed = (np.format_float_positional(v, 7, fractional=False, trim=".") for v in sizes.unique())
+    decimals = max((len(text.partition(".")[2]) for text in needed), default=0)
+    return as_text(x.map(lambda value: round(value, decimals)))
+
+
+def data_matrix(frame: Any) -> Table:
+    if not is_table(frame, "frame"):
+        return as_matrix(frame)
+    columns = [as_number(as_factor(x) if kind(x) == "text" else x) for x in frame.each()]
+    return replace(frame, columns=columns, kind="matrix")
+
+
+def t(x: Any) -> Table:
+    table = as_matrix(x)
+    n_rows, n_columns = len(table.labels), len(table.columns)
+    order = np.arange(n_rows * n_columns).reshape(n_columns, n_rows).T.ravel()
+    columns = cut_up(taken(vector(table), order), n_rows)
+    turned = Table(columns, texts_of(table.labels), pd.RangeIndex(n_columns), "matrix")
+    return _labelled(turned, table.names)
+
+
+def matrix(
+    data: Any = None, nrow: Any = None, ncol: Any = None, byrow: Any = False, dimnames: Any = None
+) -> Table:
+    cells = _plain(vector(data))
+    n_rows = int(-(-len(cells) // (ncol or 1)) if nrow is None else nrow)
+    n_columns = int(-(-len(cells) // max(n_rows, 1)) if ncol is None else ncol)
+    check_size(max(n_rows, 100) * n_columns)
+    order = np.arange(n_rows * n_columns)
+    order = order.reshape(n_rows, n_columns).T.ravel() if byrow else order
+    columns = cut_up(taken(cells, order % max(len(cells), 1)), n_columns)
+    table = Table(columns, None, pd.RangeIndex(n_rows), "matrix")
+    if dimnames is None:
+        return table
+    rows, names = (texts(x) or None for x in dimnames.columns)
+    return _labelled(replace(table, names=names), rows)
+
+
+def numbers_of(value: Any) -> np.ndarray:
+    table = as_matrix(value)
+    if kind(cells := vector(table)) == "text":
+        raise Refusal("needs numbers, but received text")
+    return as_number(cells).to_numpy().reshape(len(table.columns), len(table.labels)).T
+
+
+def _product(x: Any, y: Any) -> Table:
+    left, right = numbers_of(x), numbers_of(y)
+    if left.shape[1] != len(right):  # a vector stands as a row where that fits
+        left, right = (left, right.T) if isinstance(x, Table) else (left.T, right)
+    check_size(len(left) * right.shape[1])
+    columns = [pd.Series(column) for column in (left @ right).T]
+    return Table.of(columns, getattr(y, "names", None), "matrix")
+
+
+def expand_grid(dots: Dots, stringsAsFactors: Any = True, KEEP_OUT_ATTRS: Any = True) -> Table:
+    """The first column varies fastest, and text becomes a factor with its levels in order."""
+    if len(dots) == 1 and is_table(whole := dots[0].value, "list", "frame"):
+        keys = whole.names or [None] * len(whole.columns)
+        dots = [Argument(key, x) for key, x in zip(keys, whole.each(), strict=True)]
+    parts = [vector(given.value) for given in dots]
+    sizes = [len(x) for x in parts]
+    check_size(np.prod(sizes, dtype=float) * len(parts))
+    if stringsAsFactors:
+        parts = [
+            pd.Series(pd.Categorical(x, x.dropna().unique())) if kind(x) == "text" else x
+            for x in parts
+        ]
+    grids = np.indices(sizes[::-1]).reshape(len(sizes), -1)[::-1]
+    names = [given.key or f"Var{k}" for k, given in enumerate(dots, 1)]
+    return Table.of(map(taken, parts, grids), names)
+
+
+def _counts(dots: Dots) -> Table:
+    """What as.data.frame(table(...)) gives: every combination of the levels, and its count."""
+    if len(dots) == 1 and is_table(whole := dots[0].value, "frame"):
+        dots = [Argument(key, x) for key, x in zip(whole.names, whole.each(), strict=True)]
+    factors = [as_factor(vector(given.value)) for given in dots]
+    if len({len(x) for x in factors}) != 1:
+        raise Refusal("needs vectors of one length")
+    levels = [
+        Argument(_symbol(given) or None, vector(tuple(texts(pd.Series(x.cat.categories)))))
+        for given, x in zip(dots, factors, strict=True)
+    ]
+    grid, codes = expand_grid(levels), np.array([x.cat.codes for x in factors])
+    sizes = [len(x.cat.categories) for x in factors]
+    cells = np.ravel_multi_index(codes[:, (codes >= 0).all(axis=0)], sizes, order="F")
+    counts = pd.Series(np.bincount(cells, minlength=len(grid.labels)))
+    return Table.of([*grid.columns, counts], [*(grid.names or ()), COUNTS])
+
+
+def table(dots: Dots) -> Any:
+    counted = _counts(dots)
+    *factors, counts = counted.columns
+    levels = [list(x.cat.categories) for x in factors]
+    if len(factors) == 1:
+        name = (counted.names or [""])[0]
+        return with_names(counts, levels[0]).rename(COUNTS).rename_axis(name)
+    if len(factors) > 2:
+        raise Refusal("takes one or two vectors, unless as.data.frame() is around it")
+    return _labelled(Table.of(cut_up(counts, len(levels[1])), levels[1], "matrix"), levels[0])
+
+
+def model_matrix(dots: Dots, terms: Any, intercept: Any = True) -> Table:
+    """The variables, and for each term which of them it multiplies. Incomplete rows go."""
+    values = [vector(given.value) for given in dots]
+    complete = np.flatnonzero(np.all([x.notna() for x in values], axis=0))
+    values = [taken(x, complete) for x in values]
+    listed = [frozenset(vector(term).astype(int) - 1) for term in terms.columns]
+    margins: set[frozenset[int]] = {*listed, *([frozenset[int]()] if intercept else [])}
+    pieces = [("(Intercept)", np.ones(len(complete)))] if intercept else []
+    for term in listed:
+        coded = []
+        for k in sorted(term):
+            coded.append(_coded(str(dots[k].key), values[k], is_whole=term - {k} not in margins))
+            if len(term) == 1 and kind(values[k]) not in ("number", "date"):
+                margins.add(frozenset())  # without an intercept, the first factor stands for it
+        for cell in product(*reversed(coded)):
+            names, columns = zip(*reversed(cell), strict=True)
+            pieces.append((":".join(names), np.prod(columns, axis=0)))
+            check_size(len(pieces) * len(complete))
+    return Table.of((pd.Series(x) for _, x in pieces), [name for name, _ in pieces], "matrix")
+
+
+def _coded(name: str, x: pd.Series, is_whole: bool) -> list[tuple[str, np.ndarray]]:
+    if kind(x) in ("number", "date"):
+        return [(name, as_number(x).to_numpy())]
+    if kind(x) == "logical":
+        x = pd.Series(pd.Categorical(as_text(x), ["FALSE", "TRUE"]))
+    x = as_factor(x)
+    if x.cat.ordered and not is_whole:
+        raise Refusal(f"does not make polynomial contrasts, as R would for {name}")
+    check_size(len(x) * len(x.cat.categories))
+    levels = list(enumerate(texts(pd.Series(x.cat.categories))))[0 if is_whole else 1 :]
+    return [(name + level, (x.cat.codes == k).to_numpy(float)) for k, level in levels]
+
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "data.frame": data_frame,
+    "data.table": lambda dots: _frame(dots, "V", False, False, None),
+    **dict.fromkeys(["tibble", "bind_cols"], lambda dots: _frame(dots, "V", False, False, None)),
+    **dict.fromkeys(["as.data.frame", "as_tibble", "as.data.table"], as_data_frame),
+    "cbind": cbind,
+    "cbind.data.frame": lambda dots: _frame(dots, "", False, False, None),
+    **dict.fromkeys(["rbind", "rbind.data.frame"], rbind),
+    "as.matrix": as_matrix,
+    "data.matrix": data_matrix,
+    "t": t,
+    "matrix": matrix,
+    "%*%": _product,
+    "expand.grid": expand_grid,
+    "table": table,
+    "table_frame": _counts,
+    "model_matrix": model_matrix,
+}
