@@ -59,7 +59,7 @@ class Source:
         self.rule, self._formula, self._usual_index = RULES[periods], formula, usual_index
         self._fitted: Source | None = None  # for new data, the source of the fit
         self.notes: list[str] = []  # on the index and the calendar, as they are worked out
-        self._subset: np.ndarray | None = None
+        self.subset: np.ndarray | None = None  # the rows that `subset=` keeps
         if formula is not None:
             for part in (*formula.index, *(p for e in formula.effects for p in e.parts)):
                 if part.name not in table:
@@ -157,7 +157,7 @@ class Source:
 
     def focus_on(self, subset: np.ndarray) -> None:
         """Rows outside `subset` lend their lags, unless they break the index or the calendar."""
-        self._subset = subset
+        self.subset = subset
 
     def note(self, note: str = "", warning: str = "") -> None:
         """Record each once."""
@@ -197,9 +197,9 @@ class Source:
         try:
             calendar = self.rule.calendar(time, declared, evidence)
         except DataError:
-            if self._subset is None:
+            if self.subset is None:
                 raise
-            calendar = self.rule.calendar(_like_those_in(time, self._subset), declared, evidence)
+            calendar = self.rule.calendar(_like_those_in(time, self.subset), declared, evidence)
         self.note(calendar.reading, calendar.periods.warning)
         if evidence.is_absorbed and calendar.time.n_levels < calendar.periods.time.n_levels:
             self.note(
@@ -215,11 +215,11 @@ class Source:
         if per_step > 1:  # one lag is one of the periods' own numbers
             steps = panel.steps * (per_step // panel.steps_per_lag)
             panel = Panel(panel.unit, panel.time, steps)
-        if self._subset is not None:
+        if self.subset is not None:
             try:
                 panel.checked()
             except DataError:  # several series in one table, of which the subset picks one
-                codes = np.where(self._subset, panel.unit.codes, -1)
+                codes = np.where(self.subset, panel.unit.codes, -1)
                 return replace(panel, unit=Factor(panel.unit.name, codes, panel.unit.levels))
         return panel
 

@@ -48,7 +48,9 @@ def sandwich_on(
     if isinstance(vcov, kinds.DriscollKraay):
         with suppress(DataError):  # the periods alone will do, as for repeated cross-sections
             return sandwich(panel=design.lag_panel)
-        return sandwich(calendar=lag_calendar(design))
+        if ssc == "plm" and vcov.lags is None and design.source.known_index:
+            vcov = replace(vcov, lags=int(design.unit.counts.max() ** 0.25))  # it counts rows
+        return Sandwich(vcov, ssc, absorber=absorber, model=model, calendar=lag_calendar(design))
     if isinstance(vcov, kinds.OverTime | kinds.BeckKatz):
         return sandwich(panel=design.lag_panel)
     return sandwich()

@@ -141,7 +141,12 @@ class AsInPlm:
         self, parts: Sequence[tuple[int, str, str]], kind: str, lag_weights: Sequence[float] = ()
     ) -> pd.DataFrame:
         """A sum of Millo's sandwiches, each given by its sign, grouping and structure."""
-        panel, fit, n_lost = self.equation.panel, self._sandwiched(), self.equation.n_lost
+        fit, n_lost, design = self._sandwiched(), self.equation.n_lost, self.equation.design
+        if self.has_duplicates and not any(lag_weights and x != "cluster" for _, _, x in parts):
+            # plm lets pairs repeat, and only a lag of single rows needs cells
+            panel = Panel(design.unit, design.time, np.arange(design.time.n_levels))
+        else:
+            panel = self.equation.panel
         if self.model == "fd" and kind == "HC1":
             warn(
                 "After first differences plm's HC1 counts the rows from before differencing, as "
@@ -150,7 +155,13 @@ class AsInPlm:
         for _, by, inner in parts:
             _check_groups(panel, by, inner == "cluster")
         sandwich = partial(panel_robust, kind=kind, lag_weights=lag_weights, n_lost=n_lost)
-        terms = [sign * sandwich(fit, panel, by=by, structure=inner) for sign, by, inner in parts]
+        # Where pairs repeat, White's sum over single rows has each row for a unit.
+        rows = Factor.from_codes("row", np.arange(len(fit.y)))
+        single = replace(panel, unit=rows) if self.has_duplicates else panel
+        terms = [
+            sign * sandwich(fit, single if inner == "white" else panel, by=by, structure=inner)
+            for sign, by, inner in parts
+        ]
         return self._shown(np.sum(terms, axis=0))
 
     def panel_corrected(self, by: str, kind: str, diagonal: bool) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from panelform.compat.r.covariances import NeweyWest, coeftest, ssc
 from panelform.compat.r.frames.running import run
 from panelform.compat.r.reshaping import bind_rows, data_frame, join, pivot_longer, pivot_wider
 from panelform.compat.r.row_names import keep_row_names
+from panelform.compat.r.sandwiches import vcov
 from panelform.compat.r.text import clean_names, make_names
 from panelform.compat.r.verbs import (
     arrange,
@@ -29,3 +30,4 @@ __all__ += [
     "run",
 ]
 __all__ += ["NeweyWest", "aggte", "coeftest", "linearHypothesis", "pick", "ssc", "table_rows"]
+__all__ += ["vcov"]

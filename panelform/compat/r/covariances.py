@@ -8,22 +8,27 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.plm.fitting import check_fit
-from panelform.errors import ModelError, check_choice, check_count
+from panelform.compat.r.sandwiches import semidefinite, vcov
+from panelform.errors import ModelError, check_choice
 
 _LARGE_SAMPLE = ("poisson", "negative_binomial", "logit", "probit", "gmm")
 
 
-def coeftest(fit: Any, errors: Any = None, df: float | None = None) -> Any:
+def coeftest(fit: Any, errors: Any = None, df: float | str | None = None, **options: Any) -> Any:
     """The fit under given errors, tested as lmtest does: on the residual degrees of freedom.
 
     Parameters
     ----------
     fit : Result
         A fit.
-    errors : DataFrame or Series, optional
-        A covariance matrix, or standard errors, by the coefficients' names. By default the fit's.
-    df : float, optional
-        Other degrees of freedom; `float("inf")` gives the z tests that maximum likelihood has.
+    errors : DataFrame, Series or str, optional
+        A covariance matrix or standard errors, by the coefficients' names, or a function that
+        `vcov` knows. By default the fit's.
+    df : float or str, optional
+        Other degrees of freedom: a number, `float("inf")` for the z tests that maximum likelihood
+        has, "residual", or after "vcovCR" clubSandwich's "Satterthwaite" or "naive-t".
+    **options
+        The arguments of that function.
 
     Returns
     -------
@@ -38,19 +43,34 @@ def coeftest(fit: Any, errors: Any = None, df: float | None = None) -> Any:
     ([0.0378, 0.0, 0.0072], [0.066, 0.0, 0.0238])
     """
     covariance, names = check_fit(fit, "coeftest").covariance, list(fit.names)
-    if df is None:
-        df = math.inf if fit.model_name in _LARGE_SAMPLE else fit.df_resid
-    df = df if 0 < df < math.inf else None
+    if options and not isinstance(errors, str):
+        raise ModelError(f"coeftest() takes {next(iter(options))}= only with a function's name.")
+    errors = vcov(fit, errors, **options) if isinstance(errors, str) else errors
+    facts = getattr(errors, "attrs", {})
+    freedom = _freedom(fit, df, facts.get("df", {}))
     description = covariance.description.partition(";")[0]
     if isinstance(errors, pd.DataFrame) and set(names) <= set(errors.index) & set(errors.columns):
-        matrix, description = errors.loc[names, names].to_numpy(float), "as given"
+        matrix = errors.loc[names, names].to_numpy(float)
+        description = facts.get("description", "as given")
     elif isinstance(errors, pd.Series):  # as stargazer does, by name
         matrix, description = np.diag(errors.reindex(names).to_numpy(float) ** 2), "as given"
     elif errors is None:
         matrix = covariance.matrix
     else:
         raise ModelError("coeftest() takes a covariance matrix or errors under the fit's names.")
-    return _with(fit, matrix, df, description, "given" if errors is not None else covariance.name)
+    name = covariance.name if errors is None else "given"
+    return _with(fit, matrix, freedom, description, name)
+
+
+def _freedom(fit: Any, df: Any, offered: dict[str, Any]) -> Any:
+    """The tests' degrees of freedom, perhaps one for each coefficient; None for z tests."""
+    if isinstance(df, str):
+        offered = offered | {"residual": fit.df_resid}
+        check_choice("df", df, tuple(offered))
+        return np.array(offered[df]) if np.ndim(offered[df]) else offered[df]
+    if df is None:
+        df = math.inf if fit.model_name in _LARGE_SAMPLE else fit.df_resid
+    return df if 0 < df < math.inf else None
 
 
 def ssc(
@@ -96,26 +116,28 @@ def ssc(
     """
     check_choice("K_fixef", K_fixef, ("nonnested", "full", "none", "felm"))
     check_choice("G_df", G_df, ("min", "conventional"))
-    vcov, n = check_fit(fit, "ssc").call.vcov, fit.nobs
-    if fit.model_name in _LARGE_SAMPLE and vcov.name == "cluster" and not fit.design.effects:
-        if K_adj or not G_adj or len(vcov.columns) > 1:
+    errors, n = check_fit(fit, "ssc").call.vcov, fit.nobs
+    if fit.model_name in _LARGE_SAMPLE and errors.name == "cluster" and not fit.design.effects:
+        if K_adj or not G_adj or len(errors.columns) > 1:
             raise ModelError("For this model ssc() takes K_adj=False alone, with one grouping.")
-        usual = fit.with_vcov(vcov, "fixest").covariance
+        usual = fit.with_vcov(errors, "fixest").covariance
         matrix = usual.matrix * (n - len(fit.names)) / (n - 1)
         return _with(fit, matrix, None, usual.description.partition(";")[0], usual.name)
-    if fit.model_name not in ("linear", "iv") or vcov.name not in (
+    if fit.model_name not in ("linear", "iv") or errors.name not in (
         "classical",
         "robust",
         "cluster",
     ):
         raise ModelError("ssc() takes a linear fit with classical, robust or clustered errors.")
-    usual, plain = (fit.with_vcov(vcov, rules).covariance for rules in ("fixest", "none"))
+    usual, plain = (fit.with_vcov(errors, rules).covariance for rules in ("fixest", "none"))
     assumed = sum(e.n_levels - 1 for e in fit.design.effects) + bool(fit.design.effects)
+    if K_fixef == "felm" and len(effects := fit.design.effects) > 1:  # it is exact for two
+        assumed = fit.design.absorber(effects[:2]).rank + sum(e.n_levels - 1 for e in effects[2:])
     has_slopes = any(effect.slopes for effect in fit.design.formula.effects)
     full = n - fit.df_resid if K_exact or has_slopes else len(fit.names) + assumed
     counts = {"full": full, "none": len(fit.names), "nonnested": full, "felm": full}
     matrix, df = plain.matrix, None
-    if vcov.name == "cluster":
+    if errors.name == "cluster":
         n_clusters = usual.df + 1
         by_clusters = n_clusters / usual.df
         by_parameters = np.trace(usual.matrix) / np.trace(plain.matrix) / by_clusters
@@ -124,15 +146,15 @@ def ssc(
         if K_fixef == "felm" and is_nested:
             counts["felm"] = len(fit.names) + 1
         df = usual.df if t_df == "min" or (K_fixef == "felm" and is_nested) else None
-        if G_adj and G_df == "conventional" and len(vcov.columns) > 1:
-            matrix = _each_term_corrected(fit, vcov.columns)
+        if G_adj and G_df == "conventional" and len(errors.columns) > 1:
+            matrix = _each_term_corrected(fit, errors.columns)
         elif G_adj:
             matrix = matrix * by_clusters
     k = counts[K_fixef]
-    if vcov.name == "classical":
+    if errors.name == "classical":
         matrix = matrix * n / (n - k if K_adj else n - 1)
     elif K_adj:
-        matrix = matrix * (n if vcov.name == "robust" else n - 1) / (n - k)
+        matrix = matrix * (n if errors.name == "robust" else n - 1) / (n - k)
     df = (df or n - k) if isinstance(t_df, str) else t_df
     return _with(fit, matrix, df, usual.description.partition(";")[0], usual.name)
 
@@ -145,7 +167,7 @@ def NeweyWest(
     Parameters
     ----------
     fit : Result
-        A least-squares fit without effects.
+        By least squares, instruments or maximum likelihood.
     lag : int, optional
         The last lag with a Bartlett weight. By default Newey and West's (1994) rule chooses it.
     prewhite : bool
@@ -170,33 +192,7 @@ def NeweyWest(
     >>> print(round(pf.compat.r.NeweyWest(fit, lag=2, prewhite=False).iloc[1, 1] ** 0.5, 4))
     0.0873
     """
-    if check_fit(fit, "NeweyWest").model_name != "linear" or fit.design.effects:
-        raise ModelError("NeweyWest() takes a least-squares fit without effects; see pf.NeweyWest.")
-    names, weights = list(fit.names), fit.design.weights
-    x = fit.transformed_data()[names].to_numpy(float)
-    weighted = x if weights is None else x * weights[:, None]
-    scores, recolour = weighted * fit.resid.to_numpy()[:, None], np.eye(len(names))
-    if prewhite:
-        slopes = np.linalg.lstsq(scores[:-1], scores[1:], rcond=None)[0]
-        scores, recolour = scores[1:] - scores[:-1] @ slopes, np.linalg.inv(recolour - slopes.T)
-    if lag is None:
-        counted = [name != "Intercept" or len(names) == 1 for name in names]
-        lag = _chosen_lag(scores @ np.array(counted, dtype=float), len(x), prewhite)
-    check_count("lag", lag, 0)
-    meat = scores.T @ scores
-    for step in range(1, min(lag, len(scores) - 1) + 1):
-        products = scores[step:].T @ scores[:-step]
-        meat += (1 - step / (lag + 1)) * (products + products.T)
-    outer = np.linalg.solve(x.T @ weighted, recolour)
-    factor = len(x) / (len(x) - len(names)) if adjust else 1.0
-    return pd.DataFrame(factor * outer @ meat @ outer.T, names, names)
-
-
-def _chosen_lag(series: np.ndarray, n_rows: int, is_prewhitened: bool) -> int:
-    pilot = int((3 if is_prewhitened else 4) * (n_rows / 100) ** (2 / 9))
-    products = np.array([series[j:] @ series[: len(series) - j] for j in range(pilot + 1)])
-    level, slope = 2 * products.sum() - products[0], 2 * np.arange(pilot + 1) @ products
-    return int(1.1447 * ((slope / level) ** 2 * n_rows) ** (1 / 3))
+    return vcov(fit, "NeweyWest", lag=lag, prewhite=prewhite, adjust=adjust)
 
 
 def _each_term_corrected(fit: Any, clusters: tuple[str, ...]) -> np.ndarray:
@@ -204,15 +200,16 @@ def _each_term_corrected(fit: Any, clusters: tuple[str, ...]) -> np.ndarray:
     total = 0.0
     for subset in range(1, 2 ** len(clusters)):
         chosen = [name for place, name in enumerate(clusters) if subset >> place & 1]
-        vcov = replace(fit.call.vcov, by=("^".join(chosen),))
-        df = fit.with_vcov(vcov, "fixest").covariance.df
-        term = fit.with_vcov(vcov, "none").covariance.matrix * (df + 1) / df
+        errors = replace(fit.call.vcov, by=("^".join(chosen),))
+        df = fit.with_vcov(errors, "fixest").covariance.df
+        term = fit.with_vcov(errors, "none").covariance.matrix * (df + 1) / df
         total = total + (term if len(chosen) % 2 else -term)
-    values, vectors = np.linalg.eigh(total)
-    return (vectors * values.clip(min=0)) @ vectors.T if values[0] < 0 else np.asarray(total)
+    return semidefinite(np.asarray(total))
 
 
-def _with(fit: Any, matrix: np.ndarray, df: float | None, description: str, name: str) -> Any:
-    tests = "z tests" if df is None else f"t tests with {df:,.0f} df"
+def _with(fit: Any, matrix: np.ndarray, df: Any, description: str, name: str) -> Any:
+    tests = "z tests"
+    if df is not None:
+        tests = "t tests with Satterthwaite's df" if np.ndim(df) else f"t tests with {df:,.0f} df"
     changes = {"matrix": matrix, "df": df, "description": f"{description}; {tests}", "name": name}
     return replace(fit, covariance=replace(fit.covariance, **changes))

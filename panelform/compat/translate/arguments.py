@@ -5,7 +5,7 @@ from itertools import takewhile
 from typing import Any
 
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.values import Vector, cannot, item_names
+from panelform.compat.translate.values import Computed, Vector, cannot, item_names, spelt
 from panelform.errors import FormulaError, did_you_mean
 from panelform.rtext.tree import Call, Name, Node
 
@@ -93,6 +93,17 @@ class Arguments:
             word = {str: "text", int: "whole number", bool: "TRUE or FALSE"}[kind]
             raise cannot(f"{name} = {', '.join(map(str, value))}", f"it takes one {word}")
         return default if value is None else value[0]
+
+    def number(self, name: str) -> Any:
+        """One constant, or the Code of a value that is known only when the Python runs."""
+        value = self.value(name)
+        if not (
+            value is None
+            or isinstance(value, Computed)
+            or len(constant(value, self.scope) or ()) == 1
+        ):
+            raise cannot(f"{name}= of {self.call.name}()", "it takes one number")
+        return spelt(value)
 
     def choice(self, name: str, choices: Collection[str]) -> str:
         """As R's match.arg: the first choice by default, and a unique prefix will do."""

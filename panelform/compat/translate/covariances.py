@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import did, fixest_errors, formulas, plm
+from panelform.compat.translate import did, fixest_errors, plm, sandwiches
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.control import call_on
-from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.sandwiches import by_options
+from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.values import (
     Computed,
     Covariance,
@@ -18,6 +19,7 @@ from panelform.compat.translate.values import (
     NotFollowed,
     cannot,
     is_call,
+    spelt,
 )
 from panelform.formula import parse as parse_formula
 from panelform.rtext.tree import Call, Name, Node
@@ -40,11 +42,6 @@ def _first_fit(node: Call, scope: Scope) -> Fit:
     )
 
 
-def by_options(fit: Fit, options: dict[str, Any], scope: Scope) -> Covariance:
-    scope.need(fit.line.data, formulas.grouping_columns([str(options.get("vcov"))]))
-    return Covariance(Code(f"{fit.with_errors(options).code}.cov_params()"), fit.line, options)
-
-
 def _covariance(node: Call, scope: Scope) -> Covariance:
     fit = _first_fit(node, scope)
     line = fit.line
@@ -60,89 +57,24 @@ def _covariance(node: Call, scope: Scope) -> Covariance:
         return by_options(
             fit, {"vcov": "classical"} if line.options.get("model") == "gmm" else {}, scope
         )
-    if line.package not in ("lm", "glm", "glm.nb", "ivreg") or node.name not in _SANDWICH:
+    if node.name not in sandwiches.FUNCTIONS:
         raise cannot(node, f"it does not translate for a fit of {line.package}")
-    formals, read = _SANDWICH[node.name]
-    arguments = Arguments(node, formals, scope)
-    options = read(arguments, fit)
-    arguments.finish([formals.split()[0]])
-    return options if isinstance(options, Covariance) else by_options(fit, options, scope)
+    return sandwiches.covariance(node, fit, scope)
 
 
-def _white(arguments: Arguments, fit: Fit) -> dict[str, Any]:
-    name = arguments.call.name
-    kind = arguments.one("type", str, "HC0" if name == "sandwich" else "HC3").upper()
-    if kind not in ("CONST", "HC", "HC0", "HC1", "HC2", "HC3"):
-        raise cannot(f'type = "{kind}"', "the types that translate are const and HC0 to HC3")
-    if name == "vcovHC" and arguments.dots:
-        arguments.scope.note(
-            f"For this fit R's vcovHC() ignores {arguments.dots[0][0]}=, and so does this line: "
-            "the errors are not clustered. vcovCL() clusters."
-        )
-    vcov = {"CONST": "classical", "HC": "HC0"}.get(kind, kind)
-    return {
-        "vcov": vcov,
-        "ssc": "fixest" if kind == "HC1" and fit.line.options.get("ssc") else None,
-    }
+def arithmetic(operator: str, values: list[Any]) -> Covariance | None:
+    """A covariance with a small-sample factor, or the sum or difference of several."""
+    matrices = [x for x in values if isinstance(x, Covariance)]
+    are_numbers = all(isinstance(x, Covariance | Computed) or _is_fraction(x) for x in values)
+    fits = len(matrices) == (len(values) if operator in "+-" else 1)
+    if not (matrices and are_numbers and fits and len(values) > 1):
+        return None
+    text = f" {operator} ".join(source(spelt(x)) for x in values)
+    return Covariance(Code(f"({text})"), matrices[0].line)
 
 
-def _clustered(arguments: Arguments, fit: Fit) -> dict[str, Any]:
-    """Each term of the sum has its own G / (G - 1). Only lm() has (n - 1) / (n - k) by default."""
-    given, line = arguments.take("cluster"), fit.line
-    is_corrected = line.package == "lm" or arguments.call.name == "cluster.vcov"
-    kind = arguments.choice("type", ("HC1", "HC0") if is_corrected else ("HC0", "HC1"))
-    adjusts = arguments.one("cadjust", bool, True)
-    if given is None:
-        raise cannot(arguments.call, "name its clusters")
-    names = formulas.columns(given, arguments.scope)
-    options: dict[str, Any] = {"vcov": "~" + " + ".join(names)}
-    if line.options.get("model") in _BY_LIKELIHOOD:
-        if len(names) > 1 or (kind == "HC1" and not adjusts):
-            raise cannot(arguments.call, "for this fit it translates with one grouping")
-        corrected = {"K_adj": False} if kind == "HC0" and adjusts else None
-        return options | {"ssc": "fixest" if adjusts else "none", "corrections": corrected}
-    corrections: dict[str, Any] = {"K_adj": False} if kind == "HC0" else {}
-    corrections |= {} if adjusts else {"G_adj": False}
-    corrections |= {"G_df": "conventional"} if len(names) > 1 else {}
-    return options | {"corrections": corrections or None}
-
-
-def _bias_reduced(arguments: Arguments, fit: Fit) -> dict[str, Any]:
-    """clubSandwich's vcovCR()."""
-    names = formulas.columns(arguments.require("cluster"), arguments.scope)
-    if arguments.choice("type", ("CR2", "CR1S")) == "CR1S":
-        return {"vcov": f"~{names[0]}"}
-    return {"vcov": called("pf.CR2", names[0].strip("`"))}
-
-
-def _newey_west(arguments: Arguments, fit: Fit) -> Covariance:
-    arguments.take("verbose")
-    if fit.line.options.get("model"):
-        raise cannot(arguments.call, "it translates for least squares only")
-    options = {"lag": arguments.value("lag"), "prewhite": arguments.one("prewhite", bool)}
-    lag = options["lag"]
-    options["lag"] = (
-        lag.code
-        if isinstance(lag, Computed)
-        else int(lag[0])
-        if isinstance(lag, tuple) and lag and isinstance(lag[0], int | float)
-        else None
-    )
-    if lag and options["lag"] is None:
-        raise cannot(arguments.call, "its lag is not spelt out in the text")
-    code = called(f"{R}.NeweyWest", fit.code, **options, adjust=arguments.one("adjust", bool))
-    return Covariance(code, fit.line)
-
-
-_SANDWICH: dict[str, tuple[str, Callable[[Arguments, Fit], Any]]] = {
-    "vcovHC": ("x type omega sandwich ...x", _white),
-    "hccm": ("model type", _white),
-    "sandwich": ("x", _white),
-    "vcovCL": ("x cluster type sandwich fix ... cadjust", _clustered),
-    "cluster.vcov": ("model cluster", _clustered),
-    "vcovCR": ("obj cluster type", _bias_reduced),
-    "NeweyWest": ("x lag order.by prewhite adjust", _newey_west),
-}
+def _is_fraction(value: Any) -> bool:
+    return isinstance(value, tuple) and len(value) == 1 and type(value[0]) is float
 
 
 def covariance_for(
@@ -162,10 +94,13 @@ def covariance_for(
     except NotFollowed:
         value = None
     if not isinstance(value, Covariance):
-        known = ", ".join(dict.fromkeys([*_SANDWICH, *plm.COVARIANCES]))
+        known = ", ".join(dict.fromkeys([*sandwiches.FUNCTIONS, *plm.COVARIANCES]))
         raise cannot(node, f"the covariances known are {known}")
     if value.line.facts is not fit.line.facts and value.line.code() != fit.code:
-        raise cannot(node, "it is the covariance of another fit")
+        if fit.line.package == "plm":
+            raise cannot(node, "it is the covariance of another fit")
+        scope.note(f"{node} is the covariance of another fit. As in R, it is used all the same.")
+        return replace(value, options=None)
     return value
 
 
@@ -174,37 +109,71 @@ def applied(fit: Fit, covariance: Covariance | None, df: Any = None) -> Fit:
     if covariance is not None and covariance.options is None:
         return replace(fit, code=called(f"{R}.coeftest", fit.code, covariance.code, df=df))
     new = fit.with_errors(covariance.options or {}) if covariance else fit
-    vcov = str((new.line.options | dict(new.options)).get("vcov"))
-    has_own_df = fit.line.package != "plm" and (
-        vcov.startswith(("~", "pf.")) or fit.line.options.get("model") in _BY_LIKELIHOOD
-    )
-    is_by_likelihood = fit.line.options.get("model") in _BY_LIKELIHOOD
-    needs_df = df is not None or (
-        has_own_df and not is_by_likelihood and (covariance or fit.line.package == "fixest")
-    )
-    return replace(new, code=called(f"{R}.coeftest", new.code, df=df)) if needs_df else new
+    options = new.line.options | dict(new.options)
+    is_clustered = str(options.get("vcov")).startswith(("~", "pf.", "cluster"))
+    if options.get("model") in _BY_LIKELIHOOD:  # only a quasi-family has t tests of its own
+        has_own_df = "df" in (options.get("corrections") or ())
+    else:
+        has_own_df = is_clustered and fit.line.package != "felm"
+        has_own_df = has_own_df and options.get("ssc") not in ("plm", "linearmodels")
+        has_own_df = has_own_df and options.get("model") != "gmm"
+    if df is None and not has_own_df:
+        return new
+    return replace(new, code=called(f"{R}.coeftest", new.code, df=df))
 
 
 def _coeftest(node: Call, scope: Scope) -> Any:
     formals = "x parm level vcov. df ...x" if node.name == "coefci" else "x vcov. df ...x save"
     arguments = Arguments(node, formals, scope)
     fit, given = fit_of(arguments, "x"), arguments.take("vcov.")
-    df = (arguments.vector("df") or (None,))[0]
+    df = arguments.number("df")
+    if df is None and fit.line.package in ("glm", "glm.nb"):
+        df = None if fit.line.options.get("model") else float("inf")
     covariance = None if given is None else covariance_for(fit, given, scope, *arguments.dots)
-    if fit.line.package == "plm":
-        is_gmm = fit.line.options.get("model") == "gmm"
-        covariance = covariance or (
-            by_options(fit, {"vcov": "classical"}, scope) if is_gmm else None
-        )
-        if not covariance or covariance.options is not None:
-            scope.note(
-                *plm.test_notes(fit.line, covariance and covariance.options, is_summary=False)
-            )
+    model = fit.line.options.get("model")
+    if fit.line.package == "plm" and model == "gmm":
+        covariance = covariance or by_options(fit, {"vcov": "classical"}, scope)
+    elif fit.line.package == "plm" and model not in (None, "iv"):
+        scope.note("coeftest() takes its p-values from t; here, as in summary(), from z.")
+    elif fit.line.package == "plm" and plm.has_z_tests(fit.line) and df is None:
+        is_t = covariance and (covariance.options or {}).get("ssc") == "linearmodels"
+        df = None if is_t else "residual"
     new = replace(applied(fit, covariance, df), is_table=True)
     if node.name == "coefci":
         level = (arguments.vector("level") or (0.95,))[0]
-        return Computed(called(f"{new.code}.conf_int", round(1 - level, 12)), "shown")
+        code, which = called(f"{new.code}.conf_int", round(1 - level, 12)), arguments.vector("parm")
+        rows = f".loc[{called(f'{R}.pick', Code(f'{fit.code}.params'), list(which or ()))}.index]"
+        return Computed(Code(code + rows if which else code), "shown")
     return new
+
+
+def _pcse(node: Call, scope: Scope) -> Fit:
+    return replace(applied(_first_fit(node, scope), _covariance(node, scope)), is_table=True)
+
+
+def _club_test(node: Call, scope: Scope) -> Any:
+    """clubSandwich's coef_test() and conf_int()."""
+    formals = "obj vcov level test" if node.name == "conf_int" else "obj vcov test"
+    arguments = Arguments(node, f"{formals} coefs p_values ...x", scope)
+    fit, given = fit_of(arguments, "obj"), arguments.require("vcov")
+    if constant(given, scope):  # its type
+        found = covariance_for(fit, Name("vcovCR"), scope, ("type", given), *arguments.dots)
+    else:
+        found = covariance_for(fit, given, scope)
+    test = arguments.choice("test", ("Satterthwaite", "z", "naive-t"))
+    if arguments.take("coefs"):
+        scope.note(f"{node.name}() shows every coefficient here.")
+    if found.options is not None and test == "Satterthwaite":
+        new = fit.with_errors(found.options)
+    elif found.options is not None and test == "naive-t":
+        raise cannot(node, "with CR2 after a within fit, the tests are Satterthwaite's or z")
+    else:
+        new = applied(fit, found, float("inf") if test == "z" else test)
+    level = (arguments.vector("level") or (0.95,))[0]
+    arguments.finish(["p_values"])
+    if node.name == "conf_int":
+        return Computed(called(f"{new.code}.conf_int", round(1 - level, 12)), "shown")
+    return replace(new, is_table=True)
 
 
 def _summary(node: Call, scope: Scope) -> Any:
@@ -249,7 +218,7 @@ def _felm_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
 
 def _ivreg_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
     arguments = Arguments(node, "object vcov. df diagnostics ...x", scope)
-    given, df = arguments.take("vcov."), (arguments.vector("df") or (None,))[0]
+    given, df = arguments.take("vcov."), arguments.number("df")
     return applied(fit, None if given is None else covariance_for(fit, given, scope), df)
 
 
@@ -264,10 +233,9 @@ def _plm_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
     if arguments.dots:  # only coeftest() hands them on
         scope.note(f"summary() ignores {arguments.dots[0][0]}=, and so does this line.")
     covariance = None if given is None else covariance_for(fit, given, scope)
-    if covariance is not None and covariance.options is None:
-        return applied(fit, covariance, float("inf") if plm.has_z_tests(fit.line) else None)
-    scope.note(*plm.test_notes(fit.line, covariance and covariance.options, is_summary=True))
-    return applied(fit, covariance)
+    is_z_already = covariance is None or (covariance.options or {}).get("ssc") == "plm"
+    needs_z = plm.has_z_tests(fit.line) and not is_z_already
+    return applied(fit, covariance, float("inf") if needs_z else None)
 
 
 def _fixest_summary(fit: Fit, node: Call, scope: Scope) -> Any:
@@ -314,7 +282,9 @@ _SUMMARIES: dict[str, Callable[[Fit, Call, Scope], Any]] = {
 }
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
-    **dict.fromkeys([*_SANDWICH, *plm.COVARIANCES, "vcov"], _covariance),
+    **dict.fromkeys([*sandwiches.FUNCTIONS, *plm.COVARIANCES, "vcov"], _covariance),
+    "pcse": _pcse,
+    **dict.fromkeys(["coef_test", "conf_int"], _club_test),
     **dict.fromkeys(["coeftest", "coefci"], _coeftest),
     **dict.fromkeys(["summary", "summ"], _summary),
 }

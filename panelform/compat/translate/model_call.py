@@ -60,6 +60,7 @@ class ModelCall:
         self.arguments, self.scope = arguments, arguments.scope
         self.frame = arguments.take("data") or self._implied_frame(nodes)
         self.line = Line(package, "", self._data(nodes))
+        self.line.facts |= {"frame": self.line.data, "frame node": self.frame}
         self.used: list[Node] = []
         self.derived: dict[str, Node] = {}
         self.logicals: list[list[str]] = []  # of each term, the columns that R may code in full

@@ -111,15 +111,6 @@ def has_z_tests(line: Line) -> bool:
     return line.options.get("model") is not None or line.facts.get("model") == "random"
 
 
-def test_notes(line: Line, options: Any, is_summary: bool) -> list[str]:
-    is_t_here = bool(options) and options.get("ssc") == "linearmodels"
-    if has_z_tests(line) and is_t_here and is_summary:
-        return ["summary() takes its p-values from z; here, as in coeftest(), from t."]
-    if has_z_tests(line) and not (is_t_here or is_summary or line.options.get("model") == "gmm"):
-        return ["coeftest() takes its p-values from t; here, as in summary(), from z."]
-    return []
-
-
 def covariance(call: Call, fit: Fit, scope: Scope) -> dict[str, Any] | Covariance:
     """The options that give the fit this covariance, or else the layer's own function of it."""
     try:
@@ -163,10 +154,6 @@ def _covariance(call: Call, line: Line, scope: Scope) -> dict[str, Any]:
     if kind == "HC1" and is_clustered and (not absorbs or facts["effect"] == "individual"):
         return {"vcov": vcov, "ssc": "linearmodels"}
     if kind == "sss" and is_clustered and not absorbs:
-        if facts["model"] == "pooling":
-            line.notes.append(
-                "The t tests take their degrees of freedom from the clusters, not as plm."
-            )
         return {"vcov": vcov, "ssc": "stata"}
     raise cannot(
         call,

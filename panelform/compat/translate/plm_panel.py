@@ -33,7 +33,7 @@ class PanelCall:
         self.frame = arguments.take("data")
         data = read_data(self.frame, scope)
         self.has_lags = formulas.uses_time([left, right])
-        self.line = Line("plm", "", data)
+        self.line = Line("plm", "", data, facts={"frame": data, "frame node": self.frame})
         self.index = self._index(data, needs_time or self.has_lags or Name("time") in walk(right))
         self.line.data, conditions = formulas.rows_for(self.line.data, [left, right], scope)
         if self.index == (UNIT, TIME):
