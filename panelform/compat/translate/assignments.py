@@ -72,8 +72,9 @@ def assign(node: Operation, scope: Scope) -> Any:
         ):  # select <- dplyr::select
             home.names[root.name] = value
             return ()
-        if isinstance(value, Name) and home.parent is None:  # it may be a frame: the copy is lazy
-            value = free_frame(value, scope)
+        is_quoted = is_call(given, "sym", "as.name", "as.symbol", "quote", "quo", "expr")
+        if isinstance(value, Name) and home.parent is None and not is_quoted:
+            value = free_frame(value, scope)  # it may be a frame: the copy is lazy
         if isinstance(given, Name) and isinstance(value, Data) and not value.view:
             value = replace(value, view=(value, ()))
         held = home.bind(root.name, value)

@@ -1,6 +1,6 @@
 """Loops over constants are unrolled, conditions on constants decided, and functions written out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -118,7 +118,12 @@ def _argument(node: Node, scope: Scope) -> Any:
             return Unknown(f"the argument {str(node)[:40]}, which is not translated")
 
 
-def apply(function: Function, given: list[tuple[str | None, Any]], scope: Scope) -> Any:
+def apply(
+    function: Function,
+    given: list[tuple[str | None, Any]],
+    scope: Scope,
+    typed: Sequence[Node] = (),
+) -> Any:
     """The value of a function of the script. Its statements are written as they come."""
     script, definition = scope.script, function.definition
     script.turn()
@@ -136,6 +141,9 @@ def apply(function: Function, given: list[tuple[str | None, Any]], scope: Scope)
     if dots and "..." not in names:
         raise cannot(definition, "it is called with an argument that it does not have")
     inner = Scope(script, function.scope)
+    as_typed = [(key, node, scope) for key, node in zip(keys, typed, strict=False)]
+    inner.promises = {key: (node, scope) for key, node, _ in as_typed if key and key in names}
+    inner.promises["..."] = [x for x in as_typed if x[0] not in names]
     script.scopes.append(inner)
     try:
         with scope.apart():
@@ -163,7 +171,7 @@ def apply(function: Function, given: list[tuple[str | None, Any]], scope: Scope)
 def call_own(function: Function, node: Call | Operation, scope: Scope) -> Any:
     given = node.arguments if isinstance(node, Call) else [(None, x) for x in node.operands]
     values = [(key, _argument(x, scope)) for key, x in given if x is not None]
-    return scope.known(apply(function, values, scope))
+    return scope.known(apply(function, values, scope, [x for _, x in given if x is not None]))
 
 
 def call_on(function: Node, given: list[tuple[str | None, Any]], scope: Scope, *more: Any) -> Any:

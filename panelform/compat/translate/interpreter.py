@@ -2,6 +2,7 @@
 
 import string
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from panelform.compat.r.evaluation import CONSTANTS
@@ -28,6 +29,7 @@ from panelform.compat.translate import (
     selections,
     session,
     tables,
+    whole_frames,
 )
 from panelform.compat.translate.code import called
 from panelform.compat.translate.scope import MAX_WORK, Scope, Script, Step, constant
@@ -139,7 +141,8 @@ def evaluate(node: Node, scope: Scope) -> Any:
             return (computing.plain_number(node.value),)
         if isinstance(node, Name):
             return _lookup(node, scope)
-        return _operation(node, scope) if isinstance(node, Operation) else _call(node, scope)
+        follow = _operation if isinstance(node, Operation) else _call
+        return whole_frames.or_at_run_time(partial(follow, node, scope), node, scope)
     except PanelformError:
         raise
     except (

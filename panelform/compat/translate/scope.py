@@ -171,6 +171,9 @@ class Scope:
     def __init__(self, script: Script, parent: Scope | None = None) -> None:
         self.script, self.parent = script, parent
         self.names: dict[str, Any] = {}
+        # A function's arguments as typed: (node, the caller's scope), and for "..." a list of
+        # (name, node, scope). One that is left to its default is not here.
+        self.promises: dict[str, Any] = {}
         self._locals: dict[str, Code] = {}
 
     def value(self, node: Node) -> Any:
@@ -197,8 +200,8 @@ class Scope:
     def need(self, data: Data, columns: Iterable[str]) -> None:
         for column in columns:
             for name in data.lost if FILLED_IN.search(column or "") else [column]:
-                if name in data.lost:
-                    self.block(data.lost[name])
+                if reason := data.why_lost(name or ""):
+                    self.block(reason)
 
     def note(self, *notes: str) -> None:
         self.script.notes += notes

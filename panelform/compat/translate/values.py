@@ -7,7 +7,7 @@ are known by the Python that will make them.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeGuard
 
@@ -66,6 +66,12 @@ class Unknown:
     stand_in: Any = None
 
 
+class Family(str):
+    """Among a frame's lost columns, all those that a selection may choose or a step may make."""
+
+    covers: Callable[[str], bool]
+
+
 @dataclass(frozen=True)
 class Data:
     """A frame: `start` and then `steps`, each a function of pf.compat.r or a method."""
@@ -85,6 +91,11 @@ class Data:
     # Another frame and conditions on its rows that amount to this one, for a fit's subset=.
     view: tuple[Data, tuple[Node, ...]] | None = None
     identity: object = field(default_factory=object)  # shared by the names that := would change
+
+    def why_lost(self, column: str) -> str:
+        """Empty if the column is translated. One made since a Family was lost is no part of it."""
+        families = (x for x in self.lost if isinstance(x, Family) and column not in self.made)
+        return self.lost.get(next((x for x in families if x.covers(column)), column), "")
 
     def then(self, step: str, **changes: Any) -> Data:
         checked("".join((*self.steps, step)))
