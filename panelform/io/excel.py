@@ -45,20 +45,35 @@ def _as_text(cell: Any) -> str:
     return str(cell)
 
 
-def _sheet_rows(request: Request) -> list[list[Any]]:
-    """The rows of the sheet asked for, or of the first one that holds a table."""
+def cells(request: Request, sheet: str | int) -> list[list[Any]]:
+    """The rows of a sheet as they are stored, from A1. Sheets are counted from 1 here."""
+    book = _workbook(request)
+    name = _sheet_name(book.sheet_names, sheet, 1, request)
+    return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+
+
+def _workbook(request: Request) -> Any:
     calamine = request.library("python_calamine")
     with open_binary(request) as stream:
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
-    names, sheet = book.sheet_names, request.sheet
-    if isinstance(sheet, int) and 0 <= sheet < len(names):
-        sheet = names[sheet]
-    if sheet is not None and sheet not in names:
+        return calamine.CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
+
+
+def _sheet_name(names: list[str], sheet: str | int, first: int, request: Request) -> str:
+    if isinstance(sheet, int) and 0 <= sheet - first < len(names):
+        return names[sheet - first]
+    if sheet not in names:
         raise request.error(
             f"there is no sheet {sheet!r}.{did_you_mean(sheet, names)} "
             f"The sheets are {listing(map(repr, names), 20)}."
         )
-    chosen = data_sheets(names) if sheet is None else [sheet]
+    return str(sheet)
+
+
+def _sheet_rows(request: Request) -> list[list[Any]]:
+    """The rows of the sheet asked for, or of the first one that holds a table."""
+    book = _workbook(request)
+    names, sheet = book.sheet_names, request.sheet
+    chosen = data_sheets(names) if sheet is None else [_sheet_name(names, sheet, 0, request)]
     sheets = {name: book.get_sheet_by_name(name) for name in chosen}
     tables = [name for name, found in sheets.items() if _holds_table(found)] or list(sheets)[:1]
     if len(tables) > 1:

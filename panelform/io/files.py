@@ -129,7 +129,7 @@ def read(
         return long if columns is None else long.loc[:, long.columns.isin(as_strings(columns))]
     by_column = na_values if isinstance(na_values, Mapping) else {}
     request = Request(
-        _existing(path),
+        existing(path),
         columns=None if columns is None else frozenset(as_strings(columns)),
         sheet=sheet,
         encoding=encoding,
@@ -147,8 +147,8 @@ def read(
 
 
 def _read(request: Request) -> pd.DataFrame:
-    with _plain_errors(request):
-        reader = _reader(request)
+    with plain_errors(request):
+        reader = reader_for(request)
         if reader not in (delimited, excel, folders):
             _warn_of_unused_options(request)
         return reader.read(request)
@@ -156,10 +156,10 @@ def _read(request: Request) -> pd.DataFrame:
 
 def column_names(path: str | os.PathLike[str]) -> list[str]:
     """The columns of a file. Only workbooks and R files are read to the end for it."""
-    request = Request(_existing(path))
-    with _plain_errors(request), warnings.catch_warnings():
+    request = Request(existing(path))
+    with plain_errors(request), warnings.catch_warnings():
         warnings.simplefilter("ignore", PanelformWarning)  # reading the data will raise them
-        return _reader(request).column_names(request)
+        return reader_for(request).column_names(request)
 
 
 def to_frame(data: Any, columns: Collection[str] | None = None) -> pd.DataFrame:
@@ -168,7 +168,7 @@ def to_frame(data: Any, columns: Collection[str] | None = None) -> pd.DataFrame:
         return data
     if isinstance(data, str | os.PathLike):
         # A fit holds the table, its own columns and their transform.
-        return _read(Request(_existing(data), columns, copies=3))
+        return _read(Request(existing(data), columns, copies=3))
     if isinstance(data, Mapping):
         try:
             return pd.DataFrame(dict(data))
@@ -183,7 +183,7 @@ def to_frame(data: Any, columns: Collection[str] | None = None) -> pd.DataFrame:
     return frame
 
 
-def _existing(path: Any) -> Path:
+def existing(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"read() takes the path of a file; received {type(path).__name__}.")
     typed = os.fsdecode(path)
@@ -198,7 +198,7 @@ def _existing(path: Any) -> Path:
     raise DataError(f"There is no file {file.name[:200]!r} in {folder[:200]}.{hint}")
 
 
-def _reader(request: Request) -> ModuleType:
+def reader_for(request: Request) -> ModuleType:
     path = request.path
     if path.is_dir():
         return arrow if folders.data_files(path)[0] == "parquet" else folders
@@ -231,7 +231,7 @@ def _warn_of_unused_options(request: Request) -> None:
 
 
 @contextmanager
-def _plain_errors(request: Request) -> Iterator[None]:
+def plain_errors(request: Request) -> Iterator[None]:
     """The libraries underneath report a damaged file with exceptions of every kind."""
     try:
         yield

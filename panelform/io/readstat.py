@@ -35,6 +35,14 @@ def read(request: Request) -> pd.DataFrame:
     return pd.DataFrame(columns, index=frame.index)
 
 
+def stored(request: Request) -> tuple[pd.DataFrame, dict[str, dict[Any, str]]]:
+    """The columns with only dates converted, and each one's value labels."""
+    about = _load(request, metadataonly=True)[1]
+    check_room(request, about.number_rows or 0, len(about.column_names))
+    frame, about = _load(request, dates_as_pandas_datetime=True)
+    return frame, about.variable_value_labels
+
+
 def _load(request: Request, **options: Any) -> tuple[pd.DataFrame, Any]:
     library = request.library("pyreadstat")
     if [int(part) for part in re.findall(r"\d+", library.__version__)] < _FIRST_TO_READ_STREAMS:

@@ -21,38 +21,77 @@ def column_names(request: Request) -> list[str]:
 
 
 def read(request: Request) -> pd.DataFrame:
-    rdata = request.library("rdata")
-    with open_binary(request) as stream:
-        content = stream.read()
-    if re.match(rb"(RDA.|A)\r\n", content):  # saved as text on Windows
-        content = content.replace(b"\r\n", b"\n")
-    classes = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "data.frame": partial(_data_frame, rdata.conversion.dataframe_constructor),
-        "Date": lambda days, _: _after_1970(_floats(days) * 86_400).array,
-        "POSIXlt": _clock_readings,
-        "haven_labelled_spss": _without_declared_missing,
-        "POSIXct": _date_times,
-        "yearqtr": lambda years, _: _periods(years, 4, "Q"),
-        "yearmon": lambda years, _: _periods(years, 12, "M"),
-        "integer64": _long_integers,
-    }
-    is_workspace = content.startswith(b"RD")
-    with warnings.catch_warnings():
+    saved = Saved(request)
+    names = [name for name in saved.objects if "data.frame" in saved.attribute(name, "class")]
+    return saved.frame(_chosen_name(names, request))
+
+
+class Saved:
+    """A file's objects, converted one by one: it may also hold functions and fits, which fail."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, rdata = request, request.library("rdata")
+        with open_binary(request) as stream:
+            content = stream.read()
+        if re.match(rb"(RDA.|A)\r\n", content):  # saved as text on Windows
+            content = content.replace(b"\r\n", b"\n")
+        is_workspace = content.startswith(b"RD")
+        with warnings.catch_warnings(action="ignore"):
+            parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
+        classes = {
+            **rdata.conversion.DEFAULT_CLASS_MAP,
+            "data.frame": partial(_data_frame, rdata.conversion.dataframe_constructor),
+            "Date": lambda days, _: _after_1970(_floats(days) * 86_400).array,
+            "POSIXlt": _clock_readings,
+            "haven_labelled_spss": _without_declared_missing,
+            "POSIXct": _date_times,
+            "yearqtr": lambda years, _: _periods(years, 4, "Q"),
+            "yearmon": lambda years, _: _periods(years, 12, "M"),
+            "integer64": _long_integers,
+        }
+        encoding = request.encoding or parsed.extra.encoding or "utf-8"
+        self._converter = rdata.conversion.SimpleConverter(classes, default_encoding=encoding)
+        whole = parsed.object
+        self.objects = dict(_pairs(whole, self._convert)) if is_workspace else {"": whole}
+
+    def _convert(self, stored: Any) -> Any:
         # rdata warns of each class that it reads as its parent: tibbles, data.tables, pseries.
-        warnings.simplefilter("ignore")
-        parsed = rdata.parser.parse_data(content, extension=".rda" if is_workspace else ".rds")
-        convert = rdata.conversion.SimpleConverter(
-            classes, default_encoding=request.encoding or parsed.extra.encoding or "utf-8"
-        ).convert
-        # Only the frame is converted: a workspace also holds functions and fits, which may not be.
-        objects = dict(_pairs(parsed.object, convert)) if is_workspace else {"": parsed.object}
-        frames = {name: x for name, x in objects.items() if _is_data_frame(x, convert)}
-        frame = convert(frames[_chosen_name(list(frames), request)])
-    frame = frame[request.wanted(frame.columns)]
-    if all(str(label).isdigit() for label in frame.index):
-        frame = frame.reset_index(drop=True)
-    return pd.DataFrame({name: _plain(frame[name]) for name in frame}, index=frame.index)
+        with warnings.catch_warnings(action="ignore"):
+            return self._converter.convert(stored)
+
+    def attribute(self, name: str, which: str) -> Any:
+        stored = self.objects[name]
+        attributes = dict(_pairs(stored.attributes, self._convert)) if stored.info.object else {}
+        return self._convert(attributes[which]) if which in attributes else ()
+
+    def frame(self, name: str) -> pd.DataFrame:
+        frame = self._convert(self.objects[name])
+        frame = frame[self.request.wanted(frame.columns)]
+        if all(str(label).isdigit() for label in frame.index):
+            frame = frame.reset_index(drop=True)
+        return pd.DataFrame({name: _plain(frame[name]) for name in frame}, index=frame.index)
+
+    def as_in_r(self, name: str) -> pd.DataFrame | pd.Series:
+        """A frame or a vector, with a warning if R would know more of it than its columns."""
+        what, classes = name or "its object", self.attribute(name, "class")
+        if "data.frame" not in classes:
+            values = self._convert(self.objects[name])
+            if np.ndim(values) != 1 or isinstance(values, list):
+                raise self.request.error(f"{what} is neither a data frame nor a vector.")
+            return _plain(pd.Series(getattr(values, "values", values)))
+        frame = self.frame(name)
+        if "grouped_df" in classes:
+            self.request.warn(
+                f"{what} was saved with dplyr's groups, which are not kept. If a later step relies "
+                "on them, add group_by() after reading."
+            )
+        index = list(self.attribute(name, "index"))[:2] if "pdata.frame" in classes else []
+        if index not in ([], list(frame.columns[:2])):
+            self.request.warn(
+                f"{what} was saved with the index {listing(index)}, which is not kept. "
+                "Add pdata.frame() after reading."
+            )
+        return frame
 
 
 def _pairs(node: Any, convert: Callable[[Any], Any]) -> Iterator[tuple[str, Any]]:
@@ -60,11 +99,6 @@ def _pairs(node: Any, convert: Callable[[Any], Any]) -> Iterator[tuple[str, Any]
     while node is not None and node.info.type.name == "LIST":
         yield str(convert(node.tag)), node.value[0]
         node = node.value[1]
-
-
-def _is_data_frame(stored: Any, convert: Callable[[Any], Any]) -> bool:
-    attributes = dict(_pairs(stored.attributes, convert)) if stored.info.object else {}
-    return "class" in attributes and "data.frame" in convert(attributes["class"])
 
 
 def _chosen_name(names: list[str], request: Request) -> str:

@@ -27,6 +27,27 @@ def column_names(request: Request) -> list[str]:
 
 
 def read(request: Request) -> pd.DataFrame:
+    frame, formats, labels, xtset = _contents(request)
+    columns = {name: _column(frame[name], formats[name], labels[name]) for name in formats}
+    frame = pd.DataFrame(columns, index=frame.index, copy=False)
+    if xtset:
+        frame.attrs = {"panel_index": xtset, "panel_index_origin": "the file's xtset record"}
+    return frame
+
+
+def stored(request: Request) -> tuple[pd.DataFrame, dict[str, dict[int, str]]]:
+    """The columns with only days and times converted, and each one's value labels."""
+    frame, formats, labels, _ = _contents(request)
+    for name, display in formats.items():
+        if frame[name].dtype.kind in "if" and _unit(display):
+            frame[name] = _after_1960(frame[name], _unit(display))
+    return frame, labels
+
+
+def _contents(
+    request: Request,
+) -> tuple[pd.DataFrame, dict[str, str], dict[str, dict[int, str]], list[str]]:
+    """The values, the formats and labels of the columns wanted, and the index."""
     names = column_names(request)
     wanted = request.wanted(names)
     n_rows = request.path.stat().st_size / len(names) / 8  # as if each cell took eight bytes
@@ -41,15 +62,12 @@ def read(request: Request) -> pd.DataFrame:
         header = read_header(stream, len(names))
     formats = dict(zip(names, header.formats, strict=True))
     label_sets = dict(zip(names, header.label_sets, strict=True))
-    frame = pd.concat(chunks, ignore_index=True)
-    columns = {
-        name: _column(frame[name], formats[name], labels.get(label_sets[name], {}))
-        for name in wanted
-    }
-    frame = pd.DataFrame(columns, index=frame.index, copy=False)
-    if header.xtset and set(header.xtset) <= set(names):
-        frame.attrs = {"panel_index": header.xtset, "panel_index_origin": "the file's xtset record"}
-    return frame
+    return (
+        pd.concat(chunks, ignore_index=True),
+        {name: formats[name] for name in wanted},
+        {name: labels.get(label_sets[name], {}) for name in wanted},
+        header.xtset if set(header.xtset) <= set(names) else [],
+    )
 
 
 @contextmanager
@@ -69,10 +87,16 @@ def _column(values: pd.Series, display: str, labels: dict[int, str]) -> Any:
     if kind in ("%tq", "%tm"):
         months = values * (3 if kind == "%tq" else 1)
         return _after_1960(months, "M").to_period(kind[2].upper())
-    if kind in ("%td", "%tc", "%tC") or kind.startswith("%d"):
-        return _after_1960(values, "ms" if kind in ("%tc", "%tC") else "D")
+    if unit := _unit(display):
+        return _after_1960(values, unit)
     # Years stay years, and weeks and half-years stay Stata's counts, which step by one.
     return labelled(values, labels)
+
+
+def _unit(display: str) -> str:
+    """What a column of days or of times counts; nothing for any other."""
+    kind = display.replace("-", "")[:3]
+    return "ms" if kind in ("%tc", "%tC") else "D" if kind == "%td" or kind[:2] == "%d" else ""
 
 
 def _after_1960(counts: pd.Series, unit: str) -> pd.DatetimeIndex:

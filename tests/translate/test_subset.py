@@ -68,7 +68,7 @@ def test_a_logical_in_a_product_has_rs_columns():
         "mystery(d <- d[-1, ])",
         "assign(mystery(), d[-1, ])",
         "source('more.R')",
-        "load('more.RData')",
+        "load('more.RData', envir = parent.env(e))",
         "eval(mystery())",
         "setDT(d); d[, value := mystery(value)]",
         "setDT(d); e <- d; e[, value := value + 1]",
@@ -251,10 +251,10 @@ def test_a_lost_column_does_not_stop_the_steps_that_leave_it_aside(step):
     np.testing.assert_allclose(names["m"].params, pf.fit("inv ~ value", FIRMS).params)
 
 
-def test_a_file_whose_folder_is_not_in_the_text_is_the_users_to_name(tmp_path):
+def test_a_file_whose_name_is_not_in_the_text_is_the_users_to_name(tmp_path):
     FIRMS.to_csv(tmp_path / "firms.csv")
     text = pf.translate("""
-        d <- read.csv(file.path(FOLDER, "firms.csv"), row.names = 1)
+        d <- read.csv(file.choose(), row.names = 1)
         m <- lm(inv ~ value, d)""")
     assert "Set path_1 to the file" in text
     names = {"path_1": tmp_path / "firms.csv"}

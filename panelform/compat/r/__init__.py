@@ -2,6 +2,9 @@
 
 from panelform.compat.r.coefficients import aggte, linearHypothesis, pick, table_rows
 from panelform.compat.r.covariances import NeweyWest, coeftest, ssc
+from panelform.compat.r.files.paths import list_files
+from panelform.compat.r.files.reading import read
+from panelform.compat.r.files.workspace import load
 from panelform.compat.r.frames.running import run
 from panelform.compat.r.reshaping import bind_rows, data_frame, join, pivot_longer, pivot_wider
 from panelform.compat.r.row_names import keep_row_names
@@ -31,3 +34,4 @@ __all__ += [
 ]
 __all__ += ["NeweyWest", "aggte", "coeftest", "linearHypothesis", "pick", "ssc", "table_rows"]
 __all__ += ["vcov"]
+__all__ += ["list_files", "load", "read"]

@@ -8,6 +8,7 @@ import os
 import textwrap
 
 from panelform.compat.translate import interpreter, models, project, sourcing, writing
+from panelform.compat.translate.outside import Outside
 from panelform.compat.translate.scope import Scope, Script
 from panelform.errors import FormulaError
 from panelform.rtext.documents import code_of
@@ -75,7 +76,7 @@ def _followed(statements: list[Node], files: project.Project | None) -> Script:
     while True:
         n_known = len(parsed)
         scope = interpreter.start([*statements, *(x for file in parsed.values() for x in file)])
-        scope.script.settings |= {"project": files, "follow": _follow}
+        scope.script.settings["outside"] = Outside(files, _follow)
         _follow(statements, scope)
         if len(parsed) == n_known:
             models.finish(scope)

@@ -1,135 +1,264 @@
 """What a statement that is not followed may have changed, and so becomes unknown."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import Any
 
-from panelform.compat.translate import data_table, sourcing
-from panelform.compat.translate.assignments import IDLE, column_of, owner, root_of, sides
-from panelform.compat.translate.code import Code
+from panelform.compat.translate import data_table, loading, paths, saving, session, sourcing
+from panelform.compat.translate.assignments import IDLE, columns_of, owner, root_of, sides
 from panelform.compat.translate.data_table import IN_PLACE
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.values import (
-    Data,
-    Function,
-    Unknown,
-    is_call,
-    is_operation,
-)
-from panelform.rtext.tree import Call, Literal, Name, Node, children, walk
+from panelform.compat.translate.values import Data, Function, Unknown, is_call, is_operation
+from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation, children, walk
 
-_CHANGE_ANYTHING = (*sourcing.CALLS, "load", "eval", "list2env", "attach")
+# What these are given runs in an environment of its own, if it runs at all.
+_ENCLOSING = ("function", "local", "with", "within", "replicate", "quote", "bquote", "expression")
+_ENCLOSING += ("substitute", "mutate", "summarise", "summarize", "transmute", "do", "test_that")
+_PASSING = ("try", "tryCatch", "invisible", "suppressWarnings", "suppressMessages", "system.time")
+_PASSING += ("print", "capture.output")
+_ASSIGNING = ("assign", "delayedAssign", "load", "eval")
+_GLOBAL = (".GlobalEnv", "globalenv()")
+_ASSIGNMENT = re.compile(r"([^=(]*?)\s*(?:<<?-|=(?!=))")
+
+
+@dataclass
+class _Loss:
+    """A statement that is not followed, with every node that it may run."""
+
+    nodes: list[tuple[Node, bool]]  # and whether each is inside a function
+    reason: str
+    scope: Scope
+    assigned: set[str]  # the names that may not keep their values in it
+
+    def is_settled(self, name: str) -> bool:
+        return name not in self.assigned
 
 
 def forget(statement: Node, reason: str, scope: Scope) -> None:
-    for node, is_local in _reachable(statement, scope):
-        target = sides(node)[0] if not is_operation(node, "(") else None
-        if is_operation(node, "for") and not is_local:
-            target = node.operands[0]
+    nodes = list(_reachable(statement, scope))
+    loss = _Loss(nodes, reason, scope, {name for node, _ in nodes for name in _assigned(node)})
+    for node, is_local in nodes:
+        target = _target(node)
         if data_table.assigns_in_place(node) or is_call(node, *IN_PLACE):
-            _forget_in_place(node, is_local, reason, scope)
-        elif is_call(node, "assign") and isinstance(node, Call):
-            _forget_assigned(node, reason, scope)
-        elif is_call(node, *_CHANGE_ANYTHING):
-            forget_frames(reason, scope)
-        elif isinstance(node, Call) and (
-            node.name.startswith("setFixest_") or node.name == "options"
-        ):
-            scope.script.settings["lost fixest" if node.name != "options" else "lost all"] = reason
+            _forget_in_place(node, is_local, loss)
+        elif isinstance(node, Call):
+            _forget_effects(node, is_local, statement, loss)
         elif (root := root_of(target)) and target and not is_call(target, *IDLE):
-            if not is_local:
-                _forget_part(root, target, statement, reason, owner(root.name, node, scope))
+            if root.name in _GLOBAL and target != root:
+                _forget_names(_global_name(target, loss), scope.script.scopes[0], reason)
+            elif not is_local:
+                _forget_part(root, target, loss, owner(root.name, node, scope))
             elif is_operation(node, "<<-") or is_operation(node, "->>"):
                 home = scope if root.name in scope.names else scope.script.scopes[0]
-                _forget_part(root, target, statement, reason, home)
+                _forget_part(root, target, loss, home)
+
+
+def _target(node: Node) -> Node | None:
+    if is_operation(node, "for") or is_operation(node, "%<-%"):
+        return node.operands[0]
+    return None if is_operation(node, "(") else sides(node)[0]
+
+
+def _assigned(node: Node) -> list[str]:
+    if is_call(node, "function"):
+        return [key for key, _ in node.arguments if key]
+    return [root.name] if (root := root_of(_target(node))) else []
 
 
 def _reachable(statement: Node, scope: Scope) -> Iterator[tuple[Node, bool]]:
-    """Every node that the statement may run, and whether it is inside a function."""
+    """In the order of the text, through the script's functions and the files that it sources."""
     waiting, seen = [(statement, False)], set()
     while waiting:
         node, is_local = waiting.pop()
         yield node, is_local
-        waiting += [(child, is_local or is_call(node, "function")) for child in children(node)]
+        is_inside = is_local or is_call(node, *_ENCLOSING)
+        waiting += [(child, is_inside) for child in reversed(children(node))]
         name = node.name if isinstance(node, Name | Call) and not is_call(node, "[") else ""
         if name not in seen and isinstance(found := scope.find(name), Function):
             seen.add(name)
             waiting.append((found.definition, True))
+        if is_call(node, *sourcing.CALLS) and node not in seen:
+            seen.add(node)
+            is_own = not _sources_globally(node, is_local)
+            waiting += [(x, is_own) for x in reversed(sourcing.statements_of(node, scope) or [])]
 
 
-def _forget_part(root: Name, target: Node, statement: Node, reason: str, scope: Scope) -> None:
+def _sources_globally(call: Call, is_local: bool) -> bool:
+    given = dict(call.arguments)
+    place = given.get("local") or given.get("envir") or Name("FALSE")
+    is_new = str(place) == "new.env()" or loading.new_environment(place, call)
+    return str(place) in ("F", "FALSE", *_GLOBAL) or not (is_local or is_new)
+
+
+def _forget_effects(call: Call, is_local: bool, statement: Node, loss: _Loss) -> None:
+    """What a call does beside giving its value."""
+    scope, reason, settings = loss.scope, loss.reason, loss.scope.script.settings
+    home = _home(call, is_local, scope) if call.name in _ASSIGNING else None
+    for key, place in call.arguments:
+        if key in ("envir", "local") and place and (made := loading.new_environment(place, call)):
+            scope.names[made] = Unknown(reason)
+    if call.name in ("assign", "delayedAssign") and home and call.values:
+        name = dict(call.arguments).get("x") or call.values[0]
+        _forget_names(saving.pattern_of(name, loss.is_settled, scope), home, reason)
+    elif call.name == "load" and home:
+        forget_frames(reason, scope)
+        home.names[loading.WORKSPACE] = Unknown(reason)
+    elif call.name in (*sourcing.CALLS, "list2env") and _is_unseen(call, is_local, scope):
+        forget_frames(reason, scope)
+    elif call.name == "eval" and home and (is_local or _is_statement(call, loss)):
+        _forget_evaluated(call, home, loss)
+    elif call.name in ("data", "fix"):
+        for name in (x for key, x in call.arguments if isinstance(x, Name | Literal) and not key):
+            _forget_names(str(getattr(name, "value", name)), scope.script.scopes[0], reason)
+    elif call.name in saving.WRITERS:
+        saving.forget_written(call, loss.is_settled, reason, scope)
+    elif call.name == "setwd":
+        paths.move_to(paths.ELSEWHERE, scope)
+    elif call.name in ("attach", "detach"):
+        settings.pop("attached", None)
+    elif call.name in session.LIBRARIES or {*map(Name, session.LIBRARIES)} & set(call.values[1:2]):
+        session.attach_packages(statement if is_operation(statement, "for") else call, scope)
+    elif call.name in session.FIXEST_DEFAULTS:
+        settings["lost fixest"] = reason
+    elif call.name == "options":
+        for option in session.unusual_options(call):
+            settings["lost all"] = settings[f"lost {option}"] = reason
+
+
+def _home(call: Call, is_local: bool, scope: Scope) -> Scope | None:
+    """The scope in which assign(), load() or eval() acts; None if it is no scope of the script."""
+    given = dict(call.arguments)
+    unnamed = [x for key, x in call.arguments if key is None][2 if call.name == "assign" else 1 :]
+    place = given.get("envir") or given.get("env") or given.get("pos") or next(iter(unnamed), None)
+    if "inherits" in given or str(place) in (*_GLOBAL, "1", "as.environment(1)"):
+        return scope.script.scopes[0]
+    if place is None or str(place) == "environment()":
+        return None if is_local else scope
+    if isinstance(place, Name) and isinstance(scope.find(place.name), Data):
+        return None
+    return None if str(place) == "new.env()" or loading.new_environment(place, call) else scope
+
+
+def _is_unseen(call: Call, is_local: bool, scope: Scope) -> bool:
+    """Whether it assigns the script's variables from what is not in the text."""
+    if call.name == "list2env":
+        return len(call.values) > 1 and _home(call, is_local, scope) is not None
+    return _sources_globally(call, is_local) and sourcing.statements_of(call, scope) is None
+
+
+def _is_statement(call: Call, loss: _Loss) -> bool:
+    """Whether it is run for what it does, and not for its value."""
+    parent = next((x for x, _ in loss.nodes if any(child is call for child in children(x))), None)
+    if is_call(parent, *_PASSING):
+        return _is_statement(parent, loss)
+    return parent is None or (isinstance(parent, Operation) and parent.operator in ("{", *CONTROL))
+
+
+def _forget_evaluated(call: Call, home: Scope, loss: _Loss) -> None:
+    """Pasted text shows what it assigns, if it starts with a name and an arrow."""
+    parsed = call.values[0] if call.values else None
+    is_text = is_call(parsed, "parse", "str2lang", "parse_expr") and parsed.values
+    text = saving.pattern_of(parsed.values[0], loss.is_settled, loss.scope) if is_text else "*"
+    found = _ASSIGNMENT.match(text)
+    rest = text[found.end() :] if found else text
+    if re.search(r"<-|->|:=|;|\n|assign|set[A-Za-z]", rest) or not (found or "(" in text):
+        forget_frames(loss.reason, loss.scope)
+    elif found:
+        _forget_names(re.split(r"[$\[]", found[1])[0].strip(), home, loss.reason)
+
+
+def _global_name(target: Any, loss: _Loss) -> str:
+    """The x of .GlobalEnv$x or .GlobalEnv[["x"]]."""
+    while not isinstance(children(target)[0], Name):
+        target = children(target)[0]
+    if is_operation(target, "$"):
+        return str(getattr(target.operands[1], "value", target.operands[1]))
+    return (
+        saving.pattern_of(target.values[0], loss.is_settled, loss.scope) if target.values else "*"
+    )
+
+
+def _forget_names(pattern: str, home: Scope, reason: str) -> None:
+    """Each variable that is like the pattern, and each name in the text that may become one."""
+    loading.name_supplied(home)
+    words = home.script.r_names if pattern.strip("*") else set()
+    for name in (*home.names, *words, *([] if "*" in pattern else [pattern])):
+        old = home.find(name)
+        is_kept = name[:1] == " " or ("*" in pattern and isinstance(old, Function))
+        if not is_kept and fnmatchcase(name, pattern.replace("[", "?")):
+            home.names[name] = Unknown(reason, old if isinstance(old, Data) else None)
+
+
+def _forget_part(root: Name, target: Node, loss: _Loss, scope: Scope) -> None:
+    if is_call(target, "c"):  # c(a, b) %<-% pair
+        scope.names |= {x.name: Unknown(loss.reason) for x in walk(target) if isinstance(x, Name)}
+        return
     old = scope.find(root.name)
-    data = Data(scope.script.python(root.name)) if old is None else old
-
-    assigned = {
-        root_of(x.operands[0] if is_operation(x, "for") else sides(x)[0]) for x in walk(statement)
-    }
-    is_plain = target != root and isinstance(data, Data)
+    if old is None and target != root:
+        with scope.apart():
+            loading.supplied(root.name, scope)
+        loading.name_supplied(scope)
+        old = scope.find(root.name)
     by_variable = any(
         isinstance(x, Call)
         and x.function == root
-        and any(n in assigned for n in walk(x.values[-1] if x.values else None))
+        and any(
+            isinstance(part, Name) and part.name in loss.assigned
+            for part in walk(x.values[-1] if x.values else None)
+        )
         for x in walk(target)
     )
-    column = column_of(target, root, scope)[0] if is_plain and not by_variable else None
-    if column is not None:
-        scope.names[root.name] = replace(data, lost={**data.lost, column: reason}, view=None)
+    is_part = target != root and isinstance(old, Data)
+    if is_part and not by_variable and (columns := columns_of(target, root, scope)):
+        lost = {**old.lost, **dict.fromkeys(columns, loss.reason)}
+        scope.names[root.name] = replace(old, lost=lost, view=None)
     else:
-        stand_in = old if target != root and isinstance(old, Data) else None
-        scope.names[root.name] = Unknown(reason, stand_in)
+        scope.names[root.name] = Unknown(loss.reason, old if is_part else None)
 
 
-def _forget_in_place(node: Any, is_local: bool, reason: str, scope: Scope) -> None:
-    root = root_of(node)
-    old = root and scope.find(root.name)
-    if root is None or is_local:
-        return forget_frames(reason, scope)
-    actions = (
-        [x for x in node.values if is_operation(x, ":=")] if isinstance(node.function, Name) else []
+def _forget_in_place(node: Any, is_local: bool, loss: _Loss) -> None:
+    """A function's own name for a table may stand for any that the statement names."""
+    scope, root = loss.scope, root_of(node)
+    is_alias = root is None or (is_local and root.name in loss.assigned)
+    names = (
+        [x.name for x, _ in loss.nodes if isinstance(x, Name)]
+        if is_alias
+        else [str(root and root.name)]
     )
-    if isinstance(old, Data) and actions and isinstance(actions[0].operands[0], Name):
-        lost = {**old.lost, actions[0].operands[0].name: reason}
-        for each in scope.script.scopes:
-            for name, value in each.names.items():
-                if isinstance(value, Data) and value.identity == old.identity:
-                    each.names[name] = replace(value, lost=lost, view=None)
-        return None
+    if root and not is_alias and scope.find(root.name) is None:
+        with scope.apart():
+            loading.supplied(root.name, scope)
+    loading.name_supplied(scope)
+    changed = [x.identity for x in map(scope.find, names) if isinstance(x, Data)]
+    columns = _columns_set(node)
     for each in scope.script.scopes:
         for name, value in each.names.items():
-            if isinstance(value, Data) and value.identity == getattr(old, "identity", None):
-                each.names[name] = Unknown(reason, value)
-    scope.names[root.name] = Unknown(reason, old if isinstance(old, Data) else None)
-    return None
+            if isinstance(value, Data) and value.identity in changed:
+                lost = {**value.lost, **dict.fromkeys(columns, loss.reason)}
+                kept = replace(value, lost=lost, view=None)
+                each.names[name] = kept if columns else Unknown(loss.reason, value)
 
 
-def _forget_assigned(node: Call, reason: str, scope: Scope) -> None:
-    name = node.values[0] if node.values else None
-    if isinstance(name, Literal):
-        scope.script.scopes[0].names[str(name.value)] = Unknown(reason)
-        return
-    first = (
-        name.values[0]
-        if isinstance(name, Call) and name.name in ("paste", "paste0") and name.values
-        else None
-    )
-    start = str(first.value) if isinstance(first, Literal) else ""
-    for each in scope.script.scopes:
-        each.names |= {
-            known: Unknown(reason)
-            for known in each.names
-            if known.startswith(start) and not isinstance(each.names[known], Function)
-        }
-    if start:
-        scope.script.scopes[0].names |= {
-            x: Unknown(reason) for x in scope.script.r_names if x.startswith(start)
-        }
+def _columns_set(node: Call) -> list[str]:
+    """The columns that := sets, where the text names them."""
+    for action in node.values if node.bracket == "[" else ():
+        if is_call(action, "`:=`", "let") and all(key for key, _ in action.arguments):
+            return [str(key) for key, _ in action.arguments]
+        if is_operation(action, ":="):
+            left = action.operands[0]
+            parts = left.values if is_call(left, "c") else [left]
+            if isinstance(left, Name) or all(isinstance(x, Literal) for x in parts):
+                return [x.name if isinstance(x, Name) else str(x.value) for x in parts]  # type: ignore[union-attr]
+    return []
 
 
 def forget_frames(reason: str, scope: Scope) -> None:
     """Code that is not in the text may have changed any frame that exists."""
-    root = scope.script.scopes[0]
-    for variable in scope.script.undefined:
-        name = scope.script.r_name(variable)
-        root.names.setdefault(name, Data(Code(variable)))
+    loading.name_supplied(scope)
     for each in scope.script.scopes:
-        each.names |= {k: Unknown(reason, x) for k, x in each.names.items() if isinstance(x, Data)}
+        frames = {k: x for k, x in each.names.items() if isinstance(x, Data) and k[0] != " "}
+        each.names |= {name: Unknown(reason, data) for name, data in frames.items()}
+        if loading.WORKSPACE in each.names:
+            each.names[loading.WORKSPACE] = Unknown(reason)

@@ -3,7 +3,7 @@
 import json
 
 from panelform.compat.r import evaluation
-from panelform.compat.translate.code import called
+from panelform.compat.translate import loading
 from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.values import (
     Data,
@@ -82,19 +82,9 @@ def bracketed(node: Node) -> Node:
 
 def free_frame(name: Name, scope: Scope) -> Data:
     """A frame that the script uses without making it."""
-    variable = scope.script.python(name.name)
     if name.name == ".":
         raise NotFollowed(f"Cannot translate {name} outside the first argument of a pipe's step.")
-    if not scope.script.blocked_by and scope.find(name.name) is None:
-        files = scope.script.settings.get("loaded", [])
-        if len(files) == 1:
-            root = scope.script.scopes[0]
-            notes, scope.script.notes = scope.script.notes, []
-            data = root.bind(name.name, Data(called("pf.read", files[0], sheet=name.name)))
-            scope.script.notes = notes
-            return data
-        scope.script.undefined[variable] = None
-    return Data(variable, identity=variable)
+    return loading.supplied(name.name, scope)
 
 
 def variables_in(node: Node) -> list[str]:

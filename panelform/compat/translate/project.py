@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
+from panelform.compat.r.files.paths import is_absolute
 from panelform.errors import FormulaError
 from panelform.rtext.documents import code_of, decoded
 from panelform.rtext.script import MAX_LENGTH, parse
@@ -81,8 +82,3 @@ def opened(folder: object) -> Project:
     if not isinstance(folder, str | os.PathLike) or not os.path.isdir(os.path.expanduser(folder)):
         raise FormulaError(f"folder= must be a folder that exists; received {folder!r:.200}.")
     return Project(Path(folder).expanduser().resolve())
-
-
-def is_absolute(path: str) -> bool:
-    """On any system, since scripts come from all of them."""
-    return path.startswith(("/", "\\", "~")) or path[1:2] == ":" or "://" in path

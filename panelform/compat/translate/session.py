@@ -1,63 +1,107 @@
-"""Calls that set R's state: packages, options, the working folder and fixest's defaults."""
+"""Calls that set R's state: packages, options, the attached frame and fixest's defaults."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import data_table, forgetting, frames, sourcing
+from panelform.compat.translate import data_table, frames, loading, paths, saving, sourcing
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.scope import Scope, attempt
-from panelform.compat.translate.values import NotFollowed, cannot, is_call, item_names
-from panelform.rtext.tree import Call, Literal, Name, walk
+from panelform.compat.translate.nodes import literal
+from panelform.compat.translate.scope import Scope, constant
+from panelform.compat.translate.values import cannot, is_call, item_names
+from panelform.rtext.tree import Call, Literal, Name, Node, rewritten, walk
 
-_IDLE = ["install.packages", "set.seed", "gc", "opts_chunk$set", "opts_knit$set", "conflict_prefer"]
+_IDLE = ["install.packages", "set.seed", "gc", "opts_chunk$set", "opts_knit$set", "stopifnot"]
 _IDLE += ["setFixest_notes", "setFixest_nthreads", "setFixest_print", "setFixest_coefplot"]
-_IDLE += ["setFixest_etable", "setFixest_multi", "Sys.setenv", "stopifnot"]
+_IDLE += ["setFixest_etable", "setFixest_multi", "install_github", "dir.create", "dir_create"]
+_IDLE += ["i_am", "graphics.off", "dev.off", "Sys.sleep", "setDTthreads", "memory.limit"]
+LIBRARIES = ("library", "require", "p_load", "shelf", "groundhog.library", "libraries")
 _OWNERS_OF_LAG = {"dplyr": "dplyr", "tidyverse": "dplyr", "plm": "plm"}
+# The values of R's options under which a fit that R completes is the usual one.
+_USUAL = {
+    "na.action": ({"na.omit"}, {"na.exclude"}, {"na.fail"}),
+    "contrasts": ({"contr.treatment", "contr.poly"},),
+}
 
 
-def _library(call: Call, scope: Scope) -> tuple[()]:
+def attach_packages(node: Node, scope: Scope) -> None:
     """Of dplyr's lag() and plm's, the one attached later hides the other."""
     settings = scope.script.settings
-    for node in walk(call):
-        word = node.name if isinstance(node, Name) else getattr(node, "value", "")
+    for part in walk(node):
+        word = part.name if isinstance(part, Name) else getattr(part, "value", "")
         held = scope.find(str(word))
         for package in held if isinstance(held, tuple) else [word]:
-            if package in _OWNERS_OF_LAG and not settings.get(f"has {_OWNERS_OF_LAG[package]}"):
-                settings["lag"] = _OWNERS_OF_LAG[package]
-                settings[f"has {settings['lag']}"] = True
+            attached = settings.get("packages", [])
+            if isinstance(package, str) and package not in ("", "T", "TRUE", *attached):
+                settings["packages"] = [*attached, package]
+                owner = _OWNERS_OF_LAG.get(package)
+                if owner and owner not in map(_OWNERS_OF_LAG.get, attached):
+                    settings["lag"] = settings.get("preferred lag", owner)
+
+
+def _library(call: Call, scope: Scope) -> tuple[bool, ...]:
+    attach_packages(call, scope)
+    return (True,) if call.name == "require" else ()
+
+
+def _prefer(call: Call, scope: Scope) -> tuple[()]:
+    """conflicted settles whose lag() it is, whatever the order of the packages."""
+    words = [getattr(x, "value", None) or x.span.text.replace(" ", "") for x in call.values]
+    for owner in ("dplyr", "plm"):
+        if words[:2] == ["lag", owner] or f"{owner}::lag" in words:
+            scope.script.settings |= {"lag": owner, "preferred lag": owner}
     return ()
 
 
+def unusual_options(call: Call) -> list[str]:
+    """Those that options() sets to what changes every later fit."""
+    return [
+        key for key, node in call.arguments if key in _USUAL and _words(node) not in _USUAL[key]
+    ]
+
+
+def _words(node: Node | None) -> set[str]:
+    return {str(getattr(x, "value", x)) for x in walk(node) if isinstance(x, Name | Literal)}
+
+
 def _options(call: Call, scope: Scope) -> tuple[()]:
-    if {"contrasts", "na.action"} & {key for key, _ in call.arguments}:
+    if unusual_options(call):
         raise cannot(call, "it changes how every later model is fitted")
+    settings = scope.script.settings
+    for key, _ in call.arguments:
+        settings.pop(f"lost {key}", None)
+    if not any(f"lost {key}" in settings for key in _USUAL):
+        settings.pop("lost all", None)
     return ()
 
 
 def _remove(call: Call, scope: Scope) -> tuple[()]:
-    if any(is_call(x, "ls") and not x.arguments for x in call.values) and scope.parent is None:
-        scope.names.clear()
-    for key, node in call.arguments:
-        if key is None and isinstance(node, Name | Literal):
-            scope.names.pop(node.name if isinstance(node, Name) else str(node.value), None)
+    """A name that is kept by mistake does no harm, since R could not use it again."""
+    given = dict(call.arguments)
+    home = scope.script.scopes[0] if "envir" in given or "pos" in given else scope
+    if str(given.get("envir", ".GlobalEnv")) not in (".GlobalEnv", "globalenv()"):
+        return ()
+    own = tuple(name for name in home.names if name[0] != " ")
+    listed = given.get("list") and rewritten(
+        given["list"], lambda node: literal(own) if _lists_all(node) else node
+    )
+    with scope.apart():
+        names = constant(listed, scope) or ()
+        names = () if scope.script.blocked_by else names
+    is_all = _lists_all(given.get("list"))
+    for name in (*names, *(x for key, node in call.arguments if not key for x in _words(node))):
+        if is_all or name != loading.WORKSPACE:
+            home.names.pop(name, None)
     return ()
 
 
-def _set_folder(call: Call, scope: Scope) -> tuple[()]:
-    folder = attempt(call.values[0], scope) if call.values else None
-    where = f" ({folder[0]})" if isinstance(folder, tuple) and folder else ""
-    scope.note(f"Run the script from R's working folder{where}.")
-    return ()
+def _lists_all(node: Node | None) -> bool:
+    keys = {key for key, _ in getattr(node, "arguments", ())}
+    return is_call(node, "ls", "objects") and keys <= {"all", "all.names", "envir"}
 
 
-def _load(call: Call, scope: Scope) -> tuple[()]:
-    """Which names a file holds is not in the text. A frame that is then used is read from it."""
-    path = Arguments(call, "file verbose", scope).texts("file")
-    if len(path) != 1:
-        raise NotFollowed("Cannot translate load() of a file that the text does not name.")
-    forgetting.forget_frames(f"{path[0]}, which may hold another frame of that name", scope)
-    scope.script.settings["loaded"] = [*scope.script.settings.get("loaded", []), path[0]]
+def _download(call: Call, scope: Scope) -> tuple[()]:
+    scope.note(f"Do this first, since the Python does not: {call}")
     return ()
 
 
@@ -97,15 +141,20 @@ def _fixest_defaults(call: Call, scope: Scope) -> tuple[()]:
     return ()
 
 
+FIXEST_DEFAULTS = [f"setFixest_{x}" for x in ("vcov", "ssc", "dict", "estimation", "fml")]
+
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(_IDLE, lambda call, scope: ()),
-    **dict.fromkeys(["library", "require", "p_load"], _library),
+    **dict.fromkeys(LIBRARIES, _library),
+    **dict.fromkeys(["conflict_prefer", "conflicts_prefer"], _prefer),
     "options": _options,
     **dict.fromkeys(["rm", "remove"], _remove),
-    "setwd": _set_folder,
-    "load": _load,
-    **sourcing.HANDLERS,
+    **dict.fromkeys(["download.file", "curl_download", "unzip", "untar", "gunzip"], _download),
     **dict.fromkeys(["attach", "detach"], _attach),
-    **{f"setFixest_{x}": _fixest_defaults for x in ("vcov", "ssc", "dict", "estimation", "fml")},
+    **dict.fromkeys(FIXEST_DEFAULTS, _fixest_defaults),
     **dict.fromkeys(data_table.IN_PLACE, data_table.set_in_place),
+    **loading.HANDLERS,
+    **paths.HANDLERS,
+    **saving.HANDLERS,
+    **sourcing.HANDLERS,
 }

@@ -1,21 +1,23 @@
 """source() and knitr's child documents: the statements of another file, followed as more text."""
 
 import posixpath
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from panelform.compat.translate import loading, paths
 from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.outside import outside
 from panelform.compat.translate.project import Project
-from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.values import cannot, is_call
+from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.values import Items, cannot, is_call
 from panelform.errors import FormulaError
-from panelform.rtext.tree import Call, Literal, Node, walk
+from panelform.rtext.tree import Call, Literal, Name, Node, walk
 
 MAX_DEPTH = 8  # files that source one another
 MAX_FOLLOWED = 20_000  # statements of other files, each as often as it is sourced
 CALLS = ("source", "sys.source", "source_file", "debugSource", "knit_child")
-_JOINERS = {"file.path": "/", "here": "/", "path": "/", "paste0": "", "str_c": "", "paste": " "}
 
 
 def read_ahead(statements: list[Node], project: Project) -> None:
@@ -30,24 +32,63 @@ def read_ahead(statements: list[Node], project: Project) -> None:
                     waiting += project.statements(name)
 
 
+def statements_of(call: Call, scope: Scope) -> list[Node] | None:
+    """What a call that is not followed would run; None if that cannot be told."""
+    given = dict(call.arguments)
+    node = given.get("file") or given.get("input") or next(iter(call.values), None)
+    if node is None or not isinstance(_last_part(node), Literal):  # a variable may have moved on
+        return None
+    try:
+        project, names = _files(node, call, scope)
+        return [statement for name in names.values() for statement in project.statements(name)]
+    except FormulaError:
+        return None
+
+
+def _last_part(node: Node) -> Node:
+    parts = [x for key, x in getattr(node, "arguments", ()) if x and key is None]
+    return _last_part(parts[-1]) if parts else node
+
+
+def _files(node: Node, call: Call, scope: Scope) -> tuple[Project, dict[str, str]]:
+    """The file of the project for each path."""
+    if (project := outside(scope).project) is None:
+        raise cannot(call, "to follow it, give translate() the project's folder")
+    within = posixpath.dirname(call.span.file) if call.name == "knit_child" else ""
+    working = within or scope.script.settings.get("working folder", ".")
+    names = {path: project.find(path, working) or "" for path in paths.spelt_out(node, scope)}
+    if not names or not all(names.values()):
+        raise cannot(call, "no one R file in the folder has that path")
+    return project, names
+
+
 def _source(call: Call, scope: Scope) -> tuple[()]:
     arguments = Arguments(call, "file local ... input envir", scope)
-    settings = scope.script.settings
-    project: Project | None = settings.get("project")
-    if project is None:
-        raise cannot(call, "to follow it, give translate() the project's folder")
     node = arguments.require("input" if arguments.has("input") else "file")
-    inner = _scope_for(arguments.take("local") or arguments.take("envir"), call, scope)
-    typed = _paths(node, scope)
-    within = posixpath.dirname(call.span.file) if call.name == "knit_child" else ""
-    names = [project.find(x, within or settings.get("working folder", ".")) for x in typed]
-    if not names or None in names:
-        raise cannot(call, "no one R file in the folder has that path")
-    for path, name in zip(typed, filter(None, names), strict=True):
+    project, names = _files(node, call, scope)
+    place = arguments.take("local") or arguments.take("envir")
+    environment = loading.new_environment(place, call) if place else ""
+    inner = (
+        _environment(environment, place, scope) if environment else _scope_for(place, call, scope)
+    )
+    for path, name in names.items():
         if posixpath.normpath(path) != name:
             scope.note(f"{name} is taken for R's {call.name}({node}).")
         _follow(name, project, call, inner)
+    if environment:
+        own = {name: value for name, value in inner.names.items() if name[0] != " "}
+        scope.names[environment] = Items(tuple(own.values()), tuple(own))
     return ()
+
+
+def _environment(name: str, place: Node | None, scope: Scope) -> Scope:
+    """An environment of the script's, with what earlier files have left in it."""
+    inner, held = Scope(scope.script, scope), scope.find(name)
+    if isinstance(place, Name) and isinstance(held, Items):
+        inner.names = dict(zip(map(str, held.names), held.values, strict=True))
+    elif isinstance(place, Name) and re.search(rf"{re.escape(name)}\$\S+\s*<-", place.span.source):
+        raise cannot(place, "what this environment holds is not followed")
+    return inner
 
 
 def _scope_for(place: Node | None, call: Call, scope: Scope) -> Scope:
@@ -58,47 +99,31 @@ def _scope_for(place: Node | None, call: Call, scope: Scope) -> Scope:
         return scope.script.scopes[0]
     if str(place) in ("T", "TRUE", "environment()", "knit_global()"):
         return scope
-    if str(place) == "parent.frame()" and scope.parent is None:
-        return scope
+    if str(place) == "parent.frame()":
+        return scope.script.scopes[-2:][0]
     if str(place) == "new.env()":
         return Scope(scope.script, scope)
     raise cannot(call, "its environment is not followed")
 
 
-def _paths(node: Node, scope: Scope) -> list[str]:
-    """The paths, or the end of one that starts with a folder that the text does not spell out."""
-    with scope.apart():
-        if (whole := constant(node, scope)) and not scope.script.blocked_by:
-            return [str(path) for path in whole]
-    if not is_call(node, *_JOINERS):
-        return []
-    parts = [_paths(x, scope) for key, x in node.arguments if x and key is None]
-    is_known = [len(part) == 1 for part in parts]
-    if len(parts) < 2 or not all(is_known[1:]):
-        return []
-    separator = constant(dict(node.arguments).get("sep"), scope) or (_JOINERS[node.name],)
-    start = parts[0] if is_known[0] else ["/"]
-    return [str(separator[0]).join(part[0] for part in (start, *parts[1:]))]
-
-
 def _follow(name: str, project: Project, call: Call, scope: Scope) -> None:
-    script = scope.script
-    under_way: list[str] = script.settings.setdefault("being sourced", [])
-    if name in under_way:
+    script, known = scope.script, outside(scope)
+    if name in known.being_sourced:
         raise cannot(call, f"{name} would source itself")
-    if len(under_way) >= MAX_DEPTH:
+    if len(known.being_sourced) >= MAX_DEPTH:
         raise cannot(call, f"files source one another more than the limit of {MAX_DEPTH} deep")
     statements = project.statements(name)
-    script.settings["n sourced"] = script.settings.get("n sourced", 0) + len(statements) + 1
-    if script.settings["n sourced"] > MAX_FOLLOWED:
+    known.n_sourced += len(statements) + 1
+    if known.n_sourced > MAX_FOLLOWED:
         raise cannot(call, f"the sourced statements pass the limit of {MAX_FOLLOWED:,}")
+    assert known.follow is not None
     outer = script.notes, script.line, script.turns, list(script.scopes)
-    under_way.append(name)
+    known.being_sourced.append(name)
     script.scopes += [] if scope in script.scopes else [scope]
     try:
-        script.settings["follow"](statements, scope)
+        known.follow(statements, scope)
     finally:
-        under_way.pop()
+        known.being_sourced.pop()
         script.notes, script.line, script.turns, script.scopes[:] = outer
 
 

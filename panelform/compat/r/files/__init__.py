@@ -1,0 +1,1 @@
+"""Files as R reads them."""

@@ -1,0 +1,127 @@
+"""A column of text as the type that R's reader gives it."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelform.compat.r.files.rules import Rules
+from panelform.compat.r.vectors import as_factor, to_column
+from panelform.errors import DataError, warn
+
+_TRUTHS = {"T": True, "TRUE": True, "true": True, "True": True}
+_TRUTHS |= {"F": False, "FALSE": False, "false": False, "False": False}
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:inf|infinity|nan))", re.A)
+_GROUPED = re.compile(r"[-+]?\d[\d,]*(?:\.\d*)?", re.A)
+_INSIDE = re.compile(r"-?(?:\d[\d,]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.A)
+_LEADING_ZERO = re.compile(r"0[^.]")
+_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
+_MOMENT = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+][\d:]{2,5})?)?")
+_SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#NULL!", "#NAME?", "#NUM!", "#REF!")
+
+
+def kinds_of(names: Sequence[str], rules: Rules) -> list[str]:
+    """The type asked for each column: by its name, or by its place with recycling."""
+    types = rules.types
+    if isinstance(types, Mapping):
+        return [types.get(name, types.get(".default", "guess")) for name in names]
+    if rules.package == "readr":
+        return [*types, *["guess"] * len(names)][: len(names)]
+    return [types[k % len(types)] if types else "guess" for k in range(len(names))]
+
+
+def converted(cells: Any, kind: str, name: str, rules: Rules) -> pd.Series:
+    """Each distinct spelling is looked at once."""
+    codes, found = pd.factorize(np.asarray(cells, dtype=object))
+    texts = [x.strip(" \t") for x in found] if rules.trim else list(found)
+    spellings = [None if text in rules.na else text for text in texts] + [None]
+    if kind == "guess":
+        is_sampled = rules.package == "readr" and len(codes) > rules.guess_max
+        sample = np.unique(codes[_sampled(len(codes), rules.guess_max)]) if is_sampled else None
+        seen = spellings if sample is None else [spellings[code] for code in sample]
+        kind = guessed([text for text in seen if text is not None], rules)
+    if kind in ("text", "factor"):
+        column = pd.Series(np.array(spellings, dtype=object)[codes]).infer_objects()
+        if kind == "factor" and rules.package == "readr":
+            return pd.Series(pd.Categorical(column, column.dropna().unique()))
+        return as_factor(column) if kind == "factor" else column
+    present = [None if _is_blank(text, rules) else str(text).strip() for text in spellings]
+    values = _values(present, kind, rules)
+    failed = [x for x, is_lost in zip(present, values.isna(), strict=True) if x and is_lost]
+    if failed := [text for text in failed if text.lower().lstrip("-") not in ("nan", "na")]:
+        problem = f"The column {name} is read as {kind.partition(' ')[0]}, but holds {failed[0]!r}"
+        if rules.package in ("base", "fread"):
+            raise DataError(f"{problem}.")
+        warn(f"{problem}, which is missing here as it is in R.")
+    return to_column(values.take(codes).reset_index(drop=True))
+
+
+def _sampled(n_rows: int, size: int) -> np.ndarray:
+    """readr guesses from evenly spaced rows, and the last."""
+    return np.append(np.arange(size - 1) * (n_rows // max(size, 1)), n_rows - 1)
+
+
+def _is_blank(text: str | None, rules: Rules) -> bool:
+    is_error = rules.package == "fread" and text in _SPREADSHEET_ERRORS
+    return text is None or not text.strip() or is_error
+
+
+def guessed(texts: list[str], rules: Rules) -> str:
+    words = [text.strip() for text in texts if not _is_blank(text, rules)]
+    if not words and texts and rules.package == "fread":
+        return "double" if any(x in _SPREADSHEET_ERRORS for x in texts) else "logical"
+    is_initial = rules.package == "fread" and not {"T", "F"}.isdisjoint(words)
+    if not is_initial and all(text in _TRUTHS or not text.strip() for text in texts):
+        return "logical"
+    numbers = [_with_point(word, rules) for word in words]
+    is_code = rules.package == "readr" and any(map(_LEADING_ZERO.match, numbers))
+    is_padded_na = ("NA",) if rules.package == "base" and "NA" in rules.na else ()
+    if not is_code and all(_NUMBER.fullmatch(x) or x in is_padded_na for x in numbers):
+        return "double"
+    if rules.package == "readr" and not is_code and all(map(_GROUPED.fullmatch, numbers)):
+        return "number"
+    patterns = {"readr": (_DATE, _MOMENT), "fread": (_MOMENT,)}.get(rules.package, ())
+    if any(all(map(pattern.fullmatch, words)) for pattern in patterns):
+        return "date"
+    return "factor" if rules.factors else "text"
+
+
+def _with_point(text: str, rules: Rules) -> str:
+    """With "." for the decimal mark, and "," for the mark between thousands."""
+    if (rules.dec, rules.thousands) == (".", ","):
+        return text
+    return text.translate(
+        {46: "?", 44: "?", ord(rules.thousands or "\0"): ",", ord(rules.dec): "."}
+    )
+
+
+def _values(texts: list[str | None], kind: str, rules: Rules) -> pd.Series:
+    if kind == "logical":
+        truths = _TRUTHS | {"1": True, "0": False, "t": True, "f": False}
+        return pd.Series([truths.get(text or "") for text in texts], dtype="boolean")
+    if kind.startswith("date"):
+        format = kind.partition(" ")[2].replace("%F", "%Y-%m-%d")
+        spelt = texts if format else [text and text.replace("/", "-") for text in texts]
+        moments = pd.to_datetime(spelt, format=format or "ISO8601", errors="coerce", utc=True)
+        return pd.Series(moments.tz_localize(None))
+    parse = _PARSERS[kind]
+    return pd.Series([parse(_with_point(text, rules)) if text else np.nan for text in texts])
+
+
+def as_double(text: str) -> float:
+    return float(text) if _NUMBER.fullmatch(text) else np.nan
+
+
+def _first_number(text: str) -> float:
+    found = _INSIDE.search(text)
+    return float(found[0].replace(",", "")) if found else np.nan
+
+
+_PARSERS: dict[str, Callable[[str], float]] = {
+    "double": as_double,
+    "integer": lambda text: float(text) if re.fullmatch(r"[-+]?[0-9]+", text) else np.nan,
+    "number": _first_number,
+}
+KINDS = ("guess", "skip", "text", "factor", "logical", "date", *_PARSERS)

@@ -1,0 +1,53 @@
+"""Stata's, SPSS's and SAS's columns, whose value labels each of R's packages treats its own way."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from panelform.compat.r.files.rules import Rules
+from panelform.compat.r.text import make_names
+from panelform.compat.r.vectors import as_factor, as_number, as_text, kind, to_column
+
+Labels = Mapping[Any, str]
+
+
+def read(frame: pd.DataFrame, labels: Mapping[str, Labels], rules: Rules) -> pd.DataFrame:
+    columns = {name: _column(frame[name], labels.get(name), rules) for name in frame}
+    return pd.DataFrame(
+        {make_names(x) if rules.package == "spss" else x: column for x, column in columns.items()}
+    )
+
+
+def _column(values: pd.Series, labels: Labels | None, rules: Rules) -> pd.Series:
+    if rules.labels and labels and _is_factor(values, labels, rules):
+        return with_labels(values, labels)
+    if values.dtype.kind in "if":
+        return to_column(values.astype(float))
+    return as_factor(values) if rules.package == "spss" and kind(values) == "text" else values
+
+
+def _is_factor(values: pd.Series, labels: Labels, rules: Rules) -> bool:
+    """Stata's readers leave as numbers a column of which only some values are labelled."""
+    return rules.package in ("haven", "spss") or bool(values.dropna().isin(list(labels)).all())
+
+
+def with_labels(values: pd.Series, labels: Labels) -> pd.Series:
+    """haven's as_factor: a level for each label, and for each value that has none."""
+    codes = pd.Series(sorted({*labels, *values.dropna().unique()}))
+    levels = [labels.get(code, text) for code, text in zip(codes, as_text(codes), strict=True)]
+    named = values.map(dict(zip(codes, levels, strict=True)))
+    return pd.Series(pd.Categorical(named, list(dict.fromkeys(levels))))
+
+
+def stored(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Labels]]:
+    """What R writes: a factor's codes with its levels as labels, and no missing text."""
+    columns, labels = {}, {}
+    for name in frame:
+        values = frame[name].reset_index(drop=True)
+        if kind(values) == "factor":
+            labels[name] = dict(enumerate(map(str, values.cat.categories), 1))
+        is_coded = kind(values) in ("factor", "logical")
+        is_text = kind(values) == "text"
+        columns[name] = as_number(values) if is_coded else values.fillna("") if is_text else values
+    return pd.DataFrame(columns), labels

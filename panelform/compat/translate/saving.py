@@ -1,0 +1,234 @@
+"""What a script writes and reads back. The Python writes no data, but keeps the value."""
+
+import posixpath
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
+
+from panelform.compat.r.files.paths import is_absolute
+from panelform.compat.translate import constants, loading, paths
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import Code, called
+from panelform.compat.translate.nodes import free_frame
+from panelform.compat.translate.outside import outside
+from panelform.compat.translate.paths import WRITTEN
+from panelform.compat.translate.scope import Scope, needs_code
+from panelform.compat.translate.values import Computed, Data, Items, Unknown, cannot, is_call
+from panelform.rtext.tree import Call, Literal, Name, Node
+
+_CSV2 = {"sep": ";", "dec": ","}
+# How each writer of text lays out a frame, unless it is told otherwise.
+_LAYOUTS: dict[str, dict[str, Any]] = {
+    "write.csv": {"row_names": "empty"},
+    "write.csv2": {"row_names": "empty", **_CSV2},
+    "write.table": {"row_names": "absent", "sep": " "},
+    "write_csv": {},
+    "write_excel_csv": {},
+    "write_csv2": _CSV2,
+    "write_excel_csv2": _CSV2,
+    "write_tsv": {"sep": "\t"},
+    "vroom_write": {"sep": "\t"},
+    "write_delim": {"sep": " "},
+    "fwrite": {"na": ""},
+    "export": {"na": ""},
+}
+_BINARY = "saveRDS write_rds write_dta write.dta save.dta13 write_sav write_xlsx write.xlsx"
+_BINARY += " write_parquet write_feather write.fst write_fst qsave"
+WRITERS = (*_LAYOUTS, *_BINARY.split(), "save", "save.image")
+_FILES = ("file", "path", "sink")
+_IDLE = "quote fileEncoding compress compression version overwrite eol ascii progress label bom"
+
+
+class Written(NamedTuple):
+    value: Any
+    layout: dict[str, Any]
+
+
+def _target(call: Call) -> Node | None:
+    """The argument that names the file."""
+    given = dict(call.arguments)
+    unnamed = [x for key, x in call.arguments if key is None]
+    has_first = call.name == "save.image" or given.keys() & {"x", "object", "data", "dataframe"}
+    by_place = [] if call.name == "save" else unnamed[0 if has_first else 1 :]
+    return next(filter(None, [*map(given.get, _FILES), *by_place]), None)
+
+
+def _key(node: Node | None, scope: Scope) -> str:
+    typed = paths.spelt_out(node, scope) if node else [".RData"]
+    if len(typed) != 1 or not typed[0]:
+        raise cannot(node, "the file's name is not in the text")
+    return WRITTEN + paths.resolved(typed[0], scope)
+
+
+def _kept(value: Any, scope: Scope) -> Any:
+    """Under a name of its own, since the script's may move on."""
+    if isinstance(value, Name):
+        value = free_frame(value, scope)
+    held = scope.hold(scope.script.fresh("saved"), value) if needs_code(value) else value
+    return scope.settled(replace(held, view=None) if isinstance(held, Data) else held)
+
+
+def _write(call: Call, scope: Scope) -> Any:
+    target = _target(call)
+    key = _key(target, scope)
+    first, *others = [(k, x) for k, x in call.arguments if x is not target]
+    if target is None or first[1] is None:
+        raise cannot(call, "it names no frame or no file")
+    arguments = Arguments(replace(call, arguments=tuple(others)), "...", scope)
+    layout = _layout(arguments, call.name) if call.name in _LAYOUTS else {}
+    if call.name == "write.xlsx" and "xlsx" in scope.script.settings.get("packages", ()):
+        raise cannot(call, "the package xlsx writes row names")
+    arguments.finish(_IDLE.split())
+    scope.note(f"The Python does not write {key.removeprefix(WRITTEN)}.")
+    with scope.apart():
+        value = scope.value(first[1])
+        if not isinstance(value, Data | Name) and call.name not in ("saveRDS", "write_rds"):
+            raise cannot(call, "it writes no data frame")
+        scope.script.scopes[0].names[key] = kept = _kept(value, scope)
+    outside(scope).layouts[key] = layout
+    return scope.known(kept) if call.name.startswith("write_") and _is_used(scope) else ()
+
+
+def _is_used(scope: Scope) -> bool:
+    """Whether the value goes on to something else. R does not print that of a writer or load()."""
+    return scope.script.depth > 1
+
+
+def _layout(arguments: Arguments, writer: str) -> dict[str, Any]:
+    layout = dict(_LAYOUTS[writer])
+    for name in filter(arguments.has, ("sep", "delim", "dec", "na")):
+        layout["sep" if name == "delim" else name] = arguments.one(name, str)
+    if (has_labels := arguments.one("row.names", bool)) is not None:
+        layout["row_names"] = layout.get("row_names", "empty") if has_labels else None
+    if False in (arguments.one("col.names", bool), arguments.one("col_names", bool)):
+        layout["header"] = False
+    return {name: value for name, value in layout.items() if value is not None}
+
+
+def _save(call: Call, scope: Scope) -> tuple[()]:
+    key = _key(_target(call), scope)
+    arguments = Arguments(call, "...x list file envir compress version ascii", scope)
+    names = [
+        x.name if isinstance(x, Name) else str(getattr(x, "value", x)) for _, x in arguments.dots
+    ]
+    if call.name == "save.image" or is_call(dict(call.arguments).get("list"), "ls"):
+        names = [name for name in scope.script.scopes[0].names if name[0] != " "]
+    else:
+        names += arguments.texts("list")
+    values = []
+    for name in names:
+        with scope.apart():
+            found = scope.find(name)
+            values.append(
+                found if isinstance(found, Unknown) else _kept(found or Name(name), scope)
+            )
+    scope.note(f"The Python does not write {key.removeprefix(WRITTEN)}.")
+    scope.script.scopes[0].names[key] = Items(tuple(values), tuple(names))
+    return ()
+
+
+def forget_written(
+    call: Call, is_settled: Callable[[str], bool], reason: str, scope: Scope
+) -> None:
+    """A writer that is not followed. Only the settled variables keep their values in it."""
+    if (target := _target(call)) is None:
+        return
+    pattern = pattern_of(target, is_settled, scope)
+    key = WRITTEN + (paths.resolved(pattern, scope) if pattern.strip("*/") else f"`{target}`")
+    value: Any = Unknown(reason, Data(Code(scope.script.fresh("saved"))))
+    if call.name == "save" and "list" not in dict(call.arguments) and "*" not in pattern:
+        names = tuple(str(x).strip("\"'`") for name, x in call.arguments if name is None)
+        value = Items((value,) * len(names), names)
+    scope.script.scopes[0].names[key] = value
+
+
+def pattern_of(node: Node, is_settled: Callable[[str], bool], scope: Scope) -> str:
+    """The text, with a * for each part that is not known."""
+    if isinstance(node, Literal):
+        return str(node.value)
+    if isinstance(node, Name):
+        value = scope.find(node.name) if is_settled(node.name) else None
+        return str(value[0]) if isinstance(value, tuple) and len(value) == 1 else "*"
+    if is_call(node, "sprintf", "glue", "str_glue") and isinstance(node.values[0], Literal):
+        return "*".join(re.split(r"%[-.\d]*[a-z]|\{[^{}]*\}", str(node.values[0].value)))
+    if not is_call(node, *paths.JOINERS):
+        return "*"
+    sep = getattr(dict(node.arguments).get("sep"), "value", paths.JOINERS[node.name])
+    return str(sep).join(pattern_of(x, is_settled, scope) for k, x in node.arguments if x and not k)
+
+
+def _writes_to(file: str, node: Node, scope: Scope) -> list[str]:
+    """The keys of what may have been written to a file, from the first to the last."""
+    keys = [key for key in scope.script.scopes[0].names if key.startswith(WRITTEN)]
+    if isinstance(file, Code):  # only the Python will know which file it is
+        pattern = pattern_of(node, lambda name: True, scope)
+        alike = [x for x in keys if pattern.strip("*/") and _may_be(pattern, x[len(WRITTEN) :])]
+        return alike + [key for key in keys if key == f"{WRITTEN}`{node}`"]
+    return [key for key in keys if _may_be(key.removeprefix(WRITTEN), file)]
+
+
+def _may_be(pattern: str, path: str) -> bool:
+    """An absolute path may be any relative one that it ends with."""
+    pattern, path = (x.casefold().replace("\\", "/").replace("[", "(") for x in (pattern, path))
+    if is_absolute(pattern) != is_absolute(path) or paths.ELSEWHERE in pattern + path:
+        pattern, path = posixpath.basename(pattern), posixpath.basename(path)
+    return fnmatchcase(path, pattern)
+
+
+def may_be_written(file: str, node: Node, scope: Scope) -> bool:
+    return bool(_writes_to(file, node, scope))
+
+
+def written_to(file: str, node: Node, scope: Scope) -> Written:
+    *others, key = _writes_to(file, node, scope)
+    if others or key != WRITTEN + file:
+        scope.block(f"{key.removeprefix(WRITTEN)}, which R writes and the Python does not")
+    value = scope.known(scope.script.scopes[0].names[key])
+    return Written(value, outside(scope).layouts.get(key, {}))
+
+
+def _load(call: Call, scope: Scope) -> Any:
+    """Which names a file holds is not in the text, unless the script has saved it."""
+    arguments = Arguments(call, "file envir verbose", scope)
+    node, place = arguments.require("file"), arguments.take("envir")
+    home = scope if place is None or str(place) == "environment()" else scope.script.scopes[0]
+    (file,) = paths.to_read(node, scope)
+    is_written = may_be_written(file, node, scope)
+    if place is not None and str(place) not in (".GlobalEnv", "globalenv()", "environment()"):
+        if is_written or not (name := loading.new_environment(place, call)):
+            raise cannot(call, "its environment is not followed")
+        return loading.bring_into(name, file, call, scope)
+    if not is_written:
+        workspace = loading.bring_in(file, call, home)
+        return workspace if _is_used(scope) else ()
+    saved = written_to(file, node, scope).value
+    if not isinstance(saved, Items) or scope.script.blocked_by:
+        raise cannot(call, "the script may have written this file")
+    for name, value in zip(saved.names, saved.values, strict=True):
+        with scope.apart():
+            is_lost = isinstance(value, Unknown) and value.stand_in is None
+            home.bind(str(name), value if is_lost else scope.known(value))
+    return saved.names if _is_used(scope) else ()
+
+
+def _get(call: Call, scope: Scope) -> Any:
+    """get(load(path))."""
+    given = call.values[0] if call.values else None
+    held = scope.find(given.name) if isinstance(given, Name) else None
+    if is_call(given, "load"):
+        held = scope.value(given)
+        if isinstance(held, tuple):
+            return scope.value(Name(held[0]))
+    if isinstance(held, Computed) and held.kind == loading.WORKSPACE:
+        return Data(called(f"{held.code}.first"))
+    return constants.HANDLERS["get"](call, scope)
+
+
+HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+    **dict.fromkeys(WRITERS, _write),
+    **dict.fromkeys(["save", "save.image"], _save),
+    "load": _load,
+    "get": _get,
+}
