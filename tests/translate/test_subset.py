@@ -71,7 +71,7 @@ def test_a_logical_in_a_product_has_rs_columns():
         "load('more.RData', envir = parent.env(e))",
         "eval(mystery())",
         "setDT(d); d[, value := mystery(value)]",
-        "setDT(d); e <- d; e[, value := value + 1]",
+        "setDT(d); e <- d; e[, value := jitter(value)]",
         "e <- d; set(e, 1L, 'value', 0)",
         "names(d) <- mystery()",
         "d[] <- lapply(d, mystery)",

@@ -9,7 +9,8 @@ from panelform.compat.translate.code import source
 from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.nodes import as_name, call, free_frame, member_name
 from panelform.compat.translate.scope import Scope, attempt, constant, held_in, laid_out, needs_code
-from panelform.compat.translate.steps import LOST_ROW_NAMES, Ran, column_subscript
+from panelform.compat.translate.shapes import Ran, column_subscript
+from panelform.compat.translate.steps import LOST_ROW_NAMES
 from panelform.compat.translate.values import (
     Computed,
     Data,

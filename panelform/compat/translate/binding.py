@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from panelform.compat.r import make_names
-from panelform.compat.translate import indexes, selections, whole_frames
+from panelform.compat.translate import aggregating, in_place, indexes, whole_frames
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import R, called
 from panelform.compat.translate.frames import as_data, with_columns
 from panelform.compat.translate.nodes import call, literal, variables_in
-from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.steps import Ran, member_of
+from panelform.compat.translate.scope import Scope, constant
+from panelform.compat.translate.shapes import Ran, shape_of
+from panelform.compat.translate.step_context import member_of
 from panelform.compat.translate.values import Data, cannot, is_call, is_value, spelt
 from panelform.rtext.tree import Call, Name, Node, Operation
 
@@ -22,6 +23,10 @@ _OWN_NAMES |= {"tbl_df": "as_tibble"}
 
 def _construct(node: Call, scope: Scope) -> Any:
     """A column that cannot be made is left missing, and the others stand."""
+    if "data.table" in node.name and (key := dict(node.arguments).get("key")):
+        plain = replace(node, arguments=tuple(x for x in node.arguments if x[0] != "key"))
+        names = [x.strip() for text in constant(key, scope) or () for x in str(text).split(",")]
+        return in_place.keyed(_construct(plain, scope), names, scope)
     node = replace(node, function=Name(_OWN_NAMES.get(node.name, node.name)))
     given = [(key, x) for key, x in node.arguments if x and key not in _OPTIONS]
     options = [
@@ -97,7 +102,7 @@ def _kept_whole(key: str | None, given: Node, node: Call, scope: Scope) -> Node:
     is_column = is_call(given, "[") and len(given.arguments) == 2 and given.bracket == "["
     if key or (node.name in ("cbind", "as.data.table") and len(node.values) == 1) or not is_column:
         return given
-    shapes = (whole_frames.shape_of(x, scope, {}) for x in node.values)
+    shapes = (shape_of(x, scope, {}) for x in node.values)
     makes_frame = node.name != "cbind" or "frame" in shapes
     found = scope.find(str(given.function))
     is_used = {str(given), make_names(str(given))} & scope.script.r_names
@@ -115,11 +120,22 @@ def _converted(data: Data, function: str, scope: Scope) -> Data:
     """The same rows and columns as another class. Only data.frame() tidies their names."""
     is_table = "data.table" in function or (data.is_table and function == "cbind")
     data = replace(data, is_table=is_table, groups=(), identity=object())
-    if function != "data.frame":
-        return data
-    known = {*data.lost, *data.made, *(data.first or ())}
-    tidied = data.then(f".rename(columns={R}.make_names)")
-    return selections.renamed(tidied, {name: make_names(name) for name in known}, scope)
+    return indexes.with_syntactic_names(data, scope) if function == "data.frame" else data
+
+
+def _cross_join(node: Call, scope: Scope) -> Data:
+    """data.table's, which is sorted."""
+    arguments = Arguments(node, "...x sorted unique", scope)
+    is_unique = arguments.one("unique", bool)
+    arguments.one("sorted", bool)
+    listed = enumerate(arguments.dots, 1)
+    names = [key or (x.name if isinstance(x, Name) else f"V{k}") for k, (key, x) in listed]
+    parts = (call("unique", x) if is_unique else x for _, x in arguments.dots)
+    options = ("stringsAsFactors", Name("FALSE"))
+    grid = scope.value(Call(Name("expand.grid"), (*zip(names, parts, strict=True), options)))
+    if any(key == "sorted" and str(x) in ("F", "FALSE") for key, x in node.arguments):
+        raise cannot(node, "it translates only sorted")
+    return in_place.keyed(replace(grid, is_table=True, columns=tuple(names)), names, scope)
 
 
 def _copy(node: Call, scope: Scope) -> Any:
@@ -203,5 +219,8 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(_CONSTRUCTORS, _construct),
     **dict.fromkeys(_OF_ROW_NAMES, _row_names),
     "copy": _copy,
+    "expand.grid": whole_frames.computed,
+    "CJ": _cross_join,
+    **aggregating.HANDLERS,
     "model.matrix": _model_matrix,
 }

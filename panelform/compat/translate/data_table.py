@@ -1,126 +1,225 @@
-"""data.table's brackets, and its functions that change a frame in place."""
+"""data.table's brackets: d[i, j, by]."""
 
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import dplyr, frames, selections
+from panelform.compat.r import evaluation
+from panelform.compat.translate import frames, in_place, selections, whole_frames
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.dplyr import summarised
-from panelform.compat.translate.nodes import call
+from panelform.compat.translate.data_table_columns import (
+    LISTS,
+    SUBSET,
+    Columns,
+    as_selection,
+    computed,
+    listed_columns,
+    numbered,
+    side_by_side,
+    subset_columns,
+    with_groups,
+    with_subset,
+)
+from panelform.compat.translate.data_table_rows import picked_rows
+from panelform.compat.translate.in_place import IN_PLACE, change_in_place, set_in_place
+from panelform.compat.translate.nodes import call, literal, variables_in
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.selections import column_names
+from panelform.compat.translate.shapes import name_of
 from panelform.compat.translate.values import (
     Data,
-    NotFollowed,
-    Unknown,
     cannot,
     is_call,
     is_operation,
 )
-from panelform.rtext.tree import Call, Name, Node, Operation, walk
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
+
+__all__ = ["IN_PLACE", "change_in_place", "set_in_place"]
+
+_FORMALS = "i j by keyby ... with nomatch on .SDcols drop allow.cartesian"
 
 
 def assigns_in_place(node: Any) -> bool:
     """Whether it is data.table's d[rows, name := value]."""
     is_bracket = isinstance(node, Call) and node.bracket == "["
     return is_bracket and any(
-        is_operation(x, ":=") or is_call(x, "`:=`", "let") for x in node.values
+        is_operation(x, ":=") or (is_call(x, "`:=`", "let", '":="', "':='")) for x in node.values
     )
 
 
-def table_brackets(data: Data, node: Call, scope: Scope) -> Data | None:
-    """data.table's d[rows, name := value, by] and d[rows, .(name = value), by]."""
-    if not (assigns_in_place(node) or any(is_call(x, ".", "list") for x in node.values)):
+def _is_query(data: Data, node: Call) -> bool:
+    """Whether it is known to be a data.table, or the brackets hold what only one takes."""
+    has_own_words = any(key not in (None, "drop") for key, _ in node.arguments) or any(
+        is_call(x, ".") or (isinstance(x, Name) and x.name.startswith(("..", ".N", ".SD")))
+        for value in node.values
+        for x in walk(value)
+    )
+    is_listed = len(node.arguments) > 1 and is_call(node.arguments[1][1], "list")
+    return data.is_table or has_own_words or is_listed or assigns_in_place(node)
+
+
+def table_brackets(data: Data, node: Call, scope: Scope) -> Any:
+    """The value of d[i, j, by]; None if these are a data.frame's brackets."""
+    if not _is_query(data, node):
         return None
-    arguments = Arguments(replace(node, function=Name("["), bracket="("), "i j by keyby", scope)
-    rows, action = arguments.take("i"), arguments.require("j")
-    by = arguments.take("by") or arguments.take("keyby")
+    data = replace(data, groups=(), is_table=True)
+    arguments = Arguments(replace(node, function=Name("["), bracket="("), _FORMALS, scope)
+    rows, action = arguments.take("i"), arguments.take("j")
+    is_sorted = arguments.has("keyby")
+    by = arguments.take("keyby") or arguments.take("by")
+    is_quoted = arguments.one("with", bool, True) is False
+    if by == Name(".EACHI"):
+        raise cannot(node, "by = .EACHI is not followed")
+    if rows is not None and action is None and _picks_columns(data, rows, arguments):
+        return None
+    chosen = arguments.take(".SDcols")
+    if assigns_in_place(node):
+        return _assigned(data, rows, action, by, chosen, arguments)
+    data = data if rows is None else picked_rows(data, rows, arguments)
+    arguments.finish(["allow.cartesian", "drop"])
+    if action is None:
+        return data
+    if by is None and (columns := as_selection(action, is_quoted, data, scope)) is not None:
+        return selections.selected(data, [(None, columns)], scope, masked=False)
+    grouped, _ = with_groups(data, by, scope)
+    value = computed(grouped, action, chosen, scope)
+    if not isinstance(value, Data):
+        return value
+    value = replace(value, groups=(), is_table=True)
+    return in_place.keyed(value, grouped.groups, scope) if is_sorted else value
+
+
+def _picks_columns(data: Data, rows: Node, arguments: Arguments) -> bool:
+    """d["x"] without a key, which only a frame that has ceased to be a data.table takes."""
+    names = constant(rows, arguments.scope) or (0,)
+    has_key = arguments.has("on") or in_place.key_of(data, arguments.scope)
+    return all(isinstance(name, str) for name in names) and not has_key
+
+
+def _assigned(
+    data: Data,
+    rows: Node | None,
+    action: Any,
+    by: Node | None,
+    chosen: Node | None,
+    arguments: Arguments,
+) -> Data:
+    scope = arguments.scope
+    targets, values = _targets(action, scope)
+    is_simple = rows is None or (
+        by is None
+        and frames.is_condition(rows)
+        and not arguments.has("on")
+        and data.factors.isdisjoint(targets)
+        and all(_is_row_by_row(x, scope) for x in values)
+        and len(targets) == len(values) == 1
+    )
+    part = (
+        data
+        if is_simple or rows is None
+        else picked_rows(numbered(data), rows, arguments, is_update=True)
+    )
+    arguments.finish(["allow.cartesian", "nomatch"])
+    part, made = with_groups(part, by, scope)
+    columns = _new_columns(targets, values, chosen, part, scope)
+    if rows is not None and is_simple:
+        ((name, value),) = columns
+        columns = [(name, call("replace", Name(str(name)), rows, _where(value, rows)))]
+    columns, names = side_by_side(columns)
+    columns += [pair for x, name in names.items() for pair in ((name, Name(x)), (x, Name("NULL")))]
+    new = replace(frames.with_columns(part, columns, scope), groups=())
+    if made or not is_simple:
+        new = _written_back(data, new if not is_simple else numbered(new), targets, rows, scope)
+    return replace(new, identity=data.identity)
+
+
+def _written_back(
+    data: Data, part: Data, names: tuple[str, ...], rows: Node | None, scope: Scope
+) -> Data:
+    inner = Scope(scope.script)
+    inner.names = {"x": replace(data, lost={}), "rows": replace(part, lost={})}
+    code = whole_frames.computed(
+        call("update_rows", Name("x"), Name("rows"), literal(names)), inner
+    ).code
+    lost = {name: why for name, why in data.lost.items() if rows is not None or name not in names}
+    lost |= {name: part.lost[name] for name in names if name in part.lost}
+    return replace(data.then(""), start=code, steps=(), lost=lost, made=data.made | {*names})
+
+
+def _targets(action: Any, scope: Scope) -> tuple[tuple[str, ...], list[Node]]:
+    if isinstance(action, Call) and all(key for key, _ in action.arguments):
+        return tuple(str(key) for key, _ in action.arguments), action.values
+    target, value = action.values if isinstance(action, Call) else action.operands
+    target = (
+        target.values[0]
+        if is_call(target, "eval") and target.values
+        else Operation("(", (literal((target.name,)),))
+        if isinstance(target, Name)
+        else target
+    )
+    names = constant(target, scope)
+    if not names or not all(isinstance(name, str) for name in names):
+        raise cannot(action, "the names of its columns are not spelt out in the text")
+    return names, value.values if is_call(value, *LISTS) else [value]
+
+
+def _new_columns(
+    names: tuple[str, ...], values: list[Node], chosen: Node | None, data: Data, scope: Scope
+) -> Columns:
+    first = values[0]
+    made: list[Any] = [with_subset(x, chosen, data, scope) for x in values]
+    if is_call(first, "lapply") and first.values[:1] == [SUBSET] and not values[1:]:
+        listed = listed_columns(first, chosen, data, scope) or []
+        if not all(key for key, _ in listed):
+            raise cannot(first, "its .SDcols are not spelt out in the text")
+        olds = [str(key) for key, _ in listed]
+        if any(name in olds[k + 1 :] for k, name in enumerate(names)):
+            raise cannot(first, "it writes to columns that it has still to read")
+        made = [x for _, x in listed]
+    elif names[1:] and is_call(first, "shift") and not values[1:]:
+        made = _shifts(first, chosen, data, scope)
+    elif names[1:] and is_call(first, "tstrsplit") and not values[1:]:
+        text, pattern, *_ = first.values
+        fixed = [pair for pair in first.arguments[2:] if pair[0] == "fixed"]
+        if len(fixed) < len(first.arguments[2:]):
+            raise cannot(first, "of its options, only fixed= translates")
+        split = Call(Name("strsplit"), ((None, text), (None, pattern), *fixed))
+        made = [call("sapply", split, Name("["), literal((k + 1,))) for k in range(len(names))]
+    elif names[1:] and not values[1:] and not isinstance(first, Name | Literal):
+        raise cannot(first, "it is not known to give a value for each of these columns")
+    if len(made) not in (1, len(names)):
+        raise cannot(first, f"it has {len(made)} values for {len(names)} columns")
+    return [(name, made[k % len(made)]) for k, name in enumerate(names)]
+
+
+def _shifts(node: Call, chosen: Node | None, data: Data, scope: Scope) -> list[Node]:
+    """shift() of several columns, or by several steps, as one for each."""
+    arguments = Arguments(node, "x n fill type", scope)
+    given, steps = arguments.require("x"), arguments.vector("n") or (1,)
+    options = {name: arguments.take(name) for name in ("fill", "type")}
     arguments.finish()
-    keys = by.values if isinstance(by, Call) and by.name in (".", "list") else [by] if by else []
-    groups = tuple(x.strip() for name in column_names(keys, data, scope) for x in name.split(","))
-    data = replace(data, groups=groups, is_table=True)
-    columns: list[tuple[str | None, Any]] = []
-    if isinstance(action, Operation) and action.operator == ":=":
-        target, value = action.operands
-        names = (target.name,) if isinstance(target, Name) else constant(target, scope)
-        if not names or (len(names) > 1 and value != Name("NULL")):
-            raise cannot(action, "it translates for one column")
-        columns = [(str(name), value) for name in names]
-    elif isinstance(action, Call):
-        columns = [(key or str(x), x) for key, x in action.arguments if x]
-    if not assigns_in_place(node):
-        data = (
-            data
-            if rows is None
-            else replace(frames.filtered(replace(data, groups=()), [rows], scope), groups=groups)
-        )
-        if all(isinstance(x, Name) for _, x in columns) and not groups:
-            return selections.selected(data, columns, scope)
-        return replace(summarised(data, columns, scope), groups=())
-    if rows is not None:
-        if groups or any(
-            isinstance(x, Call) and x.name not in _ROW_BY_ROW for _, v in columns for x in walk(v)
-        ):
-            raise cannot(node, "with rows picked, := translates only for values made row by row")
-        columns = [(k, call("replace", Name(str(k)), rows, _where(x, rows))) for k, x in columns]
-    return replace(frames.with_columns(data, columns, scope), groups=(), identity=data.identity)
+    selection = [subset_columns(chosen, data, scope)]
+    columns = (
+        list(map(Name, selections.column_names(selection, data, scope)))
+        if given == SUBSET
+        else [given]
+    )
+    return [call("shift", x, literal((n,)), **options) for x in columns for n in steps]
 
 
-_ROW_BY_ROW = ("log", "exp", "sqrt", "abs", "ifelse", "fifelse", "is.na", "as.numeric", "paste0")
+def _is_row_by_row(node: Node, scope: Scope) -> bool:
+    """Whether it gives the same on some rows as on all, and names no vector from outside."""
+    names = {name_of(x) for x in walk(node) if isinstance(x, Call | Operation)} - {"("}
+    are_short = all(
+        len(x) == 1 if isinstance(x := scope.find(y), tuple) else x is None
+        for y in variables_in(node)
+    )
+    is_plain = not any(name.startswith(".") for name in variables_in(node))
+    return (
+        names <= evaluation.ROW_BY_ROW.keys() - {"factor", "as.factor", "cut"}
+        and are_short
+        and is_plain
+    )
 
 
 def _where(value: Node, rows: Node) -> Node:
-    has_column = any(isinstance(x, Name) and not x.name.startswith("NA") for x in walk(value))
+    has_column = any(name not in evaluation.CONSTANTS for name in variables_in(value))
     return Call(Operation("(", (value,)), ((None, rows),), "[") if has_column else value
-
-
-IN_PLACE: tuple[str, ...] = (
-    "setDT",
-    "setDF",
-    "setnames",
-    "setorder",
-    "setkey",
-    "setorderv",
-    "setkeyv",
-    "set",
-)
-IN_PLACE += ("setcolorder", "setattr", "setnafill")
-
-
-def change_in_place(name: Node, new: Data, scope: Scope) -> Any:
-    """data.table changes the frame under every name that it has."""
-    if not isinstance(name, Name):
-        return new
-    for each in scope.script.scopes:
-        for other, value in each.names.items():
-            if (
-                isinstance(value, Data)
-                and value.identity == new.identity
-                and (each, other) != (scope, name.name)
-            ):
-                each.names[other] = Unknown(f"the change to {name.name} in place", value)
-    return scope.bind(name.name, new)
-
-
-def set_in_place(node: Call, scope: Scope) -> Any:
-    """setDT(), setnames(), setorder() and setkey()."""
-    arguments = Arguments(node, "x old new" if node.name == "setnames" else "x ...x", scope)
-    frame = arguments.require("x")
-    data = new = frames.as_data(scope.value(frame), frame, scope)
-    if node.name == "setnames":
-        olds, news = arguments.texts("old"), arguments.texts("new")
-        if len(olds) != len(news) or any(old.isdecimal() for old in olds):
-            raise cannot(node, "it translates with the old names and the new ones")
-        new = dplyr.rename(data, dict(zip(olds, news, strict=True)), scope)
-    elif node.name in ("setorder", "setkey"):
-        keys = [
-            call("desc", x.operands[0]) if is_operation(x, "-", 1) else x for _, x in arguments.dots
-        ]
-        new = frames.arranged(data, keys, scope)
-    elif node.name not in ("setDT", "setDF") or arguments.dots:
-        raise NotFollowed(f"Cannot translate {node.name}().")
-    new = replace(new, is_table=node.name != "setDF", identity=data.identity)
-    if new.code == data.code and isinstance(frame, Name):
-        scope.names[frame.name] = scope.settled(new)
-        return new
-    return change_in_place(frame, new, scope)

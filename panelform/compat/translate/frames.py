@@ -12,7 +12,7 @@ from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.nodes import call, free_frame, literal, variables_in
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.selections import column_at, renamed, selected
-from panelform.compat.translate.steps import Ran, name_of
+from panelform.compat.translate.shapes import Ran, name_of, shape_of
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -23,7 +23,6 @@ from panelform.compat.translate.values import (
     is_value,
     unbracketed,
 )
-from panelform.compat.translate.whole_frames import or_at_run_time, shape_of
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, walk
 
 _NATIVE = {"(", "+", "-", "*", "/", "^", "==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%%"}
@@ -178,10 +177,6 @@ def arranged(data: Data, keys: Sequence[Node], scope: Scope, masked: bool = True
 
 
 def subscript(data: Data, node: Call, scope: Scope) -> Any:
-    return or_at_run_time(lambda: _subscript(data, node, scope), node, scope)
-
-
-def _subscript(data: Data, node: Call, scope: Scope) -> Any:
     """d[rows, columns] and d[columns], where verbs can do it. The rest is left to run()."""
     given = [value for key, value in node.arguments if key != "drop"]
     if not data.is_table and (place := column_place(node, scope)):
@@ -365,6 +360,16 @@ def _clean_names(data: Data, arguments: Arguments) -> Data:
     return renamed(new, {name: clean_names(name) for name in names}, arguments.scope)
 
 
+def _unique(data: Data, arguments: Arguments) -> Data:
+    """Only a data.table's takes by=, and a data.frame's ignores it."""
+    names = arguments.texts("by") or None
+    if names and not data.is_table and data.identity != data.code:
+        names = None
+    arguments.scope.need(data, names or data.lost)
+    keep = "last" if arguments.one("fromLast", bool) else None
+    return data.then(called(".drop_duplicates", *([names] if names else []), keep=keep))
+
+
 def _head(data: Data, arguments: Arguments) -> Data:
     return data.then(called(f".{arguments.call.name}", arguments.one("n", int, 6)))
 
@@ -372,8 +377,10 @@ def _head(data: Data, arguments: Arguments) -> Data:
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "subset": _subset,
     "within": _within,
-    "na.omit": _of_frame(lambda data, arguments: complete(data, None, arguments.scope)),
-    "unique": _of_frame(lambda data, arguments: distinct(data, None, arguments.scope)),
+    "na.omit": _of_frame(
+        lambda data, x: complete(data, x.texts("cols") or None, x.scope), "x cols"
+    ),
+    "unique": _of_frame(_unique, "x ... by fromLast"),
     "droplevels": _of_frame(
         lambda data, _: data.verb("mutate", "across(where(is.factor), droplevels(.x))")
     ),

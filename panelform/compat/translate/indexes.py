@@ -1,39 +1,78 @@
 """The index of a panel: pdata.frame(), fixest's panel(), and the columns that plm makes."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from panelform.compat.r import make_names
 from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import R, called
 from panelform.compat.translate.frames import frame_of
+from panelform.compat.translate.nodes import bracketed, call, literal
 from panelform.compat.translate.scope import Scope, constant
+from panelform.compat.translate.selections import renamed, selected
+from panelform.compat.translate.step_context import member_of
 from panelform.compat.translate.values import (
+    Computed,
     Data,
+    Items,
+    NotFollowed,
     cannot,
+    is_operation,
 )
-from panelform.rtext.tree import Call, Name, walk
+from panelform.compat.translate.whole_frames import on_frame
+from panelform.rtext.tree import Call, Name, Node, Operation, walk
+
+_OPTIONS = ("drop.index", "row.names", "stringsAsFactors", "replace.non.finite", "drop.NA.series")
+_OPTIONS += ("drop.const.series", "drop.unused.levels")
+_MADE_UP = re.compile(r"X[\d_].*|[^\W\d]\w*\.[\w.]*(?<!\.csv|\.dta|\.txt|\.tex)(?<!\.xlsx)")
 
 
-def _panel(call: Call, scope: Scope) -> Data:
+def _panel(node: Call, scope: Scope) -> Data:
     """plm's pdata.frame() and fixest's panel()."""
-    if call.name == "panel":
-        arguments = Arguments(call, "data panel.id", scope)
-        data, node = frame_of(arguments, "data"), arguments.require("panel.id")
-        names = constant(node, scope) or [x.name for x in walk(node) if isinstance(x, Name)]
+    if node.name == "panel":
+        arguments = Arguments(node, "data panel.id time.step duplicate.method", scope)
+        data, given = frame_of(arguments, "data"), arguments.require("panel.id")
+        names = constant(given, scope) or [x.name for x in walk(given) if isinstance(x, Name)]
         arguments.finish()
         listed = tuple(x.strip() for name in names for x in str(name).split(","))
         return _declared(data, data, index=listed)
-    arguments = Arguments(call, "x index drop.index row.names stringsAsFactors", scope)
+    arguments = Arguments(node, f"x index {' '.join(_OPTIONS)}", scope)
     data = frame_of(arguments, "x")
-    index = arguments.vector("index") or data.first
-    arguments.finish(["drop.index", "row.names", "stringsAsFactors"])
+    index = arguments.vector("index") or (data.index if data.is_panel else data.first)
+    chosen = {name for name in _OPTIONS if arguments.one(name, bool)}
+    arguments.finish()
+    data = with_syntactic_names(replace(data, groups=(), is_table=False), scope)
+    if "stringsAsFactors" in chosen:
+        data = data.verb("mutate", "across(where(is.character), factor(.x))")
+    if "replace.non.finite" in chosen:
+        data = data.verb("mutate", "across(where(is.numeric), ifelse(is.finite(.x), .x, NA))")
+    # Here the columns that R drops stay, since a fit needs the index. So none can be counted.
+    is_in_order = (
+        data.is_in_order and not {"drop.index", "drop.NA.series", "drop.const.series"} & chosen
+    )
     if index is None:
-        return _declared(data, data, is_panel=True)
+        ordered = on_frame(data, _by_first_two, scope)
+        return _declared(data, ordered, is_panel=True, is_in_order=is_in_order)
     data, index = with_index(data, index, True, scope)
     scope.need(data, index)
-    return _declared(
-        data, data.verb("arrange", *(str(Name(x)) for x in index[:2])), index=index, is_panel=True
-    )
+    ordered = data.verb("arrange", *(str(Name(x)) for x in [*index[2:], *index[:2]]))
+    return _declared(data, ordered, index=index, is_panel=True, is_in_order=is_in_order)
+
+
+def _by_first_two(frame: Name) -> Node:
+    keys = (Call(frame, ((None, literal((place,))),), "[[") for place in (1, 2))
+    return Call(frame, ((None, call("order", *keys)), (None, None)), "[")
+
+
+def with_syntactic_names(data: Data, scope: Scope) -> Data:
+    """After make.names(), unless the script has no name that it could have made."""
+    if not any(_MADE_UP.fullmatch(name) for name in scope.script.r_names - scope.script.functions):
+        return data
+    known = {*data.lost, *data.made, *(data.first or ())}
+    tidied = data.then(f".rename(columns={R}.make_names)")
+    return renamed(tidied, {name: make_names(name) for name in known}, scope)
 
 
 def _declared(data: Data, ordered: Data, **facts: Any) -> Data:
@@ -74,23 +113,96 @@ def with_index(
     return data, tuple(index)
 
 
-def _balanced(call: Call, scope: Scope) -> Data:
-    """make.pbalanced(). The rows that "fill" adds are all missing, so no fit uses them."""
-    arguments = Arguments(call, "x balance.type index", scope)
+def _indexed(arguments: Arguments) -> tuple[Data, tuple[str, ...]]:
+    """A frame, with its unit and period."""
     data = frame_of(arguments, "x")
-    index = arguments.vector("index") or data.index or data.first
-    kind = arguments.choice("balance.type", ("fill", "shared.times", "shared.individuals"))
+    index = arguments.vector("index")
+    index = (data.index if data.is_panel else index or data.first) or ()
     arguments.finish()
-    if not index or len(index) < 2 or kind == "fill":
-        raise cannot(call, "it translates with a named index, for shared times or individuals")
-    unit, time = map(Name, index[:2])
-    scope.need(data, index)
-    own, other = (unit, time) if kind == "shared.individuals" else (time, unit)
-    test = f"ave(row_number(), {own}, FUN=length) == n_distinct({other})"
-    return data.verb("filter", test).verb("arrange", str(unit), str(time))
+    if len(index) < 2:
+        raise cannot(arguments.call, "it translates with an index that is named")
+    arguments.scope.need(data, index)
+    return replace(data, groups=()), tuple(index[:2])
+
+
+def _balanced(node: Call, scope: Scope) -> Data:
+    """make.pbalanced() and make.pconsecutive()."""
+    is_consecutive = node.name == "make.pconsecutive"
+    arguments = Arguments(
+        node, "x balanced index" if is_consecutive else "x balance.type index", scope
+    )
+    kind = arguments.choice("balance.type", ("fill", "shared.times", "shared.individuals"))
+    periods = "all" if arguments.one("balanced", bool) else "own" if is_consecutive else "observed"
+    data, index = _indexed(arguments)
+    if kind == "fill":
+        plain = replace(data, lost={}, is_panel=False)
+        new = on_frame(
+            plain, lambda x: call("fill_periods", x, literal(index), literal((periods,))), scope
+        )
+        return replace(data.then(""), start=new.code, steps=())
+    own, other = map(Name, index if kind == "shared.individuals" else index[::-1])
+    return data.verb("filter", f"ave(row_number(), {own}, FUN=length) == n_distinct({other})")
+
+
+def _dimensions(node: Call, scope: Scope) -> Any:
+    """pdim() and is.pbalanced()."""
+    data, (unit, time) = _indexed(Arguments(node, "x index", scope))
+
+    def number(text: str) -> Computed:
+        return Computed(called(f"{R}.evaluate", data.code, text), "number")
+
+    counts = {"n": f"n_distinct({Name(unit)})", "T": f"n_distinct({Name(time)})", "N": "n()"}
+    is_balanced = number(f"{counts['n']} * {counts['T']} == n()")
+    sizes = Items(tuple(map(number, counts.values())), tuple(counts))
+    return Items((sizes, is_balanced), ("nT", "balanced")) if node.name == "pdim" else is_balanced
+
+
+def _index(node: Call, scope: Scope) -> Any:
+    arguments = Arguments(node, "x which", scope)
+    data, which = arguments.value("x"), arguments.vector("which")
+    arguments.finish()
+    if not (isinstance(data, Data) and data.is_panel and data.index):
+        raise NotFollowed("Cannot translate index() of anything but a pdata.frame.")
+    roles = dict(zip(("id", "time", "group"), data.index, strict=False)) | dict(
+        enumerate(data.index, 1)
+    )
+    names = tuple(roles.get(x, x) for x in which or data.index)
+    columns = selected(as_plain(data), [(None, literal(names))], scope)
+    return columns if names[1:] else member_of(columns, Name(names[0]), scope)
+
+
+def _transformed(node: Call, scope: Scope) -> Any:
+    """Within(), Between() and Sum() of a pdata.frame's column."""
+    arguments = Arguments(node, "x effect na.rm", scope)
+    column = arguments.require("x")
+    effect = arguments.choice("effect", ("individual", "time", "group"))
+    skips = arguments.one("na.rm", bool, False)
+    arguments.finish()
+    owners = (x.operands[0] for x in walk(column) if is_operation(x, "$"))
+    frame = next((x for x in owners if getattr(scope.find(str(x)), "is_panel", False)), None)
+    index = scope.find(str(frame)).index if frame else None
+    if frame is None or not index:
+        raise cannot(node, "it translates for a column of a pdata.frame with a named index")
+    key = Operation("$", (frame, Name(index[("individual", "time", "group").index(effect)])))
+    summary = call(
+        "sum" if node.name == "Sum" else "mean", Name("x"), **{"na.rm": literal((skips,))}
+    )
+    function = Call(Name("function"), (("x", None), (None, summary)))
+    by_group = call("ave", column, key, FUN=function)
+    if node.name == "Within":
+        return scope.value(Operation("-", (bracketed(column), by_group)))
+    return scope.value(call("ifelse", call("is.na", column), Name("NA"), by_group))
+
+
+def _unpanel(node: Call, scope: Scope) -> Data:
+    return replace(frame_of(Arguments(node, "x", scope), "x"), index=None)
 
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(["pdata.frame", "plm.data", "panel"], _panel),
-    "make.pbalanced": _balanced,
+    **dict.fromkeys(["make.pbalanced", "make.pconsecutive"], _balanced),
+    **dict.fromkeys(["pdim", "is.pbalanced"], _dimensions),
+    **dict.fromkeys(["Within", "Between", "Sum"], _transformed),
+    "index": _index,
+    "unpanel": _unpanel,
 }

@@ -8,7 +8,7 @@ from panelform.compat.translate import selections, whole_frames
 from panelform.compat.translate.code import called
 from panelform.compat.translate.nodes import call, literal
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.steps import name_of
+from panelform.compat.translate.shapes import name_of
 from panelform.compat.translate.values import Data, is_call, is_operation
 from panelform.rtext.tree import Name, Node, rewritten, walk
 

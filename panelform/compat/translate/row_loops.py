@@ -1,11 +1,24 @@
-"""A loop over a frame's rows that reads and sets only the row at hand, as steps on columns."""
+"""Loops that fill in cells: as steps on whole columns where that is the same, or else in run()."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
+from panelform.compat.translate.code import Code, source
 from panelform.compat.translate.nodes import bracketed, call, literal, member_name
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.values import NotFollowed, is_call, is_operation, unbracketed
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation
+from panelform.compat.translate.shapes import Ran, assigned_in, is_assignment, shape_of
+from panelform.compat.translate.steps import Steps
+from panelform.compat.translate.values import (
+    RUNTIME,
+    Data,
+    NotFollowed,
+    Unknown,
+    is_call,
+    is_operation,
+    unbracketed,
+)
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
 # What gives the same for one row as for a whole column.
 _BY_ROW = {"(", "+", "-", "*", "/", "^", "%%", "==", "!=", "<", "<=", ">", ">=", "&", "|", "!"}
@@ -31,6 +44,54 @@ def as_columns(loop: Operation, scope: Scope) -> list[Node] | None:
     except NotFollowed:
         return None
     return steps
+
+
+def at_run_time(loop: Operation, scope: Scope) -> tuple[()]:
+    """A loop of base R's steps on the data, such as one that looks back at row i - 1."""
+    steps = Steps(scope, loop)
+    text = steps.text(loop)
+    if not any(isinstance(value, RUNTIME) for value in steps.values.values()):
+        raise NotFollowed("Cannot translate this loop: it is not about the data.")
+    wholes = [
+        x.operands for x in walk(loop) if is_assignment(x) and isinstance(x.operands[0], Name)
+    ]
+    frames = [value for value in steps.values.values() if isinstance(value, Data)]
+    new: dict[Node, Any] = dict(steps.values)
+    for target, given in [*wholes, *wholes]:  # twice, since a turn starts from what the last left
+        shape = shape_of(given, scope, new)
+        if shape == "frame" and any(data.is_panel for data in frames):
+            raise NotFollowed("Cannot translate a loop that makes frames from a pdata.frame.")
+        made = Data(Code(""), is_in_order=all(data.is_in_order for data in frames))
+        new[target] = made if shape == "frame" else Ran(Code(""), shape)
+    counters = [member_name(x.operands[0]) for x in walk(loop) if is_operation(x, "for")]
+    names = [name for name in assigned_in(loop) if name not in counters]
+    if not names or any(is_call(target, "function") for _, target in wholes):
+        raise NotFollowed("Cannot translate this loop.")
+    code = steps.code(
+        f"{text}; {Name(names[0]) if not names[1:] else f'mget({literal((*names,))})'}"
+    )
+    if names[1:]:
+        code = scope.hold(scope.script.fresh("loop"), Ran(code, "list")).code
+    for name in names:
+        own = Code(f"{code}.get({source(name)})") if names[1:] else code
+        scope.bind(name, _left_by(loop, new.get(Name(name)), own))
+    scope.names |= dict.fromkeys(counters, Unknown("the counter of a loop over rows"))
+    return ()
+
+
+def _left_by(loop: Operation, old: Any, code: Code) -> Any:
+    if not isinstance(old, Data):
+        return Ran(
+            code, old.kind if isinstance(old, Ran) else "list" if hasattr(old, "held") else "vector"
+        )
+    if any(
+        is_call(x, "names", "colnames")
+        for y in walk(loop)
+        if is_assignment(y)
+        for x in walk(y.operands[0])
+    ):
+        raise NotFollowed("Cannot translate a loop that renames columns.")
+    return replace(old.then(""), start=code, steps=(), factors=frozenset())
 
 
 def _counted(values: Node) -> Name | None:

@@ -8,8 +8,16 @@ from panelform.compat.r.frames.values import Argument
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.nodes import free_frame, literal, member_name, node_fits
 from panelform.compat.translate.scope import Scope, constant
+from panelform.compat.translate.shapes import Ran, assigned_in, column_subscript, name_of, shape_of
+from panelform.compat.translate.step_context import (
+    BY_COLUMN,
+    CARRIED,
+    READ,
+    Context,
+    member_of,
+    raw,
+)
 from panelform.compat.translate.values import (
-    Computed,
     Data,
     Function,
     Items,
@@ -19,8 +27,6 @@ from panelform.compat.translate.values import (
     is_call,
     is_operation,
     is_value,
-    item_names,
-    spelt,
     unbracketed,
 )
 from panelform.formula.values import Refusal
@@ -36,35 +42,12 @@ _SHAPES_ONLY = ("names", "colnames", "rownames", "row.names", "ncol", "nrow", "N
 _CARRIERS = {"(", "cbind", "data.frame", "as.data.frame", "rbind", "head", "tail", "bind_cols"}
 # These work on each column by itself.
 _BY_COLUMN = {*_CARRIERS, *cellwise.KEEP_SHAPE, "sapply", "lapply", "vapply", "unlist", "which"}
-_BY_COLUMN |= {"colSums", "colMeans", "c", "do.call"}
+_BY_COLUMN |= {"colSums", "colMeans", "c", "do.call", "%in%", "grep", "grepl", "setdiff"}
 _MESSAGES = ("print", "cat", "message", "warning")
 _SILENCERS = ("suppressWarnings", "suppressMessages", "invisible")
 _SHIFTS = ("lag", "lead", "diff")
 
 LOST_ROW_NAMES = "lost row names"  # a setting: why some frame lacks the row names that R gave it
-
-# How a frame is used. A column that is not translated matters only where its values are read.
-READ, CARRIED, BY_COLUMN = "read", "carried", "by column"
-
-
-def name_of(node: Node) -> str:
-    return node.operator if isinstance(node, Operation) else getattr(node, "name", "").strip("`")
-
-
-def is_assignment(node: Node) -> bool:
-    return is_operation(node, "<-", 2) or is_operation(node, "=", 2)
-
-
-def assigned_in(body: Node) -> list[str]:
-    """The variables that a body sets, outside the functions that it defines."""
-    found = []
-    if is_assignment(body) or is_operation(body, "for"):
-        target = children(body)[0]
-        while children(target):
-            target = children(target)[0]
-        found.append(member_name(target))
-    parts = [] if is_call(body, "function") else children(body)
-    return list(dict.fromkeys([*found, *(name for part in parts for name in assigned_in(part))]))
 
 
 class Steps:
@@ -72,8 +55,7 @@ class Steps:
 
     def __init__(self, scope: Scope, whole: Node, values: dict[Node, Any] | None = None) -> None:
         self.scope, self.whole = scope, whole
-        self.context: dict[str, Any] = {}
-        self.frames: list[Data] = []  # whose columns may reach the result
+        self.context = Context(scope)
         self.values = dict(values or {})  # of the parts that are in the context
         self.takes_values = False  # whether to use those even for parts that could be spelt out
         self.locals: set[str] = set()  # the variables that the steps themselves set
@@ -84,7 +66,7 @@ class Steps:
     def code(self, text: str) -> Code:
         text = "; ".join([*(f"{Name(k)} <- {x}" for k, x in self.definitions.items()), text])
         parse(text)
-        return called(f"{R}.run", text, self.context)
+        return called(f"{R}.run", text, self.context.entries)
 
     def text(self, node: Node, use: str = READ) -> str:
         self.scope.script.spend()
@@ -106,10 +88,12 @@ class Steps:
             return self._subscript(node, use)
         if self._is_for_others(node):
             return self._outside(node, use)
+        if name in _SHAPES_ONLY and is_call(node, name) and len(node.values) == 1:
+            return self._shape(node, is_read=use != BY_COLUMN)
         is_kept = name in (_BY_COLUMN if use == BY_COLUMN else _CARRIERS)
         use = use if is_kept else READ
         if isinstance(node, Operation):
-            return str(Operation(name, tuple(_raw(self.text(x, use)) for x in node.operands)))
+            return str(Operation(name, tuple(raw(self.text(x, use)) for x in node.operands)))
         return self._call(node, use)
 
     def _stays_in_place(self, node: Node) -> bool:
@@ -166,25 +150,38 @@ class Steps:
             raise NotFollowed(f"Cannot translate {node}.")
         elif name in ("lag", "lead") and self.scope.script.settings.get("lag") != "dplyr":
             raise cannot(node, "without dplyr, R's lag() shifts nothing")
-        if name in ("rownames", "row.names", "t"):
-            self.scope.block(self.scope.script.settings.get(LOST_ROW_NAMES, ""))
-            if any(data and data.is_panel for data in map(self._held, values)):
-                raise cannot(node, "the row names of a pdata.frame are not kept")
+        if name == "t":
+            self._need_row_names(node)
         function = self._function_among(node) if not is_own else None
-        if name in _SHAPES_ONLY and len(values) == 1 and not is_own:
-            frames, self.frames = self.frames, []
-            text = f"{name}({self._frame(values[0], CARRIED)})"
-            seen, self.frames = self.frames, frames
-            for data in seen if name in ("ncol", "dim") else ():
-                self.need_places(data)
-            return text
         if name in _OF_FRAMES and values:
             self._free(values[0])
         texts = [
-            (key, x and _raw(self._passed(x) if x is function else self.text(x, use)))
+            (
+                key,
+                x and raw(self._passed(x) if x is function else self.text(x, READ if key else use)),
+            )
             for key, x in node.arguments
         ]
         return str(Call(node.function, tuple(texts)))
+
+    def _shape(self, node: Call, is_read: bool) -> str:
+        """names(), ncol() and the like, which read no column."""
+        if node.name in ("rownames", "row.names"):
+            self._need_row_names(node)
+        frames, self.context.frames = self.context.frames, []
+        text = f"{node.name}({self._frame(node.values[0], CARRIED)})"
+        seen, self.context.frames = self.context.frames, frames
+        for data in seen:
+            if node.name in ("ncol", "dim"):
+                self._need_places(data)
+            elif node.name in ("names", "colnames") and is_read:
+                self.scope.need(data, data.lost.keys() - data.made)
+        return text
+
+    def _need_row_names(self, node: Call) -> None:
+        self.scope.block(self.scope.script.settings.get(LOST_ROW_NAMES, ""))
+        if any(data and data.is_panel for data in map(self._held, node.values)):
+            raise cannot(node, "the row names of a pdata.frame are not kept")
 
     def _function_among(self, node: Call) -> Node | None:
         if name_of(node) not in functions.FUNCTIONS:
@@ -274,19 +271,19 @@ class Steps:
             return str(node)
         attached = self.scope.script.settings.get("attached")
         if found is None and attached and node.name not in ("letters", "LETTERS"):
-            return self.given(node.name, member_of(attached, node, self.scope), use)
+            return self.context.text(node.name, member_of(attached, node, self.scope), use)
         return self._outside(node, use)
 
     def _define(self, name: str, function: Function) -> None:
         if self.definitions.get(name) == "":
             raise cannot(f"{name}()", "it calls itself")
         if name not in self.definitions:
-            outer, self.definitions[name] = (self.scope, self.locals), ""
-            self.scope, self.locals = function.scope, set()
+            outer, self.definitions[name] = (self.scope, self.locals, self.inherited), ""
+            self.scope, self.locals, self.inherited = function.scope, set(), set()
             try:
                 self.definitions[name] = self._function(function.definition)
             finally:
-                self.scope, self.locals = outer
+                self.scope, self.locals, self.inherited = outer
 
     def _frame(self, node: Node, use: str) -> str:
         self._free(node)
@@ -309,34 +306,7 @@ class Steps:
         ):
             value = free_frame(value, self.scope)
         self.values[node] = value
-        return self.given(node.name if isinstance(node, Name) else str(node), value, use)
-
-    def given(self, name: str, value: Any, use: str) -> str:
-        """The text for a value, which goes into the context under its R text."""
-        if isinstance(value, Items) or (isinstance(value, tuple) and any(item_names(value))):
-            is_list = isinstance(value, Items)
-            parts = value.values if isinstance(value, Items) else [(x,) for x in value]
-            texts = (
-                self.given(f"{name}[[{k}]]", self.scope.known(x), use)
-                for k, x in enumerate(parts, 1)
-            )
-            listed = zip(item_names(value), map(_raw, texts), strict=True)
-            return str(Call(Name("list" if is_list else "c"), tuple(listed)))
-        if isinstance(value, tuple) and not (Name(name).name == str(Name(name)) and value):
-            return f"({literal(value)})" if value else "NULL"
-        if isinstance(value, Data):
-            self.scope.need(value, value.lost if use == READ else ())
-            self.frames += [] if use == READ else [value]
-        elif not (
-            isinstance(value, Ran)
-            or (is_value(value) and getattr(value, "kind", "") != "coefficients")
-        ):
-            raise NotFollowed(f"Cannot translate {name}: it is no frame or vector.")
-        key = name.replace("`", "").replace("\\", "")[:500] if name.isprintable() else "value"
-        while self.context.get(key, spelt(value)) != spelt(value):
-            key += "_"
-        self.context[key] = spelt(value)
-        return str(Name(key))
+        return self.context.text(node.name if isinstance(node, Name) else str(node), value, use)
 
     # Subscripts
 
@@ -360,15 +330,17 @@ class Steps:
         if is_query and node != self.target:
             raise NotFollowed(f"Cannot translate {node}.")
         names = self._columns_named(node)
-        frames, self.frames = self.frames, []
+        if use == CARRIED and shape_of(node, self.scope, self.values) == "vector":
+            use = READ  # it leaves its name behind
+        frames, self.context.frames = self.context.frames, []
         is_frame = isinstance(node, Operation) or len(node.arguments) > 1 or names
         text = (self._frame if is_frame else self.text)(
             base, READ if use == READ and not names else CARRIED
         )
-        seen, self.frames = self.frames, frames
+        seen, self.context.frames = self.context.frames, frames
         for each in seen:
             self.scope.need(each, (names or ()) if use == READ else ())
-        self.frames += [] if use == READ else seen
+        self.context.frames += [] if use == READ else seen
         if isinstance(node, Operation):
             return f"{text}${Name(member_name(node.operands[1]))}"
         return self._with_indexes(text, node, data or next(iter(seen), None))
@@ -385,44 +357,25 @@ class Steps:
             raise NotFollowed(f"Cannot translate this subscript: {node}.")
         last = column_subscript(node)
         if data and last and self._is_by_place(last):
-            self.need_places(data)
+            self._need_places(data)
         if is_call(node.function, "names", "colnames") and last and self._is_by_place(last):
             for data in filter(None, map(self._held, node.function.values)):
-                self.need_places(data)
-        frames, target, self.target = list(self.frames), self.target, None
+                self._need_places(data)
+        frames, target, self.target = list(self.context.frames), self.target, None
         texts = [
-            (key, x and _raw(self.text(x, BY_COLUMN if x is last and data else READ)))
+            (key, x and raw(self.text(x, BY_COLUMN if x is last and data else READ)))
             for key, x in node.arguments
         ]
-        self.frames, self.target = frames, target
-        return str(Call(_raw(base), tuple(texts), node.bracket))
+        self.context.frames, self.target = frames, target
+        return str(Call(raw(base), tuple(texts), node.bracket))
 
     def _is_by_place(self, index: Node) -> bool:
         if self._has_locals(index) or any(is_operation(x, ":") for x in walk(index)):
             return True
         return any(not isinstance(x, str) for x in constant(index, self.scope) or ())
 
-    def need_places(self, data: Data) -> None:
+    def _need_places(self, data: Data) -> None:
         """A column that is not translated holds its place only if it was made, as missing."""
         self.scope.need(data, data.lost.keys() - data.made)
         if not data.is_in_order:
             raise cannot("a column by its place", "this frame's columns may not be in R's order")
-
-
-class Ran(Computed):
-    """What run() gives, other than a frame. Its `kind` is "vector", "matrix" or "list"."""
-
-
-def member_of(data: Data, name: Name, scope: Scope) -> Any:
-    inner = Scope(scope.script)
-    inner.names["frame"] = data
-    return inner.value(Operation("$", (Name("frame"), name)))
-
-
-def column_subscript(node: Call) -> Node | None:
-    """The j of d[i, j], d[j] and d[[j]]."""
-    return next((x for key, x in reversed(node.arguments) if key != "drop"), None)
-
-
-def _raw(text: str) -> Node:
-    return Literal(text, text)

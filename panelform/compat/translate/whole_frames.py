@@ -5,18 +5,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from panelform.compat.r.frames import cellwise, running
+from panelform.compat.r.frames import running
 from panelform.compat.translate.nodes import call
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.steps import (
-    BY_COLUMN,
-    CARRIED,
-    READ,
-    Ran,
-    Steps,
-    column_subscript,
-    name_of,
-)
+from panelform.compat.translate.shapes import KEEP_ROWS, Ran, column_subscript, name_of, shape_of
+from panelform.compat.translate.step_context import BY_COLUMN, CARRIED, READ
+from panelform.compat.translate.steps import Steps
 from panelform.compat.translate.values import (
     RUNTIME,
     Data,
@@ -26,18 +20,10 @@ from panelform.compat.translate.values import (
     PastLimit,
     cannot,
     is_call,
-    is_operation,
     unbracketed,
 )
 from panelform.errors import PanelformError
 from panelform.rtext.tree import Call, Name, Node, children, walk
-
-_MAKE_FRAMES = {"data.frame", "as.data.frame", "data.table", "as.data.table", "tibble", "as_tibble"}
-_MAKE_FRAMES |= {"bind_cols", "cbind.data.frame", "rbind.data.frame", "expand.grid", "table_frame"}
-_MAKE_MATRICES = {"as.matrix", "data.matrix", "t", "matrix", "%*%", "model_matrix"}
-_MAKE_LISTS = {"list", "as.list", "lapply", "Map", "split"}
-_KEEP_ROWS = {"head", "tail", "unique", "na.omit"}
-_KEEP_KIND = {*_KEEP_ROWS, "rev", "setNames", "unname", "replace"}
 
 
 def or_at_run_time(usual: Callable[[], Any], node: Node, scope: Scope) -> Any:
@@ -45,8 +31,9 @@ def or_at_run_time(usual: Callable[[], Any], node: Node, scope: Scope) -> Any:
     if not (running.is_known(name_of(node)) or name_of(node) == "$"):
         return usual()
     ways = [usual, partial(_instead, node, scope)]
-    names = (x.name for x in children(node) if isinstance(x, Name))
-    is_own = any(isinstance(scope.find(name), Ran) for name in names)
+    parts = walk(node) if is_call(node, "[") else children(node)
+    is_own = any(isinstance(x, Name) and isinstance(scope.find(x.name), Ran) for x in parts)
+    is_own = is_own and not isinstance(scope.find(str(children(node)[0])), Data | Items)
     return first_that_translates(scope, *(ways[::-1] if is_own else ways))  # run() keeps names
 
 
@@ -101,22 +88,54 @@ def _computed(node: Node, scope: Scope, values: Any, takes_values: bool) -> Any:
     text = steps.text(node, CARRIED)
     shape = shape_of(node, scope, steps.values)
     if shape != "frame":
-        if any(data.lost for data in steps.frames):  # their names are gone, so they are read
+        if any(
+            data.lost for data in steps.context.frames
+        ):  # their names are gone, so they are read
             text = steps.text(node, READ)
-        return Ran(steps.code(text), shape)
+        return Ran(steps.code(text), shape, columns=_listed(node, steps))
     if is_call(node, "[") and node.bracket == "[" and len(node.arguments) == 2:
         text = f"{text[:-1]}, drop=FALSE]"
     return _frame(Data(steps.code(text)), node, steps)
 
 
+def _listed(node: Node, steps: Steps) -> tuple[str, ...]:
+    """The columns of cbind(a, b) or as.matrix(d[, c("a", "b")])."""
+    if is_call(node, "as.matrix", "data.matrix", "scale") and node.values:
+        inner = node.values[0]
+        names = constant(column_subscript(inner), steps.scope) if is_call(inner, "[") else None
+        known = getattr(steps.values.get(inner), "columns", None)
+        return names if names and all(isinstance(x, str) for x in names) else known or ()
+    if not is_call(node, "cbind"):
+        return ()
+    found: list[str] = []
+    for key, x in node.arguments:
+        is_vector = x is not None and shape_of(x, steps.scope, steps.values) == "vector"
+        own = (key or (x.name if isinstance(x, Name) else ""),) if is_vector else ()
+        found += own or getattr(steps.values.get(x), "columns", ()) or [""]
+    return tuple(found) if all(found) and len(set(found)) == len(found) else ()
+
+
+def on_frame(data: Data, step: Callable[[Name], Node], scope: Scope) -> Any:
+    """A step of base R on a frame that may have no name, with data.frame's rules."""
+    names = (k for k in scope.script.r_names if scope.find(k) is data)
+    frame = Name(
+        min(names, default="") or ("data" if "data" not in scope.script.r_names else "data.")
+    )
+    inner = Scope(scope.script, scope)
+    inner.names[frame.name] = replace(data, is_table=False, groups=())
+    new = computed(step(frame), inner)
+    return replace(new, is_table=data.is_table) if isinstance(new, Data) else new
+
+
 def _frame(new: Data, node: Node, steps: Steps) -> Data:
     """With what is known of the frames that it is made from."""
-    sources, name = steps.frames, name_of(node)
+    sources, name = steps.context.frames, name_of(node)
     lost = {column: why for data in sources for column, why in data.lost.items()}
+    lost |= {f"{column}.1": why for column, why in lost.items() if sources[1:]}  # if it is repeated
     new = replace(new, lost=lost, is_in_order=all(data.is_in_order for data in sources))
     first = steps.values.get(unbracketed(children(node)[0])) if children(node) else None
     picks_columns = isinstance(node, Call) and name == "[" and column_subscript(node) is not None
-    if name == "cbind" or (isinstance(first, Data) and name in (*_KEEP_ROWS, "[")):
+    if name == "cbind" or (isinstance(first, Data) and name in (*KEEP_ROWS, "[")):
         first = next((x for x in steps.values.values() if isinstance(x, Data)), new)
         if first.is_panel and picks_columns:
             raise cannot(node, "which columns of a pdata.frame it leaves is not in the text")
@@ -126,60 +145,6 @@ def _frame(new: Data, node: Node, steps: Steps) -> Data:
     if any(getattr(x, "is_panel", False) for x in steps.values.values()) and name != "data.frame":
         raise cannot(node, "what it does to a pdata.frame's index is not followed")
     return replace(new, is_table="data.table" in name)
-
-
-def shape_of(node: Node, scope: Scope, values: dict[Node, Any]) -> str:
-    """Whether it will be a "frame", a "matrix", a "list" or a "vector"."""
-    node = unbracketed(node)
-    if node in values or isinstance(node, Name):
-        value = values.get(node) or scope.find(getattr(node, "name", ""))
-        value = getattr(value, "stand_in", value)
-        kinds = {Data: "frame", Items: "list"}
-        return value.kind if isinstance(value, Ran) else kinds.get(type(value), "vector")
-    name = name_of(node)
-    shapes = [shape_of(x, scope, values) for x in children(node)] if name != "function" else []
-    if name in _MAKE_FRAMES or (name in ("cbind", "rbind") and "frame" in shapes):
-        return "frame"
-    if name in _MAKE_MATRICES or name in ("cbind", "rbind") or (name == "table" and shapes[1:]):
-        return "matrix"
-    if name in _MAKE_LISTS or (name == "c" and {"frame", "list"} & set(shapes)):
-        return "list"
-    if name == "do.call" and shapes[1:]:
-        function, given = str(children(node)[0]).strip("\"'`"), children(node)[1]
-        are_frames = function == "rbind" and any(
-            is_call(x, "split", "data.frame") for x in walk(given)
-        )
-        is_frame = function in _MAKE_FRAMES or are_frames
-        return "frame" if is_frame else "matrix" if function in ("cbind", "rbind") else "vector"
-    if name == "Filter":
-        return shapes[-1]
-    if isinstance(node, Call) and name == "[":
-        return _shape_of_part(node, shapes, scope)
-    if name in cellwise.KEEP_SHAPE and {"frame", "matrix"} & set(shapes):
-        return "frame" if "frame" in shapes and name not in cellwise.GIVE_MATRICES else "matrix"
-    return shapes[0] if name in _KEEP_KIND and shapes else "vector"
-
-
-def _shape_of_part(node: Call, shapes: list[str], scope: Scope) -> str:
-    whole, given = shapes[0], [x for key, x in node.arguments if key != "drop"]
-    if node.bracket == "[[":
-        return "vector"
-    if len(given) < 2:
-        return whole if whole in ("frame", "list") and shapes[-1] != "matrix" else "vector"
-    drops = constant(dict(node.arguments).get("drop"), scope) not in ((False,), (0,))
-    is_flat = _is_one(given[1], scope) or (whole != "frame" and _is_one(given[0], scope))
-    return "vector" if drops and is_flat else "frame" if whole == "frame" else "matrix"
-
-
-def _is_one(index: Node | None, scope: Scope) -> bool:
-    """Whether a subscript picks one row or column."""
-    index = unbracketed(index)
-    if (value := constant(index, scope)) is not None:
-        return len(value) == 1 and (isinstance(value[0], str) or (value[0] or 0) > 0)
-    if is_operation(index, "-", 2) or is_operation(index, "+", 2):
-        return all(_is_one(x, scope) for x in index.operands)
-    is_number = getattr(scope.find(getattr(index, "name", "")), "kind", "") == "number"
-    return is_number or is_call(index, "ncol", "nrow", "length", "which.max", "which.min")
 
 
 def with_part(data: Data, target: Node, given: Node, scope: Scope) -> Data:
@@ -197,4 +162,8 @@ def with_items(old: Any, target: Node, given: Node, scope: Scope) -> Ran:
     """A matrix, a list or a vector from run(), after an assignment to a part of it."""
     steps = Steps(scope, call("("))
     value = steps.text(given)
-    return Ran(steps.code(f"{steps.assigned(target)} <- {value}"), old.kind)
+    code = steps.code(f"{steps.assigned(target)} <- {value}")
+    if is_call(target, "colnames"):
+        return Ran(code, old.kind, columns=tuple(map(str, constant(given, scope) or ())))
+    is_renamed = any(is_call(x, "colnames") for x in walk(target))
+    return Ran(code, old.kind, columns=() if is_renamed else getattr(old, "columns", ()))

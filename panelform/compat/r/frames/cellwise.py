@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from panelform.compat.r import evaluation, verbs
@@ -21,6 +22,7 @@ from panelform.compat.r.frames.values import (
     length,
     names_of,
     repeated,
+    scalar,
     vector,
     with_names,
 )
@@ -39,6 +41,8 @@ KEEP_SHAPE = OF_FRAMES | {"ifelse", "is.nan", "is.finite", "is.infinite", "pmin"
 KEEP_SHAPE |= {"sub", "gsub", "tolower", "toupper", "trimws", "I", "identity"}
 _OF_ALL_CELLS = {"sum", "min", "max", "range", "any", "all", "as.numeric", "as.character"}
 
+_SUMMARIES: dict[str, Callable[..., Any]] = {"sum": np.sum, "mean": np.mean, "median": np.median}
+_SUMMARIES |= {"min": np.min, "max": np.max, "sd": lambda x: np.std(x, ddof=1)}
 _ON_NUMBERS: dict[str, Callable[..., Any]] = {"+": operator.add, "-": operator.sub}
 _ON_NUMBERS |= {"*": operator.mul, "/": operator.truediv}
 _ON_ANY: dict[str, Callable[..., Any]] = {"==": operator.eq, "!=": operator.ne}
@@ -48,6 +52,8 @@ _ON_NUMBERS |= _ON_ANY | {"<": operator.lt, "<=": operator.le, ">": operator.gt,
 def applied(name: str, dots: Dots) -> Any:
     values = [given.value for given in dots]
     if (quick := _on_scalars(name, values)) is not NotImplemented:
+        return quick
+    if (quick := _summary(name, dots)) is not NotImplemented:
         return quick
     shaped = next((x for x in values if isinstance(x, Table)), None)
     if shaped is None:
@@ -83,6 +89,18 @@ def _on_scalars(name: str, values: list[Any]) -> Any:
         found = reduce(_ON_NUMBERS[name], values)
         return None if math.isnan(found) else found
     return NotImplemented
+
+
+def _summary(name: str, dots: Dots) -> Any:
+    """So too for the commonest summaries of a row or a group."""
+    if name not in _SUMMARIES or [given.key for given in dots] not in ([None], [None, "na.rm"]):
+        return NotImplemented
+    x = dots[0].value
+    if not isinstance(x, pd.Series) or x.dtype not in (np.float64, np.int64):
+        return NotImplemented
+    numbers = x.to_numpy(float)
+    numbers = numbers[~np.isnan(numbers)] if dots[1:] and dots[1].value else numbers
+    return scalar(_SUMMARIES[name](numbers)) if len(numbers) > 1 else NotImplemented
 
 
 def _on_vectors(name: str, dots: Dots) -> Any:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.frames import building
+from panelform.compat.r.frames import building, matching
 from panelform.compat.r.frames.building import Dots, as_matrix, numbers_of
-from panelform.compat.r.frames.subscripts import ALL, member, part, row_names, with_part
+from panelform.compat.r.frames.subscripts import ALL, part, row_names, with_part
 from panelform.compat.r.frames.values import (
     NULL,
     Argument,
@@ -24,6 +24,7 @@ from panelform.compat.r.frames.values import (
     joined,
     length,
     names_of,
+    scalar,
     simplified,
     taken,
     texts,
@@ -110,10 +111,9 @@ def items_of(x: Any) -> list[Any]:
     if is_table(x, "frame", "list"):
         return x.each()  # type: ignore[no-any-return]
     cells = vector(x)
-    return [
-        member(cells, k + 1) if kind(cells) == "factor" else part(cells, k + 1)
-        for k in range(len(cells))
-    ]
+    if kind(cells) == "factor":
+        return [cells.iloc[k : k + 1] for k in range(len(cells))]
+    return list(map(scalar, cells))
 
 
 def _lapply(X: Any, FUN: Any, dots: Dots) -> Table:
@@ -240,10 +240,16 @@ def _end(is_head: bool) -> Callable[..., Any]:
     return end
 
 
+def _ranks(x: pd.Series, by_code_point: bool) -> pd.Series:
+    if by_code_point and kind(x) == "text":
+        x = pd.Series(pd.Categorical(x, sorted(x.dropna().unique())))
+    return ranks(x)
+
+
 def _order(dots: Dots, decreasing: Any = False, na_last: Any = True, method: Any = None) -> Any:
     """Ties keep their order, whichever way it sorts."""
     parts = [x.value.each() if is_table(x.value, "frame") else [vector(x.value)] for x in dots]
-    keys = [ranks(x) for columns in parts for x in columns]
+    keys = [_ranks(x, method == "radix") for columns in parts for x in columns]
     are_falling = is_true(taken(vector(decreasing), np.arange(len(keys)) % length(decreasing)))
     keys = [-x if falls else x for x, falls in zip(keys, are_falling, strict=True)]
     order = np.lexsort([x.fillna(np.inf if na_last else -np.inf) for x in reversed(keys)])
@@ -295,6 +301,7 @@ def _filter(f: Any, x: Any) -> Any:
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **building.FUNCTIONS,
+    **matching.FUNCTIONS,
     "names": _names,
     "colnames": lambda x: _or_null(_grid(x).names),
     **dict.fromkeys(["names<-", "colnames<-"], _set_names),

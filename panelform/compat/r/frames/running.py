@@ -21,6 +21,8 @@ from panelform.compat.r.frames.values import (
     length,
     names_of,
     simplified,
+    texts,
+    texts_of,
     to_python,
     vector,
 )
@@ -69,12 +71,25 @@ def run(steps: str, context: Mapping[str, Any]) -> Any:
         found = to_python(value)
     except (_Jump, RecursionError, Refusal):
         raise DataError(f"These steps end without a value: {steps[:200]}") from None
-    if not isinstance(found, pd.Series) or names_of(value):
+    if is_table(value, "list") and value.names:
+        pairs = zip(value.names, value.columns, strict=True)
+        return {name: _lined_up(found[name], item, frames) for name, item in pairs}
+    return _lined_up(found, value, frames)
+
+
+def _lined_up(found: Any, value: Any, frames: list[Any]) -> Any:
+    """A fit lines up a Series by its labels, so one that has none to keep becomes a list."""
+    is_bare = is_table(value, "matrix") and value.labels.equals(pd.RangeIndex(len(found)))
+    if not (is_bare or (isinstance(found, pd.Series) and not names_of(value))):
         return found
-    labels = next((x.index for x in frames if len(x) == len(found)), None)
+    labels = next((x.index for x in frames if len(x) == len(found) and not texts_of(x.index)), None)
     if labels is not None:
         return found.set_axis(labels)
-    return found if kind(found) == "factor" else [None if pd.isna(x) else x for x in found.tolist()]
+    return (
+        found
+        if is_bare or kind(found) in ("factor", "date")
+        else [None if pd.isna(x) else x for x in found.tolist()]
+    )
 
 
 class _Jump(Exception):
@@ -176,6 +191,9 @@ def _call(node: Call, variables: Variables) -> Any:
         sides = evaluation.arguments_of(node)[1]
         return cellwise.applied("fcase", [Argument(k, _value(x, variables)) for k, x in sides])
     dots = [Argument(k, _value(x, variables), _text(x)) for k, x in node.arguments if x]
+    if node.name == "mget":
+        names = [name for name in texts(dots[0].value) if name in variables]
+        return Table.of((variables[name] for name in names), names, "list")
     if node.name == "return":
         raise _Jump("return", dots[0].value if dots else NULL)
     function = node.function

@@ -1,0 +1,64 @@
+"""The values of the script that a call of run() is given, each under its R text."""
+
+from typing import Any
+
+from panelform.compat.translate.nodes import literal
+from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.shapes import Ran
+from panelform.compat.translate.values import (
+    Data,
+    Items,
+    NotFollowed,
+    is_value,
+    item_names,
+    spelt,
+)
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation
+
+# How a frame is used. A column that is not translated matters only where its values are read.
+READ, CARRIED, BY_COLUMN = "read", "carried", "by column"
+
+
+class Context:
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        self.entries: dict[str, Any] = {}
+        self.frames: list[Data] = []  # whose columns may reach the result
+
+    def text(self, name: str, value: Any, use: str) -> str:
+        """The text for a value, which goes into the context under its R text."""
+        if isinstance(value, Items) or (isinstance(value, tuple) and any(item_names(value))):
+            is_list = isinstance(value, Items)
+            parts = value.values if isinstance(value, Items) else [(x,) for x in value]
+            texts = (
+                self.text(f"{name}[[{k}]]", self.scope.known(x), use)
+                for k, x in enumerate(parts, 1)
+            )
+            listed = zip(item_names(value), map(raw, texts), strict=True)
+            return str(Call(Name("list" if is_list else "c"), tuple(listed)))
+        if isinstance(value, tuple) and not (Name(name).name == str(Name(name)) and value):
+            return f"({literal(value)})" if value else "NULL"
+        if isinstance(value, Data):
+            self.scope.need(value, value.lost if use == READ else ())
+            self.frames += [] if use == READ else [value]
+        elif not (
+            isinstance(value, Ran)
+            or (is_value(value) and getattr(value, "kind", "") != "coefficients")
+        ):
+            raise NotFollowed(f"Cannot translate {name}: it is no frame or vector.")
+        key = name.replace("`", "").replace("\\", "")[:500] if name.isprintable() else "value"
+        while self.entries.get(key, spelt(value)) != spelt(value):
+            key += "_"
+        self.entries[key] = spelt(value)
+        return str(Name(key))
+
+
+def member_of(data: Data, name: Name, scope: Scope) -> Any:
+    inner = Scope(scope.script)
+    inner.names["frame"] = data
+    return inner.value(Operation("$", (Name("frame"), name)))
+
+
+def raw(text: str) -> Node:
+    """Text that is spelt already, to stand in a tree that is printed."""
+    return Literal(text, text)
