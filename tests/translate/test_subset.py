@@ -47,7 +47,7 @@ def test_a_logical_in_a_product_has_rs_columns():
         "d <- d %>% mutate(value = mystery(value))",
         "d <- d %>% mutate(z = mystery(inv)) %>% filter(z > 0)",
         "d$z <- mystery(1); d <- na.omit(d)",
-        "inv <- 5; d <- mutate(d, value = rev(inv))",
+        "inv <- 5; d <- mutate(d, value = mystery(inv))",
         "d$z <- mystery(1); d$value <- d$value + d$z",
         "d$z <- mystery(1); d <- rename(select(d, -value), value = z)",
         "d$z <- mystery(1); d <- d %>% group_by(z) %>% mutate(value = mean(value))",

@@ -61,9 +61,7 @@ def test_a_note_tells_what_differs_or_was_left(text, note):
 @pytest.mark.parametrize(
     "rest",
     [
-        "coeftest(a, function(x) 2 * vcovHC(x))",
         "coeftest(a, function(x) vcovHC(other))",
-        "coeftest(a, function(x) {v <- vcovHC(x); 2 * v})",
         "b <- plm(y ~ z, df); coeftest(a, vcovHC(b))",
         "V <- vcovHC(a); a <- plm(y ~ z, df); coeftest(a, V)",
         "b <- a; a <- plm(y ~ z, df); coeftest(b, vcovHC)",

@@ -5,6 +5,7 @@ Constants are Python's numbers, text and truth values, None for NA, and tuples o
 """
 
 import operator
+import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import reduce
@@ -17,8 +18,11 @@ from panelform.formula.values import Refusal, level_text
 from panelform.io.dates import BadDateError, date_parts, parse_dates
 
 KEEP_TEXT = "pf.read(path, text=[...]) keeps a column as it is written"
-EPOCH = pd.Timestamp("1970-01-01")
+EPOCH = np.datetime64("1970-01-01", "s")
+# R's NaN, as of 0/0, apart from NA by a bit that arithmetic passes on.
+NOT_A_NUMBER = np.array(0x7FF8_0000_0000_0001, dtype=np.uint64).view(float)[()]
 _KINDS = ("logical", "number", "date", "text")  # a mixture takes the last of these that it has
+_SIGNS_FIRST = {ord(c): k for k, c in enumerate(" _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$")}
 _TRUTHS = {"TRUE": True, "T": True, "true": True, "True": True}
 _TRUTHS |= {"FALSE": False, "F": False, "false": False, "False": False}
 
@@ -31,9 +35,15 @@ def kind(x: pd.Series) -> str:
 
 def from_column(values: Any) -> pd.Series:
     """Any column, list or array as a vector."""
-    x = pd.Series(values).reset_index(drop=True)
-    if isinstance(x.dtype, pd.CategoricalDtype) or x.dtype in (np.float64, np.int64):
+    x = values if isinstance(values, pd.Series) else pd.Series(values)
+    if not (isinstance(x.index, pd.RangeIndex) and (x.index.start, x.index.step) == (0, 1)):
+        x = x.reset_index(drop=True)
+    if isinstance(x.dtype, pd.CategoricalDtype | pd.BooleanDtype) or x.dtype.kind == "M":
         return x
+    if x.dtype in (np.float64, np.int64):
+        return x
+    if x.dtype == bool:
+        return x.astype("boolean")
     if isinstance(x.dtype, pd.PeriodDtype):
         return x.dt.to_timestamp()
     if x.dtype.kind == "m":
@@ -78,6 +88,32 @@ def recycled(value: Any, places: np.ndarray) -> pd.Series:
     return from_column(list(items)).take(places % len(items)).reset_index(drop=True)
 
 
+def taken(x: pd.Series, rows: np.ndarray) -> pd.Series:
+    """These rows, with NA for -1."""
+    if x.dtype == object:
+        values = pd.api.extensions.take(x.to_numpy(), rows, allow_fill=True)
+        return pd.Series(values, dtype=object, copy=False)
+    values = x.to_numpy() if isinstance(x.dtype, np.dtype) else x.array
+    return pd.Series(pd.api.extensions.take(values, rows, allow_fill=True), copy=False)
+
+
+def undefined_as_nan(values: Any, *inputs: pd.Series) -> pd.Series:
+    """What is missing though the inputs are not is NaN."""
+    values = np.array(values, dtype=float)
+    is_new = np.isnan(values)
+    if is_new.any():
+        values[is_new & reduce(np.logical_and, (x.notna().to_numpy() for x in inputs), is_new)] = (
+            NOT_A_NUMBER
+        )
+    return pd.Series(values, copy=False)
+
+
+def is_nan(x: pd.Series) -> pd.Series:
+    if x.dtype != np.float64:
+        return truths(np.zeros(len(x)))
+    return truths(x.isna().to_numpy() & (x.to_numpy().view(np.uint64) % 2 == 1))
+
+
 def like(value: Any, x: pd.Series) -> pd.Series:
     return recycled(value, np.arange(len(x)))
 
@@ -91,7 +127,8 @@ def _text_of(item: Any) -> str:
     if isinstance(item, bool | np.bool_):
         return "TRUE" if item else "FALSE"
     if isinstance(item, float) and not (item.is_integer() and abs(item) < 1e15):
-        return f"{item:.15g}".replace("inf", "Inf")
+        digits = np.format_float_scientific(float(f"{item:.15g}"), trim="-")
+        return min(f"{item:.15g}", digits, key=len).replace("inf", "Inf")
     return level_text(item)
 
 
@@ -104,7 +141,7 @@ def as_number(x: pd.Series) -> pd.Series:
     if kind(x) == "factor":
         return (x.cat.codes + 1.0).where(x.notna())
     if kind(x) == "date":
-        return (x.dt.tz_localize(None) - EPOCH) / pd.Timedelta(days=1)
+        return (as_date(x) - EPOCH) / np.timedelta64(1, "D")
     if kind(x) == "text":
         x = pd.to_numeric(x, errors="coerce")
     return pd.Series(x.to_numpy(float, na_value=np.nan))
@@ -124,15 +161,20 @@ def as_logical(x: pd.Series) -> pd.Series:
     return x if kind(x) == "logical" else truths(as_number(x) != 0, x)
 
 
-def as_date(x: pd.Series, format: str | None = None) -> pd.Series:
+def is_time(x: pd.Series) -> bool:
+    """Whether it is R's POSIXct, which has a time zone here."""
+    return isinstance(x.dtype, pd.DatetimeTZDtype)
+
+
+def as_date(x: pd.Series) -> pd.Series:
+    """From days since 1970, or from text that begins with the year, month and day."""
     if kind(x) == "date":
-        return x
-    if kind(x) in ("number", "logical") and format is None:
-        return EPOCH + pd.to_timedelta(as_number(x), unit="D")
-    if format is None:
-        text = as_text(x).str.replace("/", "-").str.extract(r"^\s*(\d{4}-\d\d?-\d\d?)")[0]
-        return pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
-    return pd.to_datetime(as_text(x), format=format.replace("%F", "%Y-%m-%d"), errors="coerce")
+        return x.dt.tz_localize(None) if is_time(x) else x
+    if kind(x) in ("number", "logical"):
+        seconds = (as_number(x) * 86_400).round().where(lambda found: found.abs() < 2e11)
+        return pd.Series(seconds.to_numpy().astype("datetime64[s]"))
+    text = as_text(x).str.replace("/", "-").str.extract(r"^\s*(\d{4}-\d\d?-\d\d?)")[0]
+    return pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
 
 
 def truths(values: Any, *inputs: pd.Series) -> pd.Series:
@@ -153,8 +195,9 @@ def common(vectors: Sequence[pd.Series]) -> list[pd.Series]:
     if kinds == {"factor"}:
         listed = [x.cat.categories for x in vectors if kind(x) == "factor"]
         levels = list(dict.fromkeys(level for categories in listed for level in categories))
-        return [pd.Series(pd.Categorical(x.astype(object), levels)) for x in vectors]
-    if all(x.dtype == np.int64 for x in vectors):  # long ids stay whole
+        is_ordered = all(x.cat.ordered for x in vectors if kind(x) == "factor")
+        return [pd.Series(pd.Categorical(x.astype(object), levels, is_ordered)) for x in vectors]
+    if all(x.dtype == np.int64 for x in vectors) or all(map(is_time, vectors)):  # ids stay whole
         return list(vectors)
     convert = {"logical": as_logical, "number": as_number, "date": as_date, "text": as_text}
     widest = "text" if "factor" in kinds else max(kinds, key=_KINDS.index)
@@ -189,9 +232,19 @@ def comparable(x: pd.Series, y: pd.Series) -> list[pd.Series]:
     return common([as_text(z) if kind(z) == "factor" else z for z in (x, y)])
 
 
-def alphabetical(text: str) -> tuple[str, str]:
-    """A sort key that is R's in an English locale, for letters and digits."""
-    return text.casefold(), text.swapcase()
+def without_accents(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+def alphabetical(text: str) -> tuple[str, str, str]:
+    """A sort key that is R's in an English locale: signs, digits, and letters of either case."""
+    letters = text if text.isascii() else without_accents(text)
+    return letters.casefold().translate(_SIGNS_FIRST), text.casefold(), text.swapcase()
+
+
+def labels_of(x: pd.Series) -> pd.Index:
+    """A factor's levels as text."""
+    return pd.Index(as_text(from_column(x.cat.categories)), dtype=object)
 
 
 def as_factor(x: pd.Series) -> pd.Series:
@@ -205,6 +258,9 @@ def as_factor(x: pd.Series) -> pd.Series:
 
 def ranks(x: pd.Series) -> pd.Series:
     """Numbers that sort as the vector does."""
+    if kind(x) == "number":
+        codes = pd.factorize(x, sort=True)[0]
+        return pd.Series(np.where(codes < 0, np.nan, codes + 1.0))
     return as_number(as_factor(x))
 
 
@@ -221,9 +277,12 @@ def _comparison(test: Callable[[Any, Any], Any]) -> Callable[..., pd.Series]:
         if factor is not None and test not in (operator.eq, operator.ne):
             if not factor.cat.ordered:
                 raise Refusal("cannot order the levels of a factor; in R every row would be NA")
-            levels = pd.Index(as_text(pd.Series(factor.cat.categories)))
+            levels = labels_of(factor)
             x, y = (pd.Series(levels.get_indexer(as_text(z))).where(z.notna()) for z in (x, y))
         x, y = comparable(x, y)
+        if kind(x) == "text" and test not in (operator.eq, operator.ne):
+            both = ranks(pd.concat([x, y], ignore_index=True)).to_numpy()
+            x, y = pd.Series(both[: len(x)]), pd.Series(both[len(x) :])
         known = (x.notna() & y.notna()).to_numpy()
         values = np.zeros(len(x), dtype=bool)
         values[known] = test(x[known], y[known])
@@ -234,8 +293,11 @@ def _comparison(test: Callable[[Any, Any], Any]) -> Callable[..., pd.Series]:
 
 def _arithmetic(function: Callable[[Any, Any], Any]) -> Callable[..., pd.Series]:
     def combine(*operands: pd.Series) -> pd.Series:
+        if any(map(is_time, operands)):
+            raise Refusal("does not take times of day here; use difftime() or as.numeric()")
         values = [numbers(x) for x in operands]
         total = reduce(function, values) if values[1:] else function(0.0, values[0])
+        total = undefined_as_nan(total, *values)
         is_date = sum(kind(x) == "date" for x in operands) == 1
         return as_date(total) if is_date and function in (operator.add, operator.sub) else total
 
@@ -253,14 +315,14 @@ OPERATORS: dict[str, Callable[..., pd.Series]] = {
     "/": _arithmetic(operator.truediv),
     "^": _arithmetic(operator.pow),
     "%%": _arithmetic(operator.mod),
-    "%/%": _arithmetic(lambda x, y: np.floor(x / y)),
+    "%/%": _arithmetic(np.floor_divide),
     "==": _comparison(operator.eq),
     "!=": _comparison(operator.ne),
     "<": _comparison(operator.lt),
     "<=": _comparison(operator.le),
     ">": _comparison(operator.gt),
     ">=": _comparison(operator.ge),
-    **dict.fromkeys(["&", "&&"], _logic(operator.and_)),
-    **dict.fromkeys(["|", "||"], _logic(operator.or_)),
+    "&": _logic(operator.and_),
+    "|": _logic(operator.or_),
     "!": lambda x: ~as_logical(x),
 }

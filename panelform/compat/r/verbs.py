@@ -6,22 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r import windows
 from panelform.compat.r.evaluation import Evaluator, read
 from panelform.compat.r.selection import selected
 from panelform.compat.r.vectors import (
     as_factor,
     as_text,
-    as_tuple,
     from_column,
     is_true,
     kind,
     ranks,
     to_column,
 )
-from panelform.compat.r.windows import Groups, Part
+from panelform.compat.r.windows import Groups
 from panelform.errors import DataError, FormulaError
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
 
 Context = Mapping[str, Any] | None
 
@@ -126,15 +124,11 @@ def summarise(
     [1486.7, 645.5]
     """
     evaluator = _evaluator(data, by, context)
-    groups = evaluator.groups
-    firsts = np.unique(groups.codes, return_index=True)[1]
-    table = {name: evaluator.column(Name(name)) for name in by}
+    firsts = np.unique(evaluator.groups.codes, return_index=True)[1]
+    table = {name: evaluator.column(Name(name)).take(firsts) for name in by}
     for name, node in _assignments(evaluator.data, columns, by):
-        table[name] = values = evaluator.column(node)
-        if values.groupby(groups.codes).nunique(dropna=False).max() > 1:
-            raise DataError(f"{node} has several values in a group, so it is no summary.")
-        evaluator.summaries[name] = Part(values, groups.places == 0, groups)
-    return pd.DataFrame({k: to_column(x.take(firsts)).array for k, x in table.items()})
+        table[name] = evaluator.summary(name, node)[: len(firsts) if by else 1]
+    return pd.DataFrame({name: to_column(x).array for name, x in table.items()})
 
 
 def evaluate(data: pd.DataFrame | None, expression: str, context: Context = None) -> Any:
@@ -163,16 +157,7 @@ def evaluate(data: pd.DataFrame | None, expression: str, context: Context = None
     if data is None:
         labelled = (x for x in (context or {}).values() if isinstance(x, pd.Series))
         data = pd.DataFrame(index=next(labelled, pd.Series([0])).index)
-    node = read(expression)
-    value = _evaluator(data, (), context).value(node)
-    if isinstance(value, Part):
-        value = as_tuple(to_column(value.values[value.kept]))
-        value = value[0] if len(value) == 1 else value
-    if isinstance(value, pd.Series):
-        if len(value) > 1 and not _is_summary(node, [*data.columns, *_vectors_in(context)]):
-            return to_column(value).set_axis(data.index)
-        value = next(iter(as_tuple(to_column(value[:1]))), None)
-    return list(value) if isinstance(value, tuple) else value
+    return _evaluator(data, (), context).result(read(expression))
 
 
 def select(data: pd.DataFrame, *columns: str) -> pd.DataFrame:
@@ -268,7 +253,7 @@ def _evaluator(data: Any, by: Sequence[str], context: Context) -> Evaluator:
     data = as_frame(data)
     evaluator = Evaluator(data.copy(deep=False), Groups.of([], len(data)), context)
     keys = [evaluator.column(Name(name)) for name in ([by] if isinstance(by, str) else by)]
-    evaluator.groups = Groups.of(keys, len(data))
+    evaluator.groups = Groups.of(keys, len(data), by)
     return evaluator
 
 
@@ -308,19 +293,3 @@ def _assignments(
 
 def _filled(body: Node, column: str) -> Node:
     return rewritten(body, lambda node: Name(column) if node == Name(".x") else node)
-
-
-def _vectors_in(context: Context) -> list[str]:
-    return [name for name, value in (context or {}).items() if pd.api.types.is_list_like(value)]
-
-
-def _is_summary(node: Node, columns: list[str]) -> bool:
-    """Whether every column in it stands inside a function such as mean(), or is picked from."""
-
-    def collapsed(part: Node) -> Node:
-        is_summary = isinstance(part, Call) and part.name in (*windows.SUMMARIES, "[")
-        return Literal(0.0, "0") if is_summary else part
-
-    return not any(
-        isinstance(x, Name) and x.name in columns for x in walk(rewritten(node, collapsed))
-    )

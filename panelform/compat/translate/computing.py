@@ -5,17 +5,22 @@ from typing import Any
 
 import pandas as pd
 
-from panelform.compat.r import evaluation, text, windows
-from panelform.compat.r.vectors import as_tuple
+from panelform.compat.r import evaluation, patterns, windows
+from panelform.compat.r.environment import arguments_of
+from panelform.compat.r.grouped import Grouped
+from panelform.compat.r.vectors import as_tuple, kind
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.scope import Scope, attempt, resolved
 from panelform.compat.translate.values import (
     Computed,
+    Covariance,
     Fit,
+    Items,
     Vector,
     cannot,
     is_call,
+    named,
     spelt,
     unbracketed,
 )
@@ -35,7 +40,7 @@ def compute(node: Call | Operation, scope: Scope) -> Any:
     respelt = expression.compound(node)
     data, context = expression.data, expression.context
     if data is None and not context:
-        return _folded(respelt, scope)
+        return _folded(evaluation.read(expression.checked(respelt)), scope)
     if data is not None and isinstance(respelt, Name):
         return Computed(Code(f"{data.code}[{source(respelt.name)}]"), column=respelt.name)
     spelling = expression.checked(unbracketed(respelt))
@@ -43,25 +48,39 @@ def compute(node: Call | Operation, scope: Scope) -> Any:
     return Computed(called(f"{R}.evaluate", data and data.code, spelling, context=context or None))
 
 
-def _on_numbers(node: Call | Operation, scope: Scope) -> Computed | None:
+def _on_numbers(node: Call | Operation, scope: Scope) -> Computed | Covariance | None:
     """Arithmetic on estimates is plain Python."""
-    name, given = evaluation.arguments_of(node)
+    name, given = arguments_of(node)
     if name not in (*_PYTHON_OPERATORS, "round") or not any(
-        isinstance(resolved(x, scope), Fit | Computed) or is_call(x, "nrow") for x in walk(node)
+        isinstance(resolved(x, scope), Fit | Computed | Covariance) or is_call(x, "nrow")
+        for x in walk(node)
     ):
         return None
     values = [attempt(x, scope) for _, x in given]
+    if name in ("+", "-", "*", "/") and (matrix := _on_covariances(name, values)):
+        return matrix
     kinds = {x.kind if isinstance(x, Computed) else "other" for x in values if not _is_number(x)}
     if not kinds or not kinds <= {"number", "coefficients"}:
         return None
     codes = [
         f"({source(spelt(x))})" if _is_number(x) and x[0] < 0 else source(spelt(x)) for x in values
     ]
-    kind = "coefficients" if "coefficients" in kinds else "number"
+    found = "coefficients" if "coefficients" in kinds else "number"
     if name == "round":
-        return Computed(called("round", *map(Code, codes)), kind)
+        return Computed(called("round", *map(Code, codes)), found)
     sign = f" {_PYTHON_OPERATORS[name]} "
-    return Computed(Code(f"({sign.join(codes) if codes[1:] else name + codes[0]})"), kind)
+    return Computed(Code(f"({sign.join(codes) if codes[1:] else name + codes[0]})"), found)
+
+
+def _on_covariances(operator: str, values: list[Any]) -> Covariance | None:
+    """A covariance with a small-sample factor, or the sum or difference of several."""
+    matrices = [x for x in values if isinstance(x, Covariance)]
+    are_numbers = all(isinstance(x, Covariance | Computed) or _is_number(x) for x in values)
+    fits = len(matrices) == (len(values) if operator in "+-" else 1)
+    if not (matrices and are_numbers and fits and len(values) > 1):
+        return None
+    text = f" {operator} ".join(source(spelt(x)) for x in values)
+    return Covariance(Code(f"({text})"), matrices[0].line)
 
 
 def _is_number(value: Any) -> bool:
@@ -70,7 +89,7 @@ def _is_number(value: Any) -> bool:
 
 def _folded(node: Node, scope: Scope) -> Any:
     for part in walk(node):
-        if isinstance(part, Call) and part.name in text.PATTERN_TAKERS:
+        if isinstance(part, Call) and part.name in patterns.PATTERN_TAKERS:
             texts = [str(x.value) for x in walk(part) if isinstance(x, Literal)]
             is_slow = any(
                 re.search(r"\)[*+{]", x) or len(re.findall("[*+?{]", x)) > 4 for x in texts
@@ -82,13 +101,21 @@ def _folded(node: Node, scope: Scope) -> Any:
             ):
                 raise cannot(part, "this pattern is not matched while translating")
     scope.script.spend(20)
-    value = evaluation.Evaluator(pd.DataFrame(index=[0]), windows.Groups.of([], 1), None).value(
-        node
+    later = Computed(called(f"{R}.evaluate", None, str(node)))
+    if any(is_call(part, "function") for part in walk(node)):  # its work has no bound in the text
+        return later
+    one_row = pd.DataFrame(index=[0]), windows.Groups.of([], 1)
+    value = evaluation.Evaluator(*one_row, None).value(node)
+    if not isinstance(value, Grouped):
+        scope.script.spend(len(value.items.values))
+        items = tuple(sized(tuple(map(plain_number, x)), scope) for x in value.as_lists())
+        return later if value.is_matrix else Items(items, (None,) * len(items))
+    if kind(value.values) in ("date", "factor"):
+        return later
+    vector = sized(tuple(map(plain_number, as_tuple(value.values))), scope)
+    return (
+        vector if value.names is None else named(vector, (x or None for x in as_tuple(value.names)))
     )
-    items = as_tuple(value.values[value.kept] if isinstance(value, windows.Part) else value)
-    if any(isinstance(item, pd.Timestamp) for item in items):
-        return Computed(called(f"{R}.evaluate", None, str(node)))
-    return sized(tuple(map(plain_number, items)), scope)
 
 
 def plain_number(item: Any) -> Any:

@@ -2,7 +2,8 @@
 
 import json
 
-from panelform.compat.r import evaluation
+from panelform.compat.r.environment import arguments_of
+from panelform.compat.r.library import FUNCTIONS
 from panelform.compat.translate import loading
 from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.values import (
@@ -11,14 +12,18 @@ from panelform.compat.translate.values import (
     Vector,
     is_call,
     is_operation,
+    item_names,
 )
 from panelform.formula.values import Refusal
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
+_FORMS = ("(", "&&", "||", "switch")  # of pf.compat.r's, those that a script spells alike
+
 
 def is_known(node: Node) -> bool:
-    name = node.operator if isinstance(node, Operation) else getattr(node, "name", "").strip("`")
-    return not isinstance(node, Name) and name in (*evaluation.FUNCTIONS, *evaluation.SPECIAL)
+    """Whether it is a function of vectors."""
+    name = arguments_of(node)[0] if isinstance(node, Call | Operation) else ""
+    return name in FUNCTIONS or name in _FORMS
 
 
 def call(function: str, *values: Node | None, **named: Node | None) -> Call:
@@ -39,6 +44,14 @@ def literal(values: Vector) -> Node:
         return Name({True: "TRUE", False: "FALSE"}.get(item, "NA"))
     size = Name("Inf") if abs(item) == float("inf") else Literal(float(abs(item)), repr(abs(item)))
     return Operation("-", (size,)) if item < 0 else size
+
+
+def named_literal(values: Vector) -> Node:
+    """As `literal`, with the items' names."""
+    if not any(item_names(values)):
+        return literal(values)
+    items = (literal((item,)) for item in values)
+    return Call(Name("c"), tuple(zip(item_names(values), items, strict=True)))
 
 
 def as_piece(node: Call) -> Call | None:
@@ -68,11 +81,13 @@ def member_name(node: Node) -> str:
 
 def node_fits(node: Call | Operation) -> bool:
     """Whether the arguments are ones that the function takes here."""
-    name, given = evaluation.arguments_of(node)
+    name, given = arguments_of(node)
     try:
-        return name in evaluation.SPECIAL or bool(evaluation.matched(name, given).arguments)
+        if name not in _FORMS:
+            FUNCTIONS[name].matched([key for key, _ in given])
     except Refusal:
         return False
+    return True
 
 
 def bracketed(node: Node) -> Node:

@@ -1,0 +1,223 @@
+"""Functions that are short to say in R itself, each as what follows the word `function`.
+
+They are evaluated like any other expression, and so work in all groups at once.
+"""
+
+_VECTORS = {
+    "n": "() .N",
+    "cur_group_id": "() .GRP",
+    "cur_group_rows": "() .I",
+    "cur_column": "() .column",
+    "seq_along": "(along.with) seq_len(length(along.with))",
+    "rep_len": "(x, length.out) rep(x, length.out = length.out)",
+    "numeric integer double": "(length = 0) rep(0, length)",
+    "append": """(x, values, after = length(x))
+        c(x[seq_along(x) <= after], values, x[seq_along(x) > after])""",
+    "nth": """(x, n, order_by = NULL, default = NA, na_rm = FALSE) {
+        x <- if (length(order_by)) x[order(order_by)] else x
+        x <- if (na_rm) na.omit(x) else x
+        k <- if (n < 0) length(x) + n + 1 else n
+        if_else(k >= 1 & k <= length(x), x[max(k, 1)], default) }""",
+    "first": """(x, order_by = NULL, default = NA, na_rm = FALSE)
+        nth(x, 1, order_by, default, na_rm)""",
+    "last": """(x, order_by = NULL, default = NA, na_rm = FALSE)
+        nth(x, -1, order_by, default, na_rm)""",
+    "which.min": "(x) head(which(x == min(x, na.rm = TRUE)), 1)",
+    "which.max": "(x) head(which(x == max(x, na.rm = TRUE)), 1)",
+    "setdiff": "(x, y) unique(as.vector(x[!(x %in% y)]))",
+    "intersect": "(x, y) unique(as.vector(x[x %in% y]))",
+    "union": "(x, y) unique(c(as.vector(x), as.vector(y)))",
+    "setequal": "(x, y) all(x %in% y, y %in% x)",
+    "%notin% %nin% %!in% %ni%": "(x, table) !(x %in% table)",
+    "%between%": "(x, y) between(x, y[1], y[2])",
+    "near": "(x, y, tol = 2^-26) abs(x - y) < tol",
+    "anyNA": "(x) any(is.na(x))",
+    "anyDuplicated": "(x) c(which(duplicated(x)), 0)[1]",
+    "is.null is_empty": "(x) length(x) == 0",
+    "isTRUE": "(x) is.logical(x) && length(x) == 1 && !is.na(x) && x",
+    "isFALSE": "(x) is.logical(x) && isTRUE(!x)",
+    "desc": "(x) -rank(x, na.last = 'keep', ties.method = 'dense')",
+    "prop.table proportions": "(x) x / sum(x)",
+    "suppressWarnings suppressMessages invisible": "(expr) expr",
+    "factorial": "(x) round(gamma(x + 1))",
+    "round_any": "(x, accuracy, FUN = function(v) round(v)) sapply(x / accuracy, FUN) * accuracy",
+    "parse_double parse_integer": "(x) as.numeric(as.character(x))",
+}
+_SUMMARIES = {
+    "range": """(x, na.rm = FALSE, finite = FALSE) {
+        x <- if (finite) x[is.finite(x)] else x
+        c(min(x, na.rm = na.rm), max(x, na.rm = na.rm)) }""",
+    "var": """(x, y = NULL, na.rm = FALSE)
+        if (length(y)) cov(x, y, if (na.rm) 'complete' else 'everything') else sd(x, na.rm)^2""",
+    "cov": """(x, y, use = 'everything') {
+        used <- !(is.na(x) | is.na(y)) | startsWith('everything', use)
+        x <- x[used]; y <- y[used]
+        if (length(x) < 2) NA else sum((x - mean(x)) * (y - mean(y))) / (length(x) - 1) }""",
+    "cor": """(x, y, use = 'everything', method = 'pearson') {
+        used <- !(is.na(x) | is.na(y)) | startsWith('everything', use)
+        score <- switch(method, pearson = FALSE, spearman = TRUE, stop('no such method here'))
+        x <- if (score) rank(x[used], 'keep') else x[used]
+        y <- if (score) rank(y[used], 'keep') else y[used]
+        cov(x, y) / (sd(x) * sd(y)) }""",
+    "weighted.mean": """(x, w = rep(1, length(x)), na.rm = FALSE) {
+        used <- !(na.rm & is.na(x))
+        x <- x[used]; w <- w[used]
+        sum((x * w)[w != 0]) / sum(w) }""",
+    "wtd.mean": """(x, weights = rep(1, length(x)), na.rm = TRUE)
+        weighted.mean(if (na.rm) x + 0 * weights else x, weights, na.rm)""",
+    "IQR": "(x, na.rm = FALSE, type = 7) diff(quantile(x, c(0.25, 0.75), na.rm, FALSE, type))",
+    "mad": """(x, center = median(x, na.rm), constant = 1.4826, na.rm = FALSE)
+        constant * median(abs(x - center), na.rm)""",
+    "rowSums": "(x, na.rm = FALSE) apply(x, 1, function(v) sum(v, na.rm = na.rm))",
+    "rowMeans": "(x, na.rm = FALSE) apply(x, 1, function(v) mean(v, na.rm = na.rm))",
+    "rowSds": "(x, na.rm = FALSE) apply(x, 1, function(v) sd(v, na.rm))",
+    "rowMedians": "(x, na.rm = FALSE) apply(x, 1, function(v) median(v, na.rm))",
+    "rowMaxs": "(x, na.rm = FALSE) apply(x, 1, function(v) max(v, na.rm = na.rm))",
+    "rowMins": "(x, na.rm = FALSE) apply(x, 1, function(v) min(v, na.rm = na.rm))",
+    "if_any": "(x) apply(x, 1, function(v) any(v))",
+    "if_all": "(x) apply(x, 1, function(v) all(v))",
+    "complete.cases": "(x) rowSums(is.na(x)) == 0",
+}
+_RANKS = {
+    "row_number": "(x = seq_len(.N)) rank(x, 'keep', 'first')",
+    "min_rank": "(x) rank(x, 'keep', 'min')",
+    "dense_rank": "(x) rank(x, 'keep', 'dense')",
+    "frank": "(x, na.last = TRUE, ties.method = 'average') rank(x, na.last, ties.method)",
+    "percent_rank": "(x) (min_rank(x) - 1) / (sum(!is.na(x)) - 1)",
+    "cume_dist": "(x) rank(x, 'keep', 'max') / sum(!is.na(x))",
+    "ecdf_at": """(x, at) {
+        known <- na.omit(x); both <- rank(c(known, at), 'keep', 'max')
+        (both[-seq_along(known)] - rank(at, 'keep', 'max')) / length(known) }""",
+    # The larger bins come first.
+    "ntile": """(x = seq_len(.N), n) {
+        place <- row_number(x) - 1; size <- sum(!is.na(x))
+        small <- size %/% n; in_large <- size %% n * (small + 1)
+        later <- size %% n + (place - in_large) %/% max(small, 1)
+        1 + ifelse(place < in_large, place %/% (small + 1), later) }""",
+    "cummean": "(x) cumsum(x) / seq_along(x)",
+    "cumany": """(x) ifelse(cumsum(x & !is.na(x)) > 0, TRUE,
+        ifelse(cumsum(is.na(x)) > 0, NA, FALSE))""",
+    "cumall": "(x) !cumany(!x)",
+}
+_SCALES = {
+    "scale": """(x, center = TRUE, scale = TRUE) {
+        x <- x - (if (isTRUE(center)) mean(x, na.rm = TRUE) else center)
+        spread <- sqrt(sum(x^2, na.rm = TRUE) / max(sum(!is.na(x)) - 1, 1))
+        x / (if (isTRUE(scale)) spread else if (isFALSE(scale)) 1 else scale) }""",
+    "rescale": """(x, to = c(0, 1), from = range(x, finite = TRUE))
+        if (diff(from) == 0) 0 * x + mean(to) else (x - from[1]) / diff(from) * diff(to) + to[1]""",
+    "squish": "(x, range = c(0, 1)) ifelse(is.finite(x), pmin(pmax(x, range[1]), range[2]), x)",
+    # DescTools', in its older and its newer form.
+    "Winsorize": """(x, minval = NULL, maxval = NULL, probs = c(0.05, 0.95), na.rm = FALSE,
+        type = 7, val = if (length(minval) == 2) minval else quantile(x, probs, TRUE, type = type))
+        pmin(pmax(x, if (length(minval)) minval[1] else val[1]),
+            if (length(maxval)) maxval else val[2])""",
+    "winsor": """(x, trim = 0.2, na.rm = TRUE)
+        Winsorize(x, probs = c(trim, 1 - trim))""",
+    "ihs": "(x) asinh(x)",
+}
+_WINDOWS = {
+    "rollapply": """(data, width, FUN, ..., fill = NULL, na.pad = FALSE, partial = FALSE,
+        align = 'center', by.column = TRUE) {
+        if (!(length(width) %in% c(1, length(data))) || length(fill) > 1) stop('one width')
+        after <- switch(substr(align, 1, 1), r = 0 * width, c = width %/% 2, l = width - 1)
+        least <- if (isFALSE(partial)) width else as.numeric(partial)
+        whole <- !is.na(in_windows(data, length, width - 1 - after, after, least))
+        found <- in_windows(data, FUN, width - 1 - after, after, least)
+        if (length(fill)) replace(found, !whole, fill)
+        else if (na.pad) found else found[whole] }""",
+    "rollapplyr": """(data, width, FUN, ..., fill = NULL, na.pad = FALSE, partial = FALSE)
+        rollapply(data, width, FUN, fill = fill, na.pad = na.pad, partial = partial,
+            align = 'right')""",
+    **{
+        f"roll{name}{end}": f"""(x, k, fill = NULL, na.pad = FALSE, align = '{align}',
+        na.rm = FALSE)
+        rollapply(x, k, function(v) {name}(v, na.rm = na.rm), fill = fill, na.pad = na.pad,
+            align = align)"""
+        for name in ("mean", "sum", "max", "median")
+        for end, align in (("", "center"), ("r", "right"))
+    },
+    **{
+        f"roll_{name}{end}": f"""(x, n = 1, fill = {fill}, align = '{align}', na.rm = FALSE)
+        rollapply(x, n, function(v) {name}(v, na.rm = na.rm), fill = fill, align = align)"""
+        for name in ("mean", "sum", "max", "min", "median", "sd", "var", "prod")
+        for end, align, fill in (("", "center", "NULL"), ("r", "right", "NA"), ("l", "left", "NA"))
+    },
+    **{
+        f"froll{name}": f"""(x, n, fill = NA, algo = 'fast', align = 'right', na.rm = FALSE,
+        adaptive = FALSE)
+        rollapply(x, n, function(v) {name}(v, na.rm = na.rm), fill = fill, align = align)"""
+        for name in ("mean", "sum")
+    },
+    "frollapply": """(x, n, FUN, ..., fill = NA, align = 'right')
+        rollapply(x, n, FUN, fill = fill, align = align)""",
+    "slide_dbl slide_vec slide_int slide_lgl": """(.x, .f, ..., .before = 0, .after = 0,
+        .complete = FALSE) {
+        reach <- .before + .after + 1
+        if (.complete && is.infinite(reach)) stop('an endless window is never complete here')
+        in_windows(.x, .f, .before, .after, if (.complete) reach else 0) }""",
+    "slide_index_dbl": """(.x, .i, .f, ..., .before = 0, .after = 0, .complete = FALSE) {
+        whole <- (.i - .before >= min(.i) | is.infinite(.before)) & .i + .after <= max(.i)
+        replace(in_windows(.x, .f, .before, .after, 0, .i), .complete & !whole, NA) }""",
+    "na.locf0": "(object, fromLast = FALSE, maxgap = Inf) na.locf(object, FALSE, fromLast, maxgap)",
+    "nafill": """(x, type = 'const', fill = NA) coalesce(
+        switch(type, const = x, locf = fill(x), nocb = fill(x, 'up')), fill)""",
+    "na.fill": """(object, fill) if (identical(fill, 'extend')) na.approx(object, rule = 2)
+        else if (length(fill) == 1) coalesce(object, fill) else stop('one fill here')""",
+    "na.aggregate": "(object) coalesce(object, mean(object, na.rm = TRUE))",
+    "na_interpolation": "(x, maxgap = Inf) na.approx(x, rule = 2, maxgap = maxgap, na.rm = FALSE)",
+    "Delt": """(x1, k = 1, type = 'arithmetic')
+        if (type == 'log') log(x1 / lag(x1, k)) else x1 / lag(x1, k) - 1""",
+    "rle_lengths": "(x) unname(table(rleid(x, cumsum(is.na(x)))))",
+    "rle_values": "(x) x[!duplicated(rleid(x, cumsum(is.na(x))))]",
+    "sequence": "(nvec) unlist(lapply(nvec, seq_len))",
+}
+_FACTORS = {
+    "nlevels": "(x) length(levels(x))",
+    "fct_rev": "(f) fct_relevel(f, rev(levels(as.factor(f))))",
+    "fct_infreq": "(f) fct_relevel(f, names(sort(-table(f))))",
+    "reorder": """(x, X, FUN = function(v) mean(v), ...)
+        fct_relevel(x, names(sort(tapply(X, x, FUN), na.last = TRUE)))""",
+    "fct_reorder": """(f, x, FUN = function(v) median(v, TRUE), ..., .desc = FALSE)
+        fct_relevel(f, names(sort(tapply(x, f, FUN), .desc, TRUE)))""",
+    "fct_lump_n fct_lump": """(f, n, other_level = 'Other') {
+        place <- min_rank(-sign(n) * table(f))
+        fct_other(f, names(table(f))[place <= abs(n)], other_level = other_level) }""",
+    "fct_lump_min": """(f, min, other_level = 'Other')
+        fct_other(f, names(which(table(f) >= min)), other_level = other_level)""",
+    "revalue": "(x, replace, warn_missing = TRUE) mapvalues(x, names(replace), replace)",
+    "cut_number": """(x, n, labels = NULL)
+        cut(x, quantile(x, seq(0, 1, length.out = n + 1), TRUE), labels, TRUE)""",
+    "cut_interval": """(x, n, labels = NULL)
+        cut(x, seq(min(x, na.rm = TRUE), max(x, na.rm = TRUE), length = n + 1), labels, TRUE)""",
+}
+_TEXT = {
+    "grep": """(pattern, x, ignore.case = FALSE, perl = FALSE, value = FALSE, fixed = FALSE,
+        invert = FALSE) {
+        found <- which(grepl(pattern, x, ignore.case, perl, fixed) != invert & !is.na(x))
+        if (value) as.vector(x[found]) else unname(found) }""",
+    "%like% like": "(vector, pattern) grepl(pattern, vector)",
+    "%ilike%": "(vector, pattern) grepl(pattern, vector, TRUE)",
+    "str_which": "(string, pattern, negate = FALSE) which(str_detect(string, pattern, negate))",
+    "str_subset": "(string, pattern, negate = FALSE) string[str_which(string, pattern, negate)]",
+    "str_split_fixed": "(string, pattern, n) str_split(string, pattern, n, TRUE)",
+    "str_replace_na": "(string, replacement = 'NA') coalesce(as.character(string), replacement)",
+    "str_flatten": "(string, collapse = '') str_c(string, collapse = collapse)",
+    "toString": "(x) paste(x, collapse = ', ')",
+    "nzchar": "(x) is.na(x) | nchar(x) > 0",
+}
+_DATES = {
+    "days ddays": "(x) x",
+    "weeks dweeks": "(x) 7 * x",
+    "dyears": "(x) 365.25 * x",
+    "dmonths": "(x) 365.25 / 12 * x",
+    "week": "(x) (yday(x) - 1) %/% 7 + 1",
+    "semester": "(x) (quarter(x) + 1) %/% 2",
+    "leap_year": """(date) {
+        y <- if (is.numeric(date)) date else year(date)
+        y %% 4 == 0 & (y %% 100 != 0 | y %% 400 == 0) }""",
+    "decimal_date": "(date) year(date) + (yday(date) - 1) / (365 + leap_year(date))",
+    "ISOdate": """(year, month, day)
+        as.POSIXct(as.numeric(make_date(year, month, day)) * 86400 + 43200)""",
+}
+IN_R = _VECTORS | _SUMMARIES | _RANKS | _SCALES | _WINDOWS | _FACTORS | _TEXT | _DATES

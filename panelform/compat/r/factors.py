@@ -1,0 +1,321 @@
+"""R's factors and recodes, with forcats', car's and plyr's. A fit's base is the first level."""
+
+import re
+from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelform.compat.r import vectors
+from panelform.compat.r.elementwise import chosen
+from panelform.compat.r.grouped import EachGroup, Grouped, check_length
+from panelform.compat.r.signatures import Tagged
+from panelform.compat.r.vectors import (
+    as_factor,
+    as_number,
+    as_text,
+    as_tuple,
+    from_column,
+    is_true,
+    kind,
+    labels_of,
+    like,
+    numbers,
+)
+from panelform.formula.values import Refusal
+
+_NA = Grouped.shared([None])
+
+
+def _relabelled(codes: Any, labels: Any, ordered: bool = False) -> pd.Series:
+    """Levels that get the same label merge."""
+    new_codes, levels = pd.factorize(from_column(list(labels)))
+    codes = np.append(new_codes, -1)[codes]
+    return pd.Series(pd.Categorical.from_codes(codes, levels.tolist(), ordered=ordered))
+
+
+def _with_labels(x: pd.Series, labels: Any) -> pd.Series:
+    return _relabelled(x.cat.codes.to_numpy(), labels, x.cat.ordered)
+
+
+def _levels_by_group(x: Grouped) -> Grouped:
+    """Each group makes a factor of its own, and their levels are joined in the groups' order."""
+    used = pd.DataFrame({"group": x.codes, "code": x.values.cat.codes}).drop_duplicates()
+    used = used[used["code"] >= 0].sort_values(["group", "code"])
+    levels = x.values.cat.categories[used["code"].unique()]
+    has_own_levels = len(used) < len(levels) * len(x.sizes)
+    return replace(x, values=x.values.cat.set_categories(levels), has_own_levels=has_own_levels)
+
+
+def _factor(
+    x: Grouped, levels: Any = None, labels: Any = None, exclude: Grouped = _NA, ordered: Any = None
+) -> Grouped:
+    """With exclude=NULL the missing values get a level, which is called NA."""
+    is_ordered = kind(x.values) == "factor" and x.values.cat.ordered if ordered is None else ordered
+    left_out, has_own_levels = exclude.whole().values, False
+    if levels is None:
+        used = _levels_by_group(x.holding(as_factor(x.values)))
+        if used.has_own_levels and labels is not None:
+            raise EachGroup
+        levels = (*used.values.cat.categories, *([None] if x.values.hasnans else []))
+        has_own_levels = used.has_own_levels
+    listed = from_column(list(dict.fromkeys(as_tuple(levels))))
+    listed = listed[~is_true(vectors.is_in(listed, left_out))]
+    mine, known = vectors.comparable(x.values, from_column(listed))
+    codes = pd.Index(known.dropna()).get_indexer(mine)
+    codes = np.append(np.flatnonzero(known.notna()), -1)[codes]
+    if listed.hasnans:
+        codes, listed = (
+            np.where(mine.isna(), known.isna().argmax(), codes),
+            as_text(listed).fillna("NA"),
+        )
+    if isinstance(labels, str) and len(listed) > 1:
+        labels = tuple(f"{labels}{k + 1}" for k in range(len(listed)))
+    labels = as_tuple(listed if labels is None else labels)
+    if len(labels) != len(listed):
+        raise Refusal(f"has {len(listed)} levels, but received {len(labels)} labels")
+    values = _relabelled(codes, labels, bool(is_ordered))
+    return replace(x, values=values, has_own_levels=has_own_levels)
+
+
+def _as_factor(x: Grouped) -> Grouped:
+    return x if kind(x.values) == "factor" else _levels_by_group(x.holding(as_factor(x.values)))
+
+
+def _in_order(f: Grouped, ordered: Any = None) -> Grouped:
+    """The levels as they first come. The groups come in order, so theirs join in the same way."""
+    values = _fct_relevel(f.values, tuple(f.values.dropna().unique()))
+    values = values.cat.as_ordered() if ordered else values
+    return replace(f, values=values, has_own_levels=kind(f.values) != "factor")
+
+
+def _set_levels(x: pd.Series, value: Any) -> pd.Series:
+    if kind(x) != "factor":
+        return x
+    if len(as_tuple(value)) < len(x.cat.categories):
+        raise Refusal(f"needs a label for each of the {len(x.cat.categories)} levels")
+    return _with_labels(x, as_tuple(value))
+
+
+def _as_read(x: pd.Series, labels: tuple[Any, ...]) -> pd.Series:
+    """Labels as the levels of `x` spell them: pf.read has made a date of Q22011."""
+    levels, wanted = from_column(as_factor(x).cat.categories), from_column(list(labels))
+    return as_text(vectors.comparable(levels, wanted)[1] if kind(levels) == "date" else wanted)
+
+
+def _fct_relevel(f: pd.Series, *first: Any, after: Any = 0) -> pd.Series:
+    f = as_factor(f)
+    wanted = _as_read(f, tuple(level for levels in first for level in as_tuple(levels)))
+    moved = list(dict.fromkeys(k for k in labels_of(f).get_indexer(wanted) if k >= 0))
+    others = sorted(set(range(len(f.cat.categories))) - set(moved))
+    after = min(after, len(others))
+    return f.cat.reorder_categories(f.cat.categories[[*others[:after], *moved, *others[after:]]])
+
+
+def _relevel(x: pd.Series, ref: Any) -> pd.Series:
+    """A number counts along the levels."""
+    labels = labels_of(as_factor(x))
+    if not isinstance(ref, str) and ref in range(1, len(labels) + 1):
+        ref = labels[int(ref) - 1]
+    if isinstance(ref, str) and ref not in labels:
+        ref = _as_read(x, (ref,))[0]
+    if not isinstance(ref, str) or ref not in labels:
+        raise Refusal(f"has no level {ref!r}")
+    return _fct_relevel(x, ref)
+
+
+def _named(given: tuple[Tagged, ...]) -> list[tuple[str, Any]]:
+    """Each name with each of its values."""
+    return [
+        (key or name, value)
+        for key, x in given
+        for name, value in zip(
+            [""] * len(x.values) if x.names is None else x.names, as_tuple(x.values), strict=True
+        )
+    ]
+
+
+def _recode(
+    _x: pd.Series, *given: Tagged, _default: pd.Series | None = None, _missing: Any = None
+) -> pd.Series:
+    """dplyr's takes old = new, and car's one text of rules."""
+    x, pairs = _x, _named(given)
+    if pairs and not pairs[0][0] and "=" in str(pairs[0][1]):
+        options = {key.replace(".", "_").removesuffix("_result"): x for key, x in pairs[1:]}
+        return _by_rules(x, pairs[0][1], **options)
+    pairs = [(old or str(k + 1), new) for k, (old, new) in enumerate(pairs)]
+    if not all(key or z.names is not None for key, z in given) and kind(x) != "number":
+        raise Refusal("takes old = new for each value")
+    has_text = any(isinstance(new, str) for _, new in pairs)
+    if kind(x) == "factor" and has_text:
+        others = labels_of(x) if _default is None else [_default.iloc[0]] * len(x.cat.categories)
+        return _with_labels(x, map(dict(pairs[::-1]).get, labels_of(x), others))
+    if _default is None and has_text == (kind(x) == "text") and kind(x) != "factor":
+        _default = x  # the others stay only if they are of the new values' type
+    text = as_text(x)
+    tests = [(text == old).to_numpy() for old, _ in pairs] + [x.isna().to_numpy()]
+    return chosen(tests, [like(z, x) for z in (*(new for _, new in pairs), _missing, _default)])
+
+
+def _recode_factor(
+    _x: pd.Series, *given: Tagged, _default: Any = None, _ordered: Any = False
+) -> Any:
+    new = _recode(_x, *given, _default=None if _default is None else like(_default, _x))
+    found = _fct_relevel(new, *(value for _, value in _named(given)), _default)
+    return found.cat.as_ordered() if _ordered else found
+
+
+def _by_rules(x: pd.Series, recodes: Any, as_factor: Any = None, as_numeric: Any = True) -> Any:
+    """car's, such as "1:3 = 1; c(4, 5) = 2; else = NA". The first rule that fits is used."""
+
+    def value(word: str) -> Any:
+        word = word.strip()
+        named = {"NA": None, "lo": -np.inf, "hi": np.inf}
+        return named[word] if word in named else word[1:-1] if word[0] in "'\"" else float(word)
+
+    plain, tests, news = as_text(x) if kind(x) == "factor" else x, [], []
+    for rule in filter(str.strip, recodes.split(";")):
+        old, new = (side.strip() for side in rule.split("="))
+        if old == "else":
+            tests.append(np.ones(len(x), dtype=bool))
+        elif ":" in old:
+            tests.append(numbers(plain).between(*map(value, old.split(":"))).to_numpy())
+        else:
+            words = re.findall(r"""'[^']*'|"[^"]*"|[^,\s]+""", re.sub(r"^c\((.*)\)$", r"\1", old))
+            tests.append(is_true(vectors.is_in(plain, tuple(map(value, words)))))
+        news.append(like(value(new), x))
+    found = chosen(tests, [*news, plain])
+    if kind(x) == "factor" if as_factor is None else as_factor:
+        return vectors.as_factor(found)
+    return as_number(found) if as_numeric and as_number(found).count() == found.count() else found
+
+
+def _map_values(x: pd.Series, from_: Any, to: Any, warn_missing: Any = True) -> pd.Series:
+    if kind(x) == "factor":
+        return _with_labels(x, _map_values(from_column(labels_of(x)), from_, to))
+    pairs = list(zip(as_tuple(from_), as_tuple(to), strict=True))
+    tests = [is_true(vectors.is_in(x, (old,))) for old, _ in pairs]
+    return chosen(tests, [*(like(new, x) for _, new in pairs), x])
+
+
+def _fct_recode(_f: pd.Series, *given: Tagged, other_level: Any = None) -> pd.Series:
+    """new = old, for fct_collapse() too. The other level comes last."""
+    f, pairs = as_factor(_f), _named(given)
+    olds = as_text(from_column([old for _, old in pairs]))
+    news = {old: None if new == "NULL" else new for old, (new, _) in zip(olds, pairs, strict=True)}
+    found = _with_labels(f, [news.get(old, other_level or old) for old in labels_of(f)])
+    return _fct_relevel(found, other_level, after=np.inf) if other_level else found
+
+
+def _fct_other(f: pd.Series, keep: Any = None, drop: Any = None, other_level: Any = "Other") -> Any:
+    f = as_factor(f)
+    is_listed = is_true(vectors.is_in(from_column(labels_of(f)), keep if drop is None else drop))
+    found = _with_labels(f, np.where(is_listed == (drop is not None), other_level, labels_of(f)))
+    return _fct_relevel(found, other_level, after=np.inf)
+
+
+def _missing_as(f: pd.Series, level: Any) -> pd.Series:
+    f = as_factor(f)
+    codes = np.where(f.isna(), len(f.cat.categories), f.cat.codes)
+    return _relabelled(codes, [*labels_of(f), level], f.cat.ordered) if f.hasnans else f
+
+
+def _cut(
+    x: Grouped,
+    breaks: Any,
+    labels: Any = None,
+    include_lowest: Any = False,
+    right: Any = True,
+    dig_lab: Any = 3,
+    ordered_result: Any = False,
+) -> Grouped:
+    if kind(x.values) == "date":
+        raise Refusal("takes numbers; for dates use floor_date()")
+    values, ends = numbers(x.values), np.sort(np.array(as_tuple(breaks), dtype=float))
+    if len(ends) == 1:  # that many intervals, over a range that is a thousandth wider
+        if len(x.sizes) > 1:
+            raise EachGroup
+        if not 2 <= ends[0] <= 10_000:
+            raise Refusal("takes from 2 to 10,000 intervals")
+        low, high, count = values.min(), values.max(), int(ends[0])
+        margin = ((high - low) or abs(low) or 1) / 1000
+        ends = np.linspace(
+            *((low, high) if high > low else (low - margin, high + margin)), count + 1
+        )
+        ends[[0, -1]] = low - margin, high + margin
+    if (np.diff(ends) == 0).any():
+        raise Refusal("needs breaks that are all different")
+    codes = np.searchsorted(ends, values, side="left" if right else "right") - 1
+    if include_lowest:
+        codes[values == ends[0 if right else -1]] = 0 if right else len(ends) - 2
+    codes[codes >= len(ends) - 1] = -1
+    if labels is False:
+        return x.holding(pd.Series(codes + 1.0).where(codes >= 0))
+    if labels is None:
+        spellings = (
+            [f"{end + 0:.{d}g}".replace("inf", "Inf") for end in ends] for d in range(dig_lab, 18)
+        )
+        texts = next(s for s in spellings if len(set(s)) == len(ends))
+        form = "({},{}]" if right else "[{},{})"
+        labels = tuple(
+            form.format(*pair)
+            for pair in pairwise(t.replace("Inf", " Inf").replace("- ", "-") for t in texts)
+        )
+        if include_lowest:
+            end = 0 if right else len(labels) - 1
+            labels = (*labels[:end], f"[{labels[end][1:-1]}]", *labels[end + 1 :])
+    if len(as_tuple(labels)) != len(ends) - 1:
+        raise Refusal(f"needs a label for each of the {len(ends) - 1} intervals")
+    return x.holding(_relabelled(codes, as_tuple(labels), bool(ordered_result)))
+
+
+def _interaction(
+    *values: pd.Series, sep: Any = ".", drop: Any = False, lex_order: Any = False
+) -> pd.Series:
+    """The first factor's levels vary fastest. Unused levels count in as.numeric()."""
+    factors = [as_factor(x) for x in values][:: 1 if lex_order else -1]
+    sizes = [len(x.cat.categories) for x in factors]
+    is_known = reduce(np.logical_and, (x.notna().to_numpy() for x in factors))
+    cells = np.ravel_multi_index([x.cat.codes.to_numpy()[is_known] for x in factors], sizes)
+    if not drop:
+        check_length(np.prod(sizes, dtype=float))
+    listed = np.unique(cells) if drop else np.arange(np.prod(sizes))
+    parts = [labels_of(x)[k] for x, k in zip(factors, np.unravel_index(listed, sizes), strict=True)]
+    codes = np.full(len(is_known), -1)
+    codes[is_known] = np.searchsorted(listed, cells)
+    return _relabelled(codes, map(sep.join, zip(*parts[:: 1 if lex_order else -1], strict=True)))
+
+
+def _levels(x: Grouped) -> Grouped:
+    return Grouped.shared(labels_of(x.values) if kind(x.values) == "factor" else [])
+
+
+BY_ROW: dict[str, Any] = {
+    "levels<-": _set_levels,
+    "relevel": _relevel,
+    "fct_relevel": _fct_relevel,
+    "recode": _recode,
+    "Recode": _by_rules,
+    "mapvalues": _map_values,
+    "fct_recode fct_collapse": _fct_recode,
+    "fct_other": _fct_other,
+    "fct_explicit_na": lambda f, na_level="(Missing)": _missing_as(f, na_level),
+    "fct_na_value_to_level": lambda f, level="NA": _missing_as(f, level),
+    "addNA": lambda x, ifany=False: _missing_as(x, "NA"),
+}
+OF_WHOLE: dict[str, Any] = {"interaction": _interaction, "recode_factor": _recode_factor}
+IN_GROUPS: dict[str, Any] = {
+    "factor": _factor,
+    "ordered as.ordered": lambda x, levels=None, labels=None: _factor(
+        x, levels, labels, ordered=True
+    ),
+    "as.factor": _as_factor,
+    "as_factor": lambda x: _in_order(x) if kind(x.values) == "text" else _as_factor(x),
+    "droplevels fct_drop": lambda x: _factor(x),
+    "fct_inorder": _in_order,
+    "cut": _cut,
+    "levels": _levels,
+}
