@@ -40,6 +40,7 @@ def fit(
     weights: Any = None,
     subset: Any = None,
     periods: str = "calendar",
+    coding: str | None = None,
     context: Mapping[str, Any] | None = None,
     seed: int | None = 0,
     n_jobs: int | None = None,

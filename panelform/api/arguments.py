@@ -35,6 +35,9 @@ def columns_named(settings: Settings, split: object = None) -> set[str]:
 
 def other_columns(formula: Formula, source: Source, settings: Settings) -> list[str]:
     """What `.` stands for."""
+    if settings.coding is not None:
+        outcome = names_in(formula.outcome.node)
+        return [name for name in source.table.columns if name not in outcome]
     subset = settings.subset  # the columns of a condition may still be regressors
     taken = columns_named(replace(settings, subset=None))
     taken |= {subset} if isinstance(subset, str) else set()

@@ -35,6 +35,7 @@ def fit(
     weights: Any = None,
     subset: Any = None,
     periods: str = "calendar",
+    coding: str | None = None,
     context: Mapping[str, Any] | None = None,
     seed: int | None = 0,
     n_jobs: int | None = None,
@@ -72,6 +73,11 @@ def fit(
     periods : {"calendar", "observed", "rows", "plm"}, default "calendar"
         What one step of a lag is: the calendar's own step, the next period found in the data, the
         unit's next row, or plm's mix of these.
+    coding : {"R", "plm"}, optional
+        Make the terms' columns as R does: text in the alphabet's order and always as dummies, dates
+        as numbers, polynomials for ordered categories, R's cells in products of factors, labels
+        as a binary outcome, every other column for a dot, and vectors in `context` matched by
+        place. "plm" also makes the index columns factors.
     context : dict, optional
         Functions and constants that the formula may use, by name.
     seed : int or None, default 0
@@ -126,7 +132,9 @@ def fit(
     """
     if data is None:
         raise DataError("fit() needs data: a DataFrame, a path or a bundled data set's name.")
-    settings = Settings(index, vcov, ssc, weights, subset, periods, context, seed, n_jobs, progress)
+    settings = Settings(
+        index, vcov, ssc, weights, subset, periods, context, seed, n_jobs, progress, coding
+    )
     split, options = _split_or_option(split, model, options)
     formulas = [parse(text) for text in single_formulas(formula, settings)]
     opened = _open(data, formulas, settings, split)
@@ -222,6 +230,7 @@ class _Opened:
             usual_index=self.usual_index,
             periods=settings.periods,
             context=settings.context,
+            coding=settings.coding,
         )
 
 
@@ -234,6 +243,8 @@ def _open(
     n_plain_effects = min(sum(len(e.parts) == 1 for e in formula.effects) for formula in formulas)
     names_index = settings.index is not None or bool(formulas[0].index) or n_plain_effects >= 2
     if is_partitioned(data):
+        if settings.coding is not None:
+            raise ModelError("coding= is not offered for a Dask frame. Code the columns first.")
         from panelform.partitioned import outline_of
 
         sample = outline_of(data, formulas, settings, None if has_dot else wanted, split)
@@ -302,7 +313,10 @@ def _design(request: _Request) -> Design:
         groups.append(source.time)
     groups += [source.table.group(name) for name in (*call.vcov.columns, *request.plan.columns)]
     weights, subset = call.settings.weights, call.settings.subset
-    return build_design(request.formula, source, groups=groups, weights=weights, subset=subset)
+    is_binary = call.model in ("logit", "probit")
+    return build_design(
+        request.formula, source, groups=groups, weights=weights, subset=subset, is_binary=is_binary
+    )
 
 
 def _fit_several(

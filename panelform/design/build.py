@@ -33,10 +33,16 @@ def build_design(
     groups: Sequence[Factor] = (),
     weights: Any = None,
     subset: Any = None,
+    is_binary: bool = False,
 ) -> Design:
-    """`groups` are the index and cluster columns that every row of the fit must have."""
+    """`groups` are the index and cluster columns that every row of the fit must have.
+
+    For a model that `is_binary`, R takes every level of a factor but the first as a success.
+    """
     evaluator = source.evaluator()
-    values, mask, all_weights = select_rows(formula, source, evaluator, groups, weights, subset)
+    values, mask, all_weights = select_rows(
+        formula, source, evaluator, groups, weights, subset, is_binary
+    )
     effects = [_discrete(source.table.factor(c)) for e in formula.effects for c in e.columns]
     lagged = [source.unit] if source.has_lags else []
     for factor in dict.fromkeys([*groups, *effects, *lagged]):
@@ -53,7 +59,8 @@ def build_design(
     margins = list(without_margin(formula, source, values, rows))
     codings |= {v: as_factor(codings[v]) for _, v in margins if len(codings[v].columns) > 0}
     check_enough_rows(formula, codings, n_rows)
-    spec = Spec(formula, codings, evaluator.state, seen_cells(formula, codings, used))
+    cells = seen_cells(formula, codings, used)
+    spec = Spec(formula, codings, evaluator.state, cells, as_in_r=source.coding is not None)
     notes = [
         *formula_notes(spec, source, values),
         *(margin_note(t, v, codings[v]) for t, v in margins),
@@ -81,6 +88,7 @@ def select_rows(
     groups: Sequence[Factor] = (),
     weights: Any = None,
     subset: Any = None,
+    is_binary: bool = False,
 ) -> tuple[dict[Variable, Any], RowMask, np.ndarray | None]:
     """The variables and the weights on every row, and the mask, which may keep no row."""
     mask = RowMask(source.table, evaluator)
@@ -92,7 +100,10 @@ def select_rows(
         source.focus_on(mask.keep.copy())
     n_computed = sum(not isinstance(variable.node, Name) for variable in formula.variables)
     check_memory(n_computed * len(source.table), "The computed terms", "Use fewer lags or terms.")
-    values = {variable: evaluator.column(variable.node) for variable in formula.variables}
+    values = {variable: evaluator.variable(variable.node) for variable in formula.variables}
+    if is_binary and source.coding and isinstance(labels := values[formula.outcome], Categories):
+        first = labels.codes[labels.codes >= 0].min(initial=len(labels.levels))
+        values[formula.outcome] = labels.spread(np.arange(len(labels.levels)) > first)
     _check_outcome(formula.outcome, values[formula.outcome])
     for variable in (*formula.offsets, *(slope for e in formula.effects for slope in e.slopes)):
         as_number(variable, values[variable])

@@ -14,6 +14,7 @@ import pandas as pd
 from panelform.design.comparisons import ORDERINGS, coded_in_time, in_time
 from panelform.design.find_index import wide_data_hint
 from panelform.design.index_evidence import hints_at_time
+from panelform.design.r_coding import as_variable, in_rs_order
 from panelform.design.spellings import function_hint, term_hint
 from panelform.design.table import Table, as_values
 from panelform.errors import PanelformError, did_you_mean
@@ -34,6 +35,8 @@ class Evaluator:
     panel: Callable[[], Panel]
     _context: Mapping[str, Any]
     state: dict[Node, dict]
+    as_in_r: bool = False
+    index_factors: tuple[str | None, ...] = ()  # the columns that plm makes factors
     _values: dict[Node, Any] = field(default_factory=dict)
 
     def check(self, tree: Node) -> None:
@@ -66,11 +69,23 @@ class Evaluator:
             raise node.span.error(f"{node.span.text} is a constant, but a column is needed here.")
         return value
 
+    def variable(self, node: Node) -> Any:
+        """The value of one of the terms' variables."""
+        value = self.column(node)
+        if not self.as_in_r:
+            return value
+        is_wrapped = isinstance(node, Apply) and node.function in ("factor", "as.factor")
+        inner = node.children[0] if is_wrapped else node
+        name = inner.name if isinstance(inner, Name) and inner.name in self._table else ""
+        is_ordered = bool(name) and getattr(self._table.column(name).dtype, "ordered", False)
+        return as_variable(value, name in self.index_factors, is_ordered)
+
     def value(self, node: Node) -> Any:
         if isinstance(node, Literal):
             return node.value
         if node not in self._values:
-            self._values[node] = self._lookup(node) if isinstance(node, Name) else self._call(node)
+            value = self._lookup(node) if isinstance(node, Name) else self._call(node)
+            self._values[node] = in_rs_order(value) if self.as_in_r else value
         return self._values[node]
 
     def _lookup(self, node: Name) -> Any:
@@ -221,7 +236,8 @@ class Evaluator:
                 f"must give one value for each of {len(self._table):,} rows, not {shape}. "
                 "Constants, such as knots, go in a list"
             )
-        if isinstance(value, pd.Series | pd.DataFrame) and value.index.is_unique:
+        is_labelled = isinstance(value, pd.Series | pd.DataFrame) and value.index.is_unique
+        if is_labelled and not self.as_in_r:  # R lines vectors up by place
             if value.index.nlevels > labels.nlevels:  # as from groupby(...).rolling(...)
                 raise Refusal(
                     "has more levels of labels than the rows. Remove some with droplevel()"

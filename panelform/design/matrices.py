@@ -6,6 +6,8 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from itertools import product
 from typing import Any
 
 import formulaic
@@ -17,6 +19,7 @@ from formulaic.transforms import C
 
 from panelform.design.block import INTERCEPT, Block
 from panelform.design.coding import Coding
+from panelform.design.r_coding import coded_in_full
 from panelform.errors import DataError, FormulaError
 from panelform.formula import Formula, Term, Variable
 from panelform.formula.limits import MAX_COLUMNS, MAX_EXPANDED_CELLS, MAX_FACTORS, WAY_OUT
@@ -37,6 +40,7 @@ def build_block(
     n_rows: int,
     intercept: bool = False,
     of_instruments: bool = False,
+    as_in_r: bool = False,
 ) -> Block:
     """The regressors, or the excluded instruments, on `rows` and in the order typed.
 
@@ -45,6 +49,8 @@ def build_block(
     """
     terms = formula.instruments if of_instruments else formula.terms
     beside, spans_constant = formula.exogenous if of_instruments else (), formula.spans_constant
+    if as_in_r and formula.keyword == "fd":  # plm codes the levels, and then differences
+        spans_constant = formula.intercept or bool(formula.effects)
     # A plain numeric term is its own column. Bypassing formulaic for these makes a small fit
     # several times as fast.
     plain = {t: t.variables[0] for t in terms if _is_plain(t, codings)}
@@ -58,7 +64,8 @@ def build_block(
             others = [term for term in built if term.variables[0] in inner]
         needed = {variable for term in others for variable in term.variables}
         taken = {variable: take_rows(values[variable], rows) for variable in needed}
-        for term, name, column in materialize(others, taken, codings, n_rows, spans_constant):
+        columns = _as_in_r if as_in_r else materialize
+        for term, name, column in columns(others, taken, codings, n_rows, spans_constant):
             built[term].append((name, column))
     built |= {term: [(variable.name, values[variable])] for term, variable in plain.items()}
 
@@ -99,6 +106,27 @@ def materialize(
         for term, lookup in zip(by_degree, lookups, strict=True)
         for place in places[lookup]
     ]
+
+
+def _as_in_r(
+    terms: Sequence[Term],
+    values: Mapping[Variable, Any],
+    codings: Mapping[Variable, Coding],
+    n_rows: int,
+    spans_constant: bool,
+) -> list[Column]:
+    """Like `materialize`, but a product may repeat what other columns span, as in R."""
+    factors = [variable for variable in values if codings[variable].kind == "categories"]
+    found = []
+    for term, whole in coded_in_full(terms, factors, spans_constant):
+        parts = [
+            materialize([Term((v,))], {v: values[v]}, codings, n_rows, v not in whole)
+            for v in term.variables
+        ]
+        for cell in product(*reversed(parts)):  # the first variable changes fastest
+            _, names, columns = zip(*reversed(cell), strict=True)
+            found.append((term, ":".join(names), reduce(np.multiply, columns)))
+    return found
 
 
 def _is_plain(term: Term, codings: Mapping[Variable, Coding]) -> bool:

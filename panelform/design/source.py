@@ -51,12 +51,14 @@ class Source:
         usual_index: Sequence[str] = (),
         periods: str = "calendar",
         context: Mapping[str, Any] | None = None,
+        coding: str | None = None,
     ) -> None:
         check_choice("periods", periods, tuple(RULES))
         if context is not None and not isinstance(context, Mapping):
             raise FormulaError(f'context= takes a dict such as {{"f": f}}; received {context!r}.')
         self.table, self.periods, self.context = table, periods, Context(context or {})
         self.rule, self._formula, self._usual_index = RULES[periods], formula, usual_index
+        self.coding = coding
         self._fitted: Source | None = None  # for new data, the source of the fit
         self.notes: list[str] = []  # on the index and the calendar, as they are worked out
         self.subset: np.ndarray | None = None  # the rows that `subset=` keeps
@@ -181,11 +183,21 @@ class Source:
         return self.calendar.lost_lags if self.has_lags else ""
 
     def evaluator(self, state: dict[Node, dict] | None = None) -> Evaluator:
-        return Evaluator(self.table, lambda: self._lag_panel, self.context, state or {})
+        index = self.known_index if self.coding == "plm" else None
+        return Evaluator(
+            self.table,
+            lambda: self._lag_panel,
+            self.context,
+            state or {},
+            as_in_r=self.coding is not None,
+            index_factors=(index.unit, index.time) if index else (),
+        )
 
     def on_new_data(self, frame: pd.DataFrame) -> Source:
         """The same index columns, calendar and context, on other rows."""
-        source = Source(Table(frame), periods=self.periods, context=self.context)
+        source = Source(
+            Table(frame), periods=self.periods, context=self.context, coding=self.coding
+        )
         source._named_index, source._fitted = self.known_index, self
         return source
 

@@ -29,6 +29,7 @@ class Spec:
     codings: Mapping[Variable, Coding]
     state: dict[Node, dict]
     cells: Mapping[Term, np.ndarray] = field(default_factory=dict)  # see `seen_cells`
+    as_in_r: bool = False  # whether products of factors have R's columns
 
     @property
     def has_intercept(self) -> bool:
@@ -39,10 +40,26 @@ class Spec:
         return self.formula.intercept and (self.formula.keyword == "fd" or not absorbs)
 
     def regressors(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> Block:
-        return build_block(self.formula, values, self.codings, rows, n_rows, self.has_intercept)
+        return build_block(
+            self.formula,
+            values,
+            self.codings,
+            rows,
+            n_rows,
+            self.has_intercept,
+            as_in_r=self.as_in_r,
+        )
 
     def instruments(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> Block:
-        return build_block(self.formula, values, self.codings, rows, n_rows, of_instruments=True)
+        return build_block(
+            self.formula,
+            values,
+            self.codings,
+            rows,
+            n_rows,
+            of_instruments=True,
+            as_in_r=self.as_in_r,
+        )
 
     def replay(self, source: Source, assumed: Mapping[Node, Any] | None = None) -> NewData:
         """The columns on the rows of `source`, with `assumed` values for some expressions."""
@@ -52,7 +69,9 @@ class Spec:
         values = {}
         for variable in dict.fromkeys(v for term in self.formula.terms for v in term.variables):
             coding = self.codings[variable]
-            value = values[variable] = _as_fitted(variable, evaluator.column(variable.node), coding)
+            value = values[variable] = _as_fitted(
+                variable, evaluator.variable(variable.node), coding
+            )
             unusable |= is_missing(value)
             labels = value.categories if isinstance(value, Indicators) else value
             if isinstance(labels, Categories):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from panelform.design import PERIOD_RULES
+from panelform.design.r_coding import CODINGS
 from panelform.errors import check_choice, check_count
 from panelform.inference.vcov import SSC_NAMES, Vcov, parse_vcov
 from panelform.parallel import check_workers
@@ -26,6 +27,7 @@ class Settings:
     seed: int | None = 0
     n_jobs: int | None = None
     progress: bool | None = None
+    coding: str | None = None
 
     def __post_init__(self) -> None:
         if self.vcov is not None:
@@ -34,6 +36,8 @@ class Settings:
             check_choice("ssc", self.ssc, SSC_NAMES)
         if self.seed is not None:
             check_count("seed", self.seed, 0)
+        if self.coding is not None:
+            check_choice("coding", self.coding, CODINGS)
         check_choice("periods", self.periods, PERIOD_RULES)
         check_workers(self.n_jobs, self.progress)
 

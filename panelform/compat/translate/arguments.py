@@ -1,6 +1,6 @@
 """A call's arguments, matched as R matches them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import takewhile
 from typing import Any
 
@@ -116,6 +116,12 @@ class Arguments:
             listed = ", ".join(f'"{choice}"' for choice in choices)
             raise cannot(f'{name} = "{typed}"', f"the choices that translate are {listed}")
         return found[0]
+
+    def ignore(self, names: Iterable[str]) -> None:
+        """Take those that R's function accepts and never reads."""
+        for name in names:
+            if self.take(name) is not None:
+                self.scope.note(f"{self.call.name}() ignores {name}=, and so does this line.")
 
     def finish(self, harmless: Sequence[str] = ()) -> None:
         for name, value in self._given.items():

@@ -139,7 +139,7 @@ def _one_fit(arguments: Arguments, whole: Any) -> Line:
     listed += [Name(name) for name in arguments.vector("fixef") or ()]
     effects = [_effect(x, model) for x in listed if not isinstance(x, Literal)]
     line.facts["effects"] = [effect.partition("[")[0] for effect in effects if "[[" not in effect]
-    line.options |= regressions.family_options(arguments, has_effects=bool(effects))
+    line.options |= regressions.family_options(model, has_effects=bool(effects))
     line.options["index"] = _panel_id(arguments.take("panel.id"), scope) or line.data.index
     regressors = _terms(did.without_sunab(parts[0], model), model)
     line.formula = f"{model.outcome(_functions(left, model))} ~ "

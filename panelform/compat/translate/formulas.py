@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from panelform.compat.translate.constants import as_formula
-from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.nodes import bracketed, call, literal
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.values import Computed, Data, cannot, is_call, is_operation
 from panelform.errors import FormulaError
 from panelform.formula import quoted
 from panelform.formula.functions import STATEFUL_FUNCTIONS, find_function
 from panelform.formula.lag_ranges import PANEL_OPERATORS
+from panelform.rtext import respelt
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
 
 _TERM_OPERATORS = ("+", "-", "*", ":", "/", "(", "%in%")
@@ -152,13 +153,26 @@ def rows_for(data: Data, terms: Sequence[Node], scope: Scope) -> tuple[Data, tup
     return Data(whole.start, whole.steps, first=whole.first, made=whole.made, **facts), conditions
 
 
-def condition_of(given: Node | None, scope: Scope) -> Node | None:
+def condition_of(given: Node | None, scope: Scope, keeps_order: bool = True) -> Node | None:
     """A fit's own subset=, with the script's constants spelt out."""
-    if isinstance(given, Operation) and is_operation(given, "~", 1):
+    if is_operation(given, "~", 1):
         given = given.operands[0]
-    if given is not None and (constant(given, scope) or is_operation(given, "-", 1)):
+    if is_call(given, "which") and len(given.values) == 1:
+        given = given.values[0]
+    places = constant(given, scope)
+    are_places = places and all(type(x) is int for x in places) and len(set(places)) == len(places)
+    if given and places and are_places and keeps_order and len({x > 0 for x in places}) == 1:
+        sizes = given if places[0] > 0 else literal(tuple(-x for x in places))
+        test = Operation("%in%", (call("row_number"), bracketed(sizes)))
+        return test if places[0] > 0 else Operation("!", (bracketed(test),))
+    if places or is_operation(given, "-", 1):
         raise cannot(f"subset = {given}", "pick rows by number with pandas' iloc")
     return given and with_constants(given, scope)
+
+
+def without_columns(formula: str, names: Iterable[str]) -> str:
+    """The formula with a dot that leaves these columns out."""
+    return respelt(formula, ".", f"(. - {' - '.join(map(quoted, names))})")
 
 
 def all_of(conditions: Sequence[Node]) -> str | None:

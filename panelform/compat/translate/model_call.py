@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from panelform.compat.r.evaluation import CONSTANTS
 from panelform.compat.translate import formulas, frames
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import R, called
-from panelform.compat.translate.nodes import call
-from panelform.compat.translate.scope import Scope, constant
+from panelform.compat.translate.code import Code, R, called
+from panelform.compat.translate.nodes import call, variables_in
+from panelform.compat.translate.scope import Scope, attempt, constant, resolved
 from panelform.compat.translate.values import (
+    UNIT,
+    Computed,
     Data,
     Fit,
     Line,
@@ -22,15 +25,15 @@ from panelform.compat.translate.values import (
 )
 from panelform.errors import FormulaError
 from panelform.formula import Term, parse
-from panelform.rtext.tree import Call, Name, Node, Operation, rewritten, walk
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
 
 CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%")
-_RS_OWN = ("as.numeric", "as.integer", "relevel")  # a formula reads these in another way
+_NA_ACTIONS = ("None", "na.omit", "na.exclude", "na.fail", "na.pass")  # the last two stop R
 _FACTORS = ("factor(", "as.factor(", "i(")
 _FACTOR_ARGUMENTS = {None, "levels"}
 
 
-def context_for(nodes: Sequence[Node | None], data: Data, scope: Scope) -> dict[str, Any] | None:
+def _context_for(nodes: Sequence[Node | None], data: Data, scope: Scope) -> dict[str, Any] | None:
     """The script's variables that the terms name. As in R, a column of that name wins."""
     inside = formulas.names_in(
         x for node in nodes for x in walk(node) if isinstance(x, Call) or _is_test(x)
@@ -54,52 +57,70 @@ def _is_test(node: Node) -> bool:
 
 
 class ModelCall:
-    """A line in the making. What a formula cannot compute becomes a column under its R text."""
+    """A line in the making. What a formula cannot compute becomes a column under its R text.
+
+    Where the variables are `loose` vectors and not rows of one frame, each becomes such a column.
+    """
 
     def __init__(self, arguments: Arguments, package: str, nodes: Sequence[Node]) -> None:
         self.arguments, self.scope = arguments, arguments.scope
-        self.frame = arguments.take("data") or self._implied_frame(nodes)
-        self.line = Line(package, "", self._data(nodes))
+        self.follows_panel = package in ("fixest", "plm")
+        self.frame = arguments.take("data")
+        self.is_loose = not self.follows_panel and self._is_loose(nodes)
+        if self.frame is None and not self.is_loose:
+            self.frame = next(iter(_frames_in(nodes)), None)  # in lm(d$y ~ d$x) it is d
+        self.line = Line(package, "", self._data())
         self.line.facts |= {"frame": self.line.data, "frame node": self.frame}
         self.used: list[Node] = []
         self.derived: dict[str, Node] = {}
+        self.needed: list[Node] = []  # in no term, but R drops the rows that lack them
         self.logicals: list[list[str]] = []  # of each term, the columns that R may code in full
+        self.needs_coding = False  # whether the text shows that R's columns are not the usual ones
         action = arguments.take("na.action")
-        if str(action).strip("\"'") not in ("None", "na.omit", "na.exclude"):
+        if str(action).strip("\"'") not in _NA_ACTIONS:
             raise cannot(f"na.action = {action}", "rows with a missing value are always dropped")
 
-    def _implied_frame(self, nodes: Sequence[Node]) -> Node | None:
-        """In lm(d$y ~ d$x), the frame is d."""
-        found = (
-            x
-            for node in nodes
-            for x in walk(node)
-            if isinstance(x, Operation) and x.operator == "$"
-        )
-        return next((x.operands[0] for x in found), None)
+    def _is_loose(self, nodes: Sequence[Node]) -> bool:
+        if any(_changes_rows(x, self.frame, self.scope) for node in nodes for x in walk(node)):
+            return True
+        if self.frame is not None or self.scope.script.settings.get("attached"):
+            return False
+        held = [self.scope.find(name) for node in nodes for name in variables_in(node)]
+        sources = set(_frames_in(nodes))
+        if len(sources) == 1 and not isinstance(attempt(sources.pop(), self.scope), Fit):
+            return False
+        return bool(_frames_in(nodes)) or any(x is not None for x in held)
 
-    def _data(self, nodes: Sequence[Node]) -> Data:
+    def _data(self) -> Data:
         attached = self.scope.script.settings.get("attached")
-        names = dict.fromkeys(formulas.names_in(nodes))
-        values = {name: self.scope.find(name) for name in names}
-        values = {name: x for name, x in values.items() if not isinstance(x, Fit)}
-        if self.frame is None and attached:
-            return attached
-        if self.frame is None and values and all(map(is_value, values.values())):
-            columns = {name: spelt(self.scope.known(x, name)) for name, x in values.items()}
-            return Data(called(f"{R}.data_frame", columns), made=frozenset(columns))
-        return frames.read_data(self.frame, self.scope)
+        if self.is_loose:
+            return Data(Code(""))
+        return (
+            attached
+            if self.frame is None and attached
+            else frames.read_data(self.frame, self.scope)
+        )
 
     def terms(self, node: Node) -> Node:
         """A sum of terms, with each variable as a formula spells it."""
-        return formulas.summed(formulas.signed_terms(formulas.each_variable(node, self._term)))
+        listed = formulas.signed_terms(formulas.each_variable(node, self._term))
+        added = formulas.names_in(x for adds, x in listed if adds)
+        self.needed += [
+            x for adds, x in listed if not adds and isinstance(x, Name) and x.name not in added
+        ]
+        return formulas.summed(listed)
 
     def _term(self, node: Node) -> Node:
-        if is_operation(node, "^") and isinstance(node, Operation):
+        if is_operation(node, "^") and node.operands[0] == Name("."):
+            return Operation("^", (Operation("(", (Name("."),)), node.operands[1]))
+        if is_operation(node, "^"):
             self.line.notes.append(
                 f"R reads {node} as plain {node.operands[0]}; a square is I({node})."
             )
             return self._term(node.operands[0])
+        if is_call(node, "cbind") and node.values:
+            columns = [(True, self.outcome(x)) for x in node.values]
+            return Operation("(", (formulas.summed(columns),))
         if isinstance(node, Operation) and node.operator in CONDITIONS:
             node = call("I", node)
         found = self.variable(node)
@@ -120,29 +141,54 @@ class ModelCall:
         node = rewritten(node, self._named_by_variable)
         if is_call(node, "offset") and isinstance(node, Call) and len(node.values) == 1:
             return call("offset", self.variable(node.values[0]))
-        if self.line.package != "fixest" and formulas.uses_time([node]):
-            return self.derive(node)
+        if isinstance(node, Literal):
+            return node
+        if self.is_loose or (not self.follows_panel and formulas.uses_time([node])):
+            return self._with_parts_derived(node)
         try:
             found = formulas.never_missing(
                 formulas.plain(formulas.with_constants(node, self.scope), self.frame)
             )
         except FormulaError:
             return self._with_parts_derived(node)
-        if any(map(_is_rs_own, walk(found))):
+        if any(map(self._is_rs_own, walk(found))):
             return self._with_parts_derived(node)
         self.used.append(found)
         return found
 
     def _with_parts_derived(self, node: Node) -> Node:
-        if (
-            isinstance(node, Call)
-            and node.name in ("i", "poly", "bs", "ns", "lag", "lead", "diff")
-            and self.line.package == "fixest"
-        ) or is_call(node, "poly", "bs", "ns"):
-            arguments = tuple((key, x and self.variable(x)) for key, x in node.arguments)
-            self.used.append(found := replace(node, arguments=arguments))
-            return found
-        return self.derive(node)
+        """Bases, i() and the panel's lags stay in the formula, around the columns that are made."""
+        has_lags = self.follows_panel and formulas.uses_time([node])
+        if not (has_lags or is_call(node, "poly", "bs", "ns", "i")):
+            return self.derive(node)
+
+        def part(inner: Node) -> Node:
+            is_constant = all(x in CONSTANTS for x in variables_in(inner))
+            return inner if is_constant else self.variable(inner)
+
+        found: Node = node
+        if isinstance(node, Call):
+            found = replace(node, arguments=tuple((k, x and part(x)) for k, x in node.arguments))
+        elif isinstance(node, Operation):
+            found = replace(node, operands=tuple(map(part, node.operands)))
+        self.used.append(found := formulas.plain(found))
+        return found
+
+    def _is_rs_own(self, node: Node) -> bool:
+        """Whether a formula would read the call in another way than R."""
+        if is_call(node, "factor", "as.factor"):
+            keys = {key for key, _ in node.arguments}
+            return len(node.values) > 2 or not keys <= _FACTOR_ARGUMENTS
+        if is_call(node, "relevel"):
+            return not isinstance(
+                getattr(node.values[-1] if node.values else None, "value", 0), str
+            )
+        if not is_call(node, "as.numeric", "as.integer"):
+            return False
+        is_unsure = self.line.facts.get("unit") == UNIT or formulas.uses_time([node])
+        if self.follows_panel and is_unsure:
+            self.line.notes += formulas.conversion_notes([node])
+        return not (self.follows_panel and is_unsure)
 
     def _named_by_variable(self, node: Node) -> Node:
         """get(y) and d[[y]], for a `y` that holds a column's name."""
@@ -163,9 +209,12 @@ class ModelCall:
         return node
 
     def derive(self, node: Node, name: str | None = None) -> Name:
-        if is_call(node, "lag", "lead") and self.scope.script.settings.get("lag") != "dplyr":
+        has_dplyr = self.scope.script.settings.get("lag") == "dplyr"
+        if not has_dplyr and any(is_call(x, "lag", "lead") for x in walk(node)):
             raise cannot(node, "here R's lag() shifts nothing; make the column first")
-        name = (name or str(node)).replace("`", "")
+        name = (name or str(rewritten(node, _without_frame))).replace("`", "")
+        while self.derived.get(name, node) != node:  # a$x beside b$x
+            name += "_"
         self.derived[name] = node
         return Name(name)
 
@@ -193,6 +242,7 @@ class ModelCall:
     def in_rs_order(self, right: Node, has_effects: bool = False) -> str:
         """Main effects before products, which decides which of two collinear terms is dropped."""
         if Name(".") in walk(right):
+            self.needs_coding = True
             self.scope.need(self.line.data, self.line.data.lost)
             return str(right)
         formula = parse(f"`(outcome)` ~ {right}")
@@ -218,59 +268,96 @@ class ModelCall:
                 factors |= set(tests)
             if names := [v.name for v in lacking if isinstance(v.node, Name) and not tests]:
                 self.logicals.append(names)
-            if lacking and len(term.variables) > 1:
-                self.line.notes.append(
-                    f"{term.text} is in the model without all of its parts. If they are factors or "
-                    "conditions, R may choose other columns, so that the coefficients differ."
-                )
+            self.needs_coding |= len(lacking) > 1 and len(term.variables) > 1
         as_factor = {v: replace(v, text=f"factor({v.text})") for v in factors}
         return [Term(tuple(as_factor.get(v, v) for v in term.variables)) for term in terms]
 
     def finished(self, filters_first: bool = False) -> Line:
         """`filters_first` says that R applies subset= before it computes a basis."""
         line, scope = self.line, self.scope
-        line.options["weights"] = self.text("weights")
+        line.options.setdefault("weights", self.text("weights"))
         terms, data = list(self.used), line.data
-        given = formulas.condition_of(self.arguments.take("subset"), scope)
+        given = formulas.condition_of(self.arguments.take("subset"), scope, line.package != "plm")
         if given is not None and filters_first and not formulas.uses_time(terms):
             data, given = (
                 replace(frames.filtered(replace(data, groups=()), [given], scope), view=None),
                 None,
             )
         own = [] if given is None else [self._condition(given)]
+        own += [Operation("!", (call("is.na", x),)) for x in dict.fromkeys(self.needed)]
+        context = _context_for(self.used, data, scope)
+        has_vectors = any(isinstance(x, Code) for x in (context or {}).values())
+        self.needs_coding |= has_vectors
         conditions: tuple[Node, ...] = ()
-        if self.derived:
-            columns = list(self.derived.items())
-            data = frames.with_columns(replace(data, groups=()), columns, scope)
-        else:
+        if self.is_loose:
+            data = self._loose_frame()
+        elif self.derived:
+            if Name(".") in self.used:  # which would take the new columns in
+                line.formula = formulas.without_columns(line.formula, self.derived)
+            data = frames.with_columns(replace(data, groups=()), list(self.derived.items()), scope)
+        elif not has_vectors:  # which go with the frame's rows as they are now
             data, conditions = formulas.rows_for(data, terms, scope)
+        named = [*formulas.names_in(self.used), *self.derived]
+        line.options["coding"] = self._coding(data, named)
         data = data.verb("code_logicals", *self.logicals) if self.logicals else data
-        named = [*formulas.names_in(self.used), *self.derived, *(line.options.get("index") or ())]
+        index = line.options.get("index") or ()
+        named += [index] if isinstance(index, str) else index
         scope.need(data, [*named, *formulas.grouping_columns([str(line.options.get("vcov"))])])
         line.data = data
         line.options["subset"] = formulas.all_of([*conditions, *own])
-        line.options["context"] = context_for(self.used, data, scope)
+        line.options["context"] = None if self.is_loose else context
         return line
+
+    def _loose_frame(self) -> Data:
+        columns = {}
+        for name, node in self.derived.items():
+            value = self.scope.value(node if self.frame is None else call("with", self.frame, node))
+            if not isinstance(value, tuple | Computed):
+                raise cannot(node, "it is no vector that the text makes; give the call its data=")
+            columns[name] = spelt(value)
+        return Data(called(f"{R}.data_frame", columns), made=frozenset(columns))
+
+    def _coding(self, data: Data, names: list[str]) -> str | None:
+        """R's own, unless the columns are the caller's, or are likely to be plain numbers."""
+        line, script = self.line, self.scope.script
+        is_read = any(".read" in code for code in (data.code, *(x.code for x in script.steps)))
+        has_dummies = any(is_call(x, "factor", "as.factor", "i") for x in self.used)
+        is_plain = self.follows_panel and not (
+            data.made or has_dummies or ":" in line.formula or "*" in line.formula
+        )
+        if self.needs_coding or not data.made.isdisjoint(names) or (is_read and not is_plain):
+            return "plm" if line.package == "plm" else "R"
+        return None
 
     def _condition(self, node: Node) -> Node:
         try:
             found = formulas.plain(node, self.frame)
         except FormulaError:
             return self.derive(node)
-        if any(map(_is_rs_own, walk(found))):
+        if self.is_loose or any(map(self._is_rs_own, walk(found))):
             return self.derive(node)
         self.used.append(call("I", found))
         return found
 
 
+def _frames_in(nodes: Sequence[Node]) -> list[Node]:
+    return [x.operands[0] for node in nodes for x in walk(node) if is_operation(x, "$")]
+
+
+def _without_frame(node: Node) -> Node:
+    return node.operands[1] if is_operation(node, "$") else node
+
+
+def _changes_rows(node: Node, frame: Node | None, scope: Scope) -> bool:
+    """Whether it may have fewer values than the frame has rows, as y[-1] and diff(y) do."""
+    if not is_call(node, "["):
+        return is_call(node, "diff", "head", "tail", "na.omit", "window")
+    is_whole_column = node.bracket == "[[" or node.arguments[0][1] is None
+    return frame is None or not (
+        is_whole_column or isinstance(resolved(node.function, scope), tuple)
+    )
+
+
 def _is_logical(node: Any) -> bool:
     inner = node.arguments[0] if getattr(node, "function", "") == "I" and node.arguments else node
     return getattr(inner, "function", "") in (*CONDITIONS, "is.na")
-
-
-def _is_rs_own(node: Node) -> bool:
-    if isinstance(node, Call) and node.name in ("factor", "as.factor"):
-        return len(node.values) > 2 or not {key for key, _ in node.arguments} <= _FACTOR_ARGUMENTS
-    if isinstance(node, Call) and node.name == "relevel":
-        return not isinstance(getattr(node.values[-1] if node.values else None, "value", 0), str)
-    return is_call(node, *_RS_OWN)

@@ -6,7 +6,7 @@ from typing import Any
 
 from panelform.api import explain
 from panelform.compat.plm.translation import LONG_PANELS
-from panelform.compat.translate import did, fixest, formulas, plm, regressions, xtdml
+from panelform.compat.translate import did, fixest, formulas, matrices, plm, regressions, xtdml
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code
 from panelform.compat.translate.constants import as_formula, with_dots
@@ -29,10 +29,10 @@ ESTIMATORS: dict[str, Callable[[Call, Scope], list[Line]]] = {
     "pgmm": plm.pgmm,
     **dict.fromkeys(LONG_PANELS, plm.long_panel),
     **dict.fromkeys(fixest.FORMALS, fixest.fit),
-    **dict.fromkeys(["lm", "glm", "glm.nb", "lm.cluster"], regressions.linear_model),
+    **dict.fromkeys(["lm", "glm", "glm.nb", "lm.cluster", "glm.cluster"], regressions.linear_model),
     "ivreg": regressions.ivreg,
     "felm": regressions.felm,
-    **dict.fromkeys(["lm_robust", "iv_robust"], regressions.robust),
+    **dict.fromkeys(["lm_robust", "iv_robust", "difference_in_means"], regressions.robust),
     "att_gt": did.att_gt,
     "xtdml_plr$new": xtdml.plr,
 }
@@ -41,6 +41,7 @@ _FORMALS = regressions.FORMALS | fixest.FORMALS
 
 
 def _fit(node: Call, scope: Scope) -> Any:
+    node, scope = matrices.in_columns(node, scope)
     if reason := scope.script.settings.get("lost all"):
         scope.block(reason)
     name = node.name.removeprefix("pf.").removeprefix("pyfixest.")
@@ -182,6 +183,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(ESTIMATORS, _fit),
     **dict.fromkeys(OTHER_MODELS, _unknown_model),
     "update": _update,
+    **dict.fromkeys(regressions.FAMILY_FUNCTIONS, lambda node, scope: node),
     "xpd": fixest.expanded,
     "aggte": did.aggte,
     xtdml.CONSTRUCTOR: xtdml.prepare,

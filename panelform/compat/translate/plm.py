@@ -36,11 +36,14 @@ def plm(call: Call, scope: Scope) -> list[Line]:
     dfcor = arguments.vector("random.dfcor")
     dfcor = dfcor[0] if dfcor and len(dfcor) == 1 else dfcor
     random = translation.Random(method, arguments.vector("random.models"), dfcor)
-    weights = formulas.column(arguments.take("weights"), panel.frame, scope, "weights")
-    scope.need(panel.line.data, [weights or ""])
+    weights = panel.text("weights")
     formula, index = panel.formula(), panel.index
+    has_dummies = any(
+        term.text.startswith(("factor(", "as.factor(")) for term in formula.parts[0].terms
+    )
+    panel.needs_coding |= model == "fd" and has_dummies and not formula.parts[0].intercept
     translated = translation.plm(formula, index, model, effect, random, instruments, weights)
-    line = panel.finished(translated)
+    line = panel.as_line(translated)
     line.facts |= {"model": model, "effect": effect}
     line.notes += _notes(model, effect, line.options)
     return [line]
@@ -51,13 +54,13 @@ def pgmm(call: Call, scope: Scope) -> list[Line]:
     one, line = panel.arguments.one, panel.line
     options = {name: one(name, str) for name in ("effect", "model", "transformation")}
     options |= {"collapse": _collapse(panel.arguments), "lost_ts": one("lost.ts", int)}
-    translated = gmm_translation.pgmm(panel.text, panel.index, **options)
+    translated = gmm_translation.pgmm(panel.typed, panel.index, **options)
     line.notes.append(
         'The errors are the robust ones that summary() prints; R\'s vcov() is vcov="classical".'
     )
-    if line.options["subset"]:
+    if panel.arguments.has("subset"):
         line.notes.append("pgmm() ignores subset=, so the numbers differ unless you leave it out.")
-    return [panel.finished(translated)]
+    return [panel.as_line(translated)]
 
 
 def long_panel(call: Call, scope: Scope) -> list[Line]:
@@ -66,7 +69,7 @@ def long_panel(call: Call, scope: Scope) -> list[Line]:
     formals = "model index trend" if "trend" in own else f"{' '.join(own)} index"
     panel = _panel(call, formals, scope)
     given = [panel.arguments.one(name, bool if name == "trend" else str) for name in own]
-    return [panel.finished(getattr(translation, call.name)(panel.formula(), panel.index, *given))]
+    return [panel.as_line(getattr(translation, call.name)(panel.formula(), panel.index, *given))]
 
 
 def _collapse(arguments: Arguments) -> object:
@@ -96,7 +99,7 @@ def _notes(model: str, effect: str, options: dict[str, Any]) -> list[str]:
         'weighting="plm" weights after an unweighted transform, as plm does; without it the fit '
         "is weighted least squares throughout.": "weighting" in options,
         "plm applies these weights in another way or not at all, so the numbers differ.": (
-            "weights" in options and "weighting" not in options and (model != "pooling" or is_iv)
+            options.get("weights") and "weighting" not in options and (model != "pooling" or is_iv)
         ),
         "On an unbalanced panel the standard errors differ: plm leaves the error variance out of "
         "this model's covariance.": model == "random" and effect == "twoways",

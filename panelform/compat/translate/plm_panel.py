@@ -1,6 +1,7 @@
 """What all of plm's estimators share: the data, its index, and the meaning of the terms."""
 
 import re
+from dataclasses import replace
 
 from panelform.compat.plm.gmm_translation import read_pgmm_formula
 from panelform.compat.plm.grammar import PlmFormula, read_formula
@@ -9,14 +10,17 @@ from panelform.compat.plm.translation import FitCall
 from panelform.compat.translate import formulas
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code
-from panelform.compat.translate.frames import read_data
 from panelform.compat.translate.indexes import with_index
-from panelform.compat.translate.model_call import CONDITIONS, context_for
-from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.model_call import ModelCall
+from panelform.compat.translate.nodes import bracketed, call, literal
 from panelform.compat.translate.scope import constant
-from panelform.compat.translate.values import TIME, UNIT, Data, Line, cannot, is_operation
+from panelform.compat.translate.values import TIME, UNIT, Data, Line, cannot, is_call, is_operation
 from panelform.rtext.tree import Call, Name, Node, Operation, rewritten, walk
 
+# Other packages' arguments, which plm takes without reading them.
+_HABITS = ["vcov", "cluster", "clusters", "robust", "se", "se_type", "method", "effects", "type"]
+_HABITS += ["na.rm", "family", "fixed_effects"]
+_BY_ORDER = ("dplyr.lag", "dplyr.lead", "shift", "cumsum", "cumprod", "seq_along", "rollmean")
 _LIKELY_INDEX = re.compile(r"(\w*id|year|time|period|t|firm|state|country|county)", re.I)
 
 
@@ -24,53 +28,49 @@ def _not_in_text(node: Node) -> tuple[()]:
     raise cannot(node, "its value is not spelt out in the text")
 
 
-class PanelCall:
+class PanelCall(ModelCall):
     """The formula's sides as panelform spells them, and a line that has the data and the index."""
 
     def __init__(self, arguments: Arguments, needs_time: bool) -> None:
-        self.arguments, scope = arguments, arguments.scope
+        scope = arguments.scope
         left, right = formulas.sides(arguments.require("formula"), scope)
-        self.frame = arguments.take("data")
-        data = read_data(self.frame, scope)
+        if not arguments.has("data"):
+            raise cannot("a call without data=", "pf.fit takes its columns from one data frame")
+        super().__init__(arguments, "plm", [left, right])
+        line, data = self.line, self.line.data
         self.has_lags = formulas.uses_time([left, right])
-        self.line = Line("plm", "", data, facts={"frame": data, "frame node": self.frame})
         self.index = self._index(data, needs_time or self.has_lags or Name("time") in walk(right))
-        self.line.data, conditions = formulas.rows_for(self.line.data, [left, right], scope)
-        if self.index == (UNIT, TIME):
-            if not self.line.data.code.isidentifier():
-                self.line.data = scope.hold(scope.script.fresh("data"), self.line.data)
-            self.line.options["index"] = Code(f"tuple({self.line.data.code}.columns[:2])")
         self.unit, self.time = self.index[0], self.index[1] if self.index[1:] else None
-        self.line.facts |= {"unit": self.unit, "time": self.time}
+        line.facts |= {"unit": self.unit, "time": self.time}
+        if self.unit != UNIT:  # so that as.numeric(year) numbers the periods
+            line.data = replace(line.data, index=self.index, is_panel=True)
         if isinstance(left, Operation) and left.operator != "$":
             raise cannot(left, "plm may take it for several outcomes; write arithmetic inside I()")
+        self._note_vectors([left, right, *(x for _, x in arguments.call.arguments)])
+        self._is_sorted = False
         self._shifts: set[str] = set()
-        self.outcome = self._respelt(left)
-        self.parts = [
-            formulas.summed(
-                formulas.signed_terms(formulas.each_variable(self._respelt(part), self._term))
-            )
-            for part in formulas.parts(right)
-        ]
+        self.left = self.outcome(rewritten(left, self._operator))
+        self.parts = [self.terms(rewritten(x, self._operator)) for x in formulas.parts(right)]
+        if len(self.parts) > 1:  # among the instruments, a dot stands for the terms
+            self.used, self.needed = [x for x in self.used if x != Name(".")], []
         if len(self._shifts) > 1:
             raise cannot('shift = "row"', "one fit shifts all its terms by row or all by time")
-        condition = arguments.take("subset")
-        given = formulas.condition_of(condition, scope)
-        own = [] if given is None else [formulas.plain(given)]
-        self.line.options["subset"] = formulas.all_of([*conditions, *own])
-        used = [self.outcome, *self.parts, *(call("I", x) for x in own)]
-        scope.need(data, [*formulas.names_in(used), *self.index])
-        self.line.options["context"] = context_for(used, data, scope)
-        if self.has_lags and scope.script.settings.get("lag") == "dplyr":
-            self.line.notes.append(
+        self.has_lags = formulas.uses_time(self.used)
+        if self.has_lags and scope.script.settings.get("lag") == "dplyr" and not self._lags_rows:
+            line.notes.append(
                 "dplyr is attached after plm, so R's lag() is dplyr's, which runs across the "
                 "units. Here it is plm's, so the numbers differ."
             )
-        self.line.notes += formulas.conversion_notes([left, right, condition])
-        self._note_vectors([left, right, *(x for _, x in arguments.call.arguments)])
-        action = arguments.take("na.action")
-        if action not in (None, Name("na.omit"), Name("na.exclude")):
-            raise cannot(f"na.action = {action}", "rows with a missing value are always dropped")
+
+    @property
+    def _lags_rows(self) -> bool:
+        """Whether R's lag() is surely dplyr's, which takes the row above whatever its unit."""
+        script, whole = self.scope.script, self.arguments.call
+        is_chosen = re.search(r"(plm|stats)::lag|conflicts?_prefer|detach", whole.span.source)
+        is_sure = whole.span.source and not is_chosen and self.scope.find("lag") is None
+        is_dplyrs = is_sure and script.settings.get("lag") == "dplyr"
+        is_dplyrs = is_dplyrs or self.scope.find("lag") == Name("dplyr.lag")
+        return bool(is_dplyrs and whole.name != "pgmm" and self.unit != UNIT)
 
     def _note_vectors(self, nodes: list[Node | None]) -> None:
         found = (x for node in nodes if node != self.frame for x in walk(node))
@@ -95,11 +95,16 @@ class PanelCall:
         line.options["index"] = index[:2] if len(index) > 1 else index[0]
         return index
 
-    def _respelt(self, node: Node) -> Node:
-        spelt_out = formulas.with_constants(rewritten(node, self._operator), self.arguments.scope)
-        return formulas.plain(spelt_out, self.frame)
-
     def _operator(self, node: Node) -> Node:
+        if is_call(node, "Between", "Within") and len(node.values) == 1:
+            if self.unit == UNIT:
+                raise cannot(node, "name the unit in index=")
+            mean = call("ave", node.values[0], Name(self.unit))
+            within = Operation("-", (bracketed(node.values[0]), mean))
+            return self.derive(mean if node.name == "Between" else within, str(node))
+        is_lag = is_call(node, "lag", "lead") and self._lags_rows
+        if is_call(node, "dplyr.lag", "dplyr.lead") or (is_lag and isinstance(node, Call)):
+            return self._across_units(node)
         if not isinstance(node, Call) or node.name not in ("lag", "lead", "diff"):
             return node
         steps = "lag" if node.name == "diff" else "k"
@@ -111,37 +116,54 @@ class PanelCall:
             given[1] = literal(constant(given[1], self.arguments.scope) or _not_in_text(given[1]))
         return call(node.name, *given)
 
+    def _across_units(self, node: Call) -> Name:
+        if self.unit == UNIT:
+            raise cannot(node, "dplyr's lag follows plm's order of the rows; name it in index=")
+        self.line.notes.append(
+            f"In R {node} is dplyr's, which runs from one unit into the next, and so it does "
+            "here. That is seldom meant: a formula's own lag() stays inside the unit."
+        )
+        name = str(node).removeprefix("dplyr.")
+        return self.derive(replace(node, function=Name(f"dplyr.{name.partition('(')[0]}")), name)
+
     def _term(self, node: Node) -> Node:
-        notes = self.line.notes
-        if is_operation(node, "^") and isinstance(node, Operation):
-            notes.append(f"R reads {node} as plain {node.operands[0]}; a square is I({node}).")
-            node = node.operands[0]
-        if isinstance(node, Operation) and node.operator in CONDITIONS:
-            return call("I", node)
-        if isinstance(node, Name) and node.name in self.index:
-            notes.append(f"plm makes the index a factor, so {node} enters as dummies.")
-            return call("factor", node)
         if isinstance(node, Name) and self.unit == UNIT and _LIKELY_INDEX.fullmatch(node.name):
-            notes.append(
-                f"If {node} is one of the first two columns, write factor({node}) as plm does."
+            self.needs_coding = True
+            self.line.notes.append(
+                f'If {node} is one of the first two columns, coding="plm" makes it dummies, as if '
+                f"you write factor({node})."
             )
-        return node
+        return super()._term(node)
+
+    def derive(self, node: Node, name: str | None = None) -> Name:
+        if others := [
+            x for x in walk(node) if is_operation(x, "$") and x.operands[0] != self.frame
+        ]:
+            raise cannot(others[0], "plm sorts its data, so make it a column of that first")
+        if (
+            not self._is_sorted
+            and self.unit != UNIT
+            and any(is_call(x, *_BY_ORDER) for x in walk(node))
+        ):
+            keys = (str(Name(x)) for x in self.index[:2])
+            self.line.data, self._is_sorted = self.line.data.verb("arrange", *keys), True
+        return super().derive(node, name)
 
     @property
-    def text(self) -> str:
-        return f"{self.outcome} ~ {' | '.join(map(str, self.parts))}"
+    def typed(self) -> str:
+        return f"{self.left} ~ {' | '.join(map(str, self.parts))}"
 
     def formula(self) -> PlmFormula:
         if Name(".") in walk(self.parts[0]):
             raise cannot(self.parts[0], "plm does not expand a dot here; list the terms")
-        return read_formula(self.text)
+        self.in_rs_order(self.parts[0], has_effects=True)  # for what it learns of the products
+        return read_formula(self.typed)
 
     def _as_read(self, options: dict[str, object]) -> PlmFormula:
-        return (read_pgmm_formula if options.get("model") == "gmm" else read_formula)(self.text)
+        return (read_pgmm_formula if options.get("model") == "gmm" else read_formula)(self.typed)
 
-    def finished(self, translated: FitCall) -> Line:
+    def as_line(self, translated: FitCall) -> Line:
         """The line for the call that compat.plm would make."""
-        self.arguments.finish()
         formula, options = translated
         differences = formula.endswith("| fd") and options.get("model") != "gmm"
         line = self.line
@@ -169,4 +191,11 @@ class PanelCall:
         line.notes += formula_notes(self._as_read(options), translated)
         own = line.options | {"periods": periods}
         line.options = {"model": None, "index": None} | options | own
+        self.finished()
+        if self.unit == UNIT:
+            if not line.data.code.isidentifier():
+                line.data = self.scope.hold(self.scope.script.fresh("data"), line.data)
+            line.options["index"] = Code(f"tuple({line.data.code}.columns[:2])")
+        self.arguments.ignore(_HABITS)
+        self.arguments.finish()
         return line

@@ -6,22 +6,24 @@ from panelform.compat.plm.grammar import read_formula
 from panelform.compat.translate import formulas
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import called
+from panelform.compat.translate.groupings import groupings
 from panelform.compat.translate.model_call import ModelCall
-from panelform.compat.translate.scope import Scope, constant
+from panelform.compat.translate.scope import Scope, constant, resolved
 from panelform.compat.translate.values import Line, cannot, is_call, is_operation, unbracketed
+from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 
 _KEPT_PARTS = ["model", "x", "y", "qr", "singular.ok", "keepX", "keepCX", "keepModel", "control"]
 _KEPT_PARTS += ["maxit", "return_vcov", "try_cholesky", "ci", "alpha", "diagnostics", "psdef"]
 _FAMILIES = {
     ("gaussian", "identity"): None,
-    ("poisson", "log"): "poisson",
-    ("binomial", "logit"): "logit",
-    ("binomial", "probit"): "probit",
+    **{(name, "log"): "poisson" for name in ("poisson", "quasipoisson")},
+    **{(name, x): x for name in ("binomial", "quasibinomial") for x in ("logit", "probit")},
     ("logit", "logit"): "logit",
     ("probit", "probit"): "probit",
     ("negbin", "log"): "negative_binomial",
 }
+FAMILY_FUNCTIONS = ("gaussian", "poisson", "quasipoisson", "binomial", "quasibinomial")
 _OWN_FAMILY = {"fepois": "poisson", "femlm": "poisson", "fenegbin": "negbin", "glm.nb": "negbin"}
 FORMALS = {
     "lm": "formula data subset weights na.action method model x y qr singular.ok contrasts offset",
@@ -30,25 +32,31 @@ FORMALS = {
     "ivreg": "formula instruments data subset na.action weights offset",
     "felm": "formula data exactDOF subset na.action contrasts weights ... cmethod",
     "lm_robust": "formula data weights subset clusters fixed_effects se_type",
+    "difference_in_means": "formula data blocks clusters weights subset",
     "iv_robust": "formula data weights subset clusters fixed_effects se_type",
     "lm.cluster": "data formula cluster weights subset",
+    "glm.cluster": "data formula cluster weights subset family",
 }
 
 
-def family_options(arguments: Arguments, has_effects: bool = False) -> dict[str, Any]:
+def family_options(model: ModelCall, has_effects: bool = False) -> dict[str, Any]:
     """The model for family=, or for a function that has a family of its own."""
-    node, scope = arguments.take("family"), arguments.scope
+    arguments, scope = model.arguments, model.scope
+    node = arguments.take("family")
     family, link = _OWN_FAMILY.get(arguments.call.name, "gaussian"), None
-    if isinstance(node, Call):
-        given = Arguments(node, "link", scope).take("link")
-        family, link = node.name, given and (constant(given, scope) or [str(given)])[0]
+    if isinstance(found := resolved(node, scope), Call):
+        given = Arguments(found, "link", scope).take("link")
+        family = found.name.strip("\"'")
+        link = given and (constant(given, scope) or [str(given)])[0]
     elif node is not None:
-        family = str((constant(node, scope) or [node])[0])
+        family = str((constant(node, scope) or [found])[0])
     key = next((x for x in _FAMILIES if x[0] == family and link in (None, x[1])), None)
     if key is None:
-        raise cannot(f"family = {node}", "the families known are gaussian, poisson and binomial")
-    is_corrected = _FAMILIES[key] in ("logit", "probit") and has_effects
-    return {"model": _FAMILIES[key], "correction": "none" if is_corrected else None}
+        known = "the families known are gaussian, poisson, logit and probit, and their quasi forms"
+        raise cannot(f"family = {node}", known)
+    is_binary = _FAMILIES[key] in ("logit", "probit")
+    model.line.facts["is_quasi"] = family.startswith("quasi")
+    return {"model": _FAMILIES[key], "correction": "none" if is_binary and has_effects else None}
 
 
 def effect(node: Node, model: ModelCall) -> str:
@@ -67,9 +75,17 @@ def effect(node: Node, model: ModelCall) -> str:
 def _start(node: Call, scope: Scope) -> tuple[ModelCall, Node, list[Node]]:
     arguments = Arguments(node, FORMALS[node.name], scope)
     left, right = formulas.sides(arguments.require("formula"), scope)
+    if is_call(left, "cbind") and len(left.values) == 1:
+        left = left.values[0]
     if is_call(left, "cbind") or is_operation(left, "|"):
         raise cannot(left, "a fit has one outcome here")
-    return ModelCall(arguments, node.name, [left, right]), left, formulas.parts(right)
+    model = ModelCall(arguments, node.name.removesuffix(".cluster"), [left, right])
+    first, *others = formulas.parts(right)
+    terms = formulas.signed_terms(first)
+    if (True, left) in terms and not isinstance(left, Operation):
+        scope.note(f"R drops the outcome {left} from the terms, and so does this line.")
+        first = formulas.summed([pair for pair in terms if pair != (True, left)])
+    return model, left, [first, *others]
 
 
 def _finish(model: ModelCall) -> list[Line]:
@@ -79,24 +95,31 @@ def _finish(model: ModelCall) -> list[Line]:
 
 
 def linear_model(node: Call, scope: Scope) -> list[Line]:
-    """lm, glm and glm.nb, whose errors are the plain ones."""
+    """lm, glm and glm.nb, whose errors are the plain ones, and miceadds' clustered forms."""
     model, left, parts = _start(node, scope)
     if len(parts) > 1:
         raise cannot(Operation("|", tuple(parts)), f"in {node.name}() a bar means 'or'")
-    line = model.line
+    line, arguments = model.line, model.arguments
     line.formula = f"{model.outcome(left)} ~ {_right_side(parts[0], model)}"
-    line.options |= family_options(model.arguments)
+    if node.name == "lm":  # it disregards any other argument, with a warning
+        own = [*FORMALS["lm"].split(), "tol"]
+        arguments.ignore(["method", *(name for name in arguments.rest() if name not in own)])
+    line.options |= family_options(model)
     if line.options["model"]:
         line.options |= {"vcov": "classical", "ssc": "none"}
+        model.needs_coding |= is_call(left, "factor", "as.factor")
+    if line.facts["is_quasi"]:
+        line.options["corrections"] = {"errors": "quasi", "df": "residual"}
     if node.name == "glm.nb":
-        line.notes.append(
-            "glm.nb() holds the dispersion fixed in its errors, so they differ a little."
-        )
-    if node.name == "lm.cluster":
-        line.options["vcov"] = "~" + " + ".join(
-            formulas.columns(model.arguments.require("cluster"), scope)
-        )
-        line.notes.append("lm.cluster() has z tests; here they are t tests on the clusters.")
+        arguments.take("init.theta")
+        if str(link := arguments.take("link")).strip("\"'") not in ("None", "log"):
+            raise cannot(f"link = {link}", "a negative binomial has the log link here")
+        line.options["corrections"] = {"errors": "glm.nb"}
+    if node.name.endswith(".cluster"):
+        clusters = groupings(arguments.require("cluster"), line, scope)
+        kind = "HC1" if node.name == "lm.cluster" else "HC0"
+        errors = {"errors": "vcovCL", "cluster": clusters, "type": kind, "df": float("inf")}
+        line.options["corrections"] = errors
     return _finish(model)
 
 
@@ -111,11 +134,18 @@ def _with_instruments(left: Node, parts: list[Node], model: ModelCall, effects: 
         parts = [formulas.summed([*formulas.signed_terms(x), *exogenous]) for x in parts[1:]]
     if len(parts) > 2:
         raise cannot(Operation("|", tuple(parts)), "it is not y ~ terms | instruments")
-    texts = [_right_side(parts[0], model, bool(effects)), *(str(model.terms(x)) for x in parts[1:])]
+    texts = [_right_side(parts[0], model, bool(effects))]
+    n_used, n_needed = len(model.used), len(model.needed)
+    texts += [str(model.terms(x)) for x in parts[1:]]
+    # Among the instruments, a dot stands for the terms.
+    model.used[n_used:] = [x for x in model.used[n_used:] if x != Name(".")]
+    del model.needed[n_needed:]
     formula = read_formula(f"{model.outcome(left)} ~ {' | '.join(texts)}")
     if len({part.intercept for part in formula.parts}) > 1 and not effects:
         raise cannot(Operation("|", tuple(parts)), "the intercept is in only one of its parts")
     model.line.options["model"] = "iv" if formula.endogenous else None
+    if not formula.endogenous:
+        model.needed += [parse(v.text)[0] for x in formula.instruments for v in x.variables]
     return formula.native(effects)
 
 
@@ -157,16 +187,15 @@ def felm(node: Call, scope: Scope) -> list[Line]:
         line.formula += f" | {model.terms(endogenous)} ~ {model.terms(formulas.summed(excluded))}"
     takes_fewest = arguments.choice("cmethod", ("cgm", "cgm2", "reghdfe")) != "cgm"
     corrections: dict[str, Any] = {"K_exact": True} if arguments.one("exactDOF", bool) else {}
+    if older := arguments.vector("clustervar"):
+        clusters = formulas.summed([(True, Name(name)) for name in older])
     if clusters is not None:
         names = [effect(x, model) for _, x in formulas.signed_terms(clusters)]
         line.options["vcov"] = "~" + " + ".join(names)
         rules = {} if takes_fewest else {"G_df": "conventional", "t_df": "conventional"}
         line.options["corrections"] = {"K_fixef": "felm"} | rules | corrections
-    if len(effects) > 2 and not corrections:
-        line.notes.append(
-            "If more than two effects overlap, the errors can differ a little from R's: pf.fit "
-            "finds the redundant levels, and felm() assumes one for each further effect."
-        )
+    elif len(effects) > 2 and not corrections:  # it takes each further effect to overlap once
+        line.options["corrections"] = {"K_fixef": "felm"}
     return _finish(model)
 
 
@@ -179,6 +208,8 @@ def _felm_effect(node: Node, model: ModelCall) -> str:
     others = [x for x in node.operands if x not in factors]
     if len(factors) == 2:
         return "^".join(effect(x, model) for x in factors)
+    if len(factors) == len(others) == 1:  # should the other hold labels, the fit says so
+        return f"{effect(factors[0], model)}[[{model.variable(others[0])}]]"
     raise cannot(node, f"whether {others[0]} is a factor is not in the text: write a^b or a[[x]]")
 
 
@@ -198,13 +229,23 @@ def robust(node: Call, scope: Scope) -> list[Line]:
         line.formula = f"{model.outcome(left)} ~ {_right_side(parts[0], model, bool(effects))}"
         line.formula += f" | {effects}" if effects else ""
     clusters = arguments.take("clusters")
+    if node.name == "difference_in_means":
+        line.formula = f"{model.outcome(left)} ~ factor({model.variable(parts[0])})"
+        line.notes.append("The difference in means is the dummy's coefficient.")
+        line.notes += [] if clusters else ["Its test has the residual df here, and Welch's in R."]
     if clusters is None:
         kind = arguments.choice("se_type", ("HC2", "HC0", "HC1", "HC3", "stata", "classical"))
         line.options["vcov"] = "HC1" if kind == "stata" else kind
         return _finish(model)
     group, kind = effect(clusters, model), arguments.choice("se_type", ("CR2", "CR0", "stata"))
     line.options["vcov"] = called("pf.CR2", group.strip("`")) if kind == "CR2" else f"~{group}"
-    if kind == "CR0":
+    if kind == "CR2" and arguments.has("weights"):
+        if effects or line.options.get("model"):
+            line.notes.append("With weights, estimatr's CR2 has another working model than pf.CR2.")
+        else:
+            errors = {"errors": "vcovCR", "cluster": group.strip("`"), "type": kind}
+            line.options["corrections"] = errors | {"df": "Satterthwaite"}
+    elif kind == "CR0":
         line.options["corrections"] = {"K_adj": False, "G_adj": False}
     elif kind == "stata" and effects:
         line.options["corrections"] = {"K_fixef": "full"}
