@@ -79,7 +79,6 @@ def test_a_logical_in_a_product_has_rs_columns():
         "d %<>% mystery()",
         "for (i in 1:nrow(d)) d$value[i] <- d$value[i - 1]",
         "for (i in 1:nrow(d)) d$value[i] <- sum(d$value[i])",
-        "d <- mutate(d, z = 1, .before = 1); d$value <- d[, 3]",
         "d$inv <- mystery(); d$inv <- d[[3]]",
         "e <- mutate(d, z = mystery(inv)); d <- na.omit(cbind(d, e))",
         "d$value <- mystery(); d <- mutate_if(d, is.numeric, abs)",

@@ -6,9 +6,12 @@ from panelform.compat.r.files.paths import list_files
 from panelform.compat.r.files.reading import read
 from panelform.compat.r.files.workspace import load
 from panelform.compat.r.frames.running import run
-from panelform.compat.r.reshaping import bind_rows, data_frame, join, pivot_longer, pivot_wider
+from panelform.compat.r.joining import join, merge
+from panelform.compat.r.pivots import pivot_longer, pivot_wider
+from panelform.compat.r.reshaping import bind_rows, data_frame
 from panelform.compat.r.row_names import keep_row_names
 from panelform.compat.r.sandwiches import vcov
+from panelform.compat.r.steps import step
 from panelform.compat.r.text import clean_names, make_names
 from panelform.compat.r.verbs import (
     arrange,
@@ -28,9 +31,11 @@ __all__ += [
     "data_frame",
     "join",
     "keep_row_names",
+    "merge",
     "pivot_longer",
     "pivot_wider",
     "run",
+    "step",
 ]
 __all__ += ["NeweyWest", "aggte", "coeftest", "linearHypothesis", "pick", "ssc", "table_rows"]
 __all__ += ["vcov"]

@@ -1,31 +1,47 @@
 """dplyr's verbs. Each takes R's arguments as text, and returns a new frame."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.evaluation import Evaluator, read
-from panelform.compat.r.selection import selected
+from panelform.compat.r.evaluation import read
+from panelform.compat.r.frame_parts import (
+    as_frame,
+    chosen,
+    first_rows,
+    group_columns,
+    grouped,
+    names_of,
+    placed,
+    rows_at,
+    with_names,
+)
+from panelform.compat.r.grouped import Grouped, places_in
+from panelform.compat.r.new_columns import assignments, named
+from panelform.compat.r.selection import Context
 from panelform.compat.r.vectors import (
     as_factor,
-    as_text,
     from_column,
     is_true,
     kind,
     ranks,
+    taken,
     to_column,
 )
-from panelform.compat.r.windows import Groups
-from panelform.errors import DataError, FormulaError
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
-
-Context = Mapping[str, Any] | None
+from panelform.errors import DataError, check_choice, listing
+from panelform.rtext.tree import Name, walk
 
 
 def mutate(
-    data: pd.DataFrame, *columns: str, by: Sequence[str] = (), context: Context = None
+    data: pd.DataFrame,
+    *columns: str,
+    by: Sequence[str] = (),
+    context: Context = None,
+    keep: str = "all",
+    before: str | None = None,
+    after: str | None = None,
 ) -> pd.DataFrame:
     """Add or replace columns, by R's rules for missing values.
 
@@ -40,6 +56,11 @@ def mutate(
         The groups within which `mean`, `lag` and the like work.
     context : dict, optional
         Other values that the expressions name.
+    keep : {"all", "used", "unused", "none", "new"}
+        Which other columns stay, as dplyr's `.keep`. "new" is `transmute`, which also puts the
+        columns in the order in which they are made.
+    before, after : str, optional
+        A selection, as for `select`, beside which the added columns stand.
 
     Returns
     -------
@@ -54,17 +75,35 @@ def mutate(
     >>> new["rose"].head(3).tolist()
     [nan, 1.0, 1.0]
     """
-    evaluator = _evaluator(data, by, context)
-    for name, node in _assignments(evaluator.data, columns, by):
-        if node == Name("NULL"):
-            evaluator.data = evaluator.data.drop(columns=name, errors="ignore")
-        else:
-            _assign(evaluator, name, evaluator.column(node))
-    return evaluator.data
+    check_choice("keep", keep, ("all", "used", "unused", "none", "new"))
+    evaluator, groups = grouped(data, by, context), group_columns(by)
+    old, made = list(evaluator.data.columns), {}
+    for batch in assignments(evaluator, columns, groups):
+        made |= batch
+        values = {k: evaluator.column(x) for k, x in batch.items() if x != Name("NULL")}
+        for name, column in values.items():
+            evaluator.data[name] = to_column(column).array
+        if len(values) < len(batch):
+            gone = [name for name in batch if name not in values]
+            evaluator.data = evaluator.data.drop(columns=gone, errors="ignore")
+    new = evaluator.data
+    if before or after:
+        beside = names_of(new, before or after or "", context)
+        new = new[placed(list(new), [x for x in new if x not in old], beside, bool(after))]
+    if keep == "new":
+        return new[[x for x in dict.fromkeys([*groups, *made]) if x in new.columns]]
+    used = {x.name for node in made.values() for x in walk(node) if isinstance(x, Name)}
+    dropped = {"all": set(), "used": set(old) - used, "unused": used, "none": set(old)}[keep]
+    gone = [name for name in new if name in dropped - {*groups, *made}]
+    return new.drop(columns=gone) if gone else new
 
 
 def filter(
-    data: pd.DataFrame, *conditions: str, by: Sequence[str] = (), context: Context = None
+    data: pd.DataFrame,
+    *conditions: str,
+    by: Sequence[str] = (),
+    context: Context = None,
+    keep_missing: bool = False,
 ) -> pd.DataFrame:
     """Keep the rows in which every condition is true, and so none in which one is missing.
 
@@ -76,6 +115,8 @@ def filter(
         R expressions.
     by, context : optional
         As for `mutate`.
+    keep_missing : bool
+        Whether a missing condition leaves a row of missing values, as in R's `d[condition, ]`.
 
     Returns
     -------
@@ -88,17 +129,28 @@ def filter(
     >>> len(pf.compat.r.filter(pf.datasets.load("empluk"), "n() == 9", by=["firm"]))
     126
     """
-    evaluator, kept = _evaluator(data, by, context), np.ones(len(data), dtype=bool)
+    evaluator, kept = grouped(data, by, context), np.ones(len(data), dtype=bool)
+    possible, data = kept.copy(), evaluator.data
     for condition in conditions:
         holds = evaluator.column(read(condition))
         if kind(holds) != "logical":
             raise DataError(f"{condition} is no condition: it gives a {kind(holds)} in each row.")
         kept &= is_true(holds)
-    return data[kept]
+        possible &= holds.to_numpy(bool, na_value=True)
+    if not keep_missing or (kept == possible).all():
+        return data[kept]
+    logical = {name: "boolean" for name in data.columns if data[name].dtype == bool}
+    rows = np.where(kept, np.arange(len(data)), -1)[possible]
+    return rows_at(data.astype(logical), rows).set_axis(data.index[possible])
 
 
 def summarise(
-    data: pd.DataFrame, *columns: str, by: Sequence[str] = (), context: Context = None
+    data: pd.DataFrame,
+    *columns: str,
+    by: Sequence[str] = (),
+    context: Context = None,
+    sort: bool = True,
+    pad: bool = False,
 ) -> pd.DataFrame:
     """One row for each group.
 
@@ -107,9 +159,14 @@ def summarise(
     data : DataFrame
         It is not changed.
     *columns : str
-        As for `mutate`, each with one value in a group.
+        As for `mutate`, each with one value in a group, or with several for as many rows.
     by, context : optional
         As for `mutate`.
+    sort : bool
+        Whether the groups come in the order of their values, or else of their first rows.
+    pad : bool
+        Whether a column without a value in a group is missing there, as in data.table. In dplyr
+        the group then has no row.
 
     Returns
     -------
@@ -123,11 +180,23 @@ def summarise(
     >>> pf.compat.r.summarise(firms, "top = max(inv)", by=["firm"])["top"].head(2).tolist()
     [1486.7, 645.5]
     """
-    evaluator = _evaluator(data, by, context)
-    firsts = np.unique(evaluator.groups.codes, return_index=True)[1]
-    table = {name: evaluator.column(Name(name)).take(firsts) for name in by}
-    for name, node in _assignments(evaluator.data, columns, by):
-        table[name] = evaluator.summary(name, node)[: len(firsts) if by else 1]
+    evaluator = grouped(data, by, context)
+    keys, n_groups = group_columns(by), len(evaluator.groups.sizes)
+    firsts, found = first_rows(evaluator.groups.codes), {}
+    for batch in assignments(evaluator, columns, keys):
+        made = {name: Grouped(*evaluator.ragged(node)) for name, node in batch.items()}
+        evaluator._summaries |= made
+        found |= made
+    sizes = np.array([x.sizes for x in found.values()] or [np.ones(n_groups, dtype=int)])
+    counts = sizes.max(axis=0) if pad else np.where(sizes.all(axis=0), sizes.max(axis=0), 0)
+    if ((sizes > 1) & (sizes != counts)).any():
+        raise DataError(f"{listing(found)} have different numbers of values in a group.")
+    groups = np.arange(len(firsts) if by else 1) if sort or not by else np.argsort(firsts)
+    places, codes = places_in(counts[groups]), np.repeat(groups, counts[groups])
+    table = {name: evaluator.column(Name(name)).take(firsts[codes]) for name in keys}
+    for name, x in found.items():
+        rows = x.starts[codes] + places * (x.sizes[codes] > 1)
+        table[name] = taken(x.values, np.where(x.sizes[codes] > 0, rows, -1))
     return pd.DataFrame({name: to_column(x).array for name, x in table.items()})
 
 
@@ -157,10 +226,10 @@ def evaluate(data: pd.DataFrame | None, expression: str, context: Context = None
     if data is None:
         labelled = (x for x in (context or {}).values() if isinstance(x, pd.Series))
         data = pd.DataFrame(index=next(labelled, pd.Series([0])).index)
-    return _evaluator(data, (), context).result(read(expression))
+    return grouped(data, (), context).result(read(expression))
 
 
-def select(data: pd.DataFrame, *columns: str) -> pd.DataFrame:
+def select(data: pd.DataFrame, *columns: str, context: Context = None) -> pd.DataFrame:
     """Keep, reorder and rename columns.
 
     Parameters
@@ -169,6 +238,8 @@ def select(data: pd.DataFrame, *columns: str) -> pd.DataFrame:
         It is not changed.
     *columns : str
         Such as `x`, `new = old`, `-x`, `2:5`, `a:b` or `starts_with("x")`.
+    context : dict, optional
+        Names or places of columns, which a selection takes as `.env$name`.
 
     Returns
     -------
@@ -181,11 +252,12 @@ def select(data: pd.DataFrame, *columns: str) -> pd.DataFrame:
     >>> list(pf.compat.r.select(pf.datasets.load("grunfeld"), "id = firm", "inv:value"))
     ['id', 'inv', 'value']
     """
-    chosen = selected(data, [_named(read(text)) for text in columns])
-    return data[list(chosen)].set_axis(list(chosen.values()), axis=1)
+    data = as_frame(data)
+    pairs = chosen(data, [named(read(text)) for text in columns], context)
+    return with_names(data[[old for old, _ in pairs]], [new or old for old, new in pairs])
 
 
-def arrange(data: pd.DataFrame, *keys: str) -> pd.DataFrame:
+def arrange(data: pd.DataFrame, *keys: str, context: Context = None) -> pd.DataFrame:
     """Sort the rows, with missing values last and ties in their order.
 
     Parameters
@@ -193,7 +265,9 @@ def arrange(data: pd.DataFrame, *keys: str) -> pd.DataFrame:
     data : DataFrame
         It is not changed.
     *keys : str
-        R expressions, such as `year` or `desc(inv)`.
+        R expressions, such as `year`, `desc(inv)` or `across(a:c, desc(.x))`.
+    context : dict, optional
+        As for `mutate`.
 
     Returns
     -------
@@ -206,9 +280,11 @@ def arrange(data: pd.DataFrame, *keys: str) -> pd.DataFrame:
     >>> pf.compat.r.arrange(pf.datasets.load("grunfeld"), "desc(year)", "inv").index[0].item()
     199
     """
-    evaluator = _evaluator(data, (), None)
-    columns = [ranks(evaluator.column(read(key))) for key in reversed(keys)]
-    return data.iloc[np.lexsort(columns)] if keys else data
+    evaluator = grouped(data, (), context)
+    texts = [key if key.startswith("across(") else f"key = {key}" for key in keys]
+    nodes = [node for batch in assignments(evaluator, texts, ()) for node in batch.values()]
+    columns = [ranks(evaluator.column(node)) for node in reversed(nodes)]
+    return evaluator.data.iloc[np.lexsort(columns)] if columns else evaluator.data
 
 
 def code_logicals(data: pd.DataFrame, *products: Sequence[str]) -> pd.DataFrame:
@@ -234,62 +310,9 @@ def code_logicals(data: pd.DataFrame, *products: Sequence[str]) -> pd.DataFrame:
     >>> pf.fit("inv ~ value:late", pf.compat.r.code_logicals(firms, ["value", "late"])).df_model
     2
     """
-    data, chosen = as_frame(data), {}
+    data, factors = as_frame(data), {}
     for names in products:
         found = [x for x in names if x in data.columns and kind(from_column(data[x])) == "logical"]
         if len(found) == 1:
-            chosen[found[0]] = as_factor(from_column(data[found[0]])).array
-    return data.assign(**chosen)
-
-
-def as_frame(data: Any) -> pd.DataFrame:
-    data = data.to_pandas() if hasattr(data, "to_pandas") else data
-    if not isinstance(data, pd.DataFrame):
-        raise DataError(f"This step takes a DataFrame; received {type(data).__name__}.")
-    return data
-
-
-def _evaluator(data: Any, by: Sequence[str], context: Context) -> Evaluator:
-    data = as_frame(data)
-    evaluator = Evaluator(data.copy(deep=False), Groups.of([], len(data)), context)
-    keys = [evaluator.column(Name(name)) for name in ([by] if isinstance(by, str) else by)]
-    evaluator.groups = Groups.of(keys, len(data), by)
-    return evaluator
-
-
-def _assign(evaluator: Evaluator, name: str, values: pd.Series) -> None:
-    evaluator.data[name] = to_column(values).array
-
-
-def _named(node: Node) -> tuple[str | None, Node]:
-    if isinstance(node, Operation) and node.operator == "=" and isinstance(node.operands[0], Name):
-        return node.operands[0].name, node.operands[1]
-    return None, node
-
-
-def _assignments(
-    data: pd.DataFrame, texts: Sequence[str], by: Sequence[str]
-) -> Iterator[tuple[str, Node]]:
-    """Each new column with its expression. `data` gains the columns as they are made."""
-    for name, node in (_named(read(text)) for text in texts):
-        if name is not None:
-            yield name, node
-        elif isinstance(node, Call) and node.name == "across" and len(node.values) in (2, 3):
-            selection, body, *pattern = node.values
-            form = (
-                str(pattern[0].value) if pattern and isinstance(pattern[0], Literal) else "{.col}"
-            )
-            for column in selected(data, [(None, selection)]):
-                if column not in by:
-                    yield form.replace("{.col}", column), _filled(body, column)
-        elif isinstance(node, Call) and node.name == "dummy_cols" and len(node.values) == 1:
-            column = str(node.values[0]).strip("`")
-            for level in as_text(as_factor(from_column(data[column])).cat.categories.to_series()):
-                test = Operation("==", (Name(column), Literal(level, repr(level))))
-                yield f"{column}_{level}", Call(Name("as.integer"), ((None, test),))
-        else:
-            raise FormulaError(f'A new column is given as "name = expression"; received {node}.')
-
-
-def _filled(body: Node, column: str) -> Node:
-    return rewritten(body, lambda node: Name(column) if node == Name(".x") else node)
+            factors[found[0]] = as_factor(from_column(data[found[0]])).array
+    return data.assign(**factors)

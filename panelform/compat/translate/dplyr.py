@@ -1,226 +1,208 @@
-"""The verbs of dplyr and tidyr that take one frame and keep its shape, or summarise it."""
+"""dplyr's verbs that make columns, summarise them, group by them, or choose and name them."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
+from panelform.compat.r.frame_parts import EACH_ROW
 from panelform.compat.translate import frames, selections
+from panelform.compat.translate.across import Across, across_columns, one_function
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import called
+from panelform.compat.translate.chosen import EVERYTHING, chooses, context_of, family, listed
+from panelform.compat.translate.code import Code, called
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.constants import glued
 from panelform.compat.translate.control import call_on
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.frames import as_data, frame_of
-from panelform.compat.translate.nodes import bracketed, call, literal, member_name
+from panelform.compat.translate.nodes import call, literal, member_name
+from panelform.compat.translate.quoting import Given
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.selections import column_names, selection_text
-from panelform.compat.translate.values import (
-    Computed,
-    Data,
-    cannot,
-    is_call,
-    is_operation,
+from panelform.compat.translate.selections import chosen_text, column_names
+from panelform.compat.translate.values import Computed, Data, Family, cannot, is_call, unbracketed
+from panelform.compat.translate.verb_calls import (
+    Handler,
+    grouped_by,
+    sorts_groups,
+    stepped,
+    together,
+    unnamed,
+    verb,
 )
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
+from panelform.errors import FormulaError
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
-Given = list[tuple[str | None, Node]]
-Verb = Callable[[Data, Arguments], Any]
-
-
-def _verb(formals: str, verb: Verb) -> Callable[[Call, Scope], Any]:
-    """The handler of a function whose first argument is a frame. `.by` groups for one step."""
-
-    def handler(node: Call, scope: Scope) -> Any:
-        arguments = Arguments(node, f".data {formals}", scope)
-        data = frame_of(arguments, ".data")
-        by = arguments.take(".by")
-        value = verb(
-            data if by is None else replace(data, groups=column_names([by], data, scope)), arguments
-        )
-        arguments.finish()
-        return value if by is None else replace(value, groups=())
-
-    return handler
+Columns = list[tuple[str | None, Any]]
+_ACROSS = ("across", "across_at", "pick")
 
 
-def _with_names(given: Given, scope: Scope) -> Given:
-    """`name := value` as a named argument."""
-    found: Given = []
+def columns_of(given: Given, data: Data, scope: Scope) -> Columns:
+    """An unnamed column takes its expression for a name, and an unnamed frame gives its own."""
+    columns: Columns = []
     for key, node in given:
-        if isinstance(node, Operation) and node.operator == ":=":
-            target, node = node.operands
-            while (
-                isinstance(target, Operation)
-                and target.operator in ("!", "(", "{")
-                and target.operands
-            ):
-                target = target.operands[0]
-            value = (
-                glued(target.value, scope)
-                if isinstance(target, Literal) and isinstance(target.value, str)
-                else scope.value(target)
+        if key is None and is_call(node, *_ACROSS):
+            is_pick = node.name == "pick"
+            columns += across_columns(
+                call("across", call("c", *node.values)) if is_pick else node, data, scope
             )
-            value = (value.name,) if isinstance(value, Name) else value
-            if not isinstance(value, tuple) or len(value) != 1:
-                raise cannot(target, "this column's name is not spelt out in the text")
-            key = str(value[0])
-        found.append((key, node))
-    return found
-
-
-def across_columns(
-    node: Call, data: Data, scope: Scope, in_place: bool = False
-) -> list[tuple[str | None, Any]]:
-    """A column for each one listed; any other selection is left to the Python."""
-    arguments = Arguments(node, ".cols .fns ...x .names", scope)
-    chosen, functions = arguments.require(".cols"), arguments.require(".fns")
-    is_list = is_call(functions, "list")
-    listed = list(functions.arguments) if is_call(functions, "list") else [(None, functions)]
-    has_names = any(key for key, _ in listed)
-    form = arguments.one(".names", str, "{.col}_{.fn}" if has_names else "{.col}")
-    form = form.replace("{col}", "{.col}").replace("{fn}", "{.fn}")
-    try:
-        names = [name for name in column_names([chosen], data, scope) if name not in data.groups]
-    except ValueError:
-        names = []
-        if not (in_place and form == "{.col}" and not selections.by_place(chosen, data, scope)):
-            scope.need(data, data.lost)  # in place, a lost column spoils only itself
-
-    def one(function: Node, name: str, expression: Expression) -> Node:
-        return expression.applied(function, expression.column(name), *arguments.dots)
-
-    def every(function: Node, form: str, expression: Expression) -> Node:
-        body = expression.applied(function, Name(".x"), *arguments.dots)
-        pattern = [] if form == "{.col}" else [literal((form,))]
-        return call("across", selection_text(chosen, data, scope), body, *pattern)
-
-    forms = [(function, form.replace("{.fn}", key or "1")) for key, function in listed if function]
-    if any("{" in form.replace("{.col}", "") for _, form in forms) or (
-        is_list and len(forms) > 1 and not has_names
-    ):
-        raise cannot(node, "its new names are not followed")
-    if not names:
-        return [(None, partial(every, function, form)) for function, form in forms]
-    return [(form.replace("{.col}", x), partial(one, f, x)) for x in names for f, form in forms]
-
-
-def _columns(
-    given: Given, data: Data, scope: Scope, in_place: bool = False
-) -> list[tuple[str | None, Any]]:
-    columns: list[tuple[str | None, Any]] = []
-    for key, node in _with_names(given, scope):
-        if key is None and isinstance(node, Call) and node.name == "across":
-            columns += across_columns(node, data, scope, in_place)
+        elif key is None and is_call(node, "tibble", "data.frame"):
+            columns += columns_of([(k, x) for k, x in node.arguments if x], data, scope)
         else:
-            columns.append((key or (node.name if isinstance(node, Name) else str(node)), node))
+            columns.append((key or name_of(node, scope), node))
     return columns
 
 
-def _mutate(data: Data, arguments: Arguments) -> Data:
+def name_of(node: Node, scope: Scope) -> str:
+    """The name that R gives the column of an unnamed argument."""
+    node = unbracketed(node)
+    if is_call(node, "[") and node.function == Name(".data"):
+        return column_names([node], Data(Code()), scope)[0]
+    if isinstance(node, Operation) and node.operands[:1] == (Name(".data"),):
+        return member_name(node.operands[1])
+    if isinstance(node, Literal) and isinstance(node.value, str):
+        return f'"{node.value}"'
+    return node.name if isinstance(node, Name) else str(node)
+
+
+def mutate(data: Data, arguments: Arguments) -> Data:
     scope, name = arguments.scope, arguments.call.name
-    columns = _columns(arguments.dots, data, scope, in_place=True)
+    columns = columns_of(arguments.dots, data, scope)
+    keep = "new" if name == "transmute" else arguments.one(".keep", str)
+    sides = {side: arguments.take(f".{side}") for side in ("before", "after")}
+    places = {side: chosen_text(x, data, scope) for side, x in sides.items() if x is not None}
+    if context_of(*places.values()) or keep not in (None, "new", "all", "used", "unused", "none"):
+        raise cannot(arguments.call, "which columns it leaves where is not in the text")
+    options: dict[str, Any] = {side: str(node) for side, node in places.items()}
+    new = frames.with_columns(data, columns, scope, keep=keep, **options)
+    if keep in ("new", "none"):
+        made = _made_by(columns)
+        new = replace(new, lost={k: why for k, why in new.lost.items() if k in made})
+    if keep == "unused" and any(name in new.lost for name, _ in columns):
+        new = replace(new, is_in_order=False)  # R would drop the columns that it uses
+    return replace(new, first=None) if keep or places else new
+
+
+def transformed(data: Data, arguments: Arguments) -> Data:
+    """Unlike mutate(), it makes each column from the frame as it was."""
+    scope, given = arguments.scope, [(key, x) for key, x in arguments.dots if key]
+    is_read_later = [
+        any(Name(str(key)) in walk(x) for _, x in given[place + 1 :])
+        for place, (key, _) in enumerate(given)
+    ]
+    columns: Columns = []
+    waiting: Columns = []
+    for (key, node), waits in zip(given, is_read_later, strict=True):
+        columns.append((f"{key} (new)" if waits else key, node))
+        waiting += [(key, Name(f"{key} (new)")), (f"{key} (new)", Name("NULL"))] if waits else []
+    new = frames.with_columns(data, [*columns, *waiting], scope)
+    return replace(new, is_in_order=data.is_in_order and not waiting)
+
+
+def _transform(data: Data, arguments: Arguments) -> Data:
+    return transformed(replace(data, groups=()), arguments)
+
+
+def _made_by(columns: Columns) -> set[str]:
+    return {
+        name for key, x in columns for name in (x.made if isinstance(x, Across) else [key or ""])
+    }
+
+
+def summarised(data: Data, columns: Columns, scope: Scope, sort: bool = True) -> Data:
+    """Without `sort` the groups come in the order of their first rows."""
+    order = None if sort or not data.groups else False
     new = frames.with_columns(
-        replace(data, groups=()) if name == "transform" else data, columns, scope
+        data, columns, scope, verb="summarise", sort=order, pad=data.is_table or None
     )
-    if arguments.take(".before") or arguments.take(".after"):
-        scope.note("The new columns come last, whatever .before and .after say.")
-        new = replace(new, first=None, is_in_order=False)
-    if name == "transform" and any(
-        Name(key or "") in walk(x)
-        for k, (key, _) in enumerate(columns)
-        for _, x in columns[k + 1 :]
-        if not callable(x)
-    ):
-        raise cannot(arguments.call, "transform() does not see the columns that it has just made")
-    if name != "transmute":
-        return replace(new, groups=data.groups)
-    if not all(key for key, _ in columns):
-        raise cannot(arguments.call, "list its columns by name")
-    return selections.selected(new, [(None, literal((key,))) for key, _ in columns], scope)
-
-
-def _scoped(verb: Verb, selection: Callable[[Arguments], Node]) -> Verb:
-    """mutate_at(), mutate_if() and mutate_all(), as across()."""
-
-    def scoped(data: Data, arguments: Arguments) -> Data:
-        chosen, functions = selection(arguments), arguments.require(".funs")
-        if isinstance(functions, Call) and functions.name == "funs":
-            listed = tuple(
-                (k, x if isinstance(x, Name) else Operation("~", (x,)))
-                for k, x in functions.arguments
-                if x
-            )
-            functions = Call(Name("list"), listed)
-        is_one = (
-            isinstance(chosen, Call) and chosen.name in ("vars", "c") and len(chosen.values) == 1
-        )
-        if (
-            is_one
-            and isinstance(functions, Call)
-            and any(key for key, _ in functions.arguments)
-            and functions.name == "list"
-        ):
-            raise cannot(arguments.call, "write it with across()")
-        arguments.dots = [
-            (None, Call(Name("across"), ((None, chosen), (None, functions), *arguments.dots)))
-        ]
-        return verb(data, arguments)
-
-    return scoped
-
-
-def summarised(data: Data, columns: list[tuple[str | None, Any]], scope: Scope) -> Data:
-    new = frames.with_columns(data, columns, scope, verb="summarise")
-    made = frozenset(key for key, _ in columns if key)
-    lost = {name: why for name, why in new.lost.items() if name in made}
+    made = _made_by(columns)
     return Data(
-        new.start, new.steps, groups=data.groups[:-1], made=made, lost=lost, is_table=data.is_table
+        new.start,
+        new.steps,
+        groups=_but_last(data.groups),
+        made=frozenset(name for name in made if not isinstance(name, Family)),
+        lost={name: why for name, why in new.lost.items() if name in made},
+        is_table=data.is_table,
     )
 
 
-def _summarise(data: Data, arguments: Arguments) -> Data:
-    new = summarised(data, _columns(arguments.dots, data, arguments.scope), arguments.scope)
-    kept = {"drop_last": new.groups, "drop": (), "keep": data.groups}
-    return replace(new, groups=kept[arguments.choice(".groups", kept)])
+def _but_last(groups: tuple[str, ...]) -> tuple[str, ...]:
+    is_chosen = bool(groups) and isinstance(groups[-1], Code)
+    return (*groups[:-1], Code(f"{groups[-1]}[:-1]")) if is_chosen else groups[:-1]
+
+
+def summarise(data: Data, arguments: Arguments) -> Data:
+    scope = arguments.scope
+    columns = columns_of(arguments.dots, data, scope)
+    new = summarised(replace(data, is_table=False), columns, scope, sorts_groups(arguments))
+    own = tuple(name for name in data.groups if name != EACH_ROW)
+    kept = {"drop_last": new.groups, "drop": (), "keep": own, "rowwise": (*own, EACH_ROW)}
+    earlier = [key for key, _ in columns]
+    has_all_rows = any(
+        isinstance(x, Name) and x.name not in earlier[:k] and scope.find(x.name) is None
+        for k, (_, x) in enumerate(columns)
+        if str(x) not in ("NA", "TRUE", "FALSE", "T", "F") and not str(x).startswith("NA_")
+    )
+    usual = "drop" if arguments.call.name == "reframe" else "keep" if has_all_rows else "drop_last"
+    return replace(new, groups=kept[arguments.choice(".groups", dict.fromkeys([usual, *kept]))])
 
 
 def _count(data: Data, arguments: Arguments) -> Data:
+    """count(), tally(), add_count() and add_tally()."""
+    scope, function = arguments.scope, arguments.call.name
+    counted, weights = with_groups(data, arguments), arguments.take("wt")
+    name = arguments.one("name", str, "nn" if "n" in counted.groups else "n")
+    total = call("n") if weights is None else call("sum", weights, **{"na.rm": Name("TRUE")})
+    make = frames.with_columns if function.startswith("add_") else summarised
+    new = make(counted, [(name, total)], scope)
+    if arguments.one("sort", bool):
+        new = frames.arranged(new, [call("desc", Name(name))], scope)
+    return new if function == "tally" else replace(new, groups=data.groups)
+
+
+def with_groups(data: Data, arguments: Arguments) -> Data:
+    """With the dots as further groups. An expression among them is first made a column."""
     scope = arguments.scope
-    groups = (*data.groups, *column_names([x for _, x in arguments.dots], data, scope))
-    if any(key for key, _ in arguments.dots):
-        raise cannot(arguments.call, "it translates for plain columns only")
-    counted, columns = replace(data, groups=groups), [(arguments.one("name", str, "n"), call("n"))]
-    make = frames.with_columns if arguments.call.name == "add_count" else summarised
-    return replace(make(counted, columns, scope), groups=data.groups)
+    if arguments.one(".drop", bool) is False:
+        raise cannot(".drop = FALSE", "groups without rows are not kept")
+    for key, node in arguments.dots:
+        if key is None and is_call(node, "across", "pick"):
+            is_changed = node.name == "across" and len(node.values) > 1
+            if is_changed:
+                made = frames.with_columns(
+                    replace(data, groups=()), across_columns(node, data, scope), scope
+                )
+                data = replace(made, groups=data.groups)
+            if ".names" in dict(node.arguments):
+                raise cannot(node, "make these columns in mutate() first")
+            data = grouped_by(data, node.values[0] if is_changed else node, scope)
+            continue
+        name = key or name_of(node, scope)
+        if key or (unbracketed(node) != Name(name) and Name(".data") not in walk(node)):
+            made = frames.with_columns(replace(data, groups=()), [(name, node)], scope)
+            data = replace(made, groups=data.groups)
+        data = replace(data, groups=tuple(dict.fromkeys((*data.groups, name))))
+    return data
 
 
 def _group_by(data: Data, arguments: Arguments) -> Data:
-    made = [(key, node) for key, node in arguments.dots if key]
-    new = frames.with_columns(replace(data, groups=()), made, arguments.scope) if made else data
-    nodes = [
-        literal((key or member_name(node),)) if key or isinstance(node, Name) else node
-        for key, node in arguments.dots
-    ]
-    earlier = data.groups if arguments.one(".add", bool) else ()
-    return replace(new, groups=(*earlier, *column_names(nodes, data, arguments.scope)))
+    adds = [arguments.one(name, bool) for name in (".add", "add")]
+    earlier = tuple(name for name in data.groups if any(adds) and name != EACH_ROW)
+    return with_groups(replace(data, groups=earlier), arguments)
+
+
+def _rowwise(data: Data, arguments: Arguments) -> Data:
+    names = column_names(unnamed(arguments), data, arguments.scope)
+    return replace(data, groups=tuple(dict.fromkeys((*(names or data.groups), EACH_ROW))))
 
 
 def _ungroup(data: Data, arguments: Arguments) -> Data:
     gone = column_names([node for _, node in arguments.dots], data, arguments.scope)
+    if gone and any(isinstance(name, Code) for name in data.groups):
+        raise cannot(arguments.call, "the frame's groups are not listed in the text")
     return replace(data, groups=tuple(name for name in data.groups if gone and name not in gone))
 
 
-def _unnamed(arguments: Arguments) -> list[Node]:
-    if any(key for key, _ in arguments.dots):
-        raise cannot(arguments.call, "it takes no named argument of this kind")
-    return [node for _, node in arguments.dots]
-
-
-def _arrange(data: Data, arguments: Arguments) -> Data:
-    groups = list(map(Name, data.groups)) if arguments.one(".by_group", bool) else []
-    return frames.arranged(data, [*groups, *_unnamed(arguments)], arguments.scope)
+def _group_indices(data: Data, arguments: Arguments) -> Any:
+    grouped = with_groups(replace(data, groups=()), arguments) if arguments.dots else data
+    numbered = frames.with_columns(grouped, [("group", call("cur_group_id"))], arguments.scope)
+    return _column(numbered, "group", arguments.scope)
 
 
 def rename(data: Data, pairs: dict[str, str], scope: Scope) -> Data:
@@ -228,166 +210,99 @@ def rename(data: Data, pairs: dict[str, str], scope: Scope) -> Data:
 
 
 def _rename(data: Data, arguments: Arguments) -> Data:
-    given = _with_names(arguments.dots, arguments.scope)
-    olds = [column_names([node], data, arguments.scope) for _, node in given]
-    if not all(key for key, _ in given) or any(len(old) != 1 for old in olds):
-        raise cannot(arguments.call, "it takes new = old for each column")
-    return rename(
-        data, {old[0]: str(new) for old, (new, _) in zip(olds, given, strict=True)}, arguments.scope
-    )
+    scope = arguments.scope
+    text = chosen_text(Call(Name("c"), tuple(arguments.dots)), data, scope)
+    pairs = [(new, listed(old) or ()) for new, old in selections.new_names(text)]
+    if listed(text) is not None and all(len(olds) == 1 for _, olds in pairs):
+        return rename(data, {olds[0]: new for new, olds in pairs}, scope)
+    return selections.with_new_names(stepped(data, call("rename", text), scope), text, scope)
 
 
 def _rename_with(data: Data, arguments: Arguments) -> Data:
-    inner = Scope(arguments.scope.script, arguments.scope)
-    data = inner.hold(inner.script.fresh("data"), data) if data.steps else data
-    names = call_on(
-        arguments.require(".fn"),
-        [(None, Computed(called("list", data.code)))],
-        inner,
-        *arguments.dots,
+    scope = arguments.scope
+    function, given = one_function(arguments.require(".fn"), scope), arguments.take(".cols")
+    columns = given and chosen_text(given, data, scope)
+    expression = Expression(scope, Data(Code()))
+    body = unbracketed(expression.applied(function, Name(".x"), *arguments.dots))
+    new = stepped(data, call("rename_with", body, columns), scope, expression.context)
+
+    def new_name(old: str) -> str | None:
+        try:
+            found = call_on(function, [(None, (old,))], scope, *arguments.dots)
+        except FormulaError:
+            return None
+        return str(found[0]) if isinstance(found, tuple) and len(found) == 1 else None
+
+    pairs, lost = {}, dict(data.lost)
+    for old in dict.fromkeys([*data.lost, *data.groups, *(data.index or ())[:2]]):
+        is_chosen = None if isinstance(old, Family | Code) else chooses(columns or EVERYTHING, old)
+        name = None if is_chosen is False or isinstance(old, Family | Code) else new_name(old)
+        if is_chosen and name:
+            pairs[old] = name
+        elif is_chosen is not False and old in data.lost:
+            lost[name or family(str(body))] = data.lost[old]
+        elif is_chosen is not False and old != EACH_ROW:
+            raise cannot(arguments.call, "the frame's groups or index may be among its columns")
+    return selections.renamed(
+        replace(new, lost=lost, made=frozenset(), factors=frozenset()), pairs, scope
     )
-    if not isinstance(names, Computed) or data.groups or data.index:
-        raise cannot(arguments.call, "it translates for a function of text, on a plain frame")
-    arguments.scope.need(data, data.lost)
-    return replace(data.then(called(".set_axis", names.code, axis=1)), first=None, made=frozenset())
 
 
 def _relocate(data: Data, arguments: Arguments) -> Data:
-    if arguments.take(".before") or arguments.take(".after"):
-        raise cannot(arguments.call, "it translates only without .before and .after")
-    return selections.selected(data, [*arguments.dots, (None, call("everything"))], arguments.scope)
+    scope = arguments.scope
+    columns = chosen_text(Call(Name("c"), tuple(arguments.dots)), data, scope)
+    sides = {side: arguments.take(side) for side in (".before", ".after")}
+    places = {side: chosen_text(x, data, scope) for side, x in sides.items() if x is not None}
+    new = stepped(data, call("relocate", columns, **places), scope)
+    return selections.with_new_names(new, columns, scope)
 
 
-def _distinct(data: Data, arguments: Arguments) -> Data:
-    scope, names = arguments.scope, column_names(_unnamed(arguments), data, arguments.scope)
-    keeps_all, keys = arguments.one(".keep_all", bool), list(dict.fromkeys([*data.groups, *names]))
-    new = frames.distinct(data, keys if names else None, scope)
-    return (
-        new
-        if keeps_all or not names
-        else selections.selected(new, [(None, literal(tuple(keys)))], scope)
+def _select(data: Data, arguments: Arguments) -> Data:
+    return selections.selected(data, arguments.dots, arguments.scope)
+
+
+def _pull(data: Data, arguments: Arguments) -> Any:
+    scope = arguments.scope
+    given = arguments.take("var") or literal((-1,))
+    text = selections.selection_text(given, data, scope)
+    if names := listed(text):
+        return _column(data, names[0], scope)
+    if isinstance(text, Operation) and text.operator == "-" and str(text.operands[0]).isdecimal():
+        text = call("last_col", literal((int(str(text.operands[0])) - 1,)))
+    selections.needed_text(text, data, scope)
+    chosen = selections.selected(
+        replace(data, groups=(), index=None, is_panel=False), [(None, text)], scope
     )
+    return Computed(Code(f"{chosen.code}.iloc[:, 0]"))
 
 
-def _drop_na(data: Data, arguments: Arguments) -> Data:
-    names = column_names(_unnamed(arguments), data, arguments.scope)
-    return frames.complete(data, list(names) or None, arguments.scope)
-
-
-def _slice(data: Data, arguments: Arguments) -> Data:
-    name, scope = arguments.call.name, arguments.scope
-    if name == "slice":
-        nodes = _unnamed(arguments)
-        if nodes and is_call(nodes[0], "n", "which.max", "which.min") and len(nodes) == 1:
-            return frames.filtered(data, [Operation("==", (call("row_number"), nodes[0]))], scope)
-        new = frames.rows_by_place(data, call("c", *nodes), scope)
-        if new is None:
-            raise cannot(arguments.call, "its rows are not spelt out in the text")
-        return new
-    count = literal((arguments.one("n", int, 1),))
-    if name in ("slice_head", "slice_tail"):
-        after = Operation("-", (call("n"), call("row_number")))
-        test = ("<=", call("row_number")) if name == "slice_head" else ("<", after)
-        return frames.filtered(data, [Operation(test[0], (test[1], count))], scope)
-    key = arguments.require("order_by")
-    key = call("desc", key) if name == "slice_max" else key
-    place = call("min_rank" if arguments.one("with_ties", bool, True) else "row_number", key)
-    new = frames.filtered(data, [Operation("<=", (place, count))], scope)
-    return frames.arranged(new, [*map(Name, data.groups), key], scope)
+def _column(data: Data, name: str, scope: Scope) -> Any:
+    inner = Scope(scope.script)
+    inner.names["data"] = data
+    return compute(Operation("$", (Name("data"), Name(name))), inner)
 
 
 def _fill(data: Data, arguments: Arguments) -> Data:
     way = literal((arguments.choice(".direction", ("down", "up", "downup", "updown")),))
-    names = column_names(_unnamed(arguments), data, arguments.scope)
-    return frames.with_columns(
-        data, [(x, call("fill", Name(x), way)) for x in names], arguments.scope
-    )
+    function = Operation("~", (call("fill", Name(".x"), way),))
+    across = call("across", together(unnamed(arguments)), function)
+    return frames.with_columns(data, across_columns(across, data, arguments.scope), arguments.scope)
 
 
-def _replace_na(node: Call, scope: Scope) -> Any:
-    if len(node.values) != 2 or not is_call(listed := node.values[1], "list"):
-        return compute(node, scope)
-    data = as_data(scope.value(node.values[0]), node, scope)
-    columns = [(k, call("coalesce", Name(k or ""), x)) for k, x in listed.arguments]
-    return frames.with_columns(data, columns, scope)
-
-
-def _dummy_cols(data: Data, arguments: Arguments) -> Data:
-    names = arguments.texts("select_columns")
-    if not names:
-        raise cannot(arguments.call, "name its select_columns")
-    arguments.scope.need(data, names)
-    return data.verb("mutate", *(f"dummy_cols({Name(name)})" for name in names))
-
-
-def _pull(data: Data, arguments: Arguments) -> Any:
-    names = column_names([arguments.require("var")], data, arguments.scope)
-    inner = Scope(arguments.scope.script)
-    inner.names["data"] = data
-    return compute(Operation("$", (Name("data"), Name(names[0]))), inner)
-
-
-def _filter(data: Data, arguments: Arguments) -> Data:
-    conditions = [_for_all(x, data, arguments.scope) for x in _unnamed(arguments)]
-    return frames.filtered(data, conditions, arguments.scope)
-
-
-def _for_all(node: Node, data: Data, scope: Scope) -> Node:
-    """if_all(c(a, b), ~ test) and if_any(), with the test written out for each column."""
-    if not is_call(node, "if_all", "if_any") or not isinstance(node, Call) or len(node.values) != 2:
-        return node
-    test = node.values[1]
-    body = (
-        test.operands[0]
-        if isinstance(test, Operation) and is_operation(test, "~", 1)
-        else Call(test, ((None, Name(".x")),))
-    )
-
-    def of_column(name: str) -> Node:
-        slots = (Name("."), Name(".x"))
-        return bracketed(rewritten(body, lambda part: Name(name) if part in slots else part))
-
-    tests = [of_column(name) for name in column_names([node.values[0]], data, scope)]
-    return Operation("&" if node.name == "if_all" else "|", tuple(tests)) if tests[1:] else tests[0]
-
-
-def _select(data: Data, arguments: Arguments) -> Data:
-    return selections.selected(data, _with_names(arguments.dots, arguments.scope), arguments.scope)
-
-
-_SELECTIONS: dict[str, tuple[str, Callable[[Arguments], Node]]] = {
-    "at": (".vars", lambda arguments: arguments.require(".vars")),
-    "if": (".predicate", lambda arguments: call("where", arguments.require(".predicate"))),
-    "all": ("", lambda arguments: call("everything")),
-}
-_MAKERS: dict[str, Verb] = {"mutate": _mutate, "summarise": _summarise, "summarize": _summarise}
-
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
-    **dict.fromkeys(
-        ["mutate", "transmute", "transform"], _verb("...x .by .before .after .keep", _mutate)
-    ),
-    **dict.fromkeys(["summarise", "summarize"], _verb("...x .by .groups", _summarise)),
-    **{
-        f"{name}_{suffix}": _verb(f"{formal} .funs ...x", _scoped(verb, selection))
-        for name, verb in _MAKERS.items()
-        for suffix, (formal, selection) in _SELECTIONS.items()
-    },
-    **dict.fromkeys(["count", "add_count"], _verb("...x name", _count)),
-    "filter": _verb("...x .by", _filter),
-    "select": _verb("...x", _select),
-    "group_by": _verb("...x .add", _group_by),
-    "ungroup": _verb("...x", _ungroup),
-    "arrange": _verb("...x .by_group", _arrange),
-    "rename": _verb("...x", _rename),
-    **dict.fromkeys(["rename_with", "rename_all"], _verb(".fn .cols ...x", _rename_with)),
-    "relocate": _verb("...x .before .after", _relocate),
-    "distinct": _verb("...x .keep_all", _distinct),
-    "drop_na": _verb("...x", _drop_na),
-    "slice": _verb("...x .by", _slice),
-    **dict.fromkeys(["slice_head", "slice_tail"], _verb("... n", _slice)),
-    **dict.fromkeys(["slice_min", "slice_max"], _verb("order_by ... n with_ties", _slice)),
-    "fill": _verb("...x .direction", _fill),
-    "replace_na": _replace_na,
-    **dict.fromkeys(["dummy_cols", "dummy_columns"], _verb("select_columns", _dummy_cols)),
-    "pull": _verb("var", _pull),
+HANDLERS: dict[str, Handler] = {
+    **dict.fromkeys(["mutate", "transmute"], verb("...x .by .before .after .keep", mutate)),
+    "transform": verb("...x", _transform, "_data"),
+    **dict.fromkeys(["summarise", "summarize", "reframe"], verb("...x .by .groups", summarise)),
+    **dict.fromkeys(["count", "add_count"], verb("...x wt sort name .drop", _count, "x")),
+    **dict.fromkeys(["tally", "add_tally"], verb("wt sort name", _count, "x")),
+    "group_by": verb("...x .add add .drop", _group_by),
+    "rowwise": verb("...x", _rowwise, "data"),
+    "ungroup": verb("...x", _ungroup, "x"),
+    "group_indices": verb("...x", _group_indices),
+    "select": verb("...x", _select),
+    "rename": verb("...x", _rename),
+    "rename_with": verb(".fn .cols ...x", _rename_with),
+    "relocate": verb("...x .before .after", _relocate),
+    "pull": verb("var", _pull),
+    "fill": verb("...x .direction", _fill, "data"),
 }

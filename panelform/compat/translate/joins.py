@@ -1,233 +1,289 @@
-"""Frames made of several, or of one in another shape."""
+"""Frames made of several: joined by keys, stacked, or side by side."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from panelform.compat.r.evaluation import read
 from panelform.compat.translate import frames, selections
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import R, called
-from panelform.compat.translate.dplyr import across_columns, summarised
+from panelform.compat.translate.chosen import beginning_with, family, listed
+from panelform.compat.translate.code import Code, R, called, source
+from panelform.compat.translate.control import call_on
 from panelform.compat.translate.frames import as_data, frame_of
-from panelform.compat.translate.nodes import call, literal, member_name
+from panelform.compat.translate.indexes import as_plain
+from panelform.compat.translate.nodes import call, member_name, variables_in
+from panelform.compat.translate.quoting import injected, unspliced
 from panelform.compat.translate.scope import Scope, attempt
-from panelform.compat.translate.selections import column_names, selection_text
 from panelform.compat.translate.values import (
     Computed,
     Data,
+    Family,
     Items,
-    NotFollowed,
     cannot,
     is_call,
     is_operation,
+    is_value,
     item_names,
 )
-from panelform.rtext.tree import Call, Name
+from panelform.compat.translate.verb_calls import Handler, constants, held, stepped, verb
+from panelform.rtext.tree import Call, Name, Node, Operation
 
-_JOINS = ("left", "inner", "right", "full", "semi", "anti")
+Keys = dict[Any, Any] | Code | None  # from those of x to those of y, or the Python for them
+_JOINS = ("left", "inner", "right", "full", "semi", "anti", "cross")
+_REVERSED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
-def _joined(x: Data, y: Data, keys: dict[str, str] | None, scope: Scope, **options: Any) -> Data:
-    scope.need(x, x.lost if keys is None else keys)
-    scope.need(y, y.lost if keys is None else keys.values())
-    by = list(keys) if keys and list(keys) == list(keys.values()) else keys
-    new = x.verb("join", y.code, by=by, **options)
-    suffixes = ("", *(options.get("suffix") or (".x", ".y")))
-    lost = {name + end: why for name, why in {**x.lost, **y.lost}.items() for end in suffixes}
-    return replace(
-        new, lost=lost, first=None, made=frozenset(), is_in_order=x.is_in_order and y.is_in_order
-    )
+def joined(
+    x: Data, y: Data, keys: Keys, scope: Scope, function: str = "join", **options: Any
+) -> Data:
+    """A lost column stops the join only if it is a key."""
+    if keys is None:
+        x, y = _without_lost_keys(x, y, scope)
+    elif isinstance(keys, Code) or any(isinstance(k, Code) for k in (*keys, *keys.values())):
+        scope.need(x, x.lost)
+        scope.need(y, y.lost)
+    else:
+        scope.need(x, keys)
+        scope.need(y, keys.values())
+    by = list(keys) if isinstance(keys, dict) and list(keys) == list(keys.values()) else keys
+    how, others = options.pop("how"), {"by": by, **options}
+    new = x.verb(function, y.code, how=how, **others)
+    if how in ("semi", "anti"):
+        return new
+    first, second = options.get("suffix") or (".x", ".y")
+    lost = {**_suffixed(x, first), **_suffixed(y, second)}
+    is_in_order = x.is_in_order and y.is_in_order
+    return replace(new, lost=lost, first=None, made=frozenset(), is_in_order=is_in_order)
+
+
+def _without_lost_keys(x: Data, y: Data, scope: Scope) -> tuple[Data, Data]:
+    """The keys are the shared columns. The Python checks that no lost column is among them."""
+    if not (x.lost or y.lost):
+        return x, y
+    for own, other in ((x, y), (y, x)):
+        scope.need(own, [*(other.columns or other.made), *other.lost])
+        scope.need(own, [k for k in own.lost if isinstance(k, Family) and not other.columns])
+    x, y = held(x, scope), held(y, scope)
+    for own, other in ((x, y), (y, x)):
+        for name in () if other.columns else own.lost:
+            message = source(f"R joins by {name} too, which is not translated")
+            scope.script.write(f"assert {source(str(name))} not in {other.code}, {message}")
+    return x, y
+
+
+def _suffixed(data: Data, suffix: str) -> dict[str, str]:
+    """The lost columns under each name that a join may give them."""
+    lost = {}
+    for name, why in data.lost.items():
+        if isinstance(name, Family):
+            lost[family(name, partial(_covers, name, suffix))] = why
+        else:
+            lost |= {name + suffix * count: why for count in range(3)}
+    return lost
+
+
+def _covers(old: Family, suffix: str, name: str) -> bool:
+    return old.covers(name) or old.covers(name.removesuffix(suffix))
+
+
+def _keys(node: Node | None, scope: Scope) -> Keys:
+    value = None if node is None else scope.value(node)
+    if isinstance(value, Computed):
+        return Code(value.code)
+    if isinstance(value, Items) and value.names == ("x", "y"):
+        return dict(zip(*value.values, strict=True))
+    if value is not None and not isinstance(value, tuple):
+        raise cannot(node, "these keys are not spelt out in the text")
+    if value is None:
+        return None
+    return {left or right: right for left, right in zip(item_names(value), value, strict=True)}
+
+
+def _join_by(node: Call, scope: Scope) -> tuple[Keys, list[str]]:
+    """The keys and the inequalities."""
+    keys, conditions = {}, []
+    for item in (x for _, x in injected([(k, x) for k, x in node.arguments if x], scope)):
+        if is_call(item, "between") and len(item.arguments) == 3:
+            value, low, high = item.values
+            tests: list[Node] = [Operation(">=", (value, low)), Operation("<=", (value, high))]
+        else:
+            tests = [item.values[0] if is_call(item, "closest") else item]
+        for test in tests:
+            operator, sides = "==", [test, test]
+            if isinstance(test, Operation) and test.operator != "$":
+                operator, sides = test.operator, list(test.operands)
+            if is_operation(sides[0], "$") and str(sides[0].operands[0]) == "y":
+                operator, sides = _REVERSED.get(operator, operator), sides[::-1]
+            left, right = (x.operands[1] if is_operation(x, "$") else x for x in sides)
+            if isinstance(left, Call) or isinstance(right, Call):
+                raise cannot(item, "it takes plain columns")
+            if operator == "==":
+                keys[member_name(left)] = member_name(right)
+            else:
+                text = f"{Name(member_name(left))} {operator} {Name(member_name(right))}"
+                conditions.append(f"closest({text})" if is_call(item, "closest") else text)
+    return keys, conditions
 
 
 def _join(node: Call, scope: Scope) -> Data:
-    arguments = Arguments(node, "x y by copy suffix ... relationship multiple unmatched", scope)
-    x, y = frame_of(arguments, "x"), frame_of(arguments, "y")
-    given, keys = arguments.take("by"), None
-    if isinstance(given, Call) and given.name == "join_by":
-        pairs = [x.operands if is_operation(x, "==") else (x, x) for x in given.values]
-        named = [column_names(list(pair), x, scope) for pair in pairs]
-        keys = {names[0]: names[-1] for names in named}
-    elif given is not None:
-        names = scope.value(given)
-        if not isinstance(names, tuple) or not names:
-            raise cannot(given, "these keys are not spelt out in the text")
-        keys = {left or right: right for left, right in zip(item_names(names), names, strict=True)}
-    arguments.choice("multiple", ["all"])
-    suffix = arguments.texts("suffix") or None
-    arguments.finish(["relationship", "unmatched", "copy"])
-    return _joined(x, y, keys, scope, how=node.name.removesuffix("_join"), suffix=suffix)
+    arguments = Arguments(node, "x y by copy suffix ... keep na_matches multiple", scope)
+    x, y, given = frame_of(arguments, "x"), frame_of(arguments, "y"), arguments.take("by")
+    keys, where = _join_by(given, scope) if is_call(given, "join_by") else (_keys(given, scope), [])
+    for test in map(read, where):
+        left, right = variables_in(test)
+        scope.need(x, [left])
+        scope.need(y, [right])
+    how = node.name.removesuffix("_join")
+    if how == "cross" or is_call(given, "character"):
+        how, keys = "cross", {}
+    multiple = arguments.choice("multiple", ("all", "first", "last", "any"))
+    options: dict[str, Any] = {
+        "suffix": arguments.texts("suffix") or None,
+        "where": where or None,
+        "multiple": {"all": None, "any": "first"}.get(multiple, multiple),
+        "keep": arguments.one("keep", bool) or None,
+        "match_missing": None if arguments.choice("na_matches", ("na", "never")) == "na" else False,
+    }
+    _ignore_the_rest(arguments, ("relationship", "unmatched", "copy"))
+    return joined(
+        x, y, keys if keys or where or how == "cross" else None, scope, how=how, **options
+    )
+
+
+def _ignore_the_rest(arguments: Arguments, harmless: tuple[str, ...]) -> None:
+    for name in arguments.rest():
+        if name not in harmless:
+            arguments.scope.note(f"{arguments.call.name}() ignores {name}=, as in R.")
 
 
 def _merge(node: Call, scope: Scope) -> Data:
     arguments = Arguments(node, "x y by by.x by.y all all.x all.y sort suffixes", scope)
-    x, y = frame_of(arguments, "x"), frame_of(arguments, "y")
-    shared, every = arguments.vector("by"), arguments.one("all", bool, False)
-    left, right = (arguments.vector(name) or shared or () for name in ("by.x", "by.y"))
-    if len(left) != len(right) or not all(
-        isinstance(k, str) and k != "row.names" for k in (*left, *right)
-    ):
-        raise cannot(node, "it translates with as many keys on each side, given by name")
+    x, y = (as_plain(frame_of(arguments, side)) for side in "xy")
+    is_product = dict(node.arguments).get("by") == Name("NULL")
+    shared, every = arguments.value("by"), arguments.one("all", bool, False)
+    left, right = (arguments.value(name) or shared for name in ("by.x", "by.y"))
+    keys: Keys = {} if is_product else None
+    if isinstance(left, Computed) and left == right:
+        keys = Code(left.code)
+    elif left or right:
+        names = [_merged_by(data, side, node, scope) for data, side in ((x, left), (y, right))]
+        keys = dict(zip(*names, strict=True))
     kept = tuple(arguments.one(name, bool, every) for name in ("all.x", "all.y"))
     how = {(True, True): "full", (True, False): "left", (False, True): "right"}.get(kept, "inner")
-    suffix = arguments.texts("suffixes") or None
-    arguments.finish(["sort"])
-    keys = dict(zip(left, right, strict=True)) or None
-    new = _joined(x, y, keys, scope, how=how, suffix=suffix, sort=True)
-    return replace(new, groups=(), index=None, is_panel=False)
+    suffix, sorts = arguments.texts("suffixes") or None, arguments.one("sort", bool, True)
+    if arguments.has("incomparables"):
+        raise cannot(node, "it translates only without incomparables=")
+    _ignore_the_rest(arguments, ("allow.cartesian", "no.dups"))
+    if x.is_table:
+        new = joined(x, y, keys, scope, how=how, suffix=suffix, sort=sorts)
+        new = replace(new, is_in_order=new.is_in_order and sorts)
+    else:
+        new = joined(
+            x, y, keys, scope, "merge", how=how, suffix=suffix, sort=None if sorts else False
+        )
+    return replace(new, groups=(), index=None)
+
+
+def _merged_by(data: Data, keys: Any, node: Call, scope: Scope) -> list[str]:
+    if not isinstance(keys, tuple) or not keys or {0, "row.names"} & set(keys):
+        raise cannot(node, "it translates with the keys of each side, by name or place")
+    if not all(isinstance(key, str) for key in keys):
+        selections.need_places(data, scope)
+    return [k if isinstance(k, str) else Code(f"{data.code}.columns[{k - 1}]") for k in keys]
+
+
+def _frames_in(given: list[tuple[str | None, Node]], scope: Scope) -> list[tuple[Any, Data]]:
+    """The frames among the arguments and in their lists, each with its name if it has one."""
+    parts: list[tuple[Any, Data]] = []
+    for key, node in given:
+        value = scope.value(unspliced(node))
+        if isinstance(value, Items) and value.values and all(value.names) and is_value(value):
+            value = call_on(
+                Name("tibble"), list(zip(value.names, value.values, strict=True)), scope
+            )
+        items = (
+            zip(value.names, value.values, strict=True)
+            if isinstance(value, Items)
+            else [(key, value)]
+        )
+        parts += [
+            (name, as_plain(as_data(scope.known(x), node, scope))) for name, x in items if x != ()
+        ]
+    return parts
 
 
 def _bind_rows(node: Call, scope: Scope) -> Data:
-    arguments = Arguments(node, "...x fill use.names", scope)
-    parts: list[Data] = []
-    for key, given in arguments.dots:
-        value = scope.value(given)
-        if key == ".id":
-            raise cannot(node, "it translates only without .id")
-        listed = [scope.known(x) for x in value.values] if isinstance(value, Items) else [value]
-        parts += [as_data(item, given, scope) for item in listed if item != ()]
+    formals = "...x .id idcol names_to fill use.names stringsAsFactors make.row.names deparse.level"
+    arguments = Arguments(node, formals, scope)
+    parts = _frames_in(arguments.dots, scope)
     if not parts:
-        raise cannot(node, "it has no frame")
-    lost = {name: why for part in parts for name, why in part.lost.items()}
-    code = called(f"{R}.bind_rows", *(part.code for part in parts))
+        return Data(called(f"{R}.bind_rows"))
+    labels, tables = zip(*parts, strict=True)
+    given = [arguments.vector(name) for name in (".id", "idcol", "names_to")]
+    column = next((".id" if x == (True,) else x[0] for x in given if x and x[0]), None)
+    if node.name == "rbindlist" and not (
+        arguments.one("fill", bool) or arguments.one("use.names", bool)
+    ):
+        first = held(tables[0], scope)  # the others are lined up with it by place
+        tables = (first, *(x.then(f".set_axis({first.code}.columns, axis=1)") for x in tables[1:]))
+        for table in tables:
+            selections.need_places(table, scope)
+    numbers = list(range(1, len(parts) + 1)) if node.name != "bind_rows" else None
+    code = called(
+        f"{R}.bind_rows",
+        *(table.code for table in tables),
+        id=column,
+        labels=column and (list(labels) if all(labels) else numbers),
+        keep_factors=node.name.startswith("rbind") or None,
+    )
     return Data(
         code,
-        lost=lost,
-        groups=parts[0].groups,
-        is_table=parts[0].is_table,
-        is_in_order=all(part.is_in_order for part in parts),
+        lost={name: why for table in tables for name, why in table.lost.items()},
+        groups=tables[0].groups,
+        is_table=tables[0].is_table or node.name == "rbindlist",
+        is_in_order=all(table.is_in_order for table in tables),
     )
 
 
-def _combinations(node: Call, scope: Scope) -> Data:
-    """crossing(), expand_grid() and expand.grid(), whose first column varies fastest."""
-    arguments = Arguments(node, "...x stringsAsFactors KEEP.OUT.ATTRS", scope)
-    parts = [Call(Name("data.frame"), (pair,)) for pair in arguments.dots]
-    tables = [as_data(scope.value(part), node, scope) for part in parts]
-    if node.name == "crossing":  # which also sorts, and drops repeats
-        tables = [
-            x.then(".drop_duplicates()").then(".pipe(lambda x: x.sort_values(list(x)))")
-            for x in tables
-        ]
-    for table in tables:
-        scope.need(table, table.lost)
-    data, *others = tables[::-1] if node.name == "expand.grid" else tables
-    for other in others:
-        data = data.then(called(".merge", other.code, how="cross"))
-    data = Data(data.start, data.steps)
-    return data.then(".iloc[:, ::-1]") if node.name == "expand.grid" else data
+def _bind_cols(node: Call, scope: Scope) -> Data:
+    parts: list[Data] = []
+    for key, given in Arguments(node, "...x .name_repair", scope).dots:
+        if key is not None or is_value(attempt(given, scope)):
+            given = Call(Name("tibble"), ((key or f"...{len(parts) + 1}", given),))
+        parts += [table for _, table in _frames_in([(None, given)], scope)]
+    first, *others = parts
+    context = {f"y{place}": table.code for place, table in enumerate(others, 1)}
+    new = stepped(first, call("bind_cols", *map(Name, context)), scope, context)
+    lost = {name: why for table in parts for name, why in table.lost.items()}
+    lost |= {beginning_with(f"{name}..."): why for name, why in lost.items()}
+    return replace(new, lost=lost, is_in_order=all(table.is_in_order for table in parts))
 
 
-def _word(arguments: Arguments, name: str, default: str) -> str:
-    """A new column's name, which the older verbs take without quotes."""
-    node = arguments.take(name)
-    if isinstance(node, Name) and arguments.call.name == "gather":
-        return node.name
-    value = (default,) if node is None else arguments.scope.value(node)
-    if not isinstance(value, tuple) or len(value) != 1 or value == (".value",):
-        raise cannot(node, "it translates for one name")
-    return str(value[0])
+def _rows_changed(data: Data, arguments: Arguments) -> Data:
+    """rows_update() and its kin, and the operations of sets."""
+    scope, y, name = arguments.scope, frame_of(arguments, "y"), arguments.call.name
+    for harmless in ("unmatched", "conflict", "copy"):
+        arguments.take(harmless)
+    options = constants(arguments, "by")
+    keys = listed(options["by"]) if options else None
+    for table in (data, y):
+        scope.need(table, table.lost if keys is None else keys)
+    if name.startswith("union"):
+        new = data.verb("bind_rows", y.code)
+        return new if name == "union_all" else frames.distinct(new, None, scope)
+    new = stepped(data, call(name, Name("y"), **options), scope, {"y": y.code})
+    return replace(new, lost={**data.lost, **y.lost})
 
 
-def _longer(node: Call, scope: Scope) -> Data:
-    is_gather = node.name == "gather"
-    formals = "data key value ...x na.rm" if is_gather else "data cols ... names_to values_to"
-    arguments = Arguments(node, f"{formals} names_prefix values_drop_na", scope)
-    data = frame_of(arguments, "data")
-    names = _word(arguments, "key", "key") if is_gather else _word(arguments, "names_to", "name")
-    values = _word(arguments, "value" if is_gather else "values_to", "value")
-    listed = [x for _, x in arguments.dots] or [call("everything")]
-    chosen = call("c", *listed) if is_gather else arguments.require("cols")
-    prefix = arguments.one("names_prefix", str)
-    drops = arguments.one("values_drop_na", bool) or arguments.one("na.rm", bool)
-    arguments.finish()
-    scope.need(data, data.lost)
-    long = data.verb("pivot_longer", str(selection_text(chosen, data, scope)), names, values)
-    long = Data(long.start, long.steps, groups=data.groups, made=frozenset([names, values]))
-    if prefix:
-        bare = call("sub", literal((f"^{prefix}",)), literal(("",)), Name(names))
-        long = frames.with_columns(long, [(names, bare)], scope)
-    return frames.complete(long, [values], scope) if drops else long
-
-
-def _wider(node: Call, scope: Scope) -> Data:
-    is_spread = node.name == "spread"
-    names_from, values_from, filler = ("key", "value", "fill") if is_spread else _WIDER
-    first = "" if is_spread else "id_cols"
-    arguments = Arguments(
-        node, f"data {first} {names_from} {values_from} {filler} names_prefix", scope
-    )
-    data = frame_of(arguments, "data")
-    names, values = (
-        column_names([arguments.require(x)], data, scope) for x in (names_from, values_from)
-    )
-    if len(names) != 1:
-        raise cannot(node, "it translates with one column of names")
-    if (ids := arguments.take("id_cols")) is not None:
-        data = selections.selected(data, [(None, ids), (None, literal(names + values))], scope)
-    prefix, fill = arguments.one("names_prefix", str), (arguments.vector(filler) or (None,))[0]
-    arguments.finish()
-    scope.need(data, data.lost)
-    wide = data.verb("pivot_wider", names[0], list(values), prefix=prefix, fill=fill)
-    return Data(wide.start, wide.steps, groups=tuple(x for x in data.groups if x not in names))
-
-
-_WIDER = ("names_from", "values_from", "values_fill")
-
-
-def _aggregate(node: Call, scope: Scope) -> Data:
-    """The formula's form, which first drops the rows with a missing value."""
-    is_piped = (
-        len(node.values) > 1 and is_operation(node.values[1], "~") and node.arguments[1][0] is None
-    )
-    arguments = Arguments(
-        node, "data formula FUN ...x" if is_piped else "formula data FUN ...x", scope
-    )
-    if not is_piped and any(is_call(x, "list") for x in node.values[1:]):
-        return _aggregate_by(Arguments(node, "x by FUN ...x", scope))
-    formula = attempt(arguments.take("formula"), scope)
-    if not is_operation(formula, "~", 2):
-        raise NotFollowed("Cannot translate aggregate() without a formula.")
-    left, right = formula.operands
-    values = left.values if is_call(left, "cbind") else [left]
-    keys = list(right.operands) if is_operation(right, "+") else [right]
-    if not all(isinstance(x, Name) and x.name != "." for x in (*values, *keys)):
-        raise cannot(formula, "aggregate() translates for plain columns only")
-    data = frames.complete(
-        frame_of(arguments, "data"), [member_name(x) for x in (*values, *keys)], scope
-    )
-    across = Call(
-        Name("across"),
-        ((None, call("c", *values)), (None, arguments.require("FUN")), *arguments.dots),
-    )
-    data = replace(data, groups=tuple(map(member_name, keys)))
-    new = replace(summarised(data, across_columns(across, data, scope), scope), groups=())
-    return frames.arranged(new, keys[::-1], scope) if keys[1:] else new
-
-
-def _aggregate_by(arguments: Arguments) -> Data:
-    """aggregate(d$y, list(g = d$g), f), whose columns are the groups and then x."""
-    scope, given, by = arguments.scope, arguments.require("x"), arguments.require("by")
-    if not is_call(by, "list"):
-        raise cannot(by, "it translates as list(...)")
-    keys = {key or f"Group.{k}": x for k, (key, x) in enumerate(by.arguments, 1) if x}
-    value = scope.value(given)
-    if not (isinstance(value, Computed) and value.kind == "vector"):
-        raise cannot(arguments.call, "with by=list() it translates for one vector")
-    data = scope.value(Call(Name("data.frame"), (*keys.items(), ("x", given))))
-    data = replace(frames.complete(data, list(keys), scope), groups=tuple(keys))
-    across = Call(
-        Name("across"), ((None, literal(("x",))), (None, arguments.require("FUN")), *arguments.dots)
-    )
-    new = replace(summarised(data, across_columns(across, data, scope), scope), groups=())
-    return frames.arranged(new, [Name(key) for key in reversed(keys)], scope)
-
-
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+_OF_TWO = verb("y by ... unmatched conflict copy", _rows_changed, "x")
+SET_OPERATIONS = dict.fromkeys(["union", "intersect", "setdiff"], _OF_TWO)  # of vectors too
+HANDLERS: dict[str, Handler] = {
     **{f"{how}_join": _join for how in _JOINS},
-    "merge": _merge,
-    **dict.fromkeys(["crossing", "expand_grid", "expand.grid"], _combinations),
-    "aggregate": _aggregate,
-    **dict.fromkeys(["bind_rows", "rbind", "rbindlist", "list_rbind"], _bind_rows),
-    **dict.fromkeys(["pivot_longer", "gather"], _longer),
-    **dict.fromkeys(["pivot_wider", "spread"], _wider),
+    **dict.fromkeys(["merge", "merge.data.frame", "merge.data.table"], _merge),
+    **dict.fromkeys(["bind_rows", "rbind", "rbind.data.frame", "rbindlist"], _bind_rows),
+    **dict.fromkeys(["list_rbind", "rbind.fill", "smartbind"], _bind_rows),
+    **dict.fromkeys(["bind_cols", "list_cbind"], _bind_cols),
+    **{f"rows_{how}": _OF_TWO for how in ("update", "patch", "upsert", "insert", "delete")},
+    "union_all": _OF_TWO,
 }

@@ -1,89 +1,219 @@
-"""Choices of columns, with the script's constants spelt out."""
+"""Choices of columns, with the script's constants spelt out, and what is known of their result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.r import selection
+from panelform.compat.r import evaluation, selection
+from panelform.compat.r.frame_parts import EACH_ROW
+from panelform.compat.translate.chosen import (
+    EVERYTHING,
+    Held,
+    beginning_with,
+    chooses,
+    context_of,
+    family,
+    from_python,
+    listed,
+    lost_among,
+)
 from panelform.compat.translate.code import Code
-from panelform.compat.translate.constants import elements
-from panelform.compat.translate.nodes import call, literal, member_name
-from panelform.compat.translate.scope import Scope, constant
+from panelform.compat.translate.nodes import as_name, call, is_known, literal, member_name
+from panelform.compat.translate.scope import Scope, attempt, constant, resolved
 from panelform.compat.translate.values import (
     Computed,
     Data,
+    Family,
+    Function,
+    Items,
     cannot,
     is_call,
     is_operation,
     item_names,
 )
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
+
+_BY_TEXT = (*selection.BY_TEXT, "matches")
 
 
 def selection_text(node: Node, data: Data, scope: Scope, masked: bool = True) -> Node:
-    """A selection with the script's constants spelt out."""
+    """A selection as pf.compat.r reads it. Where it is `masked`, a bare name may be a column."""
     scope.script.spend()
-    if (
-        isinstance(node, Name)
-        and masked
-        and (node.name in data.made or scope.find(node.name) is None)
-    ):
-        return node
-    if isinstance(node, Name) and masked and not isinstance(scope.find(node.name), tuple):
-        return node  # a column wins over a frame or a fit of its name
-    if isinstance(node, Name) and masked and len(held := scope.find(node.name)) == 1:
-        return call("either", node, literal(held)) if isinstance(held[0], str) else node
-    if isinstance(node, Operation) and node.operator in ("-", "!", ":", "(", "&", "|"):
-        if is_operation(node.operands[0], "!") and node.operator == "!":  # !!name
-            return selection_text(node.operands[0].operands[0], data, scope, masked=False)
-        return Operation(
-            node.operator, tuple(selection_text(x, data, scope, masked) for x in node.operands)
-        )
-    if isinstance(node, Call) and node.name in ("c", "vars"):
+
+    def inner(part: Node, is_masked: bool = masked) -> Node:
+        return selection_text(part, data, scope, is_masked)
+
+    if isinstance(node, Name) and masked:
+        return _column_or_variable(node, data, scope)
+    if isinstance(node, Operation) and node.operator in selection.OPERATORS:
+        if node.operator != "-" or not node.operands[1:]:
+            return Operation(node.operator, tuple(map(inner, node.operands)))
+    elif is_operation(node, "$", 2) and str(node.operands[0]) in (".env", ".data"):
+        source, name = node.operands
+        if source == Name(".data"):
+            return name
+        return node if isinstance(name, Held) else inner(name, False)
+    elif is_call(node, "[") and node.function == Name(".data"):
+        return inner(node.values[0], False)
+    elif is_call(node, "c", "vars", "across", "pick") and node.values:
+        is_masked = masked or node.name != "c"
         given = tuple(
-            (key, selection_text(x, data, scope, masked)) for key, x in node.arguments if x
+            (None if k == ".cols" else k, inner(x, is_masked)) for k, x in node.arguments if x
         )
         return Call(Name("c"), given)
-    if is_call(node, "where", "everything", "last_col") and selection.is_selection(node):
+    elif isinstance(node, Call) and (helper := _helper(node, data, scope)) is not None:
+        return helper
+    return _by_names(node, data, scope) or value_text(node, scope, data)
+
+
+def _column_or_variable(node: Name, data: Data, scope: Scope) -> Node:
+    held = scope.find(node.name)
+    if node.name in (*data.made, *(data.columns or ())) or not _may_name_columns(held):
         return node
-    if isinstance(node, Call) and node.name in (*selection.HELPERS, "one_of"):
-        inner = [selection_text(x, data, scope, masked=False) for x in node.values]
-        if len(inner) == 1:
-            return call("any_of" if node.name == "one_of" else node.name, *inner)
-    if is_operation(node, "%in%") and is_call(node.operands[0], "names", "colnames"):
-        return call("any_of", selection_text(node.operands[1], data, scope, masked=False))
-    if (
-        (is_operation(node, "==", 2) or is_operation(node, "!=", 2))
-        and is_call(node.operands[0], "names", "colnames")
-        and len(constant(node.operands[1], scope) or ()) == 1
-    ):
-        found = call("any_of", selection_text(node.operands[1], data, scope, masked=False))
-        return found if node.operator == "==" else Operation("!", (found,))
-    if is_call(node, "which") and isinstance(node, Call) and len(node.values) == 1:
-        return selection_text(node.values[0], data, scope, masked)
-    if is_call(node, "ncol"):
-        return call("last_col")
-    value = scope.value(
-        node.operands[0].operands[0]
-        if is_operation(node, "{", 1) and is_operation(node.operands[0], "{", 1)
-        else node
-    )
+    value = value_text(node, scope)
+    return value if data.columns or node.name.startswith(" ") else call("either", node, value)
+
+
+def _may_name_columns(value: Any) -> bool:
+    if isinstance(value, Computed):
+        return value.kind in ("vector", "number") and not value.column
+    return isinstance(value, tuple) and all(type(item) in (str, int) for item in value)
+
+
+def value_text(node: Node, scope: Scope, data: Data | None = None) -> Node:
+    """Constants as they are, and `.env$name` for what the Python computes. `.` is the frame."""
+    if data is not None and Name(".") in walk(node):
+        scope = Scope(scope.script, scope)
+        scope.names["."] = data
+    value = scope.value(node)
+    if isinstance(value, Computed):
+        return from_python(value.code, scope)
     if isinstance(value, Name) and not isinstance(node, Name):
         return value
-    if not isinstance(value, tuple) or any(isinstance(item, bool | None) for item in value):
-        raise cannot(node, "these columns are not spelt out in the text")
-    return (
-        Call(Name("c"), tuple(zip(item_names(value), map(literal, elements(value)), strict=True)))
-        if len(value) != 1 or any(item_names(value))
-        else literal(value)
-    )
+    if isinstance(value, tuple) and {type(item) for item in value} == {bool} and data is not None:
+        return literal(tuple(place for place, is_chosen in enumerate(value, 1) if is_chosen))
+    return _spelling(value, node)
+
+
+def _spelling(value: Any, node: Node) -> Node:
+    if is_operation(value, "~", 1):  # as vars() keeps each of its arguments
+        return value.operands[0]
+    if not isinstance(value, tuple | Items):
+        raise cannot(node, "its value is not spelt out in the text")
+    if isinstance(value, tuple):
+        parts = [literal((item,)) for item in value]
+    else:
+        parts = [_spelling(item, node) for item in value.values]
+    names = [name or None for name in item_names(value)]
+    return parts[0] if names == [None] else Call(Name("c"), tuple(zip(names, parts, strict=True)))
+
+
+def _helper(node: Call, data: Data, scope: Scope) -> Node | None:
+    name, values = node.name, node.values
+    if name == "everything" or (name in ("across", "pick") and not values):
+        return EVERYTHING
+    if name == "either":
+        return node
+    if name in ("ncol", "length") and len(values) == 1 and _is_own(values[0], data, scope):
+        return call("last_col")
+    if name == "group_cols":
+        return call("c", *group_nodes(data, scope))
+    if name == "where" and len(values) == 1:
+        return call("where", _test_of_column(values[0], scope))
+    if name == "num_range" and len(values) == 2:
+        return call("any_of", value_text(call("paste0", *values), scope))
+    if name in ("one_of", "any_of"):
+        return call(
+            "any_of", value_text(call("c", *values) if values[1:] else values[0], scope, data)
+        )
+    if name in (*_BY_TEXT, "all_of", "last_col"):
+        options = {k: value_text(x, scope) for k, x in node.arguments if x and k == "ignore.case"}
+        given = [x for k, x in node.arguments if x and k not in ("ignore.case", "perl")]
+        if len(given) == 1 or name == "last_col":
+            return call(name, *(value_text(x, scope, data) for x in given), **options)
+    if name == "which" and len(values) == 1:
+        return _by_names(values[0], data, scope)
+    return None
+
+
+def _is_own(node: Node, data: Data, scope: Scope) -> bool:
+    if node == Name(".") or not isinstance(node, Name):
+        return node == Name(".")
+    found = attempt(node, scope)
+    code = found.code if isinstance(found, Data) else scope.script.python(node.name)
+    return code == data.start and all("r.filter" in step for step in data.steps)
+
+
+def _by_names(node: Node, data: Data, scope: Scope) -> Node | None:
+    """names(d) %in% x, names(d) == "x" and names(d) != "x", which keep the frame's order."""
+    operator = node.operator if isinstance(node, Operation) and len(node.operands) == 2 else ""
+    if not isinstance(node, Operation) or operator not in ("%in%", "==", "!="):
+        return None
+    names, others = node.operands
+    if not (is_call(names, "names", "colnames") and _is_own(names.values[0], data, scope)):
+        return None
+    if operator != "%in%" and len(constant(others, scope) or ()) != 1:
+        return None
+    found = call("any_of", value_text(others, scope, data))
+    if operator == "%in%":
+        return Operation("(", (Operation("&", (EVERYTHING, found)),))
+    return found if operator == "==" else Operation("!", (found,))
+
+
+def _test_of_column(function: Node, scope: Scope) -> Node:
+    """The argument of where(), as an expression in .x."""
+    found = resolved(as_name(function), scope)
+    found = found.definition if isinstance(found, Function) else found
+    if str(found) in selection.KINDS:
+        if str(found) in ("is.integer", "is.double"):
+            scope.note("is.integer chooses the columns of whole numbers here, and is.double all.")
+        return found
+    slots = [Name("."), Name(".x")]
+    if is_call(found, "function"):
+        slots, body = [Name(str(found.arguments[0][0]))], found.values[-1]
+    elif is_operation(found, "~", 1):
+        body = found.operands[0]
+    else:
+        body = found if Name(".x") in walk(found) else Call(found, ((None, Name(".x")),))
+
+    def respelt(part: Node) -> Node:
+        if is_operation(part, "{", 1):
+            return Operation("(", part.operands)
+        if isinstance(part, Name) and part.name not in evaluation.CONSTANTS:
+            return Name(".x") if part in slots else value_text(part, scope)
+        is_plain = isinstance(part, Name | Literal) or is_call(part, *selection.KINDS, "[")
+        if not (is_plain or is_known(part)):
+            raise cannot(function, "this test of a column is not followed")
+        return part
+
+    return rewritten(body, respelt)
+
+
+def chosen_text(node: Node, data: Data, scope: Scope, masked: bool = True) -> Node:
+    """As `selection_text`, for a frame that must be in R's order if columns are counted."""
+    text = selection_text(node, data, scope, masked)
+    if not data.is_in_order and _counts_places(text):
+        need_places(data, scope)
+    return text
+
+
+def needed_text(node: Node, data: Data, scope: Scope, masked: bool = True) -> Node:
+    """As `chosen_text`, for a step that depends on the values of these columns."""
+    text = chosen_text(node, data, scope, masked)
+    scope.need(data, lost_among(text, data))
+    return text
 
 
 def by_place(node: Node, data: Data, scope: Scope) -> bool:
     """Whether what it chooses depends on the order of the columns."""
+    return _counts_places(selection_text(node, data, scope))
+
+
+def _counts_places(text: Node) -> bool:
+    plain = rewritten(text, lambda x: EVERYTHING if is_call(x, "where") else x)
     return any(
         is_operation(x, ":") or is_call(x, "last_col") or isinstance(getattr(x, "value", ""), float)
-        for x in walk(selection_text(node, data, scope))
+        for x in walk(plain)
     )
 
 
@@ -100,113 +230,100 @@ def column_at(data: Data, place: int, scope: Scope) -> Computed:
     return Computed(Code(f"{data.code}.iloc[:, {place - 1}]"))
 
 
-def selected(
-    data: Data, items: Sequence[tuple[str | None, Node]], scope: Scope, masked: bool = True
-) -> Data:
-    nodes = [(key, selection_text(node, data, scope, masked)) for key, node in items]
-    if not data.is_in_order and any(by_place(node, data, scope) for _, node in nodes):
-        need_places(data, scope)
-    renames = [
-        (key, x)
-        for _, node in nodes
-        for c in walk(node)
-        if isinstance(c, Call)
-        for key, x in c.arguments
-        if key
-    ]
-    renames += [(key, node) for key, node in nodes if key]
-    if not all(isinstance(old, Name | Literal) for _, old in renames) or (
-        data.is_panel and not data.index
-    ):
-        raise cannot("this selection", "which columns it leaves where is not in the text")
-    pairs = {getattr(old, "name", getattr(old, "value", "")): new for new, old in renames}
-    texts = [f"{Name(key)} = {node}" if key else str(node) for key, node in nodes]
-    is_removal = texts and texts[0].startswith("-")
-    kept = (
-        []
-        if is_removal
-        else [
-            x
-            for x in (*data.groups, *(data.index or ())[:2])
-            if not any(Name(x) in walk(n) or literal((x,)) in walk(n) for _, n in nodes)
-        ]
-    )
-    groups = [str(Name(x)) for x in kept if x in data.groups]
-    new = data.verb(
-        "select", *groups, *texts, *(str(Name(x)) for x in kept if x not in data.groups)
-    )
-    listed = _listed([x for _, x in nodes]) if not kept and not pairs else None
-    new = replace(new, first=listed and listed[:2], columns=listed, made=frozenset(listed or ()))
-    lost = _still_lost(data, [x for _, x in nodes], kept)
-    return renamed(
-        replace(new, lost=lost, is_in_order=data.is_in_order or bool(listed)), pairs, scope
-    )
-
-
-def _still_lost(data: Data, nodes: Sequence[Node], kept: Sequence[str]) -> dict[str, str]:
-    """A lost column that a selection leaves behind stops nothing any more."""
-    if (listed := _listed(nodes)) is not None:
-        return {name: why for name, why in data.lost.items() if name in (*listed, *kept)}
-    removed = [x.operands[0] for x in nodes if is_operation(x, "-", 1)]
-    gone = set(_listed(removed) or ()) if len(removed) == len(nodes) else set()
-    return {name: why for name, why in data.lost.items() if name not in gone - set(data.groups)}
-
-
-def _listed(nodes: Sequence[Node]) -> tuple[str, ...] | None:
-    """The columns, if a selection names each."""
-    parts = [x for node in nodes for x in walk(node) if not is_call(x, "c", "all_of")]
-    names: list[Any] = [x.name if isinstance(x, Name) else getattr(x, "value", 0) for x in parts]
-    return tuple(dict.fromkeys(names)) if all(isinstance(name, str) for name in names) else None
-
-
-def renamed(data: Data, pairs: dict[Any, str], scope: Scope) -> Data:
-    """The facts about a frame whose columns have new names. A number is a column's place."""
-    if not all(isinstance(old, str) for old in pairs):
-        scope.need(data, data.lost)
-
-    def each(names: Any) -> Any:
-        return None if names is None else tuple(pairs.get(name, name) for name in names)
-
-    lost = dict(zip(each(data.lost), data.lost.values(), strict=True))
-    facts: dict[str, Any] = {
-        "factors": frozenset(each(data.factors)),
-        "groups": each(data.groups),
-        "index": each(data.index),
-        "first": each(data.first),
-    }
-    by_place: dict[str, Any] = {} if all(isinstance(old, str) for old in pairs) else {"first": None}
-    return replace(
-        data, lost=lost, made=frozenset([*each(data.made), *pairs.values()]), **facts | by_place
-    )
-
-
 def column_names(
     nodes: list[Node], data: Data, scope: Scope, masked: bool = True
 ) -> tuple[str, ...]:
     """The columns of a selection that lists them one by one."""
-    names: list[str] = []
-    for node in nodes:
-        node = (
-            node.values[0]
-            if isinstance(node, Call) and node.name in ("across", "pick") and node.values
-            else node
-        )
-        if (
-            isinstance(node, Call)
-            and node.bracket == "[["
-            and node.function == Name(".data")
-            and node.values
-        ):
-            node = call("all_of", node.values[0])
-        for part in walk(_own_name(selection_text(node, data, scope, masked))):
-            if isinstance(part, Name) or isinstance(getattr(part, "value", None), str):
-                names.append(member_name(part))
-            elif not is_call(part, "c", "all_of"):
-                raise cannot(node, "list these columns by name")
-    return tuple(names)
+    texts = [selection_text(node, data, scope, masked) for node in nodes]
+    if (names := listed(*texts)) is None:
+        raise cannot(call("c", *nodes), "list these columns by name")
+    return names
 
 
-def _own_name(node: Node) -> Node:
-    if any(is_call(x, "either") for x in walk(node)):
-        raise cannot(node, "it may be a column or the variable; write all_of() for the variable")
-    return node
+def group_nodes(data: Data, scope: Scope) -> list[Node]:
+    """The groups as selections. Those that the Python chooses are held as the Code `*variable`."""
+    return [
+        from_python(name[1:], scope) if isinstance(name, Code) else Name(name)
+        for name in data.groups
+        if name != EACH_ROW
+    ]
+
+
+def selected(
+    data: Data, items: Sequence[tuple[str | None, Node]], scope: Scope, masked: bool = True
+) -> Data:
+    if data.is_panel and not data.index:
+        raise cannot("this selection", "which columns it leaves where is not in the text")
+    nodes = [(key, chosen_text(node, data, scope, masked)) for key, node in items]
+    whole = Call(Name("c"), tuple(nodes))
+    groups = [x for x in group_nodes(data, scope) if not chooses(whole, member_name(x))]
+    index = [Name(x) for x in (data.index or ())[:2] if not chooses(whole, x)]
+    texts = [f"{Name(key)} = {node}" if key else str(node) for key, node in nodes]
+    if groups:  # those that it leaves out come first
+        left_out = Operation("&", (call("c", *groups), Operation("!", (whole,))))
+        is_settled = all(isinstance(x, Name) and chooses(whole, x.name) is False for x in groups)
+        own = [str(whole)] if any(selection.removed_by(x) for _, x in nodes) else texts
+        texts = [*map(str, groups if is_settled else [left_out]), *own]
+    new = data.verb("select", *texts, *map(str, index), context=context_of(whole, *groups) or None)
+    kept = call("c", *groups, whole, *index)
+    names = listed(kept)
+    columns = None if new_names(whole) or index else names
+    new = replace(
+        new,
+        first=columns and columns[:2],
+        columns=columns,
+        made=frozenset(names or (x for x in data.made if chooses(kept, x))),
+        lost=lost_among(kept, data),
+        is_in_order=data.is_in_order or bool(names),
+    )
+    return with_new_names(new, whole, scope)
+
+
+def new_names(node: Node) -> list[tuple[str, Node]]:
+    """Each `new = old` in a selection."""
+    calls = (x for x in walk(node) if is_call(x, "c"))
+    return [(key, x) for found in calls for key, x in found.arguments if key and x]
+
+
+def with_new_names(data: Data, node: Node, scope: Scope) -> Data:
+    """The facts about a frame after a selection that renames some of its columns."""
+    pairs, lost = {}, dict(data.lost)
+    for new, old in new_names(node):
+        if (names := listed(old)) is not None and len(names) == 1:
+            pairs[names[0]] = new
+            continue
+        if any(chooses(old, name) is not False for name in (*data.groups, *(data.index or ())[:2])):
+            raise cannot(old, "the frame's groups or index may be among the renamed columns")
+        data = replace(data, first=None, factors=frozenset())
+        for why in lost_among(old, data).values():
+            lost |= {new: why, beginning_with(new): why}
+    return renamed(replace(data, lost=lost), pairs, scope)
+
+
+def renamed(data: Data, pairs: Mapping[Any, str], scope: Scope) -> Data:
+    """The facts about a frame whose columns have new names. A number is a column's place."""
+    by_name = all(isinstance(old, str) for old in pairs)
+    if not by_name:
+        scope.need(data, data.lost)
+    if pairs and any(isinstance(name, Code) for name in data.groups):
+        raise cannot("these new names", "the frame's groups may be among the renamed columns")
+
+    def each(names: Iterable[str] | None) -> Any:
+        return None if names is None else tuple(pairs.get(name, name) for name in names)
+
+    lost = {new: data.why_lost(old) for old, new in pairs.items() if data.why_lost(str(old))}
+    for name, why in data.lost.items():
+        if name not in pairs:
+            lost[name] = why
+        elif isinstance(name, Family):  # a function of the names has changed them all
+            lost[family(name)] = why
+    return replace(
+        data,
+        lost=lost,
+        made=frozenset([*each(data.made), *pairs.values()]),
+        factors=frozenset(each(data.factors)),
+        groups=each(data.groups),
+        index=each(data.index),
+        first=each(data.first) if by_name else None,
+        columns=each(data.columns) if by_name else None,
+    )

@@ -1,0 +1,104 @@
+"""What the verbs share: a frame's groups, and the names and the order of its columns."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelform.compat.r.evaluation import Evaluator, read
+from panelform.compat.r.selection import Chosen, Context, Items, Selector, existing, vector
+from panelform.compat.r.vectors import to_column
+from panelform.compat.r.windows import Groups
+from panelform.errors import DataError, listing
+from panelform.rtext.tree import Name, Node
+
+Columns = str | Sequence[str]  # a selection as R text, or a list of names
+EACH_ROW = "row_number()"  # among the groups, after rowwise()
+MAX_ROWS = 50_000_000  # that a step may make of combinations or repeats
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    data = data.to_pandas() if hasattr(data, "to_pandas") else data
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(f"This step takes a DataFrame; received {type(data).__name__}.")
+    return data
+
+
+def chosen(data: pd.DataFrame, items: Items, context: Context) -> Chosen:
+    def test(node: Node, column: pd.Series) -> Any:
+        return grouped(pd.DataFrame({".x": column}), (), context).result(node)
+
+    return Selector(data, context, test).combined(items)
+
+
+def new_names(data: pd.DataFrame, selection: Node, context: Context) -> dict[str, str]:
+    """From each column of a selection to its name there."""
+    return {old: new or old for old, new in chosen(data, [(None, selection)], context)}
+
+
+def names_of(data: pd.DataFrame, columns: Columns, context: Context = None) -> list[str]:
+    if isinstance(columns, str) and columns not in data.columns:
+        return list(new_names(data, read(columns), context))
+    return [existing(data, name) for name in ([columns] if isinstance(columns, str) else columns)]
+
+
+def group_columns(by: Sequence[str]) -> list[str]:
+    return [name for name in dict.fromkeys([by] if isinstance(by, str) else by) if name != EACH_ROW]
+
+
+def grouped(data: Any, by: Sequence[str], context: Context) -> Evaluator:
+    """An evaluator on a frame of its own, within these groups."""
+    data = as_frame(data).copy(deep=False)
+    whole = Evaluator(data, Groups.of([], len(data)), context)
+    keys = [whole.column(Name(name)) for name in group_columns(by)]
+    keys = [pd.Series(np.arange(len(data)))] if EACH_ROW in by else keys
+    return Evaluator(data, Groups.of(keys, len(data), group_columns(by)), context)
+
+
+def codes_of(data: pd.DataFrame, names: Iterable[str], sort: bool = True) -> np.ndarray:
+    """Each row's combination of these columns, numbered in their order or by first appearance."""
+    codes = Groups.of([vector(data, name) for name in names], len(data)).codes
+    return codes if sort else pd.factorize(codes)[0]
+
+
+def first_rows(codes: np.ndarray) -> np.ndarray:
+    return np.unique(codes, return_index=True)[1]
+
+
+def rows_at(data: pd.DataFrame, rows: Any) -> pd.DataFrame:
+    """With new labels. The place -1 gives a row of missing values."""
+    data, rows = data.reset_index(drop=True), np.asarray(rows, dtype=int)
+    return (data.reindex(rows) if (rows < 0).any() else data.take(rows)).reset_index(drop=True)
+
+
+def beside(data: pd.DataFrame, columns: Iterable[tuple[str, pd.Series]]) -> pd.DataFrame:
+    """With new row labels, and these vectors as its last columns."""
+    data, pairs = data.reset_index(drop=True), list(columns)
+    parts = [to_column(x.reset_index(drop=True)) for _, x in pairs]
+    return with_names(pd.concat([data, *parts], axis=1), [*data, *(name for name, _ in pairs)])
+
+
+def with_names(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    if repeated := pd.Index(names)[pd.Index(names).duplicated()].tolist():
+        raise DataError(f"This step would leave several columns named {listing(repeated)}.")
+    return data.set_axis(list(names), axis=1)
+
+
+def placed(names: list[str], moved: list[str], anchors: list[str], is_after: bool) -> list[str]:
+    """The names, with those `moved` before the first anchor or after the last."""
+    places = [names.index(name) for name in anchors]
+    cut = max(places, default=len(names)) + 1 if is_after else min(places, default=0)
+    left, right = ([x for x in part if x not in moved] for part in (names[:cut], names[cut:]))
+    return [*left, *moved, *right]
+
+
+def check_size(n_rows: float) -> None:
+    if n_rows > MAX_ROWS:
+        raise DataError(f"This step would make {n_rows:,.0f} rows; the limit is {MAX_ROWS:,}.")
+
+
+def ragged(evaluator: Evaluator, node: Node) -> tuple[pd.Series, np.ndarray]:
+    """The values of an expression in all groups, one after another, and the group of each."""
+    values, sizes = evaluator.ragged(node)
+    return values, np.repeat(np.arange(len(sizes)), sizes)

@@ -1,0 +1,100 @@
+"""The arguments of mutate() and summarise(), as the columns that they make."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from panelform.compat.r.evaluation import Evaluator, read
+from panelform.compat.r.frame_parts import new_names
+from panelform.compat.r.selection import vector
+from panelform.compat.r.vectors import as_factor, as_text, as_tuple
+from panelform.compat.r.windows import Groups
+from panelform.errors import DataError, FormulaError
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
+
+_FIELD = re.compile(r"\{([^{}]+)\}")
+
+
+def named(node: Node) -> tuple[str | None, Node]:
+    if isinstance(node, Operation) and node.operator == "=" and isinstance(node.operands[0], Name):
+        return node.operands[0].name, node.operands[1]
+    return None, node
+
+
+def assignments(
+    evaluator: Evaluator, texts: Sequence[str], by: Sequence[str]
+) -> Iterator[dict[str, Node]]:
+    """The columns of each argument, none of which sees another of the same across()."""
+    for name, node in (named(read(text)) for text in texts):
+        if name is not None:
+            yield {name: node}
+        elif isinstance(node, Call) and node.name == "across" and len(node.values) in (2, 3):
+            yield _across(evaluator, by, *node.values)
+        elif isinstance(node, Call) and node.name == "across_at" and len(node.values) == 2:
+            yield _across_at(evaluator, by, *node.values)
+        elif isinstance(node, Call) and node.name == "dummy_cols" and len(node.values) == 1:
+            column = str(node.values[0]).strip("`")
+            levels = as_text(as_factor(vector(evaluator.data, column)).cat.categories.to_series())
+            tests = {x: Operation("==", (Name(column), Literal(x, repr(x)))) for x in levels}
+            yield {f"{column}_{x}": Call(Name("as.integer"), ((None, tests[x]),)) for x in tests}
+        else:
+            raise FormulaError(f'A new column is given as "name = expression"; received {node}.')
+
+
+def glued(form: str, fields: dict[str, str]) -> str:
+    """A name such as "{.col}_{.fn}" or "{toupper(.col)}", filled in."""
+
+    def field(found: re.Match[str]) -> str:
+        return fields[found[1]] if found[1] in fields else _text(read(found[1]), fields)
+
+    return _FIELD.sub(field, form)
+
+
+def _text(node: Node, fields: dict[str, str]) -> str:
+    row = pd.DataFrame(fields, index=[0], dtype=object)
+    (found,) = as_tuple(as_text(Evaluator(row, Groups.of([], 1), None).column(node)))
+    if found is None:
+        raise DataError(f"{node} gives no name for a column.")
+    return found
+
+
+def _across(
+    evaluator: Evaluator, by: Sequence[str], selection: Node, body: Node, form: Node | None = None
+) -> dict[str, Node]:
+    """across(columns, expression in .x, names), or with list(name = expression, ...)."""
+    is_list = isinstance(body, Call) and body.name == "list"
+    bodies = body.arguments if isinstance(body, Call) and is_list else ((None, body),)
+    pattern = str(form.value) if isinstance(form, Literal) else "{.col}"
+    columns = new_names(evaluator.data, selection, evaluator.context)
+    return {
+        glued(pattern, {".col": name, ".fn": key or str(place)}): for_column(part, column)
+        for column, name in columns.items()
+        if column not in by
+        for place, (key, part) in enumerate(bodies, 1)
+        if part is not None
+    }
+
+
+def _across_at(
+    evaluator: Evaluator, by: Sequence[str], selection: Node, bodies: Node
+) -> dict[str, Node]:
+    """As mutate_at() with named functions: one after another, and of one column by their names."""
+    columns = new_names(evaluator.data, selection, evaluator.context)
+    columns = {column: name for column, name in columns.items() if column not in by}
+    return {
+        f"{name}_{key}" if len(columns) > 1 or name != column else key: for_column(body, column)
+        for key, body in getattr(bodies, "arguments", ())
+        for column, name in columns.items()
+    }
+
+
+def for_column(body: Node, column: str) -> Node:
+    """With the column for .x, and its name for cur_column()."""
+
+    def filled(node: Node) -> Node:
+        if isinstance(node, Call) and node.name == "cur_column":
+            return Literal(column, repr(column))
+        return Name(column) if node == Name(".x") else node
+
+    return rewritten(body, filled)

@@ -1,0 +1,143 @@
+"""The verbs of dplyr and tidyr that pick or order rows."""
+
+from dataclasses import replace
+
+from panelform.compat.translate import dplyr, frames, selections
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.chosen import EVERYTHING, listed, lost_among
+from panelform.compat.translate.expressions import Expression
+from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.values import Data, cannot, is_call, unbracketed
+from panelform.compat.translate.verb_calls import (
+    Handler,
+    constants,
+    sorts_groups,
+    stepped,
+    together,
+    unnamed,
+    verb,
+)
+from panelform.rtext.tree import Name, Operation
+
+
+def _filter(data: Data, arguments: Arguments) -> Data:
+    arguments.take(".preserve")
+    conditions = [
+        replace(x, function=Name("if_all")) if is_call(x, "across") else x
+        for x in unnamed(arguments)
+    ]
+    return frames.filtered(data, conditions, arguments.scope)
+
+
+def _arrange(data: Data, arguments: Arguments) -> Data:
+    scope, keys = arguments.scope, [node for _, node in arguments.dots]
+    arguments.take(".locale")
+    if arguments.one(".by_group", bool):
+        groups = selections.group_nodes(data, scope)
+        keys = [*(x if isinstance(x, Name) else call("across", x) for x in groups), *keys]
+    expression, texts = Expression(scope, replace(data, groups=())), []
+    for key in keys:
+        if is_call(key, "across", "pick"):
+            ((_, across),) = dplyr.columns_of([(None, key)], data, scope)
+            texts.append(expression.checked(across(expression)))
+            scope.need(expression.data or data, across.made)
+        else:
+            texts.append(expression.checked(unbracketed(expression.node(key))))
+    return data.verb("arrange", *texts, context=expression.context or None)
+
+
+def _distinct(data: Data, arguments: Arguments) -> Data:
+    scope, keeps_all = arguments.scope, arguments.one(".keep_all", bool)
+    if not arguments.dots:
+        return frames.distinct(data, None, scope)
+    chosen = dplyr.with_groups(replace(data, groups=()), arguments)
+    keys = selections.group_nodes(chosen, scope)
+    keys = [*(x for x in selections.group_nodes(data, scope) if x not in keys), *keys]
+    data, names = replace(chosen, groups=data.groups), listed(*keys)
+    if names is not None:
+        new = frames.distinct(data, list(names), scope)
+    else:
+        scope.need(data, data.groups)
+        new = stepped(data, call("distinct", together(keys), keep_all=Name("TRUE")), scope)
+    if keeps_all:
+        return new
+    chosen = selections.selected(replace(new, groups=()), [(None, x) for x in keys], scope)
+    return replace(chosen, groups=data.groups)
+
+
+def _drop_na(data: Data, arguments: Arguments) -> Data:
+    scope = arguments.scope
+    if not arguments.dots:
+        return frames.complete(data, None, scope)
+    text = selections.needed_text(together([node for _, node in arguments.dots]), data, scope)
+    if names := listed(text):
+        return frames.complete(data, list(names), scope)
+    return replace(stepped(data, call("drop_na", text), scope), first=data.first)
+
+
+def _slice(data: Data, arguments: Arguments) -> Data:
+    name, scope = arguments.call.name, arguments.scope
+    if (by := arguments.take("by")) is not None:
+        data = replace(data, groups=selections.column_names([by], data, scope))
+    expression = Expression(scope, data)
+    given = [together(unnamed(arguments))] if name == "slice" else []
+    given += [arguments.require("order_by")] if name in ("slice_min", "slice_max") else []
+    nodes = [unbracketed(expression.node(node)) for node in given]
+    options = constants(arguments, "n prop with_ties na_rm")
+    options |= {} if sorts_groups(arguments) else {"sort": Name("FALSE")}
+    arguments.take(".preserve")
+    new = stepped(data, call(name, *nodes, **options), scope, expression.context, by=True)
+    return replace(new, first=data.first, groups=() if by else data.groups)
+
+
+def _top_n(data: Data, arguments: Arguments) -> Data:
+    """Unlike slice_max(), it keeps the rows in their order. By default the last column counts."""
+    scope, count = arguments.scope, arguments.vector("n") or (0,)
+    key, size = arguments.take("wt"), literal((abs(count[0]),))
+    if key is None:
+        scope.need(data, lost_among(EVERYTHING, data))
+        selections.need_places(data, scope)
+        key, groups = Name("last column"), data.groups
+        last = call(
+            "across",
+            call("last_col"),
+            Operation("~", (Name(".x"),)),
+            **{".names": literal((key.name,))},
+        )
+        data = frames.with_columns(
+            replace(data, groups=()), dplyr.columns_of([(None, last)], data, scope), scope
+        )
+        data = replace(data, groups=groups)
+    place = call("min_rank", call("desc", key) if count[0] > 0 else key)
+    most = Operation("*", (call("n"), size)) if arguments.call.name == "top_frac" else size
+    new = frames.filtered(data, [Operation("<=", (place, most))], scope)
+    return (
+        frames.with_columns(new, [("last column", Name("NULL"))], scope)
+        if key == Name("last column")
+        else new
+    )
+
+
+def _uncount(data: Data, arguments: Arguments) -> Data:
+    scope = arguments.scope
+    expression = Expression(scope, replace(data, groups=()))
+    weights = unbracketed(expression.node(arguments.require("weights")))
+    if str(weights) in data.groups:
+        raise cannot(arguments.call, "it would change the frame's groups")
+    node = call("uncount", weights, **constants(arguments, ".remove .id"))
+    return stepped(data, node, scope, expression.context)
+
+
+HANDLERS: dict[str, Handler] = {
+    "filter": verb("...x .by .preserve", _filter),
+    "arrange": verb("...x .by_group .locale", _arrange),
+    "distinct": verb("...x .keep_all", _distinct),
+    "drop_na": verb("...x", _drop_na, "data"),
+    "slice": verb("...x .by .preserve", _slice),
+    **dict.fromkeys(["slice_head", "slice_tail"], verb("n ... prop by", _slice)),
+    **dict.fromkeys(
+        ["slice_min", "slice_max"], verb("order_by ... n prop by with_ties na_rm", _slice)
+    ),
+    **dict.fromkeys(["top_n", "top_frac"], verb("n wt", _top_n, "x")),
+    "uncount": verb("weights ... .remove .id", _uncount, "data"),
+}

@@ -1,0 +1,102 @@
+"""What the handlers of packages' verbs share: their first argument, their groups, their call."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from panelform.compat.translate import selections
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.chosen import context_of, listed
+from panelform.compat.translate.code import Code, called
+from panelform.compat.translate.frames import frame_of
+from panelform.compat.translate.nodes import call
+from panelform.compat.translate.quoting import injected
+from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.values import Computed, Data, cannot
+from panelform.rtext.tree import Call, Node
+
+Handler = Callable[[Call, Scope], Any]
+Verb = Callable[[Data, Arguments], Any]
+
+
+def verb(formals: str, function: Verb, first: str = ".data") -> Handler:
+    """The handler of a function whose first argument is a frame. `.by` groups for one step."""
+
+    def handler(node: Call, scope: Scope) -> Any:
+        given = [(key, x) for key, x in node.arguments if x is not None]
+        place = next((k for key in (first, None) for k, x in enumerate(given) if x[0] == key), 0)
+        frame = [(first, x) for _, x in given[place : place + 1]]
+        others = injected(given[:place] + given[place + 1 :], scope)
+        arguments = Arguments(
+            replace(node, arguments=(*frame, *others)), f"{first} {formals}", scope
+        )
+        data = frame_of(arguments, first)
+        by = arguments.take(".by") if ".by" in formals.split() else None
+        if by is not None:
+            data = grouped_by(data, by, scope)
+        value = function(data, arguments)
+        arguments.finish()
+        return value if by is None else replace(value, groups=())
+
+    return handler
+
+
+def sorts_groups(arguments: Arguments) -> bool:
+    """Groups of `.by` come in the order of their first rows."""
+    return all(key not in (".by", "by") for key, _ in arguments.call.arguments)
+
+
+def grouped_by(data: Data, node: Node, scope: Scope) -> Data:
+    """With the columns of a selection as further groups."""
+    text = selections.needed_text(node, data, scope)
+    if (names := listed(text)) is not None:
+        return replace(data, groups=tuple(dict.fromkeys((*data.groups, *names))))
+    data = held(data, scope)
+    chosen = data.verb("select", str(text), context=context_of(text) or None)
+    variable = scope.hold(scope.script.fresh("groups"), Computed(called("list", chosen.code)))
+    return replace(data, groups=(*data.groups, Code(f"*{variable.code}")))
+
+
+def held(data: Data, scope: Scope) -> Data:
+    """In a variable, for Python that names the frame twice."""
+    is_variable = data.code.isidentifier()
+    return data if is_variable else scope.hold(scope.script.fresh("data"), data)
+
+
+def stepped(
+    data: Data, node: Call, scope: Scope, context: Mapping[str, Any] | None = None, by: bool = False
+) -> Data:
+    """After a call of pf.compat.r.step, which may have moved the first columns."""
+    if by:
+        scope.need(data, data.groups)
+    values = {**context_of(node), **(context or {})}
+    groups = list(data.groups) if by and data.groups else None
+    return replace(data.verb("step", str(node), by=groups, context=values or None), first=None)
+
+
+def constants(arguments: Arguments, names: str) -> dict[str, Node]:
+    """Those of these arguments that are given, as a step reads them."""
+    given = {name: arguments.take(name) for name in names.split()}
+    return {k: selections.value_text(x, arguments.scope) for k, x in given.items() if x is not None}
+
+
+def unnamed(arguments: Arguments) -> list[Node]:
+    if any(key for key, _ in arguments.dots):
+        raise cannot(arguments.call, "it takes no named argument of this kind")
+    return [node for _, node in arguments.dots]
+
+
+def together(nodes: list[Node]) -> Node:
+    return nodes[0] if len(nodes) == 1 else call("c", *nodes)
+
+
+def reshaped(new: Data, lost: Mapping[str, str], groups: tuple[str, ...] = ()) -> Data:
+    """A frame of another shape, of which little that was known still holds."""
+    return Data(
+        new.start,
+        new.steps,
+        lost=lost,
+        groups=groups,
+        is_table=new.is_table,
+        is_in_order=new.is_in_order,
+    )
