@@ -7,6 +7,7 @@ from panelform.compat.r.files.reading import read
 from panelform.compat.r.files.workspace import load
 from panelform.compat.r.frames.running import run
 from panelform.compat.r.joining import join, merge
+from panelform.compat.r.lists import List, holds, split
 from panelform.compat.r.pivots import pivot_longer, pivot_wider
 from panelform.compat.r.reshaping import bind_rows, data_frame
 from panelform.compat.r.row_names import keep_row_names
@@ -40,3 +41,4 @@ __all__ += [
 __all__ += ["NeweyWest", "aggte", "coeftest", "linearHypothesis", "pick", "ssc", "table_rows"]
 __all__ += ["vcov"]
 __all__ += ["list_files", "load", "read"]
+__all__ += ["List", "holds", "split"]

@@ -4,25 +4,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from panelform.compat.translate import constants, covariances, frames, renaming, whole_frames
-from panelform.compat.translate.code import source
+from panelform.compat.translate import covariances, frames, lists, renaming, whole_frames
 from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.nodes import as_name, call, free_frame, member_name
-from panelform.compat.translate.scope import Scope, attempt, constant, held_in, laid_out, needs_code
+from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.shapes import Ran, column_subscript
 from panelform.compat.translate.steps import LOST_ROW_NAMES
 from panelform.compat.translate.values import (
     Computed,
     Data,
     Fit,
+    Gathered,
     Items,
     NotFollowed,
-    Unknown,
-    cannot,
     is_call,
     is_operation,
-    item_names,
-    named,
     unbracketed,
 )
 from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten
@@ -98,10 +94,10 @@ def assign(node: Operation, scope: Scope) -> Any:
         )
     if isinstance(old, Items) and (place := _frame_in_list(target, scope)):
         return _through(place, replace(node, operator="<-", operands=(target, given)), node, scope)
+    if isinstance(old, tuple | Items | Gathered) and not is_unknown:
+        return lists.to_item(old, root, target, given, home, scope)
     if isinstance(old, Computed) and (isinstance(old, Ran) or old.kind == "vector"):
         return home.bind(root.name, whole_frames.with_items(old, target, given, scope))
-    if isinstance(old, tuple | Items) and not is_unknown:
-        return _to_item(old, root, target, given, home, scope)
     data = frames.as_data(scope.value(root), root, scope)
     return home.bind(root.name, _to_frame(data, root, target, given, scope))
 
@@ -138,82 +134,6 @@ def _through(place: Node, step: Operation, original: Operation, scope: Scope) ->
         return assign(Operation(arrow, (place, frame)), scope)
     finally:
         del scope.names[frame.name]
-
-
-def _to_item(old: Any, root: Name, target: Node, given: Node, home: Scope, scope: Scope) -> Any:
-    if target == call("names", root):
-        labels = constant(given, scope)
-        if labels is None:
-            raise cannot(given, "these names are not spelt out in the text")
-        return home.bind(root.name, constants.with_names(old, labels))
-    base, index = _split(target, scope)
-    if base != root or not index or len(index) != 1 or scope.script.blocked_by:
-        raise NotFollowed("Cannot translate this assignment to a part of a part.")
-    with scope.apart():
-        try:
-            value = scope.settled(scope.value(given))
-        except ValueError as error:
-            value = Unknown(scope.script.refuse(error, given, scope))
-        reason = scope.script.blocked_by
-    if (
-        isinstance(target, Call)
-        and target.bracket == "["
-        and isinstance(value, Items)
-        and len(value.values) == 1
-    ):
-        value = value.values[0]
-    items, names = constants.elements(old), list(item_names(old))
-    is_name = isinstance(index[0], str)
-    place = (
-        (names.index(index[0]) if index[0] in names else len(items))
-        if is_name
-        else index[0] - 1
-        if type(index[0]) is int
-        else -1
-    )
-    if not 0 <= place <= len(items) + 1_000 or value == () or isinstance(value, Name):
-        raise NotFollowed("Cannot translate this assignment to a list.")
-    is_new = place >= len(items)
-    items += [()] * (place + 1 - len(items))
-    names += [None] * (place + 1 - len(names))
-    items[place], names[place] = value, index[0] if is_name else names[place]
-    if (
-        isinstance(old, tuple)
-        and all(isinstance(x, tuple) and len(x) == 1 for x in items)
-        and getattr(target, "bracket", "") == "["
-    ):
-        return home.bind(root.name, named((x[0] for x in items), names))
-    new, variable = (
-        constants.listed(list(zip(names, items, strict=True)), scope),
-        home.python(root.name),
-    )
-    keys = old.keys if isinstance(old, Items) else []
-    if not needs_code(new):
-        home.names[root.name] = new
-        return value
-    if (
-        getattr(old, "held", "") != variable
-        or len(items) > len(keys) + 1
-        or new.keys[: len(keys)] != keys
-    ):
-        return home.bind(root.name, new)
-    written = getattr(value, "stand_in", value)
-    scope.script.spend(len(items) // 10)
-    if is_new and isinstance(new.keys[place], int):  # a list needs the place even if it stays empty
-        scope.script.write(
-            f"{variable}.append({'None' if reason else laid_out(written)})",
-            role="fit" if not reason else "needed",
-        )
-    if not (is_new and isinstance(new.keys[place], int)) or reason:
-        with scope.apart():
-            scope.block(reason)
-            scope.script.write(
-                laid_out(written), f"{variable}[{source(new.keys[place])}]", "needed"
-            )
-    if not is_new:
-        scope.script.outdate(variable)
-    home.names[root.name] = held_in(new, variable)
-    return home.names[root.name].values[place]
 
 
 def _split(target: Node, scope: Scope) -> tuple[Node | None, tuple[Any, ...] | None]:

@@ -14,9 +14,11 @@ from panelform.errors import FormulaError
 MAX_STATEMENT = 200_000  # characters of Python
 R = "pf.compat.r"
 _TAKEN_NAMES = {"pf", "tuple", "len", "sorted", "list", "range", "print", "float", "round", "str"}
+_TAKEN_NAMES |= {"zip", "enumerate", "globals", "RuntimeError"}
 _STRING = r"""f?"(?:[^"\\]|\\.)*"|f?'(?:[^'\\]|\\.)*'"""
 _STRING_OR_NAME = re.compile(rf"({_STRING})|(?<![\w.])(\w+)")
 _STRING_OR_MARK = re.compile(rf"{_STRING}|[][(){{}},]")
+_OPPOSITES = {" is not ": " is ", " is ": " is not ", " not in ": " in ", " in ": " not in "}
 
 
 class Code(str):
@@ -79,6 +81,39 @@ def broken(code: str, indent: str = "", width: int = 100) -> str:
     inner = indent + "    "
     arguments = (broken(code[start : end - 1].strip(), inner) for start, end in pairwise(cuts))
     return code[: cuts[0]] + "".join(f"\n{inner}{text}," for text in arguments) + f"\n{indent})"
+
+
+def negated(condition: str) -> Code:
+    outline = _outline(condition)
+    if " and " in outline or " or " in outline:
+        return Code(f"not ({condition})")
+    if condition.startswith("not "):
+        return unwrapped(condition.removeprefix("not "))
+    for yes, no in _OPPOSITES.items():
+        if outline.count(yes) == 1 == condition.count(yes):
+            return Code(condition.replace(yes, no))
+    return Code(f"not {condition}")
+
+
+def connected(word: str, *conditions: str) -> Code:
+    """Joined by `and` or `or`."""
+    parts = (f"({x})" if " or " in _outline(x) and word == "and" else x for x in conditions)
+    return Code(f" {word} ".join(parts))
+
+
+def unwrapped(code: str) -> Code:
+    return Code(code[1:-1] if _outline(code) == "()" else code)
+
+
+def _outline(code: str) -> str:
+    """Without what is inside strings and brackets."""
+    depth, end, kept = 0, 0, ""
+    for mark in _STRING_OR_MARK.finditer(code):
+        kept += "" if depth else code[end : mark.start()]
+        before, depth = depth, depth + (mark[0] in "([{") - (mark[0] in ")]}")
+        kept += mark[0] if before + depth == 1 else ""
+        end = mark.end()
+    return kept + code[end:]
 
 
 def python_name(name: str) -> Code:

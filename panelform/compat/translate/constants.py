@@ -1,7 +1,7 @@
 """Vectors, lists and formulas that the text spells out."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,20 +10,23 @@ from panelform.compat.translate.code import Code
 from panelform.compat.translate.computing import MAX_TEXT, compute, sized
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.values import (
+    FILLED_IN,
     Computed,
-    Function,
+    Gathered,
     Items,
     NotFollowed,
+    One,
     Vector,
     cannot,
+    f_string,
     is_operation,
+    is_several,
+    is_value,
     item_names,
     named,
 )
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
-
-_NOT_IN = parse("function(x, table) !(x %in% table)")[0]
 
 
 def as_text(item: Any) -> str:
@@ -39,7 +42,7 @@ def elements(value: Any) -> list[Any]:
     return list(value.values) if isinstance(value, Items) else [(item,) for item in value]
 
 
-def _given(call: Call, scope: Scope) -> list[tuple[str | None, Any]]:
+def given_to(call: Call, scope: Scope) -> list[tuple[str | None, Any]]:
     return [(key, scope.value(node)) for key, node in call.arguments if node is not None]
 
 
@@ -65,24 +68,22 @@ def combined(given: list[tuple[str | None, Any]], scope: Scope) -> Any:
         else:
             pairs.append((key, value))
     if not all(isinstance(value, tuple) for _, value in given):
-        return listed(pairs, scope)
-    items = [value[0] for _, value in pairs]
+        is_vector = all(is_value(value) for _, value in given if value != ())
+        is_vector = is_vector and not any(
+            isinstance(x, Items) and not x.is_spliced and any(map(is_several, x.values))
+            for _, x in given
+        )
+        return replace(
+            listed(pairs, scope), is_spliced=is_vector and any(is_several(x) for _, x in pairs)
+        )
+    return sized(as_vector([value[0] for _, value in pairs], [key for key, _ in pairs]), scope)
+
+
+def as_vector(items: list[Any], names: Iterable[str | None]) -> Vector:
+    """Beside a word, a number is a word too."""
     if any(isinstance(item, str) for item in items):
         items = [None if item is None else as_text(item) for item in items]
-    return sized(named(items, (key for key, _ in pairs)), scope)
-
-
-def _unlist(call: Call, scope: Scope) -> Any:
-    value = attempt(call.values[0], scope) if call.values else None
-    if not isinstance(value, tuple | Items):
-        return compute(call, scope)
-    if call.name == "unname":
-        return (
-            Items(value.values, (None,) * len(value.values))
-            if isinstance(value, Items)
-            else tuple(value)
-        )
-    return combined(list(zip(item_names(value), elements(value), strict=True)), scope)
+    return named(items, names)
 
 
 def _paste(call: Call, scope: Scope) -> Any:
@@ -95,7 +96,7 @@ def _paste(call: Call, scope: Scope) -> Any:
     if (
         isinstance(collapse, tuple)
         and str(collapse[:1]).strip("(),' ") == "+"
-        and any(isinstance(x, Computed | Items) for _, x in given)
+        and any(type(x) in (Computed, Gathered) for _, value in given for x in elements_of(value))
     ):
         if len(given) == 2 and isinstance(given[0][1], Items):
             return (
@@ -109,6 +110,8 @@ def _paste(call: Call, scope: Scope) -> Any:
             call, arguments=tuple(pair for pair in call.arguments if pair[0] != "collapse")
         )
         return terms_of(given[0][1] if len(given) == 2 else compute(pasted, scope), scope)
+    has_variables = any(isinstance(x, One) for _, value in given for x in elements_of(value))
+    given = [(key, marked(value, scope)) for key, value in given]
     if not all(isinstance(value, tuple) for _, value in given):
         return compute(call, scope)
     settings = {
@@ -124,7 +127,35 @@ def _paste(call: Call, scope: Scope) -> Any:
     ):
         raise cannot(call, "it is too long")
     texts = tuple(sep.join(as_text(x[k % len(x)]) for x in vectors) for k in range(length))
-    return sized((settings["collapse"].join(texts),) if "collapse" in settings else texts, scope)
+    texts = sized((settings["collapse"].join(texts),) if "collapse" in settings else texts, scope)
+    return filled_in(texts) if has_variables else texts
+
+
+def elements_of(value: Any) -> list[Any]:
+    return list(value.values) if isinstance(value, Items) else [value]
+
+
+def marked(value: Any, scope: Scope) -> Any:
+    """Single values that only the Python will know, as text with a FILLED_IN mark for each."""
+    items = elements_of(value)
+    if not any(isinstance(x, One) for x in items):
+        return value
+    if not all(isinstance(x, One) or (isinstance(x, tuple) and len(x) == 1) for x in items):
+        return value
+    return tuple(x.template or _mark(x, scope) if isinstance(x, One) else x[0] for x in items)
+
+
+def _mark(value: Computed, scope: Scope, stem: str = "text") -> str:
+    if not value.code.isidentifier() or value.code.endswith("_") or "__" in value.code:
+        value = scope.hold(scope.script.fresh(stem), value)
+    scope.script.marked.add(value.code)
+    return f"TERMS_OF_{value.code}__"
+
+
+def filled_in(texts: Vector) -> Any:
+    """The values that marked texts stand for."""
+    values = [One(f_string(x), template=x) if FILLED_IN.search(x) else (x,) for x in texts]
+    return values[0] if len(values) == 1 else Items(tuple(values), (None,) * len(values))
 
 
 def terms_of(names: Any, scope: Scope) -> Vector:
@@ -132,7 +163,11 @@ def terms_of(names: Any, scope: Scope) -> Vector:
     if not isinstance(names, Computed):
         raise NotFollowed("Cannot translate these terms.")
     joined = Computed(Code(f'" + ".join(pf.compat.r.data_frame({{"x": {names.code}}})["x"])'))
-    return (f"TERMS_OF_{scope.hold(scope.script.fresh('terms'), joined).code}__",)
+    return (
+        names.template
+        if isinstance(names, One) and names.template
+        else _mark(names if isinstance(names, One) else joined, scope, "terms"),
+    )
 
 
 def _words(value: Any) -> Any:
@@ -142,10 +177,12 @@ def _words(value: Any) -> Any:
     return ("~", *map(str, value.operands)) if is_operation(value, "~") else value
 
 
-def glued(template: str, scope: Scope) -> Vector:
+def glued(template: str, scope: Scope) -> Any:
     pieces = re.split(r"\{\{?([^{}]+)\}?\}", template)
     nodes = [parse(x)[0] if k % 2 and x.strip() else Literal(x, '""') for k, x in enumerate(pieces)]
     values = [scope.value(node) for node in nodes]
+    has_variables = any(isinstance(value, One) for value in values)
+    values = [marked(value, scope) for value in values]
     if not all(isinstance(value, tuple | Name) for value in values):
         raise cannot(template, "what it fills in is not spelt out in the text")
     vectors = [
@@ -155,12 +192,11 @@ def glued(template: str, scope: Scope) -> Vector:
         raise cannot(template, "what it fills in is not spelt out in the text")
     length = max(map(len, vectors))
     scope.script.spend(length * len(vectors))
-    return sized(
-        tuple("".join(as_text(x[k % len(x)]) for x in vectors) for k in range(length)), scope
-    )
+    texts = tuple("".join(as_text(x[k % len(x)]) for x in vectors) for k in range(length))
+    return filled_in(sized(texts, scope)) if has_variables else sized(texts, scope)
 
 
-def _glue(call: Call, scope: Scope) -> Vector:
+def _glue(call: Call, scope: Scope) -> Any:
     arguments = Arguments(call, "...x", scope)
     parts = [constant(node, scope) if key is None else None for key, node in arguments.dots]
     if not all(part and len(part) == 1 for part in parts):
@@ -169,6 +205,7 @@ def _glue(call: Call, scope: Scope) -> Vector:
 
 
 def as_formula(value: Any, node: Node) -> Operation:
+    value = (value.template,) if isinstance(value, One) else value
     if isinstance(value, tuple) and len(value) == 1 and "~" in str(value[0]):
         value = next(iter(parse(value[0])), None)
     if not is_operation(value, "~"):
@@ -184,7 +221,7 @@ def _formula(call: Call, scope: Scope) -> Operation:
 
 def _reformulate(call: Call, scope: Scope) -> Operation:
     arguments = Arguments(call, "termlabels response intercept env", scope)
-    given, response = arguments.value("termlabels"), arguments.value("response")
+    given, response = arguments.value("termlabels"), marked(arguments.value("response"), scope)
     parts = elements(given) if isinstance(given, Items) else [given]
     terms = [
         str(x)
@@ -218,7 +255,9 @@ def _of_collection(function: Callable[..., Any]) -> Callable[[Call, Scope], Any]
 
     def handler(call: Call, scope: Scope) -> Any:
         values = [attempt(node, scope) for node in call.values]
-        is_static = values and all(isinstance(value, tuple | Items) for value in values)
+        is_static = values and all(
+            isinstance(x, tuple | Items) and not getattr(x, "is_spliced", False) for x in values
+        )
         if not is_static or len(values) != function.__code__.co_argcount:
             return compute(call, scope)
         return function(*values)
@@ -226,7 +265,7 @@ def _of_collection(function: Callable[..., Any]) -> Callable[[Call, Scope], Any]
     return handler
 
 
-def _picked(value: Any, places: list[int]) -> Any:
+def picked(value: Any, places: list[int]) -> Any:
     names, items = item_names(value), elements(value)
     if isinstance(value, Items):
         return Items(tuple(items[k] for k in places), tuple(names[k] for k in places))
@@ -257,7 +296,7 @@ def subscript(value: Any, index: Any, is_one: bool, node: Node, scope: Scope) ->
             return ()
     places = places_of(value, index, node)
     if not is_one:
-        return _picked(value, places)
+        return picked(value, places)
     if len(places) != 1:
         raise cannot(node, "[[ picks one item")
     return scope.known(elements(value)[places[0]])
@@ -269,13 +308,6 @@ def with_names(value: Any, names: Any) -> Any:
     return Items(value.values, padded) if isinstance(value, Items) else named(value, padded)
 
 
-def _set_names(call: Call, scope: Scope) -> Any:
-    values = [scope.value(node) for node in call.values]
-    if not values or not isinstance(values[0], tuple | Items) or not isinstance(values[-1], tuple):
-        raise NotFollowed(f"Cannot translate {call.name}() of this.")
-    return with_names(values[0], values[-1])
-
-
 def _empty(call: Call, scope: Scope) -> Any:
     """vector("list", n), numeric(n) and character(n)."""
     size = constant(call.values[-1], scope) if call.values else (0,)
@@ -285,23 +317,6 @@ def _empty(call: Call, scope: Scope) -> Any:
     if call.name == "vector":
         return Items(((),) * count, (None,) * count)
     return ("" if call.name == "character" else 0,) * count
-
-
-def _negate(call: Call, scope: Scope) -> Function:
-    if [str(getattr(x, "value", x)).strip("`") for x in call.values] != ["%in%"]:
-        raise NotFollowed("Cannot translate Negate() of anything but %in%.")
-    assert isinstance(_NOT_IN, Call)
-    return Function(_NOT_IN, scope)
-
-
-def _test(check: Callable[[Any], bool]) -> Callable[[Call, Scope], Vector]:
-    def handler(call: Call, scope: Scope) -> Vector:
-        value = Arguments(call, "x", scope).value("x")
-        if isinstance(value, Name):
-            raise NotFollowed(f"Cannot translate {value}: the script does not define it.")
-        return (check(value),)
-
-    return handler
 
 
 def _text_of(call: Call, scope: Scope) -> Any:
@@ -328,63 +343,33 @@ def _switch(call: Call, scope: Scope) -> Any:
 
 
 _STATIC: dict[str, Callable[..., Any]] = {
-    "length": lambda x: (len(elements(x)),),
     "seq_along": lambda x: tuple(range(1, len(elements(x)) + 1)),
-    "rev": lambda x: _picked(x, list(reversed(range(len(elements(x)))))),
+    "rev": lambda x: picked(x, list(reversed(range(len(elements(x)))))),
     "as.list": lambda x: Items(tuple(elements(x)), item_names(x)),
     "setdiff": lambda x, y: tuple(
-        item for item in dict.fromkeys(_flat(x)) if item not in set(_flat(y))
+        item for item in dict.fromkeys(flat(x)) if item not in set(flat(y))
     ),
     "intersect": lambda x, y: tuple(
-        item for item in dict.fromkeys(_flat(x)) if item in set(_flat(y))
+        item for item in dict.fromkeys(flat(x)) if item in set(flat(y))
     ),
-    "union": lambda x, y: tuple(dict.fromkeys((*_flat(x), *_flat(y)))),
+    "union": lambda x, y: tuple(dict.fromkeys((*flat(x), *flat(y)))),
 }
 
 
-def _flat(value: Any) -> Vector:
+def flat(value: Any) -> Vector:
     if isinstance(_words(value), Items):
         raise NotFollowed("Cannot translate a set of this.")
     return _words(value)
 
 
-def _this_file(call: Call, scope: Scope) -> Items:
-    scope.note("Run the script from the folder that holds the R script.")
-    return Items((("./script.R",),), ("path",))
-
-
-def _two(call: Call) -> list[Node]:
-    if len(call.values) != 2:
-        raise cannot(call, "it translates only without after=")
-    return call.values
-
-
-def _not_constant() -> bool:
-    raise NotFollowed("Cannot translate a test of what is not in the text.")
-
-
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
-    "c": lambda call, scope: combined(_given(call, scope), scope),
-    "append": lambda call, scope: combined(
-        _given(replace(call, arguments=tuple((None, x) for x in _two(call))), scope), scope
-    ),
-    **dict.fromkeys(["list", "lst"], lambda call, scope: listed(_given(call, scope), scope)),
-    **dict.fromkeys(["unlist", "unname"], _unlist),
     **dict.fromkeys(["paste", "paste0", "str_c", "file.path", "here"], _paste),
     **dict.fromkeys(["glue", "str_glue"], _glue),
     **dict.fromkeys(["as.formula", "formula", "Formula", "as.Formula", "pFormula"], _formula),
     "reformulate": _reformulate,
     **dict.fromkeys(["as.character", "deparse", "deparse1"], _text_of),
     **dict.fromkeys(["get", "sym", "as.name"], _symbol),
-    **dict.fromkeys(["setNames", "set_names"], _set_names),
     **dict.fromkeys(["vector", "numeric", "character"], _empty),
     **{name: _of_collection(function) for name, function in _STATIC.items()},
-    "Negate": _negate,
     "switch": _switch,
-    "getwd": lambda call, scope: (".",),
-    **dict.fromkeys(["getActiveDocumentContext", "getSourceEditorContext"], _this_file),
-    "is.null": _test(lambda value: value == ()),
-    "isTRUE": _test(
-        lambda value: value == (True,) if isinstance(value, tuple) else _not_constant()
-    ),
 }

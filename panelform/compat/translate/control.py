@@ -1,18 +1,21 @@
-"""Loops over constants are unrolled, conditions on constants decided, and functions written out."""
+"""The script's own functions, which are written out at each call, and calls that wrap others."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from panelform.compat.translate import constants, row_loops
+from panelform.compat.translate import constants, forks
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import source
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.nodes import as_name, as_piece, call
-from panelform.compat.translate.scope import MAX_CALLS, Scope, attempt, constant, needs_code
+from panelform.compat.translate.nodes import as_name, call
+from panelform.compat.translate.scope import MAX_CALLS, Scope, constant, needs_code, tolerantly
 from panelform.compat.translate.values import (
     Computed,
+    Data,
+    Fit,
     Function,
+    Gathered,
     Items,
     NotFollowed,
     PastLimit,
@@ -20,91 +23,16 @@ from panelform.compat.translate.values import (
     cannot,
     is_call,
     is_operation,
-    item_names,
 )
 from panelform.rtext.script import parse
-from panelform.rtext.tree import Call, Name, Node, Operation, children
-
-_MESSAGES = ("print", "cat", "message", "warning")
+from panelform.rtext.tree import Call, Name, Node, Operation, children, walk
 
 
-class Jump(Exception):
-    """`next`, `break` or `return`, on its way to the loop or the function that it ends."""
-
-    def __init__(self, kind: str, value: Any = ()) -> None:
-        self.kind, self.value = kind, value
-
-
-def jumps(node: Node, in_loop: bool = False) -> bool:
-    """Whether running it may leave the loop or the function around it."""
-    if is_call(node, "return") or (node in (Name("next"), Name("break")) and not in_loop):
-        return True
-    in_loop = in_loop or any(is_operation(node, word) for word in ("for", "while", "repeat"))
-    return not is_call(node, "function") and any(jumps(x, in_loop) for x in children(node))
-
-
-def block(node: Operation, scope: Scope) -> Any:
+def block(node: Operation, scope: Scope, shows: bool = False) -> Any:
     value: Any = ()
-    for statement in node.operands:
-        value = scope.script.run(statement, scope)
+    for place, statement in enumerate(node.operands, 1):
+        value = scope.script.run(statement, scope, shows and place == len(node.operands))
     return value
-
-
-def loop(node: Operation, scope: Scope) -> tuple[()]:
-    variable, values, body = node.operands
-    if steps := row_loops.as_columns(node, scope):
-        block(Operation("{", tuple(steps)), scope)
-        scope.names[str(variable).strip("`")] = Unknown("the counter of a loop over rows")
-        return ()
-    try:
-        sequence = scope.value(values)
-    except NotFollowed:
-        sequence = None
-    if not isinstance(sequence, tuple | Items) or scope.script.blocked_by:
-        raise cannot(f"the loop over {values}", "its values are not spelt out in the text")
-    scope.script.turn(len(sequence) if isinstance(sequence, tuple) else len(sequence.values))
-    for item in constants.elements(sequence):
-        scope.names[str(variable).strip("`")] = item
-        try:
-            scope.script.run(body, scope)
-        except Jump as jump:
-            if jump.kind == "return":
-                raise
-            if jump.kind == "break":
-                break
-    return ()
-
-
-def condition(node: Operation, scope: Scope) -> Any:
-    test, *branches = node.operands
-    value = attempt(test, scope)
-    if isinstance(value, Computed) and not scope.script.blocked_by:
-        usual = next((k for k in (0, 1)[: len(branches)] if _is_way_out(branches[k])), None)
-        if usual is not None:  # the Python takes the usual way, and stops where R would not
-            message = source(f"R takes the other branch of: if ({test})")
-            scope.script.write(f"assert {'not ' if usual == 0 else ''}{value.code}, {message}")
-            value = (usual == 1,)
-    if (
-        not isinstance(value, tuple)
-        or len(value) != 1
-        or not isinstance(value[0], bool | int | float)
-        or scope.script.blocked_by
-    ):
-        raise NotFollowed(f"Cannot translate the condition {test}: it is not decided in the text.")
-    chosen = branches[0 if value[0] else 1 :][:1]
-    return scope.script.run(chosen[0], scope) if chosen else ()
-
-
-def _is_way_out(branch: Node) -> bool:
-    """Whether it only tells of trouble and leaves."""
-    *before, last = branch.operands if is_operation(branch, "{") and branch.operands else [branch]
-    gives_nothing = (
-        isinstance(last, Call)
-        and last.name == "return"
-        and all(str(x) in ("NULL", "NA", "invisible(NULL)") for x in last.values)
-    )
-    leaves = gives_nothing or last == Name("next") or is_call(last, "stop")
-    return leaves and all(is_call(x, *_MESSAGES) for x in before)
 
 
 def _argument(node: Node, scope: Scope) -> Any:
@@ -159,19 +87,38 @@ def apply(
                     inner.names[str(key)] = (
                         missing if default is None else _argument(default, inner)
                     )
-            try:
-                value = script.run(definition.values[-1], inner)
-            except Jump as jump:
-                value = jump.value
+            body = definition.values[-1]
+            forks.mark_tails(body, "return", scope)
+            value = forks.until(["return"], partial(script.run, body, inner), inner)
     finally:
         script.scopes.pop()
     return value
 
 
+def is_of_data(node: Node, scope: Scope) -> bool:
+    """Whether a call takes a column, or a vector that the Python makes, and no frame or list."""
+    found = [scope.find(x.name) for x in children(node) if isinstance(x, Name)]
+    if any(isinstance(x, Data | Items | Gathered | Fit) for x in found):
+        return False
+    inside = (scope.find(x.name) for x in walk(node) if isinstance(x, Name))
+    has_vector = any(type(x) is Computed and x.kind == "vector" for x in inside)
+    parts = (children(x)[0] for x in walk(node) if is_operation(x, "$") or is_call(x, "["))
+    is_column = (isinstance(x, Name) and isinstance(scope.find(x.name), Data | None) for x in parts)
+    return not _calls_model(node, scope) and (has_vector or any(is_column))
+
+
+def _calls_model(node: Node, scope: Scope) -> bool:
+    return any(is_call(x, *scope.script.settings["models"]) for x in walk(node))
+
+
 def call_own(function: Function, node: Call | Operation, scope: Scope) -> Any:
+    if is_of_data(node, scope) and not _calls_model(function.definition, scope):
+        as_expression = forks.tentatively(partial(compute, node, scope), scope)
+        if as_expression is not None:
+            return as_expression
     given = node.arguments if isinstance(node, Call) else [(None, x) for x in node.operands]
     values = [(key, _argument(x, scope)) for key, x in given if x is not None]
-    return scope.known(apply(function, values, scope, [x for _, x in given if x is not None]))
+    return apply(function, values, scope, [x for _, x in given if x is not None])
 
 
 def call_on(function: Node, given: list[tuple[str | None, Any]], scope: Scope, *more: Any) -> Any:
@@ -182,118 +129,21 @@ def call_on(function: Node, given: list[tuple[str | None, Any]], scope: Scope, *
     if is_operation(function, "~", 1):
         inner.names = dict(zip((".x", ".y"), inner.names.values(), strict=False))
         inner.names["."] = inner.names.get(".x")
-        return inner.value(function.operands[0])
+        inner.names |= {f"..{k}": value for k, (_, value) in enumerate(given, 1)}
+        body = Function(call("function", function.operands[0]), inner)
+        with scope.watching() as watch:
+            watch.names, inner.parent, inner.names = inner.names, watch, {}
+            return scope.known(apply(body, [], scope))
 
     arguments = (*((key, name) for (key, _), name in zip(given, names, strict=True)), *more)
     return inner.value(Call(as_name(function), arguments))
 
 
-def _map(node: Call, scope: Scope) -> Any:
-    """lapply() and its kin. An item that fails is unknown, and the others stand."""
-    name = node.name
-    if piece := as_piece(node):
-        return scope.value(piece)
-    if name in ("Map", "mapply"):
-        arguments = Arguments(node, "FUN ...x SIMPLIFY" if name == "mapply" else "f ...x", scope)
-        function, lists, more = (
-            arguments.require("FUN" if name == "mapply" else "f"),
-            arguments.dots,
-            [],
-        )
-    else:
-        formals = (
-            ["X", "FUN"] if name[1:] == "apply" else [".x", *([".y"] if "2" in name else []), ".f"]
-        )
-        arguments = Arguments(node, f"{' '.join(formals)} ...x simplify USE.NAMES FUN.VALUE", scope)
-        lists = [(None, arguments.require(formal)) for formal in formals[:-1]]
-        function, more = (
-            arguments.require(formals[-1]),
-            arguments.dots[name == "vapply" and not arguments.has("FUN.VALUE") :],
-        )
-    values = [attempt(x, scope) for _, x in lists]
-    if (
-        not values
-        or not all(isinstance(x, tuple | Items) for x in values)
-        or scope.script.blocked_by
-    ):
-        raise NotFollowed(f"Cannot translate {name}() over what the text does not spell out.")
-    names = item_names(values[0])
-    if (
-        name in ("sapply", "vapply", "Map", "mapply")
-        and not any(names)
-        and all(isinstance(x, str) for x in (values[0] if isinstance(values[0], tuple) else [0]))
-    ):
-        names = tuple(values[0])
-    columns = [constants.elements(value) for value in values]
-    keys = [key for key, _ in lists]
-    if name in ("imap", "iwalk"):
-        columns, keys = [*columns, [(key or k + 1,) for k, key in enumerate(names)]], [None, None]
-    if not all(columns) and any(columns):
-        raise cannot(node, "one of its lists is empty")
-    count = max(map(len, columns))
-    scope.script.turn(
-        count
-        if not is_call(function, "function") and not isinstance(scope.find(str(function)), Function)
-        else 0
-    )
-    if count > 1_000:
-        scope.script.turn(count)
-    results = []
-    for k in range(count):
-        with scope.apart():
-            try:
-                given = [
-                    (key, column[k % len(column)])
-                    for key, column in zip(keys, columns, strict=True)
-                ]
-                results.append(scope.settled(call_on(function, given, scope, *more)))
-            except ValueError as error:
-                results.append(Unknown(scope.script.refuse(error, node, scope)))
-    found = constants.listed(list(zip((*names, *[None] * count), results, strict=False)), scope)
-    is_simplified = name.startswith("map_") or (
-        name in ("sapply", "vapply", "mapply") and not arguments.rest()
-    )
-    if name in ("map_df", "map_dfr"):
-        return call_on(Name("bind_rows"), [(None, found)], scope)
-    if is_simplified and all(isinstance(x, tuple) and len(x) == 1 for x in results):
-        return constants.combined(list(zip(found.names, results, strict=True)), scope)
-    return () if "walk" in name else found
-
-
-def _do_call(node: Call, scope: Scope) -> Any:
-    arguments = Arguments(node, "what args", scope)
-    function, given = arguments.require("what"), arguments.value("args")
-    if not isinstance(given, tuple | Items):
-        raise NotFollowed("Cannot translate do.call() on a list that is not in the text.")
-    return call_on(
-        function, list(zip(item_names(given), constants.elements(given), strict=True)), scope
-    )
-
-
-def _reduce(node: Call, scope: Scope) -> Any:
-    arguments = Arguments(node, "f x" if node.name == "Reduce" else "x f ...x", scope)
-    function, given = arguments.require("f"), arguments.value("x")
-    arguments.finish()
-    if (
-        not isinstance(given, Items)
-        or not given.values
-        or any(key == ".init" for key, _ in arguments.dots)
-    ):
-        raise NotFollowed(f"Cannot translate {node.name}() on a list that is not in the text.")
-    value, *others = given.values
-    for other in others:
-        value = call_on(function, [(None, value), (None, other)], scope, *arguments.dots)
-    return value
-
-
 def _return(node: Call, scope: Scope) -> Any:
     if len(scope.script.scopes) == 1:
         raise NotFollowed("Cannot translate return() outside a function.")
-    try:
-        value = scope.settled(scope.value(node.values[0])) if node.values else ()
-    except ValueError as error:
-        value = Unknown(scope.script.refuse(error, node, scope))
-    raise Jump("return", value)
+    given = node.values[0] if node.values else Name("NULL")
+    raise forks.Jump("return", tolerantly(partial(scope.value, given), given, scope))
 
 
 def _first_argument(node: Call, scope: Scope) -> Any:
@@ -346,17 +196,12 @@ def _assign(node: Call, scope: Scope) -> Any:
     )
 
 
-_MAPS = ["lapply", "sapply", "vapply", "Map", "mapply", "map", "map2", "imap", "walk", "walk2"]
-_MAPS += ["iwalk", "map_chr", "map_dbl", "map_df", "map_dfr"]
 _WRAPPERS = ["suppressWarnings", "suppressMessages", "suppressPackageStartupMessages", "try"]
 _WRAPPERS += ["tryCatch", "invisible"]
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "function": Function,
     "return": _return,
-    **dict.fromkeys(_MAPS, _map),
-    "do.call": _do_call,
-    **dict.fromkeys(["Reduce", "reduce"], _reduce),
     **dict.fromkeys(_WRAPPERS, _first_argument),
     "with": _with,
     "local": _local,

@@ -7,6 +7,7 @@ from panelform.compat.translate import (
     dplyr_rows,
     hypotheses,
     joins,
+    lists,
     packages,
     pivoting,
     plyr,
@@ -31,7 +32,7 @@ def _of_sets(node: Call, scope: Scope) -> Any:
 def _set_names(node: Call, scope: Scope) -> Any:
     data = attempt(node.values[0], scope)
     if not isinstance(data, Data) or len(node.values) != 2 or node.arguments[0][0]:
-        return constants.HANDLERS["setNames"](node, scope)
+        return lists.HANDLERS["setNames"](node, scope)
     inner, frame = Scope(scope.script, scope), Name(" frame")
     inner.names[frame.name] = data
     return inner.value(Operation("<-", (call("names", frame), node.values[1])))

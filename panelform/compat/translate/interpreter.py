@@ -10,17 +10,24 @@ from panelform.compat.translate import (
     assignments,
     binding,
     computing,
+    conditions,
     constants,
     control,
     covariances,
     data_table,
     dplyr,
     forgetting,
+    forks,
     frames,
     hypotheses,
     idioms,
+    in_place,
     indexes,
     joins,
+    kinds,
+    lists,
+    loops,
+    maps,
     models,
     nodes,
     plots,
@@ -32,13 +39,15 @@ from panelform.compat.translate import (
     whole_frames,
 )
 from panelform.compat.translate.code import called
-from panelform.compat.translate.scope import MAX_WORK, Scope, Script, Step, constant
+from panelform.compat.translate.scope import MAX_WORK, Scope, Script, Step
 from panelform.compat.translate.values import (
+    Choice,
     Computed,
     Covariance,
     Data,
     Fit,
     Function,
+    Gathered,
     Items,
     NotFollowed,
     PastLimit,
@@ -46,7 +55,6 @@ from panelform.compat.translate.values import (
     cannot,
     is_call,
     is_operation,
-    item_names,
     spelt,
     unbracketed,
 )
@@ -57,9 +65,10 @@ MAX_DEPTH = 90  # of expressions inside one another, through all functions
 _CONSTANTS: dict[str, Any] = {name: (value,) for name, value in CONSTANTS.items()}
 _CONSTANTS |= {"NULL": (), "None": (), "True": (True,), "False": (False,)}
 _CONSTANTS |= {"letters": tuple(string.ascii_lowercase), "LETTERS": tuple(string.ascii_uppercase)}
-_CONTROL = {"for": control.loop, "if": control.condition, "{": control.block}
+_CONTROL = {"for": loops.loop, "if": conditions.condition, "{": control.block}
+_CONTROL |= dict.fromkeys(["while", "repeat"], loops.loop_while)
 _ALSO_FRAMES = ("data", "df", "panel", "subset", "sample", "table", "c", "t")
-_SILENT = ("invisible", "assign", "cat", "print", *data_table.IN_PLACE)
+_SILENT = ("invisible", "assign", "cat", "print", *in_place.IN_PLACE)
 
 
 def start(statements: list[Node]) -> Scope:
@@ -68,8 +77,8 @@ def start(statements: list[Node]) -> Scope:
     words = (x.name if isinstance(x, Name) else getattr(x, "value", "") for x in nodes)
     called_names = {node.name for node in nodes if isinstance(node, Call)} - set(_ALSO_FRAMES)
     script = Script(evaluate, run, forgetting.forget, {str(word) for word in words}, called_names)
+    script.assigned = {str(assignments.sides(node)[0]) for node in nodes}
     script.settings["models"] = tuple(models.ESTIMATORS)
-    script.settings["counts columns"] = any(map(reading.counts_columns, nodes))
     script.scopes.append(Scope(script))
     return script.scopes[0]
 
@@ -77,12 +86,12 @@ def start(statements: list[Node]) -> Scope:
 def run_at_top(statement: Node, scope: Scope) -> None:
     """A statement past a limit leaves nothing but its note."""
     script = scope.script
-    script.turns, n_steps, names, had_fit = 0, len(script.steps), dict(scope.names), script.has_fit
+    script.turns, before, had_fit = 0, forks.State(scope), script.has_fit
     try:
         run(statement, scope, shows=True)
-    except (PanelformError, control.Jump, RecursionError) as error:
-        del script.steps[n_steps:]
-        scope.names, script.has_fit, script.notes = names, had_fit, []
+    except (PanelformError, forks.Jump, RecursionError) as error:
+        before.undo()
+        script.has_fit, script.notes = had_fit, []
         problem = error if isinstance(error, PastLimit) else NotFollowed(str(error))
         script.work = min(script.work, MAX_WORK - 2_000)  # what is short may still follow
         script.line = statement.span.place
@@ -99,10 +108,12 @@ def run(statement: Node, scope: Scope, shows: bool = False) -> Any:
     script.notes, script.blocked_by = [], ""
     script.line = statement.span.place if statement.span.source else script.line
     try:
+        if on_both_ways := conditions.split(statement, scope, shows):
+            return on_both_ways()
         if isinstance(statement, Operation) and statement.operator in _CONTROL:
-            value = _CONTROL[statement.operator](statement, scope)
-        else:
-            value = evaluate(statement, scope)
+            return scope.settled(_CONTROL[statement.operator](statement, scope, shows))
+        script.whole = assignments.sides(statement)[1]
+        value = evaluate(statement, scope)
         is_assignment = assignments.sides(statement)[0] is not None and not is_operation(
             statement, "("
         )
@@ -114,10 +125,10 @@ def run(statement: Node, scope: Scope, shows: bool = False) -> Any:
             value = ()
         return scope.settled(value)
     except PanelformError as error:
-        if isinstance(error, PastLimit) or control.jumps(statement):
-            raise error if isinstance(error, PastLimit) else NotFollowed(str(error)) from None
         script.blocked_by = ""
-        return Unknown(script.refuse(error, statement, scope))
+        reason = script.refuse(error, statement, scope)
+        forks.doubt(statement, reason, scope)
+        return Unknown(reason)
     finally:
         if script.notes:
             script.steps.append(Step("", notes=script.notes))
@@ -141,8 +152,12 @@ def evaluate(node: Node, scope: Scope) -> Any:
             return (computing.plain_number(node.value),)
         if isinstance(node, Name):
             return _lookup(node, scope)
-        follow = _operation if isinstance(node, Operation) else _call
-        return whole_frames.or_at_run_time(partial(follow, node, scope), node, scope)
+        is_whole = node is script.whole
+        follow: Any = _operation if isinstance(node, Operation) else _call
+        value = whole_frames.or_at_run_time(partial(follow, node, scope), node, scope)
+        is_left_open = is_whole and isinstance(value, Choice)
+        is_left_open = is_left_open or assignments.sides(node)[0] is not None
+        return value if is_left_open else scope.known(value)
     except PanelformError:
         raise
     except (
@@ -162,7 +177,7 @@ def evaluate(node: Node, scope: Scope) -> Any:
 def _lookup(node: Name, scope: Scope) -> Any:
     value = scope.find(node.name)
     if node.name in ("next", "break"):
-        raise control.Jump(node.name)
+        raise forks.Jump(node.name)
     return _CONSTANTS.get(node.name, node) if value is None else scope.known(value, node.name)
 
 
@@ -173,57 +188,51 @@ def _operation(node: Operation, scope: Scope) -> Any:
     if operator == "~":
         return node
     if operator in _CONTROL:
-        return scope.known(_CONTROL[operator](node, scope))
+        return _CONTROL[operator](node, scope)
     if operator in assignments.ARROWS:
         return assignments.assign(node, scope)
     if isinstance(own := scope.find(operator), Function):
         return control.call_own(own, node, scope)
     if operator == "$":
-        return _part(node, evaluate(first, scope), (nodes.member_name(node.operands[1]),), scope)
+        return _part(node, evaluate(first, scope), scope)
     if (
         operator == "-"
         and len(node.operands) == 1
         and isinstance(getattr(first, "value", ""), float)
     ):
         return (-evaluate(first, scope)[0],)
-    if operator in ("&&", "||") and (left := constant(first, scope)) == (operator == "||",):
-        return left
+    if operator in ("&&", "||"):
+        return conditions.connective(node, scope)
+    if operator in ("%do%", "%dopar%"):
+        return maps.for_each(node, scope)
     if not nodes.is_known(node):
         raise NotFollowed(f"Cannot translate {operator}.")
     return computing.compute(node, scope)
 
 
-def _part(node: Any, whole: Any, index: Any, scope: Scope) -> Any:
+def _part(node: Any, whole: Any, scope: Scope) -> Any:
     """x$name, x[[i]] or x[i]."""
-    if isinstance(whole, tuple | Items):
-        return constants.subscript(whole, index, getattr(node, "bracket", "") != "[", node, scope)
+    if isinstance(whole, tuple | Items | Gathered):
+        found = lists.part(whole, node, scope)
+        return computing.compute(node, scope) if found is None else found
     if isinstance(whole, Fit | Covariance) or getattr(whole, "kind", "vector") != "vector":
         return results.part(whole, node, scope)
     if isinstance(whole, Data | Name) and isinstance(node, Call) and node.bracket == "[":
         data = frames.as_data(whole, node, scope)
         new = data_table.table_brackets(data, node, scope)
         if new is not None and data_table.assigns_in_place(node):
-            return data_table.change_in_place(_changed(node), new, scope)
+            return in_place.change_in_place(node.function, new, scope)
         return frames.subscript(data, node, scope) if new is None else new
     if isinstance(whole, Data | Name) and (place := frames.column_place(node, scope)):
         return selections.column_at(frames.as_data(whole, node, scope), place, scope)
     return computing.compute(node, scope)
 
 
-def _changed(node: Any) -> Node:
-    """The frame at the start of d[, a := 1][, b := 2]."""
-    return _changed(node.function) if data_table.assigns_in_place(node) else node
-
-
 def _call(node: Call, scope: Scope) -> Any:
     if Name("...") in node.values:
         node, scope = _with_dots(node, scope)
     if node.bracket != "(":
-        whole = evaluate(node.function, scope)
-        is_static = (
-            isinstance(whole, tuple | Items) and len(node.values) == len(node.arguments) == 1
-        )
-        return _part(node, whole, evaluate(node.values[0], scope) if is_static else None, scope)
+        return _part(node, evaluate(node.function, scope), scope)
     function = unbracketed(node.function)
     own = scope.find(function.name) if isinstance(function, Name) else None
     if is_call(function, "function", "[") or (
@@ -258,8 +267,8 @@ def _with_dots(node: Call, scope: Scope) -> tuple[Call, Scope]:
 
 def _names(node: Call, scope: Scope) -> Any:
     value = evaluate(node.values[0], scope) if node.values else None
-    if isinstance(value, tuple | Items):
-        return tuple(name or "" for name in item_names(value)) if any(item_names(value)) else ()
+    if isinstance(value, tuple | Items | Gathered):
+        return lists.names_of(value)
     data = frames.as_data(value, node, scope)
     return data.columns or Computed(called("list", data.code))
 
@@ -291,6 +300,10 @@ def _print(node: Call, scope: Scope) -> Any:
 HANDLERS = {
     **constants.HANDLERS,
     **control.HANDLERS,
+    **conditions.HANDLERS,
+    **kinds.HANDLERS,
+    **lists.HANDLERS,
+    **maps.HANDLERS,
     **session.HANDLERS,
     **reading.HANDLERS,
     **frames.HANDLERS,

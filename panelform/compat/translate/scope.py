@@ -2,21 +2,32 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from panelform.compat.translate.code import Code, broken, checked, names_used, python_name, source
+from panelform.compat.translate.code import (
+    Code,
+    R,
+    broken,
+    checked,
+    names_used,
+    python_name,
+    source,
+)
 from panelform.compat.translate.values import (
     FILLED_IN,
     RUNTIME,
+    Choice,
     Computed,
     Covariance,
     Data,
     Fit,
     Items,
     NotFollowed,
+    One,
     PastLimit,
     Unknown,
     Vector,
@@ -32,6 +43,7 @@ MAX_WORK = 300_000  # expressions read, with every loop unrolled
 MAX_TURNS = 1_000  # of loops and functions, in one statement
 MAX_CALLS = 10  # functions inside one another
 _WIDTH = 100
+_READERS = ("pf.read(", f"{R}.read(")
 
 
 @dataclass
@@ -44,6 +56,7 @@ class Step:
     role: str = "needed"  # or "fit", "shown", "shown fit", "view", "temporary", "comment"
     blocked_by: str = ""  # why it is written as a comment
     is_local: bool = False  # whether it assigns a function's own variable
+    blocks: tuple[list[Step], ...] = ()  # under the roles "if", "for" and "try"
 
 
 @dataclass
@@ -51,10 +64,11 @@ class Script:
     """What all scopes share. `notes` and `blocked_by` are those of the statement being read."""
 
     evaluate: Callable[[Node, Scope], Any]
-    run: Callable[[Node, Scope], Any]
+    run: Callable[..., Any]
     forget: Callable[[Node, str, Scope], None]
     r_names: set[str]  # every name and string in the text
     functions: set[str]  # the names that it calls
+    assigned: set[str] = field(default_factory=set)  # the names that it assigns somewhere
     steps: list[Step] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     blocked_by: str = ""
@@ -66,10 +80,19 @@ class Script:
     has_fit: bool = False
     line: str = "1"
     work: int = 0
+    n_refused: int = 0
     turns: int = 0
     depth: int = 0
+    closures: list[Scope] = field(default_factory=list)  # of calls that gave back a function
+    forks: list[Any] = field(default_factory=list)  # the Python's blocks that are open
+    tails: dict[int, tuple[Node, str]] = field(default_factory=dict)  # see forks.mark_tails
+    whole: Node | None = None  # the statement's own value, which may be a Choice
+    has_choices: bool = False
+    marked: set[str] = field(default_factory=set)  # variables that FILLED_IN text refers to
+    uncertain: set[str] = field(default_factory=set)  # names that only some ways assign
+    holds: dict[str, str] = field(default_factory=dict)  # the code last assigned to each variable
+    _counts: dict[str, int] = field(default_factory=dict)
     _python: dict[str, Code] = field(default_factory=dict)
-    _holds: dict[str, str] = field(default_factory=dict)
 
     def python(self, name: str) -> Code:
         """A global's name, which differs for my.data and my_data."""
@@ -86,10 +109,10 @@ class Script:
 
     def fresh(self, stem: str) -> Code:
         """A Python name that nothing else has."""
-        key = f"count of {python_name(stem)}"
+        stem = python_name(stem).rstrip("_")
         while True:
-            self.settings[key] = self.settings.get(key, 0) + 1
-            name = f"{python_name(stem).rstrip('_')}_{self.settings[key]}"
+            self._counts[stem] = self._counts.get(stem, 0) + 1
+            name = f"{stem}_{self._counts[stem]}"
             if name not in self.r_names and name not in self._python.values():
                 self.r_names.add(name)
                 return Code(name)
@@ -99,8 +122,8 @@ class Script:
         if self.work > MAX_WORK:
             raise PastLimit(f"With its loops unrolled the script passes {MAX_WORK:,} expressions.")
 
-    def turn(self, count: int = 1) -> None:
-        self.turns += count
+    def turn(self, n_turns: int = 1) -> None:
+        self.turns += n_turns
         if self.turns > MAX_TURNS:
             raise PastLimit(
                 f"Its loops and functions would unroll past the limit of {MAX_TURNS:,} turns."
@@ -108,6 +131,7 @@ class Script:
 
     def tell(self, error: Exception, node: Any) -> str:
         """Note what is not translated, and give the words for it that other notes use."""
+        self.n_refused += 1
         typed = getattr(node, "span", None) and node.span.text
         text = shortened(" ".join((typed or str(node))[:999].split()), 80)
         cause = "" if isinstance(error, NotFollowed) else " " + str(error).partition("\n")[0]
@@ -139,29 +163,41 @@ class Script:
         self.notes = []
         self.has_fit = self.has_fit or "pf.fit(" in code
         if name.isidentifier() and not self.blocked_by:
-            is_same_file = code.startswith("pf.read(") and self._holds.get(name) == code
-            self._holds[name] = code
+            is_same_file = code.startswith(_READERS) and self.holds.get(name) == code
+            self.holds[name] = code
             if not is_same_file:
                 self.outdate(name)
 
     def outdate(self, variable: str) -> None:
         """R keeps values where Python keeps names: drop what refers to one that has moved on."""
-        for scope in self.scopes:
+        for scope in (*self.scopes, *self.closures):
             for name, value in scope.names.items():
-                if (kept := _without(value, variable)) is not value:
+                if (kept := _without(value, variable, variable in self.marked)) is not value:
                     scope.names[name] = kept
 
 
-def _without(value: Any, variable: str) -> Any:
+def _without(value: Any, variable: str, is_marked: bool) -> Any:
+    mark = f"TERMS_OF_{variable}__"
+    if isinstance(value, Choice):
+        sides = tuple(_without(side, variable, is_marked) for side in value.sides)
+        is_same = all(new is old for new, old in zip(sides, value.sides, strict=True))
+        return value if is_same else replace(value, sides=sides)
     if isinstance(value, Items):
-        parts = [] if value.held else [_without(item, variable) for item in value.values]
-        is_stale = value.held == variable or any(isinstance(x, Unknown) for x in parts)
+        parts = [] if value.held else [_without(x, variable, is_marked) for x in value.values]
+        is_stale = value.held == variable or any(
+            new is not old and isinstance(new, Unknown)
+            for new, old in zip(parts, value.values, strict=False)
+        )
+    elif isinstance(value, Node | tuple):
+        is_stale = is_marked and mark in str(value)
     else:
         is_stale = hasattr(value, "code") and variable in names_used(value.code)
     if is_stale:
         return Unknown(f"an earlier value of {variable}")
     if isinstance(value, Data) and value.view and variable in names_used(value.view[0].code):
         return replace(value, view=None)
+    if is_marked and isinstance(value, Fit) and mark in str(value.call):
+        return replace(value, call=None)
     return value
 
 
@@ -174,7 +210,8 @@ class Scope:
         # A function's arguments as typed: (node, the caller's scope), and for "..." a list of
         # (name, node, scope). One that is left to its default is not here.
         self.promises: dict[str, Any] = {}
-        self._locals: dict[str, Code] = {}
+        self.definition: Call | None = None
+        self.variables: dict[str, Code] = {}  # Python's name for each of a function's own
 
     def value(self, node: Node) -> Any:
         return self.script.evaluate(node, self)
@@ -203,6 +240,15 @@ class Scope:
                 if reason := data.why_lost(name or ""):
                     self.block(reason)
 
+    @contextmanager
+    def watching(self) -> Iterator[Scope]:
+        """A place for values under way, which become unknown if their Python variables move on."""
+        self.script.closures.append(watch := Scope(self.script, self))
+        try:
+            yield watch
+        finally:
+            self.script.closures.remove(watch)
+
     def note(self, *notes: str) -> None:
         self.script.notes += notes
 
@@ -223,28 +269,39 @@ class Scope:
     def python(self, name: str) -> Code:
         if self.parent is None:
             return self.script.python(name)
-        if name not in self._locals:
-            self._locals[name] = self.script.fresh(name)
-        return self._locals[name]
+        if name not in self.variables:
+            self.variables[name] = self.script.fresh(name)
+        return self.variables[name]
 
     def bind(self, name: str, value: Any) -> Any:
         """Assign, writing a line if the value is made in Python."""
+        if isinstance(value, Choice) and self.parent is None:
+            value = self._hold_each(name, value)
         is_alias = isinstance(value, RUNTIME) and value.code.isidentifier()
-        if needs_code(value) and not (is_alias and self.parent is not None):
+        is_pasted = isinstance(value, One) and value.template and not value.code.isidentifier()
+        if needs_code(value) and not is_pasted and not (is_alias and self.parent is not None):
             role = _role(value) if self.parent is None or isinstance(value, Fit) else "temporary"
             value = self.hold(self.python(name), value, role)
         self.names[name] = self.settled(value)
         return value
 
+    def _hold_each(self, name: str, value: Choice) -> Choice:
+        """A fit that is made in one of two ways has its name in the Python too."""
+        codes = {side.code if isinstance(side, Data | Fit) else "" for side in value.sides}
+        if len(codes) > 1 or not (code := codes.pop()).isidentifier():
+            return value
+        self.script.write(code, variable := self.python(name))
+        return replace(value, sides=tuple(_held_as(side, variable) for side in value.sides))
+
     def hold(self, variable: Code, value: Any, role: str = "temporary") -> Any:
         """Write `variable = value`, and give the value as that variable's."""
         self.script.write(laid_out(value, _WIDTH - len(variable) - 3), variable, role)
         self.script.steps[-1].is_local = self.parent is not None
-        held = held_in(value, variable)
-        return _without_own_view(held, variable)
+        return _held_as(value, variable)
 
 
-def _without_own_view(value: Any, variable: str) -> Any:
+def _held_as(value: Any, variable: str) -> Any:
+    value = held_in(value, variable)
     has_own_view = (
         isinstance(value, Data) and value.view and variable in names_used(value.view[0].code)
     )
@@ -273,7 +330,9 @@ def held_in(value: Any, code: str) -> Any:
     if isinstance(value, Items):
         pairs = zip(value.keys, value.values, strict=True)
         items = tuple(held_in(item, f"{code}[{source(key)}]") for key, item in pairs)
-        return replace(value, values=items, held=code.partition("[")[0])
+        return replace(value, values=items, held=re.split(r"[.[]", code)[0], place=code)
+    if isinstance(value, One):
+        return replace(value, code=Code(code), template="")
     is_made = isinstance(value, Fit | Covariance | Computed)
     return replace(value, code=Code(code)) if is_made else value
 
@@ -285,8 +344,10 @@ def laid_out(value: Any, width: int = _WIDTH) -> str:
         return "(\n" + "".join(f"    {part}\n" for part in parts) + ")"
     if isinstance(value, Data | Computed):
         return broken(value.code, width=width)
-    whole = spelt(value)
-    if not isinstance(value, Items) or (len(source(whole)) <= width and "pf." not in source(whole)):
+    whole = spelt(value, by_parts=True)
+    if not isinstance(whole, list | dict) or not isinstance(value, Items):
+        return source(whole)
+    if len(source(whole)) <= width and "pf." not in source(whole):
         return source(whole)
     if isinstance(whole, dict):
         return "{\n" + "".join(f"    {source(k)}: {source(v)},\n" for k, v in whole.items()) + "}"
@@ -313,6 +374,15 @@ def attempt(node: Node | None, scope: Scope) -> Any:
     if value is None or isinstance(value, Name):
         script.blocked_by, script.notes = before
     return value
+
+
+def tolerantly(make: Callable[[], Any], node: Node, scope: Scope) -> Any:
+    """A value that is merely unknown if it fails, and then blocks nothing around it."""
+    with scope.apart():
+        try:
+            return scope.settled(make())
+        except PanelformError as error:
+            return Unknown(scope.script.refuse(error, node, scope))
 
 
 def constant(node: Any, scope: Scope) -> Vector | None:

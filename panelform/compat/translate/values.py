@@ -40,6 +40,9 @@ class Items:
     values: tuple[Any, ...] = ()
     names: tuple[str | None, ...] = ()
     held: str = ""
+    place: str = ""  # the Python for this very list, which may be a part of `held`
+    may_be_null: bool = False  # None in the Python, on one of the ways that lead here
+    is_spliced: bool = False  # from c(), with parts that may each be several values
 
     @property
     def keys(self) -> list[Any]:
@@ -73,6 +76,14 @@ class Family(str):
 
 
 @dataclass(frozen=True)
+class Choice(Unknown):
+    """One of two values, by a Python variable. A statement that uses it is written for each."""
+
+    condition: str = ""
+    sides: tuple[Any, ...] = ()
+
+
+@dataclass(frozen=True)
 class Data:
     """A frame: `start` and then `steps`, each a function of pf.compat.r or a method."""
 
@@ -88,6 +99,7 @@ class Data:
     lost: Mapping[str, str] = field(default_factory=dict)  # columns not translated, and why
     is_table: bool = False  # a data.table
     is_in_order: bool = True  # whether its columns stand where R's do
+    may_be_null: bool = False
     # Another frame and conditions on its rows that amount to this one, for a fit's subset=.
     view: tuple[Data, tuple[Node, ...]] | None = None
     identity: object = field(default_factory=object)  # shared by the names that := would change
@@ -118,6 +130,13 @@ class Data:
         return Code(self.start + "".join(self.steps))
 
 
+def f_string(text: str, fields: Mapping[str, str] | None = None) -> Code:
+    """With a field for each FILLED_IN mark, and for each of these other marks."""
+    marks = {found[0]: f"{{{found[1]}}}" for found in FILLED_IN.finditer(text)} | dict(fields or {})
+    pieces = re.split(f"({'|'.join(marks)})", source(text.replace("{", "{{").replace("}", "}}")))
+    return Code("f" + "".join(marks.get(piece, piece) for piece in pieces))
+
+
 @dataclass
 class Line:
     """A call of pf.fit in the making. UNIT and TIME stand for columns known only by their place."""
@@ -134,13 +153,9 @@ class Line:
         frame = self.data.code
         columns = {UNIT: f"`{{{frame}.columns[0]}}`", TIME: f"`{{{frame}.columns[1]}}`"}
         columns = columns if self.facts.get("unit") == UNIT else {}
-        columns |= {found[0]: f"{{{found[1]}}}" for found in FILLED_IN.finditer(value)}
-        if not any(mark in value for mark in columns):
+        if not FILLED_IN.search(value) and not any(mark in value for mark in columns):
             return value
-        pieces = re.split(
-            f"({'|'.join(columns)})", source(value.replace("{", "{{").replace("}", "}}"))
-        )
-        return Code("f" + "".join(columns.get(piece, piece) for piece in pieces))
+        return f_string(value, columns)
 
     def code(self) -> Code:
         options = {k: self.text(v) if type(v) is str else v for k, v in self.options.items()}
@@ -159,6 +174,7 @@ class Fit:
     is_table: bool = False  # what coeftest() gives, whose columns can be picked
     is_summary: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)  # errors other than the line's
+    may_be_null: bool = False
 
     def with_errors(self, options: Mapping[str, Any]) -> Fit:
         """Under the `vcov`, `ssc` and `corrections` in `options`."""
@@ -184,6 +200,7 @@ class Covariance:
     code: Code
     line: Line
     options: Mapping[str, Any] | None = None
+    may_be_null: bool = False
 
 
 @dataclass(frozen=True)
@@ -198,12 +215,30 @@ class Computed:
     kind: str = "vector"
     fit: Fit | None = None  # that it is taken from
     column: str = ""  # its name, if it is a frame's column
+    may_be_null: bool = False
+
+
+@dataclass(frozen=True)
+class One(Computed):
+    """A single number, word or truth, such as the variable of a loop over the data."""
+
+    template: str = ""  # text that is pasted together, with a FILLED_IN mark for each variable
+
+
+@dataclass(frozen=True)
+class Gathered(Computed):
+    """A pf.compat.r.List, for a list whose length only the Python will know."""
+
+    item: Any = None  # what each item is like; None while there is none
+    members: Mapping[str, Any] = field(default_factory=dict)  # those named in the text
+    may_have_names: bool = False
+    starts_null: bool = False  # whether it is NULL while it is empty
 
 
 RUNTIME = (Data, Fit, Covariance, Computed)
 
 
-def spelt(value: Any) -> Any:
+def spelt(value: Any, by_parts: bool = False) -> Any:
     """What `source` can write for a value. Formulas and functions in a list leave a None."""
     if isinstance(value, RUNTIME):
         return value.code
@@ -211,7 +246,12 @@ def spelt(value: Any) -> Any:
         return value[0] if len(value) == 1 else list(value) or None
     if not isinstance(value, Items):
         return None
-    items = [spelt(item) for item in value.values]
+    if value.may_be_null:
+        return Code(value.place)
+    items = [spelt(item, by_parts=True) for item in value.values]
+    if value.is_spliced and not by_parts:
+        pairs = zip(value.values, items, strict=True)
+        return [Code(f"*{R}.List({code})") if is_several(x) else code for x, code in pairs]
     return dict(zip(value.keys, items, strict=True)) if value.keys[:1] not in ([], [0]) else items
 
 
@@ -244,6 +284,12 @@ def unbracketed(node: Any) -> Any:
     while is_operation(node, "("):
         node = node.operands[0]
     return node
+
+
+def is_several(value: Any) -> bool:
+    """Whether it is a vector whose length only the Python will know."""
+    kind = getattr(value, "kind", "")
+    return kind in ("vector", "coefficients") and not isinstance(value, One)
 
 
 def is_value(value: Any) -> bool:

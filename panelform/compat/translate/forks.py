@@ -1,0 +1,355 @@
+"""Two ways through the Python, of which the data choose one.
+
+Each way is followed from the same variables, and where they meet, the variables are merged. If
+one of them leaves a function or a loop's turn, the other's block stays open for the statements
+that follow, and they meet at the end of that function or turn.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
+
+from panelform.compat.translate import merging
+from panelform.compat.translate.code import Code, source
+from panelform.compat.translate.scope import Scope, Step, needs_code
+from panelform.compat.translate.values import (
+    Choice,
+    Data,
+    Fit,
+    Gathered,
+    Items,
+    NotFollowed,
+    PastLimit,
+    Unknown,
+    is_call,
+    is_operation,
+)
+from panelform.errors import PanelformError
+from panelform.rtext.tree import Call, Name, Node, children
+
+MAX_BLOCKS = 18  # inside one another; Python takes no more than 20 loops
+_MAX_SIDES = 4  # of a variable that is kept as a choice among constants
+_NOTHING = ("NULL", "NA", "invisible(NULL)", "invisible()")
+
+
+class Jump(Exception):
+    """`next`, `break`, `return` or `stop`, on its way to what it ends."""
+
+    def __init__(self, kind: str, value: Any = ()) -> None:
+        self.kind, self.value = kind, value
+
+
+class State:
+    """The variables and settings at one point of the Python, and the block being written."""
+
+    def __init__(self, scope: Scope, scopes: Collection[Scope] = ()) -> None:
+        script = self.script = scope.script
+        self.scopes = scopes or list(
+            dict.fromkeys([*script.scopes, *script.closures, *_chain(scope)])
+        )
+        self.names = {each: dict(each.names) for each in self.scopes}
+        self.settings, self.steps = dict(script.settings), script.steps
+        self._n_steps, self._n_forks = len(script.steps), len(script.forks)
+
+    def resume(self) -> None:
+        script = self.script
+        for scope, names in self.names.items():
+            scope.names = dict(names)
+        script.settings.clear()
+        script.settings |= self.settings
+        script.steps, script.holds = self.steps, {}
+
+    def undo(self) -> None:
+        """Drop all that was written since."""
+        self.resume()
+        del self.steps[self._n_steps :], self.script.forks[self._n_forks :]
+
+    def has_written(self) -> bool:
+        return any(step.code for step in self.steps[self._n_steps :])
+
+    def find(self, scope: Scope, name: str) -> Any:
+        found = (self.names[x].get(name) for x in _chain(scope) if x in self.names)
+        return next((value for value in found if value is not None), None)
+
+    def changes(self, other: "State") -> list[tuple[Scope, str]]:
+        return [
+            (scope, name)
+            for scope, names in self.names.items()
+            for name in {**names, **other.names[scope]}
+            if not merging.is_same(names.get(name), other.names[scope].get(name))
+        ]
+
+
+def tentatively(make: Callable[[], Any], scope: Scope) -> Any:
+    """Its value, or None if it is not translated in full. Then the attempt leaves no trace."""
+    script, before = scope.script, State(scope)
+    kept = list(script.notes), script.blocked_by, list(script.failures), script.turns
+    n_refused = script.n_refused
+    try:
+        value = make()
+        if script.n_refused == n_refused:
+            return value
+    except PastLimit:
+        raise
+    except PanelformError:
+        pass
+    before.undo()
+    script.notes, script.blocked_by, script.failures, script.turns = kept
+    script.n_refused = n_refused
+    return None
+
+
+def _chain(scope: Scope | None) -> list[Scope]:
+    return [] if scope is None else [scope, *_chain(scope.parent)]
+
+
+@dataclass
+class Way:
+    state: State
+    value: Any = ()
+    jump: str = ""
+
+
+@dataclass
+class Fork:
+    """`condition` is a Python variable. With none, `doubt` says why the way is not known."""
+
+    before: State
+    condition: str = ""
+    doubt: str = ""
+    statement: Node | None = None  # that is written on both ways
+    left: dict[int, Way] = field(default_factory=dict)  # the way that has left, by its side
+
+
+def open_block(fork: Fork) -> None:
+    forks = fork.before.script.forks
+    fork.before.script.spend(sum(map(len, fork.before.names.values())) // 20)
+    if sum(bool(x.condition) for x in forks) >= MAX_BLOCKS:
+        raise NotFollowed(f"Cannot translate conditions on the data more than {MAX_BLOCKS} deep.")
+    forks.append(fork)
+
+
+def either(
+    condition: str,
+    ways: list[Callable[[], Any]],
+    scope: Scope,
+    ends: str = "",
+    statement: Node | None = None,
+) -> Any:
+    """The value of an `if` on a Python variable. It `ends` a function or a turn, or nothing."""
+    fork, blocks = Fork(State(scope), condition, statement=statement), (list[Step](), list[Step]())
+    fork.before.steps.append(Step(condition, role="if", blocks=blocks))
+    found = []
+    try:
+        for side, (way, block) in enumerate(zip(ways, blocks, strict=True)):
+            fork.before.resume()
+            scope.script.steps = block
+            for each in fork.before.scopes:
+                each.names = {k: _decided(x, condition, side) for k, x in each.names.items()}
+                each.names = {k: x for k, x in each.names.items() if x is not None}
+            found.append(follow(way, fork, scope, ends))
+        return meet(fork, found, scope)
+    except PanelformError:
+        fork.before.undo()
+        raise
+
+
+def doubt(statement: Node, reason: str, scope: Scope) -> None:
+    """What is not translated may have left. Then what follows it changes nothing for certain."""
+    leaving = list(jumps_in(statement))
+    gives_nothing = all(str(x) in _NOTHING for node in leaving for x in children(node))
+    for kind in ("return", "break", "next"):
+        if any(node.name == kind for node in leaving):
+            state = State(scope)
+            way = Way(state, () if gives_nothing else Unknown(reason), kind)
+            open_block(Fork(state, doubt=reason, left={0: way}))
+
+
+def jumps_in(node: Node, in_loop: bool = False) -> Iterator[Call | Name]:
+    """Where it may leave the loop or the function around it."""
+    if is_call(node, "return") or (node in (Name("next"), Name("break")) and not in_loop):
+        yield cast(Call | Name, node)
+    elif not is_call(node, "function") and not is_operation(node, "~"):
+        in_loop = in_loop or any(is_operation(node, word) for word in ("for", "while", "repeat"))
+        for child in children(node):
+            yield from jumps_in(child, in_loop)
+
+
+def mark_tails(node: Node, kind: str, scope: Scope) -> None:
+    """Note the statements after which a function ("return") or a turn ("next") is over anyway."""
+    scope.script.tails[id(node)] = (node, kind)
+    last = node.operands[-1:] if is_operation(node, "{") else ()
+    for tail in node.operands[1:] if is_operation(node, "if") else last:
+        mark_tails(tail, kind, scope)
+
+
+def ended_by(node: Node, scope: Scope) -> str:
+    return scope.script.tails.get(id(node), (node, ""))[1]
+
+
+def _decided(value: Any, condition: str, side: int) -> Any:
+    if not isinstance(value, Choice):
+        return value
+    if value.condition == condition:
+        return _decided(value.sides[side], condition, side)
+    return replace(value, sides=tuple(_decided(x, condition, side) for x in value.sides))
+
+
+def follow(way: Callable[[], Any], fork: Fork, scope: Scope, ends: str = "") -> Way:
+    """One way to its end, with every block that it opens closed again."""
+    script = scope.script
+    open_block(fork)
+    start = len(script.forks)
+    try:
+        value, jump = _ended(way, [ends], scope)
+        if script.forks[start:]:
+            (left,) = script.forks[-1].left.values()
+            kind, own = (left.jump, jump) if jump == "stop" else (jump, "")
+            value, jump = _closed(value, own, [kind], start, scope, is_last=True)
+            jump = jump or kind
+    finally:
+        del script.forks[start - 1 :]
+    return Way(State(scope, fork.before.scopes), value, jump)
+
+
+def until(kinds: list[str], way: Callable[[], Any], scope: Scope) -> Any:
+    """The value of a function, a loop or a turn, which jumps of these kinds end."""
+    value, jump = _ended(way, kinds, scope)
+    if jump:
+        raise Jump(jump, value)
+    return value
+
+
+def _ended(way: Callable[[], Any], kinds: list[str], scope: Scope) -> tuple[Any, str]:
+    start = len(scope.script.forks)
+    try:
+        value, jump = way(), ""
+    except Jump as caught:
+        value, jump = caught.value, "" if caught.kind in kinds else caught.kind
+    except PanelformError as error:
+        if not isinstance(error, PastLimit):
+            _closed(Unknown("a statement that is not translated"), "", kinds, start, scope)
+        raise
+    return _closed(value, jump, kinds, start, scope)
+
+
+def _closed(
+    value: Any, jump: str, kinds: list[str], start: int, scope: Scope, is_last: bool = False
+) -> tuple[Any, str]:
+    """Meet the ways that have left by jumps of these kinds. Others in between stop the Python."""
+    forks = scope.script.forks
+    while any(is_last or x.jump in kinds for fork in forks[start:] for x in fork.left.values()):
+        fork = forks.pop()
+        ((side, left),) = fork.left.items()
+        if left.jump not in kinds:
+            left = _stopped(left, fork)
+        ways = [Way(State(scope, fork.before.scopes), value, jump)]
+        ways.insert(side, replace(left, jump="" if left.jump in kinds else left.jump))
+        try:
+            value, jump = meet(fork, ways, scope), ""
+        except Jump as caught:
+            value, jump = caught.value, caught.kind
+    return value, jump
+
+
+def _stopped(way: Way, fork: Fork) -> Way:
+    if not fork.condition:
+        raise NotFollowed(f"Cannot translate this {way.jump}: it depends on {fork.doubt}.")
+    message = f"R goes on by a {way.jump} here, which is not translated."
+    way.state.steps.append(Step(f"raise RuntimeError({source(message)})"))
+    return replace(way, jump="stop")
+
+
+def meet(fork: Fork, ways: list[Way], scope: Scope) -> Any:
+    """Go on after both ways, or inside the one that has not left."""
+    script, going = scope.script, [way for way in ways if way.jump != "stop"] or ways[:1]
+    if len({way.jump for way in going}) > 1:
+        stays = min(ways, key=lambda way: ["", "next", "break", "return"].index(way.jump))
+        side = 1 - ways.index(stays)
+        stays.state.resume()
+        open_block(replace(fork, statement=None, left={side: ways[side]}))
+        value = stays.value
+    else:
+        stays = going[0]
+        stays.state.resume()
+        value = _merged(fork, ways, scope) if going[1:] else stays.value
+        script.steps = fork.before.steps
+    if stays.jump:
+        raise Jump(stays.jump, value)
+    return value
+
+
+def _merged(fork: Fork, ways: list[Way], scope: Scope) -> Any:
+    result = Scope(scope.script, Scope(scope.script))  # its one name is the value
+    scopes, states = [*fork.before.scopes, result], []
+    scope.script.closures.append(result)
+    for way in ways:
+        way.state.resume()
+        result.names = {"value": way.value}
+        states.append(State(scope, scopes))
+    likes = {
+        (home, name): _like(*(state.find(home, name) for state in states))
+        for home, name in states[0].changes(states[1])
+        if fork.condition
+    }
+    for side, state in enumerate(states):
+        state.resume()
+        for (home, name), like in likes.items():
+            if like is not None and home.find(name) is not None:
+                merging.store(home, name, like)
+            elif isinstance(value := home.names.get(name), Data | Fit) and home is result:
+                home.names[name] = home.hold(home.python(name), value)  # to be made just once
+        states[side] = State(scope, scopes)
+    for home, name in states[0].changes(states[1]):
+        home.names[name] = _chosen(fork, name, *(state.find(home, name) for state in states))
+    scope.script.closures.remove(result)
+    scope.script.settings |= merged_settings(states[0].settings, states[1].settings)
+    scope.script.holds = {}
+    return result.names["value"]
+
+
+def _like(one: Any, other: Any) -> Any:
+    """What both are kept as in one variable; None where a choice between them says more."""
+    leaves = [*merging.leaves_of(one), *merging.leaves_of(other)]
+    are_words = all(
+        not needs_code(x)
+        and not (isinstance(x, tuple) and all(type(y) is not str for y in x) and x)
+        for x in leaves
+    )
+    if None in leaves or (are_words and len(leaves) <= _MAX_SIDES):
+        return None
+    return merging.common(one, other)
+
+
+def _chosen(fork: Fork, name: str, one: Any, other: Any) -> Any:
+    if one is None or other is None:  # R stops where it uses a name that it lacks, as Python does
+        value = other if one is None else one
+        fork.before.script.uncertain.add(name)
+        return Unknown(fork.doubt) if fork.doubt and not isinstance(value, Fit) else value
+    unknown = [x for x in (one, other) if type(x) is Unknown]
+    if unknown:
+        return unknown[0]
+    if fork.doubt:  # a fit is right in itself, whether or not R gets as far as making it
+        fits = [x for x in (one, other) if x != ()]
+        return fits[0] if len(fits) == 1 and _is_fitted(fits[0]) else Unknown(fork.doubt)
+    reason = f"{name}, which the data decide"
+    if len(merging.leaves_of(one) + merging.leaves_of(other)) > 2 * _MAX_SIDES:
+        return Unknown(reason)
+    fork.before.script.has_choices = True
+    return Choice(reason, None, Code(fork.condition), (one, other))
+
+
+def _is_fitted(value: Any) -> bool:
+    if isinstance(value, Items):
+        return any(map(_is_fitted, value.values)) and all(value.names)
+    return isinstance(value, Fit) or (isinstance(value, Gathered) and value.kind == "fits")
+
+
+def merged_settings(one: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+    """What is lost on either way is lost; any other setting of R's must be the same."""
+    merged = other | one
+    for key in merged:
+        is_shared = key.startswith("lost") or key == "packages"
+        if not is_shared and not merging.is_same(one.get(key), other.get(key)):
+            raise NotFollowed("Cannot translate a setting that depends on the data.")
+    return merged

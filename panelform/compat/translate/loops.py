@@ -1,0 +1,234 @@
+"""Loops: unrolled over what the text spells out, and otherwise a `for` in the Python."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, cast
+
+from panelform.compat.translate import constants, forks, lists, merging, row_loops
+from panelform.compat.translate.code import R, called, names_used
+from panelform.compat.translate.conditions import truth
+from panelform.compat.translate.nodes import call, literal, member_name
+from panelform.compat.translate.scope import MAX_TURNS, Scope, Step, attempt, held_in, needs_code
+from panelform.compat.translate.shapes import is_assignment
+from panelform.compat.translate.values import (
+    Computed,
+    Data,
+    Gathered,
+    Items,
+    NotFollowed,
+    One,
+    Unknown,
+    cannot,
+    is_call,
+    is_operation,
+    unbracketed,
+)
+from panelform.errors import PanelformError
+from panelform.rtext.tree import Call, Node, Operation, children, walk
+
+_MAX_PASSES = 6  # over a loop's body, until what is known at its start no longer changes
+Likes = dict[tuple[Scope, str], Any]
+
+
+def loop(node: Operation, scope: Scope, shows: bool = False) -> tuple[()]:
+    variable, values, body = node.operands
+    name = str(variable).strip("`")
+    if steps := row_loops.as_columns(node, scope):
+        scope.value(Operation("{", tuple(steps)))
+        scope.names[name] = Unknown("the counter of a loop over rows")
+        return ()
+    sequence = forks.tentatively(partial(sequence_of, values, scope), scope)
+    is_short = (
+        isinstance(sequence, tuple | Items) and len(constants.elements(sequence)) <= MAX_TURNS
+    )
+    as_one_step = partial(row_loops.at_run_time, node, scope)
+    if not (is_short or _fills_list(body, scope)) and forks.tentatively(as_one_step, scope) == ():
+        return ()
+    sequence = sequence_of(values, scope) if sequence is None else sequence
+    run = partial(scope.script.run, body, scope)
+    forks.mark_tails(body, "next", scope)
+    if isinstance(sequence, Gathered):
+        if _sets_cells(variable, body, scope):
+            raise cannot(f"the loop over {values}", "it sets a frame's cells one by one")
+        repeated({name: sequence.item}, sequence.code, run, scope)
+        return ()
+    items = constants.elements(sequence)
+    scope.script.turn(len(items))
+
+    def turns() -> None:
+        with scope.watching() as watch:
+            watch.names = {f" {k}": item for k, item in enumerate(items) if needs_code(item)}
+            for place, item in enumerate(items):
+                scope.names[name] = watch.names.get(f" {place}", item)
+                forks.until(["next"], run, scope)
+
+    forks.until(["break"], turns, scope)
+    return ()
+
+
+def _parts_assigned(body: Node) -> Iterator[tuple[str, Node]]:
+    """Each target such as d$x[i], with the name of its variable."""
+    for step in filter(is_assignment, walk(body)):
+        target = root = children(step)[0]
+        while children(root):
+            root = children(root)[0]
+        if root is not target:
+            yield member_name(root), target
+
+
+def _fills_list(body: Node, scope: Scope) -> bool:
+    return any(isinstance(scope.find(name), Items | Gathered) for name, _ in _parts_assigned(body))
+
+
+def _sets_cells(counter: Node, body: Node, scope: Scope) -> bool:
+    """Whether it is a data step that would copy a frame for each of its rows."""
+    return not any(is_call(x, *scope.script.settings["models"]) for x in walk(body)) and any(
+        isinstance(scope.find(name), Data | None)
+        and getattr(target, "bracket", "") == "["
+        and any(counter in walk(rows) for _, rows in cast(Call, target).arguments[:1])
+        for name, target in _parts_assigned(body)
+    )
+
+
+def loop_while(node: Operation, scope: Scope, shows: bool = False) -> tuple[()]:
+    """`while` and `repeat`, for as long as the text decides each turn."""
+    *test, body = node.operands
+    forks.mark_tails(body, "next", scope)
+    n_forks = len(scope.script.forks)
+
+    def turns() -> None:
+        while (holds := truth(test[0], scope) if test else True) or scope.script.blocked_by:
+            if holds is not True or scope.script.blocked_by or scope.script.forks[n_forks:]:
+                raise cannot(f"this {node.operator}", "the text does not decide when it ends")
+            scope.script.turn()
+            forks.until(["next"], partial(scope.script.run, body, scope), scope)
+
+    forks.until(["break"], turns, scope)
+    return ()
+
+
+def sequence_of(node: Node, scope: Scope) -> tuple[Any, ...] | Items | Gathered:
+    """What a loop or a map goes over."""
+    count = _count(unbracketed(node), scope)
+    value = scope.value(node) if count is None else None
+    if scope.script.blocked_by:
+        raise cannot(f"the loop over {node}", f"it depends on {scope.script.blocked_by}")
+    if count is not None:
+        return merging.gathered(f"range(1, {count} + 1)", One(merging.NOWHERE, "number"))
+    return as_sequence(value, node)
+
+
+def as_sequence(value: Any, node: Node) -> tuple[Any, ...] | Items | Gathered:
+    if isinstance(value, tuple | Items | Gathered):
+        return lists.opened(value)
+    if isinstance(value, Computed) and value.kind in ("vector", "number"):
+        return lists.of_vector(value)
+    if isinstance(value, Computed) and value.kind == "fits" and value.fit:
+        return merging.gathered(
+            called(f"{R}.List", value.code), merging.typical(value.fit, None), may_have_names=True
+        )
+    raise cannot(f"the loop over {node}", "its values are not spelt out in the text")
+
+
+def _count(node: Node, scope: Scope) -> str | None:
+    """The Python for the n of 1:n, seq_len(n) or seq_along(x), if the data decide it."""
+    if is_operation(node, ":", 2) and node.operands[0] == literal((1,)):
+        count = node.operands[1]
+    elif is_call(node, "seq_len", "seq_along") and len(node.values) == 1:
+        count = node.values[0] if node.name == "seq_len" else call("length", node.values[0])
+    else:
+        return None
+    value = attempt(count, scope)
+    is_whole = (
+        isinstance(value, Computed) and value.code.startswith("len(") and value.code[-1] == ")"
+    )
+    return (
+        None
+        if not isinstance(value, Computed)
+        else value.code
+        if is_whole
+        else f"int({value.code})"
+    )
+
+
+def repeated(targets: dict[str, Any], over: str, turn: Callable[[], Any], scope: Scope) -> None:
+    """Write a `for`. Each target is a name in `scope`, with what its values are like.
+
+    A turn starts from what the last one left, so the body is read again and again, with less
+    taken for granted each time, until it leaves the variables as it found them.
+    """
+    script = scope.script
+    entry, likes, n_turns = forks.State(scope), Likes(), script.turns
+    try:
+        for _ in range(_MAX_PASSES):
+            entry.undo()
+            script.turns, n_uncertain = n_turns, len(script.uncertain)
+            is_settled = _is_settled(targets, over, turn, likes, scope)
+            may_exist = len(script.uncertain) > n_uncertain and "exists" in script.functions
+            if is_settled and not may_exist:
+                script.steps, script.holds = entry.steps, {}
+                return
+        raise NotFollowed("Cannot translate this loop: its turns change what its names stand for.")
+    except PanelformError:
+        entry.undo()
+        raise
+
+
+def _is_settled(
+    targets: dict[str, Any], over: str, turn: Callable[[], Any], likes: Likes, scope: Scope
+) -> bool:
+    """Write the loop once, with the variables in `likes` carried from turn to turn."""
+    script, body = scope.script, list[Step]()
+    if not names_used(over).isdisjoint(home.python(name) for home, name in likes):
+        script.steps.append(Step(over, over := script.fresh("values"), is_local=True))
+    _carry(likes)
+    variables = {name: scope.python(name) for name in targets}
+    script.steps.append(Step(over, ", ".join(variables.values()), role="for", blocks=(body,)))
+    script.steps, script.holds = body, {}
+    for name, like in targets.items():
+        script.outdate(variables[name])
+        scope.names[name] = held_in(merging.UNLIKE if like is None else like, variables[name])
+    start = forks.State(scope)
+    way = forks.follow(turn, forks.Fork(start, over), scope, "next")
+    if way.jump:
+        raise NotFollowed(f"Cannot translate a loop that ends in its first turn by {way.jump}.")
+    forks.merged_settings(start.settings, way.state.settings)
+    own = {(scope, name) for name in targets}
+    if any(key.startswith("lost") and key not in start.settings for key in script.settings):
+        raise NotFollowed("Cannot translate a loop that changes R's settings.")
+    if _widen(likes, start, way.state, own):
+        return False
+    _carry(likes)
+    return not _widen(likes, start, forks.State(scope, start.scopes), own)
+
+
+def _carry(likes: Likes) -> None:
+    for (home, name), like in likes.items():
+        if home.find(name) is None and home.script.python(name) in home.script.undefined:
+            home.names[name] = Data(home.script.python(name))
+        if isinstance(like, Unknown):
+            home.names[name] = like
+        elif home.find(name) is None:
+            home.names[name] = held_in(like, home.python(name))
+        else:
+            merging.store(home, name, like)
+
+
+def _widen(likes: Likes, start: forks.State, end: forks.State, own: set[tuple[Scope, str]]) -> bool:
+    """Take in what a turn has changed. Whether that is anything new."""
+    is_new = False
+    for home, name in start.changes(end):
+        script, first, last = home.script, start.find(home, name), end.find(home, name)
+        if (home, name) in own or type(first) is Unknown or last is None:
+            continue
+        if first is None:
+            script.uncertain.add(name)
+            if not isinstance(last, Data | Gathered | Unknown):
+                continue  # a turn that used it before making it would not be translated
+        like = merging.common(last if first is None else first, last)
+        if like is None:
+            like = last if type(last) is Unknown else Unknown(f"{name}, which a loop changes")
+        held = like if isinstance(like, Unknown) else held_in(like, home.python(name))
+        if (home, name) not in likes or not merging.is_same(held, first):
+            likes[home, name], is_new = like, True
+    return is_new
