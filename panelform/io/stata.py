@@ -14,9 +14,10 @@ import pandas as pd
 from panelform.io.labels import labelled, trimmed_text
 from panelform.io.memory import check_room
 from panelform.io.request import Request
-from panelform.io.stata_header import read_header
+from panelform.io.stata_header import Header, read_header
 from panelform.io.streams import open_binary
 
+Labels = dict[int, str]
 _CHUNK_ROWS = 100_000  # Stata stores whole rows, so unused columns are dropped a chunk at a time
 _STATA_EPOCH = np.datetime64("1960-01-01")
 
@@ -27,27 +28,30 @@ def column_names(request: Request) -> list[str]:
 
 
 def read(request: Request) -> pd.DataFrame:
-    frame, formats, labels, xtset = _contents(request)
-    columns = {name: _column(frame[name], formats[name], labels[name]) for name in formats}
+    frame, names, header, labels = _contents(request)
+    formats = dict(zip(names, header.formats, strict=True))
+    columns = {
+        name: _column(frame[name], formats[name], labels[name]) for name in request.wanted(names)
+    }
     frame = pd.DataFrame(columns, index=frame.index, copy=False)
-    if xtset:
-        frame.attrs = {"panel_index": xtset, "panel_index_origin": "the file's xtset record"}
+    if header.xtset and set(header.xtset) <= set(names):
+        frame.attrs = {"panel_index": header.xtset, "panel_index_origin": "the file's xtset record"}
     return frame
 
 
-def stored(request: Request) -> tuple[pd.DataFrame, dict[str, dict[int, str]]]:
+def stored(request: Request, labels_only_integers: bool) -> tuple[pd.DataFrame, dict[str, Labels]]:
     """The columns with only days and times converted, and each one's value labels."""
-    frame, formats, labels, _ = _contents(request)
-    for name, display in formats.items():
+    frame, names, header, labels = _contents(request)
+    for name, display, is_float in zip(names, header.formats, header.are_floats, strict=True):
         if frame[name].dtype.kind in "if" and _unit(display):
             frame[name] = _after_1960(frame[name], _unit(display))
+        if is_float and labels_only_integers:
+            del labels[name]
     return frame, labels
 
 
-def _contents(
-    request: Request,
-) -> tuple[pd.DataFrame, dict[str, str], dict[str, dict[int, str]], list[str]]:
-    """The values, the formats and labels of the columns wanted, and the index."""
+def _contents(request: Request) -> tuple[pd.DataFrame, list[str], Header, dict[str, Labels]]:
+    """The values of the columns wanted, and the names, the header and the labels of all."""
     names = column_names(request)
     wanted = request.wanted(names)
     n_rows = request.path.stat().st_size / len(names) / 8  # as if each cell took eight bytes
@@ -57,17 +61,11 @@ def _contents(
     if not chunks:
         raise request.error("the file has column names but no rows of data.")
     with _reader(request) as reader:
-        labels = reader.value_labels() if request.labels else {}
+        sets = reader.value_labels() if request.labels else {}
     with open_binary(request) as stream:
         header = read_header(stream, len(names))
-    formats = dict(zip(names, header.formats, strict=True))
-    label_sets = dict(zip(names, header.label_sets, strict=True))
-    return (
-        pd.concat(chunks, ignore_index=True),
-        {name: formats[name] for name in wanted},
-        {name: labels.get(label_sets[name], {}) for name in wanted},
-        header.xtset if set(header.xtset) <= set(names) else [],
-    )
+    labels = {name: sets.get(x, {}) for name, x in zip(names, header.label_sets, strict=True)}
+    return pd.concat(chunks, ignore_index=True), names, header, labels
 
 
 @contextmanager
@@ -79,7 +77,7 @@ def _reader(request: Request, columns: list[str] | None = None) -> Iterator[Any]
             yield reader
 
 
-def _column(values: pd.Series, display: str, labels: dict[int, str]) -> Any:
+def _column(values: pd.Series, display: str, labels: Labels) -> Any:
     if values.dtype.kind not in "if":
         return trimmed_text(values)
     values = values.astype(np.int64 if values.dtype.kind == "i" else float)

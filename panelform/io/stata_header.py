@@ -6,11 +6,13 @@ import re
 from typing import IO, NamedTuple
 
 _BLOCK_BYTES = 2**20
+_FLOATS = ({0xFF, 0xF6}, {0xFF, 0xF7})  # the two bytes of each type, in either order
 
 
 class Header(NamedTuple):
     formats: list[str]  # each column's display format, which tells dates from numbers
     label_sets: list[str]  # the name of each column's value labels
+    are_floats: list[bool]  # whether each column is stored as a float or a double
     xtset: list[str]  # the unit and the period that xtset or tsset recorded
 
 
@@ -23,8 +25,11 @@ def read_header(stream: IO[bytes], n_columns: int) -> Header:
         formats, label_sets, characteristics = (
             start.partition(b"<%s>" % tag)[2].partition(b"</%s>" % tag)[0] for tag in tags
         )
+        types = start.partition(b"<variable_types>")[2][: 2 * n_columns]
+        are_floats = [{*types[k : k + 2]} in _FLOATS for k in range(0, len(types), 2)]
     else:
-        formats, label_sets, characteristics = _untagged_sections(start, n_columns)
+        types, formats, label_sets, characteristics = _untagged_sections(start, n_columns)
+        are_floats = [code in (b"\xfe\xff" if start[0] > 110 else b"fd") for code in types]
     name_width = len(label_sets) // n_columns
     unit, time = (
         _characteristic(characteristics, new, name_width)
@@ -32,10 +37,10 @@ def read_header(stream: IO[bytes], n_columns: int) -> Header:
         for new, old in ((b"_TSpanel", b"iis"), (b"_TStvar", b"tis"))
     )
     index = [name for name in (unit, time) if name] if unit else []
-    return Header(_fields(formats, n_columns), _fields(label_sets, n_columns), index)
+    return Header(_fields(formats, n_columns), _fields(label_sets, n_columns), are_floats, index)
 
 
-def _untagged_sections(start: bytes, n_columns: int) -> tuple[bytes, bytes, bytes]:
+def _untagged_sections(start: bytes, n_columns: int) -> tuple[bytes, ...]:
     """Before Stata 13, sections of fixed widths follow one another."""
     release = start[0]
     name_width = 33 if release > 108 else 9
@@ -45,7 +50,12 @@ def _untagged_sections(start: bytes, n_columns: int) -> tuple[bytes, bytes, byte
     formats = preamble + n_columns * (1 + name_width + 2) + 2  # after types, names and sort order
     label_sets = formats + n_columns * format_width
     end = label_sets + n_columns * name_width
-    return start[formats:label_sets], start[label_sets:end], start[end:]
+    return (
+        start[preamble : preamble + n_columns],
+        start[formats:label_sets],
+        start[label_sets:end],
+        start[end:],
+    )
 
 
 def _fields(section: bytes, n_columns: int) -> list[str]:

@@ -2,16 +2,23 @@
 
 import json
 import re
+import sys
 from dataclasses import replace
 
 from panelform.errors import FormulaError
 from panelform.rtext.documents import code_of  # noqa: F401
 from panelform.rtext.reader import Reader
 from panelform.rtext.tokens import QUOTES, Span, Token, scan
-from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation
+from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation, children
 
 MAX_LENGTH = 1_000_000
-_ESCAPE = re.compile(r"\\(?:[uU]\{?([0-9a-fA-F]{4,5})\}?|([\s\S]))")
+_PIPE_STEPS = 25  # in one statement; a longer pipe is cut into several
+_HEX = "[0-9a-fA-F]"
+_ESCAPE = re.compile(
+    rf"""\\(?: [uU]\{{({_HEX}{{1,8}})\}} | u({_HEX}{{1,4}}) | U({_HEX}{{1,8}}) | x({_HEX}{{1,2}})
+            | (?P<octal>[0-7]{{1,3}}) | (?P<sign>.))""",
+    re.VERBOSE | re.DOTALL,
+)
 _QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 
 
@@ -29,9 +36,10 @@ def parse(text: str, file: str = "") -> list[Node]:
 
 
 def _unescaped(mark: re.Match[str]) -> str:
-    if mark[1]:
-        return chr(int(mark[1], 16)).encode(errors="replace").decode()
-    return {"n": "\n", "t": "\t", "r": "\r"}.get(mark[2], mark[2])
+    if sign := mark["sign"]:
+        return dict(zip("ntrabfv", "\n\t\r\a\b\f\v", strict=True)).get(sign, sign)
+    point = int(mark[mark.lastindex or 0], 8 if mark["octal"] else 16)
+    return chr(min(point, sys.maxunicode)).encode(errors="replace").decode()
 
 
 class _ScriptReader(Reader):
@@ -49,7 +57,7 @@ class _ScriptReader(Reader):
         found = []
         while self.next.text != closing:
             if self.next.text not in ("\n", ";"):
-                found.append(self.expression(depth))
+                found += _cut(self.expression(depth))
             if self.next.text != closing:
                 self.expect(";" if self.next.text == ";" else "\n")
         self.in_brackets = outside
@@ -57,6 +65,8 @@ class _ScriptReader(Reader):
 
     def operand(self, depth: int) -> Node:
         self._skip_lines()
+        while [token.text for token in self.tokens[self.at : self.at + 4]] == ["-"] * 4:
+            self.at += 2  # a rule of dashes that lacks its #
         token = self.next
         if token.text in (*CONTROL, "function", "\\"):
             return self._control(self.advance(), depth)
@@ -75,6 +85,11 @@ class _ScriptReader(Reader):
         if token.kind == "raw":  # r"(...)"
             text = self.advance().text[2:-1].strip("-")[1:-1]
             return Literal(text, json.dumps(text, ensure_ascii=False), token.span)
+        if token.kind == "hexadecimal":
+            number = int(self.advance().text.rstrip("L"), 16)
+            return Literal(float(number), str(number), token.span)
+        if token.kind == "backticked":
+            return Name(_ESCAPE.sub(_unescaped, self.advance().text[1:-1]), token.span)
         node = super().operand(depth)
         if token.kind == "string":
             return Literal(_ESCAPE.sub(_unescaped, token.text[1:-1]), token.text, token.span)
@@ -91,6 +106,12 @@ class _ScriptReader(Reader):
             right = node.operands[1]  # dplyr's lag and lead ignore the panel, so they stay apart
             is_dplyrs = left == Name("dplyr") and right in (Name("lag"), Name("lead"))
             return replace(Name(f"dplyr.{right}") if is_dplyrs else right, span=node.span)
+        if (
+            isinstance(node, Operation)
+            and node.operator == "%T>%"
+            and _only_shows(node.operands[1])
+        ):
+            return replace(left, span=node.span)
         if isinstance(node, Operation) and node.operator in ("|>", "%>%", "%<>%", "%$%"):
             return replace(_piped(left, node.operator, node.operands[1]), span=node.span)
         return node
@@ -152,6 +173,36 @@ def _on_its_line(span: Span, problem: str) -> FormulaError:
     line = span.source[start:].partition("\n")[0]
     place = Span(line, span.start - start, min(span.end - start, len(line)))
     return place.error(f"On line {span.place}: {problem}")
+
+
+def _only_shows(node: Node) -> bool:
+    name = node.name if isinstance(node, Name | Call) else ""
+    return name in ("print", "plot", "View", "view", "glimpse", "str", "summary", "head")
+
+
+def _cut(statement: Node) -> list[Node]:
+    """A long pipe as several statements, since each of its steps would nest inside the next."""
+    is_assignment = isinstance(statement, Operation) and statement.operator in ("<-", "=")
+    whole = children(statement)[-1] if is_assignment else statement
+    steps: list[Call] = []
+    while (
+        isinstance(whole, Call) and whole.values and whole.values[0].span.start == whole.span.start
+    ):
+        steps, whole = [*steps, whole], whole.values[0]
+        if len(steps) > 40 * _PIPE_STEPS:
+            return [statement]
+    if len(steps) <= 2 * _PIPE_STEPS:
+        return [statement]
+    parts: list[Node] = []
+    for count, step in enumerate(reversed(steps), 1):
+        given = tuple((key, whole if x is step.values[0] else x) for key, x in step.arguments)
+        whole = replace(step, arguments=given)
+        if count % _PIPE_STEPS == 0 and step is not steps[0]:
+            parts.append(Operation("<-", (Name("piped so far"), whole), statement.span))
+            whole = Name("piped so far")
+    if isinstance(statement, Operation):
+        whole = replace(statement, operands=(statement.operands[0], whole))
+    return [*parts, whole]
 
 
 def _piped(value: Node, pipe: str, call: Node) -> Node:

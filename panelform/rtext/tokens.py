@@ -9,6 +9,7 @@ from typing import NamedTuple
 from panelform.errors import FormulaError, point_at
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![\w.])"
+_MARKS = "\\u0300-\\u036f\\u0591-\\u05c7\\u064b-\\u065f\\u0900-\\u0e4e"  # on letters
 _SYMBOL = r"\*\*|:::?|&&|\|\||[=!<>]=|\S"
 # In a formula x<-1 compares, % is Python's remainder, and a backslash or a # is just itself.
 _IN_FORMULA = re.compile(
@@ -19,8 +20,9 @@ _IN_FORMULA = re.compile(
 _IN_SCRIPT = re.compile(
     rf"""(?P<comment>\#.*) | (?P<newline>\n)
        | (?P<raw>[rR](?P<quote>["'])(?P<dashes>-*+)
-                 [(\[{{][\s\S]{{0,999}}?[)\]}}](?P=dashes)(?P=quote))
-       | (?P<number>{_NUMBER}) | (?P<name>[\w.]+) | (?P<backticked>`[^`\n]+`)
+                 [(\[{{][\s\S]{{0,9999}}?[)\]}}](?P=dashes)(?P=quote))
+       | (?P<hexadecimal>0[xX][0-9a-fA-F]{{1,200}}L?(?![\w.])) | (?P<number>{_NUMBER})
+       | (?P<name>[\w.][\w.{_MARKS}]*) | (?P<backticked>`(?:[^`\\]|\\.){{1,999}}+`)
        | (?P<string>"(?:[^"\\]|\\[\s\S])*+"|'(?:[^'\\]|\\[\s\S])*+')
        | (?P<symbol><<-|<-|->>?|:=|\|>|%[^%\n]*%|{_SYMBOL})""",
     re.VERBOSE,

@@ -17,7 +17,6 @@ from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation, 
 _ENCLOSING = ("function", "local", "with", "within", "replicate", "quote", "bquote", "expression")
 _ENCLOSING += ("substitute", "mutate", "summarise", "summarize", "transmute", "do", "test_that")
 _PASSING = ("try", "tryCatch", "invisible", "suppressWarnings", "suppressMessages", "system.time")
-_PASSING += ("print", "capture.output")
 _ASSIGNING = ("assign", "delayedAssign", "load", "eval")
 _GLOBAL = (".GlobalEnv", "globalenv()")
 _ASSIGNMENT = re.compile(r"([^=(]*?)\s*(?:<<?-|=(?!=))")

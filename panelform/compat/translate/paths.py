@@ -126,7 +126,7 @@ def _set_folder(call: Call, scope: Scope) -> tuple[str]:
 
 
 def _first_folder(scope: Scope) -> str:
-    return _FIRST[:-1] if "setwd" in scope.script.functions else "."
+    return _FIRST if "setwd" in scope.script.functions else "."
 
 
 def _working_folder(call: Call, scope: Scope) -> tuple[str]:
@@ -172,8 +172,8 @@ def _folder_of(call: Call, scope: Scope) -> Any:
 def _parent(path: str) -> str:
     start, end = posixpath.split(path.rstrip("/"))
     if end in (".", ".."):
-        return f"{path}/.."
-    return _FIRST[:-1] if start == "." and path.startswith(_FIRST) else start or "."
+        return posixpath.join(path, "..")
+    return _FIRST if start == "." and path.startswith(_FIRST) else start or "."
 
 
 def _same_path(call: Call, scope: Scope) -> Any:

@@ -30,7 +30,7 @@ FORMALS = {
 }
 _IDLE = "show_col_types progress showProgress verbose lazy num_threads nThread altrep data.table"
 _IDLE += " as_data_frame escape_double fill to.data.frame integer64 encoding fromEncoding reencode"
-_IDLE += " nonint.factors warn.missing.labels setclass trust blank.lines.skip refhook"
+_IDLE += " warn.missing.labels setclass trust blank.lines.skip refhook"
 _OPTIONS: dict[str, tuple[str, type]] = {
     **dict.fromkeys(["sep", "delim"], ("sep", str)),
     **dict.fromkeys(["comment", "comment.char"], ("comment", str)),
@@ -65,6 +65,8 @@ def options_of(arguments: Arguments, rules: Rules) -> dict[str, Any]:
         options["types"] = _types(arguments.value(name), name, rules)
     if rules.package == "fread" and arguments.has("fill"):
         options["fill"] = arguments.one("fill", bool)
+    if rules.labels == "whole" and options.get("labels", True):
+        options["labels"] = arguments.one("nonint.factors", bool) or "whole"
     if arguments.has("as.is"):
         options["factors"] = not arguments.one("as.is", bool)
     if arguments.one("rowNames", bool):
@@ -78,7 +80,7 @@ def options_of(arguments: Arguments, rules: Rules) -> dict[str, Any]:
     for name, default in (("skip_empty_rows", True), ("generate.factors", False)):
         if arguments.one(name, bool, default) != default:
             raise cannot(arguments.call, f"{name}= has no counterpart here")
-    arguments.finish(_IDLE.split())
+    arguments.finish([*_IDLE.split(), "nonint.factors"])
     return {
         name: list(value) if isinstance(value, tuple) else value
         for name, value in options.items()

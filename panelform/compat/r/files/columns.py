@@ -11,6 +11,8 @@ from panelform.compat.r.files.rules import Rules
 from panelform.compat.r.vectors import as_factor, to_column
 from panelform.errors import DataError, warn
 
+QUOTED_NA = "\ufdd0NA"  # which fread takes for text
+_BLANKS = " \t\r\n"  # and not the space that does not break
 _TRUTHS = {"T": True, "TRUE": True, "true": True, "True": True}
 _TRUTHS |= {"F": False, "FALSE": False, "false": False, "False": False}
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:inf|infinity|nan))", re.A)
@@ -37,6 +39,7 @@ def converted(cells: Any, kind: str, name: str, rules: Rules) -> pd.Series:
     codes, found = pd.factorize(np.asarray(cells, dtype=object))
     texts = [x.strip(" \t") for x in found] if rules.trim else list(found)
     spellings = [None if text in rules.na else text for text in texts] + [None]
+    spellings = ["NA" if text == QUOTED_NA else text for text in spellings]
     if kind == "guess":
         is_sampled = rules.package == "readr" and len(codes) > rules.guess_max
         sample = np.unique(codes[_sampled(len(codes), rules.guess_max)]) if is_sampled else None
@@ -47,7 +50,7 @@ def converted(cells: Any, kind: str, name: str, rules: Rules) -> pd.Series:
         if kind == "factor" and rules.package == "readr":
             return pd.Series(pd.Categorical(column, column.dropna().unique()))
         return as_factor(column) if kind == "factor" else column
-    present = [None if _is_blank(text, rules) else str(text).strip() for text in spellings]
+    present = [None if _is_blank(text, rules) else str(text).strip(_BLANKS) for text in spellings]
     values = _values(present, kind, rules)
     failed = [x for x, is_lost in zip(present, values.isna(), strict=True) if x and is_lost]
     if failed := [text for text in failed if text.lower().lstrip("-") not in ("nan", "na")]:
@@ -65,15 +68,15 @@ def _sampled(n_rows: int, size: int) -> np.ndarray:
 
 def _is_blank(text: str | None, rules: Rules) -> bool:
     is_error = rules.package == "fread" and text in _SPREADSHEET_ERRORS
-    return text is None or not text.strip() or is_error
+    return text is None or not text.strip(_BLANKS) or is_error
 
 
 def guessed(texts: list[str], rules: Rules) -> str:
-    words = [text.strip() for text in texts if not _is_blank(text, rules)]
+    words = [text.strip(_BLANKS) for text in texts if not _is_blank(text, rules)]
     if not words and texts and rules.package == "fread":
         return "double" if any(x in _SPREADSHEET_ERRORS for x in texts) else "logical"
     is_initial = rules.package == "fread" and not {"T", "F"}.isdisjoint(words)
-    if not is_initial and all(text in _TRUTHS or not text.strip() for text in texts):
+    if not is_initial and all(text in _TRUTHS or not text.strip(_BLANKS) for text in texts):
         return "logical"
     numbers = [_with_point(word, rules) for word in words]
     is_code = rules.package == "readr" and any(map(_LEADING_ZERO.match, numbers))

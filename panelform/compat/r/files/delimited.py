@@ -11,7 +11,7 @@ from itertools import islice, takewhile, zip_longest
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.files.columns import converted, guessed, kinds_of
+from panelform.compat.r.files.columns import QUOTED_NA, converted, guessed, kinds_of
 from panelform.compat.r.files.names import column_names
 from panelform.compat.r.files.rules import Rules
 from panelform.compat.r.vectors import as_text, from_column, kind
@@ -38,7 +38,7 @@ def read(text: str, rules: Rules, has_mark: bool = False) -> pd.DataFrame:
     widest = max(map(len, head)) if rules.package != "readr" else len(head[0])
     is_short = len(head[0]) == widest - 1
     has_header = _has_header(head, is_short, rules)
-    header = [cell.strip() if rules.package == "base" or rules.trim else cell for cell in head[0]]
+    header = [_trimmed(cell, text[:100_000], rules) for cell in head[0]]
     has_labels = has_header and is_short and rules.package == "base"
     if has_header and is_short and rules.package == "fread":
         header = ["", *header]
@@ -46,12 +46,22 @@ def read(text: str, rules: Rules, has_mark: bool = False) -> pd.DataFrame:
         header[0] = _MARK_AS_LATIN_1 + header[0]
     if rules.package == "base":
         widest = max(widest, len(rules.names or ()))
+    if rules.package == "fread" and rules.quote == '"' and rules.na == ("NA",):
+        start, end, body = text.partition("\n")
+        text = start + end + re.sub('(?<!")"NA"(?!")', QUOTED_NA, body)
     cells = _cells(text, widest, has_header, rules)
     labels, cells = (cells[0], cells[1:]) if has_labels else (None, cells)
     names = column_names(header if has_header else None, len(cells), rules)
     columns = zip(names, cells, kinds_of(names, rules), strict=True)
     frame = pd.DataFrame({x: converted(c, k, x, rules) for x, c, k in columns if k != "skip"})
     return frame if labels is None else frame.set_axis(labels)
+
+
+def _trimmed(name: str, start: str, rules: Rules) -> str:
+    """Only readr trims a name that stands in quotes."""
+    if rules.package == "readr":
+        return name.strip(" \t") if rules.trim else name
+    return name if f'"{name}"' in start else name.strip(" \t")
 
 
 def _after_lines(text: str, count: int) -> str:
@@ -124,7 +134,7 @@ def _has_header(head: list[list[str]], is_short: bool, rules: Rules) -> bool:
 
     columns = list(zip_longest(*head, fillvalue=""))
     is_named = any(are_words(cells[:1]) and not are_words(cells[1:]) for cells in columns)
-    return is_named or all(are_words(cells) for cells in columns)
+    return is_named or all(are_words(cells[:1]) for cells in columns)
 
 
 def _cells(text: str, width: int, has_header: bool, rules: Rules) -> list[np.ndarray]:

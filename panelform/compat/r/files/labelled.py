@@ -7,7 +7,7 @@ import pandas as pd
 
 from panelform.compat.r.files.rules import Rules
 from panelform.compat.r.text import make_names
-from panelform.compat.r.vectors import as_factor, as_number, as_text, kind, to_column
+from panelform.compat.r.vectors import as_number, as_text, kind, to_column
 
 Labels = Mapping[Any, str]
 
@@ -20,16 +20,18 @@ def read(frame: pd.DataFrame, labels: Mapping[str, Labels], rules: Rules) -> pd.
 
 
 def _column(values: pd.Series, labels: Labels | None, rules: Rules) -> pd.Series:
-    if rules.labels and labels and _is_factor(values, labels, rules):
+    """Stata's readers leave as numbers a column of which only some values are labelled."""
+    takes_part = rules.package in ("haven", "spss")
+    if rules.labels and labels and (takes_part or values.dropna().isin(list(labels)).all()):
         return with_labels(values, labels)
     if values.dtype.kind in "if":
         return to_column(values.astype(float))
-    return as_factor(values) if rules.package == "spss" and kind(values) == "text" else values
-
-
-def _is_factor(values: pd.Series, labels: Labels, rules: Rules) -> bool:
-    """Stata's readers leave as numbers a column of which only some values are labelled."""
-    return rules.package in ("haven", "spss") or bool(values.dropna().isin(list(labels)).all())
+    is_trimmed = rules.package == "haven" and kind(values) == "text" and values.count()
+    return (
+        values.str.rstrip(" ")
+        if is_trimmed and isinstance(values.dropna().iloc[0], str)
+        else values
+    )
 
 
 def with_labels(values: pd.Series, labels: Labels) -> pd.Series:

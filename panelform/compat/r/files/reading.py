@@ -43,7 +43,7 @@ def read(
         "double", "integer", "number", "logical", "date", "date %d/%m/%Y", "guess" and "skip".
         For text: `sep`, `dec`, `thousands`, `quote`, `comment`, `fill`, `encoding` and, with a
         frame, `written`. For sheets: `sheet`, counted from 1, `range` and `dates`. For Stata and
-        SPSS: `labels`.
+        SPSS: `labels`, which makes factors; "whole" makes them only of columns stored as integers.
 
     Returns
     -------
@@ -109,7 +109,9 @@ def _read(request: Request, rules: Rules) -> pd.DataFrame:
         return arrow.read(request)
     if module not in (stata, readstat):
         raise request.error("it is not the kind of file that this reader takes.")
-    return labelled.read(*module.stored(request), rules)
+    if module is stata:
+        return labelled.read(*stata.stored(request, rules.labels == "whole"), rules)
+    return labelled.read(*readstat.stored(request), rules)
 
 
 def _written(frame: pd.DataFrame, rules: Rules) -> pd.DataFrame:

@@ -31,7 +31,7 @@ class Rules:
     sheet: str | int = 1
     range: str | None = None
     dates: bool = True
-    labels: bool = False
+    labels: bool | str = False
     written: Mapping[str, Any] | None = None
 
 
@@ -63,7 +63,7 @@ READERS = {
         Rules("haven"),
     ),
     "read.dta": Rules("foreign", labels=True),
-    "read.dta13": Rules("readstata13", labels=True),
+    "read.dta13": Rules("readstata13", labels="whole"),
     "read.spss": Rules("spss", labels=True),
     **dict.fromkeys(["readRDS", "read_rds", "read_parquet", "read_feather"], _STORED),
 }

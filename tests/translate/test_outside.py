@@ -1,0 +1,199 @@
+"""Paths, files that a script writes or loads, and what a statement that fails makes unknown."""
+
+import random
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import panelform as pf
+from panelform.compat.r.files.rules import READERS
+from panelform.rtext.documents import code_of
+from panelform.rtext.script import parse
+
+FILES = Path(__file__).parents[1] / "reference" / "scripts" / "files"
+START = 'library(dplyr)\nd <- read.csv("a.csv")\n'
+FIT = "\nm <- lm(y ~ x, d)"
+
+
+def run(script, **names):
+    exec(pf.translate(script), names)
+    return names
+
+
+def is_live(script):
+    try:
+        return "pf.fit(" in pf.translate(script).code
+    except pf.FormulaError:
+        return False
+
+
+@pytest.mark.parametrize(
+    ("start", "path", "expected"),
+    [
+        ('setwd("C:/p")', '"data/a.csv"', "data/a.csv"),
+        ('setwd("C:/p/code"); setwd("C:/p/data")', '"a.csv"', "../data/a.csv"),
+        ('setwd("data"); setwd("../raw")', '"a.csv"', "raw/a.csv"),
+        ('old <- setwd("data"); setwd(old)', '"a.csv"', "a.csv"),
+        ('root <- getwd(); setwd("code")', 'paste0(root, "/a.csv")', "a.csv"),
+        ('setwd("code")', 'here::here("data", "a.csv")', "data/a.csv"),
+        ("setwd(dirname(rstudioapi::getSourceEditorContext()$path))", '"../a.csv"', "../a.csv"),
+        ("root <- dirname(getwd())", 'file.path(root, "a.csv")', "../a.csv"),
+        ('root <- Sys.getenv("ROOT", "data")', 'file.path(root, "a.csv")', "data/a.csv"),
+        (
+            'root <- mystery(); raw <- file.path(root, "raw")',
+            'paste0(raw, "/a.csv")',
+            "/.../raw/a.csv",
+        ),
+        ("", 'url("https://example.org/a.csv")', "https://example.org/a.csv"),
+    ],
+)
+def test_paths_are_written_from_one_folder(start, path, expected):
+    code = pf.translate(f"library(readr); {start}\nd <- read_csv({path})").code
+    assert code.endswith(f'd = pf.compat.r.read("{expected}", "read_csv")')
+
+
+def test_another_machines_path_is_found_by_its_end(monkeypatch):
+    monkeypatch.chdir(FILES.parent)
+    with pytest.warns(pf.PanelformWarning, match="read in its place"):
+        assert len(pf.compat.r.read("C:\\Users\\me\\files\\sparse.csv", "read.csv")) == 30
+    with pytest.raises(pf.DataError, match="Download it first"):
+        pf.compat.r.read("https://example.org/none.csv", "read.csv")
+    with pytest.raises(pf.DataError, match="no file"):
+        pf.compat.r.read("other/sparse.csv", "read.csv")
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "options(na.action = na.omit, contrasts = c('contr.treatment', 'contr.poly'))",
+        "options(na.action = 'na.pass'); options(na.action = 'na.omit')",
+        "if (mystery()) options(digits = 3)",
+        "for (v in mystery()) print(eval(parse(text = paste0('d$', v))))",
+        "for (v in mystery()) eval(parse(text = paste0('hist(d$', v, ')')))",
+        "for (v in mystery()) eval(parse(text = paste0('fit_', v, ' <- mystery(d)')))",
+        "for (v in mystery()) assign(paste0(v, '_mean'), 1)",
+        "f <- function(v) { assign(v, 1); load(v); source(v, local = TRUE) }; mystery(f)",
+        "mystery(with(d, { d <- 1 }))",
+        "source('other.R', local = new.env())",
+        "e <- mystery(); f <- function(t) t[, z := 1]; mystery(f, e)",
+        "mystery(d[, c('a', 'b') := 1])",
+        "for (v in mystery()) write.csv(d, paste0('out_', v, '.csv')); d <- read.csv('a.csv')",
+        "d <- mystery(d); rm(list = setdiff(ls(), 'k')); load('a.RData')",
+        "d <- mystery(d); load('d.RData')",
+        "d <- WDI(indicator = c(y = 'A', x = 'B'), start = mystery())",
+    ],
+)
+def test_what_cannot_change_the_frame_leaves_the_fit(step):
+    assert is_live(START + step + FIT)
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "options(contrasts = c('contr.sum', 'contr.poly')); options(na.action = na.omit)",
+        "for (v in mystery()) eval(parse(text = paste0('d$', v, ' <- 0')))",
+        "for (v in mystery()) eval(parse(text = v))",
+        "for (v in mystery()) assign(v, 1)",
+        "f <- function(v) assign('d', v, envir = .GlobalEnv); mystery(f)",
+        "f <- function() .GlobalEnv$d <- 1; mystery(f)",
+        "f <- function(t) t[, x := 1]; mystery(f, d)",
+        "mystery(d[, c('x', 'b') := 1])",
+        "list2env(mystery(), globalenv())",
+        "c(d, e) %<-% mystery()",
+        "mystery(load('a.RData'))",
+        "mystery(data(d))",
+        "write.csv(mystery(d), 'a.csv'); d <- read.csv('./a.csv')",
+        "d$x <- mystery(); saveRDS(d, 'a.rds'); d <- readRDS('a.rds')",
+        "d$x <- mystery(); write.csv(d, 'b.csv'); d <- read.csv('b.csv')",
+        "write.csv(d, 'a.csv', append = TRUE); d <- read.csv('a.csv')",
+        "write.csv(d, 'C:/p/b.csv'); d <- read.csv('b.csv')",
+        "for (v in mystery()) write.csv(d, paste0('out_', v, '.csv')); d <- read.csv('out_1.csv')",
+        "e <- d; d <- mystery(); save(d, file = 'a.RData'); d <- e; load('a.RData')",
+        "d <- mystery(d); load('a.RData')",
+    ],
+)
+def test_what_may_change_the_frame_stops_the_fit(step):
+    assert not is_live(START + step + FIT)
+
+
+def test_a_failed_source_of_a_file_that_is_seen_loses_only_its_names(tmp_path):
+    (tmp_path / "e.R").write_text("e <- 1")
+    (tmp_path / "d.R").write_text("d <- 1")
+    assert "pf.fit(" in pf.translate(f"{START}mystery(source('e.R')){FIT}", folder=tmp_path).code
+    assert "# m = " in pf.translate(f"{START}mystery(source('d.R')){FIT}", folder=tmp_path)
+
+
+def test_load_raises_where_it_replaces_what_was_taken_from_the_script(monkeypatch):
+    monkeypatch.chdir(FILES)
+    with pytest.raises(pf.DataError, match="replaces shared"):
+        run("shared <- 2; load('first.RData'); d <- subset(one, x > shared)")
+    with pytest.raises(pf.DataError, match="No loaded file holds three"):
+        run("load('first.RData'); load('second.RData'); d <- na.omit(three)")
+
+
+def test_data_again_undoes_changes():
+    script = "data(wage1); wage1$x <- 0; data('wage1', package = 'wooldridge'); d <- na.omit(wage1)"
+    assert run(script, wage1=pd.DataFrame({"x": [1, 2]}))["d"]["x"].tolist() == [1, 2]
+
+
+def test_the_files_of_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.csv", "b.csv", "c.txt"):
+        shutil.copy(FILES / "sparse.csv", name)
+    assert len(run("d <- readr::read_csv(list.files(pattern = 'csv$'))")["d"]) == 60
+
+
+def test_a_long_pipe_is_cut():
+    script = "e <- d" + " %>% mutate(x = x + 1)" * 130
+    assert run(script, d=pd.DataFrame({"x": [0]}))["e"]["x"].tolist() == [130]
+
+
+def test_r_s_rarer_spellings():
+    number, text, name = parse(r"0x1FL; '\u00e9a\x41\101\U{1F600}'; `a\`b`")
+    assert (number.value, text.value, name.name) == (31, "éaAA\U0001f600", "a`b")
+    assert len(parse("-" * 99 + "\nx")) == 1
+
+
+def test_any_document_parses_or_raises_a_formula_error():
+    pieces = ["```{r", "```", "}", "{", "\n", "\n", "---", "params:", "  a: ", "#| eval: ", "eval="]
+    pieces += ["child=", ",", "'", '"', "`", "\\", "\\U{", "0x", "[", "]", "(", ")", "x", "<<", ">"]
+    pieces += ["%>%", "%T>%", "r'(", "!r ", "\0", "function", "if", "else", "<-", "?", "::", " "]
+    rng, n_parsed = random.Random(0), 0
+    for _ in range(3000):
+        try:
+            parse(code_of("".join(rng.choices(pieces, k=rng.randint(1, 14)))))
+            n_parsed += 1
+        except pf.FormulaError:
+            pass
+    assert n_parsed > 100
+
+
+def test_any_file_is_read_or_raises_a_data_error(tmp_path, recwarn):
+    pieces = [
+        ",",
+        ",",
+        ";",
+        "\t",
+        " ",
+        "\n",
+        "\n",
+        '"',
+        "'",
+        "1",
+        "a",
+        "NA",
+        "#",
+        "\r",
+        "2020-13-01",
+    ]
+    rng, n_read = random.Random(0), 0
+    for _ in range(200):
+        (tmp_path / "a.csv").write_text("".join(rng.choices(pieces, k=rng.randint(0, 20))))
+        try:
+            pf.compat.r.read(tmp_path / "a.csv", rng.choice(list(READERS)[:14]))
+            n_read += 1
+        except pf.DataError:
+            pass
+    assert n_read > 80
