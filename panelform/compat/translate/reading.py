@@ -127,7 +127,3 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys([*_ZAPS, "as_factor"], _of_labels),
     **read_options.HANDLERS,
 }
-
-
-def counts_columns(node: object) -> bool:
-    return False
