@@ -247,9 +247,12 @@ def waldtest(x: Any, other: Any = ". ~ 1", vcov: Any = None, test: str = "Chisq"
     319.21
     """
     check_fit(x, "waldtest")
-    other = x.update(other) if isinstance(other, str) else check_fit(other, "waldtest")
+    is_change = isinstance(other, str)
+    other = x.update(other) if is_change else check_fit(other, "waldtest")
     smaller, larger = sorted((x, other), key=lambda fit: len(fit.names))
-    if not set(smaller.names) < set(larger.names) or smaller.nobs != larger.nobs:
+    # Terms that a change removes are tested on the fit's own rows, whatever it would gain.
+    has_other_rows = smaller.nobs != larger.nobs and not (is_change and larger is x)
+    if not set(smaller.names) < set(larger.names) or has_other_rows:
         raise ModelError(
             "waldtest() needs two fits on the same rows, the terms of one among those of the other."
         )

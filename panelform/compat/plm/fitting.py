@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import panelform.compat.native as native
@@ -161,6 +162,12 @@ def quietly(function: Callable[..., Any]) -> Callable[..., Any]:
             return function(*values, **named)
 
     return quiet
+
+
+def as_one_series(y: np.ndarray, x: np.ndarray) -> Any:
+    """Least squares on the rows as they stand, for a test that lags them whatever their unit."""
+    frame = pd.DataFrame(x).add_prefix("x").assign(y=y, unit=1, row=np.arange(len(y)))
+    return quietly(native.fit)("y ~ . - 1", frame, index=("unit", "row"), ssc="plm")
 
 
 def n_cells(index: pd.DataFrame) -> int:

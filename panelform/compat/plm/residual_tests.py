@@ -12,7 +12,7 @@ import pandas as pd
 from panelform import diagnostics
 from panelform.compat.arguments import by_position, choose, r_arguments
 from panelform.compat.plm.covariances import TYPES
-from panelform.compat.plm.fitting import after_fit, fit_of, linear_view, quietly
+from panelform.compat.plm.fitting import after_fit, as_one_series, fit_of, linear_view, quietly
 from panelform.errors import ModelError, warn
 
 _ALTERNATIVES = {"greater": "positive", "two.sided": "two_sided", "less": "negative"}
@@ -60,7 +60,7 @@ def pbgtest(
     if order is None:
         order = int(linear_view(fit, "pbgtest").index.iloc[:, 0].value_counts().min())
     use_f = choose("type", type, ("Chisq", "F")) == "F"
-    return diagnostics.breusch_godfrey(fit, order, use_f=use_f, convention="plm")
+    return diagnostics.breusch_godfrey(_stacked(fit), order, use_f=use_f, convention="plm")
 
 
 @r_arguments
@@ -96,7 +96,7 @@ def pdwtest(
     """
     fit = fit_of("pdwtest", x, data, more, model="pooling")
     side = _ALTERNATIVES[choose("alternative", alternative, tuple(_ALTERNATIVES))]
-    return diagnostics.durbin_watson(fit, side, exact=exact, convention="plm")
+    return diagnostics.durbin_watson(_stacked(fit), side, exact=exact, convention="plm")
 
 
 @r_arguments
@@ -317,3 +317,14 @@ def pcdtest(
     return replace(
         found, name=name, statistic=mean, pvalue=math.nan, distribution=nothing, rejection=""
     )
+
+
+def _stacked(fit: Any) -> Any:
+    """Where pairs of unit and period repeat, plm's sorted rows still make one series."""
+    view = getattr(fit, "as_in_plm", None)
+    if view is None or view.model in ("between", "fd") or not view.has_duplicates:
+        return fit
+    index = view.index.reset_index(drop=True)
+    rows = index.sort_values(list(index.columns[:2]), kind="stable").index
+    columns = view.regression().to_numpy()[rows]
+    return as_one_series(columns[:, 0], columns[:, 1:])

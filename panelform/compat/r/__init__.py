@@ -10,6 +10,7 @@ from panelform.compat.r.joining import join, merge
 from panelform.compat.r.lists import List, holds, split
 from panelform.compat.r.pivots import pivot_longer, pivot_wider
 from panelform.compat.r.reshaping import bind_rows, data_frame
+from panelform.compat.r.residual_tests import htest
 from panelform.compat.r.row_names import keep_row_names
 from panelform.compat.r.sandwiches import vcov
 from panelform.compat.r.steps import step
@@ -39,6 +40,6 @@ __all__ += [
     "step",
 ]
 __all__ += ["NeweyWest", "aggte", "coeftest", "linearHypothesis", "pick", "ssc", "table_rows"]
-__all__ += ["vcov"]
+__all__ += ["htest", "vcov"]
 __all__ += ["list_files", "load", "read"]
 __all__ += ["List", "holds", "split"]

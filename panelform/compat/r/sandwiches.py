@@ -11,7 +11,7 @@ from panelform.compat.arguments import choose, r_arguments
 from panelform.compat.plm.fitting import check_fit
 from panelform.compat.r import autocorrelation
 from panelform.compat.r.scores import Scores, columns_of, rows_by_group, sums, unit_and_period
-from panelform.errors import DataError, ModelError, check_choice
+from panelform.errors import DataError, ModelError, check_choice, listing, warn
 
 WHITE_TYPES = ("HC3", "const", "HC", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5")
 CLUB_TYPES = ("CR0", "CR1", "CR1p", "CR1S", "CR2", "CR3")
@@ -56,6 +56,8 @@ def vcov(fit: Any, function: str, **options: Any) -> pd.DataFrame:
     found = r_arguments(_ESTIMATORS[function])(scores, **options)
     matrix, df = found if isinstance(found, tuple) else (found, {})
     frame = pd.DataFrame(matrix, list(fit.names), list(fit.names))
+    if failed := [name for name in frame if not frame.loc[name, name] > 0]:
+        warn(f"The variance of {listing(failed)} is not positive, so it has no standard error.")
     frame.attrs = {"description": f"as R's {function}", "df": df}  # for coeftest
     return frame
 

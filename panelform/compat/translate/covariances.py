@@ -19,7 +19,6 @@ from panelform.compat.translate.values import (
     NotFollowed,
     cannot,
     is_call,
-    spelt,
 )
 from panelform.formula import parse as parse_formula
 from panelform.rtext.tree import Call, Name, Node
@@ -60,21 +59,6 @@ def _covariance(node: Call, scope: Scope) -> Covariance:
     if node.name not in sandwiches.FUNCTIONS:
         raise cannot(node, f"it does not translate for a fit of {line.package}")
     return sandwiches.covariance(node, fit, scope)
-
-
-def arithmetic(operator: str, values: list[Any]) -> Covariance | None:
-    """A covariance with a small-sample factor, or the sum or difference of several."""
-    matrices = [x for x in values if isinstance(x, Covariance)]
-    are_numbers = all(isinstance(x, Covariance | Computed) or _is_fraction(x) for x in values)
-    fits = len(matrices) == (len(values) if operator in "+-" else 1)
-    if not (matrices and are_numbers and fits and len(values) > 1):
-        return None
-    text = f" {operator} ".join(source(spelt(x)) for x in values)
-    return Covariance(Code(f"({text})"), matrices[0].line)
-
-
-def _is_fraction(value: Any) -> bool:
-    return isinstance(value, tuple) and len(value) == 1 and type(value[0]) is float
 
 
 def covariance_for(
