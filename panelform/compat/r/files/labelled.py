@@ -12,11 +12,28 @@ from panelform.compat.r.vectors import as_number, as_text, kind, to_column
 Labels = Mapping[Any, str]
 
 
+class _Shared(dict[str, Labels]):
+    """pandas copies a frame's `attrs` deeply at every step."""
+
+    def __deepcopy__(self, memo: Any) -> "_Shared":
+        return self
+
+
 def read(frame: pd.DataFrame, labels: Mapping[str, Labels], rules: Rules) -> pd.DataFrame:
+    """haven leaves the codes, and their labels go to `attrs["value_labels"]` for as_factor()."""
     columns = {name: _column(frame[name], labels.get(name), rules) for name in frame}
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {make_names(x) if rules.package == "spss" else x: column for x, column in columns.items()}
     )
+    if rules.package == "haven" and not rules.labels and any(labels.values()):
+        frame.attrs["value_labels"] = _Shared(
+            {name: {_plain(k): x for k, x in own.items()} for name, own in labels.items() if own}
+        )
+    return frame
+
+
+def _plain(code: Any) -> str | float:
+    return code if isinstance(code, str) else float(code)
 
 
 def _column(values: pd.Series, labels: Labels | None, rules: Rules) -> pd.Series:
