@@ -47,12 +47,12 @@ def _as_text(cell: Any) -> str:
 
 def cells(request: Request, sheet: str | int) -> list[list[Any]]:
     """The rows of a sheet as they are stored, from A1. Sheets are counted from 1 here."""
-    book = _workbook(request)
+    book = workbook(request)
     name = _sheet_name(book.sheet_names, sheet, 1, request)
     return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
 
-def _workbook(request: Request) -> Any:
+def workbook(request: Request) -> Any:
     calamine = request.library("python_calamine")
     with open_binary(request) as stream:
         return calamine.CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
@@ -71,7 +71,7 @@ def _sheet_name(names: list[str], sheet: str | int, first: int, request: Request
 
 def _sheet_rows(request: Request) -> list[list[Any]]:
     """The rows of the sheet asked for, or of the first one that holds a table."""
-    book = _workbook(request)
+    book = workbook(request)
     names, sheet = book.sheet_names, request.sheet
     chosen = data_sheets(names) if sheet is None else [_sheet_name(names, sheet, 0, request)]
     sheets = {name: book.get_sheet_by_name(name) for name in chosen}

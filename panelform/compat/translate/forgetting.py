@@ -8,7 +8,7 @@ from typing import Any
 
 from panelform.compat.translate import data_table, loading, paths, saving, session, sourcing
 from panelform.compat.translate.assignments import IDLE, columns_of, owner, root_of, sides
-from panelform.compat.translate.data_table import IN_PLACE
+from panelform.compat.translate.in_place import IN_PLACE
 from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.values import Data, Function, Unknown, is_call, is_operation
 from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation, children, walk

@@ -127,26 +127,31 @@ def bring_into(environment: str, file: str, call: Call, scope: Scope) -> tuple[(
     return ()
 
 
-def _data(call: Call, scope: Scope) -> tuple[()]:
-    arguments = Arguments(call, "...x list package", scope)
+def _data(call: Call, scope: Scope) -> tuple[str, ...]:
+    arguments, root = Arguments(call, "...x list package", scope), scope.script.scopes[0]
     package = arguments.one("package", str)
     typed = [x.name if isinstance(x, Name) else getattr(x, "value", x) for _, x in arguments.dots]
-    for name in map(str, [*typed, *arguments.texts("list")]):
+    names = tuple(map(str, [*typed, *arguments.texts("list")]))
+    for name in names:
         attached = scope.script.settings.get("packages", ())
         rivals = [x for x in attached if x in ("plm", _NOT_PLMS.get(name))]
         owner = package or "".join(rivals[-1:]) or "plm"
-        if name.lower() in datasets.names() and name[0].isupper() and owner != _NOT_PLMS.get(name):
+        is_bundled = name.lower() in datasets.names() and name[0].isupper()
+        if is_bundled and owner in ("plm", "Ecdat"):  # plm took its panels from Ecdat
             if owner != "plm":
                 scope.note(f"The bundled {name} need not be that of {owner}.")
             first = tuple(datasets.load(name).columns[:2])
-            scope.script.scopes[0].bind(
-                name, Data(called("pf.datasets.load", name.lower()), first=first)
-            )
+            root.bind(name, Data(called("pf.datasets.load", name.lower()), first=first))
         else:
-            if owner == _NOT_PLMS.get(name):
+            if is_bundled:
                 scope.note(f"The bundled {name} is plm's, and not that of {owner}.")
-            _of_package(name, scope.script.scopes[0])
-    return ()
+            _of_package(name, root)
+    return names if is_used(scope) else ()
+
+
+def is_used(scope: Scope) -> bool:
+    """Whether a call's value is used. R does not print that of data(), load() or a writer."""
+    return scope.script.depth > 1
 
 
 def _of_package(name: str, scope: Scope) -> None:

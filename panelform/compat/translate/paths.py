@@ -1,6 +1,7 @@
 """Paths. The Python runs in one folder, R's first, and every path is written from there."""
 
 import posixpath
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -29,7 +30,7 @@ JOINERS = {"file.path": "/", "here": "/", "path": "/", "paste0": "", "str_c": ""
 _FIRST = ".//"  # starts a path from the first folder, whichever R has moved to
 _CHOOSERS = ("file.choose", "choose.files", "choose.dir", "selectFile", "selectDirectory")
 _SAME_PATH = ["normalizePath", "path.expand", "path_expand", "path_abs", "path_real", "path_norm"]
-_SAME_PATH += ["url", "file", "gzfile", "bzfile", "xzfile", "URLencode"]
+_SAME_PATH += ["url", "file", "gzfile", "bzfile", "xzfile", "URLencode", "textConnection", "getURL"]
 _ROOTS = ["find_root", "find_rstudio_root_file", "getActiveProject", "proj_get", "this.dir"]
 
 
@@ -74,11 +75,9 @@ def _is_outside(node: Node, scope: Scope) -> bool:
 
 def to_read(node: Node, scope: Scope) -> list[str]:
     """The paths of the files that R opens, or Code for them."""
-    if paths := [resolved(path, scope) for path in spelt_out(node, scope)]:
-        if any("\n" in path for path in paths):
-            raise cannot(node, "it is the data, and no file's name")
+    if paths := [x if "\n" in x else resolved(x, scope) for x in spelt_out(node, scope)]:
         for path in paths:
-            if "://" in path:
+            if re.match(r"\w+://", path):
                 scope.note(f"Nothing is downloaded: put {path} in the working folder.")
             elif path.startswith(ELSEWHERE):
                 scope.note(f"Write R's folder for {ELSEWHERE}, or run the script from it.")
@@ -156,9 +155,27 @@ def _joined(call: Call, scope: Scope) -> Any:
     return constants.HANDLERS["file.path"](Call(Name("file.path"), call.arguments), scope)
 
 
-def _this_file(call: Call, scope: Scope) -> Any:
+def _make_folder(call: Call, scope: Scope) -> tuple[()]:
+    made = spelt_out(call.values[0], scope) if call.values else []
+    outside(scope).made_folders |= {resolved(path, scope) for path in made}
+    return ()
+
+
+def _command_line(call: Call, scope: Scope) -> tuple[str, ...]:
+    """As Rscript gives it, with no arguments for the script."""
+    if Arguments(call, "trailingOnly", scope).one("trailingOnly", bool):
+        scope.note("The script is taken to be run without arguments.")
+        return ()
+    return ("R", f"--file={_own_path(scope)}")
+
+
+def _own_path(scope: Scope) -> str:
     scope.note("Run the script from the folder that holds the R script.")
-    path = (posixpath.join(_FIRST if "setwd" in scope.script.functions else ".", "script.R"),)
+    return posixpath.join(_first_folder(scope), "script.R")
+
+
+def _this_file(call: Call, scope: Scope) -> Any:
+    path = (_own_path(scope),)
     return path if call.name in ("this.path", "current_input") else Items((path,), ("path",))
 
 
@@ -248,6 +265,8 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(["this.path", "current_input"], _this_file),
     **dict.fromkeys(["dirname", "path_dir"], _folder_of),
     **dict.fromkeys(_SAME_PATH, _same_path),
+    **dict.fromkeys(["dir.create", "dir_create"], _make_folder),
+    "commandArgs": _command_line,
     "Sys.getenv": _variable,
     "Sys.setenv": _set_variable,
     **dict.fromkeys(["tempfile", "tempdir"], _temporary),

@@ -26,6 +26,7 @@ FORMALS = {
     "foreign": "convert.dates convert.factors missing.type convert.underscore",
     "readstata13": "convert.factors generate.factors encoding fromEncoding convert.underscore",
     "spss": "use.value.labels to.data.frame",
+    "sheet names": "",
     "stored": "col_select",
 }
 _IDLE = "show_col_types progress showProgress verbose lazy num_threads nThread altrep data.table"

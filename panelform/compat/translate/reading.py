@@ -14,10 +14,10 @@ from panelform.compat.translate.computing import compute
 from panelform.compat.translate.outside import outside
 from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.selections import selected
-from panelform.compat.translate.values import Data, cannot
+from panelform.compat.translate.values import Computed, Data, cannot, is_call
 from panelform.rtext.tree import Call
 
-_PATHS = ("file", "path", "input", "xlsxFile", "data_file")
+_PATHS = ("file", "path", "input", "xlsxFile", "data_file", "text")
 _HAVE_DELIM = ("read_delim", "vroom")
 _ONLY_FITS = {"summary", "sw", "csw", "read.csv", "read_dta"}
 _ZAPS = ["zap_labels", "zap_label", "zap_formats", "zap_widths", "remove_labels"]
@@ -27,7 +27,12 @@ _ZAPS += ["remove_val_labels", "remove_var_label", "remove_all_labels"]
 def _read(call: Call, scope: Scope) -> Any:
     key = next((key for key, _ in call.arguments if key in _PATHS), "file")
     node = Arguments(call, f"{key} ...x", scope).require(key)
+    member = None
+    if is_call(node, "unz") and len(node.values) == 2:
+        node, (member,) = node.values[0], paths.spelt_out(node.values[1], scope)
     files = paths.to_read(node, scope)
+    if files[0] == "clipboard":
+        raise cannot(call, "save the clipboard as a file, and read that")
     reader = _reader(call, files[0], scope)
     rules = READERS[reader]
     formals = f"{key} {'delim ' if reader in _HAVE_DELIM else ''}{_formals(call, reader)}"
@@ -36,6 +41,7 @@ def _read(call: Call, scope: Scope) -> Any:
     chosen = read_options.chosen_columns(arguments)
     is_table = call.name == "fread" and arguments.one("data.table", bool, True)
     options = read_options.options_of(arguments, rules)
+    options |= {"member": member} if member else {}
     options |= _older_names(options.get("repair", rules.repair), rules, scope)
     if any(saving.may_be_written(file, node, scope) for file in files):
         if len(files) > 1:
@@ -51,6 +57,8 @@ def _read(call: Call, scope: Scope) -> Any:
             outside(scope).with_labels[data.identity] = with_labels
     if not isinstance(data, Data):
         return data
+    if reader == "excel_sheets":
+        return Computed(Code(f'{data.code}["sheet"]'))
     data = replace(data, is_table=True) if is_table else data
     return selected(data, chosen, scope, masked=call.name != "fread") if chosen else data
 

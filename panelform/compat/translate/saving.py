@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from panelform.compat.r.files.paths import is_absolute
 from panelform.compat.translate import constants, loading, paths
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import Code, called
+from panelform.compat.translate.code import Code, R, called, source
+from panelform.compat.translate.conditions import as_value
 from panelform.compat.translate.nodes import free_frame
 from panelform.compat.translate.outside import outside
 from panelform.compat.translate.paths import WRITTEN
@@ -88,12 +89,7 @@ def _write(call: Call, scope: Scope) -> Any:
             raise cannot(call, "it writes no data frame")
         scope.script.scopes[0].names[key] = kept = _kept(value, scope)
     outside(scope).layouts[key] = layout
-    return scope.known(kept) if call.name.startswith("write_") and _is_used(scope) else ()
-
-
-def _is_used(scope: Scope) -> bool:
-    """Whether the value goes on to something else. R does not print that of a writer or load()."""
-    return scope.script.depth > 1
+    return scope.known(kept) if call.name.startswith("write_") and loading.is_used(scope) else ()
 
 
 def _layout(arguments: Arguments, writer: str) -> dict[str, Any]:
@@ -189,6 +185,22 @@ def written_to(file: str, node: Node, scope: Scope) -> Written:
     return Written(value, outside(scope).layouts.get(key, {}))
 
 
+def _exists(call: Call, scope: Scope) -> Any:
+    """What the script has made is there for R. Any other file is looked for by the Python."""
+    (node,) = call.values
+    tests = []
+    for file in paths.to_read(node, scope):
+        keys = _writes_to(file, node, scope)
+        held = [scope.script.scopes[0].names[key] for key in keys]
+        if keys not in ([], [WRITTEN + file]) or any(isinstance(x, Unknown) for x in held):
+            raise cannot(call, "the script may have written this file")
+        is_made = keys or file in outside(scope).made_folders
+        tests.append(Code("True" if is_made else f"bool({called(f'{R}.list_files', file)})"))
+    if tests[1:]:
+        return Computed(Code(source(tests)))
+    return as_value(True if tests == ["True"] else tests[0])
+
+
 def _load(call: Call, scope: Scope) -> Any:
     """Which names a file holds is not in the text, unless the script has saved it."""
     arguments = Arguments(call, "file envir verbose", scope)
@@ -202,7 +214,7 @@ def _load(call: Call, scope: Scope) -> Any:
         return loading.bring_into(name, file, call, scope)
     if not is_written:
         workspace = loading.bring_in(file, call, home)
-        return workspace if _is_used(scope) else ()
+        return workspace if loading.is_used(scope) else ()
     saved = written_to(file, node, scope).value
     if not isinstance(saved, Items) or scope.script.blocked_by:
         raise cannot(call, "the script may have written this file")
@@ -210,7 +222,7 @@ def _load(call: Call, scope: Scope) -> Any:
         with scope.apart():
             is_lost = isinstance(value, Unknown) and value.stand_in is None
             home.bind(str(name), value if is_lost else scope.known(value))
-    return saved.names if _is_used(scope) else ()
+    return saved.names if loading.is_used(scope) else ()
 
 
 def _get(call: Call, scope: Scope) -> Any:
@@ -229,6 +241,7 @@ def _get(call: Call, scope: Scope) -> Any:
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(WRITERS, _write),
     **dict.fromkeys(["save", "save.image"], _save),
+    **dict.fromkeys(["file.exists", "dir.exists", "file_exists", "dir_exists"], _exists),
     "load": _load,
     "get": _get,
 }

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import data_table, frames, loading, paths, saving, sourcing
+from panelform.compat.translate import frames, in_place, loading, paths, saving, sourcing
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.nodes import literal
 from panelform.compat.translate.scope import Scope, constant
@@ -13,7 +13,7 @@ from panelform.rtext.tree import Call, Literal, Name, Node, rewritten, walk
 
 _IDLE = ["install.packages", "set.seed", "gc", "opts_chunk$set", "opts_knit$set", "stopifnot"]
 _IDLE += ["setFixest_notes", "setFixest_nthreads", "setFixest_print", "setFixest_coefplot"]
-_IDLE += ["setFixest_etable", "setFixest_multi", "install_github", "dir.create", "dir_create"]
+_IDLE += ["setFixest_etable", "setFixest_multi", "install_github"]
 _IDLE += ["i_am", "graphics.off", "dev.off", "Sys.sleep", "setDTthreads", "memory.limit"]
 LIBRARIES = ("library", "require", "p_load", "shelf", "groundhog.library", "libraries")
 _OWNERS_OF_LAG = {"dplyr": "dplyr", "tidyverse": "dplyr", "plm": "plm"}
@@ -147,12 +147,14 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(_IDLE, lambda call, scope: ()),
     **dict.fromkeys(LIBRARIES, _library),
     **dict.fromkeys(["conflict_prefer", "conflicts_prefer"], _prefer),
+    **dict.fromkeys(["requireNamespace", "is_installed"], lambda call, scope: (True,)),
+    **dict.fromkeys(["interactive", "isAvailable"], lambda call, scope: (False,)),
     "options": _options,
     **dict.fromkeys(["rm", "remove"], _remove),
     **dict.fromkeys(["download.file", "curl_download", "unzip", "untar", "gunzip"], _download),
     **dict.fromkeys(["attach", "detach"], _attach),
     **dict.fromkeys(FIXEST_DEFAULTS, _fixest_defaults),
-    **dict.fromkeys(data_table.IN_PLACE, data_table.set_in_place),
+    **dict.fromkeys(in_place.IN_PLACE, in_place.set_in_place),
     **loading.HANDLERS,
     **paths.HANDLERS,
     **saving.HANDLERS,

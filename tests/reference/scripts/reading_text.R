@@ -26,6 +26,10 @@ named <- read.table("bare.tsv", sep = "\t", fill = TRUE, col.names = c("a b", "c
 bare_tidy <- read_tsv("bare.tsv", col_names = FALSE)
 bare_fast <- fread("bare.tsv", fill = TRUE)
 setwd("..")
+typed_in <- read.table(header = TRUE, text = "
+  y x
+  1 a
+  2 b")
 
 tmp_out <- tempfile(fileext = ".csv")
 firms$size <- factor(ifelse(firms$emp > 5, "large", "small"))

@@ -51,7 +51,7 @@ def list_files(
     Parameters
     ----------
     path : str or path
-        The folder.
+        The folder. One that does not exist has no files, and a file lists itself.
     pattern : str, optional
         A regular expression that a file's name must hold. A `*` at its start is passed over.
     full_names : bool, default False
@@ -76,7 +76,9 @@ def list_files(
     ...     pf.compat.r.list_files(folder, "*.csv")
     ['a.csv', 'B.csv']
     """
-    folder = located(path)
+    folder = found(path)
+    if folder is None or folder.is_file():
+        return [] if folder is None else [os.fsdecode(path)]
     try:
         wanted = re.compile((pattern or "").lstrip("*"), re.I if ignore_case else 0)
     except re.error as error:

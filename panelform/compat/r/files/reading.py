@@ -30,9 +30,10 @@ def read(
     Parameters
     ----------
     path : str, path, list of them, or DataFrame
-        The rows of several files are bound. A frame stands for the file that R writes of it. An
-        absolute path or a URL that is not on this machine is looked for by its end, from the
-        working folder, with a warning. Nothing is downloaded.
+        The rows of several files are bound. A frame stands for the file that R writes of it, and
+        text of several lines is the file's own. An absolute path or a URL that is not on this
+        machine is looked for by its end, from the working folder, with a warning. Nothing is
+        downloaded.
     reader : str
         R's function, such as "read.csv", "read_csv", "fread", "read_excel", "read.xlsx",
         "read_dta", "read.dta", "read.spss", "readRDS" or "import".
@@ -44,6 +45,7 @@ def read(
         For text: `sep`, `dec`, `thousands`, `quote`, `comment`, `fill`, `encoding` and, with a
         frame, `written`. For sheets: `sheet`, counted from 1, `range` and `dates`. For Stata and
         SPSS: `labels`, which makes factors; "whole" makes them only of columns stored as integers.
+        `member` is the file to take from a zip archive.
 
     Returns
     -------
@@ -75,7 +77,9 @@ def read(
     rules = _rules(reader, options)
     if isinstance(path, pd.DataFrame):
         return _with_row_names(_written(path, rules), rules)
-    request = Request(located(path), encoding=rules.encoding)  # type: ignore[arg-type]
+    if isinstance(path, str) and "\n" in path and rules.package in _TEXT:
+        return _with_row_names(delimited.read(path, rules), rules)
+    request = Request(located(path), sheet=rules.member, encoding=rules.encoding)  # type: ignore[arg-type]
     with plain_errors(request):
         return _with_row_names(_read(request, rules), rules)
 
@@ -99,6 +103,8 @@ def _read(request: Request, rules: Rules) -> pd.DataFrame:
             has_mark = stream.read(3) == codecs.BOM_UTF8
         with TextFile(request) as file:
             return delimited.read(file.read(), rules, has_mark)
+    if rules.package == "sheet names":
+        return pd.DataFrame({"sheet": excel.workbook(request).sheet_names})
     if rules.package in _SHEETS:
         return sheets.read(excel.cells(request, rules.sheet), rules)
     module = reader_for(request)

@@ -28,6 +28,7 @@ class Rules:
     guess_max: int = 1000
     factors: bool = False
     row_names: int | str | None = None
+    member: str | None = None
     sheet: str | int = 1
     range: str | None = None
     dates: bool = True
@@ -56,6 +57,7 @@ READERS = {
         "fread", sep=None, header=None, skip=None, trim=True, fill=False, repair="minimal"
     ),
     **dict.fromkeys(["read_excel", "read_xlsx", "read_xls", "read_ods"], _READXL),
+    "excel_sheets": Rules("sheet names"),
     "read.xlsx": Rules("openxlsx", repair="dots", dates=False),
     "xlsx::read.xlsx": Rules("xlsx", repair="check", na=()),
     **dict.fromkeys(
