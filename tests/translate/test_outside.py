@@ -197,3 +197,14 @@ def test_any_file_is_read_or_raises_a_data_error(tmp_path, recwarn):
         except pf.DataError:
             pass
     assert n_read > 80
+
+
+@pytest.mark.parametrize("step", ["subset(d, x > 1)", "mystery(d)"])
+def test_a_cache_is_read_if_it_is_there(step, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = f"if (!file.exists('c.csv')) write_csv({step}, 'c.csv')\ne <- read.csv('c.csv')"
+    d = pd.DataFrame({"x": [1, 2, 3]})
+    if "mystery" not in step:
+        assert run(script, d=d)["e"]["x"].tolist() == [2, 3]
+    Path("c.csv").write_text("x\n7\n")
+    assert run(script, d=d)["e"]["x"].tolist() == [7]

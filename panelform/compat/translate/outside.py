@@ -21,6 +21,7 @@ class Outside:
     first_folder: str | None = None  # R's name for the Python's folder; "" if it has none
     environment: dict[str, str] = field(default_factory=dict)  # from Sys.setenv()
     made_folders: set[str] = field(default_factory=set)  # which the Python does not make
+    looked_for: set[str] = field(default_factory=set)  # by file.exists()
     layouts: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each text file written
     with_labels: dict[object, Code] = field(default_factory=dict)  # by a frame's identity
     saved_in: set[tuple[str, str]] = field(default_factory=set)  # a file, and a name that it holds

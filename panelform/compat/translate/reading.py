@@ -9,7 +9,7 @@ from panelform.compat.r import make_names
 from panelform.compat.r.files.rules import IMPORTS, READERS, Rules
 from panelform.compat.translate import paths, read_options, saving
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import Code, R, called
+from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.outside import outside
 from panelform.compat.translate.scope import Scope, attempt
@@ -46,7 +46,9 @@ def _read(call: Call, scope: Scope) -> Any:
     if any(saving.may_be_written(file, node, scope) for file in files):
         if len(files) > 1:
             raise cannot(call, "the script writes one of its files")
-        data = _read_back(saving.written_to(files[0], node, scope), reader, options, scope)
+        data = _read_back(
+            saving.written_to(files[0], node, scope), files[0], reader, options, scope
+        )
     elif _is_bare(call, options, scope) and len(files) == 1:
         scope.note(f'pf.read guesses more than R: for R\'s columns use {R}.read(path, "{reader}").')
         data = Data(called("pf.read", files[0], labels=False if reader == "read_dta" else None))
@@ -105,15 +107,23 @@ def _older_names(repair: str, rules: Rules, scope: Scope) -> dict[str, str]:
     return {"repair": "old"} if is_old and repair == "unique" and rules.package == "readr" else {}
 
 
-def _read_back(written: saving.Written, reader: str, options: dict[str, Any], scope: Scope) -> Any:
+def _read_back(
+    written: saving.Written, file: str, reader: str, options: dict[str, Any], scope: Scope
+) -> Any:
     """The file on the disk is not the one that R has just written, so the frame stands for it."""
-    value, layout = written
-    if reader in ("readRDS", "read_rds") or not isinstance(value, Data):
-        return replace(value, identity=object(), view=None) if isinstance(value, Data) else value
-    lost = {**value.lost, **{make_names(name): why for name, why in value.lost.items()}}
+    value, layout, is_certain = written
+    if not isinstance(value, Data):
+        if not is_certain:
+            raise cannot(file, "the data decide whether the script writes it")
+        return value
+    either = f"{value.code} if {source(str(value.code))} in globals() else {source(file)}"
+    given = value.code if is_certain else Code(either)
+    code = _code(given, reader, options | ({"written": layout} if layout else {}))
+    if reader in ("readRDS", "read_rds"):
+        return replace(value, start=value.code if is_certain else code, identity=object())
     if options.keys() & {"names", "header", "skip", "range"}:
         scope.need(value, value.lost)
-    code = _code(value.code, reader, options | ({"written": layout} if layout else {}))
+    lost = {**value.lost, **{make_names(name): why for name, why in value.lost.items()}}
     return Data(code, lost=lost, is_in_order=value.is_in_order)
 
 

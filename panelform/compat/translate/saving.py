@@ -45,6 +45,7 @@ _IDLE = "quote fileEncoding compress compression version overwrite eol ascii pro
 class Written(NamedTuple):
     value: Any
     layout: dict[str, Any]
+    is_certain: bool  # whether every way through the script has written it
 
 
 def _target(call: Call) -> Node | None:
@@ -71,6 +72,11 @@ def _kept(value: Any, scope: Scope) -> Any:
     return scope.settled(replace(held, view=None) if isinstance(held, Data) else held)
 
 
+def _record(key: str, value: Any, scope: Scope) -> None:
+    scope.script.scopes[0].names[key] = value
+    scope.script.uncertain.discard(key)
+
+
 def _write(call: Call, scope: Scope) -> Any:
     target = _target(call)
     key = _key(target, scope)
@@ -87,7 +93,7 @@ def _write(call: Call, scope: Scope) -> Any:
         value = scope.value(first[1])
         if not isinstance(value, Data | Name) and call.name not in ("saveRDS", "write_rds"):
             raise cannot(call, "it writes no data frame")
-        scope.script.scopes[0].names[key] = kept = _kept(value, scope)
+        _record(key, kept := _kept(value, scope), scope)
     outside(scope).layouts[key] = layout
     return scope.known(kept) if call.name.startswith("write_") and loading.is_used(scope) else ()
 
@@ -121,7 +127,7 @@ def _save(call: Call, scope: Scope) -> tuple[()]:
                 found if isinstance(found, Unknown) else _kept(found or Name(name), scope)
             )
     scope.note(f"The Python does not write {key.removeprefix(WRITTEN)}.")
-    scope.script.scopes[0].names[key] = Items(tuple(values), tuple(names))
+    _record(key, Items(tuple(values), tuple(names)), scope)
     return ()
 
 
@@ -137,7 +143,7 @@ def forget_written(
     if call.name == "save" and "list" not in dict(call.arguments) and "*" not in pattern:
         names = tuple(str(x).strip("\"'`") for name, x in call.arguments if name is None)
         value = Items((value,) * len(names), names)
-    scope.script.scopes[0].names[key] = value
+    _record(key, value, scope)
 
 
 def pattern_of(node: Node, is_settled: Callable[[str], bool], scope: Scope) -> str:
@@ -174,7 +180,12 @@ def _may_be(pattern: str, path: str) -> bool:
 
 
 def may_be_written(file: str, node: Node, scope: Scope) -> bool:
-    return bool(_writes_to(file, node, scope))
+    """A cache, which R writes only if it is missing, is read as it is if it cannot be made here."""
+    keys = _writes_to(file, node, scope)
+    if keys == [key := WRITTEN + file] and file in outside(scope).looked_for:
+        is_made = isinstance(scope.script.scopes[0].names[key], Data)
+        return is_made or key not in scope.script.uncertain
+    return bool(keys)
 
 
 def written_to(file: str, node: Node, scope: Scope) -> Written:
@@ -182,7 +193,7 @@ def written_to(file: str, node: Node, scope: Scope) -> Written:
     if others or key != WRITTEN + file:
         scope.block(f"{key.removeprefix(WRITTEN)}, which R writes and the Python does not")
     value = scope.known(scope.script.scopes[0].names[key])
-    return Written(value, outside(scope).layouts.get(key, {}))
+    return Written(value, outside(scope).layouts.get(key, {}), key not in scope.script.uncertain)
 
 
 def _exists(call: Call, scope: Scope) -> Any:
@@ -191,9 +202,11 @@ def _exists(call: Call, scope: Scope) -> Any:
     tests = []
     for file in paths.to_read(node, scope):
         keys = _writes_to(file, node, scope)
-        held = [scope.script.scopes[0].names[key] for key in keys]
-        if keys not in ([], [WRITTEN + file]) or any(isinstance(x, Unknown) for x in held):
+        if any(isinstance(scope.script.scopes[0].names[key], Unknown) for key in keys):
+            raise cannot(call, "a line that is not translated may have written this file")
+        if keys not in ([], [WRITTEN + file]) or scope.script.uncertain.intersection(keys):
             raise cannot(call, "the script may have written this file")
+        outside(scope).looked_for.add(file)
         is_made = keys or file in outside(scope).made_folders
         tests.append(Code("True" if is_made else f"bool({called(f'{R}.list_files', file)})"))
     if tests[1:]:
@@ -215,8 +228,8 @@ def _load(call: Call, scope: Scope) -> Any:
     if not is_written:
         workspace = loading.bring_in(file, call, home)
         return workspace if loading.is_used(scope) else ()
-    saved = written_to(file, node, scope).value
-    if not isinstance(saved, Items) or scope.script.blocked_by:
+    saved, _, is_certain = written_to(file, node, scope)
+    if not isinstance(saved, Items) or not is_certain or scope.script.blocked_by:
         raise cannot(call, "the script may have written this file")
     for name, value in zip(saved.names, saved.values, strict=True):
         with scope.apart():

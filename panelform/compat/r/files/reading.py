@@ -126,7 +126,7 @@ def _written(frame: pd.DataFrame, rules: Rules) -> pd.DataFrame:
     if rules.package in _SHEETS:
         return sheets.read(sheets.rows_of(frame), rules)
     if rules.package == "stored":
-        return frame.reset_index(drop=True)
+        return frame.copy()
     return labelled.read(*labelled.stored(frame), rules)
 
 
