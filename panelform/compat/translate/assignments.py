@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from panelform.compat.translate import covariances, frames, lists, renaming, whole_frames
+from panelform.compat.translate import chosen, covariances, frames, lists, renaming, whole_frames
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.nodes import as_name, call, free_frame, member_name
+from panelform.compat.translate.nodes import as_name, call, free_frame, literal, member_name
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.shapes import Ran, column_subscript
 from panelform.compat.translate.steps import LOST_ROW_NAMES
@@ -200,10 +200,18 @@ def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -
     by_run = partial(whole_frames.with_part, data, target, given, scope)
     by_verb = partial(_by_verb, data, root, target, given, scope)
     either = partial(whole_frames.first_that_translates, scope, by_verb, by_run)
-    if names is None:
+    family = _family(target, scope) if names is None else None
+    if names is None and family is None:
         return replace(either(), groups=groups)
     new, reason = whole_frames.or_reason(either, f"{target} <- {given}", scope)
-    if reason:
+    if names is None:
+        made = frozenset(name for name in data.made if not family.covers(name))
+        new = (
+            replace(data, lost={**data.lost, family: reason}, made=made, view=None)
+            if reason
+            else new
+        )
+    elif reason:
         scope.note(f"The column {', '.join(names)} is left missing, since it depends on {reason}.")
         new = frames.with_columns(data, [(name, Name("NA")) for name in names], scope)
         new = replace(new, lost={**new.lost, **dict.fromkeys(names, reason)})
@@ -212,8 +220,29 @@ def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -
             target, "levels"
         )
         lost = {k: why for k, why in new.lost.items() if not (is_whole and k in names)}
-        new = replace(new, lost=lost, made=new.made | {*names})
+        new = replace(
+            new, lost=lost, made=new.made | {x for x in names if is_whole or not data.why_lost(x)}
+        )
     return replace(new, groups=groups)
+
+
+def _family(target: Node, scope: Scope) -> Any:
+    """The columns that d[, paste0("lag", k)] or d[grep("^x", names(d))] may be."""
+    index = column_subscript(target) if is_call(target, "[") else None
+    if index is None or not isinstance(children(target)[0], Name):
+        return None
+    start = constant(index.values[0], scope) if is_call(index, "paste", "paste0") else None
+    if start and len(start) == 1 and start[0]:
+        return chosen.beginning_with(str(start[0]))
+    if not (is_call(index, "grep", "grepl") and len(index.values) == 2):
+        return None
+    pattern, names = constant(index.values[0], scope), index.values[1]
+    if not (
+        pattern and is_call(names, "names", "colnames") and names.values == children(target)[:1]
+    ):
+        return None
+    selection = call("matches", literal(pattern))  # which ignores case, and so takes in more
+    return chosen.family(str(index), lambda name: chosen.chooses(selection, name) is not False)
 
 
 def _by_verb(data: Data, root: Name, target: Node, given: Node, scope: Scope) -> Data:

@@ -1,6 +1,7 @@
 """data.table's brackets: d[i, j, by]."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from panelform.compat.r import evaluation
@@ -12,7 +13,6 @@ from panelform.compat.translate.data_table_columns import (
     Columns,
     as_selection,
     computed,
-    listed_columns,
     numbered,
     side_by_side,
     subset_columns,
@@ -20,7 +20,9 @@ from panelform.compat.translate.data_table_columns import (
     with_subset,
 )
 from panelform.compat.translate.data_table_rows import picked_rows
-from panelform.compat.translate.in_place import IN_PLACE, change_in_place, set_in_place
+from panelform.compat.translate.expressions import Expression
+from panelform.compat.translate.in_place import IN_PLACE as IN_PLACE
+from panelform.compat.translate.in_place import set_in_place as set_in_place
 from panelform.compat.translate.nodes import call, literal, variables_in
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.shapes import name_of
@@ -31,8 +33,6 @@ from panelform.compat.translate.values import (
     is_operation,
 )
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
-
-__all__ = ["IN_PLACE", "change_in_place", "set_in_place"]
 
 _FORMALS = "i j by keyby ... with nomatch on .SDcols drop allow.cartesian"
 
@@ -71,6 +71,8 @@ def table_brackets(data: Data, node: Call, scope: Scope) -> Any:
     if rows is not None and action is None and _picks_columns(data, rows, arguments):
         return None
     chosen = arguments.take(".SDcols")
+    if is_sorted and (assigns_in_place(node) or Name(".GRP") in walk(action)):
+        raise cannot(node, "with := or .GRP it translates for by=, and not for keyby=")
     if assigns_in_place(node):
         return _assigned(data, rows, action, by, chosen, arguments)
     data = data if rows is None else picked_rows(data, rows, arguments)
@@ -167,13 +169,11 @@ def _new_columns(
     first = values[0]
     made: list[Any] = [with_subset(x, chosen, data, scope) for x in values]
     if is_call(first, "lapply") and first.values[:1] == [SUBSET] and not values[1:]:
-        listed = listed_columns(first, chosen, data, scope) or []
-        if not all(key for key, _ in listed):
-            raise cannot(first, "its .SDcols are not spelt out in the text")
-        olds = [str(key) for key, _ in listed]
+        olds = selections.column_names([subset_columns(chosen, data, scope)], data, scope)
         if any(name in olds[k + 1 :] for k, name in enumerate(names)):
             raise cannot(first, "it writes to columns that it has still to read")
-        made = [x for _, x in listed]
+        function, *more = first.arguments[1:]
+        made = [partial(_applied, function[1], name, more) for name in olds]
     elif names[1:] and is_call(first, "shift") and not values[1:]:
         made = _shifts(first, chosen, data, scope)
     elif names[1:] and is_call(first, "tstrsplit") and not values[1:]:
@@ -188,6 +188,10 @@ def _new_columns(
     if len(made) not in (1, len(names)):
         raise cannot(first, f"it has {len(made)} values for {len(names)} columns")
     return [(name, made[k % len(made)]) for k, name in enumerate(names)]
+
+
+def _applied(function: Node, name: str, more: list[Any], expression: Expression) -> Node:
+    return expression.applied(function, expression.column(name), *more)
 
 
 def _shifts(node: Call, chosen: Node | None, data: Data, scope: Scope) -> list[Node]:

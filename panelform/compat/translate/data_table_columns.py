@@ -136,7 +136,7 @@ def computed(data: Data, action: Node, chosen: Node | None, scope: Scope) -> Any
         pairs = [(None if x.name == key else key, x) for key, x in columns]
         return selections.selected(data, pairs, scope)
     columns, names = side_by_side(columns)
-    new = dplyr.summarised(data, columns, scope)
+    new = dplyr.summarised(data, columns, scope, sort=False)
     return dplyr.rename(new, names, scope) if names else new
 
 

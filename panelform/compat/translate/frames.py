@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.r import clean_names
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.nodes import call, free_frame, literal, variables_in
 from panelform.compat.translate.scope import Scope, attempt, constant
-from panelform.compat.translate.selections import column_at, renamed, selected
+from panelform.compat.translate.selections import column_at, selected
 from panelform.compat.translate.shapes import Ran, name_of, shape_of
 from panelform.compat.translate.values import (
     Computed,
@@ -27,9 +26,10 @@ from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children,
 
 _NATIVE = {"(", "+", "-", "*", "/", "^", "==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%%"}
 _NATIVE |= {"is.na", "log", "abs", "sqrt", "exp"}
-_CONDITIONS = {"==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%", "%like%", "%chin%", "xor"}
-_CONDITIONS |= {"is.na", "is.finite", "is.infinite", "is.nan", "complete.cases", "duplicated"}
-_CONDITIONS |= {"grepl", "str_detect", "startsWith", "endsWith", "between", "%between%"}
+_ALWAYS_KNOWN = {"is.na", "is.finite", "is.infinite", "is.nan", "complete.cases", "duplicated"}
+_ALWAYS_KNOWN |= {"%in%", "%like%", "%chin%", "%nin%", "%notin%", "%ni%", "%!in%", "grepl"}
+_CONDITIONS = _ALWAYS_KNOWN | {"==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "xor", "between"}
+_CONDITIONS |= {"str_detect", "startsWith", "endsWith", "%between%"}
 _OF_NAMES = ("names", "colnames", "sapply", "colSums", "colMeans")
 
 
@@ -102,7 +102,14 @@ def with_columns(
     return replace(new, first=None) if any(text.endswith("= NULL") for text in texts) else new
 
 
-def filtered(data: Data, conditions: Sequence[Node], scope: Scope, masked: bool = True) -> Data:
+def filtered(
+    data: Data,
+    conditions: Sequence[Node],
+    scope: Scope,
+    masked: bool = True,
+    keep_missing: bool = False,
+) -> Data:
+    """With `keep_missing`, a condition that is NA leaves a row of NA, as in d[condition, ]."""
     whole_rows = (call("complete.cases", Name(".")), call("complete.cases", Name(str(data.start))))
     if any(condition in whole_rows for condition in conditions):
         data = complete(data, None, scope)
@@ -113,9 +120,16 @@ def filtered(data: Data, conditions: Sequence[Node], scope: Scope, masked: bool 
     scope.need(data, data.groups)
     is_native = all(map(_is_native, nodes)) and not expression.context
     options = expression.options() | ({"by": None} if is_native else {})
+    options["keep_missing"] = (keep_missing and not all(map(_is_never_missing, nodes))) or None
     new = data.verb("filter", *map(expression.checked, nodes), **options)
     whole, earlier = data.view or (data, ())
     return replace(new, view=(whole, (*earlier, *nodes))) if is_native else new
+
+
+def _is_never_missing(node: Node) -> bool:
+    if name_of(node) in ("(", "!", "&", "|"):
+        return all(map(_is_never_missing, children(node)))
+    return name_of(node) in _ALWAYS_KNOWN and not isinstance(node, Name)
 
 
 def _is_native(node: Node, is_negated: bool = False) -> bool:
@@ -278,13 +292,14 @@ def _rows(data: Data, original: Node, frame: Node, scope: Scope) -> Data:
         return data.verb("filter", f"row_number() >= {start}")
     if (by_place := rows_by_place(data, rows, scope)) is not None:
         return by_place
+    is_plain = is_condition(rows)
     if is_operation(rows, "-", 1) and is_call(inner := rows.operands[0], "which"):
         rows = Operation("!", (call("coalesce", inner.values[0], Name("FALSE")),))
     elif isinstance(rows, Call) and rows.name == "which" and len(rows.values) == 1:
         rows = rows.values[0]
     elif not (is_condition(rows) or (data.is_table and is_operation(original, "("))):
         _not_followed(rows)
-    return filtered(data, [rows], scope, data.is_table)
+    return filtered(data, [rows], scope, data.is_table, is_plain and not data.is_table)
 
 
 def distinct(data: Data, columns: list[str] | None, scope: Scope) -> Data:
@@ -354,12 +369,6 @@ def _of_frame(
     return handler
 
 
-def _clean_names(data: Data, arguments: Arguments) -> Data:
-    names = {*data.lost, *data.groups, *data.made, *(data.index or ()), *(data.first or ())}
-    new = data.then(f".rename(columns={R}.clean_names)")
-    return renamed(new, {name: clean_names(name) for name in names}, arguments.scope)
-
-
 def _unique(data: Data, arguments: Arguments) -> Data:
     """Only a data.table's takes by=, and a data.frame's ignores it."""
     names = arguments.texts("by") or None
@@ -386,7 +395,6 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     ),
     **dict.fromkeys(["zap_labels", "zap_label", "zap_formats"], _of_frame(lambda data, _: data)),
     **dict.fromkeys(["head", "tail"], _of_frame(_head, "x n")),
-    "clean_names": _of_frame(_clean_names),
     "nrow": _of_frame(lambda data, _: Computed(called("len", data.code), "number")),
     "dim": _of_frame(lambda data, _: Computed(Code(f"{data.code}.shape"), "shown")),
 }

@@ -8,7 +8,15 @@ from panelform.compat.translate import dplyr, frames, renaming, selections, whol
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.nodes import call, literal
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.values import Data, Items, Unknown, cannot, is_call, is_operation
+from panelform.compat.translate.values import (
+    Data,
+    Gathered,
+    Items,
+    Unknown,
+    cannot,
+    is_call,
+    is_operation,
+)
 from panelform.rtext.tree import Call, Name, Node, Operation
 
 
@@ -23,8 +31,10 @@ def change_in_place(name: Node, new: Data, scope: Scope) -> Any:
             items = (new if _holds(x, new) else x for x in value.values)
             is_flat = not any(isinstance(x, Items) for x in value.values)
             changed = replace(value, values=tuple(items), held="")
-            each.bind(key, changed if is_flat else Unknown(f"the change to {name} in place"))
-        elif value.is_table or Name(key) == name:
+            fresh = scope.script.fresh(key)  # a loop may still be going through the old list
+            unknown = Unknown(f"the change to {name} in place")
+            each.names[key] = scope.settled(each.hold(fresh, changed)) if is_flat else unknown
+        elif isinstance(value, Data) and (value.is_table or Name(key) == name):
             new = each.bind(key, new)
         else:
             each.names[key] = Unknown(f"the change to {name} in place", value)
@@ -32,6 +42,8 @@ def change_in_place(name: Node, new: Data, scope: Scope) -> Any:
 
 
 def _holds(value: Any, data: Data) -> bool:
+    if isinstance(value, Gathered):
+        return _holds(value.item, data)
     if isinstance(value, Items):
         return any(_holds(item, data) for item in value.values)
     return isinstance(value, Data) and value.identity == data.identity

@@ -3,15 +3,16 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from panelform.compat.r import make_names
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import R, called
+from panelform.compat.translate.code import R
 from panelform.compat.translate.frames import frame_of
 from panelform.compat.translate.nodes import bracketed, call, literal
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.selections import renamed, selected
+from panelform.compat.translate.selections import need_places, renamed, selected
 from panelform.compat.translate.step_context import member_of
 from panelform.compat.translate.values import (
     Computed,
@@ -113,15 +114,17 @@ def with_index(
     return data, tuple(index)
 
 
-def _indexed(arguments: Arguments) -> tuple[Data, tuple[str, ...]]:
-    """A frame, with its unit and period."""
+def _indexed(arguments: Arguments) -> tuple[Data, tuple[Any, ...]]:
+    """A frame, with the names of its unit and period, or else their places."""
     data = frame_of(arguments, "x")
     index = arguments.vector("index")
-    index = (data.index if data.is_panel else index or data.first) or ()
+    index = (data.index if data.is_panel else index or data.first) or (1, 2)
     arguments.finish()
     if len(index) < 2:
-        raise cannot(arguments.call, "it translates with an index that is named")
-    arguments.scope.need(data, index)
+        raise cannot(arguments.call, "its index needs a unit and a period")
+    if index == (1, 2):
+        need_places(data, arguments.scope)
+    arguments.scope.need(data, map(str, index))
     return replace(data, groups=()), tuple(index[:2])
 
 
@@ -132,28 +135,28 @@ def _balanced(node: Call, scope: Scope) -> Data:
         node, "x balanced index" if is_consecutive else "x balance.type index", scope
     )
     kind = arguments.choice("balance.type", ("fill", "shared.times", "shared.individuals"))
-    periods = "all" if arguments.one("balanced", bool) else "own" if is_consecutive else "observed"
+    if is_consecutive:
+        kind = "all" if arguments.one("balanced", bool) else "own"
     data, index = _indexed(arguments)
-    if kind == "fill":
-        plain = replace(data, lost={}, is_panel=False)
-        new = on_frame(
-            plain, lambda x: call("fill_periods", x, literal(index), literal((periods,))), scope
-        )
-        return replace(data.then(""), start=new.code, steps=())
-    own, other = map(Name, index if kind == "shared.individuals" else index[::-1])
-    return data.verb("filter", f"ave(row_number(), {own}, FUN=length) == n_distinct({other})")
+    step = partial(call, "balance", index=literal(index), how=literal((kind,)))
+    new = on_frame(replace(data, lost={}, is_panel=False), step, scope)
+    return replace(data.then(""), start=new.code, steps=())
 
 
 def _dimensions(node: Call, scope: Scope) -> Any:
     """pdim() and is.pbalanced()."""
-    data, (unit, time) = _indexed(Arguments(node, "x index", scope))
+    data, index = _indexed(Arguments(node, "x index", scope))
 
-    def number(text: str) -> Computed:
-        return Computed(called(f"{R}.evaluate", data.code, text), "number")
+    def counts(frame: Name) -> list[Node]:
+        columns = (Call(frame, ((None, literal((x,))),), "[[") for x in index)
+        return [*(call("n_distinct", x) for x in columns), call("nrow", frame)]
 
-    counts = {"n": f"n_distinct({Name(unit)})", "T": f"n_distinct({Name(time)})", "N": "n()"}
-    is_balanced = number(f"{counts['n']} * {counts['T']} == n()")
-    sizes = Items(tuple(map(number, counts.values())), tuple(counts))
+    def number(step: Callable[..., Node]) -> Computed:
+        plain = replace(data, lost={}, is_panel=False, is_in_order=True)
+        return Computed(on_frame(plain, lambda x: step(*counts(x)), scope).code, "number")
+
+    is_balanced = number(lambda n, t, rows: Operation("==", (Operation("*", (n, t)), rows)))
+    sizes = Items(tuple(number(lambda *x, k=k: x[k]) for k in range(3)), ("n", "T", "N"))
     return Items((sizes, is_balanced), ("nT", "balanced")) if node.name == "pdim" else is_balanced
 
 

@@ -9,7 +9,7 @@ from panelform.compat.translate.code import called
 from panelform.compat.translate.nodes import call, literal
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.shapes import name_of
-from panelform.compat.translate.values import Data, is_call, is_operation
+from panelform.compat.translate.values import Data, Family, is_call, is_operation
 from panelform.rtext.tree import Name, Node, rewritten, walk
 
 
@@ -46,7 +46,11 @@ def _one_by_one(
     old = sorted({*data.lost, *data.groups, *data.made, *(data.index or ()), *(data.first or ())})
     bare = rewritten(given, lambda node: Name("NA") if node in own else node)
     functions = {name_of(x) for x in walk(bare) if not isinstance(x, Name)} - {"", "("}
-    if bare == given or not functions <= evaluation.ROW_BY_ROW.keys():
+    if (
+        any(isinstance(name, Family) for name in old)
+        or bare == given
+        or not functions <= evaluation.ROW_BY_ROW.keys()
+    ):
         return None
     new = [
         _texts(rewritten(given, lambda x, k=k: literal((k,)) if x in own else x), scope)

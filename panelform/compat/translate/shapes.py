@@ -18,11 +18,11 @@ from panelform.rtext.tree import Call, Name, Node, Operation, children, walk
 
 _MAKE_FRAMES = {"data.frame", "as.data.frame", "data.table", "as.data.table", "tibble", "as_tibble"}
 _MAKE_FRAMES |= {"bind_cols", "cbind.data.frame", "rbind.data.frame", "expand.grid", "table_frame"}
-_MAKE_FRAMES |= {"join_rows", "update_rows", "fill_periods"}
+_MAKE_FRAMES |= {"join_rows", "update_rows", "balance"}
 _MAKE_MATRICES = {"as.matrix", "data.matrix", "t", "matrix", "%*%", "model_matrix"}
 _MAKE_LISTS = {"list", "as.list", "lapply", "Map", "split"}
 KEEP_ROWS = {"head", "tail", "unique", "na.omit"}
-_KEEP_KIND = {*KEEP_ROWS, "rev", "setNames", "unname", "replace"}
+_KEEP_KIND = {*KEEP_ROWS, "setNames", "unname", "replace"}
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,8 @@ def shape_of(node: Node, scope: Scope, values: dict[Node, Any]) -> str:
         return "frame"
     if name in _MAKE_MATRICES or name in ("cbind", "rbind") or (name == "table" and shapes[1:]):
         return "matrix"
+    if name in ("cor", "cov") and {"frame", "matrix"} & set(shapes):
+        return "matrix"
     if name in _MAKE_LISTS or (name == "c" and {"frame", "list"} & set(shapes)):
         return "list"
     if name == "do.call" and shapes[1:]:
@@ -80,7 +82,7 @@ def shape_of(node: Node, scope: Scope, values: dict[Node, Any]) -> str:
         )
         is_frame = function in _MAKE_FRAMES or are_frames
         return "frame" if is_frame else "matrix" if function in ("cbind", "rbind") else "vector"
-    if name == "Filter":
+    if name in ("Filter", "with"):
         return shapes[-1]
     if isinstance(node, Call) and name == "[":
         return _shape_of_part(node, shapes, scope)

@@ -5,8 +5,15 @@ from typing import Any
 from panelform.compat.r import evaluation
 from panelform.compat.r.frames import cellwise, functions, running
 from panelform.compat.r.frames.values import Argument
+from panelform.compat.r.signatures import Applied
 from panelform.compat.translate.code import Code, R, called
-from panelform.compat.translate.nodes import free_frame, literal, member_name, node_fits
+from panelform.compat.translate.nodes import (
+    free_frame,
+    literal,
+    member_name,
+    node_fits,
+    variables_in,
+)
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.shapes import Ran, assigned_in, column_subscript, name_of, shape_of
 from panelform.compat.translate.step_context import (
@@ -60,6 +67,7 @@ class Steps:
         self.takes_values = False  # whether to use those even for parts that could be spelt out
         self.locals: set[str] = set()  # the variables that the steps themselves set
         self.inherited: set[str] = set()  # of those, the ones that start from the script's value
+        self.masks: set[str] = set()  # the names that may be columns, inside with()
         self.definitions: dict[str, str] = {}
         self.target: Node | None = None  # of an assignment, whose columns stay where they are
 
@@ -84,6 +92,13 @@ class Steps:
             return self._control(node)
         if is_call(node, "function"):
             return self._function(node)
+        if is_call(node, "with") and len(node.values) == 2 and not self.masks:
+            return self._with(*node.values)
+        if name in _MESSAGES and self.locals:
+            self.scope.note(
+                f"{name}() inside a loop or a function that runs on the data is left out."
+            )
+            return "NULL"
         if name in ("$", "["):
             return self._subscript(node, use)
         if self._is_for_others(node):
@@ -96,6 +111,21 @@ class Steps:
             return str(Operation(name, tuple(raw(self.text(x, use)) for x in node.operands)))
         return self._call(node, use)
 
+    def _with(self, frame: Node, body: Node) -> str:
+        """A column wins over a variable, when it runs. A name that is no variable is a column."""
+        frames, self.context.frames = self.context.frames, []
+        text = self._frame(frame, CARRIED)
+        seen, self.context.frames = self.context.frames, frames
+        for data in seen:
+            self.scope.need(data, variables_in(body))
+            if data.is_panel and {*variables_in(body)} & {*(data.index or ())}:
+                raise cannot(body, "what it does to a pdata.frame's index is not followed")
+        outer, self.masks = self.masks, {*variables_in(body)}
+        try:
+            return f"with({text}, {self.text(body)})"
+        finally:
+            self.masks = outer
+
     def _stays_in_place(self, node: Node) -> bool:
         target = self.target
         if not (isinstance(node, Name) or name_of(node) in ("$", "[")):
@@ -107,7 +137,7 @@ class Steps:
     def _has_locals(self, node: Node) -> bool:
         members = {id(x.operands[1]) for x in walk(node) if is_operation(x, "$")}
         return any(
-            isinstance(x, Name) and x.name in self.locals and id(x) not in members
+            isinstance(x, Name) and x.name in (*self.locals, *self.masks) and id(x) not in members
             for x in walk(node)
         )
 
@@ -126,7 +156,13 @@ class Steps:
     def _fits(self, node: Call | Operation) -> bool:
         name, given = evaluation.arguments_of(node)
         if name not in functions.FUNCTIONS:
-            is_plain = not any(is_operation(x, "~") or key == "FUN" for key, x in given)
+            formals = getattr(evaluation.FUNCTIONS.get(name), "formals", ())
+            takes_function = any(x.takes is Applied and x.is_required for x in formals)
+            is_plain = not (
+                takes_function
+                or name in ("with", "cur_column")
+                or any(is_operation(x, "~") or key == "FUN" for key, x in given)
+            )
             return running.is_known(name) and name != "[" and is_plain and node_fits(node)
         try:
             return bool([running.matched(name, [Argument(key, x) for key, x in given])])
@@ -219,9 +255,7 @@ class Steps:
     def _control(self, node: Operation) -> str:
         operator, operands = node.operator, node.operands
         if operator == "{":
-            kept = [x for x in operands[:-1] if not is_call(x, *_MESSAGES)] + [*operands[-1:]]
-            texts = ("NULL" if is_call(x, "cat") else self.text(x) for x in kept)
-            return "{" + "; ".join(texts) + "}"
+            return "{" + "; ".join(map(self.text, operands)) + "}"
         if operator == "if":
             test, *branches = map(self.text, operands)
             is_open = branches[1:] and branches[0][:1] != "{"  # else must not go to an inner if
@@ -266,11 +300,13 @@ class Steps:
             return str(node)
         if node.name in self.locals - self.inherited:
             return str(node)
+        if node.name in self.masks and not (is_value(found) or isinstance(found, Data | Items)):
+            return str(node)
         if isinstance(found, Function):
             self._define(node.name, found)
             return str(node)
         attached = self.scope.script.settings.get("attached")
-        if found is None and attached and node.name not in ("letters", "LETTERS"):
+        if found is None and attached and node.name not in evaluation.VECTORS:
             return self.context.text(node.name, member_of(attached, node, self.scope), use)
         return self._outside(node, use)
 
@@ -292,7 +328,11 @@ class Steps:
     def _free(self, node: Node) -> None:
         """Where only a frame can stand, a name that nothing defines is one."""
         name = node.name if isinstance(node, Name) else "NULL"
-        if self.scope.find(name) is None and name not in (*self.locals, *evaluation.CONSTANTS):
+        if self.scope.find(name) is None and name not in (
+            *self.locals,
+            *self.masks,
+            *evaluation.CONSTANTS,
+        ):
             self.values[node] = free_frame(Name(name), self.scope)
 
     def _outside(self, node: Node, use: str) -> str:

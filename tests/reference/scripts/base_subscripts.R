@@ -23,6 +23,9 @@ odd <- d[seq(1, nrow(d), by = 2), ]
 backwards <- d[nrow(d):1, ]
 ordered <- d[order(d$wage, d$firm, decreasing = c(TRUE, FALSE), na.last = FALSE, method = "radix"), ]
 by_place <- d[order(d[, 3], -d[[4]]), ]
+blank_rows <- d[d$wage > 22, ]
+blank_rows[is.na(blank_rows)] <- 0
+within_frame <- with(d, data.frame(firm, centred = emp - ave(emp, firm), two = places[2]))
 top <- d[which.max(d$emp), ]
 ends <- rbind(head(d, -200), tail(d, 2))
 counts <- table(d$firm)
@@ -93,6 +96,7 @@ blank[1, ] <- c(1, 2, 3)
 dummies <- cbind(d[1:2], model.matrix(~ size + kind - 1, d))
 crossed <- as.data.frame(model.matrix(~ factor(sector) * log(emp) + size:kind, data = d)[, -1])
 index <- as.numeric(as.matrix(d[, c("emp", "output")]) %*% c(0.5, 2))
+together <- as.data.frame(cor(d[4:7], use = "complete.obs"))
 
 frames <- list(a = d, b = numeric)
 for (k in 1:2) {

@@ -35,7 +35,7 @@ Dots = list[Argument]
 COUNTS = "Freq"  # the name of a vector that table() has made
 
 
-def _labelled(table: Table, names: list[str] | None) -> Table:
+def labelled(table: Table, names: list[str] | None) -> Table:
     is_usable = names and len(set(names)) == len(names) == len(table.labels)
     return replace(table, labels=pd.Index(names, dtype=object)) if is_usable else table
 
@@ -74,12 +74,12 @@ def _frame(dots: Dots, stem: str, has_factors: Any, checks_names: Any, row_names
     if row_names is not None:
         if length(row_names) == 1 and n_rows > 1:
             raise Refusal("takes row.names= as the names themselves")
-        return _labelled(table, texts(row_names))
+        return labelled(table, texts(row_names))
     for value in (given.value for given in dots):
         if is_table(value, "frame", "matrix") and len(value.labels) == n_rows:
             return replace(table, labels=value.labels)
         if isinstance(value, pd.Series) and value.name != COUNTS and names_of(value):
-            return _labelled(table, names_of(value))
+            return labelled(table, names_of(value))
     return table
 
 
@@ -122,7 +122,7 @@ def _bound(dots: Dots) -> Table:
             labels = labels or names_of(value)
     n_rows = max(map(len, columns), default=0)
     columns = common([repeated(x, n_rows) for x in columns]) if columns else []
-    return _labelled(Table.of(columns, names if any(names) else None, "matrix"), labels)
+    return labelled(Table.of(columns, names if any(names) else None, "matrix"), labels)
 
 
 def cbind(dots: Dots, stringsAsFactors: Any = False) -> Table:
@@ -166,7 +166,7 @@ def _stacked(parts: list[pd.Series]) -> pd.Series:
 def as_matrix(x: Any) -> Table:
     """A frame with any text or factor becomes all text."""
     if not is_table(x, "frame", "matrix"):
-        return _labelled(Table.of([vector(x)], None, "matrix"), names_of(x))
+        return labelled(Table.of([vector(x)], None, "matrix"), names_of(x))
     columns = x.each()
     if any(kind(column) in ("text", "factor", "date") for column in columns):
         columns = [_formatted(column) for column in columns]
@@ -196,7 +196,7 @@ def t(x: Any) -> Table:
     order = np.arange(n_rows * n_columns).reshape(n_columns, n_rows).T.ravel()
     columns = cut_up(taken(vector(table), order), n_rows)
     turned = Table(columns, texts_of(table.labels), pd.RangeIndex(n_columns), "matrix")
-    return _labelled(turned, table.names)
+    return labelled(turned, table.names)
 
 
 def matrix(
@@ -213,7 +213,7 @@ def matrix(
     if dimnames is None:
         return table
     rows, names = (texts(x) or None for x in dimnames.columns)
-    return _labelled(replace(table, names=names), rows)
+    return labelled(replace(table, names=names), rows)
 
 
 def numbers_of(value: Any) -> np.ndarray:
@@ -277,7 +277,7 @@ def table(dots: Dots) -> Any:
         return with_names(counts, levels[0]).rename(COUNTS).rename_axis(name)
     if len(factors) > 2:
         raise Refusal("takes one or two vectors, unless as.data.frame() is around it")
-    return _labelled(Table.of(cut_up(counts, len(levels[1])), levels[1], "matrix"), levels[0])
+    return labelled(Table.of(cut_up(counts, len(levels[1])), levels[1], "matrix"), levels[0])
 
 
 def model_matrix(dots: Dots, terms: Any, intercept: Any = True) -> Table:

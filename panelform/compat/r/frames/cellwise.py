@@ -1,32 +1,33 @@
 """R's functions of vectors on scalars, named vectors, matrices and frames."""
 
-import math
 import operator
 from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
+from types import NoneType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r import evaluation, verbs
-from panelform.compat.r.frames.building import Dots
+from panelform.compat.r import evaluation
+from panelform.compat.r.frames.building import Dots, rbind
 from panelform.compat.r.frames.values import (
+    PERIODS,
     Argument,
     Table,
     cut_up,
-    from_python,
     is_null,
     is_table,
     length,
-    names_of,
     repeated,
     scalar,
     vector,
     with_names,
 )
+from panelform.compat.r.grouped import Grouped
 from panelform.compat.r.vectors import OPERATORS, as_text, as_tuple, kind
+from panelform.compat.r.windows import Groups
 from panelform.formula.values import Refusal
 from panelform.rtext.tree import Call, Name, Operation
 
@@ -36,31 +37,31 @@ _MATH = {"log", "log1p", "log2", "log10", "exp", "sqrt", "abs", "round", "floor"
 _MATH |= {"sign", "asinh", "trunc", "signif"}
 GIVE_MATRICES = {*_TESTS, "scale"}
 OF_FRAMES = {*OPERATORS, *_MATH, *_TESTS, "scale"}
-# These keep a matrix's shape and a vector's names.
+# These keep a matrix's shape.
 KEEP_SHAPE = OF_FRAMES | {"ifelse", "is.nan", "is.finite", "is.infinite", "pmin", "pmax", "nchar"}
 KEEP_SHAPE |= {"sub", "gsub", "tolower", "toupper", "trimws", "I", "identity"}
 _OF_ALL_CELLS = {"sum", "min", "max", "range", "any", "all", "as.numeric", "as.character"}
+_OF_ALL_CELLS |= {"anyNA", "as.vector"}
 
 _SUMMARIES: dict[str, Callable[..., Any]] = {"sum": np.sum, "mean": np.mean, "median": np.median}
 _SUMMARIES |= {"min": np.min, "max": np.max, "sd": lambda x: np.std(x, ddof=1)}
 _ON_NUMBERS: dict[str, Callable[..., Any]] = {"+": operator.add, "-": operator.sub}
-_ON_NUMBERS |= {"*": operator.mul, "/": operator.truediv}
+_ON_NUMBERS |= {"*": operator.mul, "/": operator.truediv, "max": max, "min": min}
+_OF_ONE_NUMBER = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": abs, "-": operator.neg}
 _ON_ANY: dict[str, Callable[..., Any]] = {"==": operator.eq, "!=": operator.ne}
 _ON_NUMBERS |= _ON_ANY | {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 def applied(name: str, dots: Dots) -> Any:
     values = [given.value for given in dots]
-    if (quick := _on_scalars(name, values)) is not NotImplemented:
+    is_unnamed = not any(given.key for given in dots)
+    if is_unnamed and (quick := _on_scalars(name, values)) is not NotImplemented:
         return quick
     if (quick := _summary(name, dots)) is not NotImplemented:
         return quick
     shaped = next((x for x in values if isinstance(x, Table)), None)
     if shaped is None:
-        found = _on_vectors(name, dots)
-        named = (names_of(x) for x in values[: 1 if name == "ifelse" else None])
-        names = next((x for x in named if x and len(x) == length(found)), None)
-        return with_names(vector(found), names) if names and name in KEEP_SHAPE else found
+        return _on_vectors(name, dots)
     if name == "scale" or (name in OF_FRAMES and any(is_table(x, "frame") for x in values)):
         return _by_column(name, dots, next(x for x in values if is_table(x, "frame", "matrix")))
     is_wide = any(is_table(x, "frame", "list") and len(x.columns) != 1 for x in values)
@@ -79,15 +80,20 @@ def applied(name: str, dots: Dots) -> Any:
 def _on_scalars(name: str, values: list[Any]) -> Any:
     """The commonest steps of a loop over rows, without the cost of making vectors."""
     kinds = {type(x) for x in values}
-    if name == "is.na" and kinds <= {int, float, str, type(None)}:
+    if not kinds <= {bool, int, float, str, NoneType}:
+        return NotImplemented
+    if name == "is.na" and len(values) == 1:
         return values[0] is None
+    if name == "ifelse" and len(values) == 3 and isinstance(values[0], bool | None):
+        return None if values[0] is None else values[1 if values[0] else 2]
     if name in ("&", "|", "!") and kinds == {bool}:
         return not values[0] if name == "!" else all(values) if name == "&" else any(values)
     if name in _ON_ANY and kinds == {str}:
         return _ON_ANY[name](*values)
-    if name in _ON_NUMBERS and kinds <= {int, float} and values[1:] and (name != "/" or values[1]):
-        found = reduce(_ON_NUMBERS[name], values)
-        return None if math.isnan(found) else found
+    if name in _ON_NUMBERS and values[1:] and str not in kinds:
+        return None if None in values else scalar(reduce(_ON_NUMBERS[name], np.float64(values)))
+    if name in _OF_ONE_NUMBER and len(values) == 1 and kinds <= {int, float}:
+        return scalar(_OF_ONE_NUMBER[name](values[0]))
     return NotImplemented
 
 
@@ -112,16 +118,18 @@ def _on_vectors(name: str, dots: Dots) -> Any:
     is_operator = name in OPERATORS or name.startswith("%")
     nodes = tuple(node for _, node in arguments)
     node = Operation(name, nodes) if is_operator else Call(Name(name), arguments)
-    lengths = [len(x) for x in context.values() if isinstance(x, pd.Series)]
-    rows = max(lengths, default=1) if name in evaluation.ROW_BY_ROW else (*lengths, 1)[0]
-    found = from_python(verbs.evaluate(pd.DataFrame(index=range(rows)), str(node), context))
-    return vector(found) if is_null(found) else found
+    rows = pd.DataFrame(index=range(2))  # with data, vectors may be longer than constants
+    found = evaluation.Evaluator(rows, Groups.of([], len(rows)), context).value(node)
+    if isinstance(found, Grouped):
+        return with_names(found.values, None if found.names is None else list(found.names))
+    items = Table.of((vector(tuple(x)) for x in found.as_lists()), None, "list")
+    return rbind([Argument(None, x) for x in items.columns]) if found.is_matrix else items
 
 
 def _for_evaluation(value: Any) -> Any:
-    if isinstance(value, Table | pd.Series):
-        return vector(value)
-    return as_tuple(value)[0] if length(value) else None
+    if isinstance(value, pd.Series):
+        return value.dt.to_period("D") if value.name == PERIODS and kind(value) == "date" else value
+    return vector(value) if isinstance(value, Table) else value if length(value) else None
 
 
 def _by_column(name: str, dots: Dots, shaped: Table) -> Table:

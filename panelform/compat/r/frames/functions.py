@@ -13,6 +13,7 @@ import pandas as pd
 
 from panelform.compat.r.frames import building, matching
 from panelform.compat.r.frames.building import Dots, as_matrix, numbers_of
+from panelform.compat.r.frames.cellwise import applied
 from panelform.compat.r.frames.subscripts import ALL, part, row_names, with_part
 from panelform.compat.r.frames.values import (
     NULL,
@@ -212,6 +213,27 @@ def _totals(axis: int, is_mean: bool) -> Callable[..., pd.Series]:
     return total
 
 
+def _association(name: str) -> Callable[..., Any]:
+    """cor() and cov(), of each column with each."""
+
+    def table(x: Any, y: Any = NULL, use: Any = "everything", method: Any = "pearson") -> Any:
+        sides = [as_matrix(x), as_matrix(x if is_null(y) else y)]
+        if "complete.obs".startswith(use) or use == "na.or.complete":
+            known = _complete_cases([Argument(None, side) for side in sides])
+            sides = [_rows(side, known) for side in sides]
+        options = [
+            Argument("use", use),
+            *([Argument("method", method)] if method != "pearson" else []),
+        ]
+        left, right = ([Argument(None, column) for column in side.each()] for side in sides)
+        columns = [joined(vector(applied(name, [a, b, *options])) for a in left) for b in right]
+        found = Table.of(columns, sides[1].names, "matrix")
+        is_plain = not isinstance(x, Table) and not isinstance(y, Table)
+        return columns[0] if is_plain else building.labelled(found, sides[0].names)
+
+    return table
+
+
 def _complete_cases(dots: Dots) -> pd.Series:
     parts = (x.value.columns if isinstance(x.value, Table) else [vector(x.value)] for x in dots)
     return truths(np.all([column.notna() for columns in parts for column in columns], axis=0))
@@ -257,28 +279,11 @@ def _order(dots: Dots, decreasing: Any = False, na_last: Any = True, method: Any
     return pd.Series((order[is_known[order]] if na_last is None else order) + 1)
 
 
-def _which(x: Any) -> pd.Series:
-    cells = vector(x)
-    return part(with_names(_range(1, len(cells), True), names_of(x)), truths(is_true(cells)))  # type: ignore[no-any-return]
-
-
 def _range(first: Any, last: Any, only_up: bool = False) -> pd.Series:
     first, last = (as_number(vector(x)).iloc[0] for x in (first, last))
     check_size(abs(last - first))
     step = 1 if last >= first or only_up else -1
     return pd.Series(first + step * np.arange(int((last - first) * step + 1 + 1e-10)))
-
-
-def _which_extreme(falls: bool) -> Callable[..., Any]:
-    def which(x: Any) -> Any:
-        best = _order([Argument(None, vector(x))], falls, None)[:1]
-        return part(with_names(_range(1, length(x), True), names_of(x)), best)
-
-    return which
-
-
-def _is(*kinds: str) -> Callable[..., bool]:
-    return lambda x: not is_table(x, "frame", "list") and kind(vector(x)) in kinds
 
 
 def _class(x: Any) -> str:
@@ -288,11 +293,6 @@ def _class(x: Any) -> str:
     if kind(cells := vector(x)) == "number" and (cells.dropna() % 1 == 0).all():
         return "integer"
     return words.get(kind(cells), "numeric")
-
-
-def _levels(x: Any) -> Any:
-    is_factor = isinstance(x, pd.Series) and kind(x) == "factor"
-    return _or_null(texts(pd.Series(x.cat.categories)) if is_factor else None)
 
 
 def _filter(f: Any, x: Any) -> Any:
@@ -322,7 +322,6 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "list": _list,
     "as.list": lambda x: Table.of(items_of(x), names_of(x), "list"),
     "unlist": _unlist,
-    **dict.fromkeys(["numeric", "integer"], lambda length=0: _range(1, length, True) * 0),
     ":": _range,
     "seq_len": lambda length_out: _range(1, length_out, True),
     "seq_along": lambda along_with: _range(1, length(along_with), True),
@@ -340,26 +339,17 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "colMeans": _totals(0, is_mean=True),
     "rowSums": _totals(1, is_mean=False),
     "rowMeans": _totals(1, is_mean=True),
+    **{name: _association(name) for name in ("cor", "cov")},
     "complete.cases": _complete_cases,
     "na.omit": lambda object: _rows(object, _complete_cases([Argument(None, object)])),
-    "anyNA": lambda x: bool(vector(x).hasnans),
     "duplicated": _duplicated,
     "unique": lambda x: _rows(x if isinstance(x, Table) else vector(x), ~_duplicated(x)),
     "head": _end(is_head=True),
     "tail": _end(is_head=False),
     "order": _order,
-    "sort": lambda x, decreasing=False: part(x, _order([Argument(None, x)], decreasing, None)),
-    "rev": lambda x: part(x, _range(1, length(x), True)[::-1]),
-    "which": _which,
-    "which.max": _which_extreme(falls=True),
-    "which.min": _which_extreme(falls=False),
     "replace": lambda x, list, values: with_part(x, list, new=values),
-    "levels": _levels,
     "class": _class,
-    "is.numeric": _is("number"),
-    "is.character": _is("text"),
-    "is.factor": _is("factor"),
-    "is.logical": _is("logical"),
+    "is.data.frame": lambda x: is_table(x, "frame"),
+    "is.list": lambda x: is_table(x, "frame", "list"),
     "is.null": lambda x: is_null(x),
-    "isTRUE": lambda x: length(x) == 1 and simplified(vector(x)) is True,
 }

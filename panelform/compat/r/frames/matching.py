@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.frames.subscripts import dollar, with_member, with_part
+from panelform.compat.r.frames.subscripts import dollar, part, with_member, with_part
 from panelform.compat.r.frames.values import (
     Table,
     check_size,
@@ -70,9 +70,18 @@ def _update(x: Table, rows: Table, columns: Any) -> Table:
     return x
 
 
-def _fill_periods(x: Table, index: Any, periods: Any) -> Table:
-    """A row for each unit in the periods "observed" in any, "all" in between, or its "own"."""
-    names = texts(index) if kind(vector(index)) == "text" else (x.names or [])[:2]
+def _balance(x: Table, index: Any, how: Any) -> Table:
+    """Only the "shared.times" or "shared.individuals", or with the gaps filled."""
+    names = part(x, index).names or []
+    unit, time = (dollar(x, name) for name in names)
+    if not how.startswith("shared"):
+        return _filled(x, names, how)
+    own, other = (ranks(key) for key in ((time, unit) if how == "shared.times" else (unit, time)))
+    return x.rows(np.flatnonzero(other.groupby(own).transform("nunique") == other.nunique()))
+
+
+def _filled(x: Table, names: list[str], periods: str) -> Table:
+    """A row for each unit in every period seen ("fill"), in "all" between, or in its "own" span."""
     unit, time = (dollar(x, name) for name in names)
     known = np.flatnonzero(unit.notna() & time.notna())
     x, unit, time = x.rows(known), taken(unit, known), taken(time, known)
@@ -81,9 +90,7 @@ def _fill_periods(x: Table, index: Any, periods: Any) -> Table:
         raise Refusal("needs periods that are whole numbers")
     ends = numbers.groupby(ranks(unit)).agg(["min", "max", "idxmin"])
     check_size(len(ends) * (numbers.max() - numbers.min() + 1) * len(x.columns))
-    every = (
-        np.unique(numbers) if periods == "observed" else np.arange(numbers.min(), numbers.max() + 1)
-    )
+    every = np.unique(numbers) if periods == "fill" else np.arange(numbers.min(), numbers.max() + 1)
     is_inside = (every >= ends[["min"]].to_numpy()) & (every <= ends[["max"]].to_numpy())
     units, times = np.nonzero(is_inside | (periods != "own"))
     grid = [taken(unit, ends["idxmin"].to_numpy()[units]), pd.Series(every[times])]
@@ -99,5 +106,5 @@ def _fill_periods(x: Table, index: Any, periods: Any) -> Table:
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "join_rows": _join,
     "update_rows": _update,
-    "fill_periods": _fill_periods,
+    "balance": _balance,
 }

@@ -131,7 +131,7 @@ def _lookup(name: str, variables: Variables) -> Any:
 
 
 def is_known(name: str) -> bool:
-    tables = (functions.FUNCTIONS, evaluation.FUNCTIONS, evaluation.SPECIAL, ("[", "[["))
+    tables = (functions.FUNCTIONS, evaluation.FUNCTIONS, ("(", "with"))
     return any(name in table for table in tables)
 
 
@@ -187,6 +187,10 @@ def _call(node: Call, variables: Variables) -> Any:
             return subscripts.member(whole, *indexes)
         drop = dict(node.arguments).get("drop")
         return subscripts.part(whole, *indexes, drop=drop and _value(drop, variables))
+    if node.name == "with" and len(node.values) == 2:
+        table = _value(node.values[0], variables)
+        columns = dict(zip(table.names[::-1], table.each()[::-1], strict=True))
+        return _value(node.values[1], variables.new_child(columns))
     if node.name == "case_when":
         sides = evaluation.arguments_of(node)[1]
         return cellwise.applied("fcase", [Argument(k, _value(x, variables)) for k, x in sides])
@@ -240,7 +244,7 @@ def _operation(node: Operation, variables: Variables) -> Any:
     if operator == "for":
         return _loop(node, variables)
     first = _value(operands[0], variables)
-    if operator in ("&&", "||") and simplified(vector(first)) is (operator == "||"):
+    if operator in ("&&", "||") and simplified(first) is (operator == "||"):
         return first
     dots = [Argument(None, x) for x in (first, *(_value(x, variables) for x in operands[1:]))]
     return _function({"&&": "&", "||": "|"}.get(operator, operator), variables)(dots)

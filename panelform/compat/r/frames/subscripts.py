@@ -1,6 +1,7 @@
 """x[i], x[i, j], x[[i]] and assignments to them. A subscript that is left empty is ALL."""
 
 from dataclasses import replace
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ from panelform.errors import did_you_mean
 from panelform.formula.values import Refusal
 
 ALL = slice(None)
+_SAME_KIND: dict[Any, type] = {(np.dtype(object), kind): object for kind in (str, NoneType)}
+_SAME_KIND |= {(np.dtype(a), b): float for a in (int, float) for b in (int, float, NoneType)}
 
 
 def places(index: Any, count: int, names: list[str] | None = None) -> np.ndarray:
@@ -37,6 +40,8 @@ def places(index: Any, count: int, names: list[str] | None = None) -> np.ndarray
         return np.arange(count)
     if type(index) in (int, float) and 1 <= index <= count:
         return np.array([int(index) - 1])
+    if isinstance(index, str) and index in (names or ()):
+        return np.array([(names or []).index(index)])
     if is_table(index, "frame", "list"):
         raise Refusal("cannot take a frame or a list as a subscript")
     x = vector(index)
@@ -110,6 +115,8 @@ def _cell_index(index: Any, value: Any) -> Any:
 
 def _cells(table: Table, rows: Any, columns: Any, drops: bool) -> Any:
     table = table if columns is ALL else _columns(table, columns)
+    if drops and len(table.columns) == 1 and table.kind == "frame" and type(rows) in (int, float):
+        return part(table.column(0), rows)
     if rows is not ALL:
         chosen = _row_places(table, rows)
         is_beyond = chosen >= len(table.labels)
@@ -177,8 +184,6 @@ def _with_columns(table: Table, index: Any, new: list[Any]) -> Table:
 def _widened(table: Table, index: Any) -> tuple[Table, np.ndarray]:
     """With an empty column for each new one that the subscript names, and the places of all."""
     count = len(table.columns)
-    if isinstance(index, str) and index in (table.names or ()):
-        return table, np.array([(table.names or []).index(index)])
     chosen = places(index, count, table.names)
     new = sorted(set(chosen[chosen >= count]))
     if (chosen < 0).any() or new != list(range(count, count + len(new))):
@@ -223,10 +228,10 @@ def with_part(value: Any, *indexes: Any, new: Any) -> Any:
 def _put(x: pd.Series, chosen: np.ndarray, new: Any) -> pd.Series:
     """x[chosen] <- new, which makes the vector longer or of a wider kind as needed."""
     is_one_cell = len(chosen) == 1 and 0 <= chosen[0] < len(x)
-    if is_one_cell and x.dtype == np.float64 and type(new) in (int, float):  # as in most loops
-        numbers = x.to_numpy(copy=True)
-        numbers[chosen[0]] = new
-        return pd.Series(numbers, copy=False)
+    if is_one_cell and (dtype := _SAME_KIND.get((x.dtype, type(new)))):  # as in most loops
+        cells = x.to_numpy(dtype, copy=True)
+        cells[chosen[0]] = np.nan if new is None and dtype is float else new
+        return pd.Series(cells, dtype=dtype, copy=False)
     if (chosen < 0).any() and length(new) != 1:
         raise Refusal("has NA among the subscripts, which R allows only for one new value")
     chosen = chosen[chosen >= 0]

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.lists import List
 from panelform.compat.r.vectors import as_text, as_tuple, common, from_column, kind, to_column
 from panelform.formula.values import Refusal
 
 NULL = ()
+PERIODS = "periods"  # the name of a vector whose text pf.read has parsed
 MAX_CELLS = 200_000_000
 
 
@@ -38,7 +40,9 @@ class Table:
     def column(self, place: int) -> Any:
         x = self.columns[place]
         is_ready = not isinstance(x, pd.Series) or x.dtype in (np.float64, object, "boolean")
-        return x if is_ready or self.kind == "list" else from_column(x)
+        if is_ready or self.kind == "list":
+            return x
+        return from_column(x).rename(PERIODS if isinstance(x.dtype, pd.PeriodDtype) else None)
 
     def each(self) -> list[Any]:
         return [self.column(place) for place in range(len(self.columns))]
@@ -77,7 +81,11 @@ def is_table(value: Any, *kinds: str) -> bool:
 
 
 def texts_of(labels: pd.Index) -> list[str] | None:
-    return list(labels) if len(labels) and isinstance(labels[0], str) else None
+    return (
+        list(labels)
+        if labels.dtype.kind == "O" and labels.inferred_type == "string" and len(labels)
+        else None
+    )
 
 
 def names_of(value: Any) -> list[str] | None:
@@ -101,7 +109,10 @@ def vector(value: Any) -> pd.Series:
     if isinstance(value, Table):
         return joined(map(vector, value.each()))
     if isinstance(value, pd.Series):
-        return value.reset_index(drop=True)
+        is_plain = isinstance(value.index, pd.RangeIndex) and value.index.equals(
+            _numbers(len(value))
+        )
+        return value if is_plain else value.reset_index(drop=True)
     if callable(value):
         raise Refusal("received a function where it needs values")
     return from_column(list(as_tuple(value)))
@@ -161,7 +172,7 @@ def unique_names(names: Iterable[str]) -> list[str]:
 def from_python(value: Any) -> Any:
     value = value.to_pandas() if hasattr(value, "to_pandas") else value
     if isinstance(value, pd.DataFrame):
-        raw = (x.reset_index(drop=True) for _, x in value.items())
+        raw = (x.reset_index(drop=True).rename(None) for _, x in value.items())
         columns = [from_column(x) if x.dtype == object else x for x in raw]
         has_names = value.columns.empty or texts_of(value.columns)
         names = list(map(str, value.columns)) if has_names else None
@@ -175,6 +186,12 @@ def from_python(value: Any) -> Any:
         return replace(from_python(pd.DataFrame(value)), kind="matrix")
     if isinstance(value, pd.Series):
         return with_names(from_column(value), texts_of(value.index))
+    if isinstance(value, List) and any(value.names):
+        items = Table.of(map(from_python, value), value.names, "list")
+        is_flat = all(length(x) == 1 and not isinstance(x, Table) for x in items.columns)
+        return with_names(vector(items), value.names) if is_flat else items
+    if isinstance(value, list) and any(map(pd.api.types.is_list_like, value)):
+        return from_python(tuple(value))
     if pd.api.types.is_list_like(value):
         return simplified(from_column(list(value))) if len(value) else NULL
     return scalar(value)
@@ -191,7 +208,7 @@ def to_python(value: Any) -> Any:
         frame.attrs = {"R": "matrix"} if value.kind == "matrix" else {}
         return frame
     if isinstance(value, pd.Series):
-        return to_column(value)
+        return to_column(value).rename(value.name if value.name != PERIODS else None)
     if callable(value):
         raise Refusal("gives a function, and no values")
     is_whole = isinstance(value, float) and value.is_integer()
