@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r.evaluation import Evaluator, read
+from panelform.compat.r.grouped import Grouped, Nested
 from panelform.compat.r.selection import Chosen, Context, Items, Selector, existing, vector
-from panelform.compat.r.vectors import to_column
+from panelform.compat.r.vectors import from_column, to_column
 from panelform.compat.r.windows import Groups
 from panelform.errors import DataError, listing
 from panelform.rtext.tree import Name, Node
@@ -53,7 +54,31 @@ def grouped(data: Any, by: Sequence[str], context: Context) -> Evaluator:
     whole = Evaluator(data, Groups.of([], len(data)), context)
     keys = [whole.column(Name(name)) for name in group_columns(by)]
     keys = [pd.Series(np.arange(len(data)))] if EACH_ROW in by else keys
-    return Evaluator(data, Groups.of(keys, len(data), group_columns(by)), context)
+    evaluator = Evaluator(data, Groups.of(keys, len(data), group_columns(by)), context)
+    show_lists(evaluator, data.columns[data.dtypes == np.dtype(object)], by)
+    return evaluator
+
+
+def show_lists(evaluator: Evaluator, names: Iterable[str], by: Sequence[str]) -> None:
+    """Let expressions see those of these columns that hold lists as R's lists."""
+    for name in names:
+        evaluator._summaries.pop(name, None)
+        if name in evaluator.data.columns and is_list_column(column := evaluator.data[name]):
+            evaluator._summaries[name] = _as_nested(column, evaluator.groups, EACH_ROW in by)
+
+
+def is_list_column(column: pd.Series) -> bool:
+    """Whether each cell is an R vector, which is kept as a list."""
+    cells = column.to_numpy() if column.dtype == object else ()
+    return isinstance(next((x for x in cells if isinstance(x, list | str)), None), list)
+
+
+def _as_nested(column: pd.Series, groups: Groups, is_rowwise: bool) -> Any:
+    """After rowwise() each row sees just its own vector."""
+    cells = [cell if isinstance(cell, list) else [] for cell in column.iloc[groups.order]]
+    sizes = np.array(list(map(len, cells)), dtype=int)
+    items = Grouped(from_column([item for cell in cells for item in cell]), sizes)
+    return items if is_rowwise else Nested(items, groups.sizes)
 
 
 def codes_of(data: pd.DataFrame, names: Iterable[str], sort: bool = True) -> np.ndarray:

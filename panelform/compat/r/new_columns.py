@@ -7,12 +7,14 @@ import pandas as pd
 
 from panelform.compat.r.evaluation import Evaluator, read
 from panelform.compat.r.frame_parts import new_names
-from panelform.compat.r.selection import vector
-from panelform.compat.r.vectors import as_factor, as_text, as_tuple
+from panelform.compat.r.grouped import Grouped, Nested
+from panelform.compat.r.selection import new_name, vector
+from panelform.compat.r.vectors import as_factor, as_text, as_tuple, taken, to_column
 from panelform.compat.r.windows import Groups
 from panelform.errors import DataError, FormulaError
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
 
+_HELD = Name(" new column")
 _FIELD = re.compile(r"\{([^{}]+)\}")
 
 
@@ -28,7 +30,7 @@ def assignments(
     """The columns of each argument, none of which sees another of the same across()."""
     for name, node in (named(read(text)) for text in texts):
         if name is not None:
-            yield {name: node}
+            yield {new_name(name, evaluator.context): node}
         elif isinstance(node, Call) and node.name == "across" and len(node.values) in (2, 3):
             yield _across(evaluator, by, *node.values)
         elif isinstance(node, Call) and node.name == "across_at" and len(node.values) == 2:
@@ -98,3 +100,30 @@ def for_column(body: Node, column: str) -> Node:
         return Name(column) if node == Name(".x") else node
 
     return rewritten(body, filled)
+
+
+def in_each_row(evaluator: Evaluator, node: Node) -> pd.Series:
+    """A new column. An R list gives a column of Python lists."""
+    lists = _held(evaluator, node)
+    try:
+        values = evaluator.column(_HELD)
+    except DataError as error:
+        raise DataError(str(error).replace(str(_HELD), str(node))) from None
+    return to_column(values) if lists is None else taken(lists, values.to_numpy(int))
+
+
+def in_each_group(evaluator: Evaluator, node: Node) -> Grouped:
+    """A summary, which may have several values in a group."""
+    lists = _held(evaluator, node)
+    values, sizes = evaluator.ragged(_HELD)
+    return Grouped(values if lists is None else taken(lists, values.to_numpy(int)), sizes)
+
+
+def _held(evaluator: Evaluator, node: Node) -> pd.Series | None:
+    """Keep a value under the name _HELD. Of a list keep the items' numbers, and give the items."""
+    value = evaluator.value(node)
+    if not isinstance(value, Nested) or value.is_matrix or (value.items.sizes == 1).all():
+        evaluator._summaries[_HELD.name] = value
+        return None
+    evaluator._summaries[_HELD.name] = value.rows
+    return pd.Series(value.as_lists(), dtype=object)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.frame_parts import as_frame, beside
+from panelform.compat.r.frame_parts import as_frame, beside, is_list_column
 from panelform.compat.r.vectors import as_text, common, from_column, kind, to_column
 from panelform.errors import DataError, listing
 
@@ -16,6 +16,7 @@ def bind_rows(
     id: str | None = None,
     labels: Sequence[Any] | None = None,
     keep_factors: bool = False,
+    by_place: bool = False,
 ) -> pd.DataFrame:
     """Stack frames, matching their columns by name.
 
@@ -29,6 +30,8 @@ def bind_rows(
         What that column has for each frame. By default "1", "2" and so on.
     keep_factors : bool
         Whether a factor takes other frames' text as new levels, as in R's `rbind`.
+    by_place : bool
+        Whether the columns are matched by their places instead, as in `rbindlist`.
 
     Returns
     -------
@@ -43,12 +46,21 @@ def bind_rows(
     (205, 5)
     """
     tables = [as_frame(frame) for frame in frames if frame is not None]
+    if by_place:
+        tables = [table for table in tables if len(table.columns)]
+        if len({len(table.columns) for table in tables}) > 1:
+            raise DataError("Frames that are stacked by place need as many columns each.")
+        tables = [table.set_axis(tables[0].columns, axis=1) for table in tables]
     columns = []
     if id is not None:
         names = [str(k + 1) for k in range(len(frames))] if labels is None else labels
+        if len(names) != len(frames):
+            raise DataError(f"There are {len(names)} labels for {len(frames)} frames.")
         sizes = [0 if frame is None else len(frame) for frame in frames]
         columns.append((id, from_column(list(names)).repeat(sizes)))
     for name in dict.fromkeys(name for table in tables for name in table.columns):
+        if any(name in table.columns and is_list_column(table[name]) for table in tables):
+            raise DataError(f"The column {name!r} holds lists, which cannot be stacked here.")
         parts = [from_column(table.get(name, [None] * len(table))) for table in tables]
         values = pd.concat(common(parts), ignore_index=True)
         if keep_factors and kind(parts[0]) == "factor" and kind(values) == "text":

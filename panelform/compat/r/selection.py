@@ -84,6 +84,14 @@ def constants_of(node: Node, context: Context) -> list[Any]:
     return [node.value if isinstance(node, Literal) else _CONSTANTS[str(node)]]
 
 
+def new_name(label: str, context: Context) -> str:
+    """A new column's name is as it is written, or in the context if it is written `.env$name`."""
+    if not label.startswith(".env$"):
+        return label
+    (name,) = constants_of(Operation("$", (Name(".env"), Name(label[5:]))), context)
+    return str(name)
+
+
 def existing(data: pd.DataFrame, name: str) -> str:
     if name not in data.columns:
         raise DataError(f"The data has no column {name!r}.{did_you_mean(name, data.columns)}")
@@ -97,7 +105,8 @@ class Selector:
     def combined(self, items: Items) -> Chosen:
         """A first `-x` starts from all the columns. One with two new names is listed twice."""
         found: Chosen = []
-        for place, (key, node) in enumerate(items):
+        for place, (label, node) in enumerate(items):
+            key = label and new_name(label, self.context)
             if (removed := removed_by(node)) is not None:
                 gone = self.listed(removed)
                 start = found if place else [(name, None) for name in self.names]

@@ -7,13 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.frame_parts import beside, codes_of, first_rows, ragged, rows_at
+from panelform.compat.r.frame_parts import (
+    beside,
+    codes_of,
+    first_rows,
+    is_list_column,
+    ragged,
+    rows_at,
+)
 from panelform.compat.r.joining import join
 from panelform.compat.r.pivots import extracted, filled_where, separated, split_text
 from panelform.compat.r.selection import vector
 from panelform.compat.r.step_arguments import Constants, Names, Table
-from panelform.compat.r.vectors import KEEP_TEXT, as_logical, as_number, as_text, kind, to_column
-from panelform.errors import DataError
+from panelform.compat.r.vectors import (
+    KEEP_TEXT,
+    as_factor,
+    as_logical,
+    as_number,
+    as_text,
+    from_column,
+    kind,
+    to_column,
+)
+from panelform.errors import DataError, listing
 from panelform.rtext.tree import Call, Name, Node
 
 _GROUP = " group"
@@ -61,14 +77,27 @@ def _complete(table: Table, *items: Any, fill: Any = None, explicit: Any = True)
     return data
 
 
-def _unnest(table: Table, *items: Any, keep_empty: Any = False) -> pd.DataFrame:
-    """A row for each value that `name = expression` has in a row."""
-    ((name, node),) = items
-    values, rows = ragged(Table(table.data, ("row_number()",), table.context).evaluator(), node)
-    empty = np.setdiff1d(np.arange(len(table.data) if keep_empty else 0), rows)
-    order = np.argsort(np.append(rows, empty), kind="stable")
-    data = rows_at(table.data, np.append(rows, empty)[order])
-    return data.assign(**{name: to_column(values.reindex(order)).array})
+def _unnest(table: Table, columns: Names, keep_empty: Any = False) -> pd.DataFrame:
+    """A row for each item in the cells of the list columns."""
+    empty = [None] if keep_empty else []
+    cells = {
+        name: [cell if isinstance(cell, list) and cell else empty for cell in table.data[name]]
+        for name in columns
+        if is_list_column(table.data[name])
+    }
+    return _with_row_for_each(table.data, cells) if cells else table.data
+
+
+def _with_row_for_each(data: pd.DataFrame, cells: dict[str, list[list[Any]]]) -> pd.DataFrame:
+    sizes = np.array([list(map(len, column)) for column in cells.values()], dtype=int)
+    counts = np.where(sizes.all(axis=0), sizes.max(axis=0), 0)
+    if ((sizes > 1) & (sizes != counts)).any():
+        raise DataError(f"The columns {listing(cells)} have different numbers of items in a row.")
+    data = rows_at(data, np.repeat(np.arange(len(counts)), counts))
+    for name, column in cells.items():
+        rows = (x * count if len(x) == 1 else x for x, count in zip(column, counts, strict=True))
+        data[name] = to_column(from_column([item for row in rows for item in row]))
+    return data
 
 
 def _separate(
@@ -142,8 +171,10 @@ def converted(x: pd.Series) -> pd.Series:
     return next((y for y in (as_logical(x), as_number(x)) if y.count() == n_filled), x)
 
 
-def _type_convert(table: Table) -> pd.DataFrame:
-    return beside(table.data[[]], ((x, converted(vector(table.data, x))) for x in table.data))
+def _type_convert(table: Table, as_is: Any = True) -> pd.DataFrame:
+    columns = {name: converted(vector(table.data, name)) for name in table.data.columns}
+    factors = {name: as_factor(x) for name, x in columns.items() if kind(x) == "text" and not as_is}
+    return beside(table.data[[]], (columns | factors).items())
 
 
 def _unite(
@@ -165,15 +196,8 @@ def _separate_rows(
         name: [split_text(x, sep) if isinstance(x, str) else [None] for x in _text(table, name)]
         for name in columns
     }
-    counts = np.max([list(map(len, pieces)) for pieces in cut.values()], axis=0)
-    data = rows_at(table.data, np.repeat(np.arange(len(counts)), counts))
-    for name, pieces in cut.items():
-        rows = [x * n if len(x) == 1 else x for x, n in zip(pieces, counts, strict=True)]
-        values = pd.Series([item for row in rows for item in row], dtype=object)
-        if len(values) != len(data):
-            raise DataError(f"The column {name!r} has fewer pieces than another in some row.")
-        data[name] = to_column(converted(values)) if convert else values
-    return data
+    data = _with_row_for_each(table.data, cut)
+    return data.assign(**{x: to_column(converted(vector(data, x))) for x in cut if convert})
 
 
 STEPS: dict[str, Callable[..., pd.DataFrame]] = {

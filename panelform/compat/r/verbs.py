@@ -16,10 +16,11 @@ from panelform.compat.r.frame_parts import (
     names_of,
     placed,
     rows_at,
+    show_lists,
     with_names,
 )
-from panelform.compat.r.grouped import Grouped, places_in
-from panelform.compat.r.new_columns import assignments, named
+from panelform.compat.r.grouped import places_in
+from panelform.compat.r.new_columns import assignments, in_each_group, in_each_row, named
 from panelform.compat.r.selection import Context
 from panelform.compat.r.vectors import (
     as_factor,
@@ -80,12 +81,11 @@ def mutate(
     old, made = list(evaluator.data.columns), {}
     for batch in assignments(evaluator, columns, groups):
         made |= batch
-        values = {k: evaluator.column(x) for k, x in batch.items() if x != Name("NULL")}
-        for name, column in values.items():
-            evaluator.data[name] = to_column(column).array
-        if len(values) < len(batch):
-            gone = [name for name in batch if name not in values]
+        values = {k: in_each_row(evaluator, x) for k, x in batch.items() if x != Name("NULL")}
+        evaluator.data = _with_columns(evaluator.data, values)
+        if gone := [name for name in batch if name not in values]:
             evaluator.data = evaluator.data.drop(columns=gone, errors="ignore")
+        show_lists(evaluator, batch, by)
     new = evaluator.data
     if before or after:
         beside = names_of(new, before or after or "", context)
@@ -96,6 +96,14 @@ def mutate(
     dropped = {"all": set(), "used": set(old) - used, "unused": used, "none": set(old)}[keep]
     gone = [name for name in new if name in dropped - {*groups, *made}]
     return new.drop(columns=gone) if gone else new
+
+
+def _with_columns(data: pd.DataFrame, columns: dict[str, pd.Series]) -> pd.DataFrame:
+    """New ones are added at once: pandas warns when many are added one by one."""
+    for name in columns.keys() & set(data.columns):
+        data[name] = columns[name].array
+    added = {name: x.array for name, x in columns.items() if name not in data.columns}
+    return pd.concat([data, pd.DataFrame(added, index=data.index)], axis=1) if added else data
 
 
 def filter(
@@ -181,19 +189,26 @@ def summarise(
     [1486.7, 645.5]
     """
     evaluator = grouped(data, by, context)
-    keys, n_groups = group_columns(by), len(evaluator.groups.sizes)
+    keys = {name: evaluator.column(Name(name)) for name in group_columns(by)}
+    n_groups = len(evaluator.groups.sizes)
     firsts, found = first_rows(evaluator.groups.codes), {}
-    for batch in assignments(evaluator, columns, keys):
-        made = {name: Grouped(*evaluator.ragged(node)) for name, node in batch.items()}
+    for batch in assignments(evaluator, columns, list(keys)):
+        made = {name: in_each_group(evaluator, node) for name, node in batch.items()}
         evaluator._summaries |= made
         found |= made
+        if len(firsts):  # so that a later across() can choose them too
+            rows = {k: x.starts[evaluator.groups.codes] for k, x in made.items() if x.sizes.all()}
+            shown = {
+                name: taken(made[name].values, x) for name, x in rows.items() if name not in keys
+            }
+            evaluator.data = _with_columns(evaluator.data, shown)
     sizes = np.array([x.sizes for x in found.values()] or [np.ones(n_groups, dtype=int)])
     counts = sizes.max(axis=0) if pad else np.where(sizes.all(axis=0), sizes.max(axis=0), 0)
     if ((sizes > 1) & (sizes != counts)).any():
         raise DataError(f"{listing(found)} have different numbers of values in a group.")
     groups = np.arange(len(firsts) if by else 1) if sort or not by else np.argsort(firsts)
     places, codes = places_in(counts[groups]), np.repeat(groups, counts[groups])
-    table = {name: evaluator.column(Name(name)).take(firsts[codes]) for name in keys}
+    table = {name: values.take(firsts[codes]) for name, values in keys.items()}
     for name, x in found.items():
         rows = x.starts[codes] + places * (x.sizes[codes] > 1)
         table[name] = taken(x.values, np.where(x.sizes[codes] > 0, rows, -1))

@@ -112,6 +112,21 @@ class Across:
         return chooses(self.columns, name) is not False
 
 
+@dataclass
+class NamedLater(Across):
+    """`!!name := value`, where only the Python knows the name."""
+
+    def __call__(self, expression: Expression) -> Node:
+        ((name, function),), data = self.functions, expression.data
+        assert data is not None
+        body, reason = self._body(function, expression)
+        lost = {family(str(name)): reason} if reason else {}
+        self.made |= set(lost)
+        expression.data = replace(data, lost={**data.lost, **lost}, factors=frozenset())
+        expression.context |= context_of(self.columns)
+        return Operation("=", (Name(str(name)), body))
+
+
 def _new_name(form: str, name: str) -> str:
     if not isinstance(name, Family) or form == "{.col}":
         return name if form == "{.col}" else form.replace("{.col}", name)

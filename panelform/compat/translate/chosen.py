@@ -26,6 +26,19 @@ class Held(Name):
     code: str = ""
 
 
+class HeldName(str):
+    """`.env$name` as the name of a new column, with the selection that stands for it."""
+
+    node: Node
+
+
+def held_name(code: str, scope: Scope) -> HeldName:
+    node = from_python(code, scope)
+    name = HeldName(str(node))
+    name.node = node
+    return name
+
+
 def from_python(code: str, scope: Scope) -> Node:
     name = code if code.isidentifier() else scope.script.fresh("columns")
     return Operation("$", (Name(".env"), Held(str(name), code=code)))
@@ -33,7 +46,10 @@ def from_python(code: str, scope: Scope) -> Node:
 
 def context_of(*nodes: Node | None) -> dict[str, Code]:
     """The values that the Python must hand to these selections."""
-    return {x.name: Code(x.code) for node in nodes for x in walk(node) if isinstance(x, Held)}
+    calls = (x for node in nodes for x in walk(node) if isinstance(x, Call))
+    keys = (key.node for x in calls for key, _ in x.arguments if isinstance(key, HeldName))
+    parts = (x for node in (*nodes, *keys) for x in walk(node))
+    return {x.name: Code(x.code) for x in parts if isinstance(x, Held)}
 
 
 def chooses(node: Node, name: str) -> bool | None:
@@ -108,4 +124,5 @@ def family(text: str, covers: Callable[[str], bool] = lambda name: True) -> str:
 
 def beginning_with(start: str) -> str:
     """The lost columns that a step names after a lost one, which may itself be a Family."""
-    return family(start, lambda name: isinstance(start, Family) or name.startswith(start))
+    is_open = isinstance(start, Family | HeldName)
+    return family(start, lambda name: is_open or name.startswith(start))

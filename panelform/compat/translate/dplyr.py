@@ -5,16 +5,23 @@ from typing import Any
 
 from panelform.compat.r.frame_parts import EACH_ROW
 from panelform.compat.translate import frames, selections
-from panelform.compat.translate.across import Across, across_columns, one_function
+from panelform.compat.translate.across import Across, NamedLater, across_columns, one_function
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.chosen import EVERYTHING, chooses, context_of, family, listed
+from panelform.compat.translate.chosen import (
+    EVERYTHING,
+    HeldName,
+    chooses,
+    context_of,
+    family,
+    listed,
+)
 from panelform.compat.translate.code import Code, called
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.control import call_on
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.nodes import call, literal, member_name
+from panelform.compat.translate.nodes import bracketed, call, literal, member_name
 from panelform.compat.translate.quoting import Given
-from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.selections import chosen_text, column_names
 from panelform.compat.translate.values import Computed, Data, Family, cannot, is_call, unbracketed
 from panelform.compat.translate.verb_calls import (
@@ -27,7 +34,7 @@ from panelform.compat.translate.verb_calls import (
     verb,
 )
 from panelform.errors import FormulaError
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, rewritten, walk
 
 Columns = list[tuple[str | None, Any]]
 _ACROSS = ("across", "across_at", "pick")
@@ -44,9 +51,31 @@ def columns_of(given: Given, data: Data, scope: Scope) -> Columns:
             )
         elif key is None and is_call(node, "tibble", "data.frame"):
             columns += columns_of([(k, x) for k, x in node.arguments if x], data, scope)
-        else:
-            columns.append((key or name_of(node, scope), node))
+        elif isinstance(key, HeldName):
+            columns.append((None, NamedLater(key.node, [(key, Operation("~", (node,)))])))
+        elif key is None and _is_chosen_later(node, scope):
+            columns += across_columns(call("across", node), data, scope)
+        elif key or node != Name("NULL"):
+            columns.append((key or name_of(node, scope), rewritten(node, _group_numbers)))
     return columns
+
+
+def _group_numbers(node: Node) -> Node:
+    """group_indices() inside a verb, by the frame's groups or by the columns that it lists."""
+    if not is_call(node, "group_indices") or node.values[:1] not in ([], [Name(".")]):
+        return node
+    number: Node = call("cur_group_id")
+    for place, key in enumerate(node.values[1:]):
+        rank = call("coalesce", call("dense_rank", key), Operation("+", (call("n"), literal((1,)))))
+        earlier = Operation("*", (number, bracketed(Operation("+", (call("n"), literal((2,)))))))
+        number = call("dense_rank", Operation("+", (earlier, rank)) if place else rank)
+    return number
+
+
+def _is_chosen_later(node: Node, scope: Scope) -> bool:
+    """Whether it is .data[[name]], with a name that only the Python knows."""
+    is_column = is_call(node, "[") and node.function == Name(".data")
+    return is_column and isinstance(attempt(children(node)[-1], scope), Computed)
 
 
 def name_of(node: Node, scope: Scope) -> str:
@@ -162,6 +191,11 @@ def with_groups(data: Data, arguments: Arguments) -> Data:
     if arguments.one(".drop", bool) is False:
         raise cannot(".drop = FALSE", "groups without rows are not kept")
     for key, node in arguments.dots:
+        if key == ".dots" or (key is None and _is_chosen_later(node, scope)):
+            data = grouped_by(data, call("all_of", node) if key else node, scope)
+            continue
+        if isinstance(key, HeldName):
+            raise cannot(node, "make this column in mutate() first")
         if key is None and is_call(node, "across", "pick"):
             is_changed = node.name == "across" and len(node.values) > 1
             if is_changed:
@@ -213,7 +247,11 @@ def _rename(data: Data, arguments: Arguments) -> Data:
     scope = arguments.scope
     text = chosen_text(Call(Name("c"), tuple(arguments.dots)), data, scope)
     pairs = [(new, listed(old) or ()) for new, old in selections.new_names(text)]
-    if listed(text) is not None and all(len(olds) == 1 for _, olds in pairs):
+    if (
+        listed(text) is not None
+        and not context_of(text)
+        and all(len(olds) == 1 for _, olds in pairs)
+    ):
         return rename(data, {olds[0]: new for new, olds in pairs}, scope)
     return selections.with_new_names(stepped(data, call("rename", text), scope), text, scope)
 
@@ -298,6 +336,9 @@ HANDLERS: dict[str, Handler] = {
     "group_by": verb("...x .add add .drop", _group_by),
     "rowwise": verb("...x", _rowwise, "data"),
     "ungroup": verb("...x", _ungroup, "x"),
+    "group_keys": verb(
+        "", lambda data, x: replace(summarised(data, [], x.scope), groups=()), ".tbl"
+    ),
     "group_indices": verb("...x", _group_indices),
     "select": verb("...x", _select),
     "rename": verb("...x", _rename),

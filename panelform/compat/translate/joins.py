@@ -1,5 +1,6 @@
 """Frames made of several: joined by keys, stacked, or side by side."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,24 +10,27 @@ from panelform.compat.translate import frames, selections
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import beginning_with, family, listed
 from panelform.compat.translate.code import Code, R, called, source
+from panelform.compat.translate.constants import elements
 from panelform.compat.translate.control import call_on
 from panelform.compat.translate.frames import as_data, frame_of
 from panelform.compat.translate.indexes import as_plain
 from panelform.compat.translate.nodes import call, member_name, variables_in
-from panelform.compat.translate.quoting import injected, unspliced
+from panelform.compat.translate.quoting import Given, injected, unspliced
 from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.values import (
     Computed,
     Data,
     Family,
+    Gathered,
     Items,
+    Named,
     cannot,
     is_call,
     is_operation,
     is_value,
     item_names,
 )
-from panelform.compat.translate.verb_calls import Handler, constants, held, stepped, verb
+from panelform.compat.translate.verb_calls import Handler, constants, held, stepped, verb, with_dot
 from panelform.rtext.tree import Call, Name, Node, Operation
 
 Keys = dict[Any, Any] | Code | None  # from those of x to those of y, or the Python for them
@@ -77,14 +81,14 @@ def _suffixed(data: Data, suffix: str) -> dict[str, str]:
     lost = {}
     for name, why in data.lost.items():
         if isinstance(name, Family):
-            lost[family(name, partial(_covers, name, suffix))] = why
+            lost[family(name, partial(_covers, data, suffix))] = why
         else:
             lost |= {name + suffix * count: why for count in range(3)}
     return lost
 
 
-def _covers(old: Family, suffix: str, name: str) -> bool:
-    return old.covers(name) or old.covers(name.removesuffix(suffix))
+def _covers(data: Data, suffix: str, name: str) -> bool:
+    return bool(data.why_lost(name) or data.why_lost(name.removesuffix(suffix)))
 
 
 def _keys(node: Node | None, scope: Scope) -> Keys:
@@ -193,24 +197,38 @@ def _merged_by(data: Data, keys: Any, node: Call, scope: Scope) -> list[str]:
     return [k if isinstance(k, str) else Code(f"{data.code}.columns[{k - 1}]") for k in keys]
 
 
-def _frames_in(given: list[tuple[str | None, Node]], scope: Scope) -> list[tuple[Any, Data]]:
-    """The frames among the arguments and in their lists, each with its name if it has one."""
+def _frames_in(given: Given, scope: Scope) -> list[tuple[Any, Data]]:
+    """The frames among the arguments and in their lists, each with its name if it has one.
+
+    A list that only the Python has stands as one frame, whose Python is `*items`.
+    """
     parts: list[tuple[Any, Data]] = []
     for key, node in given:
         value = scope.value(unspliced(node))
-        if isinstance(value, Items) and value.values and all(value.names) and is_value(value):
-            value = call_on(
-                Name("tibble"), list(zip(value.names, value.values, strict=True)), scope
-            )
-        items = (
-            zip(value.names, value.values, strict=True)
-            if isinstance(value, Items)
-            else [(key, value)]
-        )
-        parts += [
-            (name, as_plain(as_data(scope.known(x), node, scope))) for name, x in items if x != ()
-        ]
+        if isinstance(value, Gathered):
+            like = value.item or Data(Code())
+            items = as_data(scope.known(like), node, scope)
+            parts.append((value, replace(items, start=Code(f"*{value.code}"), steps=())))
+            continue
+        if isinstance(value, Items | Named) and all(value.names or [0]) and is_value(value):
+            cells = list(zip(value.names, elements(value), strict=True))
+            value = call_on(Name("tibble"), cells, scope)
+        is_list = isinstance(value, Items)
+        for name, x in zip(value.names, value.values, strict=True) if is_list else [(key, value)]:
+            parts += [] if x == () else [(name, as_plain(as_data(scope.known(x), node, scope)))]
     return parts
+
+
+def _labels(names: Sequence[Any], are_numbered: bool) -> Any:
+    """What the column of .id has for each frame; None for "1", "2" and so on."""
+    lists = [x for x in names if isinstance(x, Gathered)]
+    if lists and (len(names) > 1 or not lists[0].code.isidentifier()):
+        raise cannot(".id=", "it translates for one list in a variable")
+    if lists:
+        numbers = f"range(1, len({lists[0].code}) + 1)" if are_numbered else "None"
+        own = f"{lists[0].code}.names"
+        return Code(f"{own} if any({own}) else {numbers}")
+    return list(names) if all(names) else list(range(1, len(names) + 1)) if are_numbered else None
 
 
 def _bind_rows(node: Call, scope: Scope) -> Data:
@@ -219,23 +237,21 @@ def _bind_rows(node: Call, scope: Scope) -> Data:
     parts = _frames_in(arguments.dots, scope)
     if not parts:
         return Data(called(f"{R}.bind_rows"))
-    labels, tables = zip(*parts, strict=True)
+    names, tables = zip(*parts, strict=True)
     given = [arguments.vector(name) for name in (".id", "idcol", "names_to")]
     column = next((".id" if x == (True,) else x[0] for x in given if x and x[0]), None)
-    if node.name == "rbindlist" and not (
-        arguments.one("fill", bool) or arguments.one("use.names", bool)
-    ):
-        first = held(tables[0], scope)  # the others are lined up with it by place
-        tables = (first, *(x.then(f".set_axis({first.code}.columns, axis=1)") for x in tables[1:]))
-        for table in tables:
-            selections.need_places(table, scope)
-    numbers = list(range(1, len(parts) + 1)) if node.name != "bind_rows" else None
+    by_name = arguments.one("fill", bool) or arguments.one(
+        "use.names", bool, node.name != "rbindlist"
+    )
+    for table in () if by_name else tables:
+        selections.need_places(table, scope)
     code = called(
         f"{R}.bind_rows",
         *(table.code for table in tables),
         id=column,
-        labels=column and (list(labels) if all(labels) else numbers),
+        labels=column and _labels(names, node.name != "bind_rows"),
         keep_factors=node.name.startswith("rbind") or None,
+        by_place=not by_name or None,
     )
     return Data(
         code,
@@ -252,6 +268,8 @@ def _bind_cols(node: Call, scope: Scope) -> Data:
         if key is not None or is_value(attempt(given, scope)):
             given = Call(Name("tibble"), ((key or f"...{len(parts) + 1}", given),))
         parts += [table for _, table in _frames_in([(None, given)], scope)]
+    if any(table.code.startswith("*") for table in parts):
+        raise cannot(node, "its frames are not listed in the text")
     first, *others = parts
     context = {f"y{place}": table.code for place, table in enumerate(others, 1)}
     new = stepped(first, call("bind_cols", *map(Name, context)), scope, context)
@@ -279,11 +297,11 @@ def _rows_changed(data: Data, arguments: Arguments) -> Data:
 _OF_TWO = verb("y by ... unmatched conflict copy", _rows_changed, "x")
 SET_OPERATIONS = dict.fromkeys(["union", "intersect", "setdiff"], _OF_TWO)  # of vectors too
 HANDLERS: dict[str, Handler] = {
-    **{f"{how}_join": _join for how in _JOINS},
-    **dict.fromkeys(["merge", "merge.data.frame", "merge.data.table"], _merge),
-    **dict.fromkeys(["bind_rows", "rbind", "rbind.data.frame", "rbindlist"], _bind_rows),
+    **{f"{how}_join": with_dot(_join) for how in _JOINS},
+    **dict.fromkeys(["merge", "merge.data.frame", "merge.data.table"], with_dot(_merge)),
+    **dict.fromkeys(["bind_rows", "rbind", "rbind.data.frame", "rbindlist"], with_dot(_bind_rows)),
     **dict.fromkeys(["list_rbind", "rbind.fill", "smartbind"], _bind_rows),
-    **dict.fromkeys(["bind_cols", "list_cbind"], _bind_cols),
+    **dict.fromkeys(["bind_cols", "list_cbind"], with_dot(_bind_cols)),
     **{f"rows_{how}": _OF_TWO for how in ("update", "patch", "upsert", "insert", "delete")},
     "union_all": _OF_TWO,
 }

@@ -9,8 +9,9 @@ from panelform.compat.translate import frames, selections
 from panelform.compat.translate.across import across_columns, one_function
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import EVERYTHING, beginning_with, listed, lost_among
+from panelform.compat.translate.computing import compute
 from panelform.compat.translate.nodes import bracketed, call, literal, member_name
-from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.tidyr import named_values
 from panelform.compat.translate.values import Data, cannot, is_operation
 from panelform.compat.translate.verb_calls import Handler, constants, reshaped, stepped, verb
@@ -118,9 +119,24 @@ def _replace_with_na_where(data: Data, arguments: Arguments) -> Data:
 
 
 def _type_convert(data: Data, arguments: Arguments) -> Data:
-    if arguments.one("as.is", bool) is False:
-        raise cannot(arguments.call, "it translates only with as.is = TRUE")
-    return replace(stepped(data, call("type_convert"), arguments.scope), first=data.first)
+    new = stepped(data, call("type_convert", **constants(arguments, "as.is")), arguments.scope)
+    return replace(new, first=data.first)
+
+
+def _na_if(data: Data, arguments: Arguments) -> Data:
+    """Of a whole frame, as before dplyr 1.1."""
+    function = Operation("~", (call("na_if", Name(".x"), arguments.require("y")),))
+    columns = across_columns(call("across", EVERYTHING, function), data, arguments.scope)
+    new = frames.with_columns(replace(data, groups=()), columns, arguments.scope)
+    return replace(new, groups=data.groups)
+
+
+def _of_frame_or_vector(of_frame: Handler) -> Handler:
+    def handler(node: Call, scope: Scope) -> Any:
+        is_frame = bool(node.values) and isinstance(attempt(node.values[0], scope), Data | Name)
+        return (of_frame if is_frame else compute)(node, scope)
+
+    return handler
 
 
 _DUMMIES = "select_columns remove_first_dummy remove_most_frequent_dummy ignore_na"
@@ -150,5 +166,7 @@ HANDLERS: dict[str, Handler] = {
     "replace_with_na_all": verb("condition", _replace_with_na_where, "data"),
     "replace_with_na_at": verb(".vars condition", _replace_with_na_where, "data"),
     "replace_with_na_if": verb(".predicate condition", _replace_with_na_where, "data"),
-    "type_convert": verb("... as.is", _type_convert, "df"),
+    "type_convert": verb("", _type_convert, "df"),
+    "type.convert": _of_frame_or_vector(verb("... as.is", _type_convert, "x")),
+    "na_if": _of_frame_or_vector(verb("y", _na_if, "x")),
 }

@@ -17,6 +17,7 @@ from panelform.compat.translate.chosen import (
     lost_among,
     lost_outside,
 )
+from panelform.compat.translate.code import Code
 from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.nodes import call, literal, member_name
 from panelform.compat.translate.scope import Scope
@@ -38,6 +39,7 @@ from panelform.compat.translate.verb_calls import (
     stepped,
     together,
     verb,
+    word,
 )
 from panelform.rtext.tree import Name, Node, Operation, walk
 
@@ -47,6 +49,8 @@ def _lengthened(
 ) -> Data:
     """A lost column among those that are stacked loses the `values`; without names, any column."""
     spoilt = lost_among(columns, data)
+    if any(isinstance(name, Code) or name.startswith(".env$") for name in values):
+        scope.need(data, spoilt)
     if drops:
         scope.need(data, spoilt)
     targets = values or [
@@ -70,14 +74,25 @@ def _each_changed(data: Data, columns: Node, functions: Node | None, scope: Scop
     return data
 
 
+def _leave_as_usual(arguments: Arguments) -> None:
+    """Names that would need repair raise an error when the Python runs."""
+    arguments.take("names_repair")
+    for name in ("names_ptypes", "values_ptypes"):
+        if any(
+            is_call(x, "factor", "integer", "numeric", "double") for x in walk(arguments.take(name))
+        ):
+            raise cannot(arguments.call, f"write {name}= as a transform")
+
+
 def _pivot_longer(data: Data, arguments: Arguments) -> Data:
     scope = arguments.scope
     columns = chosen_text(arguments.require("cols"), data, scope)
     names, value = (
         arguments.vector("names_to") or ("name",),
-        arguments.one("values_to", str, "value"),
+        word(arguments, "values_to", "value"),
     )
     sep, drops = arguments.vector("names_sep"), arguments.one("values_drop_na", bool)
+    _leave_as_usual(arguments)
     transform = arguments.take("values_transform")
     if is_call(transform, "list") and ".value" not in names:
         transform = dict(transform.arguments).get(value)
@@ -89,7 +104,7 @@ def _pivot_longer(data: Data, arguments: Arguments) -> Data:
         str(columns),
         names[0] if len(names) == 1 and names[0] else list(names),
         value,
-        prefix=arguments.one("names_prefix", str),
+        prefix=word(arguments, "names_prefix"),
         sep=sep and (sep[0] if isinstance(sep[0], str) else list(sep)),
         pattern=arguments.one("names_pattern", str),
         drop_missing=drops or None,
@@ -157,6 +172,7 @@ def _pivot_wider(data: Data, arguments: Arguments) -> Data:
     scope = arguments.scope
     keys = chosen_text(arguments.take("names_from") or Name("name"), data, scope)
     values = chosen_text(arguments.take("values_from") or Name("value"), data, scope)
+    _leave_as_usual(arguments)
     ids = arguments.take("id_cols")
     if ids is not None:
         ids = together(
@@ -171,7 +187,7 @@ def _pivot_wider(data: Data, arguments: Arguments) -> Data:
         "pivot_wider",
         _spelling(keys),
         _spelling(values),
-        prefix=arguments.one("names_prefix", str),
+        prefix=word(arguments, "names_prefix"),
         fill=spelt(fill),
         ids=ids and _spelling(ids),
         sep=arguments.one("names_sep", str),
@@ -295,7 +311,7 @@ def _reshape(data: Data, arguments: Arguments) -> Data:
     return reshaped(stepped(data, node, scope), {**data.lost, **lost})
 
 
-_LONGER = "cols ... cols_vary names_to names_prefix names_sep names_pattern names_transform"
+_LONGER = "cols names_to ... cols_vary names_prefix names_sep names_pattern names_transform"
 _WIDER = "id_cols names_from names_prefix names_sep names_glue names_sort names_vary values_from"
 _MELT = "id.vars measure.vars variable.name ... value.name na.rm variable.factor"
 _RESHAPE = "varying v.names timevar idvar ids times drop direction new.row.names sep"

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import control, dplyr, dplyr_rows, frames, joins
+from panelform.compat.translate import dplyr, dplyr_rows, frames, joins
 from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.chosen import EVERYTHING
 from panelform.compat.translate.frames import as_data, frame_of
 from panelform.compat.translate.nodes import call, member_name
 from panelform.compat.translate.scope import Scope, attempt
@@ -79,11 +80,14 @@ def _count(data: Data, arguments: Arguments) -> Data:
 def _ddply(node: Call, scope: Scope) -> Any:
     """Its pieces come back in the order of the groups."""
     arguments = Arguments(node, ".data .variables .fun ...x .drop .progress .parallel", scope)
-    function = member_name(arguments.require(".fun"))
+    given = arguments.require(".fun")
+    function = member_name(given)
+    if is_call(given, "numcolwise", "colwise"):
+        columns = call("where", Name("is.numeric")) if given.name == "numcolwise" else EVERYTHING
+        across = Call(Name("across"), ((None, columns), *given.arguments, *arguments.dots))
+        function, arguments.dots = "summarise", [(None, across)]
     if function not in ("summarise", "summarize", "mutate", "transform", "nrow", "subset"):
-        if "ddply" not in control.HANDLERS:
-            raise cannot(node, "it translates with summarise, mutate, transform or subset")
-        return control.HANDLERS["ddply"](node, scope)
+        raise cannot(node, "it translates with summarise, mutate, transform or subset")
     groups = _variables(arguments.require(".variables"), scope)
     data = replace(frame_of(arguments, ".data"), groups=groups)
     if arguments.one(".drop", bool) is False:

@@ -5,10 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from panelform.compat.translate.chosen import held_name
 from panelform.compat.translate.constants import elements, glued
-from panelform.compat.translate.nodes import bracketed, literal
-from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.nodes import bracketed, call, literal, member_name
+from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.values import (
+    Computed,
     Items,
     cannot,
     is_call,
@@ -17,7 +19,7 @@ from panelform.compat.translate.values import (
     unbracketed,
 )
 from panelform.rtext.script import parse
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, rewritten
 
 Given = list[tuple[str | None, Node]]
 _EMBRACED = re.compile(r"\{\{ *([\w.]+) *\}\}")
@@ -32,12 +34,7 @@ def injected(given: Given, scope: Scope) -> Given:
         elif node == Name("..."):  # inside another call
             found += _dots_as_typed(scope)
         elif _bangs(node) == 3:
-            inner = _without_bangs(node, 3)
-            value = scope.value(inner)
-            if not isinstance(value, tuple | Items):
-                raise cannot(node, "what it puts in is not spelt out in the text")
-            items = zip(item_names(value), elements(value), strict=True)
-            found += [(name or None, _spelling(item, inner)) for name, item in items]
+            found += _spliced(unspliced(node), scope)
         else:
             found.append((key, _filled(node, scope)))
     return found
@@ -46,6 +43,17 @@ def injected(given: Given, scope: Scope) -> Given:
 def unspliced(node: Node) -> Node:
     """The list in !!!x, for a function that takes a list as it takes its items."""
     return _without_bangs(node, 3) if _bangs(node) == 3 else node
+
+
+def _spliced(node: Node, scope: Scope) -> Given:
+    names = node.values[0] if is_call(node, "syms") and node.values else None
+    if names is not None and isinstance(attempt(names, scope), Computed):
+        return [(None, call("pick", call("all_of", names)))]
+    value = scope.value(node)
+    if not isinstance(value, tuple | Items):
+        raise cannot(f"!!!{node}", "what it puts in is not spelt out in the text")
+    items = zip(item_names(value), elements(value), strict=True)
+    return [(name or None, _spelling(item, node)) for name, item in items]
 
 
 def _bangs(node: Node) -> int:
@@ -86,9 +94,12 @@ def _unquoted(node: Node, scope: Scope) -> Node:
         first, *others = node.operands
         operands = (_unquoted(first, scope), *(_filled(x, scope) for x in others))
         return replace(node, operands=operands)
+    name = node.values[0] if is_call(node, "sym", "as.name", "as.symbol") and node.values else None
+    if name is not None and constant(name, scope) is None:
+        return Call(Name(".data"), ((None, name),), "[[")
     with scope.apart():
-        value = scope.value(node)
-        if scope.script.blocked_by:  # it costs only the column or the step that uses it
+        value = attempt(node, scope)
+        if value is None or scope.script.blocked_by:  # it costs only the column that uses it
             return Operation("$", (Name(".env"), node)) if isinstance(node, Name) else node
     return bracketed(_spelling(value, node))
 
@@ -136,15 +147,22 @@ def _from_caller(node: Node, caller: Scope) -> Node:
 
 
 def _name(target: Node, scope: Scope) -> str:
+    """The left side of :=."""
     if isinstance(target, Literal) and isinstance(target.value, str):
-        filled = _EMBRACED.sub(
-            lambda x: str(_as_typed(Name(x[1]), scope)).strip("`'\""), target.value
-        )
-        target = literal(glued(filled, scope))
-    name = unbracketed(_filled(target, scope))
-    if not isinstance(name, Name | Literal):
+        typed = _EMBRACED.sub(lambda x: member_name(_as_typed(Name(x[1]), scope)), target.value)
+        value = glued(typed, scope)
+    else:
+        name = unbracketed(_filled(target, scope))
+        if isinstance(name, Name | Literal):
+            return member_name(name)
+        is_held = is_operation(name, "$") or is_call(name, "[")
+        is_held = is_held and str(children(name)[0]) in (".env", ".data")
+        value = scope.value(children(name)[-1] if is_held else name)
+    if isinstance(value, Computed):
+        return held_name(value.code, scope)
+    if not isinstance(value, tuple) or len(value) != 1:
         raise cannot(target, "this column's name is not spelt out in the text")
-    return name.name if isinstance(name, Name) else str(name.value)
+    return str(value[0])
 
 
 def _quoted(node: Node) -> Node:

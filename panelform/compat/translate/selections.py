@@ -9,6 +9,7 @@ from panelform.compat.r.frame_parts import EACH_ROW
 from panelform.compat.translate.chosen import (
     EVERYTHING,
     Held,
+    HeldName,
     beginning_with,
     chooses,
     context_of,
@@ -162,6 +163,8 @@ def _by_names(node: Node, data: Data, scope: Scope) -> Node | None:
 
 def _test_of_column(function: Node, scope: Scope) -> Node:
     """The argument of where(), as an expression in .x."""
+    if is_call(function, "Negate", "negate") and len(function.values) == 1:
+        return Operation("!", (Operation("(", (_test_of_column(function.values[0], scope),)),))
     found = resolved(as_name(function), scope)
     found = found.definition if isinstance(found, Function) else found
     if str(found) in selection.KINDS:
@@ -176,7 +179,13 @@ def _test_of_column(function: Node, scope: Scope) -> Node:
     else:
         body = found if Name(".x") in walk(found) else Call(found, ((None, Name(".x")),))
 
+    def counted(part: Node) -> Node:
+        is_count = is_call(part, "nrow") and part.values[0] not in slots
+        return value_text(part, scope) if is_count else part
+
     def respelt(part: Node) -> Node:
+        if isinstance(part, Held) or str(part).startswith(".env"):
+            return part
         if is_operation(part, "{", 1):
             return Operation("(", part.operands)
         if isinstance(part, Name) and part.name not in evaluation.CONSTANTS:
@@ -186,7 +195,7 @@ def _test_of_column(function: Node, scope: Scope) -> Node:
             raise cannot(function, "this test of a column is not followed")
         return part
 
-    return rewritten(body, respelt)
+    return rewritten(rewritten(body, counted), respelt)
 
 
 def chosen_text(node: Node, data: Data, scope: Scope, masked: bool = True) -> Node:
@@ -266,7 +275,7 @@ def selected(
         texts = [*map(str, groups if is_settled else [left_out]), *own]
     new = data.verb("select", *texts, *map(str, index), context=context_of(whole, *groups) or None)
     kept = call("c", *groups, whole, *index)
-    names = listed(kept)
+    names = None if context_of(whole) else listed(kept)
     columns = None if new_names(whole) or index else names
     new = replace(
         new,
@@ -289,7 +298,7 @@ def with_new_names(data: Data, node: Node, scope: Scope) -> Data:
     """The facts about a frame after a selection that renames some of its columns."""
     pairs, lost = {}, dict(data.lost)
     for new, old in new_names(node):
-        if (names := listed(old)) is not None and len(names) == 1:
+        if len(names := listed(old) or ()) == 1 and not isinstance(new, HeldName):
             pairs[names[0]] = new
             continue
         if any(chooses(old, name) is not False for name in (*data.groups, *(data.index or ())[:2])):

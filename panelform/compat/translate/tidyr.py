@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from panelform.compat.r.frame_parts import EACH_ROW
 from panelform.compat.translate import frames, selections
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import EVERYTHING, chooses, listed, lost_among, lost_outside
@@ -213,10 +214,12 @@ def _add_column(data: Data, arguments: Arguments) -> Data:
     return replace(new, groups=data.groups, first=None if places else data.first)
 
 
-def _rowid_to_column(data: Data, arguments: Arguments) -> Data:
-    columns = [(arguments.one("var", str, "rowid"), call("row_number"))]
-    new = frames.with_columns(replace(data, groups=()), columns, arguments.scope, before="1")
-    return replace(new, first=None)
+def _unnest(data: Data, arguments: Arguments) -> Data:
+    scope, given = arguments.scope, [arguments.take(name) for name in ("cols", "col")]
+    nodes = [node for node in (*given, *unnamed(arguments)) if node is not None]
+    columns = needed_text(together(nodes or [EVERYTHING]), data, scope)
+    new = stepped(data, call("unnest", columns, **constants(arguments, "keep_empty")), scope)
+    return replace(new, groups=() if EACH_ROW in data.groups else data.groups)
 
 
 _WIDER = "cols delim ... names too_few too_many cols_remove"
@@ -235,5 +238,5 @@ HANDLERS: dict[str, Handler] = {
     "enframe": _enframe,
     **dict.fromkeys(["add_row", "add_case"], verb("...x .before .after", _add_row)),
     "add_column": verb("...x .before .after", _add_column),
-    "rowid_to_column": verb("var", _rowid_to_column),
+    **dict.fromkeys(["unnest", "unnest_longer"], verb("...x cols col keep_empty", _unnest, "data")),
 }

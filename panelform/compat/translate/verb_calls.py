@@ -8,12 +8,12 @@ from panelform.compat.translate import selections
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import context_of, listed
 from panelform.compat.translate.code import Code, called
-from panelform.compat.translate.frames import frame_of
+from panelform.compat.translate.frames import as_data, frame_of
 from panelform.compat.translate.nodes import call
 from panelform.compat.translate.quoting import injected
 from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.values import Computed, Data, cannot
-from panelform.rtext.tree import Call, Node
+from panelform.rtext.tree import Call, Name, Node, walk
 
 Handler = Callable[[Call, Scope], Any]
 Verb = Callable[[Data, Arguments], Any]
@@ -78,6 +78,32 @@ def constants(arguments: Arguments, names: str) -> dict[str, Node]:
     """Those of these arguments that are given, as a step reads them."""
     given = {name: arguments.take(name) for name in names.split()}
     return {k: selections.value_text(x, arguments.scope) for k, x in given.items() if x is not None}
+
+
+def word(arguments: Arguments, name: str, default: str | None = None) -> Any:
+    """One text, or the Python for it."""
+    node = arguments.take(name)
+    value = (default,) if node is None else arguments.scope.value(node)
+    if isinstance(value, Computed):
+        return Code(f"str({value.code})")
+    if not isinstance(value, tuple) or len(value) != 1:
+        raise cannot(f"{name} = {node}", "it takes one text")
+    return None if value[0] is None else str(value[0])
+
+
+def with_dot(handler: Handler) -> Handler:
+    """In `d %>% left_join(filter(., x))`, a dot inside the other arguments is the frame too."""
+
+    def bound(node: Call, scope: Scope) -> Any:
+        first, *others = node.values or [node]
+        is_piped = 0 < first.span.end <= node.function.span.start
+        if not (is_piped and any(Name(".") in walk(x) for x in others)):
+            return handler(node, scope)
+        inner = Scope(scope.script, scope)
+        inner.names["."] = held(as_data(scope.value(first), first, scope), scope)
+        return handler(replace(node, arguments=((None, Name(".")), *node.arguments[1:])), inner)
+
+    return bound
 
 
 def unnamed(arguments: Arguments) -> list[Node]:

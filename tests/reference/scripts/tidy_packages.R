@@ -1,0 +1,36 @@
+library(dplyr)
+library(tidyr)
+library(purrr)
+library(janitor)
+library(fastDummies)
+library(DataCombine)
+
+d <- firms %>%
+  filter(firm <= 12) %>%
+  mutate(size = if_else(emp > 5, "large", "small"), g = ifelse(firm == 3, NA, paste0("g", firm)))
+spans <- d %>% group_by(firm) %>% summarise(a = min(year), b = max(year))
+
+dummies <- dummy_cols(d)
+fewer <- dummy_cols(d, c("g", "year"), remove_first_dummy = TRUE, remove_selected_columns = TRUE, ignore_na = TRUE)
+rarer <- dummy_cols(d, "sector", remove_most_frequent_dummy = TRUE)
+lagged <- slide(d, Var = "emp", GroupVar = "firm", reminder = FALSE)
+led <- slide(d, Var = "emp", GroupVar = "sector", NewVar = "later", slideBy = 8, reminder = FALSE)
+short_last <- slide(d, Var = "emp", GroupVar = "sector", NewVar = "before", slideBy = -8, keepInvalid = TRUE, reminder = FALSE)
+changed <- change(d, Var = "emp", GroupVar = "firm", reminder = FALSE)
+cleaned <- d %>% rename(`Pay (%)` = emp, `pay percent` = wage) %>% clean_names()
+trimmed <- d %>% mutate(none = NA, one = 1) %>% remove_empty("cols") %>% remove_constant()
+headed <- d %>% select(size, firm) %>% row_to_names(2)
+
+each_year <- spans %>% mutate(year = map2(a, b, seq)) %>% unnest(year)
+each_row <- spans %>% rowwise() %>% mutate(year = list(a:b)) %>% ungroup() %>% select(-a) %>% unnest(year)
+cut_up <- d %>% mutate(p = strsplit(size, "a"), start = sapply(p, `[`, 1)) %>% unnest(p)
+all_rows <- d %>% group_by(firm) %>% summarise(year = year, m = mean(emp)) %>% mutate(k = n())
+some_groups <- d %>% group_by(firm) %>% summarise(early = emp[year == 1976], m = mean(emp))
+of_summaries <- d %>% group_by(firm) %>% summarise(n = n(), across(where(is.numeric), list(m = mean)))
+numbered <- d %>% mutate(id = group_indices(., g, size))
+own_means <- d %>% left_join(summarise(group_by(., firm), m = mean(emp)), by = "firm")
+stacked <- map_dfr(unique(d$firm), function(f) filter(d, firm == f), .id = "k")
+by_text <- d %>% group_by_("size") %>% summarise_(n = "n()")
+tmp_name <- names(d)[4]
+named_later <- d %>% mutate(!!paste0("l_", tmp_name) := log(emp)) %>% rename(!!toupper(tmp_name) := wage)
+grouped_later <- d %>% group_by(across(all_of(names(d)[c(3, 2)]))) %>% summarise(n = n()) %>% mutate(k = n()) %>% select(k)
