@@ -10,7 +10,7 @@ d$f <- factor(d$f, c("low", "mid", "high", "unused"))
 d$day <- as.Date(d$day)
 
 recorded <- function(frame, text) {
-  z <- tryCatch(suppressWarnings(mutate(frame, z = !!str2lang(text))$z), error = function(e) NULL)
+  z <- tryCatch(suppressWarnings(eval(bquote(frame %>% mutate(z = .(str2lang(text)))))$z), error = function(e) NULL)
   if (is.null(z)) return(NULL)
   values <- if (is.numeric(z) || is.logical(z)) as.numeric(z) else as.character(z)
   if (is.numeric(values)) values <- pmin(pmax(values, -1e300), 1e300)

@@ -39,4 +39,34 @@ def assert_as_in_r(column, expected):
 def test_as_in_r(case):
     for mode, frame in (("whole", "d"), ("grouped", "group_by(d, id)")):
         if mode in case:
-            assert_as_in_r(run(f"e <- mutate({frame}, z = {case['text']})")["e"]["z"], case[mode])
+            assert_as_in_r(
+                run(f"e <- {frame} %>% mutate(z = {case['text']})")["e"]["z"], case[mode]
+            )
+
+
+def test_a_labelled_column_becomes_a_factor_of_its_labels():
+    frame = FRAME.copy()
+    frame.attrs["value_labels"] = {"id": {1: "north", 2: "south", 9: "abroad"}}
+    made = run("e <- mutate(d, a = as_factor(id), id = id + 1, b = as_factor(id))", frame)["e"]
+    assert list(made["a"].cat.categories) == ["north", "south", "3", "4", "abroad"]
+    assert list(made["b"].cat.categories) == [2, 3, 4, 5]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("if (x > 0) 1 else 0", "the condition is missing"),
+        ("diff(k)", "has 3 values for 4 rows|has 4 values for 5 rows"),
+        ("k[['a']]", "a vector that has none"),
+        ("k[c(1, -1)]", "cannot mix"),
+        ("f + 1", "received labels"),
+        ("as.Date(s)", "needs a format"),
+        ("quantile(x, 0.5)", "needs na.rm"),
+        ("months(k)", "only where it is added"),
+        ("strsplit(s, '')", "a list or a matrix"),
+        ("rep(k, 1e9)", "to the limit"),
+    ],
+)
+def test_what_has_no_value_is_an_error_that_names_the_cause(text, cause):
+    with pytest.raises(pf.DataError, match=cause):
+        pf.compat.r.mutate(FRAME, f"z = {text}", by=["id"])

@@ -5,7 +5,7 @@ They are evaluated like any other expression, and so work in all groups at once.
 
 _VECTORS = {
     "n": "() .N",
-    "cur_group_id": "() .GRP",
+    "cur_group_id": "() .group",
     "cur_group_rows": "() .I",
     "cur_column": "() .column",
     "seq_along": "(along.with) seq_len(length(along.with))",
@@ -39,6 +39,9 @@ _VECTORS = {
     "desc": "(x) -rank(x, na.last = 'keep', ties.method = 'dense')",
     "prop.table proportions": "(x) x / sum(x)",
     "suppressWarnings suppressMessages invisible": "(expr) expr",
+    "tabulate": "(bin, nbins = max(1, bin, na.rm = TRUE)) unname(table(factor(bin, 1:nbins)))",
+    "when_any": "(x, y, z = FALSE) x | y | z",
+    "when_all": "(x, y, z = TRUE) x & y & z",
     "factorial": "(x) round(gamma(x + 1))",
     "round_any": "(x, accuracy, FUN = function(v) round(v)) sapply(x / accuracy, FUN) * accuracy",
     "parse_double parse_integer": "(x) as.numeric(as.character(x))",
@@ -74,6 +77,8 @@ _SUMMARIES = {
     "rowMedians": "(x, na.rm = FALSE) apply(x, 1, function(v) median(v, na.rm))",
     "rowMaxs": "(x, na.rm = FALSE) apply(x, 1, function(v) max(v, na.rm = na.rm))",
     "rowMins": "(x, na.rm = FALSE) apply(x, 1, function(v) min(v, na.rm = na.rm))",
+    "max.col": """(m, ties.method) apply(m, 1, function(v) switch(ties.method,
+        first = which(v == max(v))[1], last = rev(which(v == max(v)))[1], stop('random ties')))""",
     "if_any": "(x) apply(x, 1, function(v) any(v))",
     "if_all": "(x) apply(x, 1, function(v) all(v))",
     "complete.cases": "(x) rowSums(is.na(x)) == 0",
@@ -116,6 +121,7 @@ _SCALES = {
         Winsorize(x, probs = c(trim, 1 - trim))""",
     "ihs": "(x) asinh(x)",
 }
+_OF_TTR = {"Mean": "mean", "Sum": "sum", "Min": "min", "Max": "max", "SD": "sd", "Median": "median"}
 _WINDOWS = {
     "rollapply": """(data, width, FUN, ..., fill = NULL, na.pad = FALSE, partial = FALSE,
         align = 'center', by.column = TRUE) {
@@ -168,9 +174,44 @@ _WINDOWS = {
     "na_interpolation": "(x, maxgap = Inf) na.approx(x, rule = 2, maxgap = maxgap, na.rm = FALSE)",
     "Delt": """(x1, k = 1, type = 'arithmetic')
         if (type == 'log') log(x1 / lag(x1, k)) else x1 / lag(x1, k) - 1""",
+    **{
+        f"run{name}": f"(x, n = 10) rollapplyr(x, n, {function}, fill = NA)"
+        for name, function in _OF_TTR.items()
+    },
+    "SMA": "(x, n = 10) runMean(x, n)",
+    "momentum": "(x, n = 1) x - lag(x, n)",
+    "ROC": """(x, n = 1, type = 'continuous')
+        if (type == 'discrete') x / lag(x, n) - 1 else log(x) - lag(log(x), n)""",
+    "linear_filter": """(x, filter, method = 'convolution', sides = 2) {
+        after <- if (sides == 1) 0 else length(filter) %/% 2
+        if (method == 'convolution') in_windows(x, function(v) sum(rev(v) * filter),
+            length(filter) - 1 - after, after, length(filter))
+        else if (length(filter) == 1) accumulate(x, function(y, v) filter * y + v)
+        else stop('one recursive weight here') }""",
     "rle_lengths": "(x) unname(table(rleid(x, cumsum(is.na(x)))))",
     "rle_values": "(x) x[!duplicated(rleid(x, cumsum(is.na(x))))]",
     "sequence": "(nvec) unlist(lapply(nvec, seq_len))",
+}
+_OF_COLLAPSE = {
+    "flag": """(x, n = 1, g = rep(1, length(x)), t = rowid(g)) panel_lag(x, n, g, t)""",
+    "fdiff": """(x, n = 1, diff = 1, g = rep(1, length(x)), t = rowid(g), log = FALSE) {
+        x <- if (diff != 1) stop('first differences here') else if (log) log(x) else x
+        x - flag(x, n, g, t) }""",
+    "fgrowth": """(x, n = 1, diff = 1, g = rep(1, length(x)), t = rowid(g), logdiff = FALSE,
+        scale = 100)
+        scale * fdiff(x, n, diff, g, t, logdiff) / (if (logdiff) 1 else flag(x, n, g, t))""",
+    "fbetween": """(x, g = rep(1, length(x)))
+        ave(x, match(g, g), FUN = function(v) 0 * v + mean(v, na.rm = TRUE))""",
+    "fwithin": "(x, g = rep(1, length(x))) x - fbetween(x, g)",
+    "fscale": "(x, g = rep(1, length(x))) ave(x, match(g, g), FUN = scale)",
+    "fcumsum": """(x, g = rep(1, length(x)))
+        0 * x + ave(coalesce(x, 0), match(g, g), FUN = cumsum)""",
+    **{
+        f"f{name}": f"(x) if (all(is.na(x))) NA else {name}(na.omit(x))"
+        for name in ("mean", "sum", "sd", "var", "median", "min", "max", "first", "last")
+    },
+    "fnobs": "(x) sum(!is.na(x))",
+    "fndistinct": "(x) n_distinct(x, na.rm = TRUE)",
 }
 _FACTORS = {
     "nlevels": "(x) length(levels(x))",
@@ -186,10 +227,11 @@ _FACTORS = {
     "fct_lump_min": """(f, min, other_level = 'Other')
         fct_other(f, names(which(table(f) >= min)), other_level = other_level)""",
     "revalue": "(x, replace, warn_missing = TRUE) mapvalues(x, names(replace), replace)",
-    "cut_number": """(x, n, labels = NULL)
-        cut(x, quantile(x, seq(0, 1, length.out = n + 1), TRUE), labels, TRUE)""",
-    "cut_interval": """(x, n, labels = NULL)
-        cut(x, seq(min(x, na.rm = TRUE), max(x, na.rm = TRUE), length = n + 1), labels, TRUE)""",
+    "cut_number": """(x, n, labels = NULL, right = TRUE)
+        cut(x, quantile(x, seq(0, 1, length.out = n + 1), TRUE), labels, TRUE, right)""",
+    "cut_interval": """(x, n, labels = NULL, right = TRUE) {
+        ends <- range(x, finite = TRUE)
+        cut(x, seq(ends[1], ends[2], length.out = n + 1), labels, TRUE, right) }""",
 }
 _TEXT = {
     "grep": """(pattern, x, ignore.case = FALSE, perl = FALSE, value = FALSE, fixed = FALSE,
@@ -204,6 +246,8 @@ _TEXT = {
     "str_replace_na": "(string, replacement = 'NA') coalesce(as.character(string), replacement)",
     "str_flatten": "(string, collapse = '') str_c(string, collapse = collapse)",
     "toString": "(x) paste(x, collapse = ', ')",
+    "capitalize": "(string) str_c(toupper(substr(string, 1, 1)), substring(string, 2))",
+    "grepv": "(pattern, x, ignore.case = FALSE) grep(pattern, x, ignore.case, value = TRUE)",
     "nzchar": "(x) is.na(x) | nchar(x) > 0",
 }
 _DATES = {
@@ -212,6 +256,10 @@ _DATES = {
     "dyears": "(x) 365.25 * x",
     "dmonths": "(x) 365.25 / 12 * x",
     "week": "(x) (yday(x) - 1) %/% 7 + 1",
+    "rollback rollbackward": "(dates) floor_date(dates, 'month') - 1",
+    "round_date": """(x, unit) {
+        down <- floor_date(x, unit); up <- ceiling_date(x, unit)
+        if_else(difftime(x, down, units = 'days') < difftime(up, x, units = 'days'), down, up) }""",
     "semester": "(x) (quarter(x) + 1) %/% 2",
     "leap_year": """(date) {
         y <- if (is.numeric(date)) date else year(date)
@@ -220,4 +268,6 @@ _DATES = {
     "ISOdate": """(year, month, day)
         as.POSIXct(as.numeric(make_date(year, month, day)) * 86400 + 43200)""",
 }
-IN_R = _VECTORS | _SUMMARIES | _RANKS | _SCALES | _WINDOWS | _FACTORS | _TEXT | _DATES
+IN_R = (
+    _VECTORS | _SUMMARIES | _RANKS | _SCALES | _WINDOWS | _OF_COLLAPSE | _FACTORS | _TEXT | _DATES
+)

@@ -11,6 +11,7 @@ from scipy import special
 
 from panelform.compat.r import vectors
 from panelform.compat.r.grouped import Grouped
+from panelform.compat.r.signatures import Ignored
 from panelform.compat.r.vectors import (
     as_logical,
     as_number,
@@ -67,12 +68,12 @@ def _signif(x: pd.Series, digits: Any = 6) -> pd.Series:
     return pd.Series(found).where(np.isfinite(places), numbers(x))
 
 
-def _as_numeric(x: pd.Series) -> pd.Series:
+def _as_numeric(x: pd.Series, *others: Ignored) -> pd.Series:
     """A time counts seconds, where a date counts days."""
     return (as_number(x) * 86_400).round(3) if vectors.is_time(x) else as_number(x)
 
 
-def _as_integer(x: pd.Series) -> pd.Series:
+def _as_integer(x: pd.Series, *others: Ignored) -> pd.Series:
     return np.trunc(_as_numeric(x)).where(lambda whole: whole.abs() < 2**31)
 
 
@@ -170,7 +171,7 @@ def _distribution(name: str, letter: str) -> Callable[..., pd.Series]:
     return forms.get(name, located)
 
 
-_NUMPYS = ["exp", "expm1", "log1p", "log2", "log10", "sqrt", "abs", "sign", "floor", "trunc"]
+_NUMPYS = ["exp", "expm1", "log1p", "log2", "log10", "sqrt", "abs", "sign", "floor"]
 _NUMPYS += ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
 _RENAMED: dict[str, Any] = {"ceiling": np.ceil, "gamma": special.gamma, "lgamma": special.gammaln}
 _RENAMED |= {f"a{name}": getattr(np, f"arc{name}") for name in _NUMPYS[-6:]}
@@ -196,7 +197,6 @@ BY_ROW: dict[str, Callable[..., pd.Series]] = {
     "as.numeric as.double": _as_numeric,
     "as.integer": _as_integer,
     "as.logical": as_logical,
-    "as.character": as_text,
     "unclass": lambda x: _as_numeric(x) if kind(x) in ("factor", "date") else x,
     "is.na": lambda x: truths(x.isna()),
     "is.nan": vectors.is_nan,

@@ -5,7 +5,6 @@ A function applied to each item, or a branch of `if`, is evaluated once, with th
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -14,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r import dates, patterns
+from panelform.compat.r import date_spans, patterns
+from panelform.compat.r.calling import called
 from panelform.compat.r.grouped import (
     EachGroup,
     Grouped,
@@ -27,7 +27,7 @@ from panelform.compat.r.grouped import (
     stacked,
 )
 from panelform.compat.r.library import FUNCTIONS
-from panelform.compat.r.signatures import Applied, Formal, Ignored, Known, Listed, Passed, Tagged
+from panelform.compat.r.signatures import Applied, Formal, Ignored, Known, Passed
 from panelform.compat.r.vectors import KEEP_TEXT, as_logical, as_text, is_true, kind
 from panelform.errors import DataError, FormulaError
 from panelform.formula.values import Refusal
@@ -85,7 +85,7 @@ class Environment:
             value = self.lookup(name)
             if isinstance(value, Closure):
                 return replace(value, environment=value.environment.within(origins))
-            return value if len(value.sizes) == 1 else value.of_groups(origins)
+            return value if callable(value) or len(value.sizes) == 1 else value.of_groups(origins)
 
         return replace(self, find=find, n_groups=len(origins), variables={})
 
@@ -95,7 +95,7 @@ class Environment:
             return _literal(int(node.text) if is_long else node.value)
         if isinstance(node, Name):
             return self.lookup(node.name)
-        node = dates.with_months_added(node)
+        node = date_spans.with_months_added(node)
         name, given = arguments_of(node)
         if name not in FORMS and name not in FUNCTIONS:
             raise FormulaError(f"{name}() is not among the R functions known here.")
@@ -128,17 +128,9 @@ class Environment:
             raise Refusal(f"needs text, but received periods; {KEEP_TEXT}")
         if isinstance(known.function, str):
             return self._defined(known, dict(zip((x.name for x in formals), values, strict=True)))
-        keys = [key for key, _ in given]
-        if known.works_on == "rows":
-            found = _by_row(known, formals, keys, values)
-            if isinstance(found, Grouped) and name.startswith(_DROP_NAMES):
-                return replace(found, names=None)
-            return found
-        if known.works_on == "whole":
-            return _of_whole(known, formals, keys, values)
-        is_applied = any(formal.takes is Applied for formal in formals)
-        n_groups = self.n_groups if is_applied else max([1, *(len(x.sizes) for x in values)])
-        return _in_groups(known, formals, keys, values, n_groups)
+        found = called(known, [key for key, _ in given], values, self.n_groups)
+        drops_names = isinstance(found, Grouped) and name.startswith(_DROP_NAMES)
+        return replace(found, names=None) if drops_names else found
 
     def _argument(self, name: str, formal: Formal, node: Node) -> Any:
         if formal.takes is Ignored:
@@ -189,75 +181,6 @@ class Closure:
                 raise
         halves = np.array_split(np.arange(len(origins)), 2)
         return stacked([self(origins[k], *(x.of_groups(k) for x in values)) for k in halves])
-
-
-def _run(known: Known, formals: list[Formal], values: list[Any]) -> Any:
-    assert callable(known.function)
-    bound = inspect.BoundArguments(known.signature, {})  # type: ignore[arg-type]
-    for formal, value in zip(formals, values, strict=True):
-        earlier = bound.arguments.get(formal.name, ())
-        bound.arguments[formal.name] = (*earlier, value) if formal.is_dots else value
-    bound.apply_defaults()
-    return known.function(*bound.args, **bound.kwargs)
-
-
-def _option(formal: Formal, key: str | None, value: Any) -> Any:
-    """An argument that is the same in every group."""
-    if isinstance(value, Nested) and (value.items.sizes != 1).any():
-        raise Refusal(f"takes no list as {formal.name}")
-    if formal.takes is Any:
-        return flat(value).constant()
-    return (key, flat(value).whole()) if formal.takes is Tagged else flat(value).whole()
-
-
-def _by_row(known: Known, formals: list[Formal], keys: list[Any], values: list[Any]) -> Any:
-    places = [k for k, formal in enumerate(formals) if formal.takes is pd.Series]
-    given = [None if k in places else _option(formals[k], keys[k], x) for k, x in enumerate(values)]
-    sizes = longest_of([values[k] for k in places] or [_literal(None)])
-    nested = next((values[k] for k in places if isinstance(values[k], Nested)), None)
-    if nested is not None and (nested.is_matrix or (nested.items.sizes != 1).any()):
-        for k in places:  # cell by cell, with a vector's value for each row
-            x = values[k]
-            values[k] = x.items if isinstance(x, Nested) else _one_each(x.recycled(nested.sizes))
-        return replace(nested, items=_by_row(known, formals, keys, values))
-    vectors = [flat(values[k]) for k in places]
-    for k, x in zip(places, vectors, strict=True):
-        given[k] = x.recycled(sizes).values
-    found = _run(known, formals, given)
-    if isinstance(found, Nested):
-        return replace(found, sizes=sizes)
-    names = next(
-        (x.names for x in vectors if x.names is not None and len(x.names) == len(found)), None
-    )
-    has_own_levels = kind(found) == "factor" and any(x.has_own_levels for x in vectors)
-    return Grouped(found, sizes, names, has_own_levels)
-
-
-def _one_each(x: Grouped) -> Grouped:
-    return Grouped.singles(x.values)
-
-
-def _of_whole(known: Known, formals: list[Formal], keys: list[Any], values: list[Any]) -> Any:
-    given = [_option(*triple) for triple in zip(formals, keys, values, strict=True)]
-    given = [x.values if f.takes is pd.Series else x for f, x in zip(formals, given, strict=True)]
-    found = _run(known, formals, given)
-    return found if isinstance(found, Grouped | Nested) else Grouped.shared(found)
-
-
-def _in_groups(
-    known: Known, formals: list[Formal], keys: list[Any], values: list[Any], n_groups: int
-) -> Any:
-    def converted(formal: Formal, key: str | None, value: Any) -> Any:
-        if formal.takes is Applied and not isinstance(value, Closure):
-            raise Refusal(f"needs a function as {formal.name}")
-        if formal.takes is Applied or formal.takes is Any:
-            return value if formal.takes is Applied else flat(value).constant()
-        if formal.takes == Listed:
-            return value
-        value = in_groups(flat(value), n_groups)
-        return (key, value) if formal.takes is Tagged else value
-
-    return _run(known, formals, [converted(*x) for x in zip(formals, keys, values, strict=True)])
 
 
 # Forms, which decide themselves what to evaluate
@@ -316,15 +239,17 @@ def _switch(environment: Environment, node: Call, given: Given) -> Any:
 
 
 def _block(environment: Environment, node: Any, given: Given) -> Any:
-    return [environment.value(x) for _, x in given or [(None, Name("NULL"))]][-1]
-
-
-def _assign(environment: Environment, node: Any, given: Given) -> Any:
-    (_, target), (_, value) = given
-    if not (environment.is_ours and isinstance(target, Name)):
-        raise Refusal("assigns nothing here")
-    environment.variables[target.name] = environment.value(value)
-    return environment.variables[target.name]
+    """Its variables are its own."""
+    inner = replace(environment, find=environment.lookup, variables={})
+    value = None
+    for _, step in given or [(None, Name("NULL"))]:
+        if not (isinstance(step, Operation) and step.operator == "<-"):
+            value = inner.value(step)
+        elif isinstance(target := step.operands[0], Name):
+            value = inner.variables[target.name] = inner.value(step.operands[1])
+        else:
+            raise Refusal("assigns only to a name")
+    return value
 
 
 def _function(environment: Environment, node: Call, given: Given) -> Closure:
@@ -353,16 +278,36 @@ def _across(environment: Environment, node: Any, given: Given) -> Nested:
     return matrix_of(columns)
 
 
+def _get(environment: Environment, node: Any, given: Given) -> Any:
+    name = flat(environment.value(given[0][1])).constant()
+    if not isinstance(name, str):
+        raise Refusal("takes the name of one column")
+    return environment.lookup(name)
+
+
+def _value_labels(environment: Environment, node: Any, given: Given) -> Any:
+    column = flat(environment.value(given[0][1]))
+    return Grouped.shared(list(column.labels), list(column.labels.values()) or None)
+
+
+def _do_call(environment: Environment, node: Any, given: Given) -> Any:
+    """A function from the context, which takes one group at a time."""
+    function, *values = (environment.value(x) for _, x in given)
+    if not callable(function):
+        raise Refusal("takes a function from the context")
+    return function(*(flat(x).whole() for x in values))
+
+
 FORMS: dict[str, Callable[[Environment, Any, Given], Any]] = {
-    **dict.fromkeys(["(", "{"], _block),
-    **dict.fromkeys(["if", "if_then"], _if),
+    "(": lambda environment, node, given: environment.value(given[0][1]),
+    "{": _block,
+    "if": _if,
     **dict.fromkeys(["&&", "||"], _both),
     "switch": _switch,
-    "<-": _assign,
     "function": _function,
     "$": _member,
     "across": _across,
-    "get": lambda environment, node, given: environment.lookup(
-        environment.value(given[0][1]).constant()
-    ),
+    "do.call": _do_call,
+    "get": _get,
+    "value_labels": _value_labels,
 }

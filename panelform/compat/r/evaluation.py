@@ -1,7 +1,5 @@
 """Evaluate an R expression on a frame by walking its tree. Nothing is handed to `eval`."""
 
-import calendar
-import string
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r import grouped, vectors
+from panelform.compat.r.built_in import CONSTANTS as CONSTANTS
+from panelform.compat.r.built_in import VECTORS as VECTORS
 from panelform.compat.r.environment import Environment
 from panelform.compat.r.environment import arguments_of as arguments_of
 from panelform.compat.r.grouped import Grouped, Nested, flat, in_groups
@@ -32,16 +32,7 @@ _ALSO_BY_ROW = (
     "str_replace_all",
 )
 ROW_BY_ROW = {k: x for k, x in FUNCTIONS.items() if x.works_on == "rows" or k in _ALSO_BY_ROW}
-CONSTANTS: dict[str, Any] = {"TRUE": True, "T": True, "FALSE": False, "F": False, "pi": np.pi}
-CONSTANTS |= dict.fromkeys(["NA", "NA_real_", "NA_integer_", "NA_character_", "NaN", "NULL"])
-CONSTANTS |= {"Inf": np.inf, "NA_Date_": None}
-VECTORS: dict[str, tuple[Any, ...]] = {
-    "letters": tuple(string.ascii_lowercase),
-    "LETTERS": tuple(string.ascii_uppercase),
-    "month.name": tuple(calendar.month_name)[1:],
-    "month.abb": tuple(calendar.month_abbr)[1:],
-}
-OF_ROWS = (".N", ".GRP", ".I")  # a group's size, its number, and the numbers of its rows
+OF_ROWS = (".N", ".GRP", ".group", ".I")  # a group's size, its number, and its rows' numbers
 
 
 def read(expression: Any) -> Node:
@@ -58,7 +49,7 @@ class Evaluator:
         self, data: pd.DataFrame, groups: Groups, context: Mapping[str, Any] | None
     ) -> None:
         self.data, self.groups, self.context = data, groups, context or {}
-        self._summaries: dict[str, Grouped] = {}  # in summarise(), they hide the columns
+        self.summaries: dict[str, Grouped] = {}  # in summarise(), they hide the columns
 
     def column(self, node: Node) -> pd.Series:
         """One value for each row."""
@@ -71,14 +62,6 @@ class Evaluator:
             raise DataError(f"{node} has {found:,} values for {wanted:,} rows.")
         values = self._limited(lambda: value.recycled(sizes)).values
         return values if len(sizes) == 1 else taken(values, np.argsort(self.groups.order))
-
-    def summary(self, name: str, node: Node) -> pd.Series:
-        """One value for each group, or NA for none. Later expressions know it by this name."""
-        value = self._vector(node)
-        if (value.sizes > 1).any():
-            raise DataError(f"{node} has several values in a group, so it is no summary.")
-        self._summaries[name] = self._limited(lambda: value.recycled(np.ones_like(value.sizes)))
-        return self._summaries[name].values
 
     def ragged(self, node: Node) -> tuple[pd.Series, np.ndarray]:
         """The values, group after group, and how many each group has."""
@@ -106,6 +89,11 @@ class Evaluator:
             raise DataError(f"{node} is a function, where values are needed.")
         return value
 
+    def _holds_of(self, test: Node, column: pd.Series) -> Any:
+        """The value of an expression in `.x`, for where()."""
+        alone = Evaluator(column.to_frame(".x"), Groups.of([], len(column)), self.context)
+        return alone.result(test)
+
     def _vector(self, node: Node) -> Grouped:
         value = self.value(node)
         if isinstance(value, Nested) and (value.items.sizes != 1).any():
@@ -128,34 +116,44 @@ class Evaluator:
             grouped.longest.reset(token)
 
     def _chosen(self, selection: Node) -> list[str]:
-        names = selected(self.data, [(None, selection)])
+        names = selected(self.data, [(None, selection)], self.context, self._holds_of)
         return [name for name in names if name not in self.groups.names]
+
+    def _of_rows(self, name: str) -> Grouped:
+        sizes = self.groups.sizes
+        rows = Grouped(pd.Series(self.groups.order + 1), sizes)
+        if name == ".GRP":  # data.table numbers the groups as they come, and dplyr in their order
+            return Grouped.singles(rows.recycled(np.ones_like(sizes)).values.rank())
+        counts = sizes if name == ".N" else np.arange(len(sizes)) + 1
+        return rows if name == ".I" else Grouped.singles(counts)
 
     def _find(self, name: str) -> Grouped | Nested | None:
         data, groups = self.data, self.groups
         if name.startswith(".env$") and name[5:] in self.context:
             return _from_python(self.context[name[5:]])
-        if name in self._summaries:
-            return self._summaries[name]
+        if name in self.summaries:
+            return self.summaries[name]
         if name in data.columns or name in data.index.names:
             column = data[name] if name in data.columns else data.index.get_level_values(name)
             values = from_column(column)
             values = values if len(groups.sizes) == 1 else taken(values, groups.order)
-            return Grouped(values, groups.sizes, is_period=isinstance(column.dtype, pd.PeriodDtype))
+            labels = data.attrs.get("value_labels", {}).get(name, {})
+            is_period = isinstance(column.dtype, pd.PeriodDtype)
+            return Grouped(values, groups.sizes, labels=labels, is_period=is_period)
         if name in self.context:
             return _from_python(self.context[name])
         if name in OF_ROWS:
-            rows = Grouped(pd.Series(groups.order + 1), groups.sizes)
-            counts = groups.sizes if name == ".N" else np.arange(len(groups.sizes)) + 1
-            return rows if name == ".I" else Grouped.singles(counts)
+            return self._of_rows(name)
         if name in CONSTANTS or name in VECTORS:
             special = {"NULL": [], "NaN": [vectors.NOT_A_NUMBER], **VECTORS}
             return Grouped.shared(list(special.get(name, [CONSTANTS.get(name)])))
         raise DataError(f"The data has no column {name!r}.{did_you_mean(name, data.columns)}")
 
 
-def _from_python(value: Any) -> Grouped | Nested:
-    """A dict, and a Series labelled by text, are vectors with names."""
+def _from_python(value: Any) -> Any:
+    """A dict, a List and a Series labelled by text are vectors with names."""
+    if callable(value):
+        return lambda *given: _from_python(value(*(to_column(x.values) for x in given)))
     if isinstance(value, Mapping):
         return Grouped.shared(list(value.values()), list(value))
     if isinstance(value, pd.DataFrame):
@@ -166,4 +164,11 @@ def _from_python(value: Any) -> Grouped | Nested:
         items = grouped.stacked([flat(_from_python(x)) for x in value])
         return Nested(items, np.array([len(value)]))
     is_named = isinstance(value, pd.Series) and value.index.inferred_type == "string"
-    return Grouped.shared(value, value.index if is_named else None)
+    names = (
+        value.index
+        if is_named
+        else getattr(value, "names", None)
+        if isinstance(value, list)
+        else None
+    )
+    return Grouped.shared(value, names if names is not None and any(names) else None)

@@ -1,6 +1,7 @@
 """R's factors and recodes, with forcats', car's and plyr's. A fit's base is the first level."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r import vectors
+from panelform.compat.r.date_spans import floor_date
 from panelform.compat.r.elementwise import chosen
 from panelform.compat.r.grouped import EachGroup, Grouped, check_length
 from panelform.compat.r.signatures import Tagged
@@ -37,7 +39,7 @@ def _relabelled(codes: Any, labels: Any, ordered: bool = False) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes, levels.tolist(), ordered=ordered))
 
 
-def _with_labels(x: pd.Series, labels: Any) -> pd.Series:
+def _renamed(x: pd.Series, labels: Any) -> pd.Series:
     return _relabelled(x.cat.codes.to_numpy(), labels, x.cat.ordered)
 
 
@@ -92,12 +94,27 @@ def _in_order(f: Grouped, ordered: Any = None) -> Grouped:
     return replace(f, values=values, has_own_levels=kind(f.values) != "factor")
 
 
+def with_labels(values: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
+    """haven's as_factor: a level for each label, and for each value that has none."""
+    codes = pd.Series(sorted({*labels, *values.dropna().unique()}))
+    levels = [labels.get(code, text) for code, text in zip(codes, as_text(codes), strict=True)]
+    named = values.map(dict(zip(codes, levels, strict=True)))
+    return pd.Series(pd.Categorical(named, list(dict.fromkeys(levels))))
+
+
+def _by_labels(x: Grouped, labels: Grouped | None = None) -> Grouped:
+    """haven's as_factor(), and for what has no labels forcats'."""
+    if labels and labels.names is not None and kind(x.values) in ("number", "text"):
+        return x.holding(with_labels(x.values, dict(zip(labels.values, labels.names, strict=True))))
+    return _in_order(x) if kind(x.values) == "text" else _as_factor(x)
+
+
 def _set_levels(x: pd.Series, value: Any) -> pd.Series:
     if kind(x) != "factor":
         return x
     if len(as_tuple(value)) < len(x.cat.categories):
         raise Refusal(f"needs a label for each of the {len(x.cat.categories)} levels")
-    return _with_labels(x, as_tuple(value))
+    return _renamed(x, as_tuple(value))
 
 
 def _as_read(x: pd.Series, labels: tuple[Any, ...]) -> pd.Series:
@@ -152,7 +169,7 @@ def _recode(
     has_text = any(isinstance(new, str) for _, new in pairs)
     if kind(x) == "factor" and has_text:
         others = labels_of(x) if _default is None else [_default.iloc[0]] * len(x.cat.categories)
-        return _with_labels(x, map(dict(pairs[::-1]).get, labels_of(x), others))
+        return _renamed(x, map(dict(pairs[::-1]).get, labels_of(x), others))
     if _default is None and has_text == (kind(x) == "text") and kind(x) != "factor":
         _default = x  # the others stay only if they are of the new values' type
     text = as_text(x)
@@ -195,7 +212,7 @@ def _by_rules(x: pd.Series, recodes: Any, as_factor: Any = None, as_numeric: Any
 
 def _map_values(x: pd.Series, from_: Any, to: Any, warn_missing: Any = True) -> pd.Series:
     if kind(x) == "factor":
-        return _with_labels(x, _map_values(from_column(labels_of(x)), from_, to))
+        return _renamed(x, _map_values(from_column(labels_of(x)), from_, to))
     pairs = list(zip(as_tuple(from_), as_tuple(to), strict=True))
     tests = [is_true(vectors.is_in(x, (old,))) for old, _ in pairs]
     return chosen(tests, [*(like(new, x) for _, new in pairs), x])
@@ -206,14 +223,14 @@ def _fct_recode(_f: pd.Series, *given: Tagged, other_level: Any = None) -> pd.Se
     f, pairs = as_factor(_f), _named(given)
     olds = as_text(from_column([old for _, old in pairs]))
     news = {old: None if new == "NULL" else new for old, (new, _) in zip(olds, pairs, strict=True)}
-    found = _with_labels(f, [news.get(old, other_level or old) for old in labels_of(f)])
+    found = _renamed(f, [news.get(old, other_level or old) for old in labels_of(f)])
     return _fct_relevel(found, other_level, after=np.inf) if other_level else found
 
 
 def _fct_other(f: pd.Series, keep: Any = None, drop: Any = None, other_level: Any = "Other") -> Any:
     f = as_factor(f)
     is_listed = is_true(vectors.is_in(from_column(labels_of(f)), keep if drop is None else drop))
-    found = _with_labels(f, np.where(is_listed == (drop is not None), other_level, labels_of(f)))
+    found = _renamed(f, np.where(is_listed == (drop is not None), other_level, labels_of(f)))
     return _fct_relevel(found, other_level, after=np.inf)
 
 
@@ -221,6 +238,16 @@ def _missing_as(f: pd.Series, level: Any) -> pd.Series:
     f = as_factor(f)
     codes = np.where(f.isna(), len(f.cat.categories), f.cat.codes)
     return _relabelled(codes, [*labels_of(f), level], f.cat.ordered) if f.hasnans else f
+
+
+def _cut_dates(x: pd.Series, breaks: Any, labels: Any) -> pd.Series:
+    """By a unit such as "month", with each interval called by its first day."""
+    if not isinstance(breaks, str) or " " in breaks or labels is not None:
+        raise Refusal('takes for dates one unit such as "month", and no labels')
+    starts = floor_date(x, breaks, week_start=1)
+    days = from_column(pd.date_range(starts.min(), starts.max()))
+    levels = as_text(floor_date(days, breaks, week_start=1)).unique()
+    return pd.Series(pd.Categorical(as_text(starts), levels))
 
 
 def _cut(
@@ -232,12 +259,12 @@ def _cut(
     dig_lab: Any = 3,
     ordered_result: Any = False,
 ) -> Grouped:
+    if len(x.sizes) > 1 and len(as_tuple(breaks)) == 1:  # the intervals depend on the values
+        raise EachGroup
     if kind(x.values) == "date":
-        raise Refusal("takes numbers; for dates use floor_date()")
+        return x.holding(_cut_dates(x.values, breaks, labels))
     values, ends = numbers(x.values), np.sort(np.array(as_tuple(breaks), dtype=float))
     if len(ends) == 1:  # that many intervals, over a range that is a thousandth wider
-        if len(x.sizes) > 1:
-            raise EachGroup
         if not 2 <= ends[0] <= 10_000:
             raise Refusal("takes from 2 to 10,000 intervals")
         low, high, count = values.min(), values.max(), int(ends[0])
@@ -313,7 +340,7 @@ IN_GROUPS: dict[str, Any] = {
         x, levels, labels, ordered=True
     ),
     "as.factor": _as_factor,
-    "as_factor": lambda x: _in_order(x) if kind(x.values) == "text" else _as_factor(x),
+    "as_factor": _by_labels,
     "droplevels fct_drop": lambda x: _factor(x),
     "fct_inorder": _in_order,
     "cut": _cut,

@@ -133,7 +133,13 @@ def _format_c(
     return from_column([_marked(text, big_mark) for text in texts]) if big_mark else texts
 
 
-BY_ROW: dict[str, Any] = {"sprintf gettextf": _sprintf, "formatC": _format_c}
+BY_ROW: dict[str, Any] = {
+    "as.character": lambda x, format=None: (
+        dates.formatted(x, format) if kind(x) == "date" else as_text(x)
+    ),
+    "sprintf gettextf": _sprintf,
+    "formatC": _format_c,
+}
 IN_GROUPS: dict[str, Any] = {
     "paste": _pasting(" "),
     "paste0": _pasting(""),

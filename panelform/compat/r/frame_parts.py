@@ -62,9 +62,9 @@ def grouped(data: Any, by: Sequence[str], context: Context) -> Evaluator:
 def show_lists(evaluator: Evaluator, names: Iterable[str], by: Sequence[str]) -> None:
     """Let expressions see those of these columns that hold lists as R's lists."""
     for name in names:
-        evaluator._summaries.pop(name, None)
+        evaluator.summaries.pop(name, None)
         if name in evaluator.data.columns and is_list_column(column := evaluator.data[name]):
-            evaluator._summaries[name] = _as_nested(column, evaluator.groups, EACH_ROW in by)
+            evaluator.summaries[name] = _as_nested(column, evaluator.groups, EACH_ROW in by)
 
 
 def is_list_column(column: pd.Series) -> bool:

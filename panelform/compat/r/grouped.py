@@ -3,9 +3,9 @@
 Each group has a vector of its own, of any length. A value with one group is shared by all of them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -54,6 +54,7 @@ class Grouped:
     sizes: np.ndarray
     names: pd.Series | None = None
     has_own_levels: bool = False  # in R each group has a factor of its own, with fewer levels
+    labels: Mapping[Any, str] = field(default_factory=dict)  # that a file gives a column's values
     is_period: bool = False  # a column whose text pf.read has parsed
 
     @classmethod
@@ -94,7 +95,7 @@ class Grouped:
     def take(self, rows: np.ndarray, sizes: np.ndarray) -> "Grouped":
         """The values in these rows, with NA for -1, as groups of these sizes."""
         names = None if self.names is None else taken(self.names, rows)
-        return Grouped(taken(self.values, rows), sizes, names, self.has_own_levels)
+        return Grouped(taken(self.values, rows), sizes, names, self.has_own_levels, self.labels)
 
     def at(self, places: np.ndarray, sizes: np.ndarray) -> "Grouped":
         """As `take`, with places from 0 within each group; NA where there is no such place."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from panelform.compat.r import (
     applying,
+    date_spans,
     dates,
     definitions,
     elementwise,
@@ -28,6 +29,7 @@ _TABLES: dict[str, list[Mapping[str, Any]]] = {
         patterns.BY_ROW,
         formatting.BY_ROW,
         dates.BY_ROW,
+        date_spans.BY_ROW,
         windows.BY_ROW,
     ],
     "whole": [factors.OF_WHOLE],

@@ -123,7 +123,7 @@ def _held(evaluator: Evaluator, node: Node) -> pd.Series | None:
     """Keep a value under the name _HELD. Of a list keep the items' numbers, and give the items."""
     value = evaluator.value(node)
     if not isinstance(value, Nested) or value.is_matrix or (value.items.sizes == 1).all():
-        evaluator._summaries[_HELD.name] = value
+        evaluator.summaries[_HELD.name] = value
         return None
-    evaluator._summaries[_HELD.name] = value.rows
+    evaluator.summaries[_HELD.name] = value.rows
     return pd.Series(value.as_lists(), dtype=object)

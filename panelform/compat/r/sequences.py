@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r import dates
+from panelform.compat.r import date_spans
 from panelform.compat.r.elementwise import assigned_where
 from panelform.compat.r.grouped import (
     Grouped,
@@ -67,7 +67,7 @@ def _seq(
 ) -> Grouped:
     counts = along_with.sizes if along_with else np.ceil(_one(length_out)) if length_out else None
     if from_ and kind(from_.values) == "date":
-        return dates.sequence(from_, to, by, counts)
+        return date_spans.sequence(from_, to, by, counts)
     if counts is None and not by:
         if from_ and not to and (from_.sizes != 1).any():
             return _stepped(1, 1, from_.sizes)
@@ -168,7 +168,7 @@ def _subscript(x: Listed, i: Grouped | None = None, j: Grouped | None = None) ->
         cells = flat(_subscript(x.items, j.of_groups(x.rows.codes)))
         x = replace(x, items=cells)
         return replace(x.flat(), names=None) if (cells.sizes == 1).all() else x
-    if j:
+    if j and j.constant() not in (1, True):  # scale(x)[, 1] is a vector here all along
         raise Refusal("takes one subscript for a vector")
     places = _places(flat(x), i)
     return flat(x).at(places.values.to_numpy(), places.sizes)

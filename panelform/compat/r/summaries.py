@@ -44,7 +44,8 @@ def _like(x: Grouped, values: np.ndarray) -> pd.Series:
 
 
 def _of_all(name: str, empty: float) -> Callable[..., Grouped]:
-    def summary(*values: Grouped, na_rm: Any = False) -> Grouped:
+    def summary(*given: Tagged, na_rm: Any = False) -> Grouped:
+        values = [x for _, x in given]  # as in R, a misspelt option is one more value
         x = (joined(values) if values[1:] else values[0]).known(na_rm)
         is_ordered = kind(x.values) == "factor" and x.values.cat.ordered
         if name in ("min", "max") and (kind(x.values) == "text" or is_ordered):
@@ -160,6 +161,8 @@ IN_GROUPS: dict[str, Any] = {
     "identical": _identical,
     "stop": _stop,
     "is.numeric is.double": _is_kind("number"),
+    "is.integer": lambda x: Grouped.shared([x.values.dtype == np.int64]),
+    "is.ordered": lambda x: Grouped.shared([kind(x.values) == "factor" and x.values.cat.ordered]),
     "is.character": _is_kind("text"),
     "is.factor": _is_kind("factor"),
     "is.logical": _is_kind("logical"),

@@ -223,12 +223,8 @@ def comparable(x: pd.Series, y: pd.Series) -> list[pd.Series]:
         return [_spelt_dates(x), _spelt_dates(y)]
     coded = [z for z in (x, y) if kind(z) == "factor" and z.cat.categories.dtype.kind in "if"]
     words = [z for z in (x, y) if kind(z) == "text" and z.count() and not as_number(z).count()]
-    if coded and words:  # as after as_factor() of a labelled column, which keeps its codes here
+    if coded and words:  # as after as_factor() of a column whose labels a step has dropped
         raise Refusal(f"compares a factor of numbers with the label {words[0].dropna().iloc[0]!r}")
-    if kinds in ({"number", "text"}, {"number", "factor"}):
-        spelt = [z if kind(z) == "number" else as_number(as_text(z)) for z in (x, y)]
-        if [z.count() for z in spelt] == [x.count(), y.count()]:
-            return spelt
     return common([as_text(z) if kind(z) == "factor" else z for z in (x, y)])
 
 

@@ -194,7 +194,7 @@ def summarise(
     firsts, found = first_rows(evaluator.groups.codes), {}
     for batch in assignments(evaluator, columns, list(keys)):
         made = {name: in_each_group(evaluator, node) for name, node in batch.items()}
-        evaluator._summaries |= made
+        evaluator.summaries |= made
         found |= made
         if len(firsts):  # so that a later across() can choose them too
             rows = {k: x.starts[evaluator.groups.codes] for k, x in made.items() if x.sizes.all()}

@@ -16,10 +16,12 @@ from panelform.compat.translate.values import (
     Computed,
     Covariance,
     Fit,
+    Function,
     Items,
     Vector,
     cannot,
     is_call,
+    is_value,
     named,
     spelt,
     unbracketed,
@@ -35,6 +37,11 @@ def compute(node: Call | Operation, scope: Scope) -> Any:
     """An operator or a function of vectors, outside any frame: a constant, or Python."""
     if (arithmetic := _on_numbers(node, scope)) is not None:
         return arithmetic
+    if is_call(node, "ecdf", "Vectorize"):
+        return _function_made(node, scope)
+    if is_call(node, "rle", "approx"):
+        parts = ("lengths", "values") if node.name == "rle" else ("y",)
+        return Items(tuple(compute(Operation("$", (node, Name(x))), scope) for x in parts), parts)
     expression = Expression(scope, None, masked=False)
     expression.whole = node
     respelt = expression.compound(node)
@@ -46,6 +53,19 @@ def compute(node: Call | Operation, scope: Scope) -> Any:
     spelling = expression.checked(unbracketed(respelt))
     spelling = spelling.replace(".env$", "") if data is None and "'" not in spelling else spelling
     return Computed(called(f"{R}.evaluate", data and data.code, spelling, context=context or None))
+
+
+def _function_made(node: Call, scope: Scope) -> Function:
+    """What ecdf() or Vectorize() gives."""
+    inner, value = Scope(scope.script, scope), scope.value(node.values[0])
+    if node.values[1:] or not (isinstance(value, Function) or is_value(value)):
+        raise cannot(node, "it takes one vector or function of the script's")
+    is_made = isinstance(value, Computed)
+    inner.names["given"] = scope.hold(scope.script.fresh("sample"), value) if is_made else value
+    body = "(q) ecdf_at(given, q)" if node.name == "ecdf" else "(...) mapply(given, ...)"
+    definition = evaluation.read(f"function{body}")
+    assert isinstance(definition, Call)
+    return Function(definition, inner)
 
 
 def _on_numbers(node: Call | Operation, scope: Scope) -> Computed | Covariance | None:

@@ -1,14 +1,27 @@
 """A script's own function of vectors, written out as one expression."""
 
-from __future__ import annotations
-
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from itertools import takewhile
+from typing import Any
 
-from panelform.compat.translate.nodes import as_name, bracketed, call, literal
+from panelform.compat.translate.code import Code
+from panelform.compat.translate.nodes import (
+    as_name,
+    bracketed,
+    call,
+    is_embraced,
+    is_known,
+    literal,
+    variables_in,
+)
+from panelform.compat.translate.references import RECIPES, References
 from panelform.compat.translate.scope import Scope, resolved
+from panelform.compat.translate.steps import Steps
 from panelform.compat.translate.values import (
+    Computed,
     Function,
     Unknown,
     cannot,
@@ -16,14 +29,44 @@ from panelform.compat.translate.values import (
     is_operation,
     unbracketed,
 )
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation
-
-if TYPE_CHECKING:
-    from panelform.compat.translate.expressions import Expression
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children
 
 Given = Sequence[tuple[str | None, Node]]
 _IDLE = ("warning", "message", "print", "cat", "stopifnot", "library", "require", "force")
 _SETTERS = ("levels", "names")
+
+
+class Block(Operation):
+    """Statements or a choice, which unlike other nodes is spelt in full."""
+
+    def __str__(self) -> str:
+        if self.operator == "{":
+            return "{" + "; ".join(map(str, self.operands)) + "}"
+        test, yes, no = self.operands
+        return f"if ({test}) {bracketed(yes) if is_operation(yes, 'if') else yes} else {no}"
+
+
+def _kept(expression: References, name: str, value: Node) -> tuple[Node, list[Node]]:
+    """What stands for a variable, and the statement that gives it its value if that is long.
+
+    A factor is made where it is used, since each group may give it other levels.
+    """
+    text = str(value)
+    if len(text) <= 30 or is_call(value, *RECIPES) or re.search("factor|fct_|cut|level", text):
+        return bracketed(value), []
+    expression.n_variables += 1
+    variable = Name(f".{name.strip('.')}_{expression.n_variables}")
+    return variable, [
+        Operation(
+            "<-", (variable, bracketed(value) if is_operation(value, "if") else unbracketed(value))
+        )
+    ]
+
+
+def _after(steps: list[Node], last: Node) -> Node:
+    inner = unbracketed(last)
+    ends = inner.operands if is_operation(inner, "{") else (inner,)
+    return Block("{", (*steps, *ends)) if steps else last
 
 
 def whole_assignment(target: Node, value: Node) -> tuple[Name, Node]:
@@ -42,7 +85,7 @@ def whole_assignment(target: Node, value: Node) -> tuple[Name, Node]:
 
 
 @contextmanager
-def binding(expression: Expression, bound: dict[str, Node], scope: Scope) -> Iterator[None]:
+def binding(expression: References, bound: dict[str, Node], scope: Scope) -> Iterator[None]:
     """What reads the script's variables must not take a global for one of these."""
     outer = expression.bound, expression.scope
     expression.bound, expression.scope = bound, Scope(scope.script, scope)
@@ -60,7 +103,7 @@ def _as_constant(node: Node) -> Any:
     return (int(node.value) if is_whole else node.value,)
 
 
-def applied(expression: Expression, function: Node, values: list[Node], more: Given) -> Node:
+def applied(expression: References, function: Node, values: list[Node], more: Given) -> Node:
     """A function's name, definition or `~` form, on values that are respelt already."""
     function, slots = unbracketed(function), [f"..{k + 1}" for k in range(len(values))]
     bound = expression.bound | dict(zip(slots, values, strict=True))
@@ -74,7 +117,7 @@ def applied(expression: Expression, function: Node, values: list[Node], more: Gi
             return expression.node(Call(Name(slots[0]), ((None, function),), "["))
         found = resolved(as_name(function), expression.scope)
         if isinstance(found, Function) or is_call(function, "function"):
-            return written_out(expression, found, given)
+            return expression.node(Call(as_name(function), tuple(given)))
         name = as_name(function)
         if isinstance(name, Name) and name.name in ("[", "[["):
             return expression.node(Call(given[0][1], tuple(given[1:]), name.name))
@@ -83,21 +126,29 @@ def applied(expression: Expression, function: Node, values: list[Node], more: Gi
         return expression.node(Call(name, tuple(given)))
 
 
-def written_out(expression: Expression, function: Function | Call, given: Given) -> Node:
-    """The body, with its arguments and local variables put in."""
+def written_out(expression: References, function: Function | Call, given: Given) -> Node:
+    """The body, with its arguments put in and its variables under names that hide no column."""
     script = expression.scope.script
     script.turn()
     definition = function.definition if isinstance(function, Function) else function
     parameters = {str(key): default for key, default in definition.arguments[:-1]}
-    free = [name for name in parameters if name not in dict(given) and name != "..."]
-    values = {key or (free.pop(0) if free else "..."): x for key, x in given}
-    if "..." in values or not values.keys() <= parameters.keys():
-        raise cannot(definition, "its arguments do not match the call's")
-    bound = {name: bracketed(expression.node(x)) for name, x in values.items()}
+    free = [name for name in takewhile("...".__ne__, parameters) if name not in dict(given)]
+    bound: dict[str, Node] = {}
+    steps, dots = [], []
+    for key, node in given:
+        name = key or (free.pop(0) if free else "...")
+        if name not in parameters and "..." not in parameters:
+            raise cannot(definition, "its arguments do not match the call's")
+        if name == "..." or name not in parameters:
+            name = f"...{len(dots) + 1}"
+            dots.append((key, Name(name)))
+        bound[name], first = _kept(expression, name, expression.node(node))
+        steps += first
+    bound |= {"...": Call(Name("list"), tuple(dots))} if "..." in parameters else {}
     defaults = [
         Operation("<-", (Name(name), default))
         for name, default in parameters.items()
-        if default is not None and name not in values
+        if default is not None and name not in bound
     ]
     # A function that was defined elsewhere sees neither the columns nor its caller's variables.
     is_apart = isinstance(function, Function)
@@ -108,13 +159,22 @@ def written_out(expression: Expression, function: Function | Call, given: Given)
         if script.depth > 100:
             raise cannot(definition, "its calls nest too deeply")
         with binding(expression, bound if is_apart else expression.bound | bound, scope):
-            return bracketed(outcome(expression, [*defaults, definition.values[-1]]))
+            return bracketed(_after(steps, outcome(expression, [*defaults, definition.values[-1]])))
     finally:
         script.depth -= 10
         expression.is_apart = was_apart
 
 
-def outcome(expression: Expression, steps: Sequence[Node]) -> Node:
+def with_dots(expression: References, node: Call | Operation) -> Call | Operation:
+    """The call with what `...` stands for in the function being written out."""
+    dots = expression.bound.get("...")
+    if not (isinstance(dots, Call) and isinstance(node, Call) and Name("...") in node.values):
+        return node
+    given = (x for y in node.arguments for x in (dots.arguments if y[1] == Name("...") else [y]))
+    return replace(node, arguments=tuple(given))
+
+
+def outcome(expression: References, steps: Sequence[Node]) -> Node:
     """The value that statements end with. What follows an `if` is written in both branches."""
     if not steps:
         return Name("NULL")
@@ -125,14 +185,16 @@ def outcome(expression: Expression, steps: Sequence[Node]) -> Node:
         expression.scope.script.turn(bool(rest))
         test, *branches = step.operands
         ends = [outcome(expression, [*branches[k : k + 1], *rest]) for k in range(2)]
-        return call("if_then", unbracketed(expression.node(test)), *map(unbracketed, ends))
+        return Block("if", tuple(map(unbracketed, (expression.node(test), *ends))))
     if is_call(step, "return"):
         return outcome(expression, step.values)
     if is_operation(step, "<-", 2) or is_operation(step, "=", 2):
+        if not rest:
+            return expression.node(step.operands[1])
         name, value = whole_assignment(as_name(step.operands[0]), step.operands[1])
-        new = bracketed(expression.node(value))
+        new, first = _kept(expression, name.name, expression.node(value))
         with binding(expression, expression.bound | {name.name: new}, expression.scope):
-            return outcome(expression, rest or [step.operands[1]])
+            return _after(first, outcome(expression, rest))
     if is_call(step, "stop"):
         words = [str(x.value) for x in step.values if isinstance(x, Literal)]
         return call("stop", literal(("".join(words),)))
@@ -143,6 +205,35 @@ def outcome(expression: Expression, steps: Sequence[Node]) -> Node:
     return outcome(expression, rest)
 
 
-def is_embraced(node: Node) -> bool:
-    """dplyr's {{ x }}."""
-    return is_operation(node, "{", 1) and is_operation(node.operands[0], "{", 1)
+def run_in_steps(
+    expression: References, called: str, function: Function | Call, given: Given
+) -> Node:
+    """A function with loops is left to pf.compat.r.run, in one group at a time."""
+    scope = Scope(expression.scope.script, expression.scope)
+    if not isinstance(function, Function):
+        function = Function(function, scope)
+    values = [(key, unbracketed(expression.node(x))) for key, x in given]
+    names = [scope.script.fresh("x") for _ in given]
+    scope.names = {called: function} | {str(name): Computed(name) for name in names}
+    node = Call(
+        Name(called), tuple((k, Name(str(x))) for (k, _), x in zip(given, names, strict=True))
+    )
+    steps = Steps(scope, node)
+    name = f".{scope.script.fresh('steps')}"
+    expression.context[name] = Code(f"lambda {', '.join(names)}: {steps.code(steps.text(node))}")
+    return call("do.call", Name(name), *(x for _, x in values))
+
+
+@contextmanager
+def dot_of_pipe(expression: References, node: Call | Operation) -> Iterator[None]:
+    """In x %>% replace(is.na(.), 0) the dot is x, which the text of the call begins with."""
+    is_piped = isinstance(node, Call) and node.bracket == "(" and "%>%" in node.span.text
+    values = [x for x in children(node) if is_piped and x.span.start == node.span.start]
+    others = [x for x in children(node) if x not in values]
+    is_of_vectors = is_known(node) or any(is_operation(x, "{") for x in others[:1])
+    if values and is_of_vectors and any("." in variables_in(x) for x in others):
+        dot = bracketed(expression.node(values[0]))
+        with binding(expression, expression.bound | {".": dot}, expression.scope):
+            yield
+    else:
+        yield

@@ -10,14 +10,14 @@ from panelform.compat.translate.values import (
     Data,
     NotFollowed,
     Vector,
-    is_call,
     is_operation,
     item_names,
 )
 from panelform.formula.values import Refusal
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
-_FORMS = ("(", "&&", "||", "switch")  # of pf.compat.r's, those that a script spells alike
+# These take any arguments: pf.compat.r's forms, and what gives a function or a list of vectors.
+_FORMS = ("(", "&&", "||", "switch", "rle", "approx", "ecdf", "Vectorize")
 
 
 def is_known(node: Node) -> bool:
@@ -54,16 +54,6 @@ def named_literal(values: Vector) -> Node:
     return Call(Name("c"), tuple(zip(item_names(values), items, strict=True)))
 
 
-def as_piece(node: Call) -> Call | None:
-    """sapply(strsplit(x, sep), `[`, k), as the function that takes that piece of each text."""
-    split, picker, place = [*node.values, None, None, None][:3]
-    if node.name != "sapply" or not is_call(split, "strsplit") or len(split.values) < 2:
-        return None
-    if not (picker and place) or member_name(picker) not in ("[", "[["):
-        return None
-    return Call(Name("str_split_i"), (*split.arguments[:2], (None, place), *split.arguments[2:]))
-
-
 def as_name(node: Node) -> Node:
     """R lets a string stand for the name of a function or of an assignment's target."""
     return Name(node.value) if isinstance(node, Literal) and isinstance(node.value, str) else node
@@ -91,7 +81,7 @@ def node_fits(node: Call | Operation) -> bool:
 
 
 def bracketed(node: Node) -> Node:
-    is_bare = isinstance(node, Operation) and node.operator not in ("(", "$")
+    is_bare = isinstance(node, Operation) and node.operator not in ("(", "$", "{")
     return Operation("(", (node,)) if is_bare else node
 
 
@@ -106,3 +96,8 @@ def variables_in(node: Node) -> list[str]:
     """The names in it, but for those after a $."""
     members = {id(x.operands[1]) for x in walk(node) if is_operation(x, "$")}
     return [x.name for x in walk(node) if isinstance(x, Name) and id(x) not in members]
+
+
+def is_embraced(node: Node) -> bool:
+    """dplyr's {{ x }}."""
+    return is_operation(node, "{", 1) and is_operation(node.operands[0], "{", 1)

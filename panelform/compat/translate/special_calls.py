@@ -1,26 +1,25 @@
 """Calls in an expression that are not just passed on with their arguments respelt."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from panelform.compat.translate.chosen import context_of
+from panelform.compat.translate.inlining import applied
 from panelform.compat.translate.nodes import bracketed, call, literal
+from panelform.compat.translate.references import References
 from panelform.compat.translate.scope import attempt, constant
+from panelform.compat.translate.selections import needed_text
 from panelform.compat.translate.values import Data, cannot, is_call, is_operation, unbracketed
 from panelform.rtext.script import parse
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, rewritten
 
-if TYPE_CHECKING:
-    from panelform.compat.translate.expressions import Expression
-
-_OF_ROWS = "rowSums rowMeans rowSds rowMedians rowMaxs rowMins complete.cases apply"
+_OF_ROWS = "rowSums rowMeans rowSds rowMedians rowMaxs rowMins max.col complete.cases apply"
+_OF_PERIODS = ("flag", "fdiff", "fgrowth")
 _ALL_COLUMNS = ("cur_data", "cur_data_all")
 
 
-def _with(expression: Expression, node: Call) -> Node | None:
+def _with(expression: References, node: Call) -> Node | None:
     if len(node.values) != 2 or not (data := expression.frame(node.values[0], may_be_free=True)):
         return None
     expression.data = expression.data or replace(data, groups=())
@@ -33,7 +32,7 @@ def _with(expression: Expression, node: Call) -> Node | None:
         expression.masked = outer
 
 
-def _count_of_rows(expression: Expression, node: Call) -> Node | None:
+def _count_of_rows(expression: References, node: Call) -> Node | None:
     data = expression.data
     if len(node.values) != 1 or data is None:
         return None
@@ -52,27 +51,26 @@ def _count_of_rows(expression: Expression, node: Call) -> Node | None:
     return call("n") if is_own else None
 
 
-def _as_number(expression: Expression, node: Call) -> Node | None:
+def _as_number(expression: References, node: Call) -> Node | None:
     """A pdata.frame's index is a factor. A difference of dates is in days."""
-    if dict(node.arguments).get("units") == literal(("days",)) and is_operation(
-        unbracketed(node.values[0]), "-"
-    ):
-        node = replace(node, arguments=node.arguments[:1])
-    if len(node.values) != 1:
-        return None
+    first, *others = map(unbracketed, node.values)
+    if any(isinstance(x, Literal) and isinstance(x.value, str) for x in others):  # units=
+        if not (is_operation(first, "-", 2) or is_call(first, "difftime")):
+            raise cannot(node, "the units of this difference are not in the text")
+        node = call(node.name, call("difftime", *children(first)[:2], units=others[0]))
     inner, data = expression.node(node.values[0]), expression.data
     is_index = data and data.is_panel and str(inner) in (data.index or ())
     return call(node.name, call("factor", inner) if is_index else inner)
 
 
-def _as_date(expression: Expression, node: Call) -> Node | None:
+def _as_date(expression: References, node: Call) -> Node | None:
     """A yearmon is a number here, and so must be told from a count of days."""
     if len(node.values) == 1 and is_call(node.values[0], "as.yearmon", "as.yearqtr"):
         return call("as.Date", expression.node(node.values[0]), frac=literal((0,)))
     return None
 
 
-def _shift(expression: Expression, node: Call) -> Node | None:
+def _shift(expression: References, node: Call) -> Node | None:
     """plm's lag in a pdata.frame, dplyr's elsewhere, and base R's, which shifts nothing."""
     scope, masked = expression.scope, expression.masked
     owner = scope.script.settings.get("lag", "")
@@ -97,7 +95,61 @@ def _shift(expression: Expression, node: Call) -> Node | None:
     return expression.passed_on(node, first)
 
 
-def _glue(expression: Expression, node: Call) -> Node | None:
+def _of_collapse(expression: References, node: Call) -> Node | None:
+    """In a pdata.frame, collapse's functions take their groups and periods from the index."""
+    found, data = expression.passed_on(node), expression.data
+    if not (data and data.is_panel and isinstance(found, Call)):
+        return found
+    if not data.index or expression.masked or node.values[2:] or "g" in dict(node.arguments):
+        raise cannot(node, "in a pdata.frame it takes a column, and an index with names")
+    keys = zip(
+        "gt", map(expression.column, data.index[: 1 + (node.name in _OF_PERIODS)]), strict=False
+    )
+    return replace(found, arguments=(*found.arguments, *keys))
+
+
+def _as_factor(expression: References, node: Call) -> Node | None:
+    """haven's takes the labels that a file gave the column, unless the script has changed it."""
+    if len(node.values) != 1:
+        return None
+    values, data = expression.node(node.values[0]), expression.data
+    is_read = isinstance(values, Name) and data and values.name not in data.made
+    return call("as_factor", values, call("value_labels", values) if is_read else None)
+
+
+def _linear_filter(expression: References, node: Call) -> Node | None:
+    """stats::filter(x, weights, sides = 1)."""
+    if not {"sides", "method"} & set(dict(node.arguments)):
+        return None
+    return expression.passed_on(replace(node, function=Name("linear_filter")))
+
+
+def _matches(expression: References, node: Call) -> Node | None:
+    """regmatches(x, regexpr(pattern, x))."""
+    text, where = node.values[0], node.values[-1]
+    if not is_call(where, "regexpr", "gregexpr") or where.values[1:2] != [text]:
+        return None
+    if any(key not in (None, "perl") for key, _ in where.arguments):
+        return None
+    if where.name == "gregexpr":
+        return expression.node(call("str_extract_all", text, where.values[0]))
+    return expression.node(call("na.omit", call("str_extract", text, where.values[0])))
+
+
+def _group_number(expression: References, node: Call) -> Node | None:
+    first, *keys = node.values or [Name(".")]
+    if (
+        not expression.masked
+        or first != Name(".")
+        or (keys and expression.data and expression.data.groups)
+    ):
+        return None
+    if not keys:
+        return call("cur_group_id")
+    return call("group_numbers", *map(expression.node, keys))
+
+
+def _glue(expression: References, node: Call) -> Node | None:
     if not all(key is None and isinstance(x, Literal) for key, x in node.arguments):
         return None
     template = "".join(str(x.value) for x in node.values if isinstance(x, Literal))
@@ -108,24 +160,16 @@ def _glue(expression: Expression, node: Call) -> Node | None:
     return expression.node(call("paste0", *parts))
 
 
-def _columns(expression: Expression, selection: Node, body: Node | None = None) -> Node:
+def _columns(expression: References, selection: Node, body: Node | None = None) -> Node:
     """The frame's columns as a matrix."""
-    from panelform.compat.translate import selections  # which reads constants, and so expressions
-
-    data, scope = expression.data, expression.scope
-    if data is None:
+    if expression.data is None:
         raise cannot(selection, "it picks columns outside a frame")
-    try:
-        scope.need(data, selections.column_names([selection], data, scope))
-    except ValueError:
-        scope.need(data, data.lost)
-        if selections.by_place(selection, data, scope):
-            selections.need_places(data, scope)
-    chosen = selections.selection_text(selection, data, scope)
+    chosen = needed_text(selection, expression.data, expression.scope)
+    expression.context |= context_of(chosen)
     return call("across", chosen, body)
 
 
-def _across(expression: Expression, node: Call) -> Node | None:
+def _across(expression: References, node: Call) -> Node | None:
     """across(), pick(), c_across(), if_any() and if_all()."""
     given = list(node.arguments)
     if node.name == "pick":
@@ -138,14 +182,14 @@ def _across(expression: Expression, node: Call) -> Node | None:
 
     selection = taken("cols" if node.name == "c_across" else ".cols") or call("everything")
     function, more = taken(".fns"), [(key, x) for key, x in given if x]
-    body = function and unbracketed(expression.applied(function, Name(".x"), *more))
+    body = function and unbracketed(applied(expression, function, [Name(".x")], more))
     matrix = _columns(expression, selection, body)
     return (
         matrix if node.name == "across" else call(node.name.replace("c_across", "unlist"), matrix)
     )
 
 
-def _own_columns(expression: Expression, node: Call) -> Node | None:
+def _own_columns(expression: References, node: Call) -> Node | None:
     """select(., a:c), inside a step of a pipe."""
     data, (first, *others) = expression.data, node.values or [node]
     is_own = (first == Name(".") and data and not data.groups) or is_call(first, *_ALL_COLUMNS)
@@ -154,7 +198,7 @@ def _own_columns(expression: Expression, node: Call) -> Node | None:
     return _columns(expression, call("c", *others))
 
 
-def _of_rows(expression: Expression, node: Call) -> Node | None:
+def _of_rows(expression: References, node: Call) -> Node | None:
     """A function of each row of some columns."""
 
     def as_matrix(part: Node) -> Node:
@@ -191,21 +235,13 @@ def _of_rows(expression: Expression, node: Call) -> Node | None:
     return expression.passed_on(node, expression.node(first))
 
 
-def _one_factor(expression: Expression, node: Call) -> Node | None:
+def _one_factor(expression: References, node: Call) -> Node | None:
     if any(is_call(x, "list") and len(x.values) > 1 for x in node.values):
         return expression.elsewhere(node)
     return None
 
 
-def _get(expression: Expression, node: Call) -> Node | None:
-    """A column whose name is made as the Python runs, as from cur_column()."""
-    if not (expression.masked and expression.data and "cur_column()" in str(node)):
-        return None
-    expression.scope.need(expression.data, expression.data.lost)
-    return call("get", expression.node(node.values[0]))
-
-
-def _recode(expression: Expression, node: Call) -> Node:
+def _recode(expression: References, node: Call) -> Node:
     """A vector with names needs no !!! here."""
 
     def unspliced(part: Node | None) -> Node | None:
@@ -219,19 +255,24 @@ def _recode(expression: Expression, node: Call) -> Node:
     return expression.passed_on(replace(node, arguments=given))
 
 
-_BY_NAMES: dict[str, Callable[[Expression, Call], Node | None]] = {
+_BY_NAMES: dict[str, Callable[[References, Call], Node | None]] = {
     "with": _with,
     "nrow": _count_of_rows,
     "as.numeric as.integer": _as_number,
     "as.Date": _as_date,
     "lag lead diff": _shift,
+    "flag fdiff fgrowth fwithin fbetween fscale fcumsum": _of_collapse,
+    "as_factor to_factor": _as_factor,
+    "filter": _linear_filter,
+    "regmatches": _matches,
+    "group_indices": _group_number,
     "glue str_glue": _glue,
     "across pick c_across if_any if_all": _across,
     "select": _own_columns,
     _OF_ROWS: _of_rows,
     "tapply": _one_factor,
-    "get": _get,
     "recode recode_factor fct_recode": _recode,
     "suppressWarnings suppressMessages": lambda e, node: bracketed(e.node(node.values[0])),
+    "tryCatch try": lambda e, node: bracketed(e.node(node.values[0])) if e.bound else None,
 }
 SPECIAL_CALLS = {name: rule for names, rule in _BY_NAMES.items() for name in names.split()}
