@@ -14,8 +14,8 @@ from panelform.compat.translate.values import Data, Function, Unknown, is_call, 
 from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation, children, walk
 
 # What these are given runs in an environment of its own, if it runs at all.
-_ENCLOSING = ("function", "local", "with", "within", "replicate", "quote", "bquote", "expression")
-_ENCLOSING += ("substitute", "mutate", "summarise", "summarize", "transmute", "do", "test_that")
+_ENCLOSING = ["function", "local", "with", "within", "replicate", "quote", "bquote", "expression"]
+_ENCLOSING += ["substitute", "mutate", "summarise", "summarize", "transmute", "do", "test_that"]
 _PASSING = ("try", "tryCatch", "invisible", "suppressWarnings", "suppressMessages", "system.time")
 _ASSIGNING = ("assign", "delayedAssign", "load", "eval")
 _GLOBAL = (".GlobalEnv", "globalenv()")
@@ -68,7 +68,8 @@ def _assigned(node: Node) -> list[str]:
 
 def _reachable(statement: Node, scope: Scope) -> Iterator[tuple[Node, bool]]:
     """In the order of the text, through the script's functions and the files that it sources."""
-    waiting, seen = [(statement, False)], set()
+    waiting = [(statement, False)]
+    seen: set[str | Call] = set()
     while waiting:
         node, is_local = waiting.pop()
         yield node, is_local
@@ -158,8 +159,8 @@ def _is_statement(call: Call, loss: _Loss) -> bool:
 def _forget_evaluated(call: Call, home: Scope, loss: _Loss) -> None:
     """Pasted text shows what it assigns, if it starts with a name and an arrow."""
     parsed = call.values[0] if call.values else None
-    is_text = is_call(parsed, "parse", "str2lang", "parse_expr") and parsed.values
-    text = saving.pattern_of(parsed.values[0], loss.is_settled, loss.scope) if is_text else "*"
+    given = parsed.values if is_call(parsed, "parse", "str2lang", "parse_expr") else []
+    text = saving.pattern_of(given[0], loss.is_settled, loss.scope) if given else "*"
     found = _ASSIGNMENT.match(text)
     rest = text[found.end() :] if found else text
     if re.search(r"<-|->|:=|;|\n|assign|set[A-Za-z]", rest) or not (found or "(" in text):

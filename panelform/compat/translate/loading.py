@@ -19,6 +19,7 @@ _ONLY_FILE = " only file"  # that it has loaded, if there is just one
 _DOWNLOADS = "WDI wb wb_data wbstats get_eurostat fredr get_dataset get_acs get_decennial"
 _DOWNLOADS += " get_estimates get_sidra ipeadata rdb tq_get imf_data getCensus Quandl read_sheet"
 _DOWNLOADS += " gsheet2tbl dbGetQuery dbReadTable get_dataframe_by_name get_dataframe_by_id"
+_DOWNLOADS += " read_sql read_state read_municipality ne_countries get_ilostat read_abs owid"
 _OTHER_FILES = "qread read.fst read_fst st_read read_sf read.dbf read_fwf read.fwf read_ipums_micro"
 _NOT_PLMS = {"Grunfeld": "AER"}  # the packages that have other data under a name of plm's
 
@@ -117,14 +118,15 @@ def new_environment(place: Node, call: Call) -> str:
     return name if re.search(made, call.span.source) else ""
 
 
-def bring_into(environment: str, file: str, call: Call, scope: Scope) -> tuple[()]:
+def bring_into(environment: str, file: str, call: Call, scope: Scope) -> Computed:
     """load() into an environment, which is a list of the names that the text takes from it."""
-    workspace = scope.hold(scope.script.fresh("loaded"), Computed(called(f"{R}.load", file)))
+    workspace = Computed(called(f"{R}.load", file), WORKSPACE)
+    workspace = scope.hold(scope.script.fresh("loaded"), workspace)
     taken = rf"""(?<![\w.]){re.escape(environment)}(?:\$|\[\[["'])([\w.]+)"""
     names = tuple(dict.fromkeys(re.findall(taken, call.span.source)))
     frames = tuple(Data(Code(f"{workspace.code}[{source(name)}]")) for name in names)
     scope.names[environment] = scope.settled(Items(frames, names))
-    return ()
+    return workspace
 
 
 def _data(call: Call, scope: Scope) -> tuple[str, ...]:

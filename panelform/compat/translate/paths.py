@@ -218,7 +218,7 @@ def _variable(call: Call, scope: Scope) -> tuple[str | None]:
 def _set_variable(call: Call, scope: Scope) -> tuple[()]:
     for name, node in call.arguments:
         texts = spelt_out(node, scope) if node else []
-        outside(scope).environment[name] = "".join(texts) or ELSEWHERE
+        outside(scope).environment[str(name)] = "".join(texts) or ELSEWHERE
     return ()
 
 

@@ -31,7 +31,9 @@ FORMALS = {
 }
 _IDLE = "show_col_types progress showProgress verbose lazy num_threads nThread altrep data.table"
 _IDLE += " as_data_frame escape_double fill to.data.frame integer64 encoding fromEncoding reencode"
-_IDLE += " warn.missing.labels setclass trust blank.lines.skip refhook"
+_IDLE += " warn.missing.labels setclass trust refhook"
+_ONLY_DEFAULTS = {"skip_empty_rows": True, "generate.factors": False, "convert.dates": True}
+_ONLY_DEFAULTS |= {"skipEmptyRows": True, "skipEmptyCols": True, "blank.lines.skip": True}
 _OPTIONS: dict[str, tuple[str, type]] = {
     **dict.fromkeys(["sep", "delim"], ("sep", str)),
     **dict.fromkeys(["comment", "comment.char"], ("comment", str)),
@@ -78,7 +80,7 @@ def options_of(arguments: Arguments, rules: Rules) -> dict[str, Any]:
         options["row_names"] = labels[0]
     if len(options.get("sep", "")) > 1 and options.pop("sep") != "auto":
         raise cannot(arguments.call, "its separator has more than one character")
-    for name, default in (("skip_empty_rows", True), ("generate.factors", False)):
+    for name, default in _ONLY_DEFAULTS.items():
         if arguments.one(name, bool, default) != default:
             raise cannot(arguments.call, f"{name}= has no counterpart here")
     arguments.finish([*_IDLE.split(), "nonint.factors"])

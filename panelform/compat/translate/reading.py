@@ -17,9 +17,9 @@ from panelform.compat.translate.selections import selected
 from panelform.compat.translate.values import Computed, Data, cannot, is_call
 from panelform.rtext.tree import Call
 
-_PATHS = ("file", "path", "input", "xlsxFile", "data_file", "text")
+_PATHS = ("file", "path", "input", "xlsxFile", "data_file", "b7dat", "text")
 _HAVE_DELIM = ("read_delim", "vroom")
-_ONLY_FITS = {"summary", "sw", "csw", "read.csv", "read_dta"}
+_ONLY_FITS = {"read.csv", "read_dta", "plm", "feols", "sw", "csw", "summary"}
 _ZAPS = ["zap_labels", "zap_label", "zap_formats", "zap_widths", "remove_labels"]
 _ZAPS += ["remove_val_labels", "remove_var_label", "remove_all_labels"]
 
@@ -28,8 +28,8 @@ def _read(call: Call, scope: Scope) -> Any:
     key = next((key for key, _ in call.arguments if key in _PATHS), "file")
     node = Arguments(call, f"{key} ...x", scope).require(key)
     member = None
-    if is_call(node, "unz") and len(node.values) == 2:
-        node, (member,) = node.values[0], paths.spelt_out(node.values[1], scope)
+    if is_call(archive := node, "unz"):
+        node, (member,) = archive.values[0], paths.spelt_out(archive.values[1], scope)
     files = paths.to_read(node, scope)
     if files[0] == "clipboard":
         raise cannot(call, "save the clipboard as a file, and read that")
@@ -40,6 +40,7 @@ def _read(call: Call, scope: Scope) -> Any:
     arguments.take(key)
     chosen = read_options.chosen_columns(arguments)
     is_table = call.name == "fread" and arguments.one("data.table", bool, True)
+    has_dots = arguments.one("convert.underscore", bool)
     options = read_options.options_of(arguments, rules)
     options |= {"member": member} if member else {}
     options |= _older_names(options.get("repair", rules.repair), rules, scope)
@@ -61,6 +62,7 @@ def _read(call: Call, scope: Scope) -> Any:
         return data
     if reader == "excel_sheets":
         return Computed(Code(f'{data.code}["sheet"]'))
+    data = data.then('.rename(columns=lambda name: name.replace("_", "."))') if has_dots else data
     data = replace(data, is_table=True) if is_table else data
     return selected(data, chosen, scope, masked=call.name != "fread") if chosen else data
 
@@ -92,10 +94,10 @@ def _code(file: Any, reader: str, options: dict[str, Any]) -> Code:
 def _is_bare(call: Call, options: dict[str, Any], scope: Scope) -> bool:
     """Whether the text only fits on a plainly named file, which pf.read does in fewer words."""
     script = scope.script
-    others = script.functions - _ONLY_FITS - set(script.settings["models"])
+    others = script.functions - _ONLY_FITS
     words = (word for word in script.r_names if not re.search(r"\.(csv|dta)$", word))
     has_made_names = any(re.search(r"^X\d*$|\w\.(?!\d+$)", word) for word in words)
-    return call.name in _ONLY_FITS and not (options or others or has_made_names)
+    return len(call.arguments) == 1 and not (options or others or has_made_names)
 
 
 def _older_names(repair: str, rules: Rules, scope: Scope) -> dict[str, str]:

@@ -17,7 +17,7 @@ from panelform.compat.translate.outside import outside
 from panelform.compat.translate.paths import WRITTEN
 from panelform.compat.translate.scope import Scope, needs_code
 from panelform.compat.translate.values import Computed, Data, Items, Unknown, cannot, is_call
-from panelform.rtext.tree import Call, Literal, Name, Node
+from panelform.rtext.tree import Call, Literal, Name, Node, walk
 
 _CSV2 = {"sep": ";", "dec": ","}
 # How each writer of text lays out a frame, unless it is told otherwise.
@@ -40,6 +40,7 @@ _BINARY += " write_parquet write_feather write.fst write_fst qsave"
 WRITERS = (*_LAYOUTS, *_BINARY.split(), "save", "save.image")
 _FILES = ("file", "path", "sink")
 _IDLE = "quote fileEncoding compress compression version overwrite eol ascii progress label bom"
+_IDLE += " qmethod sheetName nThread showProgress"
 
 
 class Written(NamedTuple):
@@ -87,6 +88,8 @@ def _write(call: Call, scope: Scope) -> Any:
     layout = _layout(arguments, call.name) if call.name in _LAYOUTS else {}
     if call.name == "write.xlsx" and "xlsx" in scope.script.settings.get("packages", ()):
         raise cannot(call, "the package xlsx writes row names")
+    if arguments.one("append", bool) or arguments.one("rowNames", bool):
+        raise cannot(call, "it adds to a file, or writes row names in a sheet")
     arguments.finish(_IDLE.split())
     scope.note(f"The Python does not write {key.removeprefix(WRITTEN)}.")
     with scope.apart():
@@ -104,8 +107,13 @@ def _layout(arguments: Arguments, writer: str) -> dict[str, Any]:
         layout["sep" if name == "delim" else name] = arguments.one(name, str)
     if (has_labels := arguments.one("row.names", bool)) is not None:
         layout["row_names"] = layout.get("row_names", "empty") if has_labels else None
-    if False in (arguments.one("col.names", bool), arguments.one("col_names", bool)):
+    header = arguments.vector("col.names") or arguments.vector("col_names")
+    if header == (None,):
+        layout["row_names"] = "empty"
+    elif header == (False,):
         layout["header"] = False
+    elif header not in (None, (True,)):
+        raise cannot(arguments.call, "it gives the columns other names")
     return {name: value for name, value in layout.items() if value is not None}
 
 
@@ -224,30 +232,33 @@ def _load(call: Call, scope: Scope) -> Any:
     if place is not None and str(place) not in (".GlobalEnv", "globalenv()", "environment()"):
         if is_written or not (name := loading.new_environment(place, call)):
             raise cannot(call, "its environment is not followed")
-        return loading.bring_into(name, file, call, scope)
+        workspace = loading.bring_into(name, file, call, scope)
+        return workspace if loading.is_used(scope) else ()
     if not is_written:
         workspace = loading.bring_in(file, call, home)
         return workspace if loading.is_used(scope) else ()
     saved, _, is_certain = written_to(file, node, scope)
     if not isinstance(saved, Items) or not is_certain or scope.script.blocked_by:
         raise cannot(call, "the script may have written this file")
-    for name, value in zip(saved.names, saved.values, strict=True):
+    for key, value in zip(saved.names, saved.values, strict=True):
         with scope.apart():
             is_lost = isinstance(value, Unknown) and value.stand_in is None
-            home.bind(str(name), value if is_lost else scope.known(value))
+            home.bind(str(key), value if is_lost else scope.known(value))
     return saved.names if loading.is_used(scope) else ()
 
 
 def _get(call: Call, scope: Scope) -> Any:
-    """get(load(path))."""
+    """get(load(path)), and get() of the one name that ls() finds after a function's load()."""
     given = call.values[0] if call.values else None
     held = scope.find(given.name) if isinstance(given, Name) else None
     if is_call(given, "load"):
         held = scope.value(given)
         if isinstance(held, tuple):
             return scope.value(Name(held[0]))
+    elif scope.parent is not None and any(is_call(x, "ls") and not x.values for x in walk(given)):
+        held = scope.names.get(loading.WORKSPACE)
     if isinstance(held, Computed) and held.kind == loading.WORKSPACE:
-        return Data(called(f"{held.code}.first"))
+        return Data(called(f"{held.code}.only"))
     return constants.HANDLERS["get"](call, scope)
 
 

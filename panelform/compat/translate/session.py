@@ -82,13 +82,12 @@ def _remove(call: Call, scope: Scope) -> tuple[()]:
     if str(given.get("envir", ".GlobalEnv")) not in (".GlobalEnv", "globalenv()"):
         return ()
     own = tuple(name for name in home.names if name[0] != " ")
-    listed = given.get("list") and rewritten(
-        given["list"], lambda node: literal(own) if _lists_all(node) else node
-    )
+    listed = given.get("list") or Name("NULL")
+    is_all = _lists_all(listed)
+    listed = rewritten(listed, lambda node: literal(own) if _lists_all(node) else node)
     with scope.apart():
         names = constant(listed, scope) or ()
         names = () if scope.script.blocked_by else names
-    is_all = _lists_all(given.get("list"))
     for name in (*names, *(x for key, node in call.arguments if not key for x in _words(node))):
         if is_all or name != loading.WORKSPACE:
             home.names.pop(name, None)

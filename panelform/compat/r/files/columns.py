@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,16 +33,17 @@ def kinds_of(names: Sequence[str], rules: Rules) -> list[str]:
     return [types[k % len(types)] if types else "guess" for k in range(len(names))]
 
 
-def converted(cells: Any, kind: str, name: str, rules: Rules) -> pd.Series:
-    """Each distinct spelling is looked at once."""
-    codes, found = pd.factorize(np.asarray(cells, dtype=object))
+def converted(cells: np.ndarray, kind: str, name: str, rules: Rules) -> pd.Series:
+    """Unless all are plain numbers, each distinct spelling is looked at once."""
+    rows = _sampled(len(cells), rules)
+    if kind in ("guess", "double") and (numbers := _plain_numbers(cells, rows, rules)) is not None:
+        return to_column(pd.Series(numbers))
+    codes, found = pd.factorize(cells)
     texts = [x.strip(" \t") for x in found] if rules.trim else list(found)
     spellings = [None if text in rules.na else text for text in texts] + [None]
     spellings = ["NA" if text == QUOTED_NA else text for text in spellings]
     if kind == "guess":
-        is_sampled = rules.package == "readr" and len(codes) > rules.guess_max
-        sample = np.unique(codes[_sampled(len(codes), rules.guess_max)]) if is_sampled else None
-        seen = spellings if sample is None else [spellings[code] for code in sample]
+        seen = (spellings[code] for code in np.unique(codes[rows]))
         kind = guessed([text for text in seen if text is not None], rules)
     if kind in ("text", "factor"):
         column = pd.Series(np.array(spellings, dtype=object)[codes]).infer_objects()
@@ -61,9 +61,29 @@ def converted(cells: Any, kind: str, name: str, rules: Rules) -> pd.Series:
     return to_column(values.take(codes).reset_index(drop=True))
 
 
-def _sampled(n_rows: int, size: int) -> np.ndarray:
-    """readr guesses from evenly spaced rows, and the last."""
-    return np.append(np.arange(size - 1) * (n_rows // max(size, 1)), n_rows - 1)
+def _sampled(n_rows: int, rules: Rules) -> np.ndarray | slice:
+    """The rows that a type is guessed from. readr takes evenly spaced ones, and the last."""
+    size = max(rules.guess_max, 1)
+    if rules.package != "readr" or n_rows <= size:
+        return slice(None)
+    return np.append(np.arange(size - 1) * (n_rows // size), n_rows - 1)
+
+
+def _plain_numbers(cells: np.ndarray, rows: np.ndarray | slice, rules: Rules) -> np.ndarray | None:
+    is_present = ~pd.Series(cells, dtype=object).isin([*rules.na, ""]).to_numpy()
+    text = "\n" + "\n".join(cells[is_present])
+    is_code = rules.package == "readr" and re.search(r"\n0[^.\n]", text)
+    if (
+        rules.dec != "."
+        or is_code
+        or re.search("[^-+.0-9eE\n]", text)
+        or not is_present[rows].any()
+    ):
+        return None
+    try:
+        return np.where(is_present, cells, "nan").astype(float)
+    except ValueError:
+        return None
 
 
 def _is_blank(text: str | None, rules: Rules) -> bool:

@@ -48,9 +48,12 @@ class Workspace(Mapping[str, Any]):
             raise DataError(f"The translation took {self._path} to hold {name}, which it does not.")
         return self[name] if name in self._saved.objects else value
 
-    def first(self) -> Any:
-        """The last file's first object, as R's get(load(path))."""
-        return self[next(iter(self._saved.objects))]
+    def only(self) -> Any:
+        """The last file's one object, as R's get(load(path))."""
+        names = list(self._saved.objects)
+        if len(names) != 1:
+            raise DataError(f"{self._path} holds {listing(names, 20)}, where one object is needed.")
+        return self[names[0]]
 
 
 class _NotLoaded(DataError, KeyError):
@@ -76,7 +79,7 @@ def load(
     -------
     mapping
         Each object by its R name. `.replacing(name, value)` is this file's object, or else
-        `value`, and `.first()` its first object.
+        `value`, and `.only()` its one object.
 
     Examples
     --------
