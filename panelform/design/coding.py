@@ -119,6 +119,8 @@ def _indicator_coding(variable: Variable, value: Indicators, needs_base: bool) -
                 f"ref={level_text(reference)} is not a level in the rows used, which have "
                 f"{listing(map(level_text, levels), 10)}."
             )
+    if value.kept is not None:
+        left_out |= set(range(len(levels))) - {find_level(levels, level) for level in value.kept}
     columns = tuple(level for level in range(len(levels)) if level not in left_out)
     if not columns:
         raise variable.node.span.error("Every level is a reference, so no dummy is left.")

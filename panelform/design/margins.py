@@ -15,8 +15,10 @@ from panelform.formula.values import Basis, Categories, Indicators, take_rows
 
 
 def is_bare(value: Any) -> bool:
-    """Whether this is `i(g)`, with neither a reference nor a multiplier."""
-    return isinstance(value, Indicators) and value.reference is None and value.multiplier is None
+    """Whether this is `i(g)`, with neither a choice of levels nor a multiplier."""
+    if not isinstance(value, Indicators):
+        return False
+    return value.reference is None and value.kept is None and value.multiplier is None
 
 
 def without_margin(

@@ -143,9 +143,10 @@ def _relevel(x: Any, ref: Any, *, state: dict) -> Categories:
     return releveled
 
 
-def _indicators(x: Any, by: Any = None, ref: Any = None) -> Indicators:
+def _indicators(x: Any, by: Any = None, ref: Any = None, keep: Any = None) -> Indicators:
     multiplier = None if by is None else as_column(by)
-    return Indicators(as_categories(x), multiplier, None if ref is None else as_tuple(ref))
+    reference, kept = (None if given is None else as_tuple(given) for given in (ref, keep))
+    return Indicators(as_categories(x), multiplier, reference, kept)
 
 
 def _unary(function: np.ufunc) -> Callable[[Any], np.ndarray]:

@@ -48,6 +48,7 @@ class Indicators:
     categories: Categories
     multiplier: np.ndarray | None
     reference: tuple[Any, ...] | None
+    kept: tuple[Any, ...] | None = None  # the only levels to have a dummy
 
 
 def as_numbers(value: Any) -> np.ndarray:
@@ -151,5 +152,5 @@ def take_rows(value: Any, rows: np.ndarray | slice) -> Any:
         return Basis(value.values[rows])
     if isinstance(value, Indicators):
         multiplier = None if value.multiplier is None else value.multiplier[rows]
-        return Indicators(take_rows(value.categories, rows), multiplier, value.reference)
+        return replace(value, categories=take_rows(value.categories, rows), multiplier=multiplier)
     return value[rows]

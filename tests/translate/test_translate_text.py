@@ -184,7 +184,7 @@ def test_xtdmls_data_alone_is_a_fit():
         ("plm(y ~ x, reshape(a))", "reshape"),
         ("plm(y ~ x)", "without data="),
         ("feols(y ~ sunab(g, t) | id, df)", "Sun-Abraham"),
-        ("feols(y ~ i(t, keep = 1:3), df)", "keep"),
+        ("feols(y ~ i(t, bin = 'bin::2'), df)", "bin"),
         ("feols(y ~ x, df, vcov = conley())", "conley"),
         ("fepois(y ~ x, df, ssc = ssc(fixef.K = 'full'))", "ssc"),
         ("lmer(y ~ x, df)", "lmer"),

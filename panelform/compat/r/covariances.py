@@ -90,9 +90,10 @@ def ssc(
         With classical, robust or clustered errors.
     K_adj : bool
         Whether to correct for the K parameters.
-    K_fixef : {"nonnested", "full", "none", "felm"}
-        The effects that K counts. "felm" is lfe's rule: none of them, and tests on the clusters,
-        once one is nested in the clusters, and otherwise all, and tests on the rows.
+    K_fixef : {"nonnested", "full", "none", "by_name", "felm"}
+        The effects that K counts. "by_name" is fixest's rule where each cluster is an effect: all
+        that do not name one. "felm" is lfe's: none of them, and tests on the clusters, once one is
+        nested in the clusters, and otherwise all, and tests on the rows.
     K_exact : bool
         Whether redundant levels are looked for, or each further effect is taken to have one.
     G_adj : bool
@@ -114,7 +115,7 @@ def ssc(
     >>> pf.compat.r.ssc(fit, K_fixef="full").bse.round(4).tolist()
     [0.0156, 0.054]
     """
-    check_choice("K_fixef", K_fixef, ("nonnested", "full", "none", "felm"))
+    check_choice("K_fixef", K_fixef, ("nonnested", "full", "none", "by_name", "felm"))
     check_choice("G_df", G_df, ("min", "conventional"))
     errors, n = check_fit(fit, "ssc").call.vcov, fit.nobs
     if fit.model_name in _LARGE_SAMPLE and errors.name == "cluster" and not fit.design.effects:
@@ -136,6 +137,8 @@ def ssc(
     has_slopes = any(effect.slopes for effect in fit.design.formula.effects)
     full = n - fit.df_resid if K_exact or has_slopes else len(fit.names) + assumed
     counts = {"full": full, "none": len(fit.names), "nonnested": full, "felm": full}
+    named = [e for e in fit.design.effects if set(errors.columns) & {e.name, *e.name.split("^")}]
+    counts["by_name"] = full - sum(e.n_levels - 1 for e in named)
     matrix, df = plain.matrix, None
     if errors.name == "cluster":
         n_clusters = usual.df + 1

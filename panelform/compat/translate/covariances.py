@@ -8,8 +8,9 @@ from panelform.compat.translate import did, fixest_errors, plm, sandwiches
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.control import call_on
+from panelform.compat.translate.nodes import call
 from panelform.compat.translate.sandwiches import by_options
-from panelform.compat.translate.scope import Scope, constant
+from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.values import (
     Computed,
     Covariance,
@@ -131,6 +132,18 @@ def _coeftest(node: Call, scope: Scope) -> Any:
     return new
 
 
+def _fixest_request(node: Call, scope: Scope) -> Any:
+    """vcov_cluster() and its kin: a fit's matrix, or a request that is read where it is used."""
+    key, first = node.arguments[0] if node.arguments else (None, None)
+    if first is None or key not in (None, "x") or not isinstance(attempt(first, scope), Fit):
+        return node
+    others = node.arguments[1:]
+    request = replace(
+        node, arguments=((None, Name("NULL")), *others) if node.name == "vcov_conley" else others
+    )
+    return _covariance(call("vcov", first, vcov=request), scope)
+
+
 def _pcse(node: Call, scope: Scope) -> Fit:
     return replace(applied(_first_fit(node, scope), _covariance(node, scope)), is_table=True)
 
@@ -223,7 +236,7 @@ def _plm_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
 
 
 def _fixest_summary(fit: Fit, node: Call, scope: Scope) -> Any:
-    arguments = Arguments(node, "object vcov cluster ssc stage se agg ...", scope)
+    arguments = Arguments(node, "object vcov cluster ssc stage se agg ... .vcov", scope)
     new = with_fixest_errors(fit, arguments)
     if fit.line.options.get("model") == "did":
         kinds = {"period": "dynamic", "att": "simple", "ATT": "simple", "cohort": "group"}
@@ -253,6 +266,12 @@ def with_fixest_errors(fit: Fit, arguments: Arguments) -> Fit:
     scope = arguments.scope
     if fit.line.package != "fixest":
         return fit
+    if given := arguments.take(".vcov") or arguments.take("vcov"):
+        is_function = is_call(given, "function") or given == Name("vcovHC")
+        if is_function or isinstance(attempt(given, scope), Covariance):
+            found = covariance_for(fit, given, scope)
+            return applied(fit, found) if found.options is None else fit.with_errors(found.options)
+        arguments.give("vcov", given)
     new = fit.with_errors(fixest_errors.of_result(arguments, fit))
     scope.note(*fit.line.notes)
     return new
@@ -268,6 +287,7 @@ _SUMMARIES: dict[str, Callable[[Fit, Call, Scope], Any]] = {
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys([*sandwiches.FUNCTIONS, *plm.COVARIANCES, "vcov"], _covariance),
     "pcse": _pcse,
+    **dict.fromkeys(["vcov_cluster", "vcov_conley", "vcov_DK", "vcov_NW"], _fixest_request),
     **dict.fromkeys(["coef_test", "conf_int"], _club_test),
     **dict.fromkeys(["coeftest", "coefci"], _coeftest),
     **dict.fromkeys(["summary", "summ"], _summary),

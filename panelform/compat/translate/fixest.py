@@ -6,6 +6,7 @@ from typing import Any
 from panelform.compat.translate import did, fixest_errors, formulas, regressions
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.constants import as_text, terms_of
+from panelform.compat.translate.groupings import columns_picked
 from panelform.compat.translate.model_call import ModelCall
 from panelform.compat.translate.nodes import call, literal
 from panelform.compat.translate.scope import Scope, attempt, constant
@@ -154,6 +155,7 @@ def _one_fit(arguments: Arguments, whole: Any) -> Line:
     if arguments.choice("panel.time.step", ("unitary", "consecutive")) == "consecutive":
         line.options["periods"] = "observed"
     line.facts["has_lags"] = formulas.uses_time(model.used)
+    _name_clusters(model)
     line.options |= fixest_errors.of_fit(arguments, line)
     _drop_singletons(arguments, line)
     line.facts["shows_whole"] = arguments.has("fsplit")
@@ -173,6 +175,22 @@ def _one_fit(arguments: Arguments, whole: Any) -> Line:
     return line
 
 
+def _name_clusters(model: ModelCall) -> None:
+    """Make a column of each cluster that is an expression, or is not in the fit's own frame."""
+    arguments = model.arguments
+    node = arguments.take("cluster")
+    if node is None:
+        return
+    formula = formulas.find_formula(node, model.scope)
+    frame, names = columns_picked(node, model.scope)
+    is_vector = isinstance(node, Name) and isinstance(attempt(node, model.scope), Computed)
+    if formula or is_vector or (frame not in (None, model.frame) and len(names) == 1):
+        terms = formulas.signed_terms(formula.operands[-1]) if formula else [(True, node)]
+        listed = [model.derive(x) if is_vector else x for _, x in terms]
+        node = parse("~" + " + ".join(_effect(unbracketed(x), model) for x in listed))[0]
+    arguments.give("cluster", node)
+
+
 def _drop_singletons(arguments: Arguments, line: Line) -> None:
     rules = ("perfect_fit", "singletons", "singleton", "both", "perfect", "none", "infinite_coef")
     drops = arguments.choice("fixef.rm", rules) in rules[:5] and line.facts["effects"]
@@ -182,9 +200,23 @@ def _drop_singletons(arguments: Arguments, line: Line) -> None:
             "fixest, since 0.13, and pyfixest drop rows that are alone in an effect's group; "
             "by default pf.fit keeps them."
         )
-    if len(line.facts["effects"]) > 1 and line.options.get("model") != "did":
+    is_as_in_fixest = line.options.get("corrections")
+    if (
+        len(line.facts["effects"]) > 1
+        and line.options.get("model") != "did"
+        and not is_as_in_fixest
+    ):
         line.notes.append(
             "If the effects overlap, as firm and sector do, fixest's errors are a little too large."
+        )
+    if (
+        line.options.get("model") == "negative_binomial"
+        and line.facts["effects"]
+        and line.options.get("vcov")
+    ):
+        line.notes.append(
+            "With effects fenegbin's robust errors differ a little from its own fit with dummies, "
+            "and so from these."
         )
 
 
@@ -264,19 +296,33 @@ def _dummies(node: Call, model: ModelCall) -> Node:
     factor, by, ref = arguments.require("factor_var"), arguments.take("var"), arguments.take("ref")
     if bins := arguments.take("bin"):
         factor = _binned(factor, bins, model)
-    arguments.finish()
     if by is not None and ref is None and not isinstance(by, Name) and constant(by, scope):
         by, ref = None, by
-    if ref is not None and not isinstance(unbracketed(ref), Literal):
-        levels = constant(ref, scope)
-        if not levels or isinstance(levels[0], bool):
-            raise cannot(node, "give ref= the level itself")
-        ref = ref if not formulas.names_in([ref]) and "seq" not in str(ref) else literal(levels)
-    if isinstance(by, Name) and by.name.startswith("i."):
-        if ref is None:
-            raise cannot(node, f"write the product of two factors as i({factor}):i({by.name[2:]})")
-        return Operation(":", (call("i", factor, ref=ref), call("i", Name(by.name[2:]))))
-    return call("i", factor, by, ref=ref)
+    chosen = {"ref": _levels(ref, scope), "keep": _levels(arguments.take("keep"), scope)}
+    other = Name(by.name[2:]) if isinstance(by, Name) and by.name.startswith("i.") else None
+    if is_call(by, "factor", "as.factor") or getattr(by, "name", "") in model.line.data.factors:
+        other = by
+    if other is None:
+        arguments.finish()
+        return call("i", factor, by, **chosen)
+    if not any(chosen.values()):  # which of the cells fixest drops is not known
+        raise cannot(node, f"give the product of {factor} and {other} a ref=")
+    ref2, keep2 = (_levels(arguments.take(name), scope) for name in ("ref2", "keep2"))
+    arguments.finish()
+    none = call("c")  # of two factors fixest leaves out only the levels that are named
+    first = call("i", factor, ref=chosen["ref"] or none, keep=chosen["keep"])
+    return Operation(":", (first, call("i", other, ref=ref2 or none, keep=keep2)))
+
+
+def _levels(node: Node | None, scope: Scope) -> Node | None:
+    """ref= or keep= of i()."""
+    if node is None:
+        return None
+    levels = constant(node, scope)
+    if not levels or any(level is True or str(level).startswith("@") for level in levels):
+        raise cannot(node, "give i() the levels themselves")
+    is_spelt_out = not formulas.names_in([node]) and "seq" not in str(node)
+    return node if is_spelt_out else literal(levels)
 
 
 def _binned(factor: Node, bins: Node, model: ModelCall) -> Node:

@@ -1,13 +1,16 @@
 """fixest's vcov=, cluster=, se= and ssc=, in a fit and in what takes one."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from panelform.compat.translate import formulas
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called
-from panelform.compat.translate.scope import Scope, constant, resolved
-from panelform.compat.translate.values import Fit, Line, cannot, is_call, is_operation
+from panelform.compat.translate.groupings import columns_picked, is_fits_frame
+from panelform.compat.translate.nodes import call
+from panelform.compat.translate.scope import Scope, attempt, constant, resolved
+from panelform.compat.translate.values import Data, Fit, Line, cannot, is_call, is_operation
 from panelform.rtext.tree import Call, Name, Node, Operation
 
 _PLAIN = {"iid": None, "standard": None, "normal": None, "hetero": "robust", "white": "robust"}
@@ -22,6 +25,7 @@ _CHOICES = {"K_fixef": ("nonnested", "nested", "full", "none"), "G_df": ("min", 
 _CHOICES |= {"t_df": ("min", "conventional")}
 _USUAL = {("K_adj", True), ("G_adj", True), ("G_df", "min"), ("t_df", "min"), ("K_exact", False)}
 _USUAL |= {("K_fixef", "nested"), ("K_fixef", "nonnested")}
+_PERIOD = re.compile(r"(?i)year|time|period|date|month|quarter|wave|^t$")  # nested in no cluster
 ARGUMENTS = ("vcov", "se", "cluster", "ssc")
 
 
@@ -40,6 +44,10 @@ def of_fit(arguments: Arguments, line: Line) -> dict[str, Any]:
     if line.options.get("model") == "did":
         return _for_did(options, line)
     line.facts["ssc"] = options.pop("changes", line.facts["ssc"])
+    if line.facts.get("is_quasi") and not options.get("vcov"):
+        raise cannot(arguments.call, "a quasi-family translates with robust or clustered errors")
+    if line.facts.get("is_quasi"):
+        line.notes.append("For a quasi-family fixest has t tests; here they are z tests.")
     is_robust_by_default = line.options.get("model") == "poisson"
     vcov = options.get("vcov") or ("classical" if is_robust_by_default else None)
     return {"vcov": None} | options | {"vcov": vcov} | _convention(line.facts["ssc"], vcov, line)
@@ -65,6 +73,7 @@ def of_result(arguments: Arguments, fit: Fit) -> dict[str, Any]:
     if not any(map(arguments.has, ARGUMENTS)):
         return {}
     line, given = fit.line, arguments.take("ssc")
+    _check_frame(arguments, line)
     now: Mapping[str, Any] = line.options | dict(fit.options)
     options: dict[str, Any] = {"vcov": now.get("vcov")} | _chosen(arguments, line)
     if line.options.get("model") == "did":
@@ -75,6 +84,19 @@ def of_result(arguments: Arguments, fit: Fit) -> dict[str, Any]:
     ssc = found["ssc"] or (now.get("ssc") and "fixest")
     arguments.scope.need(line.data, formulas.grouping_columns([str(options["vcov"])]))
     return options | found | {"vcov": options["vcov"] or "classical", "ssc": ssc}
+
+
+def _check_frame(arguments: Arguments, line: Line) -> None:
+    """After the fit, clusters must be columns that it was given."""
+    if (node := arguments.take("cluster")) is None:
+        return
+    arguments.give("cluster", node)
+    frame, names = columns_picked(node, arguments.scope)
+    now, then = attempt(frame, arguments.scope), line.facts.get("frame")
+    is_new = isinstance(now, Data) and then and not (now.made - then.made).isdisjoint(names)
+    is_other = frame and (is_new or frame != line.facts.get("frame node", frame))
+    if frame and is_other and not is_fits_frame(frame, names, line, arguments.scope):
+        raise cannot(f"cluster = {node}", "make it a column of the fit's data before the fit")
 
 
 def _chosen(arguments: Arguments, line: Line) -> dict[str, Any]:
@@ -103,6 +125,12 @@ def _vcov(node: Node, line: Line, scope: Scope) -> dict[str, Any]:
     name = str(text[0] if text else kind.name if isinstance(kind, Call | Name) else "").lower()
     if name == "vcov_cluster" and len(kind.values) == 1:
         return {"vcov": "~" + " + ".join(formulas.columns(kind.values[0], scope))}
+    if name in ("vcov_dk", "vcov_nw") and isinstance(kind, Call):
+        arguments = Arguments(kind, "time lag" if name == "vcov_dk" else "unit time lag", scope)
+        index = filter(None, map(arguments.take, ("unit", "time")))
+        columns = [column for x in index for column in formulas.columns(x, scope)]
+        name, kind = name[-2:], call(name, arguments.take("lag"))
+        arguments.finish()
     if name in ("conley", "vcov_conley") and isinstance(kind, Call):
         return _conley(kind, columns, line, scope)
     if name in _PLAIN and not isinstance(kind, Call):
@@ -127,8 +155,10 @@ def _over_time(
     name: str, kind: Any, columns: list[str], node: Node, line: Line, scope: Scope
 ) -> dict[str, Any]:
     lags = Arguments(kind, "lag", scope).one("lag", int) if isinstance(kind, Call) else None
-    if lags is None and name in ("nw", "newey_west"):
-        line.notes.append("fixest picks Newey-West's lag from the data; here it is T^(1/4).")
+    if lags is None and name in ("nw", "newey_west") and len(columns) == 1:
+        line.notes.append(
+            "For one series fixest picks Newey-West's lag from the data; here it is T^(1/4)."
+        )
     options: dict[str, Any] = {"vcov": called(_OVER_TIME[name], lags=lags)}
     names, index = tuple(column.strip("`") for column in columns), line.options.get("index")
     if len(names) == 1:
@@ -142,9 +172,10 @@ def _over_time(
     )
     if not line.facts.get("has_lags"):
         options["periods"] = "observed"
-    lacks_unit = not index and names and not names[0] and name in ("dk", "driscoll_kraay")
+    lacks_unit = not index and names and not names[0]
     if lacks_unit and "subset" not in line.options:  # it is still being made; units do not matter
-        line.data = line.data.verb("mutate", ".row = row_number()")
+        is_series = name in ("nw", "newey_west")
+        line.data = line.data.verb("mutate", f".row = {'1' if is_series else 'row_number()'}")
         return options | {"index": (".row", names[1])}
     if (index and names and tuple(index) != names) or not all(names or index or [""]):
         raise cannot(f"vcov = {node}", "it needs the panel's own unit and period in panel.id=")
@@ -187,8 +218,9 @@ def _changes(node: Node | None, scope: Scope) -> dict[str, Any]:
     if not is_call(given, "ssc", "pf.ssc", "dof"):
         raise cannot(f"ssc = {node}", "it is not an ssc() in the text")
     settings = {}
+    by_place = iter(["K_adj", "K_fixef", "K_exact", "G_adj", "G_df", "t_df"])
     for key, argument in given.arguments:
-        name = _CORRECTIONS.get((key or "").lower().replace("_", "."))
+        name = _CORRECTIONS.get(key.lower().replace("_", ".")) if key else next(by_place, None)
         value = (constant(argument, scope) or [None])[0]
         if isinstance(value, str):
             value = next((x for x in _CHOICES.get(name or "", ()) if x.startswith(value)), None)
@@ -204,6 +236,15 @@ def _convention(changes: dict[str, Any], vcov: str | None, line: Line) -> dict[s
     is_linear = line.options.get("model") is None and not line.options.get("split")
     if changes == {"G_df": "conventional"} and is_linear and line.formula.count("~") == 1:
         return {"ssc": "stata", "corrections": None}
+    effects = line.facts["effects"]
+    overlap = len(effects) > 2 or (len(effects) == 2 and "^" in "".join(effects))
+    if overlap and is_linear and vcov in (None, "classical", "robust") and "[" not in line.formula:
+        changes = {"K_exact": False} | changes  # fixest does not look for redundant levels
+    clusters = set(str(vcov).lstrip("~").split(" + "))
+    # Where each cluster is an effect, fixest does not see that firm is nested in sector.
+    others = [x for x in effects if not clusters & {x, *x.split("^")} and not _PERIOD.search(x)]
+    if others and clusters <= set(effects) and is_linear and "[" not in line.formula:
+        changes = {"K_fixef": "by_name"} | changes
     if changes and not (is_linear and (vcov in (None, "classical", "robust") or vcov[0] == "~")):
         settings = ", ".join(f"{name} = {value}" for name, value in changes.items())
         raise cannot(f"ssc({settings})", "it translates for a linear fit's usual errors only")

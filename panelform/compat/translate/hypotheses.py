@@ -109,20 +109,18 @@ def _restrictions(node: Node, arguments: Arguments) -> dict[str, Any]:
 
 
 def _wald(fit: Fit, arguments: Arguments) -> str:
-    """fixest's, whose F has the residual degrees of freedom."""
+    """fixest's, whose F has the degrees of freedom of the fit's errors."""
     keep, drop = arguments.texts("keep"), arguments.texts("drop")
     if keep and drop:
         raise cannot(arguments.call, "it translates with keep= or with drop=")
     pattern = "|".join(keep) or "!" + "|".join(drop or ["Intercept"])
     fit = covariances.with_fixest_errors(fit, arguments)
     arguments.take("print")
-    df = Code(f"{fit.code}.df_resid") if fit.line.options.get("model") else None
-    return called(
-        f"{R}.linearHypothesis",
-        called(f"{R}.coeftest", fit.code, df=df),
-        pattern=pattern,
-        use_f=True,
-    )
+    code = fit.code
+    if fit.line.options.get("model"):
+        arguments.scope.note("The F test has the residual df; with clusters fixest has theirs.")
+        code = called(f"{R}.coeftest", code, df="residual")
+    return called(f"{R}.linearHypothesis", code, pattern=pattern, use_f=True)
 
 
 def _waldtest(node: Call, scope: Scope) -> Computed:

@@ -188,7 +188,5 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "aggte": did.aggte,
     xtdml.CONSTRUCTOR: xtdml.prepare,
     # These are read where they are used.
-    **dict.fromkeys(
-        ["lrn", "ssc", "dof", "conley", "vcov_cluster", "vcov_conley"], lambda node, scope: node
-    ),
+    **dict.fromkeys(["lrn", "ssc", "dof", "conley"], lambda node, scope: node),
 }

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from panelform.compat import plm as plm_layer
-from panelform.compat.translate import formulas, frames, plm
+from panelform.compat.translate import formulas, frames, indexes, plm
 from panelform.compat.translate.code import Code, called, source
 from panelform.compat.translate.groupings import columns_picked
 from panelform.compat.translate.nodes import call, literal
@@ -27,7 +27,13 @@ FUNCTIONS |= {"sargan", "ranef", "ercomp", "pdim", "punbalancedness", "within_in
 _OF_A_FORMULA = ("data", "index", "model")  # beside a fit, R takes these and does not read them
 
 
-def translated(node: Call, scope: Scope) -> Computed:
+def translated(node: Call, scope: Scope) -> Any:
+    if (
+        node.name == "pdim"
+        and node.values
+        and isinstance(attempt(node.values[0], scope), Data | Name)
+    ):
+        return indexes.HANDLERS["pdim"](node, scope)
     function = getattr(plm_layer, node.name)
     known = {*inspect.signature(function).parameters, *inspect.signature(plm_layer.plm).parameters}
     values, options = [], {}
