@@ -106,9 +106,7 @@ class Convention:
 
     def spatial_factor(self) -> float:
         """Conley's."""
-        if self.rules in ("plm", "none"):
-            return 1.0
-        return (self.n - 1 if self.rules == "fixest" else self.n) / self.df_resid
+        return 1.0 if self.rules in ("plm", "none") else self.n / self.df_resid
 
     def df(self, n_groups: int | None = None) -> int | None:
         """The degrees of freedom of t tests, or None for normal ones."""

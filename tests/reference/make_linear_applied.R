@@ -11,8 +11,6 @@ brief <- function(m, ...) {
   list(coef = unname(coef(s)), se = as.vector(se(s)), p = as.vector(pvalue(s)))
 }
 
-full_count <- ssc(fixef.K = "full")  # fixest 0.12 leaves out effects nested in a coordinate
-
 one_panel <- function(d) {
   fits <- list(
     pooled = feols(y ~ x1 + x2, d),
@@ -20,7 +18,7 @@ one_panel <- function(d) {
     iv = feols(y ~ x1 | id | d1 ~ z1 + z2, d)
   )
   conley <- lapply(fits, function(m) sapply(c("spherical", "triangular"), simplify = FALSE,
-    function(distance) brief(m, vcov = conley(90, distance = distance), ssc = full_count)))
+    function(distance) brief(m, vcov = conley(90, distance = distance))))
 
   slopes <- sapply(c("id[t]", "id[t] + t", "id[[t]] + t", "id + state[t]", "id[t, z3]"), simplify = FALSE,
     function(effects) {
