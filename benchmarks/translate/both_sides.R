@@ -1,4 +1,4 @@
-# R's half of both_sides.py: run each script's statements, and record every fit that they make.
+# R's half of both_sides.py: run each script's statements, and record the fits and frames made.
 #   Rscript both_sides.R JOBS.json
 # A job has the statements, the project's data files by name, and the file to write.
 PACKAGES <- c("MASS", "car", "lmtest", "sandwich", "plm", "lfe", "AER", "estimatr", "fixest", "zoo",
@@ -15,6 +15,7 @@ FITS <- c("lm", "plm", "pgmm", "fixest", "felm", "lm_robust", "iv_robust", "ivre
 
 invisible(Sys.setlocale("LC_ALL", "C.utf8"))
 icuSetCollate(locale = "en_US")
+invisible(compiler::enableJIT(0))
 present <- Filter(function(x) suppressMessages(requireNamespace(x, quietly = TRUE)), PACKAGES)
 exported <- c(present, "base", "utils", "stats", "graphics", "grDevices")
 fixest::setFixest_nthreads(1)
@@ -74,26 +75,38 @@ assigned <- function(code) {
   c(if (is_assignment) all.vars(code[[2]])[1], unlist(inner))
 }
 
+# A frame as its number of rows, and each numeric column's missing values and sum.
+digest <- function(x) {
+  sums <- function(values) c(sum(!is.finite(values)), sum(as.numeric(values[is.finite(values)])))
+  list(rows = nrow(x), columns = lapply(Filter(is.numeric, as.list(x)), sums))
+}
+
 run <- function(job) {
   names <- new.env(parent = guards(job$files))
-  fits <- list()
+  fits <- frames <- failed <- list()
   for (statement in job$statements) {
     code <- try(parse(text = statement$text)[[1]], silent = TRUE)
     value <- try(eval(code, names), silent = TRUE)
     if (inherits(value, "try-error")) {
+      failed <- c(failed, na.omit(assigned(code)))
       for (name in na.omit(assigned(code))) names[[name]] <- quote(not_made)
-    } else if (is.matrix(table <- try(estimates(value), silent = TRUE)) && nrow(table)) {
+      next
+    }
+    for (name in unique(na.omit(assigned(code)))) if (is.data.frame(names[[name]]))
+      frames[[name]] <- c(frames[[name]], list(digest(names[[name]])))
+    if (is.matrix(table <- try(estimates(value), silent = TRUE)) && nrow(table)) {
       fits[[length(fits) + 1]] <- list(line = statement$line, name = statement$name,
                                        kind = class(value)[1], table = table)
     }
   }
-  writeLines(jsonlite::toJSON(fits, digits = I(11), na = "null", auto_unbox = TRUE), job$output)
+  found <- list(fits = fits, frames = frames, failed = failed)
+  writeLines(jsonlite::toJSON(found, digits = I(11), na = "null", auto_unbox = TRUE), job$output)
 }
 
 for (job in jsonlite::read_json(commandArgs(trailingOnly = TRUE))) {
-  writeLines("[]", job$output)
+  writeLines("{}", job$output)
   child <- parallel::mcparallel(suppressWarnings(suppressMessages(run(job))), silent = TRUE)
-  if (is.null(parallel::mccollect(child, wait = FALSE, timeout = 60))) {
+  if (is.null(parallel::mccollect(child, wait = FALSE, timeout = 30))) {
     tools::pskill(child$pid, tools::SIGKILL)
     suppressWarnings(parallel::mccollect(child))
   }

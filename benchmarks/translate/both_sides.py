@@ -22,6 +22,7 @@ import warnings
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
+import pandas as pd
 from coverage import KINDS, scripts_of
 
 import panelform as pf
@@ -83,8 +84,8 @@ class Redirected(ast.NodeTransformer):
         return node
 
 
-def run_in_python(job):
-    """Every fit that the translation makes, and the errors that are its own."""
+def run_in_python(job, failed_in_r):
+    """The translation's fits, its last frames, and the errors of lines that R could run."""
     fits, errors = [], []
 
     def to_read(path):
@@ -120,11 +121,30 @@ def run_in_python(job):
         except Exception as error:
             for name in assigned:
                 names.pop(name, None)
-            if not isinstance(error, NameError | FileNotFoundError):
+            words = {x.id for x in ast.walk(statement) if isinstance(x, ast.Name)}
+            if not (isinstance(error, NameError | FileNotFoundError) or words & failed_in_r):
                 errors.append(f"{line[:200]} => {type(error).__name__}: {str(error)[:200]}")
         for name in assigned:
             keep(names.get(name), name)
-    return fits, errors
+    return fits, {k: x for k, x in names.items() if isinstance(x, pd.DataFrame)}, errors
+
+
+def frame_difference(ours, versions):
+    """Nothing if the frame is one that R had by that name, since later steps may be comments."""
+    for theirs in versions:
+        found = f"{len(ours)} rows for {theirs['rows']}" if len(ours) != theirs["rows"] else ""
+        for name, expected in (theirs["columns"] or {}).items() if not found else ():
+            column = ours[name] if list(ours.columns).count(name) == 1 else None
+            if column is None or column.dtype.kind not in "fiub" or column.isna().all():
+                continue  # a column that is not translated is left missing
+            values = column.to_numpy(float, na_value=np.nan)
+            values = values[np.isfinite(values)]
+            sums = [len(column) - len(values), values.sum()]
+            if not np.allclose(sums, np.array(expected, float), 1e-6, 1e-7 * abs(values).sum()):
+                found = found or f"{name} has {sums} (missing, sum) for {expected}"
+        if not found:
+            break
+    return found
 
 
 def difference(ours, theirs):
@@ -157,6 +177,28 @@ def compared(in_r, in_python):
             yield "not made, or not paired", theirs, None
 
 
+def outcomes(job, in_r):
+    """The count of each outcome in one script, and a line on each fault."""
+    failed = set(map(python_name, in_r["failed"]))
+    quiet = contextlib.redirect_stdout(io.StringIO())
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), quiet:
+        fits, frames, errors = run_in_python(job, failed)
+    counts = collections.Counter({"lines that raise": len(errors)})
+    faults = [f"raises: {error}" for error in errors]
+    for outcome, theirs, ours in compared(in_r["fits"], fits):
+        # Most summaries repeat a fit that has a name, so only coeftest() is counted without one.
+        if theirs["name"] or theirs["kind"] == "coeftest":
+            counts[outcome] += 1
+            if ours is not None:
+                faults.append(f"{outcome}: line {theirs['line']}, {theirs['kind']}, {ours.formula}")
+    for name, versions in (in_r["frames"] or {}).items():
+        if (variable := python_name(name)) in frames and variable not in failed:
+            found = frame_difference(frames[variable], versions)
+            counts["frames that differ" if found else "equal frames"] += 1
+            faults += [f"frame {name}: {found}"] if found else []
+    return +counts, faults
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -173,23 +215,15 @@ def main():
     totals, projects = collections.Counter(), set()
     warnings.simplefilter("ignore")
     for job in jobs:
-        if not (in_r := json.loads(Path(job["output"]).read_text())):
+        in_r = json.loads(Path(job["output"]).read_text())
+        if not (in_r.get("fits") or in_r.get("frames")):
             continue
-        quiet = contextlib.redirect_stdout(io.StringIO())
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), quiet:
-            in_python, errors = run_in_python(job)
-        results = list(compared(in_r, in_python))
-        # Most summaries repeat a fit that has a name, so only coeftest() is counted without one.
-        results = [x for x in results if x[1]["name"] or x[1]["kind"] == "coeftest"]
-        own = collections.Counter(outcome for outcome, *_ in results)
-        totals += own + collections.Counter({"Python lines that raise": len(errors)})
+        own, faults = outcomes(job, in_r)
+        totals += own
         projects.add(job["project"])
         print(f"{Path(job['project']).name}/{job['path']}: {dict(own)}", flush=True)
-        for error in errors if options.why else ():
-            print("    raises:", " ".join(error.split()))
-        for outcome, theirs, ours in results if options.why else ():
-            if ours is not None:
-                print(f"    {outcome}: line {theirs['line']}, {theirs['kind']}, {ours.formula}")
+        for fault in faults if options.why else ():
+            print("   ", " ".join(fault.split()))
     print(f"{len(projects)} projects: {dict(totals)}")
 
 
