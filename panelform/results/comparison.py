@@ -17,6 +17,7 @@ TIMES = " \u00d7 "
 def named_results(results: Any, names: Sequence[str] | None = None) -> list[tuple[str, Any]]:
     """One result, a list or a dict of them, each with a name: (1), (2) and so on by default."""
     if isinstance(results, Mapping):
+        results = {name: result for name, result in results.items() if result is not None}
         names, results = list(results) if names is None else names, results.values()
     is_several = isinstance(results, Iterable) and not isinstance(results, str)
     results = list(results) if is_several else [results]
@@ -28,14 +29,16 @@ def named_results(results: Any, names: Sequence[str] | None = None) -> list[tupl
         )
     if any(result.params.ndim > 1 for result in results):
         raise ModelError("Separate regressions have no one estimate to show; see their params.")
-    if names is None:
-        names = [f"({number})" for number in range(1, len(results) + 1)]
-    names = as_texts(names)
-    if len(names) != len(results):
+    return list(zip(column_names(names, len(results)), results, strict=True))
+
+
+def column_names(names: Sequence[str] | None, n_models: int) -> list[str]:
+    names = [f"({k})" for k in range(1, n_models + 1)] if names is None else as_texts(names)
+    if len(names) != n_models:
         raise ModelError(
-            f"names= has {counted(len(names), 'name')} for {counted(len(results), 'model')}."
+            f"names= has {counted(len(names), 'name')} for {counted(n_models, 'model')}."
         )
-    return list(zip(names, results, strict=True))
+    return names
 
 
 def _has_named_params(result: Any) -> bool:

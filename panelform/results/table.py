@@ -5,21 +5,25 @@ from __future__ import annotations
 import numbers
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import compress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from panelform.errors import ModelError, check_choice, check_count, check_level
-from panelform.results import table_formats, table_rows
-from panelform.results.comparison import Patterns, as_texts, chosen_terms, named_results, relabel
-from panelform.results.table_formats import Cell, Grid, Rows
+import pandas as pd
+
+from panelform.errors import ModelError, check_choice, check_count, check_level, warn
+from panelform.results import table_formats, table_grids, table_rows
+from panelform.results.comparison import Patterns, as_texts, relabel
+from panelform.results.table_contents import Columns, Label
+from panelform.results.table_formats import Cell, Grid
 
 _BY_SUFFIX = {".txt": "text", ".md": "markdown", ".html": "html", ".htm": "html", ".tex": "latex"}
 _BY_SUFFIX |= {".csv": "csv", ".xlsx": "excel"}
 _IN_ASCII = str.maketrans("²\u00d7", "2x")
 _USUAL_STARS = (0.1, 0.05, 0.01)
+MARK = re.compile(r"[*+.†A-Za-z]{1,4}")  # none of which needs escaping
 
 
 class TableText(str):
@@ -28,6 +32,19 @@ class TableText(str):
     html: str | None = None
 
     is_for_terminal = False
+
+    _parts: tuple[Grid, list[tuple[str, Any]], str]
+
+    def save(self, path: str | os.PathLike[str], anywhere: bool = False) -> TableText:
+        """Write the table, in the format that the file's suffix names or else in its own.
+
+        With `anywhere`, a missing folder under the working one is made. If any other is missing,
+        the file goes into the working folder, with a warning.
+        """
+        grid, tables, own = self._parts
+        file = _in_a_folder(os.fspath(path)) if anywhere else path
+        _save(grid, tables, _BY_SUFFIX.get(Path(file).suffix.lower(), own), file)
+        return self
 
     def __str__(self) -> str:
         """Many consoles' code pages lack our two signs, so a printed table does without."""
@@ -49,9 +66,9 @@ def table(
     labels: Mapping[str, str] | None = None,
     keep: Patterns = None,
     drop: Patterns = None,
-    stars: bool | Sequence[float] = True,
+    stars: bool | Sequence[float] | Mapping[str, float] = True,
     digits: int | None = None,
-    below: str | None = "se",
+    below: str | Sequence[str] | None = "se",
     alpha: float = 0.05,
     stats: Sequence[str] | None = None,
     rows: Mapping[str, Sequence[Any]] | None = None,
@@ -65,8 +82,9 @@ def table(
 
     Parameters
     ----------
-    results : Result, list or dict
+    results : Result, list, dict or DataFrame
         One result, several, or a dict from column names to them. statsmodels' results work too.
+        A frame, such as one of summary statistics, is shown as it is.
     format : {"text", "markdown", "html", "latex", "csv", "excel"}, optional
         By default the one that the suffix of `path` names, or else text.
     path : str or path, optional
@@ -77,11 +95,12 @@ def table(
         What to show for a coefficient, variable, outcome or effect.
     keep, drop : str or list of str, optional
         Coefficients, terms or regular expressions to show, in this order, or to leave out.
-    stars : bool or list of float, default True
-        The p-values for one, two and three stars (0.1, 0.05 and 0.01), or False for none.
+    stars : bool, list of float or dict, default True
+        The p-values for one, two and three stars (0.1, 0.05 and 0.01), or False for none. A dict
+        gives other marks, made of letters or of *, +, . and †: ``{"+": 0.1, "*": 0.05}``.
     digits : int, optional
         Decimals. By default 3, and more where those would hide a small number.
-    below : {"se", "t", "p", "ci", None}, default "se"
+    below : {"se", "t", "p", "ci", None} or list, default "se"
         What goes under an estimate.
     alpha : float, default 0.05
         One less the level of the intervals that ``below="ci"`` shows.
@@ -105,7 +124,8 @@ def table(
     Returns
     -------
     str
-        The table, which a notebook shows as one. For Excel it is the text table.
+        The table, which a notebook shows as one. For Excel it is the text table. Its
+        `save(path)` writes it to another file.
 
     Examples
     --------
@@ -126,44 +146,35 @@ def table(
     =======================================
     Standard errors in parentheses.
     """
-    models = named_results(results, names)
     format = _format(format, path)
     if digits is not None:
         check_count("digits", digits, 0)
-    if below is not None:
-        check_choice("below", below, tuple(table_rows.BELOW))
+    under = list(below) if isinstance(below, list | tuple) else [] if below is None else [below]
+    for kind in under:
+        check_choice("below", kind, tuple(table_rows.BELOW))
     check_level(alpha)
-    fits = [result for _, result in models]
-    if strangers := [type(fit).__name__ for fit in fits if not hasattr(fit, "tvalues")]:
-        raise ModelError(
-            f"A table takes results of pf.fit or of statsmodels; received {strangers[0]}."
-        )
 
     def own(text: Any) -> Cell:
         return Cell(str(text), is_markup=not escape)
 
     def labelled(name: str) -> Cell:
-        pieces = relabel(name, labels)
+        pieces = [(name, True)] if isinstance(name, Label) else relabel(name, labels)
         return Cell.joined([own(text) if is_label else Cell(text) for text, is_label in pieces])
 
-    style = table_rows.Style(_star_levels(stars), digits, below, alpha, labelled)
-    foot = table_rows.foot(fits, None if stats is None else as_texts(stats), style)
-    tables, as_ratios = [], _for_each_model(exponentiate, len(fits))
-    for (name, fit), as_ratio in zip(models, as_ratios, strict=True):
-        found = table_rows.estimates(fit, alpha)
-        tables.append((name, table_rows.exponentiated(found) if as_ratio else found))
-    legend = style.legend()
-    if any(as_ratios):
-        columns = ", ".join(name for name, _ in compress(models, as_ratios))
-        legend.insert(0, Cell(f"Exponentiated coefficients in {columns}."))
-    grid = Grid(
-        head=[
-            [Cell(""), *(own(name) for name, _ in models)],
-            [Cell(""), *(labelled(str(fit.model.endog_names)) for fit in fits)],
-        ],
-        body=table_rows.body([found for _, found in tables], chosen_terms(fits, keep, drop), style),
-        foot=_extra_rows(rows, len(fits), own) + foot,
-        notes=[*legend, *map(own, as_texts(notes))],
+    style = table_rows.Style(_star_levels(stars), digits, under, alpha, labelled)
+    maker = table_grids.Maker(style, own, names, exponentiate)
+    if not isinstance(results, Columns | pd.DataFrame):
+        grid, tables = maker.of_results(results, keep, drop, stats)
+    elif any(choice is not None for choice in (keep, drop, stats)):
+        raise ModelError("keep=, drop= and stats= choose among results; these rows are settled.")
+    elif isinstance(results, Columns):
+        grid, tables = maker.of_columns(results)
+    else:
+        grid, tables = maker.of_frame(results), []
+    grid = replace(
+        grid,
+        foot=maker.extra_rows(rows, len(grid.head[0]) - 1) + grid.foot,
+        notes=[*grid.notes, *map(own, as_texts(notes))],
         title=None if title is None else own(title),
         label=label,
     )
@@ -171,8 +182,9 @@ def table(
     text.is_for_terminal = format in ("text", "excel")
     if format in ("text", "html", "excel"):
         text.html = table_formats.as_html(grid if format == "html" else replace(grid, label=None))
+    text._parts = grid, tables, format
     if path is not None:
-        _save(text, grid, tables, format, Path(os.path.expanduser(path)))
+        _save(grid, tables, format, path)
     return text
 
 
@@ -199,50 +211,43 @@ def _format(format: Any, path: Any) -> str:
     return format
 
 
-def _for_each_model(flags: Any, n_models: int) -> list[bool]:
-    each = list(flags) if isinstance(flags, list | tuple) else [flags] * n_models
-    if len(each) != n_models or not all(flag in (True, False) for flag in each):
-        raise ModelError(
-            f"exponentiate= takes True, False or a list of {n_models} of them; received {flags!r}."
-        )
-    return each
-
-
-def _star_levels(stars: Any) -> tuple[float, ...]:
+def _star_levels(stars: Any) -> dict[str, float]:
     if stars is None or isinstance(stars, bool):
-        return _USUAL_STARS if stars else ()
-    if not isinstance(stars, list | tuple) or not all(
-        isinstance(level, numbers.Real) and 0 < float(level) < 1 for level in stars
+        stars = _USUAL_STARS if stars else ()
+    levels = list(stars.values()) if isinstance(stars, Mapping) else stars
+    if not isinstance(levels, list | tuple) or not all(
+        isinstance(level, numbers.Real) and 0 < float(level) < 1 for level in levels
     ):
         raise ModelError(
             f"stars= takes True, False or p-values such as {_USUAL_STARS}; received {stars!r}."
         )
-    return tuple(sorted(set(stars), reverse=True))
+    if not isinstance(stars, Mapping):
+        return {"*" * n: level for n, level in enumerate(sorted(set(levels), reverse=True), 1)}
+    if not all(isinstance(mark, str) and MARK.fullmatch(mark) for mark in stars):
+        raise ModelError(f"A mark is up to four letters or *, +, . and †; received {[*stars]}.")
+    return dict(sorted(stars.items(), key=lambda pair: -pair[1]))
 
 
-def _extra_rows(rows: Any, n_models: int, own: Callable[[Any], Cell]) -> Rows:
-    if rows is None:
-        return []
-    if not isinstance(rows, Mapping) or any(len(as_texts(v)) != n_models for v in rows.values()):
-        raise ModelError(
-            f"rows= takes a dict from a label to {n_models} values, one for each model; "
-            f"received {rows!r}."
-        )
-
-    def cell(text: str) -> Cell:
-        """A minus sign is no hyphen in LaTeX, and starts no formula in CSV."""
-        return Cell(text, is_number=True) if re.fullmatch(r"-\d+\.?\d*", text) else own(text)
-
-    return [[own(label), *map(cell, as_texts(values))] for label, values in rows.items()]
+def _in_a_folder(typed: str) -> Path:
+    path = Path(os.path.expanduser(typed.replace("\\", "/")))
+    is_inside = not (path.anchor or PureWindowsPath(typed).anchor or ".." in path.parts)
+    with suppress(OSError):
+        if is_inside:
+            path.parent.mkdir(parents=True, exist_ok=True)
+    if path.parent.is_dir():
+        return path
+    warn(f"There is no folder {path.parent}, so {path.name} is saved in the working folder.")
+    return Path(path.name)
 
 
-def _save(text: str, grid: Grid, tables: list[tuple[str, Any]], format: str, path: Path) -> None:
+def _save(grid: Grid, tables: list[tuple[str, Any]], format: str, path: Any) -> None:
+    path = Path(os.path.expanduser(path))
     try:
         if format == "excel":
             from panelform.results.table_excel import write_workbook
 
             write_workbook(grid, tables, path)
         else:
-            path.write_text(text + "\n", encoding="utf-8")
+            path.write_text(table_formats.WRITERS[format](grid) + "\n", encoding="utf-8")
     except OSError as error:
         raise ModelError(f"The table cannot be saved as {path}: {error.strerror}.") from None

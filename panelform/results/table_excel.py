@@ -33,7 +33,8 @@ def write_workbook(grid: Grid, tables: list[tuple[str, pd.DataFrame]], path: Pat
     book = openpyxl.Workbook()
     book.remove(book.worksheets[0])
     _write_table(book.create_sheet("Table"), grid)
-    _write_estimates(book.create_sheet("Estimates"), tables)
+    if tables:
+        _write_estimates(book.create_sheet("Estimates"), tables)
     with path.open("wb") as file:
         book.save(file)
 

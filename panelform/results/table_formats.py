@@ -23,6 +23,7 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "²": "$^2$",
     "\u00d7": r"$\times$",
     "\u2212": "$-$",
+    "†": r"$\dagger$",
     "≤": r"$\leq$",
     "≥": r"$\geq$",
 }
@@ -83,7 +84,7 @@ class Grid:
 
 
 def as_text(grid: Grid) -> str:
-    room = max(len(cell.stars) for row in grid.body for cell in row) or 1
+    room = max(len(cell.stars) for row in grid.rows for cell in row) or 1
 
     def padded(cell: Cell) -> str:
         """Stars and closing brackets hang to the right, so that the digits line up."""
@@ -194,7 +195,8 @@ def _latex(cell: Cell) -> str:
         return cell.text
     if cell.is_number:
         text = re.sub(r"(?<!e)-", "$-$", cell.text)
-        return text + (f"$^{{{cell.stars}}}$" if cell.stars else "")
+        mark = cell.stars.replace("†", r"\dagger{}")
+        return text + (f"$^{{{mark}}}$" if mark else "")
     text = "".join(_LATEX.get(character, character) for character in cell.plain)
     # After \\, a bracket or a star would be read as that command's option.
     guard = "{}" if text.lstrip().startswith(("[", "*")) else ""

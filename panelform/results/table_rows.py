@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import DataError, ModelError, did_you_mean
-from panelform.results.comparison import TIMES, first_spellings, spelt_as
+from panelform.results.comparison import TIMES, first_spellings
 from panelform.results.result import Result
+from panelform.results.table_contents import Figure
 from panelform.results.table_formats import Cell, Rows
 
 BELOW = {
@@ -58,11 +59,22 @@ _ERRORS = {
 
 @dataclass(frozen=True)
 class Style:
-    stars: tuple[float, ...]
+    stars: Mapping[str, float]  # each mark with its p-value, the largest first
     digits: int | None
-    below: str | None
+    below: Sequence[str]
     alpha: float
     labelled: Callable[[str], Cell]
+    significant: int = 0  # digits of a small number that `digits` may not hide
+
+    def mark(self, pvalue: float) -> str:
+        return next((mark for mark, level in reversed([*self.stars.items()]) if pvalue < level), "")
+
+    def number(self, value: float, decimals: int | None) -> str:
+        if self.significant and decimals is not None and 0 < abs(value) < 1:
+            needed = self.significant - 1 - math.floor(math.log10(abs(value)))
+            if round(abs(value), decimals) * 10**decimals < 10 ** (self.significant - 1):
+                decimals = needed if needed <= 7 else None
+        return _number(value, decimals)
 
     def decimals(self, estimate: float, error: float) -> int | None:
         """Enough to show two digits of the larger and one of the error; None for exponents."""
@@ -77,8 +89,9 @@ class Style:
         return needed if needed <= 7 and size < 1e9 else None
 
     def legend(self) -> list[Cell]:
-        key = ", ".join(f"{'*' * n} p < {level:g}" for n, level in enumerate(self.stars, start=1))
-        under = BELOW[self.below].format(level=100 * (1 - self.alpha)) if self.below else ""
+        key = ", ".join(f"{mark} p < {level:g}" for mark, level in self.stars.items())
+        under = " Below them, ".join(BELOW[kind] for kind in self.below)
+        under = under.format(level=100 * (1 - self.alpha)).replace("them, S", "them, s")
         return [Cell(text) for text in (under, key) if text]
 
 
@@ -95,28 +108,25 @@ def exponentiated(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**ratios, se=ratios["estimate"] * table["se"])
 
 
-def body(tables: Sequence[pd.DataFrame], terms: Sequence[str], style: Style) -> Rows:
-    found = [spelt_as(table, terms).to_dict("index") for table in tables]
+def body(tables: Sequence[pd.DataFrame], terms: Mapping[Any, Cell], style: Style) -> Rows:
+    """`terms` has the label for each entry of the tables' indexes that is shown."""
+    found = [table.to_dict("index") for table in tables]
+    empty = [Cell("")] * (1 + len(style.below))
     rows: Rows = []
-    for term in terms:
-        pairs = [_pair(each[term], style) if term in each else (Cell(""),) * 2 for each in found]
-        rows.append([style.labelled(term), *(estimate for estimate, _ in pairs)])
-        if style.below:
-            rows.append([Cell(""), *(under for _, under in pairs)])
+    for term, label in terms.items():
+        columns = [_cells(each[term], style) if term in each else empty for each in found]
+        rows += map(list, zip([label, *empty[1:]], *columns, strict=True))
     return rows
 
 
-def _pair(row: dict[Any, float], style: Style) -> tuple[Cell, Cell]:
-    stars = "*" * sum(row["p"] < level for level in style.stars)
+def _cells(row: dict[Any, float], style: Style) -> list[Cell]:
+    """An estimate, and what goes under it."""
     decimals = style.decimals(row["estimate"], row["se"])
-    if style.below == "ci":
-        under = f"[{_number(row['low'], decimals)}, {_number(row['high'], decimals)}]"
-    elif style.below in ("t", "p"):
-        under = f"({_number(row[style.below], style.digits or 3)})"
-    else:
-        under = f"({_number(row['se'], decimals)})"
-    estimate = Cell(_number(row["estimate"], decimals), stars, is_number=True)
-    return estimate, Cell(under, is_number=True)
+    shown = {name: style.number(row[name], decimals) for name in ("estimate", "se", "low", "high")}
+    under = {"se": f"({shown['se']})", "ci": f"[{shown['low']}, {shown['high']}]"}
+    under |= {name: f"({_number(row[name], style.digits or 3)})" for name in ("t", "p")}
+    estimate = Cell(shown["estimate"], style.mark(row["p"]), is_number=True)
+    return [estimate, *(Cell(under[kind], is_number=True) for kind in style.below)]
 
 
 def _number(value: float, decimals: int | None) -> str:
@@ -140,7 +150,7 @@ def foot(fits: Sequence[Any], stats: Sequence[str] | None, style: Style) -> Rows
             continue  # the rows of effects say as much
         if any(value is not None for value in values):
             label = Cell(_LABELS[stat]) if stat in _LABELS else style.labelled(stat)
-            rows.append([label, *(_foot_cell(value, style) for value in values)])
+            rows.append([label, *(foot_cell(value, style) for value in values)])
         elif stat not in _LABELS:
             raise ModelError(
                 f"stats= names {stat!r}, which is no number of these results."
@@ -163,14 +173,17 @@ def adjusted_rsquared(fit: Any) -> float | None:
     return 1 - (1 - fit.rsquared_inclusive) * (fit.nobs - 1) / fit.df_resid
 
 
-def _foot_cell(value: Any, style: Style) -> Cell:
+def foot_cell(value: Any, style: Style) -> Cell:
     if isinstance(value, Cell):
         return value
     if value is None or isinstance(value, str):
         return Cell(value or "")
     if isinstance(value, numbers.Integral):
         return Cell(f"{value:,}", is_number=True)
-    return Cell(_number(value, style.digits or 3), is_number=True)
+    figure = value if isinstance(value, Figure) else Figure(value)
+    decimals = (style.digits or 3) if figure.decimals is None else figure.decimals
+    mark = "" if figure.pvalue is None else style.mark(figure.pvalue)
+    return Cell(style.number(figure.value, decimals), mark, is_number=True)
 
 
 def _effect_rows(fits: Sequence[Any], style: Style) -> Rows:

@@ -13,6 +13,8 @@ from panelform.errors import ModelError, check_choice, did_you_mean, listing
 
 INTERCEPT = "Intercept"
 Patterns = Sequence[str | int]
+_CLASSES = {"digit": "0-9", "alpha": "A-Za-z", "alnum": "A-Za-z0-9", "space": r"\s"}
+_CLASSES |= {"upper": "A-Z", "lower": "a-z", "punct": r"!-/:-@\[-`{-~"}
 
 
 def r_name(name: str) -> str:
@@ -30,13 +32,16 @@ def _r_part(part: str) -> str:
     if not dummy[1].startswith("i("):
         return dummy[1] + {"True": "TRUE", "False": "FALSE"}.get(dummy[2], dummy[2])
     factor, *others = rtext.split_at(dummy[1][2:-1], ",")
-    return ":".join([f"{factor}::{dummy[2]}", *(x for x in others[:1] if not x.startswith("ref="))])
+    return ":".join(
+        [f"{factor}::{dummy[2]}", *(x for x in others[:1] if not x.startswith(("ref=", "keep=")))]
+    )
 
 
-def _key(name: str) -> str:
+def name_key(name: str, keeps_fit: bool = False) -> str:
     """Without what only R's names have: a logical's TRUE, and the marks of instrumented terms."""
-    name = re.sub(r"\s|`|TRUE(?=:|$)|\(fit\)|(^|(?<=:))fit_", "", name)
-    return re.sub(r"\bl\(", "lag(", name)
+    name = re.sub(r"\s|`|TRUE(?=:|$)", "", name)
+    name = name if keeps_fit else re.sub(r"\(fit\)|(^|(?<=:))fit_", "", name)
+    return re.sub(r"(\blag\([\w.]+),1\)", r"\1)", re.sub(r"\bl\(", "lag(", name))
 
 
 def _own_name(wanted: str | int, names: Sequence[str]) -> str:
@@ -44,11 +49,11 @@ def _own_name(wanted: str | int, names: Sequence[str]) -> str:
         if not 1 <= wanted <= len(names):
             raise ModelError(f"There is no coefficient number {wanted}; the fit has {len(names)}.")
         return names[wanted - 1]
-    known = {_key(r_name(name)): name for name in names}
-    if wanted not in names and _key(wanted) not in known:
+    known = {name_key(r_name(name)): name for name in names}
+    if wanted not in names and name_key(wanted) not in known:
         hint = did_you_mean(wanted, map(r_name, names)) or f" They are {listing(names, 8)}."
         raise ModelError(f"The fit has no coefficient {wanted!r}.{hint}")
-    return wanted if wanted in names else known[_key(wanted)]
+    return wanted if wanted in names else known[name_key(wanted)]
 
 
 def pick(values: pd.Series, which: str | int | Patterns) -> Any:
@@ -129,7 +134,7 @@ def table_rows(
     def matching(pattern: str | int) -> list[str]:
         if not isinstance(pattern, str):
             return every[pattern - 1 : pattern]
-        search = _compiled(pattern.lstrip("!").removeprefix("%")).search
+        search = compiled(pattern.lstrip("!").removeprefix("%")).search
         texts = {
             x: (spelt[x], f"fit_{spelt[x]}", f"{spelt[x]}TRUE", (names or {}).get(x, ""))
             for x in every
@@ -141,22 +146,26 @@ def table_rows(
     every = list(dict.fromkeys([*(x for pattern in order for x in matching(pattern)), *every]))
     kept = {name for pattern in keep for name in matching(pattern)} if keep else set(every)
     kept -= {name for pattern in drop for name in matching(pattern)}
-    known = {_key(r_name(name)): name for name in every}
-    renamed = {known.get(_key(name), name): label for name, label in (names or {}).items()}
+    known = {name_key(r_name(name)): name for name in every}
+    renamed = {known.get(name_key(name), name): label for name, label in (names or {}).items()}
     shown = [name for name in (renamed if only_named else every) if name in kept]
     in_order = {name: label for name, label in zip(shown, labels, strict=False) if label}
     return {"keep": shown, "labels": shown_as | renamed | in_order}
 
 
-def _compiled(pattern: str) -> re.Pattern[str]:
+def compiled(pattern: str) -> re.Pattern[str]:
     try:
-        return re.compile(pattern)
+        return re.compile(re.sub(r"\[:(\w+):\]", lambda x: _CLASSES.get(x[1], x[0]), pattern))
     except re.error:
         return re.compile(re.escape(pattern))
 
 
 def aggte(
-    fit: Any, type: str = "group", min_e: float = -np.inf, max_e: float = np.inf
+    fit: Any,
+    type: str = "group",
+    min_e: float = -np.inf,
+    max_e: float = np.inf,
+    alpha: float = 0.05,
 ) -> pd.DataFrame:
     """The effects of a staggered treatment, averaged as the did package does.
 
@@ -168,6 +177,8 @@ def aggte(
         By cohort, over all treated cells, by periods since adoption, or by period.
     min_e, max_e : float
         The first and last of the periods since adoption to show.
+    alpha : float, default 0.05
+        One less the intervals' confidence level.
 
     Returns
     -------
@@ -186,11 +197,11 @@ def aggte(
     if check_fit(fit, "aggte").model_name != "did":
         raise ModelError(f'aggte() takes a fit of model="did"; received a {fit.model_name} fit.')
     if type == "dynamic":
-        table = fit.event_study(pre=max(fit._most_leads, 0))
+        table = fit.event_study(pre=max(fit._most_leads, 0), alpha=alpha)
         return table[(table.index >= min_e) & (table.index <= max_e)]
     if type == "calendar":
-        return fit.effects_by(fit.design.time.name)
-    return fit.cohort_effects() if type == "group" else fit.tidy()
+        return fit.effects_by(fit.design.time.name, alpha=alpha)
+    return fit.cohort_effects(alpha=alpha) if type == "group" else fit.tidy(alpha)
 
 
 def linearHypothesis(
@@ -234,13 +245,13 @@ def linearHypothesis(
 
 def _restriction(text: str, names: list[str]) -> np.ndarray:
     """The weights on the coefficients, and last the constant, of a sum that is to be zero."""
-    places = {_key(r_name(name)): place for place, name in enumerate(names)}
+    places = {name_key(r_name(name)): place for place, name in enumerate(names)}
     known = "|".join(map(re.escape, sorted(places, key=len, reverse=True)))
     number = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
     summand = re.compile(rf"([-+]?)(?:({number})\*?)??(?:({known})|({number}))(?=[-+]|$)")
     row = np.zeros(len(names) + 1)
     for side, part in zip((1, -1), re.split("=(?![^(]*\\))", text, maxsplit=1), strict=False):
-        part, at = re.sub(r"TRUE(?=[-+])|(?<=[-+*])fit_", "", _key(part)), 0
+        part, at = re.sub(r"TRUE(?=[-+])|(?<=[-+*])fit_", "", name_key(part)), 0
         while at < len(part):
             if not (found := summand.match(part, at)):
                 raise ModelError(

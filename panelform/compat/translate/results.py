@@ -1,44 +1,32 @@
 """What scripts do with a fit: take its numbers, predict from it, and print it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import covariances, formulas, frames
+from panelform.compat.translate import covariances, fit_members, frames, margins
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.covariances import applied, covariance_for, fit_of
-from panelform.compat.translate.nodes import member_name
-from panelform.compat.translate.scope import Scope, attempt, constant, laid_out
+from panelform.compat.translate.covariances import fit_of
+from panelform.compat.translate.fit_members import is_linear, member, taken
+from panelform.compat.translate.scope import Scope, attempt, laid_out
+from panelform.compat.translate.steps import Ran
 from panelform.compat.translate.values import (
     RUNTIME,
     Computed,
     Covariance,
+    Data,
     Fit,
     Items,
     NotFollowed,
     cannot,
+    is_call,
     spelt,
 )
-from panelform.rtext.tree import Call, Name, Node, Operation
+from panelform.rtext.tree import Call, Name
 
-# From R's function, or member of a fit, to the result's attribute and its kind.
-_MEMBERS = {
-    **dict.fromkeys(["coef", "coefficients"], ("params", "coefficients")),
-    **dict.fromkeys(["se", "std.error"], ("bse", "coefficients")),
-    **dict.fromkeys(["pvalue", "p.value", "pval"], ("pvalues", "coefficients")),
-    **dict.fromkeys(["resid", "residuals"], ("resid", "vector")),
-    **dict.fromkeys(["fitted", "fitted.values"], ("fittedvalues", "vector")),
-    **dict.fromkeys(["nobs", "N"], ("nobs", "number")),
-    "tstat": ("tvalues", "coefficients"),
-    "df.residual": ("df_resid", "number"),
-    "logLik": ("llf", "number"),
-}
-_COLUMNS: dict[int | str, str] = {1: "params", 2: "bse", 3: "tvalues", 4: "pvalues"}
-_COLUMNS |= {"Estimate": "params", "Std. Error": "bse", "Cluster s.e.": "bse", "Robust s.e": "bse"}
-_COLUMNS |= dict.fromkeys(["t value", "z value", "t-value", "z-value"], "tvalues")
-_COLUMNS |= dict.fromkeys(["Pr(>|t|)", "Pr(>|z|)"], "pvalues")
+part = fit_members.part
+_ALL_R2 = ("cor2", "r2", "ar2", "pr2", "apr2", "wr2", "war2")
 
 
 def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
@@ -54,6 +42,7 @@ def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
         if not value.code.isidentifier():
             script.write(value.code)
     elif isinstance(value, RUNTIME):
+        value = fit_members.as_own(value)
         is_fit = isinstance(value, Fit) or getattr(value, "kind", "") == "fits"
         script.write(
             value.code if is_fit else laid_out(value, 93), role="shown fit" if is_fit else "shown"
@@ -62,127 +51,6 @@ def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
         script.write(source(spelt(value)), role="shown")
     elif isinstance(value, Name) and script.blocked_by:
         raise NotFollowed(f"Cannot translate {value}.")
-
-
-def _member(fit: Fit, name: str, node: Node) -> Any:
-    package, is_linear = fit.line.package, fit.line.options.get("model") in (None, "iv")
-    if name == "coeftable" or (fit.is_summary and name in ("coef", "coefficients")):
-        return replace(fit, is_table=True)
-    if fit.is_summary and package == "lm" and name in ("r.squared", "adj.r.squared"):
-        return Computed(Code(f"{fit.code}.rsquared{'' if name[0] == 'r' else '_adj'}"), "number")
-    if package == "felm" and name in ("r.squared", "r2", "cse", "rse", "se"):
-        errors = {"rse": {"vcov": "robust"}, "se": {"vcov": "classical"}}.get(name, {})
-        member = "bse" if name.endswith("se") else "rsquared_inclusive"
-        return Computed(
-            Code(f"{fit.with_errors(errors).code}.{member}"),
-            "coefficients" if member == "bse" else "number",
-        )
-    is_per_row = _MEMBERS.get(name, ("", ""))[1] == "vector"
-    if name not in _MEMBERS or (
-        is_per_row and (package in ("plm", "did") or (not is_linear and name.startswith("resid")))
-    ):
-        raise cannot(node, "this part of a fit is not followed")
-    if fit.line.options.get("model") == "did" and name in ("coef", "coefficients", "se"):
-        raise cannot(node, "take the effects from the fit's event_study()")
-    member, kind = _MEMBERS[name]
-    return Computed(Code(f"{fit.code}.{member}"), kind, fit)
-
-
-def _accessor(node: Call, scope: Scope) -> Any:
-    arguments = Arguments(node, "object vcov cluster ssc se", scope)
-    fit = covariances.with_fixest_errors(fit_of(arguments, "object"), arguments)
-    arguments.finish()
-    return _member(fit, node.name, node)
-
-
-def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
-    """fit$name, table[row, column], estimates[name] or test$p.value."""
-    kind = getattr(whole, "kind", "")
-    is_member = isinstance(node, Operation) or (node.bracket == "[[" and kind != "coefficients")
-    if is_member:
-        name = (
-            member_name(node.operands[1])
-            if isinstance(node, Operation)
-            else str((constant(node.values[0], scope) or "?")[0] if node.values else "")
-        )
-        if isinstance(whole, Fit):
-            return _member(whole, name, node)
-        if kind == "test" and name in ("p.value", "p", "statistic", "stat"):
-            return Computed(
-                Code(f"{whole.code}.{'pvalue' if name[0] == 'p' else 'statistic'}"), "number"
-            )
-    elif (
-        isinstance(node, Call)
-        and kind == "coefficients"
-        and len(node.values) == len(node.arguments) == 1
-    ):
-        return _picked(whole.code, whole.fit, node.values[0], scope)
-    elif (
-        isinstance(node, Call)
-        and isinstance(whole, Fit)
-        and whole.is_table
-        and len(node.arguments) == 2
-    ):
-        (_, rows), (_, columns) = node.arguments
-        if columns is None and rows is not None:
-            names = _picked(Code(f"{whole.code}.params"), whole, rows, scope, as_list=True).code
-            return Computed(Code(f"{whole.code}.tidy().loc[{names}.index]"), "shown")
-        if columns is None:
-            return whole
-        chosen = constant(columns, scope)
-        if chosen and len(chosen) == 1 and chosen[0] in _COLUMNS:
-            code = Code(f"{whole.code}.{_COLUMNS[chosen[0]]}")
-            return (
-                Computed(code, "coefficients", whole)
-                if rows is None
-                else _picked(code, whole, rows, scope)
-            )
-    raise NotFollowed("Cannot translate this part of a result.")
-
-
-def _picked(
-    code: Code, fit: Fit | None, node: Node, scope: Scope, as_list: bool = False
-) -> Computed:
-    which = constant(node, scope)
-    by_place = which and all(type(x) is int and x > 0 for x in which)
-    if not which or not (by_place or all(isinstance(x, str) for x in which)):
-        raise cannot(
-            node, "coefficients are picked here by names or places that the text spells out"
-        )
-    if by_place and fit and fit.line.facts.get("is_reordered"):
-        raise cannot(node, "the endogenous terms come last here, so pick them by name")
-    is_one = len(which) == 1 and not as_list
-    return Computed(
-        called(f"{R}.pick", code, which[0] if is_one else list(which)),
-        "number" if is_one else "coefficients",
-    )
-
-
-def _square_root(node: Call, scope: Scope) -> Any:
-    """sqrt(diag(V)) is the standard errors."""
-    inner = node.values[0] if len(node.values) == 1 else None
-    if not (isinstance(inner, Call) and inner.name == "diag" and len(inner.values) == 1):
-        value = attempt(inner, scope) if isinstance(inner, Name) else None
-        if isinstance(value, Computed) and value.kind == "coefficients":
-            return Computed(Code(f"({value.code} ** 0.5)"), "coefficients")
-        return compute(node, scope)
-    matrix = scope.value(inner.values[0])
-    if not isinstance(matrix, Covariance):
-        raise NotFollowed("Cannot translate diag() of what is no covariance.")
-    if matrix.code.endswith(".cov_params()"):
-        return Computed(Code(matrix.code.removesuffix("cov_params()") + "bse"), "coefficients")
-    return Computed(Code(f"({_diagonal(matrix)} ** 0.5)"), "coefficients")
-
-
-def _diagonal(matrix: Covariance) -> str:
-    return f"{matrix.code}.apply(lambda column: column[column.name])"
-
-
-def _diag(node: Call, scope: Scope) -> Computed:
-    matrix = Arguments(node, "x", scope).value("x")
-    if not isinstance(matrix, Covariance):
-        raise NotFollowed("Cannot translate diag() of what is no covariance.")
-    return Computed(Code(_diagonal(matrix)), "coefficients")
 
 
 def of_one_fit(
@@ -199,89 +67,228 @@ def of_one_fit(
     return handler
 
 
-def _confint(fit: Fit, arguments: Arguments) -> str:
-    if fit.line.package in ("glm", "glm.nb") and not fit.is_table:
-        arguments.scope.note("R profiles the likelihood for these intervals; here they are Wald's.")
-    level = (arguments.vector("level") or (0.95,))[0]
-    return called(f"{fit.code}.conf_int", round(1 - level, 12))
+def _fit_with_errors(arguments: Arguments, name: str) -> Fit:
+    return covariances.with_fixest_errors(fit_of(arguments, name), arguments)
 
 
-def _tidy(fit: Fit, arguments: Arguments) -> str:
-    arguments.take("conf.int")
-    return f"{covariances.with_fixest_errors(fit, arguments).code}.tidy()"
+def _accessor(node: Call, scope: Scope) -> Any:
+    arguments = Arguments(node, "object vcov cluster ssc se ... agg", scope)
+    fit = _fit_with_errors(arguments, "object")
+    agg = fit_members.aggregation(arguments)
+    arguments.finish()
+    return member(fit, node.name, node, agg)
 
 
-def _predict(fit: Fit, arguments: Arguments) -> str:
-    new = frames.frame_of(arguments, "newdata") if arguments.has("newdata") else None
-    is_linear = fit.line.options.get("model") in (None, "iv")
-    kinds = (
-        ("response", "link") if fit.line.package == "fixest" or is_linear else ("link", "response")
-    )
-    which = "linear" if arguments.choice("type", kinds) == "link" and not is_linear else None
-    if fit.line.package in ("plm", "did") or (
-        new and fit.line.data.steps and "`" in fit.line.formula
+def _statistic(name: str) -> Callable[[Call, Scope], Any]:
+    """Of several fits, AIC() and BIC() give a frame."""
+
+    def handler(node: Call, scope: Scope) -> Any:
+        fits = [scope.value(x) for x in node.values]
+        if not fits or not all(isinstance(fit, Fit) for fit in fits):
+            raise NotFollowed(f"Cannot translate {node.name}() of what is no fit.")
+        if name in ("ll", "aic", "bic") and any(fit.line.package == "plm" for fit in fits):
+            raise cannot(node, "plm's fits have no likelihood")
+        if len(fits) == 1:
+            return Computed(taken(fits[0], name), "number")
+        columns = {"model": [*map(str, node.values)], node.name: [taken(x, name) for x in fits]}
+        return Computed(called(f"{R}.data_frame", columns), "shown")
+
+    return handler
+
+
+def _per_row(node: Call, scope: Scope) -> Computed:
+    arguments = Arguments(node, "object type ... na.rm model", scope)
+    fit = fit_of(arguments, "model" if arguments.has("model") else "object")
+    name = {"resid": "residuals", "fitted.values": "fitted"}.get(node.name, node.name)
+    kinds = ("response", "deviance", "pearson", "working") if name == "residuals" else ["response"]
+    kind = arguments.choice("type", kinds) if arguments.has("type") else None
+    is_padded = not arguments.one("na.rm", bool, True) or fit_members.excludes_missing(fit)
+    arguments.finish()
+    if name not in ("residuals", "fitted") and fit.line.package != "lm":
+        raise cannot(node, "it translates for a fit of lm()")
+    return fit_members.per_row(fit, name, node, kind if name == "residuals" else None, is_padded)
+
+
+def _square_root(node: Call, scope: Scope) -> Any:
+    """sqrt(diag(V)) is the standard errors."""
+    inner = node.values[0] if len(node.values) == 1 else None
+    matrix = inner.values[0] if is_call(inner, "diag") and len(inner.values) == 1 else None
+    value = attempt(matrix or (inner if isinstance(inner, Name) else None), scope)
+    if matrix and isinstance(value, Covariance):
+        return errors_of(value, scope)
+    if not matrix and isinstance(value, Computed) and value.kind == "coefficients":
+        return Computed(Code(f"({value.code} ** 0.5)"), "coefficients")
+    return compute(node, scope)
+
+
+def errors_of(matrix: Covariance, scope: Scope) -> Computed:
+    """Under R's names, which only the fit knows."""
+    package = matrix.line.package
+    if matrix.code.endswith(".cov_params()"):
+        fit = Fit(Code(matrix.code.removesuffix(".cov_params()")), matrix.line)
+        return Computed(taken(fit, "se"), "coefficients", fit)
+    held = (x for each in scope.script.scopes for x in each.names.values())
+    fits = (x for value in held for x in (value.values if isinstance(value, Items) else [value]))
+    own = next((x for x in fits if isinstance(x, Fit) and x.line.facts is matrix.line.facts), None)
+    if own is None:
+        return Computed(called(f"{R}.from_fit", matrix.code, "se", package), "coefficients")
+    return Computed(taken(own, "se", vcov=matrix.code), "coefficients")
+
+
+def _diag(node: Call, scope: Scope) -> Computed:
+    matrix = Arguments(node, "x", scope).value("x")
+    if not isinstance(matrix, Covariance):
+        raise NotFollowed("Cannot translate diag() of what is no covariance.")
+    return Computed(Code(f"({errors_of(matrix, scope).code} ** 2)"), "coefficients")
+
+
+def _confint(node: Call, scope: Scope) -> Any:
+    arguments = Arguments(node, "object parm level vcov se cluster ssc", scope)
+    fit = _fit_with_errors(arguments, "object")
+    is_plain = node.name == "confint.default"
+    if fit.line.package in ("glm", "glm.nb") and not (fit.is_table or is_plain or is_linear(fit)):
+        scope.note("R profiles the likelihood for these intervals; here they are Wald's.")
+    level, which = arguments.vector("level"), arguments.vector("parm")
+    arguments.finish()
+    options = {"level": level and level[0], "parm": which and list(which)}
+    return Ran(taken(fit, "confint", **options, is_normal=is_plain or None), "matrix")
+
+
+def _tidy(node: Call, scope: Scope) -> Data:
+    formals = "x conf.int conf.level exponentiate vcov se cluster ssc ... agg se.type"
+    arguments = Arguments(node, formals, scope)
+    if arguments.has("se.type"):
+        raise cannot(node, "give these errors to the fit")
+    value = arguments.value("x")
+    if isinstance(value, Computed) and value.kind == "effects":
+        return Data(called(f"{R}.from_fit", value.code, "tidy"))
+    if not isinstance(value, Fit):
+        raise NotFollowed("Cannot translate tidy() of what is no fit.")
+    fit = covariances.with_fixest_errors(value, arguments)
+    options = {
+        "conf_int": arguments.one("conf.int", bool) or None,
+        "conf_level": (arguments.vector("conf.level") or (None,))[0],
+        "exponentiate": arguments.one("exponentiate", bool) or None,
+        "agg": fit_members.aggregation(arguments),
+    }
+    if fit.line.package not in ("lm", "glm", "glm.nb") or fit.is_table:
+        options["exponentiate"] = None  # which their methods ignore
+    elif options["conf_int"] and not is_linear(fit):
+        scope.note("R profiles the likelihood for these intervals; here they are Wald's.")
+    arguments.finish()
+    return Data(taken(fit, "tidy", **options))
+
+
+def _frame_of_fit(node: Call, scope: Scope) -> Data:
+    arguments = Arguments(node, "x ... formula", scope)
+    fit = fit_of(arguments, "formula" if arguments.has("formula") else "x")
+    arguments.finish()
+    return Data(taken(fit, "glance")) if node.name == "glance" else member(fit, "model", node)
+
+
+def _new_data(fit: Fit, arguments: Arguments, name: str = "newdata") -> Code | None:
+    if not arguments.has(name):
+        return None
+    new = frames.frame_of(arguments, name)
+    if name == "newdata" and fit.line.data.steps and "`" in fit.line.formula:
+        raise cannot(arguments.call, "the fit has terms that were made as columns")
+    arguments.scope.need(new, [name for name in new.lost if name in fit.line.formula])
+    return new.code
+
+
+def _augment(node: Call, scope: Scope) -> Data:
+    arguments = Arguments(node, "x data newdata ... type.predict", scope)
+    fit = fit_of(arguments, "x")
+    if fit.line.package not in ("lm", "glm", "fixest", "ivreg"):
+        raise cannot(node, "it translates for lm(), glm(), ivreg() and fixest")
+    kind = arguments.choice("type.predict", ("link", "response"))
+    options = {name: _new_data(fit, arguments, name) for name in ("data", "newdata")}
+    arguments.finish()
+    return Data(taken(fit, "augment", **options, type=None if kind == "link" else kind))
+
+
+def _predict(node: Call, scope: Scope) -> Any:
+    formals = "object newdata ... type interval level se.fit sample na.action"
+    arguments = Arguments(node, formals, scope)
+    fit = fit_of(arguments, "object")
+    package, new = fit.line.package, _new_data(fit, arguments)
+    is_on_mean = package == "fixest" or is_linear(fit)
+    kind = arguments.choice("type", ("response", "link") if is_on_mean else ("link", "response"))
+    interval = arguments.choice("interval", ("none", "confidence", "prediction"))
+    level, has_errors = arguments.vector("level"), arguments.one("se.fit", bool)
+    is_whole = arguments.choice("sample", ("estimation", "original")) == "original"
+    arguments.finish(["na.action"] if "na.pass" in str(node) else [])
+    if fit.line.options.get("model") in ("did", "gmm") or (
+        package == "plm" and new and fit.line.facts.get("model") not in ("pooling", "random")
     ):
-        raise cannot(arguments.call, "predict() does not translate for this fit")
-    if new is not None:
-        arguments.scope.need(new, [name for name in new.lost if name in fit.line.formula])
-    return called(f"{fit.code}.predict", *([new.code] if new else []), which=which)
+        raise cannot(node, "predict() does not translate for this fit")
+    if interval != "none" or has_errors:
+        if package != "lm":
+            raise cannot(node, "intervals and errors translate for a fit of lm()")
+        return _with_intervals(fit, new, interval, level and level[0], has_errors)
+    if package == "plm" and new is None:
+        return fit_members.per_row(fit, "fitted", node)
+    which = "linear" if kind == "link" and not is_linear(fit) else None
+    code = called(f"{fit.code}.predict", *([new] if new else []), which=which)
+    is_padded = new is None and (is_whole or fit_members.excludes_missing(fit))
+    return Computed(fit_members.padded(fit, code, node) if is_padded else code)
 
 
-def _r2(fit: Fit, arguments: Arguments) -> str:
-    members = {"r2": "rsquared_inclusive", "wr2": "rsquared_within"}
-    if not arguments.has("type") or fit.line.options.get("model"):
-        raise cannot(arguments.call, 'it translates for a linear fit, with type = "r2" or "wr2"')
-    return f"{fit.code}.{members[arguments.choice('type', members)]}"
+def _with_intervals(fit: Fit, new: Any, interval: str, level: Any, has_errors: bool) -> Any:
+    prediction = called(f"{fit.code}.get_prediction", *([new] if new else []))
+    mean: Computed = Computed(Code(f"{prediction}.predicted_mean"))
+    if interval != "none":
+        mean = Ran(taken(fit, "predict", newdata=new, interval=interval, level=level), "matrix")
+    errors = Computed(Code(f"{prediction}.se_mean"))
+    return Items((mean, errors), ("fit", "se.fit")) if has_errors else mean
 
 
-def _margins(fit: Fit, arguments: Arguments) -> str:
-    if given := arguments.take("vcov"):
-        is_fixest = fit.line.package == "fixest" and constant(given, arguments.scope) is not None
-        fit = (
-            fit.with_errors({"vcov": given_errors(given, arguments.scope)})
-            if is_fixest
-            or formulas.find_formula(given, arguments.scope)
-            or constant(given, arguments.scope)
-            else applied(fit, covariance_for(fit, given, arguments.scope))
-        )
-    arguments.choice("type", ["response"])
-    arguments.scope.note(
-        "A 0/1 number's marginal effect here is the change from 0 to 1, as in marginaleffects; "
-        "margins() takes its derivative. Both have z tests."
+def _r2(node: Call, scope: Scope) -> Any:
+    """fixest's, and plm's r.squared()."""
+    arguments = Arguments(node, "x type ... dfcor", scope)
+    fit = fit_of(arguments, "x")
+    is_adjusted = arguments.one("dfcor", bool)
+    names = (
+        ["ar2" if is_adjusted else "r2"] if node.name == "r.squared" else arguments.texts("type")
     )
-    variables = arguments.texts("variables")
-    return called(
-        f"{fit.code}.marginal_effects",
-        *([variables] if variables else []),
-        by=arguments.one("by", str),
-    )
+    arguments.finish()
+    if fit.line.package != ("fixest" if node.name == "r2" else "plm"):
+        raise cannot(node, "it translates for that package's own fits")
+    if names in ([], ["all"]):
+        scope.note("r2() lacks the pseudo R-squareds within the effects.")
+        names = list(_ALL_R2)
+    values = [fit_members.fit_statistic(fit, name, node) for name in names]
+    return values[0] if len(values) == 1 else Items(tuple(values), tuple(names))
 
 
-def given_errors(node: Node, scope: Scope) -> str:
-    """A `vcov=` of modelsummary or marginaleffects: a word, or a formula of clusters."""
-    if formulas.find_formula(node, scope):
-        return "~" + " + ".join(formulas.columns(node, scope))
-    words = {"classical": "classical", "constant": "classical", "iid": "classical", "robust": "HC3"}
-    words |= {"stata": "HC1"} | {f"HC{k}": f"HC{k}" for k in range(4)}
-    word = (constant(node, scope) or [None])[0]
-    if word not in words:
-        raise cannot(f"vcov = {node}", f"the words that translate are {', '.join(words)}")
-    return words[word]
+def _fitstat(node: Call, scope: Scope) -> Any:
+    arguments = Arguments(node, "x type vcov cluster ssc simplify verbose", scope)
+    fit = _fit_with_errors(arguments, "x")
+    names = fit_members.statistics_named(arguments.require("type"), scope)
+    is_simple = arguments.one("simplify", bool)
+    arguments.finish(["verbose"])
+    pairs = [fit_members.fitstat_entry(fit, name, node) for name in names]
+    if is_simple and len(pairs) == 1:
+        return pairs[0][1]
+    return Items(tuple(value for _, value in pairs), tuple(name for name, _ in pairs))
 
+
+_STATISTICS = {"AIC": "aic", "BIC": "bic", "logLik": "ll", "deviance": "deviance", "sigma": "sigma"}
+_ACCESSORS = "coef coefficients se pvalue tstat coeftable nobs df.residual obs variable.names"
+_PER_ROW = "resid residuals fitted fitted.values hatvalues rstandard rstudent cooks.distance"
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
-    **dict.fromkeys(
-        [*_MEMBERS.keys() - {"N", "pval", "p.value", "std.error"}, "coeftable"], _accessor
-    ),
+    **dict.fromkeys(_ACCESSORS.split(), _accessor),
+    **dict.fromkeys(_PER_ROW.split(), _per_row),
+    **{function: _statistic(name) for function, name in _STATISTICS.items()},
     "sqrt": _square_root,
     "diag": _diag,
-    "confint": of_one_fit("object parm level", _confint),
-    "tidy": of_one_fit("x conf.int vcov se cluster ssc", _tidy),
-    "predict": of_one_fit("object newdata type", _predict, "vector"),
-    "r2": of_one_fit("x type", _r2, "number"),
-    "vif": of_one_fit("mod", lambda fit, _: f"pf.diagnostics.variance_inflation({fit.code})"),
-    **dict.fromkeys(
-        ["margins", "avg_slopes", "marginaleffects", "margins_summary"],
-        of_one_fit("model ... variables vcov type by", _margins),
-    ),
+    **dict.fromkeys(["confint", "confint.default"], _confint),
+    "tidy": _tidy,
+    **dict.fromkeys(["glance", "model.frame"], _frame_of_fit),
+    "augment": _augment,
+    "predict": _predict,
+    **dict.fromkeys(["r2", "r.squared"], _r2),
+    "fitstat": _fitstat,
+    **margins.HANDLERS,
 }

@@ -4,243 +4,308 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from panelform.compat.r import table_feet
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.constants import as_text, elements
+from panelform.compat.translate.expressions import Expression
+from panelform.compat.translate.fit_members import maker_of
+from panelform.compat.translate.paths import resolved
 from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.values import (
     Computed,
     Data,
     Fit,
+    Gathered,
     Items,
+    PastLimit,
+    Unknown,
     cannot,
+    is_call,
     item_names,
+    spelt,
 )
-from panelform.errors import FormulaError
-from panelform.rtext.tree import Node
+from panelform.errors import PanelformError
+from panelform.results.table import MARK
+from panelform.rtext.tree import Name, Node
 
-_SUFFIXES = {"tex": "latex", "html": "html", "htm": "html", "txt": "text", "md": "markdown"}
-_SUFFIXES |= {"csv": "csv", "xlsx": "excel"}
-_STATISTICS = {"n": "nobs", "nobs": "nobs", "rsq": "rsquared", "r.squared": "rsquared"}
-_STATISTICS |= {"adj.rsq": "rsquared_adj", "adj.r.squared": "rsquared_adj", "f": "fvalue"}
-_STATISTICS |= {"ll": "llf", "r2": "rsquared", "wr2": "rsquared_within"}
+SUFFIXES = {"tex": "latex", "html": "html", "htm": "html", "txt": "text", "md": "markdown"}
+_NOT_WRITTEN = ("docx", "rtf", "png", "jpg", "pdf", "pptx", "typ")
+STRICT_STARS = (0.05, 0.01, 0.001)
 
 
 @dataclass
 class Table:
     arguments: Arguments
-    fits: list[Any] = field(default_factory=list)
+    like: str = ""  # the package whose rules table_columns() follows
+    fits: list[Any] = field(default_factory=list)  # each a Fit, or several that the Python makes
+    names: list[str | None] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)  # of pf.table
-    rows: dict[str, Any] = field(default_factory=dict)  # of table_rows
-    cosmetic: list[str] = field(default_factory=list)
+    columns: dict[str, Any] = field(default_factory=dict)  # of table_columns or table_frame
+    cosmetic: list[str] = field(default_factory=list)  # arguments about looks
+    missing: list[str] = field(default_factory=list)  # contents that cannot be translated
 
-    def take_models(
-        self, given: Sequence[tuple[str | None, Node]], takes_names: bool = True
-    ) -> None:
-        """Other named arguments are about the table's looks."""
-        scope, names = self.arguments.scope, []
+    @property
+    def scope(self) -> Scope:
+        return self.arguments.scope
+
+    def take_models(self, given: Sequence[tuple[str | None, Node]]) -> list[Any]:
+        """Other named arguments are about the table's looks. Gives what the arguments hold."""
         for key, node in given:
-            value = scope.value(node) if key is None else attempt(node, scope)
-            if key is not None and not isinstance(value, Fit):
+            with self.scope.apart():
+                value = key and attempt(node, self.scope)
+            if key is not None and not _has_fits(value):
                 self.cosmetic.append(key)
                 continue
-            for name, fit in _flattened(key, value, scope):
-                names.append(name)
+            for name, fit in flattened(key, self.scope.value(node), self.scope):
+                self.names.append(name)
                 self.fits.append(fit)
-        are_split = [getattr(fit, "kind", "") == "fits" for fit in self.fits]
-        if not self.fits or not (all(isinstance(x, Fit) for x in self.fits) or are_split == [True]):
-            is_data = any(
-                isinstance(x, Data) or getattr(x, "kind", "") == "shown" for x in self.fits
-            )
-            reason = (
-                "a table of data is no regression table"
-                if is_data
-                else "it takes fits that the text makes"
-            )
-            raise cannot(f"{self.arguments.call.name}()", reason)
-        if takes_names and all(names):
-            self.options["names"] = names
+        return self.fits
 
-    def styled(self, name: str, read: Callable[[Arguments, str], Any]) -> Any:
-        """An argument that changes no number. One that is not spelt out is left out, and noted."""
-        scope = self.arguments.scope
-        with scope.apart():
+    def require_models(self) -> None:
+        if not self.fits or not all(map(_has_fits, self.fits)):
+            raise cannot(f"{self.arguments.call.name}()", "it takes fits that the text makes")
+
+    def change_fits(self, change: Callable[[Fit], Fit], entry: Any) -> Any:
+        """A fit, or each of those that the Python makes, under other errors."""
+        if isinstance(entry, Fit):
+            return change(entry)
+        if entry.fit is None:
+            raise cannot(f"{self.arguments.call.name}()", "give these errors to each fit")
+        new = change(replace(entry.fit, code=Code("fit"))).code
+        if isinstance(entry, Gathered):
+            each = f"[fit and {new} for fit in {entry.code}]"
+            return replace(entry, code=Code(f"{R}.List({each}, {entry.code}.names)"))
+        return replace(entry, code=Code(f"{{k: {new} for k, fit in {entry.code}.items()}}"))
+
+    # Arguments that change no estimate. One that cannot be translated costs only a note.
+
+    def optional(self, name: str, read: Callable[[Node], Any]) -> Any:
+        node = self.arguments.take(name)
+        return None if node is None else self.tried(name, read, node)
+
+    def tried(self, name: str, read: Callable[[Any], Any], node: Any) -> Any:
+        script = self.scope.script
+        with self.scope.apart():
             try:
-                value = read(self.arguments, name) if self.arguments.has(name) else None
-            except FormulaError:
-                value = None
-                self.cosmetic.append(name)
-            if scope.script.blocked_by:
-                self.cosmetic.append(name)
+                value = read(node)
+            except PastLimit:
+                raise
+            except PanelformError:
+                script.blocked_by = name
+            if script.blocked_by:
+                self.missing.append(f"{name}=")
                 return None
         return value
 
-    def text(self, *names: str) -> str | None:
-        return next(filter(None, (" ".join(self.words(name)) for name in names)), None)
+    def value(self, name: str) -> Any:
+        return self.optional(name, self._known)
+
+    def _known(self, node: Node) -> Any:
+        value = self.scope.value(node)
+        if isinstance(value, Name) or not all(
+            isinstance(x, tuple | Computed | Data) for x in leaves(value, self.scope)
+        ):
+            raise cannot(node, "its value is not in the text")
+        return value
+
+    def items(self, name: str) -> list[Any]:
+        """Constants, and the code of values that only the Python will know."""
+        return self._items(self.value(name))
+
+    def _items(self, value: Any) -> list[Any]:
+        parts = [] if value is None else leaves(value, self.scope)
+        return [x for part in parts for x in (part if isinstance(part, tuple) else [part.code])]
+
+    def constants(self, name: str) -> list[Any]:
+        found = self.items(name)
+        if any(isinstance(item, Code) for item in found):
+            self.missing.append(f"{name}=")
+            return []
+        return found
+
+    def one(self, name: str, default: Any = None) -> Any:
+        return next(iter(self.constants(name)), default)
 
     def words(self, name: str) -> list[str]:
-        return self.styled(name, _words) or []
+        return ["" if item is None else as_text(item) for item in self.constants(name)]
 
-    def patterns(self, name: str) -> list[Any] | None:
-        return list(self.arguments.vector(name) or ()) or None
+    def text(self, *names: str) -> Any:
+        found = [x for name in names for x in self.items(name) if x is not None]
+        return next((x if isinstance(x, str) else as_text(x) for x in found), None) or None
 
-    def labels(self, name: str) -> dict[str, str]:
-        value = self.styled(name, Arguments.value)
+    def labels(self, name: str) -> dict[str, Any]:
+        return self.labels_in(self.value(name), name)
+
+    def labels_in(self, value: Any, name: str) -> dict[str, Any]:
+        """From a named vector or list. An item without a name labels itself."""
         if not isinstance(value, tuple | Items):
+            self.missing += [] if value is None else [f"{name}="]
             return {}
-        pairs = zip(item_names(value), elements(value), strict=True)
+        pairs = zip(item_names(value), map(self._items, elements(value)), strict=True)
         return {
-            key or str(x[0]): str(x[0] if x and x[0] is not None else key)
+            key or x[0]: key if x[0] is None else x[0] if isinstance(x[0], str) else as_text(x[0])
             for key, x in pairs
-            if isinstance(x, tuple) and (x or key)
+            if x and (key or isinstance(x[0], str))
         }
 
-    def set_names(self, names: Sequence[str]) -> None:
-        if names and isinstance(self.fits[0], Fit):
-            self.options["names"] = [*names, *[""] * len(self.fits)][: len(self.fits)]
+    def function(self, node: Node) -> str:
+        """A function of a vector, as an R expression in x."""
+        expression = Expression(self.scope, Data(Code("x")))
+        text = expression.checked(expression.applied(node, Name("x")))
+        if expression.context:
+            raise cannot(node, "it uses the script's variables")
+        return text
 
-    def set_file(self, name: str, format: str) -> None:
-        path = next(iter(self.words(name)), None)
-        suffix = path and path.rpartition(".")[2].lower()
-        if path and suffix not in _SUFFIXES and suffix not in ("doc", "xls"):
-            self.arguments.scope.note(f"pf.table writes no file like {path}; it is HTML here.")
+    def rows(self, name: str) -> list[list[Any]]:
+        """Each starts with its label. From a cell that cannot be translated on, they are "?"."""
+        node = self.arguments.take(name)
+        if is_call(node, "list"):
+            pairs = [(key, self._row(name, x)) for key, x in node.arguments if x]
+        elif isinstance(value := node and self.tried(name, self.scope.value, node), Items):
+            cells = (self.tried(name, self._cells, x) or ["?"] for x in value.values)
+            pairs = list(zip(value.names, cells, strict=True))
+        else:
+            pairs = [] if value is None else [(None, self.tried(name, self._cells, value) or [])]
+        return [[key, *cells] if key else cells for key, cells in pairs if cells]
+
+    def _cells(self, value: Any) -> list[Any]:
+        if not all(isinstance(x, tuple | Computed) for x in leaves(value, self.scope)):
+            raise cannot("this row", "its cells are not in the text")
+        return self._items(value)
+
+    def _row(self, name: str, node: Node) -> list[Any]:
+        parts = node.values if is_call(node, "c", "list") else [node]
+        cells: list[Any] = []
+        for place, part in enumerate(parts):
+            found = self.tried(name, lambda x: self._cells(self.scope.value(x)), part)
+            if found is None:
+                return cells + ["?"] * (len(parts) - place)
+            cells += found
+        return cells
+
+    def choose_rows(self, **names: str) -> None:
+        """Labels by place would land on other rows if the choice of rows were left out."""
+        n_missing = len(self.missing)
+        self.columns |= {key: self.items(name) for key, name in names.items()}
+        if self.missing[n_missing:] and self.columns.pop("labels", None):
+            self.missing.append(f"{names['labels']}=")
+
+    def statistics(self, names: Sequence[Any]) -> list[Any]:
+        """Those of the package's statistics that have a row here."""
+        keys = [x if isinstance(x, str) else x[0] for x in names]
+        known = [key == "." or table_feet.row_of(self.like, key) for key in keys]
+        self.missing += [f"the statistic {k}" for k, x in zip(keys, known, strict=True) if not x]
+        return [name for name, is_known in zip(names, known, strict=True) if is_known]
+
+    def set_stars(self, levels: Sequence[Any], marks: Sequence[Any] = ()) -> None:
+        """Without marks, the largest p-value has one star."""
+        pairs = zip(levels, [*marks, *[None] * len(levels)], strict=False)
+        given = {p: mark for p, mark in pairs if isinstance(p, float) and 0 < p < 1}
+        usual = {"*" * n: p for n, p in enumerate(sorted(given, reverse=True), 1)}
+        own = {mark: p for p, mark in given.items() if MARK.fullmatch(str(mark or ""))}
+        if any(given.values()) and len(own) < len(given):
+            self.missing.append("the marks of significance")
+        stars = own if len(own) == len(given) and own != usual else tuple(usual.values())
+        self.options["stars"] = None if stars == (0.1, 0.05, 0.01) else stars or False
+
+    def set_below(self, kinds: Sequence[str], level: str) -> None:
+        kinds = list(dict.fromkeys(kinds))
+        below = Code("None") if not kinds else kinds if kinds[1:] else kinds[0]
+        size = (self.arguments.vector(level) or (0.95,))[0]
+        self.options["below"] = None if below == "se" else below
+        self.options["alpha"] = round(1 - size, 12) if size != 0.95 and "ci" in kinds else None
+
+    def set_digits(self, digits: Any, usual: int | None = None) -> None:
+        self.options["digits"] = digits if type(digits) is int and 0 <= digits < 30 else usual
+
+    def set_text(self, title: Sequence[str], notes: str = "notes") -> None:
+        lines = [x if isinstance(x, str) else as_text(x) for x in self.items(notes) if x]
+        self.options |= {"title": self.text(*title), "label": self.text("label")}
+        self.options["notes"] = lines or None
+
+    def set_file(self, path: Any, format: str) -> None:
+        suffix = "" if isinstance(path, Code | None) else path.rpartition(".")[2].lower()
+        if suffix in _NOT_WRITTEN:
+            self.scope.note(f"pf.table writes no file like {path}; it is HTML here.")
             path, suffix = f"{path}.html", "html"
-        self.options |= {"format": _SUFFIXES.get(suffix or "", format), "path": path}
+        path = resolved(path, self.scope) if type(path) is str else path
+        self.options |= {"format": SUFFIXES.get(suffix, format), "path": path}
 
-    def set_rows(self, lines: Sequence[tuple[Any, list[Any]]]) -> None:
-        """Each is a label and its cells; R leaves the missing ones empty, or repeats a lone one."""
-        rows: dict[Any, list[Any]] = {}
-        for label, cells in lines if isinstance(self.fits[0], Fit) else ():
-            while label in rows:
-                label = f"{label} "
-            rows[label] = [*cells, *[""] * len(self.fits)][: len(self.fits)]
-        self.options["rows"] = rows or None
-
-    def set_statistics(self, names: Sequence[str]) -> None:
-        known = [_STATISTICS[name.lower()] for name in names if name.lower() in _STATISTICS]
-        if unknown := [name for name in names if name.lower() not in _STATISTICS]:
-            self.cosmetic.append(f"the statistics {', '.join(unknown)}")
-        lines = [fit.line for fit in self.fits if isinstance(fit, Fit)]
-        absorb = [
-            x.package != "plm" and " | " in x.formula for x in lines
-        ]  # R counts their effects
-        inclusive = ["rsquared_inclusive"] if any(absorb) else []
-        if inclusive and "rsquared_adj" in known:
-            self.cosmetic.append("the adjusted R-squared")
-        meant = {"rsquared": inclusive if absorb and all(absorb) else ["rsquared", *inclusive]}
-        meant |= {"rsquared_adj": []} if inclusive else {}
-        known = [x for name in known for x in meant.get(name, [name])]
-        self.options["stats"] = ["effects", *known] if names else None
-
-    def give_errors(self, name: str, df: Callable[[Fit], Any]) -> None:
-        """Standard errors, one vector for each model; NULL leaves a model its own."""
-        given = self.arguments.value(name)
-        if given is None:
-            return
-        scope = self.arguments.scope
-        listed = [scope.known(x) for x in given.values] if isinstance(given, Items) else [given]
-        for place, errors in enumerate(listed[: len(self.fits)]):
-            if errors in ((), (None,)):
+    def give(self, **names: str) -> None:
+        """Numbers to show instead of the fits' own: a vector for each model, or NULL."""
+        given: dict[str, Any] = {}
+        for key, name in names.items():
+            value = self.arguments.value(name)
+            if value is None or value == (0,):  # texreg's default
                 continue
-            if getattr(errors, "kind", "") != "coefficients" or not isinstance(
-                self.fits[place], Fit
-            ):
-                raise cannot(f"{name}=", "it takes the standard errors of fits, by name")
-            fit = self.fits[place]
-            self.fits[place] = replace(
-                fit, code=called(f"{R}.coeftest", fit.code, errors.code, df=df(fit))
-            )
-
-    def refuse(self, *names: str) -> None:
-        for name in names:
-            if self.arguments.has(name):
-                raise cannot(
-                    f"{name}= of {self.arguments.call.name}()", "it changes the numbers shown"
-                )
+            if not all(isinstance(x, tuple | Computed) for x in leaves(value, self.scope)):
+                raise cannot(f"{name}=", "it takes a vector of numbers for each model")
+            listed = value.values if isinstance(value, Items) else None
+            if isinstance(value, Computed):
+                given[key] = value.code
+            else:
+                given[key] = [spelt(self.scope.known(x)) for x in listed or [value]]
+        self.columns["given"] = given
 
     def written(self) -> Computed:
-        scope, options = self.arguments.scope, self.options
-        is_listed = isinstance(self.fits[0], Fit)
-        fits: Any = [fit.code for fit in self.fits] if is_listed else self.fits[0].code
-        rows = {name: value for name, value in self.rows.items() if value}
-        if (
-            rows.keys() == {"names"}
-            and all(name.isidentifier() for name in rows["names"])
-            and self.arguments.call.name in ETABLES
-        ):
-            options["labels"] = rows.pop("names")
-        if rows and is_listed and not all(code.isidentifier() for code in fits):
-            fits = scope.hold(scope.script.fresh("fits"), Computed(Code(source(fits)))).code
+        codes = [fit.code for fit in self.fits]
+        fits: Any = codes[0] if len(codes) == 1 and not isinstance(self.fits[0], Fit) else codes
+        if any(self.names) and not self.columns.get("headers") and "panels" not in self.columns:
+            if all(self.names) and len(set(self.names)) == len(codes):
+                fits = dict(zip(self.names, codes, strict=True))
+            elif all(isinstance(fit, Fit) for fit in self.fits):
+                self.columns["headers"] = [x or f"({k})" for k, x in enumerate(self.names, 1)]
+        makers = [maker_of(fit) for fit in self.fits]
+        if "" in makers:
+            self.scope.note("The statistics of these fits are defined as for lm() or felm().")
+        made_by = makers[0] if len(set(makers)) == 1 else makers
+        chosen = {
+            k: x for k, x in self.columns.items() if x or x is False or (k, x) == ("stats", [])
+        }
+        return self.of(called(f"{R}.table_columns", fits, self.like, made_by, **chosen))
+
+    def of(self, contents: Code) -> Computed:
+        scope, options = self.scope, self.options
         if left := [*dict.fromkeys([*self.cosmetic, *self.arguments.rest()])]:
             scope.note(f"pf.table has its own layout, and leaves out {', '.join(left)}.")
-        if any(
-            mark in source([options.get(x) for x in ("title", "names", "notes", "rows")] + [rows])
-            for mark in ("\\\\", "$")
-        ):
+        if self.missing:
+            lacking = ", ".join(dict.fromkeys(self.missing))
+            scope.note(f"This table lacks what cannot be translated of {lacking}.")
+        words = [options.get("title"), options.get("notes")]
+        words += [self.columns.get(x) for x in ("headers", "outcomes", "labels", "names", "rows")]
+        if any(mark in source(words) for mark in ("\\\\", "$")):
             scope.note("Labels are shown as text; pass escape=False if they hold LaTeX.")
         format = options.pop("format", None)
-        code = called(
-            "pf.table",
-            fits,
-            *([] if format in (None, "text") and not options.get("path") else [format]),
-            **options,
-        )
-        return Computed(
-            Code(f"{code[:-1]}, **{called(f'{R}.table_rows', fits, **rows)})") if rows else code,
-            "table",
-        )
+        is_implied = options.get("path", "") and options["path"].endswith((".csv", ".xlsx"))
+        is_plain = format in (None, "text") and not options.get("path")
+        shown = [] if is_plain or is_implied else [format]
+        path = options.pop("path") if has_folder(options.get("path")) else None
+        code = called("pf.table", contents, *shown, **options)
+        return Computed(called(f"{code}.save", path, anywhere=True) if path else code, "table")
 
 
-def _words(arguments: Arguments, name: str) -> list[str]:
-    value = arguments.value(name)
-    parts = elements(value) if isinstance(value, Items) else [value]
-    if not all(isinstance(part, tuple) for part in parts):
-        raise cannot(name, "its value is not spelt out in the text")
-    return ["" if item is None else as_text(item) for part in parts for item in part]
+def has_folder(path: Any) -> bool:
+    return isinstance(path, Code) or "/" in (path or "") or "\\" in (path or "")
 
 
-def _flattened(name: str | None, value: Any, scope: Scope) -> list[tuple[str | None, Any]]:
+def _has_fits(value: Any) -> bool:
+    value = value.stand_in if isinstance(value, Unknown) else value
+    if isinstance(value, Items):
+        return any(map(_has_fits, value.values))
+    return isinstance(value, Fit) or getattr(value, "kind", "") == "fits"
+
+
+def leaves(value: Any, scope: Scope) -> list[Any]:
+    """What a list holds, at any depth."""
+    value = scope.known(value)
     if not isinstance(value, Items):
-        return [(name, value.fit if getattr(value, "kind", "") == "effects" else value)]
+        return [value]
+    return [leaf for item in value.values for leaf in leaves(item, scope)]
+
+
+def flattened(name: str | None, value: Any, scope: Scope) -> list[tuple[str | None, Any]]:
+    if not isinstance(value, Items):
+        return [] if value == () else [(name, value)]
     pairs = zip(value.names, value.values, strict=True)
-    return [
-        x for key, item in pairs if item != () for x in _flattened(key, scope.known(item), scope)
-    ]
-
-
-def cells_of(value: Any) -> list[Any]:
-    if not isinstance(value, tuple | Items | Computed):
-        raise cannot("this row", "its cells are not spelt out in the text")
-    if isinstance(value, Computed):
-        return [value.code]
-    return [
-        x
-        for item in elements(value)
-        for x in (
-            ["" if item[0] is None else as_text(item[0])]
-            if isinstance(item, tuple) and len(item) == 1
-            else cells_of(item)
-        )
-    ]
-
-
-def extra_lines(arguments: Arguments, name: str) -> list[tuple[Any, list[Any]]]:
-    """stargazer's rows start with their label; the other packages name theirs."""
-    value = arguments.value(name)
-    listed = (
-        zip(value.names, value.values, strict=True)
-        if isinstance(value, Items)
-        and (
-            any(value.names)
-            or not all(
-                isinstance(x, Computed) or (isinstance(x, tuple) and len(x) == 1)
-                for x in value.values
-            )
-        )
-        else [(None, value)]
-    )
-    rows = [(key, cells_of(item)) for key, item in listed]
-    return [(key, cells) if key else (cells[0], cells[1:]) for key, cells in rows if cells]
-
-
-ETABLES = ("etable", "esttable", "esttex")
+    return [x for key, item in pairs for x in flattened(key, scope.known(item, "?"), scope)]

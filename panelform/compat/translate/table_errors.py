@@ -1,17 +1,22 @@
 """The errors that etable() and modelsummary() give their models."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import cycle
+from typing import Any
 
 from panelform.compat.translate import covariances, formulas
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import Code, R, called
+from panelform.compat.translate.code import R, called
 from panelform.compat.translate.constants import elements
+from panelform.compat.translate.fit_members import taken
+from panelform.compat.translate.margins import given_errors
 from panelform.compat.translate.nodes import literal
-from panelform.compat.translate.results import given_errors
+from panelform.compat.translate.results import errors_of
 from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.table_call import Table
 from panelform.compat.translate.values import (
-    Computed,
     Fit,
     Items,
     cannot,
@@ -20,68 +25,63 @@ from panelform.compat.translate.values import (
 )
 from panelform.rtext.tree import Call, Name, Node
 
+_FIXEST_WORDS = [(word,) for word in ("iid", "hetero", "HC1", "cluster", "twoway")]
 
-def give_fixest_errors(table: Table, node: Call) -> None:
-    """One choice for all models, or a list with one for each; a lone model is repeated."""
-    given = [
-        (name, x) for name in ("vcov", "se", "cluster", "ssc") if (x := table.arguments.take(name))
-    ]
+
+def give_fixest_errors(table: Table) -> None:
+    """One choice for all models, or a list with one for each."""
+    arguments, scope = table.arguments, table.scope
+    given = [(name, x) for name in ("vcov", "se", "cluster", "ssc") if (x := arguments.take(name))]
     if not given:
         return
-    scope = table.arguments.scope
     key, first = given[0]
     listed = attempt(first, scope) if key != "ssc" and not is_call(first, "list") else None
     choices = first.values if isinstance(first, Call) and first.name == "list" else [first]
     if isinstance(listed, Items):
         choices = [literal(x) if isinstance(x, tuple) else x for x in listed.values]
-    if (
-        not all(isinstance(x, Fit) for x in table.fits)
-        or not all(isinstance(x, Node) for x in choices)
-        or not choices
-    ):
-        raise cannot(f"{key}= of {node.name}()", "give these errors to each fit")
-    fits = table.fits * len(choices) if len(table.fits) == 1 else table.fits
-    if len(fits) % len(choices):
-        raise cannot(f"{key}= of {node.name}()", "it has not one choice for each model")
-    table.fits = []
-    for place, fit in enumerate(fits):
-        own = Call(node.function, ((key, choices[place % len(choices)]), *given[1:]))
-        table.fits.append(
-            covariances.with_fixest_errors(fit, Arguments(own, "vcov se cluster ssc", scope))
-        )
+    if not all(isinstance(x, Node) for x in choices):
+        raise cannot(f"{key}= of {arguments.call.name}()", "give these errors to each fit")
+
+    def change(fit: Fit, choice: Node) -> Fit:
+        own = Call(arguments.call.function, ((key, choice), *given[1:]))
+        return covariances.with_fixest_errors(fit, Arguments(own, "vcov se cluster ssc", scope))
+
+    _give_each(table, choices, change)
 
 
 def give_modelsummary_errors(table: Table, given: Node) -> None:
-    scope = table.arguments.scope
-    value = (
-        None if isinstance(given, Name) and scope.find(given.name) is None else scope.value(given)
-    )
-    choices = elements(value) if isinstance(value, tuple | Items) else [value]
-    if not all(isinstance(x, Fit) for x in table.fits) or not choices:
-        raise cannot("vcov= of modelsummary()", "give these errors to each fit")
-    fits, table.fits = table.fits * len(choices) if len(table.fits) == 1 else table.fits, []
-    if len(fits) % len(choices):
-        raise cannot("vcov= of modelsummary()", "it has not one choice for each model")
-    for place, fit in enumerate(fits):
-        choice, inner = scope.known(choices[place % len(choices)]), Scope(scope.script, scope)
+    scope = table.scope
+    is_function = isinstance(given, Name) and scope.find(given.name) is None
+    value = None if is_function else scope.value(given)
+
+    def change(fit: Fit, choice: Any) -> Fit:
+        choice, inner = scope.known(choice, "?"), Scope(scope.script, scope)
         inner.names[" choice"] = choice
         node = given if choice is None else Name(" choice")
         if choice == ():
-            pass
-        elif getattr(choice, "kind", "") == "coefficients":
-            fit = replace(fit, code=called(f"{R}.coeftest", fit.code, choice.code))
-        elif not (isinstance(choice, tuple) or is_operation(choice, "~")):
-            fit = covariances.applied(fit, covariances.covariance_for(fit, node, inner))
-        elif fit.line.package == "fixest" and (
-            is_operation(choice, "~")
-            or choice in [(x,) for x in ("iid", "hetero", "HC1", "cluster", "twoway")]
-        ):
-            fit = covariances.with_fixest_errors(
-                fit, Arguments(Call(Name("vcov"), (("vcov", node),)), "vcov", inner)
-            )
-        else:
-            fit = _by_sandwich(fit, given_errors(node, inner), node, inner)
-        table.fits.append(fit)
+            return fit
+        if getattr(choice, "kind", "") == "coefficients":
+            own = taken(fit, "own names", values=choice.code)
+            return replace(fit, code=called(f"{R}.coeftest", fit.code, own))
+        if not (isinstance(choice, tuple) or is_operation(choice, "~")):
+            return covariances.applied(fit, covariances.covariance_for(fit, node, inner))
+        if fit.line.package == "fixest" and (is_operation(choice, "~") or choice in _FIXEST_WORDS):
+            asked = Call(Name("vcov"), (("vcov", node),))
+            return covariances.with_fixest_errors(fit, Arguments(asked, "vcov", inner))
+        return _by_sandwich(fit, given_errors(node, inner), node, inner)
+
+    _give_each(table, elements(value) if isinstance(value, tuple | Items) else [value], change)
+
+
+def _give_each(table: Table, choices: list[Any], change: Callable[..., Fit]) -> None:
+    """A lone model is repeated, once for each choice."""
+    if len(table.fits) == 1 and choices[1:]:
+        table.fits, table.names = table.fits * len(choices), []
+    are_listed = all(isinstance(fit, Fit) for fit in table.fits)
+    if not choices or len(table.fits) % len(choices) or (choices[1:] and not are_listed):
+        raise cannot(f"{table.arguments.call.name}()", "it has not one kind of errors for each fit")
+    pairs = zip(table.fits, cycle(choices))
+    table.fits = [table.change_fits(partial(change, choice=x), fit) for fit, x in pairs]
 
 
 def starprep(node: Call, scope: Scope) -> Items:
@@ -103,10 +103,7 @@ def starprep(node: Call, scope: Scope) -> Items:
     if not all(isinstance(fit, Fit) and fit.line.package == "lm" for fit in fits):
         raise cannot(node, "it translates for the standard errors of lm() fits")
     matrices = [covariances.by_options(fit, {"vcov": vcov}, scope) for fit in fits if fit]
-    errors = [
-        Computed(Code(x.code.removesuffix("cov_params()") + "bse"), "coefficients")
-        for x in matrices
-    ]
+    errors = [errors_of(matrix, scope) for matrix in matrices]
     return Items(tuple(errors), (None,) * len(errors))
 
 

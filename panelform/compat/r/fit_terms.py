@@ -1,0 +1,130 @@
+"""A fit's coefficients as R has them: under its names, in its order, and with its NA rows.
+
+`made_by` is the R function that made the fit, or for plm and fixest the package.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from panelform.compat.r.coefficients import aggte, name_key, r_name
+from panelform.errors import ModelError
+from panelform.results.comparison import factors_of
+from panelform.rtext.script import parse
+from panelform.rtext.tree import Call, Operation
+
+_KEEP_ALIASED = ("lm", "glm", "glm.nb", "felm", "ivreg", "lm_robust", "iv_robust")
+_CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%")
+_COLUMNS = {"estimate": "estimate", "std_error": "se", "statistic": "t", "p_value": "p"}
+_COLUMNS |= {"conf_low": "low", "conf_high": "high"}
+
+
+def coefficient_table(fit: Any, made_by: str, alpha: float = 0.05, agg: str = "") -> pd.DataFrame:
+    """By our names: R's `term`, then `estimate`, `se`, `t`, `p`, `low` and `high`.
+
+    A term that R reports as NA has an empty row. `agg` is for fixest's sunab().
+    """
+    table = fit.tidy(alpha)[list(_COLUMNS)].rename(columns=_COLUMNS)
+    if fit.model_name == "did" and made_by == "fixest":
+        return _by_cohort_or_period(fit, table, alpha, agg)
+    names = list(fit.names)
+    if made_by in _KEEP_ALIASED and fit.dropped_terms:
+        every = fit.design.regressors.names
+        names = list(every) if set(names) <= set(every) else names
+    endogenous = _endogenous(fit) if made_by in ("fixest", "felm") else []
+    if made_by == "fixest":  # which starts with the endogenous terms, or a stage's instruments
+        first = endogenous or [x for x in names if x not in fit.design.regressors.names]
+        names.sort(key=lambda name: (name != "Intercept", name not in first))
+    frame = fit.design.source.table.frame
+    mark = "fit_{}" if made_by == "fixest" else "`{}(fit)`"
+    terms = [
+        (mark if name in endogenous else "{}").format(spelt(name, frame, made_by)) for name in names
+    ]
+    return table.reindex(names).assign(term=terms)[["term", *_COLUMNS.values()]].rename_axis(None)
+
+
+def _endogenous(fit: Any) -> list[str]:
+    return list(fit.first_stages) if fit.model_name == "iv" and hasattr(fit, "first_stages") else []
+
+
+def spelt(name: str, frame: pd.DataFrame, made_by: str) -> str:
+    """R adds TRUE to a logical's name, and fixest has its own words for lags."""
+    parts = []
+    for part in factors_of(name):
+        if _is_logical(part, frame):
+            part += "TRUE"
+        elif (dummy := re.fullmatch(r"(?:as\.)?factor\((.+)\)\[(T\.)?([01])\]", part)) and (
+            _is_logical(dummy[1], frame)
+        ):
+            part = f"{part[:-2]}{bool(int(dummy[3]))}]"
+        elif part in frame and not re.fullmatch(r"[^\W\d][\w.]*|.*\)", part):
+            part = f"`{part}`"
+        if made_by == "fixest":
+            part = re.sub(r"\b(lag|lead|diff)\(", lambda x: _SHIFTS[x[1]], part)
+            part = re.sub(r"^([lfd]\([\w.]+)\)$", r"\1, 1)", part)
+        parts.append(r_name(re.sub(r"(?<=[\w)]) / ", "/", part) if "I(" in part else part))
+    return ":".join(parts)
+
+
+_SHIFTS = {"lag": "l(", "lead": "f(", "diff": "d("}
+
+
+def _is_logical(text: str, frame: pd.DataFrame) -> bool:
+    if text in frame:
+        return pd.api.types.infer_dtype(frame[text], skipna=True) == "boolean"
+    if text.endswith("]") or not re.search(r"[=<>&|!%]|is\.na", text):
+        return False
+    try:
+        node = parse(text)[0]
+    except ValueError:
+        return False
+    node = node.values[0] if isinstance(node, Call) and node.name == "I" and node.values else node
+    name = node.operator if isinstance(node, Operation) else getattr(node, "name", "")
+    return name in (*_CONDITIONS, "is.na")
+
+
+def _by_cohort_or_period(fit: Any, table: pd.DataFrame, alpha: float, agg: str) -> pd.DataFrame:
+    if agg.lower() == "att":
+        return table.assign(term=["ATT", *table.index[1:]])
+    is_by_cohort = agg == "cohort"
+    effects = aggte(fit, "group" if is_by_cohort else "dynamic", alpha=alpha)
+    effects = effects[list(_COLUMNS)].rename(columns=_COLUMNS)
+    effects = effects[np.isfinite(effects["t"])]
+    word = "cohort" if is_by_cohort else fit.design.time.name
+    effects.index = [f"{word}::{level}" for level in effects.index]
+    whole = pd.concat([table[1:], effects])
+    return whole.assign(term=whole.index)
+
+
+def as_matrix(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    matrix = frame.set_axis(names, axis=1)
+    matrix.attrs["R"] = "matrix"
+    return matrix
+
+
+def flat(value: Any) -> list[Any]:
+    """As R's c(), of values that may be vectors."""
+    if isinstance(value, Mapping):
+        value = value.values()
+    elif not pd.api.types.is_list_like(value):
+        return [value.item() if isinstance(value, np.generic) else value]
+    return [x for item in value for x in flat(item)]
+
+
+def aligned(values: Any, table: pd.DataFrame, is_lenient: bool = False) -> np.ndarray:
+    """Numbers for the rows of a `coefficient_table`: by name if they all have one, else by place.
+
+    stargazer `is_lenient`: it leaves a term empty that has no number.
+    """
+    keys = [name_key(term) for term in table["term"]]
+    if isinstance(values, pd.Series) and values.index.dtype.kind not in "iuf":
+        by_key = {name_key(r_name(str(name))): value for name, value in values.items()}
+        if is_lenient or set(keys) <= by_key.keys():
+            return np.array([by_key.get(key, np.nan) for key in keys], dtype=float)
+    numbers = flat(values)
+    if not is_lenient and len(numbers) != len(table):
+        raise ModelError(f"{len(numbers)} numbers are given for {len(table)} coefficients.")
+    return np.array([*numbers, *[np.nan] * len(table)][: len(table)], dtype=float)
