@@ -10,6 +10,7 @@ import pandas as pd
 
 from panelform.compat.r.vectors import as_factor, as_text, from_column
 from panelform.compat.r.verbs import as_frame
+from panelform.compat.r.windows import Groups
 from panelform.errors import DataError, did_you_mean
 
 
@@ -54,29 +55,33 @@ class List(list[Any]):
             raise DataError(f"There is no item {key} among {len(self)}.")
         return self[place] if place < len(self) else None
 
-    def put(self, key: Any, value: Any) -> List:
-        """A new list, as after R's `x[[key]] <- value`."""
+    def put(self, key: Any, value: Any, keep_none: bool = False) -> List:
+        """A new list, as after R's `x[[key]] <- value`. None takes the item out, unless kept."""
         place = self._place(key)
+        if value is None and not keep_none:
+            return self._only([k for k in range(len(self)) if k != place])
         gap = [None] * (place + 1 - len(self))
-        values, names = [*self, *gap], [*self._padded(), *gap]
-        values[place], names[place] = value, key if isinstance(key, str) else names[place]
-        return List(values, names)
+        values, names = [*self, *gap], [*self._padded(), *[""] * len(gap)]
+        values[place], names[place] = _plain(value), key if isinstance(key, str) else names[place]
+        return _ready(values, names)
 
     def plus(self, other: Any) -> List:
         """A new list, as R's `c(x, other)`."""
         other = List(other)
-        return List([*self, *other], [*self._padded(), *other._padded()])
+        return _ready([*self, *other], [*self._padded(), *other._padded()])
 
-    def present(self, key: Any = None) -> List:
-        """A new list without the items that are None, or without that one if it is None."""
-        places = range(len(self)) if key is None else [self._place(key)]
-        kept = [k for k, value in enumerate(self) if value is not None or k not in places]
-        return List([self[k] for k in kept], [self._padded()[k] for k in kept])
+    def present(self) -> List:
+        """A new list without the items that are None."""
+        return self._only([k for k, value in enumerate(self) if value is not None])
 
     def self_named(self) -> List:
         """A new list in which words that have no names are their own names, as in R's `sapply`."""
         are_words = not self.names and all(isinstance(value, str) for value in self)
         return List(self, self if are_words else None)
+
+    def _only(self, places: list[int]) -> List:
+        names = self._padded()
+        return _ready([self[k] for k in places], [names[k] for k in places])
 
     def _padded(self) -> list[str]:
         return [*self._names, *[""] * (len(self) - len(self._names))]
@@ -90,13 +95,28 @@ class List(list[Any]):
         return key - 1
 
 
+def _ready(values: list[Any], names: list[str]) -> List:
+    """Without a look at each item, since a loop makes a new list in every turn."""
+    new = List()
+    new.extend(values)
+    new._names = names
+    return new
+
+
 def _plain(value: Any) -> Any:
     """A whole number is an int, so that it is spelt in text as R spells it."""
     value = value.item() if isinstance(value, np.generic) else value
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def split(data: pd.DataFrame, by: Sequence[str], drop: bool = False) -> List:
+def split(
+    data: pd.DataFrame,
+    by: Sequence[str],
+    drop: bool = False,
+    *,
+    as_dplyr: bool = False,
+    sort: bool = True,
+) -> List:
     """Cut a frame into its groups, as R's `split` does.
 
     Parameters
@@ -107,6 +127,11 @@ def split(data: pd.DataFrame, by: Sequence[str], drop: bool = False) -> List:
         The columns. The first varies fastest.
     drop : bool
         Whether to leave out the groups that have no rows.
+    as_dplyr : bool
+        Whether the groups are dplyr's: the last key varies fastest, a missing one makes a group,
+        and none has a name.
+    sort : bool
+        With `as_dplyr`, False leaves them in the order of their first rows.
 
     Returns
     -------
@@ -121,11 +146,15 @@ def split(data: pd.DataFrame, by: Sequence[str], drop: bool = False) -> List:
     (['1935', '1936'], 10)
     """
     data = as_frame(data)
-    codes, names = np.zeros(len(data)), [""]
-    for column in [by] if isinstance(by, str) else by:
+    by = [by] if isinstance(by, str) else by
+    for column in by:
         if column not in data:
             raise DataError(f"The data has no column {column!r}.{did_you_mean(column, data)}")
-        key = as_factor(from_column(data[column]))
+    keys = [from_column(data[column]) for column in by]
+    if as_dplyr:
+        return List(part for _, part in data.groupby(Groups.of(keys, len(data)).codes, sort=sort))
+    codes, names = np.zeros(len(data)), [""]
+    for key in map(as_factor, keys):
         levels = as_text(from_column(key.cat.categories))
         if len(names) * len(levels) > 1_000_000:
             raise DataError("This split has more than 1,000,000 groups.")

@@ -4,7 +4,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from panelform.compat.translate import chosen, covariances, frames, lists, renaming, whole_frames
+from panelform.compat.translate import (
+    chosen,
+    covariances,
+    frames,
+    list_parts,
+    renaming,
+    whole_frames,
+)
 from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.nodes import as_name, call, free_frame, literal, member_name
 from panelform.compat.translate.scope import Scope, attempt, constant
@@ -95,7 +102,7 @@ def assign(node: Operation, scope: Scope) -> Any:
     if isinstance(old, Items) and (place := _frame_in_list(target, scope)):
         return _through(place, replace(node, operator="<-", operands=(target, given)), node, scope)
     if isinstance(old, tuple | Items | Gathered) and not is_unknown:
-        return lists.to_item(old, root, target, given, home, scope)
+        return list_parts.to_item(old, root, target, given, home, scope)
     if isinstance(old, Computed) and (isinstance(old, Ran) or old.kind == "vector"):
         return home.bind(root.name, whole_frames.with_items(old, target, given, scope))
     data = frames.as_data(scope.value(root), root, scope)

@@ -14,7 +14,7 @@ from panelform.errors import FormulaError
 MAX_STATEMENT = 200_000  # characters of Python
 R = "pf.compat.r"
 _TAKEN_NAMES = {"pf", "tuple", "len", "sorted", "list", "range", "print", "float", "round", "str"}
-_TAKEN_NAMES |= {"zip", "enumerate", "globals", "RuntimeError"}
+_TAKEN_NAMES |= {"zip", "enumerate", "globals", "RuntimeError", "int"}
 _STRING = r"""f?"(?:[^"\\]|\\.)*"|f?'(?:[^'\\]|\\.)*'"""
 _STRING_OR_NAME = re.compile(rf"({_STRING})|(?<![\w.])(\w+)")
 _STRING_OR_MARK = re.compile(rf"{_STRING}|[][(){{}},]")
@@ -75,7 +75,7 @@ def broken(code: str, indent: str = "", width: int = 100) -> str:
         len(indent + code) <= width
         or len(cuts) < 2
         or cuts[-1] != len(code)
-        or code[cuts[0] - 1] != "("
+        or not re.search(r"\w\($", code[: cuts[0]])
     ):
         return code
     inner = indent + "    "

@@ -7,6 +7,8 @@ from typing import Any
 from panelform.compat.translate import constants, forks, loading
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, connected, negated, source, unwrapped
+from panelform.compat.translate.computing import compute
+from panelform.compat.translate.nodes import literal
 from panelform.compat.translate.scope import Scope, Step, attempt, constant, needs_code
 from panelform.compat.translate.values import (
     Choice,
@@ -98,6 +100,30 @@ def condition(node: Operation, scope: Scope, shows: bool = False) -> Any:
     return forks.either(variable, ways, scope, forks.ended_by(node, scope))
 
 
+def or_else(first: Node, others: tuple[Node, ...]) -> Node:
+    """first %||% others."""
+    rest = or_else(others[0], others[1:]) if others[1:] else others[0]
+    return Operation("if", (Call(Name("is.null"), ((None, first),)), rest, first))
+
+
+def _switch(call: Call, scope: Scope) -> Any:
+    given, cases = call.values[0], call.arguments[1:]
+    value, keys = scope.value(given), [key for key, _ in cases]
+    branches = [next((x for _, x in cases[k:] if x), Name("NULL")) for k in range(len(cases))]
+    branches.append(Name("NULL"))
+    default = branches[[*keys, None].index(None)]
+    if isinstance(value, tuple) and len(value) == 1 and isinstance(value[0], str):
+        return scope.value(branches[keys.index(value[0])] if value[0] in keys else default)
+    if isinstance(value, tuple) and len(value) == 1 and type(value[0]) is int:
+        return scope.value(branches[value[0] - 1 if 0 < value[0] <= len(cases) else -1])
+    if not isinstance(value, One) or not any(keys):
+        return compute(call, scope)
+    for key, branch in reversed(list(zip(keys, branches, strict=False))):
+        test = Operation("==", (given, literal((key,))))
+        default = Operation("if", (test, branch, default)) if key else default
+    return scope.value(default)
+
+
 def _leaves(branch: Node) -> bool:
     last = branch.operands[-1] if is_operation(branch, "{") and branch.operands else branch
     return is_call(last, "return", *_STOPS) or last in (Name("next"), Name("break"))
@@ -133,11 +159,13 @@ def _names_read(node: Node) -> Iterator[str]:
 
 def _stop(call: Call, scope: Scope) -> Any:
     """Where the text alone leads to it, the rest is translated, as R's console would run it."""
-    if not any(fork.condition for fork in scope.script.forks):
-        raise NotFollowed(f"Cannot translate {call.name}().")
     with scope.apart():
         parts = [constant(x, scope) or ("...",) for key, x in call.arguments if x and not key]
     message = "".join(constants.as_text(x) for part in parts for x in part) or "R stops here."
+    if scope.script.handlers:
+        raise forks.Jump("caught", scope.script.handlers[-1](message))
+    if not any(fork.condition for fork in scope.script.forks):
+        raise NotFollowed(f"Cannot translate {call.name}().")
     scope.script.steps.append(Step(f"raise {called('RuntimeError', message)}"))
     raise forks.Jump("stop")
 
@@ -170,4 +198,5 @@ _STOPS = ("stop", "abort", "cli_abort", "quit", "q")
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(_STOPS, _stop),
     "exists": _exists,
+    "switch": _switch,
 }

@@ -6,19 +6,20 @@ from dataclasses import replace
 from typing import Any
 
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import Code
+from panelform.compat.translate.code import Code, R, source
 from panelform.compat.translate.computing import MAX_TEXT, compute, sized
-from panelform.compat.translate.scope import Scope, attempt, constant
+from panelform.compat.translate.nodes import literal
+from panelform.compat.translate.scope import Scope, attempt, constant, resolved
 from panelform.compat.translate.values import (
     FILLED_IN,
     Computed,
-    Gathered,
     Items,
     NotFollowed,
     One,
     Vector,
     cannot,
     f_string,
+    is_call,
     is_operation,
     is_several,
     is_value,
@@ -86,30 +87,23 @@ def as_vector(items: list[Any], names: Iterable[str | None]) -> Vector:
     return named(items, names)
 
 
+def _to_paste(node: Node, scope: Scope) -> Any:
+    value = attempt(node, scope)
+    is_symbol = isinstance(value, Name) and is_call(
+        node, "as.name", "as.symbol", "sym", "substitute"
+    )
+    return (value.name,) if is_symbol else value
+
+
 def _paste(call: Call, scope: Scope) -> Any:
-    given = [(key, attempt(node, scope)) for key, node in call.arguments if node is not None]
-    given = [
-        (key, _words(value))
-        for key, value in given or ([(None, (".",))] if call.name == "here" else [])
-    ]
+    given = [(key, _to_paste(node, scope)) for key, node in call.arguments if node is not None]
+    given = [(key, words(value)) for key, value in given]
     collapse = dict(given).get("collapse")
-    if (
-        isinstance(collapse, tuple)
-        and str(collapse[:1]).strip("(),' ") == "+"
-        and any(type(x) in (Computed, Gathered) for _, value in given for x in elements_of(value))
-    ):
-        if len(given) == 2 and isinstance(given[0][1], Items):
-            return (
-                " + ".join(
-                    str(x)
-                    for part in given[0][1].values
-                    for x in (part if isinstance(part, tuple) else terms_of(part, scope))
-                ),
-            )
-        pasted = replace(
-            call, arguments=tuple(pair for pair in call.arguments if pair[0] != "collapse")
-        )
-        return terms_of(given[0][1] if len(given) == 2 else compute(pasted, scope), scope)
+    is_sum = isinstance(collapse, tuple) and [str(x).strip() for x in collapse] == ["+"]
+    if is_sum and any(is_several(x) for _, value in given for x in elements_of(value)):
+        others = tuple(pair for pair in call.arguments if pair[0] != "collapse")
+        terms = given[0][1] if len(others) == 1 else compute(replace(call, arguments=others), scope)
+        return filled_in((_sum_of(terms, scope),))
     has_variables = any(isinstance(x, One) for _, value in given for x in elements_of(value))
     given = [(key, marked(value, scope)) for key, value in given]
     if not all(isinstance(value, tuple) for _, value in given):
@@ -118,7 +112,7 @@ def _paste(call: Call, scope: Scope) -> Any:
         key: str(vector[0]) for key, vector in given if key in ("sep", "collapse") and vector
     }
     vectors = [vector for key, vector in given if vector and key not in ("sep", "collapse")]
-    sep = settings.get("sep", {"paste": " ", "file.path": "/", "here": "/"}.get(call.name, ""))
+    sep = settings.get("sep", {"paste": " ", "file.path": "/"}.get(call.name, ""))
     length = max(map(len, vectors), default=0)
     widths = [max(len(str(item)) for item in vector) for vector in vectors]
     if (
@@ -158,19 +152,27 @@ def filled_in(texts: Vector) -> Any:
     return values[0] if len(values) == 1 else Items(tuple(values), (None,) * len(values))
 
 
-def terms_of(names: Any, scope: Scope) -> Vector:
+def terms_of(names: Any, scope: Scope, if_none: str = "") -> Vector:
     """Text that stands in a formula for the sum of names that only the Python will know."""
     if not isinstance(names, Computed):
         raise NotFollowed("Cannot translate these terms.")
-    joined = Computed(Code(f'" + ".join(pf.compat.r.data_frame({{"x": {names.code}}})["x"])'))
-    return (
-        names.template
-        if isinstance(names, One) and names.template
-        else _mark(names if isinstance(names, One) else joined, scope, "terms"),
-    )
+    if isinstance(names, One):
+        return marked(names, scope)
+    listed = names.code if names.code.startswith("[") else f"{R}.List({names.code})"
+    joined = f'" + ".join({listed})' + (f" or {source(if_none)}" if if_none else "")
+    return (_mark(Computed(Code(joined)), scope, "terms"),)
 
 
-def _words(value: Any) -> Any:
+def _sum_of(terms: Any, scope: Scope) -> str:
+    """Beside other terms, a part that turns out to have none adds a 1, which changes nothing."""
+    parts = elements_of(terms)
+    known = [as_text(x).replace(" ", "") for part in parts if isinstance(part, tuple) for x in part]
+    if_none = "1" if known and not {"0", "-1"} & set(known) else ""
+    texts = (x if isinstance(x, tuple) else terms_of(x, scope, if_none) for x in parts)
+    return " + ".join(as_text(x) for part in texts for x in part)
+
+
+def words(value: Any) -> Any:
     """As paste() sees a list of words, or a formula: "~" and then its sides."""
     if isinstance(value, Items) and all(isinstance(x, tuple) and len(x) == 1 for x in value.values):
         return tuple(x[0] for x in value.values)
@@ -222,14 +224,8 @@ def _formula(call: Call, scope: Scope) -> Operation:
 def _reformulate(call: Call, scope: Scope) -> Operation:
     arguments = Arguments(call, "termlabels response intercept env", scope)
     given, response = arguments.value("termlabels"), marked(arguments.value("response"), scope)
-    parts = elements(given) if isinstance(given, Items) else [given]
-    terms = [
-        str(x)
-        for part in parts
-        for x in (part if isinstance(part, tuple) else terms_of(part, scope))
-    ]
     left = str(response) if isinstance(response, Name) else " ".join(map(str, response or ()))
-    right = " + ".join(terms) + ("" if arguments.one("intercept", bool, True) else " - 1")
+    right = _sum_of(given, scope) + ("" if arguments.one("intercept", bool, True) else " - 1")
     return as_formula((f"{left} ~ {right}",), call)
 
 
@@ -250,11 +246,26 @@ def _dots_in_brackets(new: Node, old: Node) -> Node:
     return rewritten(new, lambda node: inside if node == Name(".") else node)
 
 
+def _columns_among(call: Call, values: list[Any], scope: Scope) -> Computed | None:
+    """intersect(wanted, names(d)) and setdiff(wanted, names(d))."""
+    if call.name not in ("intersect", "setdiff") or not is_call(
+        call.values[-1], "names", "colnames"
+    ):
+        return None
+    if len(values) != 2 or not isinstance(values[0], tuple) or not isinstance(values[1], Computed):
+        return None
+    name, wanted = scope.script.fresh("name"), source(list(dict.fromkeys(values[0])))
+    test = "in" if call.name == "intersect" else "not in"
+    return Computed(Code(f"[{name} for {name} in {wanted} if {name} {test} {values[1].code}]"))
+
+
 def _of_collection(function: Callable[..., Any]) -> Callable[[Call, Scope], Any]:
     """A function of vectors and lists in the text; on anything else it is left to the Python."""
 
     def handler(call: Call, scope: Scope) -> Any:
         values = [attempt(node, scope) for node in call.values]
+        if (present := _columns_among(call, values, scope)) is not None:
+            return present
         is_static = values and all(
             isinstance(x, tuple | Items) and not getattr(x, "is_spliced", False) for x in values
         )
@@ -319,57 +330,54 @@ def _empty(call: Call, scope: Scope) -> Any:
     return ("" if call.name == "character" else 0,) * count
 
 
-def _text_of(call: Call, scope: Scope) -> Any:
-    value = attempt(call.values[0], scope) if call.values else None
-    if not is_operation(value, "~"):
+def _get(call: Call, scope: Scope) -> Any:
+    arguments = Arguments(call, "x pos envir mode inherits", scope)
+    names, place = arguments.texts("x"), arguments.take("envir") or arguments.take("pos")
+    is_global = str(place) in (".GlobalEnv", "globalenv()", "1")
+    if len(names) != 1 or not (is_global or place is None):
+        raise cannot(call, "it takes one name, of the script's own variables")
+    return (scope.script.scopes[0] if is_global else scope).value(Name(names[0]))
+
+
+def _sprintf(call: Call, scope: Scope) -> Any:
+    """With a loop's variable, it stays a formula's text if it only puts words in."""
+    has_variable = any(isinstance(resolved(x, scope), One) for x in call.values)
+    template = constant(call.values[0], scope) if has_variable else None
+    pieces = re.split("%[sdi]", str(template[0])) if template and len(template) == 1 else []
+    if len(pieces) != len(call.values) or any("%" in piece for piece in pieces):
         return compute(call, scope)
-    return _words(value) if call.name == "as.character" else (str(value),)
-
-
-def _symbol(call: Call, scope: Scope) -> Any:
-    names = Arguments(call, "x", scope).texts("x")
-    if len(names) != 1:
-        raise cannot(call, "it takes one name")
-    return scope.value(Name(names[0])) if call.name == "get" else Name(names[0])
-
-
-def _switch(call: Call, scope: Scope) -> Any:
-    chosen = constant(call.values[0], scope) if call.values else None
-    keys = [key for key, _ in call.arguments[1:]]
-    if not chosen or not isinstance(chosen[0], str) or not {chosen[0], None} & set(keys):
-        raise NotFollowed("Cannot translate switch() on what is not in the text.")
-    start = keys.index(chosen[0] if chosen[0] in keys else None) + 1
-    return scope.value(next((x for _, x in call.arguments[start:] if x), Name("NULL")))
+    parts = [
+        x for pair in zip(call.values, pieces, strict=True) for x in (pair[0], literal(pair[1:]))
+    ]
+    return _paste(Call(Name("paste0"), tuple((None, x) for x in parts[1:])), scope)
 
 
 _STATIC: dict[str, Callable[..., Any]] = {
     "seq_along": lambda x: tuple(range(1, len(elements(x)) + 1)),
     "rev": lambda x: picked(x, list(reversed(range(len(elements(x)))))),
-    "as.list": lambda x: Items(tuple(elements(x)), item_names(x)),
-    "setdiff": lambda x, y: tuple(
-        item for item in dict.fromkeys(flat(x)) if item not in set(flat(y))
-    ),
-    "intersect": lambda x, y: tuple(
-        item for item in dict.fromkeys(flat(x)) if item in set(flat(y))
-    ),
+    "setdiff": lambda x, y: _among(x, set(flat(y)), False),
+    "intersect": lambda x, y: _among(x, set(flat(y)), True),
     "union": lambda x, y: tuple(dict.fromkeys((*flat(x), *flat(y)))),
 }
 
 
+def _among(values: Any, others: set[Any], is_there: bool) -> Vector:
+    return tuple(item for item in dict.fromkeys(flat(values)) if (item in others) == is_there)
+
+
 def flat(value: Any) -> Vector:
-    if isinstance(_words(value), Items):
+    if isinstance(words(value), Items):
         raise NotFollowed("Cannot translate a set of this.")
-    return _words(value)
+    return words(value)
 
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
-    **dict.fromkeys(["paste", "paste0", "str_c", "file.path", "here"], _paste),
+    **dict.fromkeys(["paste", "paste0", "str_c", "file.path"], _paste),
     **dict.fromkeys(["glue", "str_glue"], _glue),
     **dict.fromkeys(["as.formula", "formula", "Formula", "as.Formula", "pFormula"], _formula),
     "reformulate": _reformulate,
-    **dict.fromkeys(["as.character", "deparse", "deparse1"], _text_of),
-    **dict.fromkeys(["get", "sym", "as.name"], _symbol),
+    "get": _get,
+    "sprintf": _sprintf,
     **dict.fromkeys(["vector", "numeric", "character"], _empty),
     **{name: _of_collection(function) for name, function in _STATIC.items()},
-    "switch": _switch,
 }

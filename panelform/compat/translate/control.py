@@ -8,8 +8,9 @@ from typing import Any
 from panelform.compat.translate import constants, forks
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.nodes import as_name, call
+from panelform.compat.translate.nodes import as_name, call, member_name, variables_in
 from panelform.compat.translate.scope import MAX_CALLS, Scope, constant, needs_code, tolerantly
+from panelform.compat.translate.shapes import assigned_in
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -24,8 +25,10 @@ from panelform.compat.translate.values import (
     is_call,
     is_operation,
 )
-from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Name, Node, Operation, children, walk
+
+_HERE = ("None", "environment()")
+Given = list[tuple[str | None, Any]]
 
 
 def block(node: Operation, scope: Scope, shows: bool = False) -> Any:
@@ -46,53 +49,85 @@ def _argument(node: Node, scope: Scope) -> Any:
             return Unknown(f"the argument {str(node)[:40]}, which is not translated")
 
 
-def apply(
-    function: Function,
-    given: list[tuple[str | None, Any]],
-    scope: Scope,
-    typed: Sequence[Node] = (),
-) -> Any:
+def _matched(definition: Call, given: Given) -> list[str | None]:
+    """The parameter that each argument goes to, or else the name that it has among the dots."""
+    names = [str(key) for key, _ in definition.arguments[:-1]]
+    before_dots = names[: names.index("...")] if "..." in names else names
+    unnamed = [name for name in before_dots if name not in dict(given)]
+    keys = [
+        key if key in names or not key else next((x for x in unnamed if x.startswith(key)), key)
+        for key, _ in given
+    ]
+    free = [name for name in before_dots if name not in keys]
+    keys = [key or (free.pop(0) if free else None) for key in keys]
+    if "..." not in names and not set(keys) <= set(names):
+        raise cannot(definition, "it is called with an argument that it does not have")
+    return keys
+
+
+def _with_late_defaults(body: Node, defaults: dict[str, Node]) -> tuple[Node, set[str]]:
+    """R computes a default at its first use, which matters if the body sets what it reads."""
+    assigned, statements = set(assigned_in(body)), list(children(body))
+    late = {key: x for key, x in defaults.items() if assigned & set(variables_in(x)) - {key}}
+    if not late or not is_operation(body, "{"):
+        return body, set()
+    waiting = dict(late)
+    for place in range(len(statements) + len(late)):
+        while key := next((x for x in variables_in(statements[place]) if x in waiting), None):
+            statements.insert(place, Operation("<-", (Name(key), waiting.pop(key))))
+        if place + 1 == len(statements):
+            break
+    return Operation("{", tuple(statements)), set(late)
+
+
+def apply(function: Function, given: Given, scope: Scope, typed: Sequence[Node] = ()) -> Any:
     """The value of a function of the script. Its statements are written as they come."""
     script, definition = scope.script, function.definition
     script.turn()
     if len(script.scopes) > MAX_CALLS:
         raise PastLimit(f"Its functions call one another more than the limit of {MAX_CALLS} deep.")
-    names = [str(key) for key, _ in definition.arguments[:-1]]
-    before_dots = names[: names.index("...")] if "..." in names else names
-    keys = [
-        key if key in names or not key else next((x for x in before_dots if x.startswith(key)), key)
-        for key, _ in given
-    ]
-    free = [name for name in before_dots if name not in keys]
-    keys = [key or (free.pop(0) if free else None) for key in keys]
-    dots = [(key, value) for key, (_, value) in zip(keys, given, strict=True) if key not in names]
-    if dots and "..." not in names:
-        raise cannot(definition, "it is called with an argument that it does not have")
-    inner = Scope(script, function.scope)
+    parameters = {str(key): default for key, default in definition.arguments[:-1]}
+    keys, inner = _matched(definition, given), Scope(script, function.scope)
+    pairs = [(key, value) for key, (_, value) in zip(keys, given, strict=True)]
     as_typed = [(key, node, scope) for key, node in zip(keys, typed, strict=False)]
-    inner.promises = {key: (node, scope) for key, node, _ in as_typed if key and key in names}
-    inner.promises["..."] = [x for x in as_typed if x[0] not in names]
+    inner.promises = {key: (node, scope) for key, node, _ in as_typed if key and key in parameters}
+    inner.definition = definition
+    if "..." in parameters:
+        inner.promises["..."] = [x for x in as_typed if x[0] not in parameters]
+        inner.names["..."] = constants.listed([x for x in pairs if x[0] not in parameters], scope)
+    left_out = {key: x for key, x in parameters.items() if key not in (*keys, "...")}
+    body, late = _with_late_defaults(
+        definition.values[-1], {k: x for k, x in left_out.items() if x}
+    )
     script.scopes.append(inner)
     try:
         with scope.apart():
-            inner.names["..."] = constants.listed(dots, scope)
-            for key, (_, value) in zip(keys, given, strict=True):
-                if key in names:
-                    inner.names[key] = value
-                    if needs_code(value) and not isinstance(value, Items):
-                        inner.bind(key, value)
-            for key, default in definition.arguments[:-1]:
-                if key not in inner.names:
-                    missing = Unknown(f"the argument {key}, which is not given")
-                    inner.names[str(key)] = (
-                        missing if default is None else _argument(default, inner)
-                    )
-            body = definition.values[-1]
+            script.blocked_by = ""
+            inner.names |= {key: value for key, value in pairs if key and key in parameters}
+            for key, value in list(inner.names.items()):
+                if needs_code(value) and not isinstance(value, Items):
+                    inner.bind(key, value)
+            inner.names |= {
+                key: Unknown(f"the argument {key}, which is not given") for key in left_out
+            }
+            for key, default in [*left_out.items()] * 2:  # one may read another that follows it
+                if default and key not in late and isinstance(inner.names[key], Unknown):
+                    inner.names[key] = _argument(default, inner)
             forks.mark_tails(body, "return", scope)
             value = forks.until(["return"], partial(script.run, body, inner), inner)
+            return _after_exits(value, inner)
     finally:
         script.scopes.pop()
-    return value
+
+
+def _after_exits(value: Any, inner: Scope) -> Any:
+    """Run what on.exit() has left, and keep the call's variables if a function needs them."""
+    inner.names[" value"] = value
+    for step in inner.exits:
+        inner.script.run(step, inner)
+    if any(isinstance(x, Function) and x.scope is inner for x in constants.elements_of(value)):
+        inner.script.closures.append(inner)
+    return inner.names.pop(" value")
 
 
 def is_of_data(node: Node, scope: Scope) -> bool:
@@ -104,15 +139,24 @@ def is_of_data(node: Node, scope: Scope) -> bool:
     has_vector = any(type(x) is Computed and x.kind == "vector" for x in inside)
     parts = (children(x)[0] for x in walk(node) if is_operation(x, "$") or is_call(x, "["))
     is_column = (isinstance(x, Name) and isinstance(scope.find(x.name), Data | None) for x in parts)
-    return not _calls_model(node, scope) and (has_vector or any(is_column))
+    return (has_vector or any(is_column)) and not calls_model(node, scope)
 
 
-def _calls_model(node: Node, scope: Scope) -> bool:
-    return any(is_call(x, *scope.script.settings["models"]) for x in walk(node))
+def calls_model(node: Node, scope: Scope) -> bool:
+    """Whether it names a function that fits one, itself or through the script's functions."""
+    waiting, seen = [node], set[str]()
+    while waiting:
+        names = {x.name for x in walk(waiting.pop()) if isinstance(x, Name | Call)} - seen
+        found = {name: scope.find(name) for name in names}
+        if any(x is None and name in scope.script.settings["models"] for name, x in found.items()):
+            return True
+        waiting += [x.definition for x in found.values() if isinstance(x, Function)]
+        seen |= names
+    return False
 
 
 def call_own(function: Function, node: Call | Operation, scope: Scope) -> Any:
-    if is_of_data(node, scope) and not _calls_model(function.definition, scope):
+    if is_of_data(node, scope):
         as_expression = forks.tentatively(partial(compute, node, scope), scope)
         if as_expression is not None:
             return as_expression
@@ -147,9 +191,47 @@ def _return(node: Call, scope: Scope) -> Any:
 
 
 def _first_argument(node: Call, scope: Scope) -> Any:
-    """What only hides messages or catches errors. An error that R would catch stops the Python."""
-    given = [x for key, x in node.arguments if x and key in (None, "expr")]
-    return scope.value(given[0]) if given else ()
+    """What only hides messages, or times its argument."""
+    given = [x for key, x in node.arguments if x and key in (None, "expr", "x")]
+    value = scope.value(given[0]) if given else ()
+    return () if node.name == "system.time" else value
+
+
+def _on_exit(node: Call, scope: Scope) -> tuple[()]:
+    arguments = Arguments(node, "expr add after", scope)
+    step, is_added = arguments.take("expr"), arguments.one("add", bool)
+    if scope.definition is None or any(fork.condition for fork in scope.script.forks):
+        raise NotFollowed("Cannot translate this on.exit().")
+    scope.exits = [*(scope.exits if is_added else ()), *([step] if step else [])]
+    return ()
+
+
+def _missing(node: Call, scope: Scope) -> tuple[bool]:
+    name = member_name(node.values[0])
+    if scope.definition is None or name not in dict(scope.definition.arguments):
+        raise cannot(node, "it takes a parameter of the function that it is in")
+    typed, caller = scope.promises.get(name, (None, scope))
+    is_passed_on = isinstance(typed, Name) and isinstance(caller.names.get(typed.name), Unknown)
+    if is_passed_on and caller.definition and typed.name in dict(caller.definition.arguments):
+        return _missing(call("missing", typed), caller)
+    return (typed is None,)
+
+
+def _match_argument(node: Call, scope: Scope) -> Any:
+    arguments = Arguments(node, "arg choices", scope)
+    given = arguments.require("arg")
+    defaults = dict(scope.definition.arguments) if scope.definition else {}
+    choices = constant(arguments.take("choices") or defaults.get(str(given)), scope)
+    arguments.finish()
+    value = scope.value(given)
+    if not choices or not isinstance(value, tuple):
+        raise cannot(node, "its choices are not in the text")
+    if not value or tuple(value) == tuple(choices):
+        return choices[:1]
+    found = [x for x in choices if (x,) == value] or [x for x in choices if x.startswith(*value)]
+    if len(found) != 1:
+        raise cannot(node, "it is none of the choices")
+    return tuple(found)
 
 
 def _with(node: Call, scope: Scope) -> Any:
@@ -164,22 +246,6 @@ def _with(node: Call, scope: Scope) -> Any:
     return compute(node, scope)
 
 
-def _evaluate_text(node: Call, scope: Scope) -> Any:
-    """eval(parse(text = ...)) of text that the script spells out is more of the script."""
-    inner = node.values[0] if len(node.values) == 1 else None
-    texts = (
-        constant(dict(inner.arguments).get("text"), scope)
-        if isinstance(inner, Call) and inner.name == "parse"
-        else None
-    )
-    if not texts or scope.script.blocked_by:
-        raise NotFollowed("Cannot translate eval() of what the text does not spell out.")
-    scope.script.turn()
-    statements = parse("\n".join(map(str, texts)))
-    statements = [replace(statement, span=node.span) for statement in statements]
-    return scope.value(Operation("{", tuple(statements)))
-
-
 def _local(node: Call, scope: Scope) -> Any:
     body = Arguments(node, "expr", scope).require("expr")
     return scope.known(apply(Function(call("function", body), scope), [], scope))
@@ -189,15 +255,17 @@ def _assign(node: Call, scope: Scope) -> Any:
     arguments = Arguments(node, "x value pos envir", scope)
     name, place = arguments.one("x", str), arguments.take("envir") or arguments.take("pos")
     is_global = str(place) in (".GlobalEnv", "globalenv()", "1")
-    if name is None or scope.script.blocked_by or not (place is None or is_global):
+    if str(place) == "parent.frame()" and scope in scope.script.scopes[1:]:
+        home = scope.script.scopes[scope.script.scopes.index(scope) - 1]
+    else:
+        home = scope.script.scopes[0] if is_global else scope if str(place) in _HERE else None
+    if name is None or scope.script.blocked_by or home is None:
         raise NotFollowed("Cannot translate assign() to what the text does not spell out.")
-    return (scope.script.scopes[0] if is_global else scope).bind(
-        name, scope.value(arguments.require("value"))
-    )
+    return home.bind(name, scope.value(arguments.require("value")))
 
 
-_WRAPPERS = ["suppressWarnings", "suppressMessages", "suppressPackageStartupMessages", "try"]
-_WRAPPERS += ["tryCatch", "invisible"]
+_WRAPPERS = ["suppressWarnings", "suppressMessages", "suppressPackageStartupMessages", "force"]
+_WRAPPERS += ["invisible", "identity", "system.time", "withCallingHandlers", "with_progress"]
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "function": Function,
@@ -205,6 +273,8 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(_WRAPPERS, _first_argument),
     "with": _with,
     "local": _local,
-    "eval": _evaluate_text,
+    "on.exit": _on_exit,
+    "missing": _missing,
+    **dict.fromkeys(["match.arg", "arg_match"], _match_argument),
     "assign": _assign,
 }

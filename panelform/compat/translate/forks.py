@@ -80,14 +80,17 @@ class State:
         ]
 
 
-def tentatively(make: Callable[[], Any], scope: Scope) -> Any:
-    """Its value, or None if it is not translated in full. Then the attempt leaves no trace."""
+def tentatively(make: Callable[[], Any], scope: Scope, may_refuse: bool = False) -> Any:
+    """Its value, or None if it is not translated in full. Then the attempt leaves no trace.
+
+    If it `may_refuse`, a statement inside it that is not translated does not count.
+    """
     script, before = scope.script, State(scope)
     kept = list(script.notes), script.blocked_by, list(script.failures), script.turns
     n_refused = script.n_refused
     try:
         value = make()
-        if script.n_refused == n_refused:
+        if may_refuse or script.n_refused == n_refused:
             return value
     except PastLimit:
         raise
@@ -117,6 +120,7 @@ class Fork:
     before: State
     condition: str = ""
     doubt: str = ""
+    is_loop: bool = False
     statement: Node | None = None  # that is written on both ways
     left: dict[int, Way] = field(default_factory=dict)  # the way that has left, by its side
 
@@ -264,7 +268,7 @@ def meet(fork: Fork, ways: list[Way], scope: Scope) -> Any:
     """Go on after both ways, or inside the one that has not left."""
     script, going = scope.script, [way for way in ways if way.jump != "stop"] or ways[:1]
     if len({way.jump for way in going}) > 1:
-        stays = min(ways, key=lambda way: ["", "next", "break", "return"].index(way.jump))
+        stays = min(ways, key=lambda way: ["", "next", "break", "return", "caught"].index(way.jump))
         side = 1 - ways.index(stays)
         stays.state.resume()
         open_block(replace(fork, statement=None, left={side: ways[side]}))

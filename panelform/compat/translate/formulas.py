@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from panelform.compat.translate.constants import as_formula
+from panelform.compat.translate.constants import as_formula, marked
 from panelform.compat.translate.nodes import bracketed, call, literal
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.values import Computed, Data, cannot, is_call, is_operation
@@ -20,7 +20,7 @@ _BASES = ("scale", "poly", "bs", "ns", "center", "standardize")
 
 def find_formula(node: Node | None, scope: Scope) -> Operation | None:
     """The formula that is typed here, named, or built from constant text."""
-    value = attempt(node, scope)
+    value = marked(attempt(node, scope), scope)
     is_text = isinstance(value, tuple) and len(value) == 1 and "~" in str(value[0])
     return as_formula(value, node) if node and (is_text or is_operation(value, "~")) else None
 

@@ -1,5 +1,6 @@
 """Follow a script statement by statement. Each call goes to the handler that knows its name."""
 
+import re
 import string
 from dataclasses import replace
 from functools import partial
@@ -9,6 +10,7 @@ from panelform.compat.r.evaluation import CONSTANTS
 from panelform.compat.translate import (
     assignments,
     binding,
+    catching,
     computing,
     conditions,
     constants,
@@ -16,6 +18,7 @@ from panelform.compat.translate import (
     covariances,
     data_table,
     dplyr,
+    folds,
     forgetting,
     forks,
     frames,
@@ -25,16 +28,20 @@ from panelform.compat.translate import (
     indexes,
     joins,
     kinds,
+    language,
+    list_columns,
     lists,
     loops,
     maps,
     models,
     nodes,
+    pieces,
     plots,
     reading,
     results,
     selections,
     session,
+    specifications,
     tables,
     whole_frames,
 )
@@ -189,6 +196,9 @@ def _operation(node: Operation, scope: Scope) -> Any:
         return node
     if operator in _CONTROL:
         return _CONTROL[operator](node, scope)
+    if operator in ("<-", "=") and re.match(r"\.\s*%>%", node.operands[1].span.text):
+        steps = Call(Name("function"), ((".", None), (None, node.operands[1])))
+        return assignments.assign(replace(node, operands=(first, steps)), scope)
     if operator in assignments.ARROWS:
         return assignments.assign(node, scope)
     if isinstance(own := scope.find(operator), Function):
@@ -201,10 +211,12 @@ def _operation(node: Operation, scope: Scope) -> Any:
         and isinstance(getattr(first, "value", ""), float)
     ):
         return (-evaluate(first, scope)[0],)
+    if operator == "%||%":
+        return evaluate(conditions.or_else(first, node.operands[1:]), scope)
     if operator in ("&&", "||"):
         return conditions.connective(node, scope)
     if operator in ("%do%", "%dopar%"):
-        return maps.for_each(node, scope)
+        return folds.for_each(node, scope)
     if not nodes.is_known(node):
         raise NotFollowed(f"Cannot translate {operator}.")
     return computing.compute(node, scope)
@@ -212,9 +224,16 @@ def _operation(node: Operation, scope: Scope) -> Any:
 
 def _part(node: Any, whole: Any, scope: Scope) -> Any:
     """x$name, x[[i]] or x[i]."""
+    if type(whole) is Computed and whole.kind == "vector" and lists.is_at_counter(node, scope):
+        whole = lists.of_vector(whole)
     if isinstance(whole, tuple | Items | Gathered):
         found = lists.part(whole, node, scope)
         return computing.compute(node, scope) if found is None else found
+    found = specifications.part(whole, node, scope) if getattr(whole, "cells", None) else None
+    if found is not None:
+        return found
+    if is_operation(whole, "~") and is_call(node, "["):
+        return language.part_of_formula(whole, node, scope)
     if isinstance(whole, Fit | Covariance) or getattr(whole, "kind", "vector") != "vector":
         return results.part(whole, node, scope)
     if isinstance(whole, Data | Name) and isinstance(node, Call) and node.bracket == "[":
@@ -232,8 +251,12 @@ def _call(node: Call, scope: Scope) -> Any:
     if Name("...") in node.values:
         node, scope = _with_dots(node, scope)
     if node.bracket != "(":
-        return _part(node, evaluate(node.function, scope), scope)
+        whole = lists.cells_of(node.function, scope) or evaluate(node.function, scope)
+        return _part(node, whole, scope)
     function = unbracketed(node.function)
+    if is_operation(function, "{") and len(node.values) == 1:  # d %>% {...}
+        given = [(None, evaluate(node.values[0], scope))]
+        return control.call_on(Operation("~", (function,)), given, scope)
     own = scope.find(function.name) if isinstance(function, Name) else None
     if is_call(function, "function", "[") or (
         is_operation(function, "$") and isinstance(scope.find(str(function.operands[0])), Items)
@@ -248,6 +271,8 @@ def _call(node: Call, scope: Scope) -> Any:
         )
     name = node.name.removeprefix("pf.").removeprefix("pyfixest.")
     handler = HANDLERS.get(name) or models.method(node, scope)
+    if (with_cells := list_columns.followed(node, handler, scope)) is not None:
+        return with_cells
     if handler is not None:
         return handler(node, scope)
     if not nodes.is_known(node):
@@ -304,6 +329,9 @@ HANDLERS = {
     **kinds.HANDLERS,
     **lists.HANDLERS,
     **maps.HANDLERS,
+    **folds.HANDLERS,
+    **language.HANDLERS,
+    **catching.HANDLERS,
     **session.HANDLERS,
     **reading.HANDLERS,
     **frames.HANDLERS,
@@ -318,6 +346,8 @@ HANDLERS = {
     **plots.HANDLERS,
     **tables.HANDLERS,
     **idioms.HANDLERS,  # some of which fall back on those above
+    **pieces.HANDLERS,
+    **list_columns.HANDLERS,
     **dict.fromkeys(["names", "colnames"], _names),
     **dict.fromkeys(["print", "cat", "message"], _print),
 }

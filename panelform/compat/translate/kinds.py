@@ -29,6 +29,7 @@ _FITS = {"lm": ["lm"], "glm": ["glm", "lm"], "glm.nb": ["negbin", "glm", "lm"]}
 _FITS |= {name: [name] for name in ("felm", "ivreg", "lm_robust", "iv_robust")}
 _FITS |= {name: ["fixest"] for name in ("feols", "fepois", "feglm", "femlm", "fenegbin")}
 _FITS |= {"plm": ["plm", "panelmodel"], "pgmm": ["pgmm", "panelmodel"]}
+FAILURE = ("Error",)  # what try() gives after a stop()
 _FAILURES = {"try-error", "error", "simpleError", "condition", "warning"}
 
 
@@ -79,8 +80,9 @@ def _inherits(node: Call, scope: Scope) -> Any:
     value = arguments.value("x" if node.name == "inherits" else "object")
     wanted = set(arguments.texts("what" if node.name == "inherits" else "class2"))
     arguments.finish()
-    if wanted <= _FAILURES and not isinstance(value, Name):  # the Python would have stopped
-        return (False,)
+    if wanted <= _FAILURES and not isinstance(value, Name):  # it is None, or the Python has stopped
+        is_failure = getattr(value, "may_be_null", False) and "try" in scope.script.functions
+        return as_value(f"{spelt(value)} is None" if is_failure else value == FAILURE)
     if isinstance(value, Data) and wanted == {"data.frame"}:
         return as_value(f"{value.code} is not None" if value.may_be_null else True)
     if isinstance(value, Data) and wanted == {"pdata.frame"} and value.is_panel:

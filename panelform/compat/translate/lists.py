@@ -1,4 +1,4 @@
-"""R's lists: putting items in and taking them out, whether or not the text decides their length."""
+"""R's lists: making them and taking their items, whether or not the text decides their length."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,25 +7,25 @@ from functools import partial
 from typing import Any
 
 from panelform.compat.translate import constants, merging
-from panelform.compat.translate.code import Code, R, called, source, unwrapped
+from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import Code, R, called, unwrapped
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.nodes import call, member_name
+from panelform.compat.translate.nodes import call, literal, member_name
 from panelform.compat.translate.scope import (
     Scope,
     attempt,
     constant,
     held_in,
-    laid_out,
     needs_code,
     tolerantly,
 )
 from panelform.compat.translate.values import (
     Computed,
+    Data,
     Gathered,
     Items,
     NotFollowed,
     One,
-    Unknown,
     cannot,
     is_call,
     is_operation,
@@ -35,126 +35,19 @@ from panelform.compat.translate.values import (
     spelt,
 )
 from panelform.errors import FormulaError
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, rewritten
+from panelform.rtext.tree import Call, Name, Node, Operation, children
 
 Handler = Callable[[Call, Scope], Any]
 
 
-def to_item(old: Any, root: Name, target: Node, given: Node, home: Scope, scope: Scope) -> Any:
-    """Assign to a part of the list or the constant vector `old`, which `root` names in `home`."""
-    if target == call("names", root):
-        return home.bind(root.name, with_names(old, scope.value(given)))
-    if (base := children(target)[0]) != root:
-        return _to_inner_part(base, target, given, "<-" if home is scope else "<<-", scope)
-    is_member = is_operation(target, "$") or (is_call(target, "[") and len(target.arguments) == 1)
-    if not is_member or isinstance(target, Name | Literal):
-        raise NotFollowed("Cannot translate this assignment to a list.")
-    is_one = getattr(target, "bracket", "") != "["
-    index = _index(target, scope)
-    if scope.script.blocked_by:
-        raise cannot(target, f"it depends on {scope.script.blocked_by}")
-    value = tolerantly(partial(scope.value, given), given, scope)
-    old = home.find(root.name) if root.name in home.names else old  # the value may have changed it
-    old = opened(old)
-    if not isinstance(old, tuple | Items | Gathered) or isinstance(value, Name):
-        raise NotFollowed("Cannot translate this assignment to a list.")
-    if not is_one and isinstance(index, tuple) and (len(index) != 1 or not _is_key(index[0])):
-        return home.bind(root.name, _with_several(old, index, value, target))
-    if not is_one and isinstance(value, Items) and len(value.values) == 1:
-        value = value.values[0]
-    elif not is_one and isinstance(value, Computed) and not isinstance(value, Gathered):
-        value = One(value.code, "number" if value.kind == "number" else "vector")
-    elif (
-        not is_one
-        and not isinstance(value, Unknown)
-        and not (isinstance(value, tuple) and len(value) < 2)
-    ):
-        raise cannot(target, "it takes one value")
-    may_vanish = is_one and getattr(value, "may_be_null", False)
-    if isinstance(old, Gathered) or not isinstance(index, tuple) or may_vanish:
-        home.bind(root.name, _put(old, index, scope.known(value), is_one))
-    else:
-        _to_known_place(old, root.name, index, value, home, is_one)
-    is_made = needs_code(value) and is_one and not scope.script.blocked_by
-    return (
-        part(home.names[root.name], target, scope)
-        if is_made and isinstance(index, tuple)
-        else value
-    )
-
-
-def _to_inner_part(base: Node, target: Node, given: Node, arrow: str, scope: Scope) -> Any:
-    """As R does x$a$b <- v: take x$a out, change it, and put it back."""
-    item, value = Name(scope.script.fresh("item")), scope.value(base)
-    target, given = (rewritten(x, lambda y: item if y == base else y) for x in (target, given))
-    scope.names[item.name], n_steps = scope.settled(value), len(scope.script.steps)
-    try:
-        scope.value(Operation("<-", (target, given)))
-        for step in scope.script.steps[n_steps:]:
-            step.is_local = step.is_local or step.name == item.name
-        return scope.value(Operation(arrow, (base, item)))
-    finally:
-        del scope.names[item.name]
-
-
-def _index(node: Call | Operation, scope: Scope) -> Any:
+def index_of(node: Call | Operation, scope: Scope) -> Any:
     if isinstance(node, Operation):
         return (member_name(node.operands[1]),)
     return scope.value(node.values[0])
 
 
-def _is_key(item: Any) -> bool:
+def is_key(item: Any) -> bool:
     return isinstance(item, str) or (type(item) is int and item > 0)
-
-
-def _with_several(old: Any, index: Any, value: Any, target: Node) -> Any:
-    """x[c(1, 2)] <- ... and x[mask] <- ..., among constants or items that are there."""
-    if isinstance(old, Gathered) or not isinstance(value, tuple | Items) or value == ():
-        raise NotFollowed("Cannot translate this assignment to several items.")
-    items, new = constants.elements(old), constants.elements(value)
-    for turn, place in enumerate(constants.places_of(old, index, target)):
-        items[place] = new[turn % len(new)]
-    if isinstance(old, tuple) and isinstance(value, tuple):
-        return constants.as_vector([x[0] for x in items], item_names(old))
-    return Items(tuple(items), item_names(old))
-
-
-def _to_known_place(old: Any, name: str, index: Any, value: Any, home: Scope, is_one: bool) -> None:
-    script, items, names = home.script, constants.elements(old), list(item_names(old))
-    if len(index) != 1 or not _is_key(key := index[0]):
-        raise NotFollowed("Cannot translate this assignment to a list.")
-    place = key - 1 if isinstance(key, int) else [*names, key].index(key)
-    if place > len(items) + 3_000:
-        raise NotFollowed("Cannot translate an assignment so far past the end of a list.")
-    if value == ():
-        home.bind(name, constants.picked(old, [k for k in range(len(items)) if k != place]))
-        return
-    is_new = place >= len(items)
-    is_vector = isinstance(old, tuple) and (bool(old) or not is_one)
-    items += [(None,) if is_vector else ()] * (place + 1 - len(items))
-    names += [None] * (place + 1 - len(names))
-    items[place], names[place] = value, key if isinstance(key, str) else names[place]
-    if is_vector and all(isinstance(x, tuple) and len(x) == 1 for x in items):
-        home.names[name] = constants.as_vector([x[0] for x in items], names)
-        return
-    new, variable = constants.listed(list(zip(names, items, strict=True)), home), home.python(name)
-    keys = old.keys if isinstance(old, Items) else []
-    is_held = getattr(old, "place", "") == variable and not old.may_be_null
-    if not (is_held and len(items) <= len(keys) + 1 and new.keys[: len(keys)] == keys):
-        home.bind(name, new)
-        return
-    reason = value.reason if isinstance(value, Unknown) else ""
-    written = laid_out(getattr(value, "stand_in", value))
-    is_appended = is_new and isinstance(new.keys[place], int)
-    if is_appended:  # a list needs the place even if it stays empty
-        script.write(f"{variable}.append({'None' if reason else written})")
-    if reason or not is_appended:
-        with home.apart():
-            home.block(reason)
-            script.write(written, f"{variable}[{source(new.keys[place])}]")
-    if not is_new:
-        script.outdate(variable)
-    home.names[name] = held_in(new, variable)
 
 
 def as_gathered(value: Any) -> Gathered:
@@ -173,34 +66,67 @@ def opened(value: Any) -> Any:
     return as_gathered(value) if isinstance(value, Items) and value.is_spliced else value
 
 
-def _key(index: Any, is_one: bool) -> Any:
+def cells_of(node: Node, scope: Scope) -> Any:
+    """The values of d$x or d[["x"]], if they are known one by one; otherwise None."""
+    if not (is_operation(node, "$") or getattr(node, "bracket", "") == "[["):
+        return None
+    whole, key = [*children(node), node][:2]
+    data = scope.find(whole.name) if isinstance(whole, Name) else None
+    if not isinstance(data, Data) or not data.cells:
+        return None
+    names = (member_name(key),) if is_operation(node, "$") else constant(key, scope)
+    return data.cells.get(names[0]) if names and len(names) == 1 else None
+
+
+def is_at_counter(node: Node, scope: Scope) -> bool:
+    """Whether it is x[i] or x[[i]], for the counter of a loop in the Python."""
+    given = node.arguments if is_call(node, "[") else ()
+    index = (
+        scope.find(given[0][1].name) if len(given) == 1 and isinstance(given[0][1], Name) else None
+    )
+    return isinstance(index, One) and index.kind == "number"
+
+
+def n_rows(data: Data) -> int:
+    """Of a frame whose cells are known; otherwise 0."""
+    known = (x for x in data.cells.values() if not isinstance(x, Gathered))
+    return len(constants.elements(next(known, ())))
+
+
+def row_of(data: Data, place: int) -> Data:
+    known = {key: x for key, x in data.cells.items() if not isinstance(x, Gathered)}
+    cells = {key: constants.picked(x, [place - 1]) for key, x in known.items()}
+    return data.then(f".iloc[[{place - 1}]]", cells=cells, columns=data.columns)
+
+
+def _is_place(index: Any) -> bool:
+    return type(index[0]) is int if isinstance(index, tuple) else index.kind == "number"
+
+
+def held(value: Any, stem: str, scope: Scope) -> Any:
+    """In a Python variable, so that it is made once however often it is used."""
+    is_made_here = isinstance(value, Data | Gathered) and not value.code.isidentifier()
+    return scope.hold(scope.script.fresh(stem), value) if is_made_here else value
+
+
+def key_of(index: Any, is_one: bool) -> Any:
     is_single = isinstance(index, One) or getattr(index, "kind", "") == "number"
     if is_single or (isinstance(index, Computed) and is_one):
         return index.code
-    if isinstance(index, tuple) and len(index) == 1 and _is_key(index[0]):
+    if isinstance(index, tuple) and len(index) == 1 and is_key(index[0]):
         return index[0]
     raise NotFollowed("Cannot translate this subscript of a list whose length the data decide.")
 
 
-def _put(old: Any, index: Any, value: Any, is_one: bool) -> Gathered:
-    whole, key = as_gathered(old), _key(index, is_one)
-    new = as_gathered(Items((value,), (None,))).item
-    code = called(f"{whole.code}.put", key, spelt(value))
-    if value == () or getattr(value, "may_be_null", False):  # R takes a NULL out
-        code = called(f"{code}.present", key)
-    is_named = type(key) is str
-    members = {**whole.members, key: new} if is_named and value != () else {}
-    return merging.gathered(
-        code, merging.typical(whole.item, new), members=members, may_have_names=True
-    )
-
-
 def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
     """x$name, x[[i]] or x[i] of a list or of constants; None if it is for the Python to compute."""
-    is_one = getattr(node, "bracket", "") != "["
     if isinstance(node, Call) and not len(node.values) == len(node.arguments) == 1:
         raise NotFollowed("Cannot translate this subscript of a list.")
-    index, whole = _index(node, scope), opened(whole)
+    return item_at(opened(whole), index_of(node, scope), node, scope)
+
+
+def item_at(whole: Any, index: Any, node: Node, scope: Scope) -> Any:
+    is_one = getattr(node, "bracket", "") != "["
     if isinstance(whole, tuple) and isinstance(index, tuple) and not is_one:
         with suppress(FormulaError):
             return constants.subscript(whole, index, is_one, node, scope)
@@ -212,11 +138,11 @@ def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
         if not is_vector:
             raise NotFollowed("Cannot translate this subscript of a list.")
         return None
-    whole, key = as_gathered(whole), _key(index, is_one)
+    whole, key = as_gathered(whole), key_of(index, is_one)
     item = whole.members.get(key, whole.item) if type(key) is str else whole.item
     if item is None or item == ():
         return ()
-    if not is_vector and key not in whole.members and type(key) is not int:
+    if not is_vector and key not in whole.members and not _is_place(index):
         item = replace(item, may_be_null=True)  # a name that it lacks gives NULL
     return held_in(item, called(f"{whole.code}.get", key))
 
@@ -284,6 +210,8 @@ def present(whole: Any) -> Gathered:
 
 def _combine(node: Call, scope: Scope) -> Any:
     given = constants.given_to(node, scope)
+    if any(isinstance(x, Data) for _, x in given):
+        raise cannot(node, "it takes a frame apart")
     if any(isinstance(x, Gathered) for _, x in given):
         return joined(given)
     if any(getattr(x, "may_be_null", False) for _, x in given):
@@ -374,6 +302,36 @@ def _listing(node: Call, scope: Scope) -> Items:
         )
 
 
+def _as_list(node: Call, scope: Scope) -> Any:
+    whole = opened(attempt(node.values[0], scope))
+    if isinstance(whole, tuple | Items):
+        return Items(tuple(constants.elements(whole)), item_names(whole))
+    if type(whole) is Computed and whole.kind == "vector":
+        return of_vector(whole)
+    return whole if isinstance(whole, Gathered) else compute(node, scope)
+
+
+def _several(node: Call, scope: Scope) -> Items:
+    arguments = Arguments(node, "x envir inherits", scope)
+    names, place = arguments.texts("x"), arguments.take("envir")
+    given = [(name, call("get", literal((name,)), envir=place)) for name in names]
+    return _listing(Call(Name("list"), tuple(given)), scope)
+
+
+def _modified(node: Call, scope: Scope) -> Items:
+    old, new = (scope.value(x) for x in node.values)
+    if not all(isinstance(x, Items) and all(x.names) for x in (old, new)):
+        raise cannot(node, "it takes two lists with names")
+    items = dict(zip(old.names, old.values, strict=True))
+    for name, value in zip(new.names, new.values, strict=True):
+        if isinstance(value, Items) and isinstance(items.get(name), Items):
+            raise cannot(node, "lists inside its lists are not followed")
+        items[name] = value
+    return constants.listed(
+        [(k, x) for k, x in items.items() if x != () or k not in new.names], scope
+    )
+
+
 HANDLERS: dict[str, Handler] = {
     "c": _combine,
     "append": _append,
@@ -381,5 +339,8 @@ HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(["setNames", "set_names"], _set_names),
     "length": _of_list(_length),
     "unlist": _of_list(_unlisted),
+    "as.list": _as_list,
+    "mget": _several,
+    "modifyList": _modified,
     "unname": _of_list(lambda whole, scope: with_names(whole, ())),
 }

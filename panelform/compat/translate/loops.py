@@ -7,6 +7,7 @@ from typing import Any, cast
 from panelform.compat.translate import constants, forks, lists, merging, row_loops
 from panelform.compat.translate.code import R, called, names_used
 from panelform.compat.translate.conditions import truth
+from panelform.compat.translate.control import calls_model
 from panelform.compat.translate.nodes import call, literal, member_name
 from panelform.compat.translate.scope import MAX_TURNS, Scope, Step, attempt, held_in, needs_code
 from panelform.compat.translate.shapes import is_assignment
@@ -82,7 +83,7 @@ def _fills_list(body: Node, scope: Scope) -> bool:
 
 def _sets_cells(counter: Node, body: Node, scope: Scope) -> bool:
     """Whether it is a data step that would copy a frame for each of its rows."""
-    return not any(is_call(x, *scope.script.settings["models"]) for x in walk(body)) and any(
+    return not calls_model(body, scope) and any(
         isinstance(scope.find(name), Data | None)
         and getattr(target, "bracket", "") == "["
         and any(counter in walk(rows) for _, rows in cast(Call, target).arguments[:1])
@@ -110,11 +111,13 @@ def loop_while(node: Operation, scope: Scope, shows: bool = False) -> tuple[()]:
 def sequence_of(node: Node, scope: Scope) -> tuple[Any, ...] | Items | Gathered:
     """What a loop or a map goes over."""
     count = _count(unbracketed(node), scope)
-    value = scope.value(node) if count is None else None
+    value = None if count else lists.cells_of(node, scope) or scope.value(node)
     if scope.script.blocked_by:
         raise cannot(f"the loop over {node}", f"it depends on {scope.script.blocked_by}")
     if count is not None:
         return merging.gathered(f"range(1, {count} + 1)", One(merging.NOWHERE, "number"))
+    if is_operation(unbracketed(node), ":") and isinstance(value, Computed):
+        return merging.gathered(lists.of_vector(value).code, One(merging.NOWHERE, "number"))
     return as_sequence(value, node)
 
 
@@ -152,7 +155,8 @@ def _count(node: Node, scope: Scope) -> str | None:
 
 
 def repeated(targets: dict[str, Any], over: str, turn: Callable[[], Any], scope: Scope) -> None:
-    """Write a `for`. Each target is a name in `scope`, with what its values are like.
+    """Write a `for`. Each target is a name in `scope`, with what its values are like. With none,
+    it is a block that may be left at any statement.
 
     A turn starts from what the last one left, so the body is read again and again, with less
     taken for granted each time, until it leaves the variables as it found them.
@@ -179,7 +183,7 @@ def _is_settled(
 ) -> bool:
     """Write the loop once, with the variables in `likes` carried from turn to turn."""
     script, body = scope.script, list[Step]()
-    if not names_used(over).isdisjoint(home.python(name) for home, name in likes):
+    if targets and not names_used(over).isdisjoint(home.python(name) for home, name in likes):
         script.steps.append(Step(over, over := script.fresh("values"), is_local=True))
     _carry(likes)
     variables = {name: scope.python(name) for name in targets}
@@ -189,7 +193,9 @@ def _is_settled(
         script.outdate(variables[name])
         scope.names[name] = held_in(merging.UNLIKE if like is None else like, variables[name])
     start = forks.State(scope)
-    way = forks.follow(turn, forks.Fork(start, over), scope, "next")
+    way = forks.follow(
+        turn, forks.Fork(start, over, is_loop=bool(targets)), scope, "next" if targets else ""
+    )
     if way.jump:
         raise NotFollowed(f"Cannot translate a loop that ends in its first turn by {way.jump}.")
     forks.merged_settings(start.settings, way.state.settings)

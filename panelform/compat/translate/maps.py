@@ -1,4 +1,4 @@
-"""lapply() and its kin, purrr's maps, foreach, and what filters or folds a list."""
+"""lapply() and its kin, and purrr's maps."""
 
 import re
 from collections.abc import Callable
@@ -6,16 +6,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from panelform.compat.translate import constants, forks, lists, loops, merging
+from panelform.compat.translate import constants, forks, lists, loops, merging, shapes
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import Code, R, called
+from panelform.compat.translate.code import Code, R, broken, called, source
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.conditions import truth
-from panelform.compat.translate.control import call_on, is_of_data
-from panelform.compat.translate.nodes import call
-from panelform.compat.translate.scope import Scope, constant, needs_code, tolerantly
+from panelform.compat.translate.control import call_on, calls_model, is_of_data
+from panelform.compat.translate.scope import Scope, Step, constant, needs_code, tolerantly
 from panelform.compat.translate.values import (
     Computed,
+    Data,
     Function,
     Gathered,
     Items,
@@ -32,8 +31,6 @@ from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 Handler = Callable[[Call, Scope], Any]
 Given = list[tuple[str | None, Any]]
 _IDLE = "mc.cores mc.preschedule mc.set.seed future.seed .progress .options cl"
-_IS_NULL = r"is.null|~is.null\(\.x?\)|function\((\S+)\) is.null\(\1\)"
-_IS_NOT_NULL = r"[Nn]egate\(is.null\)|~!is.null\(\.x?\)|function\((\S+)\) !is.null\(\1\)"
 _TYPES = ("chr", "dbl", "int", "lgl", "vec")
 
 
@@ -72,11 +69,8 @@ def _mapped_in_python(
     function: Node, columns: Given, scope: Scope, more: Any, at: Node
 ) -> Gathered:
     script, wholes = scope.script, [lists.as_gathered(x) for _, x in columns]
-    if wholes[0].may_have_names and not wholes[0].code.isidentifier():
-        wholes[0] = scope.hold(script.fresh("items"), wholes[0])
-    own = scope.find(str(function))
-    definition = own.definition if isinstance(own, Function) else function
-    parameters = [key for key, _ in definition.arguments] if is_call(definition, "function") else []
+    wholes[0] = lists.held(wholes[0], "items", scope) if wholes[0].may_have_names else wholes[0]
+    parameters = _parameters(function, scope)
     targets = {f" item {place}": whole.item for place, whole in enumerate(wholes)}
     codes = [whole.code for whole in wholes]
 
@@ -96,8 +90,19 @@ def _mapped_in_python(
         over = called("zip", *codes, strict=True) if codes[1:] else codes[0]
         loops.repeated(targets, over, turn, inner)
     results = scope.known(inner.names[" results"])
+    _as_comprehension(script.steps, results.code)
     names = Computed(Code(f"{codes[0]}.names"))
     return lists.with_names(results, names) if wholes[0].may_have_names else results
+
+
+def _as_comprehension(steps: list[Step], results: str) -> None:
+    """In place of the last two steps, if they only start a list and add to it in a loop."""
+    *_, start, loop = steps
+    only, *others = loop.blocks[0]
+    item = only.code.removeprefix(f"{results}.plus(").strip("\n ,)")
+    if start.name == only.name == results and item[0] == "[" and not others:
+        code = f"{R}.List([{item[1:-1]} for {loop.name} in {loop.code}])"
+        steps[-2:] = [replace(start, code=broken(code), notes=[*start.notes, *only.notes])]
 
 
 def _picker(function: Node, scope: Scope) -> Node:
@@ -106,8 +111,25 @@ def _picker(function: Node, scope: Scope) -> Node:
     return Operation("~", (Call(Name(".x"), ((None, function),), "[["),)) if key else function
 
 
-def _sequences(nodes: Given, scope: Scope) -> Given:
-    return [(key, loops.sequence_of(node, scope)) for key, node in nodes]
+def sequences(nodes: Given, at: Node, scope: Scope) -> Given:
+    """A frame is the list of its columns. That is followed here only for the sake of a fit."""
+    found = []
+    for key, node in nodes:
+        is_frame = shapes.shape_of(node, scope, {}) == "frame" or is_call(node, "select")
+        data = scope.value(node) if is_frame and calls_model(at, scope) else None
+        found.append(
+            (
+                key,
+                _columns(data, scope) if isinstance(data, Data) else loops.sequence_of(node, scope),
+            )
+        )
+    return found
+
+
+def _columns(data: Data, scope: Scope) -> Gathered:
+    scope.need(data, data.lost)
+    code = called(f"{R}.List", Code(f"{{**{data.code}}}"))
+    return merging.gathered(code, Computed(merging.NOWHERE), may_have_names=True)
 
 
 def _with_own_names(columns: Given) -> Given:
@@ -120,7 +142,7 @@ def _with_own_names(columns: Given) -> Given:
     return [(key, first), *columns[1:]]
 
 
-def _simplified(found: Items | Gathered, scope: Scope, is_typed: bool) -> Any:
+def simplified(found: Items | Gathered, scope: Scope, is_typed: bool) -> Any:
     if isinstance(found, Items):
         are_single = all(isinstance(x, tuple) and len(x) == 1 for x in found.values)
         pairs = list(zip(found.names, found.values, strict=True))
@@ -145,13 +167,13 @@ def _apply(node: Call, scope: Scope) -> Any:
         arguments = Arguments(node, f"{own} USE.NAMES {_IDLE}", scope)
         nodes, function = [(None, arguments.require("X"))], arguments.require("FUN")
         more = arguments.dots
-    columns = _sequences(nodes, scope)
+    columns = sequences(nodes, node, scope)
     if name != "lapply" and arguments.one("USE.NAMES", bool, True):
         columns = _with_own_names(columns)
     found = mapped(function, columns, scope, *more, at=node)
     simplifies = arguments.one("simplify", bool, True) and arguments.one("SIMPLIFY", bool, True)
     is_list = name in ("lapply", "Map") or not simplifies
-    return found if is_list else _simplified(found, scope, is_typed=False)
+    return found if is_list else simplified(found, scope, is_typed=False)
 
 
 def _map(node: Call, scope: Scope) -> Any:
@@ -159,21 +181,86 @@ def _map(node: Call, scope: Scope) -> Any:
     family, _, result = node.name.removeprefix("future_").partition("_")
     lists_taken = [".l"] if family[0] == "p" else [".x", ".y"] if "2" in family else [".x"]
     arguments = Arguments(node, f"{' '.join(lists_taken)} .f ...x .id {_IDLE}", scope)
-    columns = _sequences([(None, arguments.require(x)) for x in lists_taken], scope)
-    function, first = _picker(arguments.require(".f"), scope), columns[0][1]
+    nodes: Given = [(None, arguments.require(x)) for x in lists_taken]
+    function = _picker(arguments.require(".f"), scope)
     if family[0] == "p":
-        if not isinstance(first, Items):
-            raise cannot(node, "its lists are not in the text")
-        pairs = zip(first.names, first.values, strict=True)
-        columns = [(key, loops.as_sequence(scope.known(x), node)) for key, x in pairs]
-    elif family[0] == "i":
-        columns.append((None, _labels(first)))
+        columns = _side_by_side(scope.value(nodes[0][1]), function, scope)
+    else:
+        columns = sequences(nodes, node, scope)
+    if family[0] == "i":
+        whole = lists.held(columns[0][1], "items", scope)
+        columns = [(None, whole), (None, _labels(whole))]
     found = mapped(function, columns, scope, *arguments.dots, at=node)
     if result in ("df", "dfr", "dfc"):
         label = [(".id", arguments.require(".id"))] if arguments.has(".id") else []
         binder = Name("bind_cols" if result == "dfc" else "bind_rows")
         return call_on(binder, [(None, found)], scope, *label)
-    return () if "walk" in family else _simplified(found, scope, True) if result else found
+    return () if "walk" in family else simplified(found, scope, True) if result else found
+
+
+def _side_by_side(whole: Any, function: Node, scope: Scope) -> Given:
+    """pmap()'s lists, which may be a frame's columns."""
+    if isinstance(whole, Data):
+        names = whole.columns or [x for x in _parameters(function, scope) if x != "..."]
+        if not names:
+            raise cannot("pmap()", "the frame's columns are not in the text")
+        return [(name, column_values(whole, name, scope)) for name in names]
+    if not isinstance(whole, Items):
+        raise cannot("pmap()", "its lists are not in the text")
+    pairs = zip(whole.names, whole.values, strict=True)
+    return [(key, loops.as_sequence(scope.known(x), function)) for key, x in pairs]
+
+
+def column_values(data: Data, name: str, scope: Scope) -> Any:
+    if name in data.cells:
+        return data.cells[name]
+    scope.need(data, [name])
+    return lists.of_vector(Computed(Code(f"{data.code}[{source(name)}]")))
+
+
+def _parameters(function: Node, scope: Scope) -> list[str]:
+    own = scope.find(str(function))
+    definition = own.definition if isinstance(own, Function) else function
+    return (
+        [key for key, _ in definition.arguments if key] if is_call(definition, "function") else []
+    )
+
+
+def _apply_to_margin(node: Call, scope: Scope) -> Any:
+    """apply() of a function that fits a model, to each column or to each row of constants."""
+    arguments = Arguments(node, "X MARGIN FUN ...x", scope)
+    given, function = arguments.require("X"), arguments.require("FUN")
+    data = scope.value(given) if calls_model(function, scope) else None
+    by_rows = isinstance(data, Data) and arguments.one("MARGIN", int) == 1
+    if not isinstance(data, Data) or (by_rows and set(data.cells) != set(data.columns or "?")):
+        raise NotFollowed("Cannot translate this apply().")
+    items: Any = _columns(data, scope)
+    if by_rows:
+        rows = [
+            constants.as_vector([*x], data.cells) for x in zip(*data.cells.values(), strict=True)
+        ]
+        items = Items(tuple(rows), (None,) * len(rows))
+    return simplified(
+        mapped(function, [(None, items)], scope, *arguments.dots, at=node), scope, False
+    )
+
+
+def _plyr(node: Call, scope: Scope) -> Any:
+    """llply(), ldply() and l_ply()."""
+    arguments = Arguments(node, ".data .fun ...x .progress .parallel .id", scope)
+    whole, function = loops.sequence_of(arguments.require(".data"), scope), arguments.take(".fun")
+    found = (
+        mapped(function, [(None, whole)], scope, *arguments.dots, at=node) if function else whole
+    )
+    if node.name != "ldply":
+        return found if node.name == "llply" else ()
+    if isinstance(found, Gathered) and found.may_have_names:
+        raise cannot(node, "whether its list has names is not in the text")
+    is_named = not isinstance(found, Gathered) and any(item_names(found))
+    label = arguments.take(".id") or Literal(".id", '".id"')
+    return call_on(
+        Name("bind_rows"), [(None, found)], scope, *([(".id", label)] if is_named else [])
+    )
 
 
 def _labels(whole: Any) -> Any:
@@ -185,90 +272,7 @@ def _labels(whole: Any) -> Any:
     return tuple(name or "" for name in names) if any(names) else tuple(range(1, len(names) + 1))
 
 
-def for_each(node: Operation, scope: Scope) -> Any:
-    """foreach(x = xs) %do% body."""
-    head, body = node.operands
-    if not is_call(head, "foreach"):
-        raise NotFollowed(f"Cannot translate {node.operator} after this.")
-    options = {key: x for key, x in head.arguments if key and key.startswith(".")}
-    nodes = [(key, x) for key, x in head.arguments if key not in options]
-    combine = options.pop(".combine", None)
-    if options.keys() - {".packages", ".export", ".verbose"} or not all(key for key, _ in nodes):
-        raise cannot(head, "these options are not followed")
-    if node.operator == "%do%" and any(is_operation(x, "<-") for x in _top_statements(body)):
-        scope.script.forget(body, "foreach, whose body assigns outside it too", scope)
-    function = Call(Name("function"), (*((key, None) for key, _ in nodes), (None, body)))
-    columns = [(key, lists.with_names(x, ())) for key, x in _sequences(nodes, scope)]
-    found = mapped(function, columns, scope, at=node)
-    return found if combine is None else _called_with(combine, found, scope)
-
-
-def _top_statements(body: Node) -> list[Node]:
-    return list(body.operands) if is_operation(body, "{") else [body]
-
-
-def _called_with(function: Node, given: Any, scope: Scope) -> Any:
-    name = str(getattr(function, "value", function))
-    if isinstance(given, Gathered) and name in ("rbind", "bind_rows", "rbind.fill", "c"):
-        return call_on(Name("unlist" if name == "c" else "bind_rows"), [(None, given)], scope)
-    if not isinstance(given, tuple | Items):
-        raise NotFollowed("Cannot translate do.call() on a list that is not in the text.")
-    pairs = zip(item_names(given), constants.elements(given), strict=True)
-    is_binding = name in ("rbind", "bind_rows") and isinstance(given, Items)  # names name rows
-    return call_on(function, [(None if is_binding else key, x) for key, x in pairs], scope)
-
-
-def _do_call(node: Call, scope: Scope) -> Any:
-    arguments = Arguments(node, "what args quote envir", scope)
-    function, given = arguments.require("what"), arguments.require("args")
-    if (name := constant(function, scope)) and isinstance(name[0], str):
-        function = Name(name[0].rpartition("::")[2])
-    if is_call(given, "list"):  # as typed, which is how a model reads its arguments
-        return scope.value(Call(function, given.arguments, span=node.span))
-    return _called_with(function, scope.value(given), scope)
-
-
-def _reduce(node: Call, scope: Scope) -> Any:
-    own = "f x init" if node.name == "Reduce" else ".x .f ...x .init"
-    arguments = Arguments(node, own, scope)
-    x, f, init = ("x", "f", "init") if node.name == "Reduce" else (".x", ".f", ".init")
-    function, given = arguments.require(f), loops.sequence_of(arguments.require(x), scope)
-    start = [arguments.value(init)] if arguments.has(init) else []
-    arguments.finish()
-    if isinstance(given, Gathered) and not start and str(function) in ("rbind", "bind_rows"):
-        return _called_with(function, given, scope)
-    if isinstance(given, Gathered) or {".dir", ".accumulate"} & dict(arguments.dots).keys():
-        raise NotFollowed(f"Cannot translate {node.name}() on a list that is not in the text.")
-    value, *others = [*start, *constants.elements(given)] or [()]
-    for other in others:
-        value = call_on(function, [(None, value), (None, other)], scope, *arguments.dots)
-    return value
-
-
-def _filter(node: Call, scope: Scope) -> Any:
-    """Filter(), keep(), discard() and compact()."""
-    arguments = Arguments(node, "f x" if node.name == "Filter" else ".x .p", scope)
-    whole = loops.sequence_of(arguments.require("x" if node.name == "Filter" else ".x"), scope)
-    test = arguments.take("f" if node.name == "Filter" else ".p") or call("Negate", Name("is.null"))
-    arguments.finish()
-
-    def is_kept(item: Any) -> bool | Code:
-        inner = Scope(scope.script, scope)
-        inner.names[" holds"] = call_on(test, [(None, item)], scope)
-        verdict = Name(" holds")
-        return truth(Operation("!", (verdict,)) if node.name == "discard" else verdict, inner)
-
-    items = [whole.item] if isinstance(whole, Gathered) else constants.elements(whole)
-    drops_nulls = re.fullmatch(_IS_NULL if node.name == "discard" else _IS_NOT_NULL, str(test))
-    if drops_nulls and lists.may_have_nulls(whole):
-        return lists.present(whole)
-    verdicts = [is_kept(item) for item in items] if not isinstance(whole, Gathered) else [None]
-    if not all(isinstance(x, bool) for x in verdicts):
-        raise cannot(node, "the data decide which items it keeps")
-    return constants.picked(whole, [place for place, holds in enumerate(verdicts) if holds])
-
-
-def _or_of_vectors(handler: Handler) -> Handler:
+def or_of_vectors(handler: Handler) -> Handler:
     """A function of each value of a column is best computed for the whole column at once."""
 
     def either(node: Call, scope: Scope) -> Any:
@@ -289,13 +293,12 @@ _MAPS += [name.replace("map", "walk") for name in _FAMILIES]
 
 HANDLERS: dict[str, Handler] = {
     **{
-        f"{prefix}{name}": _or_of_vectors(_apply)
+        f"{prefix}{name}": or_of_vectors(_apply)
         for prefix in ("", "future_", "pb")
         for name in _APPLIES
     },
     **dict.fromkeys(["Map", "mclapply", "mcmapply"], _apply),
-    **{f"{prefix}{name}": _or_of_vectors(_map) for prefix in ("", "future_") for name in _MAPS},
-    "do.call": _do_call,
-    **dict.fromkeys(["Reduce", "reduce"], _or_of_vectors(_reduce)),
-    **dict.fromkeys(["Filter", "keep", "discard", "compact"], _filter),
+    **{f"{prefix}{name}": or_of_vectors(_map) for prefix in ("", "future_") for name in _MAPS},
+    "apply": _apply_to_margin,
+    **dict.fromkeys(["llply", "ldply", "l_ply"], _plyr),
 }

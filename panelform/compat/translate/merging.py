@@ -26,7 +26,7 @@ from panelform.rtext.tree import Literal
 
 NOWHERE = Code("None")  # the code of a value that only says what others are like
 UNLIKE = Computed(NOWHERE, "shown")  # stands for values with nothing in common
-_ROWS = ("subset", "context")
+_OF_TERMS = ("subset", "context", "coding")  # options that only say how the fit was made
 
 
 def is_same(one: Any, other: Any) -> bool:
@@ -109,13 +109,16 @@ def _common_part(one: Any, other: Any, loosely: bool) -> Any:
 
 def _common_frame(one: Data, other: Data) -> Data | None:
     if is_blank(one) != is_blank(other):  # the data.frame() that rows are added to
-        return replace(other if is_blank(one) else one, view=None, columns=None, first=None)
+        return replace(
+            other if is_blank(one) else one, view=None, columns=None, first=None, cells={}
+        )
     return _if_equal(
         one,
         other,
         start=NOWHERE,
         steps=(),
         view=None,
+        cells={},
         identity=one.identity,
         first=one.first if one.first == other.first else None,
         columns=one.columns if one.columns == other.columns else None,
@@ -133,7 +136,7 @@ def is_blank(data: Data) -> bool:
 def _common_line(one: Line, other: Line, loosely: bool) -> Line | None:
     """Its rows are not kept, so a line that would fit it anew raises an error."""
     formulas = [x.formula.partition(" | ")[2] if loosely else x.formula for x in (one, other)]
-    options = [{k: v for k, v in x.options.items() if k not in _ROWS} for x in (one, other)]
+    options = [{k: v for k, v in x.options.items() if k not in _OF_TERMS} for x in (one, other)]
     if formulas[0] != formulas[1] or options[0] != options[1]:
         return None
     frames = [x.facts.get("frame", x.data) for x in (one, other)]

@@ -56,7 +56,7 @@ def _rename(node: Call, scope: Scope) -> Any:
     return dplyr.rename(data, dict(zip(map(str, pairs.names), pairs, strict=True)), scope)
 
 
-def _variables(node: Node, scope: Scope) -> tuple[str, ...]:
+def variables(node: Node, scope: Scope) -> tuple[str, ...]:
     """.(a, b), ~ a + b or c("a", "b")."""
     value = node if is_call(node, ".") else scope.value(node)
     if isinstance(value, tuple) and all(isinstance(name, str) for name in value):
@@ -70,7 +70,7 @@ def _variables(node: Node, scope: Scope) -> tuple[str, ...]:
 
 def _count(data: Data, arguments: Arguments) -> Data:
     scope = arguments.scope
-    groups, weights = _variables(arguments.require("vars"), scope), arguments.one("wt_var", str)
+    groups, weights = variables(arguments.require("vars"), scope), arguments.one("wt_var", str)
     total = call("n") if weights is None else call("sum", Name(weights))
     return replace(
         dplyr.summarised(replace(data, groups=groups), [("freq", total)], scope), groups=()
@@ -88,7 +88,7 @@ def _ddply(node: Call, scope: Scope) -> Any:
         function, arguments.dots = "summarise", [(None, across)]
     if function not in ("summarise", "summarize", "mutate", "transform", "nrow", "subset"):
         raise cannot(node, "it translates with summarise, mutate, transform or subset")
-    groups = _variables(arguments.require(".variables"), scope)
+    groups = variables(arguments.require(".variables"), scope)
     data = replace(frame_of(arguments, ".data"), groups=groups)
     if arguments.one(".drop", bool) is False:
         raise cannot(".drop = FALSE", "groups without rows are not kept")

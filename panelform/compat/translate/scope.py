@@ -17,6 +17,7 @@ from panelform.compat.translate.code import (
     python_name,
     source,
 )
+from panelform.compat.translate.outdating import without
 from panelform.compat.translate.values import (
     FILLED_IN,
     RUNTIME,
@@ -87,6 +88,7 @@ class Script:
     forks: list[Any] = field(default_factory=list)  # the Python's blocks that are open
     tails: dict[int, tuple[Node, str]] = field(default_factory=dict)  # see forks.mark_tails
     whole: Node | None = None  # the statement's own value, which may be a Choice
+    handlers: list[Callable[[str], Any]] = field(default_factory=list)  # of tryCatch(), for stop()
     has_choices: bool = False
     marked: set[str] = field(default_factory=set)  # variables that FILLED_IN text refers to
     uncertain: set[str] = field(default_factory=set)  # names that only some ways assign
@@ -172,33 +174,8 @@ class Script:
         """R keeps values where Python keeps names: drop what refers to one that has moved on."""
         for scope in (*self.scopes, *self.closures):
             for name, value in scope.names.items():
-                if (kept := _without(value, variable, variable in self.marked)) is not value:
+                if (kept := without(value, variable, variable in self.marked)) is not value:
                     scope.names[name] = kept
-
-
-def _without(value: Any, variable: str, is_marked: bool) -> Any:
-    mark = f"TERMS_OF_{variable}__"
-    if isinstance(value, Choice):
-        sides = tuple(_without(side, variable, is_marked) for side in value.sides)
-        is_same = all(new is old for new, old in zip(sides, value.sides, strict=True))
-        return value if is_same else replace(value, sides=sides)
-    if isinstance(value, Items):
-        parts = [] if value.held else [_without(x, variable, is_marked) for x in value.values]
-        is_stale = value.held == variable or any(
-            new is not old and isinstance(new, Unknown)
-            for new, old in zip(parts, value.values, strict=False)
-        )
-    elif isinstance(value, Node | tuple):
-        is_stale = is_marked and mark in str(value)
-    else:
-        is_stale = hasattr(value, "code") and variable in names_used(value.code)
-    if is_stale:
-        return Unknown(f"an earlier value of {variable}")
-    if isinstance(value, Data) and value.view and variable in names_used(value.view[0].code):
-        return replace(value, view=None)
-    if is_marked and isinstance(value, Fit) and mark in str(value.call):
-        return replace(value, call=None)
-    return value
 
 
 class Scope:
@@ -211,6 +188,7 @@ class Scope:
         # (name, node, scope). One that is left to its default is not here.
         self.promises: dict[str, Any] = {}
         self.definition: Call | None = None
+        self.exits: list[Node] = []  # from on.exit()
         self.variables: dict[str, Code] = {}  # Python's name for each of a function's own
 
     def value(self, node: Node) -> Any:

@@ -100,6 +100,8 @@ class Data:
     is_table: bool = False  # a data.table
     is_in_order: bool = True  # whether its columns stand where R's do
     may_be_null: bool = False
+    # The columns that are known value by value: constants, and lists of fits or of frames.
+    cells: Mapping[str, Any] = field(default_factory=dict)
     # Another frame and conditions on its rows that amount to this one, for a fit's subset=.
     view: tuple[Data, tuple[Node, ...]] | None = None
     identity: object = field(default_factory=object)  # shared by the names that := would change
@@ -114,7 +116,7 @@ class Data:
         return replace(
             self,
             steps=(*self.steps, step),
-            **{"view": None, "columns": None, "identity": object(), **changes},
+            **{"view": None, "columns": None, "cells": {}, "identity": object(), **changes},
         )
 
     def verb(self, name: str, *values: Any, **options: Any) -> Data:
