@@ -13,9 +13,10 @@ import ast
 import collections
 import sys
 from pathlib import Path
+from unittest import mock
 
 import panelform as pf
-from panelform.compat.translate import interpreter
+from panelform.compat.translate import forks, interpreter
 from panelform.rtext.documents import code_of, decoded
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, walk
@@ -76,46 +77,51 @@ def _function_defined(node):
 
 
 def outcomes(text, project, path):
-    """Why each call did not translate, by file and place; "" if it did."""
-    found, reached = {}, []
-    evaluate, run, run_at_top = interpreter.evaluate, interpreter.run, interpreter.run_at_top
+    """Why each call did not translate, by file and place; "" if it did, every time it was met."""
+    log, reached = [], []
+    evaluate, run = interpreter.evaluate, interpreter.run
+    start_state, undo = forks.State.__init__, forks.State.undo
 
-    def recording(node, scope):
+    def meet(node):
         if isinstance(node, Call) and node.name in KINDS and node.span.source:
             reached.append((node.span.file or path, node.span.start))
+
+    def evaluating(node, scope):
+        meet(node)
         return evaluate(node, scope)
 
     def running(statement, scope, shows=False):
         first = len(reached)
         # A call that is another's argument may be read there, and never evaluated.
-        is_simple = not any(map(_holds_statements, walk(statement)))
-        for node in walk(statement) if is_simple else ():
-            if isinstance(node, Call) and node.name in KINDS and node.span.source:
-                reached.append((node.span.file or path, node.span.start))
+        for node in () if any(map(_holds_statements, walk(statement))) else walk(statement):
+            meet(node)
         value = run(statement, scope, shows)
         reason = getattr(value, "reason", "")
-        for place in reached[first:]:
-            found[place] = found.get(place) or scope.script.causes_by_reason.get(reason, reason)
+        cause = scope.script.causes_by_reason.get(reason, reason)
+        log.extend((place, cause) for place in reached[first:])
         del reached[first:]
         return value
 
-    def running_at_top(statement, scope):
-        """A statement past a limit is taken back whole."""
-        before, n_steps = set(found), len(scope.script.steps)
-        run_at_top(statement, scope)
-        steps = scope.script.steps[n_steps:]
-        if len(steps) == 1 and not steps[0].code and "Not translated" in str(steps[0].notes):
-            for place in found.keys() - before:
-                found[place] = found[place] or steps[0].notes[-1]
+    def starting(state, *arguments):
+        start_state(state, *arguments)
+        state.n_logged, state.n_reached = len(log), len(reached)
 
-    interpreter.evaluate, interpreter.run = recording, running
-    interpreter.run_at_top = running_at_top
-    try:
-        ast.parse(pf.translate(text, folder=project))
-    except pf.FormulaError as error:
-        found = {place: cause or str(error) for place, cause in found.items()}
-    finally:
-        interpreter.evaluate, interpreter.run, interpreter.run_at_top = evaluate, run, run_at_top
+    def undoing(state):
+        """What the translator takes back does not count."""
+        undo(state)
+        del log[state.n_logged :], reached[state.n_reached :]
+
+    with (
+        mock.patch.multiple(interpreter, evaluate=evaluating, run=running),
+        mock.patch.multiple(forks.State, __init__=starting, undo=undoing),
+    ):
+        try:
+            ast.parse(pf.translate(text, folder=project))
+        except pf.FormulaError as error:
+            log = [(place, cause or str(error)) for place, cause in log]
+    found = {}
+    for place, cause in log:
+        found[place] = found.get(place) or cause
     return found
 
 
