@@ -102,6 +102,8 @@ def test_a_lost_column_costs_only_the_fits_that_use_it(steps, spoilt, sound):
         "pivot_wider(names_from = year, values_from = wage)",
         "slice_max(x, n = 50)",
         "arrange(across(x:x))",
+        "pivot_longer(where(is.numeric) & !c(emp, firm))",
+        "relocate(x) %>% select(where(is.numeric)) %>% select(1:5)",
     ],
 )
 def test_rows_that_depend_on_a_lost_column_stop_every_fit(step):

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.frame_parts import beside, codes_of, first_rows, rows_at, with_names
+from panelform.compat.r.frame_parts import (
+    beside,
+    codes_of,
+    first_rows,
+    rows_at,
+    table_order,
+    with_names,
+)
 from panelform.compat.r.new_columns import for_column
 from panelform.compat.r.pivots import filled_where, lengthened, pivot_wider
 from panelform.compat.r.selection import vector
@@ -101,6 +108,7 @@ def _dcast(
     summary: Node | None = None,
     fill: Any = None,
     sep: Any = "_",
+    as_table: Any = False,
 ) -> pd.DataFrame:
     """Cells of several rows are counted, unless a `summary` is given."""
     data = table.data
@@ -118,9 +126,12 @@ def _dcast(
         of_none = rewritten(summary, lambda x: none if x == Name(".x") else x)
         fill = evaluate(data[:1], str(for_column(of_none, cells[0])), table.context)
     options = {"summary": summary and str(summary), "context": table.context}
-    wide = pivot_wider(data, keys, cells, fill=fill, ids=ids, sep=sep, sort=True, **options)
+    if as_table:
+        data = data.iloc[table_order(data, keys)]
+    wide = pivot_wider(data, keys, cells, fill=fill, ids=ids, sep=sep, sort=not as_table, **options)
     names = [x[1:] if values[1:] and x not in ids else x for x in wide.columns]
-    return _in_order(with_names(wide, names), ids)
+    wide = with_names(wide, names)
+    return rows_at(wide, table_order(wide, ids)) if as_table else _in_order(wide, ids)
 
 
 def _reshape_wide(

@@ -87,6 +87,12 @@ def codes_of(data: pd.DataFrame, names: Iterable[str], sort: bool = True) -> np.
     return codes if sort else pd.factorize(codes)[0]
 
 
+def table_order(data: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
+    """The rows as data.table sorts them: missing values first, and text by its code points."""
+    keys = [pd.factorize(vector(data, name), sort=True)[0] for name in reversed(names)]
+    return np.lexsort(keys) if keys else np.arange(len(data))
+
+
 def first_rows(codes: np.ndarray) -> np.ndarray:
     return np.unique(codes, return_index=True)[1]
 

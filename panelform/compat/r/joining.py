@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r.evaluation import read
-from panelform.compat.r.frame_parts import as_frame, check_size, rows_at, with_names
+from panelform.compat.r.frame_parts import as_frame, check_size, rows_at, table_order, with_names
 from panelform.compat.r.selection import vector
 from panelform.compat.r.vectors import as_text, common, comparable, kind, ranks, to_column
 from panelform.compat.r.windows import Groups
@@ -85,10 +85,9 @@ def join(
     if multiple != "all":
         rows = rows.drop_duplicates("x", keep=multiple)
     rows = _with_unmatched(rows, how, np.arange(len(x)), np.arange(len(y)))
-    order = [rows["y"], rows["x"].where(rows["x"] >= 0, len(x))]
-    order += [np.append(mine, theirs)[_key_rows(rows, len(x))]] if sort else []
-    rows = rows.iloc[np.lexsort(order)]
-    return _side_by_side(x, y, rows, {} if keep else keys, suffix, sort)
+    rows = rows.iloc[np.lexsort([rows["y"], rows["x"].where(rows["x"] >= 0, len(x))])]
+    joined = _side_by_side(x, y, rows, {} if keep else keys, suffix, sort)
+    return rows_at(joined, table_order(joined, list(keys))) if sort and not keep else joined
 
 
 def merge(

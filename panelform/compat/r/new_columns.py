@@ -61,6 +61,17 @@ def _text(node: Node, fields: dict[str, str]) -> str:
     return found
 
 
+def _chosen(evaluator: Evaluator, by: Sequence[str], selection: Node) -> dict[str, str]:
+    """Never the groups, which have no place either, unless it is in vars() or names one."""
+    is_whole = isinstance(selection, Call) and selection.name == "vars"
+    hidden = [] if is_whole else [name for name in by if name in evaluator.data.columns]
+    try:
+        columns = new_names(evaluator.data.drop(columns=hidden), selection, evaluator.context)
+    except DataError:
+        columns = new_names(evaluator.data, selection, evaluator.context)
+    return {column: name for column, name in columns.items() if column not in by}
+
+
 def _across(
     evaluator: Evaluator, by: Sequence[str], selection: Node, body: Node, form: Node | None = None
 ) -> dict[str, Node]:
@@ -68,11 +79,10 @@ def _across(
     is_list = isinstance(body, Call) and body.name == "list"
     bodies = body.arguments if isinstance(body, Call) and is_list else ((None, body),)
     pattern = str(form.value) if isinstance(form, Literal) else "{.col}"
-    columns = new_names(evaluator.data, selection, evaluator.context)
+    columns = _chosen(evaluator, by, selection)
     return {
         glued(pattern, {".col": name, ".fn": key or str(place)}): for_column(part, column)
         for column, name in columns.items()
-        if column not in by
         for place, (key, part) in enumerate(bodies, 1)
         if part is not None
     }
@@ -82,8 +92,7 @@ def _across_at(
     evaluator: Evaluator, by: Sequence[str], selection: Node, bodies: Node
 ) -> dict[str, Node]:
     """As mutate_at() with named functions: one after another, and of one column by their names."""
-    columns = new_names(evaluator.data, selection, evaluator.context)
-    columns = {column: name for column, name in columns.items() if column not in by}
+    columns = _chosen(evaluator, by, selection)
     return {
         f"{name}_{key}" if len(columns) > 1 or name != column else key: for_column(body, column)
         for key, body in getattr(bodies, "arguments", ())

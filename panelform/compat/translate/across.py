@@ -1,22 +1,26 @@
 """across(): the same functions of several columns, which the Python chooses when it runs."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from panelform.compat.r.evaluation import read
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import (
     EVERYTHING,
     chooses,
     context_of,
+    depends_on_lost,
     family,
     listed,
     lost_among,
 )
+from panelform.compat.translate.constants import as_text
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.nodes import call, is_known, literal, variables_in
 from panelform.compat.translate.quoting import Given
-from panelform.compat.translate.scope import Scope, resolved
+from panelform.compat.translate.scope import Scope, constant, resolved
 from panelform.compat.translate.selections import chosen_text, new_names
 from panelform.compat.translate.values import (
     Data,
@@ -28,8 +32,9 @@ from panelform.compat.translate.values import (
     is_operation,
     unbracketed,
 )
-from panelform.rtext.tree import Call, Name, Node, Operation, walk
+from panelform.rtext.tree import Call, Name, Node, Operation, children, walk
 
+COUNTS_GROUPS = (".counts.groups", Name("TRUE"))  # an argument: the groups have places too
 _SAME = Operation("~", (Name(".x"),))
 _FACTORS = ("factor(", "as.factor(", "as_factor(")
 
@@ -77,6 +82,8 @@ class Across:
     def _facts(self, before: Data, data: Data, label: str, body: Node, reason: str) -> Data:
         """`data` with what is known of one function's columns."""
         form = self.form.replace("{.fn}", label)
+        if form != "{.col}" and depends_on_lost(self.columns, before):
+            data = replace(data, is_in_order=False)
         names, renames = listed(self.columns), new_names(self.columns)
         spoilt = lost_among(self.columns, before) if Name(".x") in walk(body) else {}
         if reason:
@@ -173,8 +180,10 @@ def one_function(node: Node, scope: Scope) -> Node:
 
 def across_columns(node: Call, data: Data, scope: Scope) -> list[tuple[str | None, Any]]:
     """The columns of across(), or of across_at(), which stands for the older scoped verbs."""
-    arguments = Arguments(node, ".cols .fns ...x .names", scope)
+    arguments = Arguments(node, ".cols .fns ...x .names .counts.groups", scope)
     columns = chosen_text(arguments.take(".cols") or EVERYTHING, data, scope)
+    if arguments.take(".counts.groups") and data.groups and listed(columns) is None:
+        columns = call("vars", columns)
     function = arguments.take(".fns") or _SAME
     items = functions_in(function, scope)
     functions = [(key, one_function(x, scope)) for key, x in items or [(None, function)]]
@@ -185,7 +194,7 @@ def across_columns(node: Call, data: Data, scope: Scope) -> list[tuple[str | Non
         functions = [(key or _label(x, is_old) or f"fn{k}", x) for k, (key, x) in labelled]
     is_list = is_scoped if node.name == "across_at" else items is not None
     form = arguments.one(".names", str, "{.col}_{.fn}" if is_list else "{.col}")
-    form = re.sub(r"\{([^{}]+)\}", lambda found: _field(found[1], scope), form)
+    form = name_form(form, (".col", ".fn"), scope)
     return [(None, Across(columns, functions, form, arguments.dots, is_scoped))]
 
 
@@ -196,13 +205,17 @@ def _label(function: Node, takes_names: bool) -> str:
     return str(getattr(function, "value", function)) if takes_names else ""
 
 
-def _field(text: str, scope: Scope) -> str:
-    """One {field} of .names, filled in if it is a constant of the script."""
-    if text.strip() in ("col", "fn"):
-        return f"{{.{text.strip()}}}"
-    held = scope.find(text.strip())
-    if isinstance(held, tuple) and len(held) == 1:
-        return str(held[0])
-    if not re.search(r"\.(col|fn)\b", text):
-        raise cannot(f"{{{text}}}", "this part of the new names is not spelt out in the text")
-    return f"{{{text.strip()}}}"
+def name_form(form: str, fields: Sequence[str], scope: Scope) -> str:
+    """A form of new names such as "{prefix}_{.col}", with the script's constants filled in."""
+
+    def filled(found: re.Match[str]) -> str:
+        text = found[1].strip()
+        node = read(f".{text}" if f".{text}" in fields and text not in fields else text)
+        names = set(variables_in(node))
+        if names.isdisjoint(fields) and len(value := constant(node, scope) or ()) == 1:
+            return as_text(value[0])
+        if not names <= set(fields) or not all(is_known(x) for x in walk(node) if children(x)):
+            raise cannot(found[0], "this part of the new names is not spelt out in the text")
+        return f"{{{node}}}"
+
+    return re.sub(r"\{([^{}]+)\}", filled, form)

@@ -56,7 +56,7 @@ def chooses(node: Node, name: str) -> bool | None:
     """Whether a selection takes this column; None if only the data can tell."""
     if isinstance(node, Name | Literal):
         return None if isinstance(getattr(node, "value", ""), float) else member_name(node) == name
-    if is_call(node, "c", "all_of", "any_of"):
+    if is_call(node, "c", "vars", "all_of", "any_of"):
         found: bool | None = bool(node.values) and selection.removed_by(node.values[0]) is not None
         for item in node.values:
             if (removed := selection.removed_by(item)) is not None:
@@ -109,6 +109,11 @@ def lost_among(node: Node, data: Data) -> dict[str, str]:
         for name, why in data.lost.items()
         if isinstance(name, Family) or chooses(node, name) is not False
     }
+
+
+def depends_on_lost(node: Node, data: Data) -> bool:
+    """Whether where() tests a lost column, and so may choose other columns than in R."""
+    return any(is_call(x, "where") for x in walk(node)) and bool(lost_among(node, data))
 
 
 def lost_outside(node: Node, data: Data) -> dict[str, str]:

@@ -1,17 +1,26 @@
 """dplyr's verbs that make columns, summarise them, group by them, or choose and name them."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from panelform.compat.r.evaluation import CONSTANTS
 from panelform.compat.r.frame_parts import EACH_ROW
 from panelform.compat.translate import frames, selections
-from panelform.compat.translate.across import Across, NamedLater, across_columns, one_function
+from panelform.compat.translate.across import (
+    COUNTS_GROUPS,
+    Across,
+    NamedLater,
+    across_columns,
+    one_function,
+)
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import (
     EVERYTHING,
     HeldName,
     chooses,
     context_of,
+    depends_on_lost,
     family,
     listed,
 )
@@ -45,10 +54,8 @@ def columns_of(given: Given, data: Data, scope: Scope) -> Columns:
     columns: Columns = []
     for key, node in given:
         if key is None and is_call(node, *_ACROSS):
-            is_pick = node.name == "pick"
-            columns += across_columns(
-                call("across", call("c", *node.values)) if is_pick else node, data, scope
-            )
+            across = call("across", call("c", *node.values)) if node.name == "pick" else node
+            columns += across_columns(across, data, scope)
         elif key is None and is_call(node, "tibble", "data.frame"):
             columns += columns_of([(k, x) for k, x in node.arguments if x], data, scope)
         elif isinstance(key, HeldName):
@@ -56,13 +63,16 @@ def columns_of(given: Given, data: Data, scope: Scope) -> Columns:
         elif key is None and _is_chosen_later(node, scope):
             columns += across_columns(call("across", node), data, scope)
         elif key or node != Name("NULL"):
-            columns.append((key or name_of(node, scope), rewritten(node, _group_numbers)))
+            value = rewritten(node, partial(_group_numbers, bool(data.groups)))
+            columns.append((key or name_of(node, scope), value))
     return columns
 
 
-def _group_numbers(node: Node) -> Node:
+def _group_numbers(is_grouped: bool, node: Node) -> Node:
     """group_indices() inside a verb, by the frame's groups or by the columns that it lists."""
     if not is_call(node, "group_indices") or node.values[:1] not in ([], [Name(".")]):
+        return node
+    if is_grouped and node.values[1:]:
         return node
     number: Node = call("cur_group_id")
     for place, key in enumerate(node.values[1:]):
@@ -102,7 +112,8 @@ def mutate(data: Data, arguments: Arguments) -> Data:
     new = frames.with_columns(data, columns, scope, keep=keep, **options)
     if keep in ("new", "none"):
         made = _made_by(columns)
-        new = replace(new, lost={k: why for k, why in new.lost.items() if k in made})
+        lost = {name: why for name, why in new.lost.items() if name in (*made, *data.groups)}
+        new = replace(new, lost=lost, made=new.made & made)
     if keep == "unused" and any(name in new.lost for name, _ in columns):
         new = replace(new, is_in_order=False)  # R would drop the columns that it uses
     return replace(new, first=None) if keep or places else new
@@ -148,6 +159,9 @@ def summarised(data: Data, columns: Columns, scope: Scope, sort: bool = True) ->
         made=frozenset(name for name in made if not isinstance(name, Family)),
         lost={name: why for name, why in new.lost.items() if name in made},
         is_table=data.is_table,
+        is_in_order=all(
+            not isinstance(x, Across) or not depends_on_lost(x.columns, data) for _, x in columns
+        ),
     )
 
 
@@ -166,8 +180,8 @@ def summarise(data: Data, arguments: Arguments) -> Data:
     has_all_rows = any(
         isinstance(x, Name) and x.name not in earlier[:k] and scope.find(x.name) is None
         for k, (_, x) in enumerate(columns)
-        if str(x) not in ("NA", "TRUE", "FALSE", "T", "F") and not str(x).startswith("NA_")
-    )
+        if str(x) not in CONSTANTS
+    )  # as summarise(x = x) has, after which dplyr keeps the groups
     usual = "drop" if arguments.call.name == "reframe" else "keep" if has_all_rows else "drop_last"
     return replace(new, groups=kept[arguments.choice(".groups", dict.fromkeys([usual, *kept]))])
 
@@ -190,6 +204,8 @@ def with_groups(data: Data, arguments: Arguments) -> Data:
     scope = arguments.scope
     if arguments.one(".drop", bool) is False:
         raise cannot(".drop = FALSE", "groups without rows are not kept")
+    if arguments.dots:
+        data = replace(data, groups=tuple(name for name in data.groups if name != EACH_ROW))
     for key, node in arguments.dots:
         if key == ".dots" or (key is None and _is_chosen_later(node, scope)):
             data = grouped_by(data, call("all_of", node) if key else node, scope)
@@ -217,8 +233,9 @@ def with_groups(data: Data, arguments: Arguments) -> Data:
 
 def _group_by(data: Data, arguments: Arguments) -> Data:
     adds = [arguments.one(name, bool) for name in (".add", "add")]
-    earlier = tuple(name for name in data.groups if any(adds) and name != EACH_ROW)
-    return with_groups(replace(data, groups=earlier), arguments)
+    return with_groups(
+        replace(data, groups=data.groups if any(adds) else (), is_table=False), arguments
+    )
 
 
 def _rowwise(data: Data, arguments: Arguments) -> Data:
@@ -323,7 +340,8 @@ def _column(data: Data, name: str, scope: Scope) -> Any:
 def _fill(data: Data, arguments: Arguments) -> Data:
     way = literal((arguments.choice(".direction", ("down", "up", "downup", "updown")),))
     function = Operation("~", (call("fill", Name(".x"), way),))
-    across = call("across", together(unnamed(arguments)), function)
+    given = ((None, together(unnamed(arguments))), (None, function), COUNTS_GROUPS)
+    across = Call(Name("across"), given)
     return frames.with_columns(data, across_columns(across, data, arguments.scope), arguments.scope)
 
 
@@ -336,14 +354,11 @@ HANDLERS: dict[str, Handler] = {
     "group_by": verb("...x .add add .drop", _group_by),
     "rowwise": verb("...x", _rowwise, "data"),
     "ungroup": verb("...x", _ungroup, "x"),
-    "group_keys": verb(
-        "", lambda data, x: replace(summarised(data, [], x.scope), groups=()), ".tbl"
-    ),
     "group_indices": verb("...x", _group_indices),
     "select": verb("...x", _select),
     "rename": verb("...x", _rename),
     "rename_with": verb(".fn .cols ...x", _rename_with),
     "relocate": verb("...x .before .after", _relocate),
     "pull": verb("var", _pull),
-    "fill": verb("...x .direction", _fill, "data"),
+    "fill": verb("...x .by .direction", _fill, "data"),
 }

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from panelform.compat.translate import dplyr, frames, selections
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.chosen import EVERYTHING, listed, lost_among
+from panelform.compat.translate.chosen import listed
 from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.nodes import call, literal
 from panelform.compat.translate.values import Data, cannot, is_call, unbracketed
@@ -92,30 +92,14 @@ def _slice(data: Data, arguments: Arguments) -> Data:
 
 def _top_n(data: Data, arguments: Arguments) -> Data:
     """Unlike slice_max(), it keeps the rows in their order. By default the last column counts."""
-    scope, count = arguments.scope, arguments.vector("n") or (0,)
-    key, size = arguments.take("wt"), literal((abs(count[0]),))
+    scope, (count,) = arguments.scope, arguments.vector("n") or (0,)
+    key, size = arguments.take("wt"), literal((abs(count),))
     if key is None:
-        scope.need(data, lost_among(EVERYTHING, data))
         selections.need_places(data, scope)
-        key, groups = Name("last column"), data.groups
-        last = call(
-            "across",
-            call("last_col"),
-            Operation("~", (Name(".x"),)),
-            **{".names": literal((key.name,))},
-        )
-        data = frames.with_columns(
-            replace(data, groups=()), dplyr.columns_of([(None, last)], data, scope), scope
-        )
-        data = replace(data, groups=groups)
-    place = call("min_rank", call("desc", key) if count[0] > 0 else key)
+        key = call("rowSums", call("pick", call("last_col")))
+    place = call("min_rank", call("desc", key) if count > 0 else key)
     most = Operation("*", (call("n"), size)) if arguments.call.name == "top_frac" else size
-    new = frames.filtered(data, [Operation("<=", (place, most))], scope)
-    return (
-        frames.with_columns(new, [("last column", Name("NULL"))], scope)
-        if key == Name("last column")
-        else new
-    )
+    return frames.filtered(data, [Operation("<=", (place, most))], scope)
 
 
 def _uncount(data: Data, arguments: Arguments) -> Data:

@@ -14,9 +14,9 @@ from panelform.compat.translate.constants import elements
 from panelform.compat.translate.control import call_on
 from panelform.compat.translate.frames import as_data, frame_of
 from panelform.compat.translate.indexes import as_plain
-from panelform.compat.translate.nodes import call, member_name, variables_in
+from panelform.compat.translate.nodes import call, literal, member_name, variables_in
 from panelform.compat.translate.quoting import Given, injected, unspliced
-from panelform.compat.translate.scope import Scope, attempt
+from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -163,6 +163,11 @@ def _ignore_the_rest(arguments: Arguments, harmless: tuple[str, ...]) -> None:
 
 def _merge(node: Call, scope: Scope) -> Data:
     arguments = Arguments(node, "x y by by.x by.y all all.x all.y sort suffixes", scope)
+    if (by := dict(node.arguments).get("by")) and constant(by, scope) in ((0,), ("row.names",)):
+        name = literal(("Row.names",))
+        arguments.give("by", name)
+        for side in "xy":
+            arguments.give(side, call("rownames_to_column", arguments.require(side), name))
     x, y = (as_plain(frame_of(arguments, side)) for side in "xy")
     is_product = dict(node.arguments).get("by") == Name("NULL")
     shared, every = arguments.value("by"), arguments.one("all", bool, False)

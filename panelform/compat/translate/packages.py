@@ -19,7 +19,7 @@ from panelform.rtext.tree import Call, Name, Node, Operation
 
 
 def _unchanged(node: Call, scope: Scope) -> Any:
-    """Labels of variables, and other things about a frame that change no number."""
+    """Labels of variables change no number."""
     return scope.value(node.values[0])
 
 
@@ -145,13 +145,7 @@ _SLIDE = "NewVar slideBy type keepInvalid reminder"
 _OF_LABELS = ["set_variable_labels", "remove_var_label", "remove_val_labels", "remove_labels"]
 _OF_LABELS += ["remove_all_labels", "var_labels", "set_label", "remove_attributes", "zap_widths"]
 HANDLERS: dict[str, Handler] = {
-    **dict.fromkeys([*_OF_LABELS, "collect", "lazy_dt"], _unchanged),
-    **dict.fromkeys(
-        ["tbl_df", "as_data_frame", "as.tbl", "data_frame", "unpanel"],
-        lambda node, scope: scope.value(
-            replace(node, function=Name("tibble" if node.name == "data_frame" else "as_tibble"))
-        ),
-    ),
+    **dict.fromkeys(_OF_LABELS, _unchanged),
     "clean_names": verb("case", _clean_names, "dat"),
     "remove_empty": verb("which ... quiet", _by_all_values, "dat"),
     "remove_constant": verb("na.rm quiet", _by_all_values, "dat"),
@@ -161,6 +155,7 @@ HANDLERS: dict[str, Handler] = {
     "change": verb(f"Var GroupVar TimeVar {_SLIDE}", _slide, "data"),
     "PercChange": verb(f"Var GroupVar {_SLIDE}", _slide, "data"),
     "DropNA": verb("Var message", _drop_missing, "data"),
+    "unpanel": verb("", lambda data, _: replace(data, groups=()), "panel"),
     "panel_data": verb("id wave", _panel_data, "data"),
     "replace_with_na": verb("replace", _replace_with_na, "data"),
     "replace_with_na_all": verb("condition", _replace_with_na_where, "data"),

@@ -5,13 +5,14 @@ from functools import partial
 from typing import Any
 
 from panelform.compat.translate import frames, selections
-from panelform.compat.translate.across import across_columns, one_function
+from panelform.compat.translate.across import across_columns, name_form, one_function
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import (
     EVERYTHING,
     beginning_with,
     chooses,
     context_of,
+    depends_on_lost,
     family,
     listed,
     lost_among,
@@ -51,7 +52,7 @@ def _lengthened(
     spoilt = lost_among(columns, data)
     if any(isinstance(name, Code) or name.startswith(".env$") for name in values):
         scope.need(data, spoilt)
-    if drops:
+    if drops or depends_on_lost(columns, data):
         scope.need(data, spoilt)
     targets = values or [
         family(str(columns), lambda x: any(x in name for name in spoilt) or listed(columns) is None)
@@ -149,7 +150,11 @@ def _widened(new: Data, data: Data, ids: Node, keys: Node, values: Node, scope: 
         else:
             lost[family(name, lambda x: listed(ids) is None or not chooses(ids, x))] = why
     taken = call("c", keys, values)
-    return reshaped(new, lost, tuple(name for name in data.groups if not chooses(taken, name)))
+    return reshaped(
+        new,
+        lost,
+        tuple(x for x in data.groups if not chooses(taken, x) and chooses(ids, x) is not False),
+    )
 
 
 def _has_part(part: str, name: str) -> bool:
@@ -174,14 +179,12 @@ def _pivot_wider(data: Data, arguments: Arguments) -> Data:
     values = chosen_text(arguments.take("values_from") or Name("value"), data, scope)
     _leave_as_usual(arguments)
     ids = arguments.take("id_cols")
-    if ids is not None:
-        ids = together(
-            [*selections.group_nodes(data, scope), call("c", chosen_text(ids, data, scope))]
-        )
+    ids = ids and chosen_text(ids, data, scope)
     fill, function = arguments.value("values_fill"), arguments.take("values_fn")
     if not isinstance(fill, tuple | Items | None):
         raise cannot("values_fill=", "its value is not spelt out in the text")
     expression = Expression(scope, replace(data, groups=()))
+    glue = arguments.one("names_glue", str)
     summary = function and str(_summary(function, expression))
     new = data.verb(
         "pivot_wider",
@@ -191,7 +194,7 @@ def _pivot_wider(data: Data, arguments: Arguments) -> Data:
         fill=spelt(fill),
         ids=ids and _spelling(ids),
         sep=arguments.one("names_sep", str),
-        glue=arguments.one("names_glue", str),
+        glue=glue and name_form(glue, (".value", *(listed(keys) or ())), scope),
         sort=arguments.one("names_sort", bool) or None,
         by_name=arguments.choice("names_vary", ("fastest", "slowest")) == "slowest" or None,
         summary=summary,
@@ -246,7 +249,8 @@ def _melt(data: Data, arguments: Arguments) -> Data:
     drops = str(options.get("na.rm", "FALSE")) != "FALSE"
     if ids and measures:
         data = replace(data, lost=lost_among(call("c", _as_one(ids), stacked), data))
-    return _lengthened(new, data, stacked, list(values) if is_one else [], drops, scope)
+    new = _lengthened(new, data, stacked, list(values) if is_one else [], drops, scope)
+    return replace(new, is_table=data.is_table)
 
 
 def _dcast(data: Data, arguments: Arguments) -> Data:
@@ -254,12 +258,20 @@ def _dcast(data: Data, arguments: Arguments) -> Data:
     given = arguments.require("formula")
     formula = scope.value(given)
     formula = scope.value(call("as.formula", given)) if isinstance(formula, tuple) else formula
-    parts = list(walk(formula)) if is_operation(formula, "~", 2) else [given]
-    if not all(isinstance(x, Name) or getattr(x, "operator", "") in ("~", "+") for x in parts):
-        raise cannot(given, "it translates as a formula of plain columns")
-    ids, keys = (
-        call("c", *(x for x in walk(side) if isinstance(x, Name))) for side in formula.operands
-    )
+    if not is_operation(formula, "~", 2):
+        raise cannot(given, "its formula is not spelt out in the text")
+    left, right = (list(x.operands) if is_operation(x, "+") else [x] for x in formula.operands)
+    if not all(isinstance(x, Name) for x in left):
+        raise cannot(given, "it translates with plain columns on the left")
+    made = {f"key {place}": x for place, x in enumerate(right, 1) if not isinstance(x, Name)}
+    if made:
+        arguments.give("value.var", arguments.require("value.var"))  # the last column is another
+        data = frames.with_columns(data, list(made.items()), scope)
+        right = [x if isinstance(x, Name) else Name(f"key {k}") for k, x in enumerate(right, 1)]
+        formula = Operation(
+            "~", (formula.operands[0], Operation("+", tuple(right)) if right[1:] else right[0])
+        )
+    ids, keys, parts = call("c", *left), call("c", *right), [*left, *right]
     values, function = _named(arguments, "value.var", data), arguments.take("fun.aggregate")
     expression = Expression(scope, data)
     summary = function and _summary(function, expression, *arguments.dots)
@@ -270,10 +282,12 @@ def _dcast(data: Data, arguments: Arguments) -> Data:
         formula,
         values and _as_one(values),
         summary=summary,
+        as_table=Name("TRUE") if data.is_table else None,
         **constants(arguments, "fill sep"),
     )
     new = stepped(data, node, scope, expression.context)
-    return _widened(new, data, ids, keys, _as_one(values or call("c")), scope)
+    new = _widened(new, data, ids, keys, _as_one(values or call("c")), scope)
+    return replace(new, is_table=data.is_table)
 
 
 def _reshape(data: Data, arguments: Arguments) -> Data:

@@ -115,11 +115,14 @@ def _spelling(value: Any, node: Node) -> Node:
 
 
 def _as_typed(node: Node, scope: Scope) -> Node:
-    """What the caller wrote for a parameter."""
+    """What the caller wrote for a parameter, unless the function has since given it a value."""
     home = _home(str(node), scope)
-    if home is None or str(node) not in home.promises:
-        return _spelling(scope.value(node), node)
-    return _from_caller(*home.promises[str(node)])
+    if home is not None and str(node) in home.promises:
+        (typed, caller), value = home.promises[str(node)], home.names[str(node)]
+        is_new = isinstance(value, Node) and value != typed
+        if not (is_new or (isinstance(value, tuple) and constant(typed, caller) != value)):
+            return _from_caller(typed, caller)
+    return _spelling(scope.value(node), node)
 
 
 def _dots_as_typed(scope: Scope) -> Given:

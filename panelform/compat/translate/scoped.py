@@ -1,19 +1,16 @@
-"""dplyr's older verbs that end in _at, _if, _all, _each or _, rewritten as today's."""
+"""dplyr's older verbs that end in _at, _if, _all or _each, rewritten as today's."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-from panelform.compat.r.evaluation import read
+from panelform.compat.translate.across import COUNTS_GROUPS
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import EVERYTHING
-from panelform.compat.translate.control import call_on
-from panelform.compat.translate.frames import as_data, frame_of
 from panelform.compat.translate.nodes import call
 from panelform.compat.translate.quoting import Given
 from panelform.compat.translate.scope import Scope, resolved
-from panelform.compat.translate.values import Items, cannot, is_call, is_operation, item_names
-from panelform.compat.translate.verb_calls import Handler, grouped_by
+from panelform.compat.translate.values import Items, cannot, is_call, is_operation
+from panelform.compat.translate.verb_calls import Handler
 from panelform.rtext.tree import Call, Name, Node, Operation
 
 # Each takes the verb's name, the frame, the selection, the functions and the other arguments.
@@ -23,7 +20,8 @@ Rewriter = Callable[[str, Node, Node, Node | None, Given], Node]
 def _applied(name: str, data: Node, columns: Node, functions: Node | None, more: Given) -> Node:
     if functions is None:
         raise cannot(f"{name}()", "it has no .funs=")
-    across = Call(Name("across_at"), ((None, columns), (None, functions), *more))
+    places = [] if name.startswith("summari") else [COUNTS_GROUPS]
+    across = Call(Name("across_at"), ((None, columns), (None, functions), *more, *places))
     return call(name, data, across)
 
 
@@ -83,31 +81,6 @@ def _scoped(name: str, suffix: str, rewriter: Rewriter) -> Handler:
     return handler
 
 
-def _of_text(node: Call, scope: Scope) -> Any:
-    """group_by_("firm") and its kin, which took their arguments as text or as formulas."""
-    data, *others = node.arguments
-    given: Given = []
-    for key, argument in others:
-        value = None if argument is None else scope.value(argument)
-        if is_operation(value, "~", 1):
-            given.append((key, value.operands[0]))
-        elif isinstance(value, tuple) and all(isinstance(text, str) for text in value):
-            names = item_names(value) if key == ".dots" else [key] * len(value)
-            given += [(name or None, read(text)) for name, text in zip(names, value, strict=True)]
-        else:
-            raise cannot(node, "its arguments are not spelt out in the text")
-    return scope.value(Call(Name(node.name[:-1]), (data, *given)))
-
-
-def _with_groups(node: Call, scope: Scope) -> Any:
-    arguments = Arguments(node, ".data .groups .f ...x", scope)
-    data = frame_of(arguments, ".data")
-    grouped, columns = replace(data, groups=()), arguments.take(".groups")
-    grouped = grouped if columns is None else grouped_by(grouped, columns, scope)
-    new = call_on(arguments.require(".f"), [(None, grouped)], scope, *arguments.dots)
-    return replace(as_data(new, node, scope), groups=data.groups)
-
-
 _REWRITERS: dict[str, Rewriter] = {
     **dict.fromkeys(["mutate", "transmute", "summarise", "summarize"], _applied),
     **dict.fromkeys(["group_by", "arrange", "distinct"], _keyed),
@@ -119,4 +92,3 @@ HANDLERS: dict[str, Handler] = {
     for name, rewriter in _REWRITERS.items()
     for suffix in ("at", "if", "all", *(["each"] if rewriter is _applied else []))
 }
-HANDLERS |= {f"{name}_": _of_text for name in _REWRITERS} | {"with_groups": _with_groups}

@@ -13,6 +13,7 @@ from panelform.compat.translate.chosen import (
     beginning_with,
     chooses,
     context_of,
+    depends_on_lost,
     family,
     from_python,
     listed,
@@ -44,6 +45,8 @@ def selection_text(node: Node, data: Data, scope: Scope, masked: bool = True) ->
     def inner(part: Node, is_masked: bool = masked) -> Node:
         return selection_text(part, data, scope, is_masked)
 
+    if node in (Name("NULL"), call("c")):
+        return call("c")
     if isinstance(node, Name) and masked:
         return _column_or_variable(node, data, scope)
     if isinstance(node, Operation) and node.operator in selection.OPERATORS:
@@ -127,7 +130,9 @@ def _helper(node: Call, data: Data, scope: Scope) -> Node | None:
         return call(
             "any_of", value_text(call("c", *values) if values[1:] else values[0], scope, data)
         )
-    if name in (*_BY_TEXT, "all_of", "last_col"):
+    if name == "all_of" and len(values) == 1:
+        return value_text(values[0], scope, data)
+    if name in (*_BY_TEXT, "last_col"):
         options = {k: value_text(x, scope) for k, x in node.arguments if x and k == "ignore.case"}
         given = [x for k, x in node.arguments if x and k not in ("ignore.case", "perl")]
         if len(given) == 1 or name == "last_col":
@@ -138,6 +143,7 @@ def _helper(node: Call, data: Data, scope: Scope) -> Node | None:
 
 
 def _is_own(node: Node, data: Data, scope: Scope) -> bool:
+    """Whether it names this frame, or one with the same columns."""
     if node == Name(".") or not isinstance(node, Name):
         return node == Name(".")
     found = attempt(node, scope)
@@ -201,7 +207,8 @@ def _test_of_column(function: Node, scope: Scope) -> Node:
 def chosen_text(node: Node, data: Data, scope: Scope, masked: bool = True) -> Node:
     """As `selection_text`, for a frame that must be in R's order if columns are counted."""
     text = selection_text(node, data, scope, masked)
-    if not data.is_in_order and _counts_places(text):
+    may_lack_columns = any(isinstance(name, Family) for name in data.lost)
+    if (may_lack_columns or not data.is_in_order) and _counts_places(text):
         need_places(data, scope)
     return text
 
@@ -261,8 +268,6 @@ def group_nodes(data: Data, scope: Scope) -> list[Node]:
 def selected(
     data: Data, items: Sequence[tuple[str | None, Node]], scope: Scope, masked: bool = True
 ) -> Data:
-    if data.is_panel and not data.index:
-        raise cannot("this selection", "which columns it leaves where is not in the text")
     nodes = [(key, chosen_text(node, data, scope, masked)) for key, node in items]
     whole = Call(Name("c"), tuple(nodes))
     groups = [x for x in group_nodes(data, scope) if not chooses(whole, member_name(x))]
@@ -273,6 +278,9 @@ def selected(
         is_settled = all(isinstance(x, Name) and chooses(whole, x.name) is False for x in groups)
         own = [str(whole)] if any(selection.removed_by(x) for _, x in nodes) else texts
         texts = [*map(str, groups if is_settled else [left_out]), *own]
+    if data.is_panel and not data.index:  # its index is its first two columns, and stays so
+        texts, whole = ["1:2", str(whole)], call("c", literal((1, 2)), whole)
+        data = replace(data, is_in_order=False)
     new = data.verb("select", *texts, *map(str, index), context=context_of(whole, *groups) or None)
     kept = call("c", *groups, whole, *index)
     names = None if context_of(whole) else listed(kept)
@@ -283,7 +291,7 @@ def selected(
         columns=columns,
         made=frozenset(names or (x for x in data.made if chooses(kept, x))),
         lost=lost_among(kept, data),
-        is_in_order=data.is_in_order or bool(names),
+        is_in_order=bool(names) or (data.is_in_order and not depends_on_lost(whole, data)),
     )
     return with_new_names(new, whole, scope)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from panelform.compat.r.frame_parts import EACH_ROW
 from panelform.compat.translate import frames, selections
+from panelform.compat.translate.across import across_columns
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import EVERYTHING, chooses, listed, lost_among, lost_outside
 from panelform.compat.translate.computing import compute
@@ -33,7 +34,7 @@ from panelform.compat.translate.verb_calls import (
     unnamed,
     verb,
 )
-from panelform.rtext.tree import Call, Name, Node, rewritten
+from panelform.rtext.tree import Call, Name, Node, Operation, rewritten
 
 
 def named_values(node: Node, scope: Scope) -> Given:
@@ -54,7 +55,11 @@ def _replace_na(node: Call, scope: Scope) -> Any:
         return compute(node, scope)
     data = as_data(scope.value(values[0]), node, scope)
     fills = injected(named_values(values[1], scope), scope)
-    columns = [(key, call("replace_na", Name(key or ""), x)) for key, x in fills]
+    columns = []
+    for key, value in fills:  # R passes over a name that is no column
+        function = Operation("~", (call("replace_na", Name(".x"), value),))
+        across = call("across", call("any_of", literal((key,))), function)
+        columns += across_columns(across, data, scope)
     return replace(
         frames.with_columns(replace(data, groups=()), columns, scope), groups=data.groups
     )
@@ -236,7 +241,7 @@ HANDLERS: dict[str, Handler] = {
     "separate_longer_delim": verb("cols delim", _separate_rows, "data"),
     "tribble": _tribble,
     "enframe": _enframe,
-    **dict.fromkeys(["add_row", "add_case"], verb("...x .before .after", _add_row)),
+    "add_row": verb("...x .before .after", _add_row),
     "add_column": verb("...x .before .after", _add_column),
     **dict.fromkeys(["unnest", "unnest_longer"], verb("...x cols col keep_empty", _unnest, "data")),
 }

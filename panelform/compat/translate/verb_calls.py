@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from panelform.compat.r.frame_parts import EACH_ROW
 from panelform.compat.translate import selections
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import context_of, listed
@@ -122,7 +123,6 @@ def reshaped(new: Data, lost: Mapping[str, str], groups: tuple[str, ...] = ()) -
         new.start,
         new.steps,
         lost=lost,
-        groups=groups,
-        is_table=new.is_table,
+        groups=tuple(name for name in groups if name != EACH_ROW),
         is_in_order=new.is_in_order,
     )

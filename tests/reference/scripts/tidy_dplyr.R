@@ -81,3 +81,9 @@ unquoted <- tmp_above(d, "emp", 3) %>% tmp_old(capital)
 tmp_keys <- c("sector", "size")
 spliced <- d %>% group_by(!!!syms(tmp_keys)) %>% summarise(top = max(.data[[tmp_logs[1]]])) %>%
   filter(!!rlang::parse_expr("top > 2"))
+tmp_as_symbol <- function(data, name) {
+  name <- sym(name)
+  data %>% summarise(m = mean({{ name }}))
+}
+reassigned <- tmp_as_symbol(d, "emp")
+counted_places <- d %>% group_by(firm) %>% mutate_at(3:4, mean) %>% summarise(across(3:4, mean))

@@ -30,7 +30,6 @@ of_summaries <- d %>% group_by(firm) %>% summarise(n = n(), across(where(is.nume
 numbered <- d %>% mutate(id = group_indices(., g, size))
 own_means <- d %>% left_join(summarise(group_by(., firm), m = mean(emp)), by = "firm")
 stacked <- map_dfr(unique(d$firm), function(f) filter(d, firm == f), .id = "k")
-by_text <- d %>% group_by_("size") %>% summarise_(n = "n()")
 tmp_name <- names(d)[4]
 named_later <- d %>% mutate(!!paste0("l_", tmp_name) := log(emp)) %>% rename(!!toupper(tmp_name) := wage)
 grouped_later <- d %>% group_by(across(all_of(names(d)[c(3, 2)]))) %>% summarise(n = n()) %>% mutate(k = n()) %>% select(k)
