@@ -60,7 +60,7 @@ def build_design(
     codings |= {v: as_factor(codings[v]) for _, v in margins if len(codings[v].columns) > 0}
     check_enough_rows(formula, codings, n_rows)
     cells = seen_cells(formula, codings, used)
-    spec = Spec(formula, codings, evaluator.state, cells, as_in_r=source.coding is not None)
+    spec = Spec(formula, codings, evaluator.state, cells, source.coding)
     notes = [
         *formula_notes(spec, source, values),
         *(margin_note(t, v, codings[v]) for t, v in margins),

@@ -40,7 +40,7 @@ def build_block(
     n_rows: int,
     intercept: bool = False,
     of_instruments: bool = False,
-    as_in_r: bool = False,
+    coding: str | None = None,
 ) -> Block:
     """The regressors, or the excluded instruments, on `rows` and in the order typed.
 
@@ -49,8 +49,8 @@ def build_block(
     """
     terms = formula.instruments if of_instruments else formula.terms
     beside, spans_constant = formula.exogenous if of_instruments else (), formula.spans_constant
-    if as_in_r and formula.keyword == "fd":  # plm codes the levels, and then differences
-        spans_constant = formula.intercept or bool(formula.effects)
+    if coding == "plm" and not formula.gmm_instruments:  # it codes first, and then transforms
+        spans_constant = formula.intercept
     # A plain numeric term is its own column. Bypassing formulaic for these makes a small fit
     # several times as fast.
     plain = {t: t.variables[0] for t in terms if _is_plain(t, codings)}
@@ -64,7 +64,7 @@ def build_block(
             others = [term for term in built if term.variables[0] in inner]
         needed = {variable for term in others for variable in term.variables}
         taken = {variable: take_rows(values[variable], rows) for variable in needed}
-        columns = _as_in_r if as_in_r else materialize
+        columns = _as_in_r if coding else materialize
         for term, name, column in columns(others, taken, codings, n_rows, spans_constant):
             built[term].append((name, column))
     built |= {term: [(variable.name, values[variable])] for term, variable in plain.items()}

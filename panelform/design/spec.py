@@ -29,7 +29,7 @@ class Spec:
     codings: Mapping[Variable, Coding]
     state: dict[Node, dict]
     cells: Mapping[Term, np.ndarray] = field(default_factory=dict)  # see `seen_cells`
-    as_in_r: bool = False  # whether products of factors have R's columns
+    coding: str | None = None  # as given to the fit
 
     @property
     def has_intercept(self) -> bool:
@@ -47,7 +47,7 @@ class Spec:
             rows,
             n_rows,
             self.has_intercept,
-            as_in_r=self.as_in_r,
+            coding=self.coding,
         )
 
     def instruments(self, values: Mapping[Variable, Any], rows: Any, n_rows: int) -> Block:
@@ -58,7 +58,7 @@ class Spec:
             rows,
             n_rows,
             of_instruments=True,
-            as_in_r=self.as_in_r,
+            coding=self.coding,
         )
 
     def replay(self, source: Source, assumed: Mapping[Node, Any] | None = None) -> NewData:

@@ -142,11 +142,17 @@ class AsInPlm:
     ) -> pd.DataFrame:
         """A sum of Millo's sandwiches, each given by its sign, grouping and structure."""
         fit, n_lost, design = self._sandwiched(), self.equation.n_lost, self.equation.design
-        if self.has_duplicates and not any(lag_weights and x != "cluster" for _, _, x in parts):
-            # plm lets pairs repeat, and only a lag of single rows needs cells
-            panel = Panel(design.unit, design.time, np.arange(design.time.n_levels))
-        else:
-            panel = self.equation.panel
+        rows = Factor.from_codes("row", np.arange(len(fit.y)))
+        needs_periods = bool(lag_weights) or any(by == "time" for _, by, _ in parts)
+        lags_rows = bool(lag_weights) and any(inner != "cluster" for _, _, inner in parts)
+        # plm lets pairs of unit and period repeat, and only a lag of single rows needs them apart.
+        needs_cells = lags_rows or (needs_periods and not self.has_duplicates)
+        time = design.time if needs_periods else rows
+        panel = (
+            self.equation.panel
+            if needs_cells
+            else Panel(design.unit, time, np.arange(time.n_levels))
+        )
         if self.model == "fd" and kind == "HC1":
             warn(
                 "After first differences plm's HC1 counts the rows from before differencing, as "
@@ -155,9 +161,7 @@ class AsInPlm:
         for _, by, inner in parts:
             _check_groups(panel, by, inner == "cluster")
         sandwich = partial(panel_robust, kind=kind, lag_weights=lag_weights, n_lost=n_lost)
-        # Where pairs repeat, White's sum over single rows has each row for a unit.
-        rows = Factor.from_codes("row", np.arange(len(fit.y)))
-        single = replace(panel, unit=rows) if self.has_duplicates else panel
+        single = panel if needs_cells else replace(panel, unit=rows)  # for White's sum
         terms = [
             sign * sandwich(fit, single if inner == "white" else panel, by=by, structure=inner)
             for sign, by, inner in parts

@@ -247,7 +247,10 @@ def waldtest(x: Any, other: Any = ". ~ 1", vcov: Any = None, test: str = "Chisq"
     319.21
     """
     check_fit(x, "waldtest")
-    is_change = isinstance(other, str)
+    use_f, is_change = choose("test", test, ("Chisq", "F")) == "F", isinstance(other, str)
+    if is_change and other == ". ~ 1" and x.design.formula.endogenous:  # it would leave no block
+        slopes = [name for name in x.names if name != INTERCEPT]
+        return _zero_test(x, slopes, covariance_of(x, vcov), use_f, x.df_resid)
     other = x.update(other) if is_change else check_fit(other, "waldtest")
     smaller, larger = sorted((x, other), key=lambda fit: len(fit.names))
     # Terms that a change removes are tested on the fit's own rows, whatever it would gain.
@@ -257,7 +260,6 @@ def waldtest(x: Any, other: Any = ". ~ 1", vcov: Any = None, test: str = "Chisq"
             "waldtest() needs two fits on the same rows, the terms of one among those of the other."
         )
     names = [name for name in larger.names if name not in smaller.names]
-    use_f = choose("test", test, ("Chisq", "F")) == "F"
     return _zero_test(larger, names, covariance_of(larger, vcov), use_f, larger.df_resid)
 
 

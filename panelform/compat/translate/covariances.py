@@ -206,11 +206,13 @@ def _plain_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
 def _felm_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
     is_clustered = fit.line.options.get("vcov") is not None
     robust = Arguments(node, "object ...x robust", scope).one("robust", bool, is_clustered)
-    return (
-        fit
-        if robust == is_clustered
-        else fit.with_errors({"vcov": "robust" if robust else "classical"})
-    )
+    if robust == is_clustered:
+        return fit
+    if is_clustered:
+        scope.note(
+            "felm keeps the clusters' degrees of freedom; these tests have the residual ones."
+        )
+    return fit.with_errors({"vcov": "robust" if robust else "classical"})
 
 
 def _ivreg_summary(fit: Fit, node: Call, scope: Scope) -> Fit:

@@ -299,7 +299,9 @@ def _dummies(node: Call, model: ModelCall) -> Node:
     if by is not None and ref is None and not isinstance(by, Name) and constant(by, scope):
         by, ref = None, by
     chosen = {"ref": _levels(ref, scope), "keep": _levels(arguments.take("keep"), scope)}
-    other = Name(by.name[2:]) if isinstance(by, Name) and by.name.startswith("i.") else None
+    other: Node | None = (
+        Name(by.name[2:]) if isinstance(by, Name) and by.name.startswith("i.") else None
+    )
     if is_call(by, "factor", "as.factor") or getattr(by, "name", "") in model.line.data.factors:
         other = by
     if other is None:

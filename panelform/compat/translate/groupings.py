@@ -33,6 +33,8 @@ def groupings(node: Node | None, line: Line, scope: Scope) -> list[Any]:
         scope.need(line.data, names)
         return list(names)
     value = scope.value(node)
+    if isinstance(value, Name) and scope.script.settings.get("attached"):
+        return groupings(call("I", node), line, scope)
     if isinstance(value, Data):
         scope.need(value, value.lost)
     elif not isinstance(value, Computed | tuple):

@@ -85,6 +85,8 @@ class ModelCall:
             return True
         if self.frame is not None or self.scope.script.settings.get("attached"):
             return False
+        if formulas.uses_time(nodes):
+            return True
         held = [self.scope.find(name) for node in nodes for name in variables_in(node)]
         sources = set(_frames_in(nodes))
         if len(sources) == 1 and not isinstance(attempt(sources.pop(), self.scope), Fit):
@@ -210,7 +212,8 @@ class ModelCall:
 
     def derive(self, node: Node, name: str | None = None) -> Name:
         has_dplyr = self.scope.script.settings.get("lag") == "dplyr"
-        if not has_dplyr and any(is_call(x, "lag", "lead") for x in walk(node)):
+        is_of_vectors = self.is_loose and self.frame is None  # a pdata.frame's keep their index
+        if not (has_dplyr or is_of_vectors) and any(is_call(x, "lag", "lead") for x in walk(node)):
             raise cannot(node, "here R's lag() shifts nothing; make the column first")
         name = (name or str(rewritten(node, _without_frame))).replace("`", "")
         while self.derived.get(name, node) != node:  # a$x beside b$x

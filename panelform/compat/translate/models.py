@@ -30,13 +30,14 @@ ESTIMATORS: dict[str, Callable[[Call, Scope], list[Line]]] = {
     **dict.fromkeys(LONG_PANELS, plm.long_panel),
     **dict.fromkeys(fixest.FORMALS, fixest.fit),
     **dict.fromkeys(["lm", "glm", "glm.nb", "lm.cluster", "glm.cluster"], regressions.linear_model),
+    "dynlm": regressions.dynlm,
     "ivreg": regressions.ivreg,
     "felm": regressions.felm,
     **dict.fromkeys(["lm_robust", "iv_robust", "difference_in_means"], regressions.robust),
     "att_gt": did.att_gt,
     "xtdml_plr$new": xtdml.plr,
 }
-OTHER_MODELS = ("pglm", "pldv", "feNmlm", "lmer", "glmer", "dynlm", "gls", "rq", "tobit", "gam")
+OTHER_MODELS = ("pglm", "pldv", "feNmlm", "lmer", "glmer", "gls", "rq", "tobit", "gam")
 _FORMALS = regressions.FORMALS | fixest.FORMALS
 
 

@@ -17,6 +17,9 @@ _FORMALS = (
     "formula data subset weights na.action effect model random.method random.models random.dfcor "
     "inst.method restrict.matrix restrict.rhs index ..."
 )
+# Where a script has one of these, its fits need the periods that plm makes if none is named.
+_OVER_PERIODS = {"vcovSCC", "vcovNW", "vcovDC", "vcovBK", "pbgtest", "pdwtest", "pcdtest"}
+_OVER_PERIODS |= {"pwartest", "pwfdtest", "pbltest", "pbsytest", "plmtest", "bgtest", "bptest"}
 COVARIANCES = {
     "vcovHC": "x method type cluster ...",
     "vcovSCC": "x type cluster maxlag inner wj ...",
@@ -32,6 +35,7 @@ def plm(call: Call, scope: Scope) -> list[Line]:
     effect = arguments.choice("effect", translation.EFFECTS)
     method, instruments = arguments.one("random.method", str), arguments.one("inst.method", str)
     is_ordered = model == "fd" or "ht" in (model, method) or instruments is not None
+    is_ordered = is_ordered or bool(_OVER_PERIODS & (scope.script.r_names | scope.script.functions))
     panel = PanelCall(arguments, needs_time=is_ordered or effect != "individual")
     dfcor = arguments.vector("random.dfcor")
     dfcor = dfcor[0] if dfcor and len(dfcor) == 1 else dfcor
@@ -41,7 +45,9 @@ def plm(call: Call, scope: Scope) -> list[Line]:
     has_dummies = any(
         term.text.startswith(("factor(", "as.factor(")) for term in formula.parts[0].terms
     )
-    panel.needs_coding |= model == "fd" and has_dummies and not formula.parts[0].intercept
+    panel.needs_coding |= (
+        model in ("fd", "within") and has_dummies and not formula.parts[0].intercept
+    )
     translated = translation.plm(formula, index, model, effect, random, instruments, weights)
     line = panel.as_line(translated)
     line.facts |= {"model": model, "effect": effect}

@@ -1,5 +1,6 @@
 """lm, glm, glm.nb, ivreg, lfe's felm, and estimatr's lm_robust and iv_robust."""
 
+from dataclasses import replace
 from typing import Any
 
 from panelform.compat.plm.grammar import read_formula
@@ -11,7 +12,7 @@ from panelform.compat.translate.model_call import ModelCall
 from panelform.compat.translate.scope import Scope, constant, resolved
 from panelform.compat.translate.values import Line, cannot, is_call, is_operation, unbracketed
 from panelform.rtext.script import parse
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
 _KEPT_PARTS = ["model", "x", "y", "qr", "singular.ok", "keepX", "keepCX", "keepModel", "control"]
 _KEPT_PARTS += ["maxit", "return_vcov", "try_cholesky", "ci", "alpha", "diagnostics", "psdef"]
@@ -121,6 +122,17 @@ def linear_model(node: Call, scope: Scope) -> list[Line]:
         errors = {"errors": "vcovCL", "cluster": clusters, "type": kind, "df": float("inf")}
         line.options["corrections"] = errors
     return _finish(model)
+
+
+def dynlm(node: Call, scope: Scope) -> list[Line]:
+    """On plain columns, and without its operators, it is lm()."""
+    arguments = Arguments(node, FORMALS["lm"], scope)
+    sides = formulas.sides(arguments.require("formula"), scope)
+    operators = ("L", "d", "lag", "diff", "trend", "season", "harmon")
+    is_dynamic = any(is_call(x, *operators) for side in sides for x in walk(side))
+    if is_dynamic or arguments.has("start") or arguments.has("end"):
+        raise cannot(node, "time series are not followed; make its lags columns first")
+    return linear_model(replace(node, function=Name("lm")), scope)
 
 
 def _right_side(node: Node, model: ModelCall, has_effects: bool = False) -> str:

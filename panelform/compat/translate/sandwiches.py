@@ -21,6 +21,8 @@ def covariance(node: Call, fit: Fit, scope: Scope) -> Covariance:
     takes = ("lm", "glm", "ivreg", "plm") if node.name == "vcovCR" else _SANDWICH_TAKES
     if package not in takes or fit.line.options.get("model") in ("did", "gmm"):
         raise cannot(node, f"it does not translate for a fit of {package}")
+    if package == "felm" and fit.line.options.get("vcov"):
+        raise cannot(node, "for a clustered felm() R's own answer is wrong")
     formals, read = FUNCTIONS[node.name]
     arguments = Arguments(node, formals, scope)
     found = read(arguments, fit)
@@ -83,6 +85,8 @@ def _clustered(arguments: Arguments, fit: Fit) -> Covariance:
     kind = arguments.choice("type", (*kinds, "HC", "HC2", "HC3"))
     cluster = _groups(arguments, "cluster", fit)
     flags = {name: arguments.one(name, bool) for name in ("cadjust", "multi0", "fix")}
+    if arguments.dots:
+        arguments.scope.note(f"vcovCL() ignores {arguments.dots[0][0]}=, and so does this line.")
     if kind == "HC1" and flags["cadjust"] is not False and _is_plain_grouping(cluster, fit):
         return _by_column(fit, cluster, arguments.scope)
     return _as_in_r(fit, "vcovCL", cluster=cluster, type=kind, **flags)
@@ -157,7 +161,7 @@ FUNCTIONS: dict[str, tuple[str, Callable[[Arguments, Fit], Covariance]]] = {
     "vcovHC": ("x type omega sandwich ...x", _white),
     "hccm": ("model type", _white),
     "sandwich": ("x ... adjust", _white),
-    "vcovCL": ("x cluster type sandwich fix ... cadjust multi0", _clustered),
+    "vcovCL": ("x cluster type sandwich fix ...x cadjust multi0", _clustered),
     "cluster.vcov": (
         "model cluster parallel use_white df_correction leverage force_posdef",
         _multiway,
