@@ -11,7 +11,7 @@ import panelform as pf
 def firms():
     data = pf.datasets.load("grunfeld")
     kind = np.array(["non-OECD", "OECD"])[data.firm % 2]
-    return data.assign(kind=kind, when=pd.to_datetime(data.year, format="%Y"))
+    return data.assign(kind=kind, when=pd.to_datetime(data.year.astype(str), format="%Y"))
 
 
 def test_the_base_level_is_first_in_the_alphabet(firms):
