@@ -45,6 +45,7 @@ _OPTIONS: dict[str, tuple[str, type]] = {
     "stringsAsFactors": ("factors", bool),
     "detectDates": ("dates", bool),
 }
+_FREADS_SEPARATORS = {" ": "", "": "\x1f", "\n": "\x1f"}  # any blanks; none, so whole lines
 _LETTERS = {"c": "text", "d": "double", "i": "integer", "n": "number", "l": "logical"}
 _LETTERS |= {"f": "factor", "D": "date", "T": "date", "?": "guess", "_": "skip", "-": "skip"}
 _WORDS = {"character": "c", "text": "c", "numeric": "d", "double": "d", "integer": "i"}
@@ -68,6 +69,8 @@ def options_of(arguments: Arguments, rules: Rules) -> dict[str, Any]:
         options["types"] = _types(arguments.value(name), name, rules)
     if rules.package == "fread" and arguments.has("fill"):
         options["fill"] = arguments.one("fill", bool)
+    if rules.package == "fread" and options.get("sep") in _FREADS_SEPARATORS:
+        options["sep"] = _FREADS_SEPARATORS[options["sep"]]
     if rules.labels == "whole" and options.get("labels", True):
         options["labels"] = arguments.one("nonint.factors", bool) or "whole"
     if arguments.has("as.is"):

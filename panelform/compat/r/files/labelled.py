@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from panelform.compat.r.factors import with_labels
 from panelform.compat.r.files.rules import Rules
 from panelform.compat.r.text import make_names
-from panelform.compat.r.vectors import as_number, as_text, kind, to_column
+from panelform.compat.r.vectors import as_number, kind, to_column
 
 Labels = Mapping[Any, str]
 
@@ -49,14 +50,6 @@ def _column(values: pd.Series, labels: Labels | None, rules: Rules) -> pd.Series
         if is_trimmed and isinstance(values.dropna().iloc[0], str)
         else values
     )
-
-
-def with_labels(values: pd.Series, labels: Labels) -> pd.Series:
-    """haven's as_factor: a level for each label, and for each value that has none."""
-    codes = pd.Series(sorted({*labels, *values.dropna().unique()}))
-    levels = [labels.get(code, text) for code, text in zip(codes, as_text(codes), strict=True)]
-    named = values.map(dict(zip(codes, levels, strict=True)))
-    return pd.Series(pd.Categorical(named, list(dict.fromkeys(levels))))
 
 
 def stored(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Labels]]:
