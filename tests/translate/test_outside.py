@@ -44,7 +44,7 @@ def is_live(script):
         (
             'root <- mystery(); raw <- file.path(root, "raw")',
             'paste0(raw, "/a.csv")',
-            "/.../raw/a.csv",
+            "/...root/raw/a.csv",
         ),
         ("", 'url("https://example.org/a.csv")', "https://example.org/a.csv"),
     ],
@@ -108,6 +108,7 @@ def test_what_cannot_change_the_frame_leaves_the_fit(step):
         "d$x <- mystery(); saveRDS(d, 'a.rds'); d <- readRDS('a.rds')",
         "d$x <- mystery(); write.csv(d, 'b.csv'); d <- read.csv('b.csv')",
         "write.csv(d, 'a.csv', append = TRUE); d <- read.csv('a.csv')",
+        "write.csv(d, file.path(OUT, 'b.csv')); d <- read.csv(file.path(RAW, 'b.csv'))",
         "write.csv(d, 'C:/p/b.csv'); d <- read.csv('b.csv')",
         "for (v in mystery()) write.csv(d, paste0('out_', v, '.csv')); d <- read.csv('out_1.csv')",
         "e <- d; d <- mystery(); save(d, file = 'a.RData'); d <- e; load('a.RData')",
@@ -208,3 +209,19 @@ def test_a_cache_is_read_if_it_is_there(step, tmp_path, monkeypatch):
         assert run(script, d=d)["e"]["x"].tolist() == [2, 3]
     Path("c.csv").write_text("x\n7\n")
     assert run(script, d=d)["e"]["x"].tolist() == [7]
+
+
+def test_a_loaded_frame_carries_over_the_turns_of_a_loop(monkeypatch):
+    monkeypatch.chdir(FILES)
+    script = "load('first.RData'); for (k in unique(one$x)) shared <- mutate(shared, x = x + k)"
+    assert run(script + "; e <- na.omit(shared)")["e"]["x"].tolist() == [7.5, 8.5]
+    script = "load('first.RData'); if (nrow(one) > 5) shared$x <- 0"
+    assert run(script + "; e <- na.omit(shared)")["e"]["x"].tolist() == [1.5, 2.5]
+
+
+def test_a_detached_package_hides_no_lag():
+    fit = "plm(y ~ lag(x), d, index = c('id', 't'))"
+    alone = pf.translate(f"library(plm); {fit}")
+    both = "library(plm); library(dplyr)"
+    assert pf.translate(f"{both}; {fit}") != alone
+    assert pf.translate(f"{both}; detach('package:dplyr', unload = TRUE); {fit}") == alone

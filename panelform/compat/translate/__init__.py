@@ -76,10 +76,12 @@ def _followed(statements: list[Node], files: project.Project | None) -> Script:
     while True:
         n_known = len(parsed)
         scope = interpreter.start([*statements, *(x for file in parsed.values() for x in file)])
-        scope.script.settings["outside"] = Outside(files, _follow)
+        scope.script.settings["outside"] = known = Outside(files, _follow)
         _follow(statements, scope)
         if len(parsed) == n_known:
             models.finish(scope)
+            for variable in known.fetched:  # which the user need not supply
+                scope.script.undefined.pop(variable, None)
             return scope.script
 
 

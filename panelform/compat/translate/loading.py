@@ -33,12 +33,21 @@ def supplied(name: str, scope: Scope) -> Data:
     if scope.find(name) is not None or home is None:
         script.undefined |= {variable: None} if scope.find(name) is None else {}
         return Data(variable, identity=variable)
-    with scope.apart():
-        notes, script.notes = script.notes, []
-        home.bind(name, Data(Code(f"{_workspace(home)}[{source(name)}]")))
-        script.notes = notes
     if isinstance(only := home.names.get(_ONLY_FILE), tuple):
         outside(scope).saved_in |= {(file, name) for file in only}
+    workspace = _workspace(home)
+    fetched = Code(f"{workspace}[{source(name)}]")
+    if script.forks and home.parent is None and isinstance(home.names[WORKSPACE], Computed):
+        # Inside a loop it would be fetched anew on each turn, so it goes with the load itself.
+        load, line = outside(scope).loads[workspace], f"\n{variable} = {fetched}"
+        load.code += "" if line in load.code else line
+        script.undefined[variable] = None
+        outside(scope).fetched.add(variable)
+        return Data(variable, identity=variable)
+    with scope.apart():
+        notes, script.notes = script.notes, []
+        home.bind(name, Data(fetched))
+        script.notes = notes
     return scope.known(home.names[name])
 
 
@@ -62,6 +71,7 @@ def bring_in(file: str, call: Call, scope: Scope) -> Any:
     replaced: dict[str, Data | None] = {}
     unchanged = []
     for name, value in _visible(scope).items():
+        scope.script.spend(len(call.span.source) // 100_000)
         is_named_so = _letters(posixpath.basename(file).rpartition(".")[0]) == _letters(name)
         if _is_plain(value) and (file, name) not in outside(scope).saved_in:
             replaced[name] = value
@@ -75,6 +85,7 @@ def bring_in(file: str, call: Call, scope: Scope) -> Any:
     earlier = [] if is_only else [_workspace(scope)]
     code = called(f"{R}.load", file, *earlier, unchanged=unchanged or None)
     workspace = scope.bind(WORKSPACE, Computed(code, WORKSPACE))
+    outside(scope).loads[workspace.code] = scope.script.steps[-1]
     for name, old in replaced.items():
         new = Data(called(f"{workspace.code}.replacing", name, *([old.code] if old else [])))
         new = replace(new, lost=old.lost, is_in_order=old.is_in_order) if old else new
@@ -106,7 +117,7 @@ def _was_frame(value: Any) -> bool:
 def _is_read_later(name: str, call: Call) -> bool:
     """Whether the text names it again before it assigns it again."""
     mention = rf"#.*|(?<![\w.$])({re.escape(name)})(?![\w.])(\s*(?:<-|=(?!=)|in\b)(.*))?"
-    found = re.finditer(mention, call.span.source[call.span.end :])
+    found = re.compile(mention).finditer(call.span.source, call.span.end)
     first = next((x for x in found if x[1]), None)
     return first is not None and (first[2] is None or name in first[3])
 

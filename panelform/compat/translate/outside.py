@@ -6,7 +6,7 @@ from typing import Any
 
 from panelform.compat.translate.code import Code
 from panelform.compat.translate.project import Project
-from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.scope import Scope, Step
 from panelform.rtext.tree import Node
 
 
@@ -24,6 +24,8 @@ class Outside:
     looked_for: set[str] = field(default_factory=set)  # by file.exists()
     layouts: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each text file written
     with_labels: dict[object, Code] = field(default_factory=dict)  # by a frame's identity
+    loads: dict[str, Step] = field(default_factory=dict)  # the last into each Python variable
+    fetched: set[str] = field(default_factory=set)  # Python variables that go with one of those
     saved_in: set[tuple[str, str]] = field(default_factory=set)  # a file, and a name that it holds
 
 

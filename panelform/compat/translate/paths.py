@@ -60,7 +60,12 @@ def spelt_out(node: Node, scope: Scope) -> list[str]:
         return []
     end = separator + separator.join(part[0] for part in parts[known:])
     is_whole_name = end[:1] in "/\\" or (known == 1 and end[:1].isalnum())
-    return [f"{ELSEWHERE}/{end.lstrip('/')}"] if is_whole_name else []
+    return [f"{_elsewhere(node.values[known - 1])}/{end.lstrip('/')}"] if is_whole_name else []
+
+
+def _elsewhere(folder: Node) -> str:
+    """With R's words for it, so that two unknown folders stay apart."""
+    return ELSEWHERE + re.sub(r"\W+", "_", str(folder))[:40]
 
 
 def _is_outside(node: Node, scope: Scope) -> bool:
@@ -80,7 +85,9 @@ def to_read(node: Node, scope: Scope) -> list[str]:
             if re.match(r"\w+://", path):
                 scope.note(f"Nothing is downloaded: put {path} in the working folder.")
             elif path.startswith(ELSEWHERE):
-                scope.note(f"Write R's folder for {ELSEWHERE}, or run the script from it.")
+                scope.note(
+                    f"Write R's folder for /{path.split('/')[1]}, or run the script from it."
+                )
         return paths
     with scope.apart():
         value = attempt(node, scope)
@@ -151,7 +158,7 @@ def _joined(call: Call, scope: Scope) -> Any:
     if isinstance(start, Name) and isinstance(scope.find(start.name), Unknown | None):
         ends = [spelt_out(x, scope) for x in call.values[1:]]
         if ends and all(len(end) == 1 for end in ends):
-            return ("/".join([ELSEWHERE, *(end[0] for end in ends)]),)
+            return ("/".join([_elsewhere(start), *(end[0] for end in ends)]),)
     return constants.HANDLERS["file.path"](Call(Name("file.path"), call.arguments), scope)
 
 
@@ -229,7 +236,7 @@ def _temporary(call: Call, scope: Scope) -> tuple[str]:
     return (f"{_first_folder(scope)}/{scope.script.fresh('temporary')}{ending}",)
 
 
-def _list_files(call: Call, scope: Scope) -> Computed:
+def _list_files(call: Call, scope: Scope) -> Any:
     formals = "path pattern all.files full.names recursive ignore.case"
     arguments = Arguments(call, formals, scope)
     folders = to_read(arguments.take("path") or literal((".",)), scope)
@@ -237,6 +244,11 @@ def _list_files(call: Call, scope: Scope) -> Computed:
     pattern = arguments.one("pattern", str)
     if len(folders) != 1 or arguments.one("all.files", bool):
         raise cannot(call, "it translates for the visible files of one folder")
+    project, is_code = outside(scope).project, re.fullmatch(r"\W*(R|r|Rr|rR)\W*", pattern or "")
+    if project and is_code and not options["recursive"]:  # to be sourced
+        names = [x for x in project.files_in(folders[0]) if x.lower().endswith(".r")]
+        if names:
+            return tuple(x if options["full_names"] else posixpath.basename(x) for x in names)
     if options["full_names"] and resolved(".", scope) != ".":
         raise cannot(call, "after setwd(), it translates only without full.names")
     arguments.finish()

@@ -27,23 +27,18 @@ class Project:
     _n_bytes: int = 0
 
     def find(self, typed: str, working: str = ".") -> str | None:
-        """The file that R opens from the folder `working`, or else the one that ends most like it.
-
-        An author's own folders may stand before the project's, but only in an absolute path.
-        """
+        """The file that R opens from the folder `working`, or the one that ends most like it."""
         path = posixpath.normpath(typed.replace("\\", "/"))
         for near in (posixpath.normpath(posixpath.join(working, path)), path):
             if self._is_inside(near):
                 return near
-        parts = [part for part in path.casefold().split("/") if part != ".."]
-        for start in range(len(parts) if is_absolute(path) else 1):
-            tail = "/" + "/".join(parts[start:])
-            found = [name for name in self._names if f"/{name}".casefold().endswith(tail)]
-            whole = [name for name in found if f"/{name}".casefold() == tail]
-            if found:
-                best = whole if whole and parts[start + 1 :] else found
-                return best[0] if len(best) == 1 else None
-        return None
+        return _by_tail(path, self._names)
+
+    def files_in(self, typed: str) -> list[str]:
+        """Those directly in the one folder that ends most like this path."""
+        folders = sorted({posixpath.dirname(name) for name in self._names})
+        folder = "" if typed == "." else _by_tail(typed.replace("\\", "/").rstrip("/"), folders)
+        return [name for name in self._names if posixpath.dirname(name) == folder]
 
     def statements(self, name: str) -> list[Node]:
         if name not in self.parsed:
@@ -76,6 +71,22 @@ class Project:
             inside = Path(parent).relative_to(self.folder)
             names += [(inside / x).as_posix() for x in files if x.lower().endswith(_SUFFIXES)]
         return sorted(filter(self._is_inside, names))
+
+
+def _by_tail(path: str, names: list[str]) -> str | None:
+    """The one name with the longest end in common, since the author's folders may come first.
+
+    A relative path may have lost those only if its whole rest is a name.
+    """
+    parts = [part for part in path.casefold().split("/") if part != ".."]
+    for start in range(1 if path.startswith("..") else len(parts)):
+        tail = "/" + "/".join(parts[start:])
+        whole = [name for name in names if f"/{name}".casefold() == tail]
+        found = [name for name in names if f"/{name}".casefold().endswith(tail)]
+        found = whole if (start and not is_absolute(path)) or (whole and "/" in tail[1:]) else found
+        if found:
+            return found[0] if len(found) == 1 else None
+    return None
 
 
 def opened(folder: object) -> Project:

@@ -104,10 +104,7 @@ def _names(arguments: Arguments, rules: Rules) -> dict[str, Any]:
         unchecked = "minimal" if rules.repair == "check" else rules.repair
         options["repair"] = "check" if is_checked else unchecked
     for name in filter(arguments.has, ("name_repair", ".name_repair")):
-        if str(arguments.call).count(f"{name}=make.names"):
-            options["repair"] = arguments.take(name) and "check"
-        else:
-            options["repair"] = _REPAIRS[arguments.choice(name, _REPAIRS)]
+        options["repair"] = _REPAIRS[arguments.choice(name, _REPAIRS)]
     return options
 
 

@@ -16,7 +16,15 @@ from panelform.compat.translate.nodes import free_frame
 from panelform.compat.translate.outside import outside
 from panelform.compat.translate.paths import WRITTEN
 from panelform.compat.translate.scope import Scope, needs_code
-from panelform.compat.translate.values import Computed, Data, Items, Unknown, cannot, is_call
+from panelform.compat.translate.values import (
+    FILLED_IN,
+    Computed,
+    Data,
+    Items,
+    Unknown,
+    cannot,
+    is_call,
+)
 from panelform.rtext.tree import Call, Literal, Name, Node, walk
 
 _CSV2 = {"sep": ";", "dec": ","}
@@ -160,9 +168,13 @@ def pattern_of(node: Node, is_settled: Callable[[str], bool], scope: Scope) -> s
         return str(node.value)
     if isinstance(node, Name):
         value = scope.find(node.name) if is_settled(node.name) else None
-        return str(value[0]) if isinstance(value, tuple) and len(value) == 1 else "*"
-    if is_call(node, "sprintf", "glue", "str_glue") and isinstance(node.values[0], Literal):
-        return "*".join(re.split(r"%[-.\d]*[a-z]|\{[^{}]*\}", str(node.values[0].value)))
+        is_word = isinstance(value, tuple) and len(value) == 1
+        text = str(value[0]) if is_word else getattr(value, "template", "")
+        return FILLED_IN.sub("*", text or "*")
+    if is_call(node, "sprintf", "glue", "str_glue") and node.values:
+        return re.sub(
+            r"%[-.\d]*[a-z]|\{[^{}]*\}", "*", pattern_of(node.values[0], is_settled, scope)
+        )
     if not is_call(node, *paths.JOINERS):
         return "*"
     sep = getattr(dict(node.arguments).get("sep"), "value", paths.JOINERS[node.name])

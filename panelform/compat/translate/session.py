@@ -25,18 +25,22 @@ _USUAL = {
 
 
 def attach_packages(node: Node, scope: Scope) -> None:
+    packages = list(scope.script.settings.get("packages", []))
+    for word in (x.name if isinstance(x, Name) else getattr(x, "value", "") for x in walk(node)):
+        held = scope.find(str(word))
+        packages += held if isinstance(held, tuple) else [word]
+    _set_packages([x for x in dict.fromkeys(packages) if x and isinstance(x, str)], scope)
+
+
+def _set_packages(packages: list[str], scope: Scope) -> None:
     """Of dplyr's lag() and plm's, the one attached later hides the other."""
     settings = scope.script.settings
-    for part in walk(node):
-        word = part.name if isinstance(part, Name) else getattr(part, "value", "")
-        held = scope.find(str(word))
-        for package in held if isinstance(held, tuple) else [word]:
-            attached = settings.get("packages", [])
-            if isinstance(package, str) and package not in ("", "T", "TRUE", *attached):
-                settings["packages"] = [*attached, package]
-                owner = _OWNERS_OF_LAG.get(package)
-                if owner and owner not in map(_OWNERS_OF_LAG.get, attached):
-                    settings["lag"] = settings.get("preferred lag", owner)
+    settings["packages"] = packages
+    owners = list(dict.fromkeys(_OWNERS_OF_LAG[x] for x in packages if x in _OWNERS_OF_LAG))
+    if owners:
+        settings["lag"] = settings.get("preferred lag", owners[-1])
+    else:
+        settings.pop("lag", None)
 
 
 def _library(call: Call, scope: Scope) -> tuple[bool, ...]:
@@ -108,7 +112,11 @@ def _attach(call: Call, scope: Scope) -> tuple[()]:
     """R attaches a copy, so later changes to the frame do not reach it."""
     settings = scope.script.settings
     if call.name == "detach":
-        if not any(str(x).strip("\"'").startswith("package:") for x in call.values):
+        typed = str(call.values[0]).strip("\"'") if call.values else ""
+        if typed.startswith("package:"):
+            gone = [typed.removeprefix("package:"), *(["tidyverse"] if "dplyr" in typed else [])]
+            _set_packages([x for x in settings.get("packages", []) if x not in gone], scope)
+        else:
             settings.pop("attached", None)
         return ()
     data = frames.frame_of(Arguments(call, "what ...x", scope), "what")

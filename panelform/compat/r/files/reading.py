@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -75,13 +76,15 @@ def read(
     if reader == "import":
         reader = IMPORTS.get(str(path).rpartition(".")[2].lower(), reader)
     rules = _rules(reader, options)
-    if isinstance(path, pd.DataFrame):
-        return _with_row_names(_written(path, rules), rules)
-    if isinstance(path, str) and "\n" in path and rules.package in _TEXT:
-        return _with_row_names(delimited.read(path, rules), rules)
-    request = Request(located(path), sheet=rules.member, encoding=rules.encoding)  # type: ignore[arg-type]
+    is_text = isinstance(path, str) and "\n" in path and rules.package in _TEXT
+    file = Path("the table") if is_text or isinstance(path, pd.DataFrame) else located(path)  # type: ignore[arg-type]
+    request = Request(file, sheet=rules.member, encoding=rules.encoding)
     with plain_errors(request):
-        return _with_row_names(_read(request, rules), rules)
+        if isinstance(path, pd.DataFrame):
+            frame = _written(path, rules)
+        else:
+            frame = delimited.read(str(path), rules) if is_text else _read(request, rules)
+    return _with_row_names(frame, rules)
 
 
 def _rules(reader: str, options: Mapping[str, Any]) -> Rules:

@@ -14,6 +14,7 @@ from panelform.compat.r.files.names import column_names
 from panelform.compat.r.files.rules import Rules
 from panelform.compat.r.vectors import as_factor, to_column
 from panelform.errors import DataError, warn
+from panelform.limits import check_memory
 
 Rows = list[list[Any]]
 _DAY_ZERO = datetime.datetime(1899, 12, 30)
@@ -57,6 +58,7 @@ def _region(rows: Rows, rules: Rules) -> Rows:
     used = sorted({k for row in rows for k, cell in enumerate(row) if cell != ""}) or [0]
     last = end - start if end else used[-1] + 1
     places = used if rules.package == "openxlsx" else range(0 if left else used[0], last)
+    check_memory(len(rows) * len(places), "The range", "Name a smaller one.")
     return [[row[k] if k < len(row) else "" for k in places] for row in rows]
 
 
