@@ -100,6 +100,7 @@ def test_what_cannot_change_the_frame_leaves_the_fit(step):
         "f <- function() .GlobalEnv$d <- 1; mystery(f)",
         "f <- function(t) t[, x := 1]; mystery(f, d)",
         "mystery(d[, c('x', 'b') := 1])",
+        "both <- list(d, d); mystery(for (t in both) t[, x := 1])",
         "list2env(mystery(), globalenv())",
         "c(d, e) %<-% mystery()",
         "mystery(load('a.RData'))",

@@ -10,7 +10,7 @@ from panelform.compat.translate import data_table, loading, paths, saving, sessi
 from panelform.compat.translate.assignments import IDLE, columns_of, owner, root_of, sides
 from panelform.compat.translate.in_place import IN_PLACE
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.values import Data, Function, Unknown, is_call, is_operation
+from panelform.compat.translate.values import Data, Function, Items, Unknown, is_call, is_operation
 from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation, children, walk
 
 # What these are given runs in an environment of its own, if it runs at all.
@@ -41,7 +41,7 @@ def forget(statement: Node, reason: str, scope: Scope) -> None:
     for node, is_local in nodes:
         target = _target(node)
         if data_table.assigns_in_place(node) or is_call(node, *IN_PLACE):
-            _forget_in_place(node, is_local, loss)
+            _forget_in_place(node, loss)
         elif isinstance(node, Call):
             _forget_effects(node, is_local, statement, loss)
         elif (root := root_of(target)) and target and not is_call(target, *IDLE):
@@ -195,12 +195,7 @@ def _forget_part(root: Name, target: Node, loss: _Loss, scope: Scope) -> None:
     if is_call(target, "c"):  # c(a, b) %<-% pair
         scope.names |= {x.name: Unknown(loss.reason) for x in walk(target) if isinstance(x, Name)}
         return
-    old = scope.find(root.name)
-    if old is None and target != root:
-        with scope.apart():
-            loading.supplied(root.name, scope)
-        loading.name_supplied(scope)
-        old = scope.find(root.name)
+    old = None if target == root else _held(root.name, scope)
     by_variable = any(
         isinstance(x, Call)
         and x.function == root
@@ -210,35 +205,47 @@ def _forget_part(root: Name, target: Node, loss: _Loss, scope: Scope) -> None:
         )
         for x in walk(target)
     )
-    is_part = target != root and isinstance(old, Data)
-    if is_part and not by_variable and (columns := columns_of(target, root, scope)):
+    if isinstance(old, Data) and not by_variable and (columns := columns_of(target, root, scope)):
         lost = {**old.lost, **dict.fromkeys(columns, loss.reason)}
         scope.names[root.name] = replace(old, lost=lost, view=None)
     else:
-        scope.names[root.name] = Unknown(loss.reason, old if is_part else None)
+        scope.names[root.name] = Unknown(loss.reason, old if isinstance(old, Data) else None)
 
 
-def _forget_in_place(node: Any, is_local: bool, loss: _Loss) -> None:
-    """A function's own name for a table may stand for any that the statement names."""
+def _forget_in_place(node: Any, loss: _Loss) -> None:
+    """A name that the statement assigns may stand for any table that it names."""
     scope, root = loss.scope, root_of(node)
-    is_alias = root is None or (is_local and root.name in loss.assigned)
-    names = (
-        [x.name for x, _ in loss.nodes if isinstance(x, Name)]
-        if is_alias
-        else [str(root and root.name)]
-    )
-    if root and not is_alias and scope.find(root.name) is None:
-        with scope.apart():
-            loading.supplied(root.name, scope)
+    if root is None or root.name in loss.assigned:
+        names = [x.name for x, _ in loss.nodes if isinstance(x, Name)]
+    else:
+        names = [root.name]
+        _held(root.name, scope)
     loading.name_supplied(scope)
-    changed = [x.identity for x in map(scope.find, names) if isinstance(x, Data)]
-    columns = _columns_set(node)
+    changed = [x.identity for name in names for x in _frames_in(scope.find(name))]
+    lost = dict.fromkeys(_columns_set(node), loss.reason)
     for each in scope.script.scopes:
         for name, value in each.names.items():
-            if isinstance(value, Data) and value.identity in changed:
-                lost = {**value.lost, **dict.fromkeys(columns, loss.reason)}
-                kept = replace(value, lost=lost, view=None)
-                each.names[name] = kept if columns else Unknown(loss.reason, value)
+            if name[0] == " " or not any(x.identity in changed for x in _frames_in(value)):
+                continue
+            if lost and isinstance(value, Data):
+                each.names[name] = replace(value, lost={**value.lost, **lost}, view=None)
+            else:
+                each.names[name] = Unknown(loss.reason, value)
+
+
+def _held(name: str, scope: Scope) -> Any:
+    """What a name holds, which is a frame from outside if the text has not made it."""
+    if scope.find(name) is None:
+        with scope.apart():
+            loading.supplied(name, scope)
+        loading.name_supplied(scope)
+    return scope.find(name)
+
+
+def _frames_in(value: Any) -> list[Data]:
+    if isinstance(value, Items):
+        return [frame for item in value.values for frame in _frames_in(item)]
+    return [value] if isinstance(value, Data) else []
 
 
 def _columns_set(node: Call) -> list[str]:
@@ -248,9 +255,11 @@ def _columns_set(node: Call) -> list[str]:
             return [str(key) for key, _ in action.arguments]
         if is_operation(action, ":="):
             left = action.operands[0]
+            if isinstance(left, Name):
+                return [left.name]
             parts = left.values if is_call(left, "c") else [left]
-            if isinstance(left, Name) or all(isinstance(x, Literal) for x in parts):
-                return [x.name if isinstance(x, Name) else str(x.value) for x in parts]  # type: ignore[union-attr]
+            names = [str(x.value) for x in parts if isinstance(x, Literal)]
+            return names if len(names) == len(parts) else []
     return []
 
 
@@ -258,7 +267,7 @@ def forget_frames(reason: str, scope: Scope) -> None:
     """Code that is not in the text may have changed any frame that exists."""
     loading.name_supplied(scope)
     for each in scope.script.scopes:
-        frames = {k: x for k, x in each.names.items() if isinstance(x, Data) and k[0] != " "}
+        frames = {k: x for k, x in each.names.items() if _frames_in(x) and k[0] != " "}
         each.names |= {name: Unknown(reason, data) for name, data in frames.items()}
         if loading.WORKSPACE in each.names:
             each.names[loading.WORKSPACE] = Unknown(reason)

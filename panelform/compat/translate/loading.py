@@ -11,7 +11,15 @@ from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.outside import outside
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.values import Computed, Data, Function, Items, Unknown, shortened
+from panelform.compat.translate.values import (
+    Computed,
+    Data,
+    Function,
+    Items,
+    Unknown,
+    is_call,
+    shortened,
+)
 from panelform.rtext.tree import Call, Name, Node
 
 WORKSPACE = "loaded files"  # the name, and the kind, of what a scope has loaded
@@ -46,7 +54,7 @@ def supplied(name: str, scope: Scope) -> Data:
         return Data(variable, identity=variable)
     with scope.apart():
         notes, script.notes = script.notes, []
-        home.bind(name, Data(fetched))
+        home.names[name] = home.settled(home.hold(home.python(name), Data(fetched)))
         script.notes = notes
     return scope.known(home.names[name])
 
@@ -63,6 +71,12 @@ def name_supplied(scope: Scope) -> None:
     for variable in script.undefined:
         data = Data(Code(variable), identity=variable)
         script.scopes[0].names.setdefault(script.r_name(variable), data)
+
+
+def lists_all(node: Node | None) -> bool:
+    """Whether it is ls(), for all the variables."""
+    keys = {key for key, _ in getattr(node, "arguments", ())}
+    return is_call(node, "ls", "objects") and keys <= {"all", "all.names", "envir"}
 
 
 def bring_in(file: str, call: Call, scope: Scope) -> Any:

@@ -131,17 +131,17 @@ def _save(call: Call, scope: Scope) -> tuple[()]:
     names = [
         x.name if isinstance(x, Name) else str(getattr(x, "value", x)) for _, x in arguments.dots
     ]
-    if call.name == "save.image" or is_call(dict(call.arguments).get("list"), "ls"):
-        names = [name for name in scope.script.scopes[0].names if name[0] != " "]
+    if call.name == "save.image" or loading.lists_all(dict(call.arguments).get("list")):
+        loading.name_supplied(scope)
+        home = scope.script.scopes[0] if call.name == "save.image" else scope
+        names = [name for name in home.names if name[0] != " "]
     else:
         names += arguments.texts("list")
     values = []
     for name in names:
+        found = Name(name) if scope.find(name) is None else scope.find(name)
         with scope.apart():
-            found = scope.find(name)
-            values.append(
-                found if isinstance(found, Unknown) else _kept(found or Name(name), scope)
-            )
+            values.append(found if isinstance(found, Unknown) else _kept(found, scope))
     scope.note(f"The Python does not write {key.removeprefix(WRITTEN)}.")
     _record(key, Items(tuple(values), tuple(names)), scope)
     return ()
@@ -194,7 +194,8 @@ def _writes_to(file: str, node: Node, scope: Scope) -> list[str]:
 def _may_be(pattern: str, path: str) -> bool:
     """An absolute path may be any relative one that it ends with."""
     pattern, path = (x.casefold().replace("\\", "/").replace("[", "(") for x in (pattern, path))
-    if is_absolute(pattern) != is_absolute(path) or paths.ELSEWHERE in pattern + path:
+    has_unknown_folder = pattern.startswith("*/") or paths.ELSEWHERE in pattern + path
+    if has_unknown_folder or is_absolute(pattern) != is_absolute(path):
         pattern, path = posixpath.basename(pattern), posixpath.basename(path)
     return fnmatchcase(path, pattern)
 

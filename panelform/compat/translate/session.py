@@ -8,7 +8,7 @@ from panelform.compat.translate import frames, in_place, loading, paths, saving,
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.nodes import literal
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.values import cannot, is_call, item_names
+from panelform.compat.translate.values import cannot, item_names
 from panelform.rtext.tree import Call, Literal, Name, Node, rewritten, walk
 
 _IDLE = ["install.packages", "set.seed", "gc", "opts_chunk$set", "opts_knit$set", "stopifnot"]
@@ -87,8 +87,8 @@ def _remove(call: Call, scope: Scope) -> tuple[()]:
         return ()
     own = tuple(name for name in home.names if name[0] != " ")
     listed = given.get("list") or Name("NULL")
-    is_all = _lists_all(listed)
-    listed = rewritten(listed, lambda node: literal(own) if _lists_all(node) else node)
+    is_all = loading.lists_all(listed)
+    listed = rewritten(listed, lambda node: literal(own) if loading.lists_all(node) else node)
     with scope.apart():
         names = constant(listed, scope) or ()
         names = () if scope.script.blocked_by else names
@@ -96,11 +96,6 @@ def _remove(call: Call, scope: Scope) -> tuple[()]:
         if is_all or name != loading.WORKSPACE:
             home.names.pop(name, None)
     return ()
-
-
-def _lists_all(node: Node | None) -> bool:
-    keys = {key for key, _ in getattr(node, "arguments", ())}
-    return is_call(node, "ls", "objects") and keys <= {"all", "all.names", "envir"}
 
 
 def _download(call: Call, scope: Scope) -> tuple[()]:
