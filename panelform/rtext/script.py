@@ -6,7 +6,6 @@ import sys
 from dataclasses import replace
 
 from panelform.errors import FormulaError
-from panelform.rtext.documents import code_of  # noqa: F401
 from panelform.rtext.reader import Reader
 from panelform.rtext.tokens import QUOTES, Span, Token, scan
 from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation, children

@@ -225,7 +225,7 @@ def _forget_in_place(node: Any, loss: _Loss) -> None:
     lost = dict.fromkeys(_columns_set(node), loss.reason)
     for each in scope.script.scopes:
         for name, value in each.names.items():
-            if name[0] == " " or not any(x.identity in changed for x in _frames_in(value)):
+            if name[:1] == " " or not any(x.identity in changed for x in _frames_in(value)):
                 continue
             if lost and isinstance(value, Data):
                 each.names[name] = replace(value, lost={**value.lost, **lost}, view=None)
@@ -267,7 +267,7 @@ def forget_frames(reason: str, scope: Scope) -> None:
     """Code that is not in the text may have changed any frame that exists."""
     loading.name_supplied(scope)
     for each in scope.script.scopes:
-        frames = {k: x for k, x in each.names.items() if _frames_in(x) and k[0] != " "}
+        frames = {k: x for k, x in each.names.items() if _frames_in(x) and k[:1] != " "}
         each.names |= {name: Unknown(reason, data) for name, data in frames.items()}
         if loading.WORKSPACE in each.names:
             each.names[loading.WORKSPACE] = Unknown(reason)

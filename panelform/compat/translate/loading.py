@@ -109,7 +109,7 @@ def bring_in(file: str, call: Call, scope: Scope) -> Any:
 
 def _visible(scope: Scope) -> dict[str, Any]:
     outer = {} if scope.parent is None else _visible(scope.parent)
-    return outer | {k: x for k, x in scope.names.items() if k[0] != " " and k != WORKSPACE}
+    return outer | {k: x for k, x in scope.names.items() if k[:1] != " " and k != WORKSPACE}
 
 
 def _letters(name: str) -> str:

@@ -134,7 +134,7 @@ def _save(call: Call, scope: Scope) -> tuple[()]:
     if call.name == "save.image" or loading.lists_all(dict(call.arguments).get("list")):
         loading.name_supplied(scope)
         home = scope.script.scopes[0] if call.name == "save.image" else scope
-        names = [name for name in home.names if name[0] != " "]
+        names = [name for name in home.names if name[:1] != " "]
     else:
         names += arguments.texts("list")
     values = []

@@ -85,7 +85,7 @@ def _remove(call: Call, scope: Scope) -> tuple[()]:
     home = scope.script.scopes[0] if "envir" in given or "pos" in given else scope
     if str(given.get("envir", ".GlobalEnv")) not in (".GlobalEnv", "globalenv()"):
         return ()
-    own = tuple(name for name in home.names if name[0] != " ")
+    own = tuple(name for name in home.names if name[:1] != " ")
     listed = given.get("list") or Name("NULL")
     is_all = loading.lists_all(listed)
     listed = rewritten(listed, lambda node: literal(own) if loading.lists_all(node) else node)

@@ -76,7 +76,7 @@ def _source(call: Call, scope: Scope) -> tuple[()]:
             scope.note(f"{name} is taken for R's {call.name}({node}).")
         _follow(name, project, call, inner)
     if environment:
-        own = {name: value for name, value in inner.names.items() if name[0] != " "}
+        own = {name: value for name, value in inner.names.items() if name[:1] != " "}
         scope.names[environment] = Items(tuple(own.values()), tuple(own))
     return ()
 
