@@ -207,6 +207,8 @@ def with_groups(data: Data, arguments: Arguments) -> Data:
     if arguments.dots:
         data = replace(data, groups=tuple(name for name in data.groups if name != EACH_ROW))
     for key, node in arguments.dots:
+        if node == Name("NULL"):
+            continue
         if key == ".dots" or (key is None and _is_chosen_later(node, scope)):
             data = grouped_by(data, call("all_of", node) if key else node, scope)
             continue

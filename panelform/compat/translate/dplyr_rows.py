@@ -55,11 +55,11 @@ def _distinct(data: Data, arguments: Arguments) -> Data:
     keys = [*(x for x in selections.group_nodes(data, scope) if x not in keys), *keys]
     data, names = replace(chosen, groups=data.groups), listed(*keys)
     if names is not None:
-        new = frames.distinct(data, list(names), scope)
+        new = frames.distinct(data, list(names) or None, scope)
     else:
         scope.need(data, data.groups)
         new = stepped(data, call("distinct", together(keys), keep_all=Name("TRUE")), scope)
-    if keeps_all:
+    if keeps_all or not keys:
         return new
     chosen = selections.selected(replace(new, groups=()), [(None, x) for x in keys], scope)
     return replace(chosen, groups=data.groups)

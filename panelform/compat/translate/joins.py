@@ -197,6 +197,8 @@ def _merge(node: Call, scope: Scope) -> Data:
 def _merged_by(data: Data, keys: Any, node: Call, scope: Scope) -> list[str]:
     if not isinstance(keys, tuple) or not keys or {0, "row.names"} & set(keys):
         raise cannot(node, "it translates with the keys of each side, by name or place")
+    if not all(type(key) in (str, int) for key in keys):
+        raise cannot(node, "a key is a name or a place")
     if not all(isinstance(key, str) for key in keys):
         selections.need_places(data, scope)
     return [k if isinstance(k, str) else Code(f"{data.code}.columns[{k - 1}]") for k in keys]

@@ -93,6 +93,8 @@ def _pivot_longer(data: Data, arguments: Arguments) -> Data:
         word(arguments, "values_to", "value"),
     )
     sep, drops = arguments.vector("names_sep"), arguments.one("values_drop_na", bool)
+    if not all(isinstance(name, str | None) for name in names):
+        raise cannot("names_to=", "it takes text")
     _leave_as_usual(arguments)
     transform = arguments.take("values_transform")
     if is_call(transform, "list") and ".value" not in names:
