@@ -63,10 +63,42 @@ def test_a_labelled_column_becomes_a_factor_of_its_labels():
         ("as.Date(s)", "needs a format"),
         ("quantile(x, 0.5)", "needs na.rm"),
         ("months(k)", "only where it is added"),
-        ("strsplit(s, '')", "a list or a matrix"),
         ("rep(k, 1e9)", "to the limit"),
     ],
 )
 def test_what_has_no_value_is_an_error_that_names_the_cause(text, cause):
     with pytest.raises(pf.DataError, match=cause):
         pf.compat.r.mutate(FRAME, f"z = {text}", by=["id"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "rank(x, ties.method = 'random')",
+        "rollapply(x, list(-1:-2), mean, fill = NA)",
+        "rollmean(x, 3, fill = 'extend')",
+        "n_distinct(pick(k, b))",
+        "scale(cbind(x, y))[, 1]",
+        "shift(x, 1:2)",
+        "as.numeric(interval(day, day))",
+        "as.Date(s, '%G-%V')",
+        "str_detect(s, '\\\\p{Greek}')",
+        "stats::lag(x)",
+        "arm::rescale(x)",
+        "tapply(x, list(id, k), mean)[1]",
+    ],
+)
+def test_what_would_not_run_as_in_r_is_refused_while_translating(text):
+    translation = pf.translate(f"library(dplyr); e <- mutate(d, z = {text}); m <- lm(y ~ z, e)")
+    assert "pf.fit" not in translation.code
+
+
+def test_a_constant_that_would_take_long_to_make_is_refused():
+    translation = pf.translate("k <- sequence(rep(1e5, 1e5)); m <- lm(y ~ x, d)")
+    assert "limit of 100,000" in " ".join(translation.notes)
+
+
+def test_a_function_of_each_row_and_a_whole_column_goes_in_pieces():
+    frame = pd.DataFrame({"x": np.arange(2_400.0)})
+    made = pf.compat.r.mutate(frame, "below = sapply(x, function(v) sum(x < v))")
+    np.testing.assert_array_equal(made["below"], frame["x"])

@@ -25,6 +25,8 @@ from panelform.compat.r.summaries import mean
 from panelform.compat.r.vectors import as_text, kind, labels_of, numbers, ranks, taken
 from panelform.formula.values import Refusal
 
+_AT_ONCE = 2_000_000  # values in the windows that are evaluated together
+
 
 def _as_list(x: Listed) -> Nested:
     if isinstance(x, Nested) and x.is_matrix:
@@ -150,38 +152,19 @@ def _table(x: Grouped, useNA: Any = "no") -> Grouped:
     return joined([found, missing.where(is_shown)])
 
 
-def _window(
-    x: Grouped,
-    FUN: Applied,
-    before: Grouped,
-    after: Grouped,
-    least: Grouped,
-    i: Grouped | None = None,
-) -> Grouped:
-    """FUN of the values from `before` each to `after` it, by place or by the sorted index `i`.
-
-    It is missing where the window has fewer than `least` values.
-    """
+def _window(x: Grouped, FUN: Applied, before: Grouped, after: Grouped, least: Grouped) -> Grouped:
+    """FUN of the values from `before` each to `after` it; NA if they are fewer than `least`."""
     back, ahead, needed = (
         numbers(z.recycled(x.sizes).values).to_numpy() for z in (before, after, least)
     )
-    index = numbers(i.values).to_numpy() if i else x.places
-    if not (np.diff(index)[x.places[1:] > 0] >= 0).all():
-        raise Refusal("needs an index that is in order")
-    keys = x.codes + 1j * index  # complex numbers sort by the group, and then by the index
-    ends = [np.empty(len(keys), dtype=complex) for _ in range(2)]
-    for end, value in zip(ends, (index - back, index + ahead), strict=True):
-        end.real, end.imag = x.codes, value
-    first, last = np.searchsorted(keys, ends[0], "left"), np.searchsorted(keys, ends[1], "right")
-    rows = np.flatnonzero((last - first).clip(0) >= needed)
-    parts = []
-    counts = (last - first).clip(0)[rows]
-    for some in np.split(rows, np.flatnonzero(np.diff(counts.cumsum() // 2_000_000)) + 1):
-        sizes = (last - first).clip(0)[some]
+    first = (x.places - back).clip(0, x.sizes[x.codes]).astype(int)
+    counts = ((x.places + ahead + 1).clip(0, x.sizes[x.codes]) - first).clip(0).astype(int)
+    rows, parts = np.flatnonzero(counts >= needed), []
+    for some in np.split(rows, np.flatnonzero(np.diff(counts[rows].cumsum() // _AT_ONCE)) + 1):
+        sizes = counts[some]
         check_length(sizes.sum())
-        parts.append(
-            FUN(x.codes[some], x.take(np.repeat(first[some], sizes) + places_in(sizes), sizes))
-        )
+        members = np.repeat(x.starts[x.codes[some]] + first[some], sizes) + places_in(sizes)
+        parts.append(FUN(x.codes[some], x.take(members, sizes)))
     found = stacked(parts)
     if (found.sizes != 1).any():
         raise Refusal("needs one value from each window")

@@ -36,7 +36,7 @@ _SHORT |= {"%e": "%d", "%A": "%a", "%OS": "%S", "%R": "%H:%M"}
 
 
 @lru_cache(maxsize=256)
-def _reader(form: str) -> re.Pattern[str]:
+def format_reader(form: str) -> re.Pattern[str]:
     """As in R, text may follow what the format reads."""
     form = reduce(lambda text, pair: text.replace(*pair), _SHORT.items(), form)
     pieces = re.split("%(.)", form)
@@ -50,7 +50,7 @@ def _reader(form: str) -> re.Pattern[str]:
 def _read(text: str, forms: Any, needs_day: Any = True) -> datetime | None:
     """By the first format that fits. A year alone is its first day, where R takes today's."""
     for form in forms:
-        if not (match := _reader(form).match(text)):
+        if not (match := format_reader(form).match(text)):
             continue
         words = match.groupdict()
         n = {key: int(word) for key, word in words.items() if word.isdecimal()}
@@ -110,7 +110,11 @@ def _as_date(
 ) -> pd.Series:
     if kind(x) == "number" and (format is None or "%" not in format):
         origin = origin or format
-        if origin is None and (frac is not None or (x % 1 > 0).any()):
+        months = x.dropna() * 12
+        are_months = months.between(12_000, 36_000).all() and np.allclose(
+            months, months.round(), 0, 1e-6
+        )
+        if origin is None and are_months and (frac is not None or (x % 1 > 0).any()):
             start = _dated(x)
             is_quarter = ((x * 4).dropna() % 1 == 0).all()
             days = as_number(add_months(start, like(3 if is_quarter else 1, x))) - as_number(start)
@@ -130,7 +134,7 @@ def _as_time(x: pd.Series, format: Any = None, tz: Any = None, origin: Any = Non
     if kind(x) == "number":
         return as_date(x / 86_400 + as_number(as_date(like(origin or 0, x)))).dt.tz_localize("UTC")
     usual = [f"%Y{s}%m{s}%d{time}" for time in (" %H:%M:%S", " %H:%M", "") for s in "-/"]
-    return _parsed(x, [format] if format else usual).dt.tz_localize("UTC")
+    return _parsed(x, [format] if "%" in (format or "") else usual).dt.tz_localize("UTC")
 
 
 def _in_order(order: str) -> Callable[..., pd.Series]:
@@ -194,7 +198,7 @@ def _month(x: pd.Series, label: Any = False, abbr: Any = True) -> pd.Series:
 
 
 def week_day(x: pd.Series, label: Any = False, abbr: Any = True, week_start: Any = 7) -> pd.Series:
-    places = (date_part("dayofweek")(x) + 1 - week_start) % 7 + 1
+    places = (date_part("day_of_week")(x) + 1 - week_start) % 7 + 1
     names = [calendar.day_name[(k + week_start - 1) % 7] for k in range(7)]
     return _labelled(places, names, abbr) if label else places
 
@@ -226,7 +230,7 @@ def add_months(x: pd.Series, n: pd.Series, rolls_back: Any = False) -> pd.Series
 
 
 _ORDERS = "ymd ydm mdy myd dmy ym my yq ymd_hms ymd_hm mdy_hms mdy_hm dmy_hms dmy_hm"
-_PARTS = {"year": "year", "day mday": "day", "yday": "dayofyear", "hour": "hour"}
+_PARTS = {"year": "year", "day mday": "day", "yday": "day_of_year", "hour": "hour"}
 _PARTS |= {"minute": "minute", "second": "second", "days_in_month": "days_in_month"}
 
 BY_ROW: dict[str, Callable[..., pd.Series]] = {
@@ -237,7 +241,7 @@ BY_ROW: dict[str, Callable[..., pd.Series]] = {
         else _in_order("ymd")(as_date(x) if as_date(x).count() == x.count() else x).dt.normalize()
     ),
     "date": lambda x: as_date(x).dt.normalize(),
-    "as.POSIXct as.POSIXlt strptime as_datetime": _as_time,
+    "as.POSIXct strptime as_datetime": _as_time,
     **{order: _in_order(order) for order in _ORDERS.split()},
     **{names: date_part(part) for names, part in _PARTS.items()},
     "as.yearmon": _fraction_of_year(12, ["%Y-%m", "%b %Y"]),

@@ -6,7 +6,6 @@ They are evaluated like any other expression, and so work in all groups at once.
 _VECTORS = {
     "n": "() .N",
     "cur_group_id": "() .group",
-    "cur_group_rows": "() .I",
     "cur_column": "() .column",
     "seq_along": "(along.with) seq_len(length(along.with))",
     "rep_len": "(x, length.out) rep(x, length.out = length.out)",
@@ -14,6 +13,7 @@ _VECTORS = {
     "append": """(x, values, after = length(x))
         c(x[seq_along(x) <= after], values, x[seq_along(x) > after])""",
     "nth": """(x, n, order_by = NULL, default = NA, na_rm = FALSE) {
+        if (length(order_by) && length(order_by) != length(x)) stop('order_by is no column')
         x <- if (length(order_by)) x[order(order_by)] else x
         x <- if (na_rm) na.omit(x) else x
         k <- if (n < 0) length(x) + n + 1 else n
@@ -27,23 +27,18 @@ _VECTORS = {
     "setdiff": "(x, y) unique(as.vector(x[!(x %in% y)]))",
     "intersect": "(x, y) unique(as.vector(x[x %in% y]))",
     "union": "(x, y) unique(c(as.vector(x), as.vector(y)))",
-    "setequal": "(x, y) all(x %in% y, y %in% x)",
     "%notin% %nin% %!in% %ni%": "(x, table) !(x %in% table)",
     "%between%": "(x, y) between(x, y[1], y[2])",
     "near": "(x, y, tol = 2^-26) abs(x - y) < tol",
     "anyNA": "(x) any(is.na(x))",
     "anyDuplicated": "(x) c(which(duplicated(x)), 0)[1]",
-    "is.null is_empty": "(x) length(x) == 0",
+    "is.null": "(x) length(x) == 0",
     "isTRUE": "(x) is.logical(x) && length(x) == 1 && !is.na(x) && x",
     "isFALSE": "(x) is.logical(x) && isTRUE(!x)",
     "desc": "(x) -rank(x, na.last = 'keep', ties.method = 'dense')",
     "prop.table proportions": "(x) x / sum(x)",
-    "suppressWarnings suppressMessages invisible": "(expr) expr",
     "tabulate": "(bin, nbins = max(1, bin, na.rm = TRUE)) unname(table(factor(bin, 1:nbins)))",
-    "when_any": "(x, y, z = FALSE) x | y | z",
-    "when_all": "(x, y, z = TRUE) x & y & z",
-    "factorial": "(x) round(gamma(x + 1))",
-    "round_any": "(x, accuracy, FUN = function(v) round(v)) sapply(x / accuracy, FUN) * accuracy",
+    "round_any": "(x, accuracy, .f = function(v) round(v)) sapply(x / accuracy, .f) * accuracy",
     "parse_double parse_integer": "(x) as.numeric(as.character(x))",
 }
 _SUMMARIES = {
@@ -58,7 +53,7 @@ _SUMMARIES = {
         if (length(x) < 2) NA else sum((x - mean(x)) * (y - mean(y))) / (length(x) - 1) }""",
     "cor": """(x, y, use = 'everything', method = 'pearson') {
         used <- !(is.na(x) | is.na(y)) | startsWith('everything', use)
-        score <- switch(method, pearson = FALSE, spearman = TRUE, stop('no such method here'))
+        score <- switch(method, pearson = FALSE, spearman = TRUE, stop('no such method'))
         x <- if (score) rank(x[used], 'keep') else x[used]
         y <- if (score) rank(y[used], 'keep') else y[used]
         cov(x, y) / (sd(x) * sd(y)) }""",
@@ -66,22 +61,20 @@ _SUMMARIES = {
         used <- !(na.rm & is.na(x))
         x <- x[used]; w <- w[used]
         sum((x * w)[w != 0]) / sum(w) }""",
-    "wtd.mean": """(x, weights = rep(1, length(x)), na.rm = TRUE)
-        weighted.mean(if (na.rm) x + 0 * weights else x, weights, na.rm)""",
     "IQR": "(x, na.rm = FALSE, type = 7) diff(quantile(x, c(0.25, 0.75), na.rm, FALSE, type))",
     "mad": """(x, center = median(x, na.rm), constant = 1.4826, na.rm = FALSE)
         constant * median(abs(x - center), na.rm)""",
     "rowSums": "(x, na.rm = FALSE) apply(x, 1, function(v) sum(v, na.rm = na.rm))",
     "rowMeans": "(x, na.rm = FALSE) apply(x, 1, function(v) mean(v, na.rm = na.rm))",
-    "rowSds": "(x, na.rm = FALSE) apply(x, 1, function(v) sd(v, na.rm))",
-    "rowMedians": "(x, na.rm = FALSE) apply(x, 1, function(v) median(v, na.rm))",
-    "rowMaxs": "(x, na.rm = FALSE) apply(x, 1, function(v) max(v, na.rm = na.rm))",
-    "rowMins": "(x, na.rm = FALSE) apply(x, 1, function(v) min(v, na.rm = na.rm))",
     "max.col": """(m, ties.method) apply(m, 1, function(v) switch(ties.method,
         first = which(v == max(v))[1], last = rev(which(v == max(v)))[1], stop('random ties')))""",
     "if_any": "(x) apply(x, 1, function(v) any(v))",
     "if_all": "(x) apply(x, 1, function(v) all(v))",
-    "complete.cases": "(x) rowSums(is.na(x)) == 0",
+    "boxplot_out": """(x) {
+        ordered <- sort(x); k <- floor((length(ordered) + 3) / 2) / 2
+        k <- c(k, length(ordered) + 1 - k)
+        hinges <- (ordered[floor(k)] + ordered[ceiling(k)]) / 2
+        x[which(x < hinges[1] - 1.5 * diff(hinges) | x > hinges[2] + 1.5 * diff(hinges))] }""",
 }
 _RANKS = {
     "row_number": "(x = seq_len(.N)) rank(x, 'keep', 'first')",
@@ -117,11 +110,7 @@ _SCALES = {
         type = 7, val = if (length(minval) == 2) minval else quantile(x, probs, TRUE, type = type))
         pmin(pmax(x, if (length(minval)) minval[1] else val[1]),
             if (length(maxval)) maxval else val[2])""",
-    "winsor": """(x, trim = 0.2, na.rm = TRUE)
-        Winsorize(x, probs = c(trim, 1 - trim))""",
-    "ihs": "(x) asinh(x)",
 }
-_OF_TTR = {"Mean": "mean", "Sum": "sum", "Min": "min", "Max": "max", "SD": "sd", "Median": "median"}
 _WINDOWS = {
     "rollapply": """(data, width, FUN, ..., fill = NULL, na.pad = FALSE, partial = FALSE,
         align = 'center', by.column = TRUE) {
@@ -146,7 +135,7 @@ _WINDOWS = {
     **{
         f"roll_{name}{end}": f"""(x, n = 1, fill = {fill}, align = '{align}', na.rm = FALSE)
         rollapply(x, n, function(v) {name}(v, na.rm = na.rm), fill = fill, align = align)"""
-        for name in ("mean", "sum", "max", "min", "median", "sd", "var", "prod")
+        for name in ("mean", "sum", "max", "min", "sd")
         for end, align, fill in (("", "center", "NULL"), ("r", "right", "NA"), ("l", "left", "NA"))
     },
     **{
@@ -159,112 +148,63 @@ _WINDOWS = {
         rollapply(x, n, FUN, fill = fill, align = align)""",
     "slide_dbl slide_vec slide_int slide_lgl": """(.x, .f, ..., .before = 0, .after = 0,
         .complete = FALSE) {
-        reach <- .before + .after + 1
-        if (.complete && is.infinite(reach)) stop('an endless window is never complete here')
-        in_windows(.x, .f, .before, .after, if (.complete) reach else 0) }""",
-    "slide_index_dbl": """(.x, .i, .f, ..., .before = 0, .after = 0, .complete = FALSE) {
-        whole <- (.i - .before >= min(.i) | is.infinite(.before)) & .i + .after <= max(.i)
-        replace(in_windows(.x, .f, .before, .after, 0, .i), .complete & !whole, NA) }""",
+        k <- seq_along(.x)
+        whole <- (k > .before | .before == Inf) & (k + .after <= length(k) | .after == Inf)
+        replace(in_windows(.x, .f, .before, .after, 0), .complete & !whole, NA) }""",
     "na.locf0": "(object, fromLast = FALSE, maxgap = Inf) na.locf(object, FALSE, fromLast, maxgap)",
     "nafill": """(x, type = 'const', fill = NA) coalesce(
         switch(type, const = x, locf = fill(x), nocb = fill(x, 'up')), fill)""",
-    "na.fill": """(object, fill) if (identical(fill, 'extend')) na.approx(object, rule = 2)
-        else if (length(fill) == 1) coalesce(object, fill) else stop('one fill here')""",
     "na.aggregate": "(object) coalesce(object, mean(object, na.rm = TRUE))",
-    "na_interpolation": "(x, maxgap = Inf) na.approx(x, rule = 2, maxgap = maxgap, na.rm = FALSE)",
     "Delt": """(x1, k = 1, type = 'arithmetic')
         if (type == 'log') log(x1 / lag(x1, k)) else x1 / lag(x1, k) - 1""",
-    **{
-        f"run{name}": f"(x, n = 10) rollapplyr(x, n, {function}, fill = NA)"
-        for name, function in _OF_TTR.items()
-    },
-    "SMA": "(x, n = 10) runMean(x, n)",
-    "momentum": "(x, n = 1) x - lag(x, n)",
-    "ROC": """(x, n = 1, type = 'continuous')
-        if (type == 'discrete') x / lag(x, n) - 1 else log(x) - lag(log(x), n)""",
-    "linear_filter": """(x, filter, method = 'convolution', sides = 2) {
-        after <- if (sides == 1) 0 else length(filter) %/% 2
-        if (method == 'convolution') in_windows(x, function(v) sum(rev(v) * filter),
-            length(filter) - 1 - after, after, length(filter))
-        else if (length(filter) == 1) accumulate(x, function(y, v) filter * y + v)
-        else stop('one recursive weight here') }""",
     "rle_lengths": "(x) unname(table(rleid(x, cumsum(is.na(x)))))",
     "rle_values": "(x) x[!duplicated(rleid(x, cumsum(is.na(x))))]",
     "sequence": "(nvec) unlist(lapply(nvec, seq_len))",
 }
 _OF_COLLAPSE = {
     "flag": """(x, n = 1, g = rep(1, length(x)), t = rowid(g)) panel_lag(x, n, g, t)""",
-    "fdiff": """(x, n = 1, diff = 1, g = rep(1, length(x)), t = rowid(g), log = FALSE) {
-        x <- if (diff != 1) stop('first differences here') else if (log) log(x) else x
-        x - flag(x, n, g, t) }""",
-    "fgrowth": """(x, n = 1, diff = 1, g = rep(1, length(x)), t = rowid(g), logdiff = FALSE,
-        scale = 100)
-        scale * fdiff(x, n, diff, g, t, logdiff) / (if (logdiff) 1 else flag(x, n, g, t))""",
+    "fdiff": """(x, n = 1, diff = 1, g = rep(1, length(x)), t = rowid(g))
+        if (diff == 1) x - flag(x, n, g, t) else stop('first differences only')""",
     "fbetween": """(x, g = rep(1, length(x)))
         ave(x, match(g, g), FUN = function(v) 0 * v + mean(v, na.rm = TRUE))""",
     "fwithin": "(x, g = rep(1, length(x))) x - fbetween(x, g)",
-    "fscale": "(x, g = rep(1, length(x))) ave(x, match(g, g), FUN = scale)",
-    "fcumsum": """(x, g = rep(1, length(x)))
-        0 * x + ave(coalesce(x, 0), match(g, g), FUN = cumsum)""",
-    **{
-        f"f{name}": f"(x) if (all(is.na(x))) NA else {name}(na.omit(x))"
-        for name in ("mean", "sum", "sd", "var", "median", "min", "max", "first", "last")
-    },
-    "fnobs": "(x) sum(!is.na(x))",
-    "fndistinct": "(x) n_distinct(x, na.rm = TRUE)",
 }
 _FACTORS = {
     "nlevels": "(x) length(levels(x))",
     "fct_rev": "(f) fct_relevel(f, rev(levels(as.factor(f))))",
     "fct_infreq": "(f) fct_relevel(f, names(sort(-table(f))))",
-    "reorder": """(x, X, FUN = function(v) mean(v), ...)
-        fct_relevel(x, names(sort(tapply(X, x, FUN), na.last = TRUE)))""",
-    "fct_reorder": """(f, x, FUN = function(v) median(v, TRUE), ..., .desc = FALSE)
-        fct_relevel(f, names(sort(tapply(x, f, FUN), .desc, TRUE)))""",
+    "reorder": """(x, X, FUN = function(v) mean(v), ..., decreasing = FALSE)
+        fct_relevel(x, names(sort(tapply(X, x, FUN), decreasing, TRUE)))""",
+    "fct_reorder": """(f, x, .fun = function(v) median(v, TRUE), ..., .desc = FALSE)
+        fct_relevel(f, names(sort(tapply(x, f, .fun), .desc, TRUE)))""",
     "fct_lump_n fct_lump": """(f, n, other_level = 'Other') {
         place <- min_rank(-sign(n) * table(f))
         fct_other(f, names(table(f))[place <= abs(n)], other_level = other_level) }""",
-    "fct_lump_min": """(f, min, other_level = 'Other')
-        fct_other(f, names(which(table(f) >= min)), other_level = other_level)""",
     "revalue": "(x, replace, warn_missing = TRUE) mapvalues(x, names(replace), replace)",
     "cut_number": """(x, n, labels = NULL, right = TRUE)
         cut(x, quantile(x, seq(0, 1, length.out = n + 1), TRUE), labels, TRUE, right)""",
-    "cut_interval": """(x, n, labels = NULL, right = TRUE) {
-        ends <- range(x, finite = TRUE)
-        cut(x, seq(ends[1], ends[2], length.out = n + 1), labels, TRUE, right) }""",
 }
 _TEXT = {
     "grep": """(pattern, x, ignore.case = FALSE, perl = FALSE, value = FALSE, fixed = FALSE,
         invert = FALSE) {
         found <- which(grepl(pattern, x, ignore.case, perl, fixed) != invert & !is.na(x))
         if (value) as.vector(x[found]) else unname(found) }""",
-    "%like% like": "(vector, pattern) grepl(pattern, vector)",
-    "%ilike%": "(vector, pattern) grepl(pattern, vector, TRUE)",
+    "%like%": "(vector, pattern) grepl(pattern, vector)",
     "str_which": "(string, pattern, negate = FALSE) which(str_detect(string, pattern, negate))",
     "str_subset": "(string, pattern, negate = FALSE) string[str_which(string, pattern, negate)]",
     "str_split_fixed": "(string, pattern, n) str_split(string, pattern, n, TRUE)",
     "str_replace_na": "(string, replacement = 'NA') coalesce(as.character(string), replacement)",
-    "str_flatten": "(string, collapse = '') str_c(string, collapse = collapse)",
     "toString": "(x) paste(x, collapse = ', ')",
-    "capitalize": "(string) str_c(toupper(substr(string, 1, 1)), substring(string, 2))",
-    "grepv": "(pattern, x, ignore.case = FALSE) grep(pattern, x, ignore.case, value = TRUE)",
     "nzchar": "(x) is.na(x) | nchar(x) > 0",
 }
 _DATES = {
     "days ddays": "(x) x",
     "weeks dweeks": "(x) 7 * x",
     "dyears": "(x) 365.25 * x",
-    "dmonths": "(x) 365.25 / 12 * x",
     "week": "(x) (yday(x) - 1) %/% 7 + 1",
-    "rollback rollbackward": "(dates) floor_date(dates, 'month') - 1",
-    "round_date": """(x, unit) {
-        down <- floor_date(x, unit); up <- ceiling_date(x, unit)
-        if_else(difftime(x, down, units = 'days') < difftime(up, x, units = 'days'), down, up) }""",
-    "semester": "(x) (quarter(x) + 1) %/% 2",
     "leap_year": """(date) {
         y <- if (is.numeric(date)) date else year(date)
         y %% 4 == 0 & (y %% 100 != 0 | y %% 400 == 0) }""",
-    "decimal_date": "(date) year(date) + (yday(date) - 1) / (365 + leap_year(date))",
     "ISOdate": """(year, month, day)
         as.POSIXct(as.numeric(make_date(year, month, day)) * 86400 + 43200)""",
 }

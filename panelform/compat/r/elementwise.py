@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from panelform.compat.r import vectors
 from panelform.compat.r.grouped import Grouped
@@ -173,7 +172,7 @@ def _distribution(name: str, letter: str) -> Callable[..., pd.Series]:
 
 _NUMPYS = ["exp", "expm1", "log1p", "log2", "log10", "sqrt", "abs", "sign", "floor"]
 _NUMPYS += ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
-_RENAMED: dict[str, Any] = {"ceiling": np.ceil, "gamma": special.gamma, "lgamma": special.gammaln}
+_RENAMED: dict[str, Any] = {"ceiling": np.ceil}
 _RENAMED |= {f"a{name}": getattr(np, f"arc{name}") for name in _NUMPYS[-6:]}
 _DISTRIBUTIONS = {"norm": "norm", "logis": "logistic", "t": "t", "chisq": "chi2", "f": "f"}
 
@@ -190,10 +189,10 @@ BY_ROW: dict[str, Callable[..., pd.Series]] = {
     "round": _round,
     "signif": _signif,
     "atan2": lambda y, x: np.arctan2(numbers(y), numbers(x)),
-    "choose": lambda n, k: special.binom(numbers(n), numbers(k)),
     "pmin": _extreme(np.fmin, np.minimum),
     "pmax": _extreme(np.fmax, np.maximum),
     "I identity unname zap_labels zap_label zap_formats remove_labels": lambda x: x,
+    "set_label": lambda x, label="": x,
     "as.numeric as.double": _as_numeric,
     "as.integer": _as_integer,
     "as.logical": as_logical,

@@ -20,6 +20,7 @@ from panelform.compat.r.grouped import (
     Grouped,
     Nested,
     TooLong,
+    check_length,
     flat,
     in_groups,
     longest_of,
@@ -38,6 +39,15 @@ _TWO_SIDED = ("case_when", "case_match")
 # To these it is all one whether a factor has its group's levels, or those of all groups.
 _BY_LABEL = {"==", "!=", "%in%", "is.na", "as.character", "paste", "paste0", "lag", "lead", "["}
 _BY_LABEL |= {"relevel", "fct_relevel", "first", "last", "n_distinct", "length", "unique", "I"}
+# What numpy and pandas raise for values of a kind that a function does not take.
+_MISFITS = (
+    TypeError,
+    ValueError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
+    NotImplementedError,
+)
 _DROP_NAMES = ("as.", "paste", "unname", "sprintf", "str_", "%in%")
 
 
@@ -111,7 +121,7 @@ class Environment:
             if self.is_ours or (isinstance(refusal, TooLong) and self.can_split):
                 raise
             raise DataError(f"In {node}, {name} {refusal}.") from None
-        except (TypeError, ValueError, LookupError, AttributeError, ArithmeticError) as error:
+        except _MISFITS as error:
             raise DataError(f"In {node}, {name} cannot take these arguments ({error}).") from None
 
     def _call(self, name: str, given: Given) -> Any:
@@ -180,7 +190,9 @@ class Closure:
             if len(origins) == 1:
                 raise
         halves = np.array_split(np.arange(len(origins)), 2)
-        return stacked([self(origins[k], *(x.of_groups(k) for x in values)) for k in halves])
+        parts = [self(origins[k], *(x.of_groups(k) for x in values)) for k in halves]
+        check_length(sum(len(x.values) for x in parts))
+        return stacked(parts)
 
 
 # Forms, which decide themselves what to evaluate

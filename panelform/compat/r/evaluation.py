@@ -21,7 +21,6 @@ from panelform.formula.values import Refusal
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Node
 
-SPECIAL = ("(",)
 _ALSO_BY_ROW = (
     "paste",
     "paste0",
@@ -116,8 +115,8 @@ class Evaluator:
             grouped.longest.reset(token)
 
     def _chosen(self, selection: Node) -> list[str]:
-        names = selected(self.data, [(None, selection)], self.context, self._holds_of)
-        return [name for name in names if name not in self.groups.names]
+        others = self.data.drop(columns=list(self.groups.names), errors="ignore")
+        return list(selected(others, [(None, selection)], self.context, self._holds_of))
 
     def _of_rows(self, name: str) -> Grouped:
         sizes = self.groups.sizes

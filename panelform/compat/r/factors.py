@@ -168,7 +168,11 @@ def _recode(
         raise Refusal("takes old = new for each value")
     has_text = any(isinstance(new, str) for _, new in pairs)
     if kind(x) == "factor" and has_text:
-        others = labels_of(x) if _default is None else [_default.iloc[0]] * len(x.cat.categories)
+        others = (
+            labels_of(x)
+            if _default is None
+            else [next(iter(_default), None)] * len(x.cat.categories)
+        )
         return _renamed(x, map(dict(pairs[::-1]).get, labels_of(x), others))
     if _default is None and has_text == (kind(x) == "text") and kind(x) != "factor":
         _default = x  # the others stay only if they are of the new values' type

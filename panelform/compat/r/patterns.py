@@ -222,7 +222,7 @@ BY_ROW: dict[str, Callable[..., Any]] = {
     "regex": _modifier(is_fixed=False),
 }
 IN_GROUPS = {"str_replace": _str_replace(1), "str_replace_all": _str_replace(0)}
-_WITH_PATTERNS = "grep grepl regexpr sub gsub word trimws strsplit %like% %ilike% like"
+_WITH_PATTERNS = "grep grepl regexpr sub gsub word trimws strsplit %like%"
 PATTERN_TAKERS = {
     *_WITH_PATTERNS.split(),
     *(f"str_{x}" for x in ("detect", "starts", "ends", "count", "match", "subset", "which")),

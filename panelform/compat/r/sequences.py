@@ -162,7 +162,7 @@ def _subscript(x: Listed, i: Grouped | None = None, j: Grouped | None = None) ->
     if not i:
         return x
     if isinstance(x, Nested) and (j or not x.is_matrix):
-        x = x.of_rows(flat(_subscript(x.rows, i)))
+        x = x.of_rows(flat(_subscript(x.rows, i))) if x.sizes.any() else x
         if not j:
             return x
         cells = flat(_subscript(x.items, j.of_groups(x.rows.codes)))
@@ -280,6 +280,17 @@ def _length(x: Listed) -> Grouped:
     return Grouped.singles(x.sizes)
 
 
+def _complete_cases(*values: Listed) -> Grouped:
+    gaps = [
+        x.rows.holding(x.items.count(x.items.values.isna()) > 0)
+        if isinstance(x, Nested)
+        else x.holding(x.values.isna())
+        for x in values
+    ]
+    rows = matrix_of(gaps)
+    return rows.rows.holding(rows.items.count(is_true(rows.items.values)) == 0)
+
+
 def _lengths(x: Listed) -> Grouped:
     counts = x.items.sizes if isinstance(x, Nested) else np.ones(len(x.values), dtype=int)
     return Grouped(pd.Series(counts), x.sizes)
@@ -314,5 +325,6 @@ IN_GROUPS: dict[str, Any] = {
     "setNames set_names names<-": _set_names,
     "names": _names,
     "length NROW": _length,
+    "complete.cases": _complete_cases,
     "lengths": _lengths,
 }

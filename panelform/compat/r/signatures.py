@@ -126,7 +126,7 @@ class Known:
 
 
 _OPTIONAL = {takes | None: takes for takes in (pd.Series, Grouped, Applied)}
-_DEFINED: dict[str, Any] = {"FUN": Applied, ".f": Applied, "...": Passed}
+_DEFINED: dict[str, Any] = {"FUN": Applied, ".f": Applied, ".fun": Applied, "...": Passed}
 
 
 def _plain(name: str) -> str:
@@ -135,4 +135,4 @@ def _plain(name: str) -> str:
 
 def _is_name(name: str, key: str, is_exact: bool) -> bool:
     """Where any name can be given, .default is an option and default is not."""
-    return name.replace("_", ".") == key if is_exact else _plain(name) == _plain(key)
+    return key in (name, name.replace("_", ".")) if is_exact else _plain(name) == _plain(key)

@@ -13,6 +13,7 @@ from panelform.compat.r.vectors import (
     NOT_A_NUMBER,
     as_date,
     as_logical,
+    as_number,
     as_text,
     as_tuple,
     is_nan,
@@ -58,6 +59,8 @@ def _of_all(name: str, empty: float) -> Callable[..., Grouped]:
 
 def mean(x: Grouped, trim: Any = 0, na_rm: Any = False, *others: Ignored) -> Grouped:
     """As in R, a misspelt option is ignored."""
+    if kind(x.values) in ("text", "factor"):
+        return Grouped.singles(np.full(len(x.sizes), np.nan))
     x = x.known(na_rm)
     if not isinstance(trim, int | float):
         raise Refusal("takes one vector; its second argument is the share to trim")
@@ -74,10 +77,15 @@ def mean(x: Grouped, trim: Any = 0, na_rm: Any = False, *others: Ignored) -> Gro
 
 
 def _median(x: Grouped, na_rm: Any = False, *others: Ignored) -> Grouped:
-    return Grouped.singles(_like(x, _aggregated(x.known(na_rm), "median")))
+    x = x.known(na_rm)
+    if kind(x.values) == "text":  # the middle one, if there is one
+        has_middle = (x.sizes % 2 == 1) & (x.count(x.values.isna()) == 0)
+        return sort(x).at(np.where(has_middle, x.sizes // 2, -1), np.ones_like(x.sizes))
+    return Grouped.singles(_like(x, _aggregated(x, "median")))
 
 
 def _sd(x: Grouped, na_rm: Any = False) -> Grouped:
+    x = x.holding(as_number(x.values)) if kind(x.values) == "text" else x
     return Grouped.singles(_aggregated(x.known(na_rm), "std"))
 
 

@@ -184,7 +184,7 @@ def clean_names(name: str) -> str:
     >>> pf.compat.r.clean_names("GDP growth (annual %)"), pf.compat.r.clean_names("countryCode")
     ('gdp_growth_annual_percent', 'country_code')
     """
-    plain = without_accents(str(name))
+    plain = without_accents(str(name)).translate(_LATIN)
     plain = re.sub("['\"]", "", plain).replace("%", " percent ").replace("#", " number ")
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", plain)
     joined = "_".join(re.findall(r"[^\W_]+", words.lower()))
@@ -212,7 +212,6 @@ _OF_VALUES: dict[str, Callable[..., Any]] = {
     "str_pad": _str_pad,
     "strrep str_dup": _strrep,
     "chartr": lambda old, new, x: x.translate(str.maketrans(old, new[: len(old)])),
-    "stri_reverse": lambda str: str[::-1],
     "stri_trans_general": _in_ascii,
     "iconv": _iconv,
     "enc2utf8": lambda x: x,

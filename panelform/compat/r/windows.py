@@ -125,12 +125,6 @@ def _run_numbers(*values: Grouped) -> Grouped:
     return x.holding(x.by_group(np.diff(keys, prepend=-1) != 0).cumsum())
 
 
-def _group_numbers(*values: Grouped) -> Grouped:
-    x = values[0]
-    codes = Groups.of([z.values for z in values], len(x.values)).codes
-    return _rank(x.holding(codes), ties_method="dense")
-
-
 def _row_ids(*values: Grouped) -> Grouped:
     keys = pairs(values[0], *(z.values for z in values))
     return values[0].holding(pd.Series(keys).groupby(keys).cumcount() + 1)
@@ -229,7 +223,6 @@ IN_GROUPS: dict[str, Any] = {
     **{name: _running(name) for name in ("cumsum", "cumprod", "cummin", "cummax")},
     "rank": _rank,
     "rleid consecutive_id": _run_numbers,
-    "group_numbers": _group_numbers,
     "rowid": _row_ids,
     "fill": _filled,
     "na.locf": _last_carried,

@@ -122,7 +122,7 @@ def _folded(node: Node, scope: Scope) -> Any:
                 raise cannot(part, "this pattern is not matched while translating")
     scope.script.spend(20)
     later = Computed(called(f"{R}.evaluate", None, str(node)))
-    if any(is_call(part, "function") for part in walk(node)):  # its work has no bound in the text
+    if any(is_call(x, "function", "accumulate", "Reduce") for x in walk(node)):  # no bound on work
         return later
     one_row = pd.DataFrame(index=[0]), windows.Groups.of([], 1)
     value = evaluation.Evaluator(*one_row, None).value(node)

@@ -21,9 +21,10 @@ from panelform.compat.translate.nodes import (
 )
 from panelform.compat.translate.references import BUILT_IN, RECIPES, NoVector, References
 from panelform.compat.translate.scope import resolved
-from panelform.compat.translate.special_calls import SPECIAL_CALLS
+from panelform.compat.translate.special_calls import SPECIAL_CALLS, outliers_in
 from panelform.compat.translate.values import (
     Computed,
+    Data,
     Fit,
     Function,
     Items,
@@ -35,6 +36,7 @@ from panelform.compat.translate.values import (
     is_value,
     unbracketed,
 )
+from panelform.compat.translate.vetting import vet
 from panelform.errors import FormulaError
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
@@ -51,9 +53,7 @@ class Expression(References):
     def checked(self, node: Node) -> str:
         if next(islice(walk(node), 20_000, None), None) is not None:
             raise cannot("this expression", "it is too long once its functions are written out")
-        if recipe := next((x for x in walk(node) if is_call(x, *RECIPES)), None):
-            raise NotFollowed(f"Cannot translate {recipe}: it is no vector.")
-        evaluation.read(str(node))
+        vet(evaluation.read(str(node)))
         return str(node)
 
     def options(self) -> dict[str, Any]:
@@ -80,6 +80,8 @@ class Expression(References):
         return are_vectors and bool(made or not values) and is_known(node) and node_fits(node)
 
     def compound(self, node: Call | Operation) -> Node:
+        if (outliers := outliers_in(node)) is not None:
+            return self.node(outliers)
         if (column := self._reference(node)) is not None:
             return column
         if (unquoted := self._unquoted(node)) is not None:
@@ -118,7 +120,8 @@ class Expression(References):
         if node.bracket != "(":
             places = tuple((key, x and self.node(x)) for key, x in node.arguments)
             return Call(bracketed(self.node(node.function)), places, node.bracket)
-        if "ordered" in dict(node.arguments) or node.name in ("as.ordered", "ordered"):
+        is_ordered = str(dict(node.arguments).get("ordered", "F")) not in ("F", "FALSE")
+        if is_ordered or node.name in ("as.ordered", "ordered"):
             self.scope.note("R codes an ordered factor by polynomials, and a fit here by dummies.")
         return Call(node.function, self._arguments(node, first))
 
@@ -218,5 +221,7 @@ class Expression(References):
             return True
         if isinstance(base, Computed):
             return base.kind not in ("vector", "number")
+        if isinstance(base, Data):
+            return len(node.arguments) > 1
         is_column = self.masked and self.data and str(node.function) in self.data.made
         return isinstance(base, Items) and not is_value(base) and not is_column

@@ -8,15 +8,30 @@ from panelform.compat.translate.chosen import context_of
 from panelform.compat.translate.inlining import applied
 from panelform.compat.translate.nodes import bracketed, call, literal
 from panelform.compat.translate.references import References
-from panelform.compat.translate.scope import attempt, constant
+from panelform.compat.translate.scope import attempt, constant, resolved
 from panelform.compat.translate.selections import needed_text
 from panelform.compat.translate.values import Data, cannot, is_call, is_operation, unbracketed
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, rewritten
 
-_OF_ROWS = "rowSums rowMeans rowSds rowMedians rowMaxs rowMins max.col complete.cases apply"
-_OF_PERIODS = ("flag", "fdiff", "fgrowth")
+_OF_ROWS = "rowSums rowMeans max.col complete.cases apply"
+_OF_PERIODS = ("flag", "fdiff")
+_NAMESAKES = {
+    "rescale": ("scales", ("arm", "psych", "plotrix", "datawizard", "terra")),
+    "week": ("lubridate", ("data.table",)),
+}
 _ALL_COLUMNS = ("cur_data", "cur_data_all")
+
+
+def outliers_in(node: Node) -> Node | None:
+    """boxplot(x)$out and boxplot.stats(x)$out."""
+    if not (is_operation(node, "$") and node.operands[1] == Name("out")):
+        return None
+    plot = node.operands[0]
+    if not is_call(plot, "boxplot", "boxplot.stats"):
+        return None
+    is_plain = [key for key, _ in plot.arguments if key != "plot"] == [None]
+    return call("boxplot_out", plot.values[0]) if is_plain else None
 
 
 def _with(expression: References, node: Call) -> Node | None:
@@ -70,13 +85,42 @@ def _as_date(expression: References, node: Call) -> Node | None:
     return None
 
 
+def _package_of(node: Call) -> str:
+    """The one that the text names, as in plm::lag."""
+    package, colons, _ = node.function.span.text.partition("::")
+    return package if colons else ""
+
+
+def _of_one_package(expression: References, node: Call) -> Node | None:
+    """Other packages have a different function of this name."""
+    ours, others = _NAMESAKES[node.name]
+    packages = (
+        [_package_of(node)]
+        if _package_of(node)
+        else expression.scope.script.settings.get("packages", [])
+    )
+    if (last := next((x for x in reversed(packages) if x in (ours, *others)), ours)) != ours:
+        raise cannot(node, f"{ours}'s is known here, and not {last}'s")
+    return None
+
+
+def _of_frame(expression: References, node: Call) -> Node | None:
+    """names(d) asks for a frame's, where a bare name could be a column."""
+    is_frame = node.values and isinstance(resolved(node.values[0], expression.scope), Data)
+    return expression.elsewhere(node) if is_frame else None
+
+
 def _shift(expression: References, node: Call) -> Node | None:
     """plm's lag in a pdata.frame, dplyr's elsewhere, and base R's, which shifts nothing."""
     scope, masked = expression.scope, expression.masked
-    owner = scope.script.settings.get("lag", "")
+    package = _package_of(node)
+    owner = package if package in ("plm", "stats") else scope.script.settings.get("lag", "")
     first = expression.node(node.values[0]) if node.values else None
     data = expression.data
-    if data and data.is_panel and not masked and (owner != "dplyr" or node.name == "diff"):
+    is_series = not masked and not is_call(unbracketed(first), "as.numeric", "as.vector")
+    if data and data.is_panel and is_series and (owner != "dplyr" or node.name == "diff"):
+        if expression.n_parameters:
+            raise cannot(node, "some rows of a pdata.frame's column are not followed here")
         keys = {key for key, _ in node.arguments}
         if not (data.index and first and len(node.values) <= 2 and keys <= {None, "k", "lag"}):
             raise cannot(node, "it takes a column and one lag, in a panel with a named index")
@@ -85,7 +129,7 @@ def _shift(expression: References, node: Call) -> Node | None:
         lagged = call("panel_lag", first, steps, *map(expression.column, data.index[:2]))
         change = bracketed(Operation("-", (bracketed(first), lagged)))
         return change if node.name == "diff" else lagged
-    if node.name != "diff" and owner != "dplyr" and not masked:
+    if node.name != "diff" and owner != "dplyr" and (package in ("plm", "stats") or not masked):
         raise cannot(node, "without dplyr or a pdata.frame, R's lag() shifts nothing")
     if node.name != "diff" and owner == "plm":
         scope.note(
@@ -117,13 +161,6 @@ def _as_factor(expression: References, node: Call) -> Node | None:
     return call("as_factor", values, call("value_labels", values) if is_read else None)
 
 
-def _linear_filter(expression: References, node: Call) -> Node | None:
-    """stats::filter(x, weights, sides = 1)."""
-    if not {"sides", "method"} & set(dict(node.arguments)):
-        return None
-    return expression.passed_on(replace(node, function=Name("linear_filter")))
-
-
 def _matches(expression: References, node: Call) -> Node | None:
     """regmatches(x, regexpr(pattern, x))."""
     text, where = node.values[0], node.values[-1]
@@ -134,19 +171,6 @@ def _matches(expression: References, node: Call) -> Node | None:
     if where.name == "gregexpr":
         return expression.node(call("str_extract_all", text, where.values[0]))
     return expression.node(call("na.omit", call("str_extract", text, where.values[0])))
-
-
-def _group_number(expression: References, node: Call) -> Node | None:
-    first, *keys = node.values or [Name(".")]
-    if (
-        not expression.masked
-        or first != Name(".")
-        or (keys and expression.data and expression.data.groups)
-    ):
-        return None
-    if not keys:
-        return call("cur_group_id")
-    return call("group_numbers", *map(expression.node, keys))
 
 
 def _glue(expression: References, node: Call) -> Node | None:
@@ -222,13 +246,10 @@ def _of_rows(expression: References, node: Call) -> Node | None:
 
     if not node.values:
         return None
-    if node.name == "complete.cases" and node.values[1:]:
-        tests = (Operation("!", (call("is.na", x),)) for x in node.values)
-        return bracketed(expression.node(Operation("&", tuple(map(bracketed, tests)))))
-    if node.name == "apply" and constant(next(iter(node.values[1:]), None), expression.scope) != (
-        1,
-    ):
+    if node.name == "apply" and node.values[1:2] != [literal((1,))]:
         return expression.elsewhere(node)
+    if (whole := _of_frame(expression, node)) is not None:
+        return whole
     first = rewritten(node.values[0], as_matrix)
     is_whole = first == Name(".") and "." not in expression.bound
     first = call("select", first, call("everything")) if is_whole else first
@@ -261,18 +282,17 @@ _BY_NAMES: dict[str, Callable[[References, Call], Node | None]] = {
     "as.numeric as.integer": _as_number,
     "as.Date": _as_date,
     "lag lead diff": _shift,
-    "flag fdiff fgrowth fwithin fbetween fscale fcumsum": _of_collapse,
+    "flag fdiff fwithin fbetween": _of_collapse,
     "as_factor to_factor": _as_factor,
-    "filter": _linear_filter,
     "regmatches": _matches,
-    "group_indices": _group_number,
     "glue str_glue": _glue,
     "across pick c_across if_any if_all": _across,
     "select": _own_columns,
     _OF_ROWS: _of_rows,
+    " ".join(_NAMESAKES): _of_one_package,
+    "names": _of_frame,
     "tapply": _one_factor,
     "recode recode_factor fct_recode": _recode,
     "suppressWarnings suppressMessages": lambda e, node: bracketed(e.node(node.values[0])),
-    "tryCatch try": lambda e, node: bracketed(e.node(node.values[0])) if e.bound else None,
 }
 SPECIAL_CALLS = {name: rule for names, rule in _BY_NAMES.items() for name in names.split()}
