@@ -5,16 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from panelform.compat.r.evaluation import CONSTANTS
-from panelform.compat.translate import formulas, frames
+from panelform.compat.translate import formulas, frames, loose_vectors
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import Code, R, called
-from panelform.compat.translate.nodes import call, variables_in
-from panelform.compat.translate.scope import Scope, attempt, constant, resolved
+from panelform.compat.translate.code import Code
+from panelform.compat.translate.nodes import call, literal, variables_in
+from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.values import (
     UNIT,
-    Computed,
     Data,
-    Fit,
     Line,
     cannot,
     is_call,
@@ -29,6 +27,7 @@ from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
 
 CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%")
 _NA_ACTIONS = ("None", "na.omit", "na.exclude", "na.fail", "na.pass")  # the last two stop R
+_BY_ROW = ("weights", "subset", "offset", "clusters")
 _FACTORS = ("factor(", "as.factor(", "i(")
 _FACTOR_ARGUMENTS = {None, "levels"}
 
@@ -66,9 +65,14 @@ class ModelCall:
         self.arguments, self.scope = arguments, arguments.scope
         self.follows_panel = package in ("fixest", "plm")
         self.frame = arguments.take("data")
-        self.is_loose = not self.follows_panel and self._is_loose(nodes)
+        by_row = [x for key, x in arguments.call.arguments if x and key in _BY_ROW]
+        self.is_loose = not self.follows_panel and loose_vectors.are_loose(
+            [*nodes, *(by_row if self.frame is None else ())], self.frame, self.scope
+        )
         if self.frame is None and not self.is_loose:
-            self.frame = next(iter(_frames_in(nodes)), None)  # in lm(d$y ~ d$x) it is d
+            self.frame = next(
+                iter(loose_vectors.frames_in(nodes)), None
+            )  # in lm(d$y ~ d$x) it is d
         self.line = Line(package, "", self._data())
         self.line.facts |= {"frame": self.line.data, "frame node": self.frame}
         self.used: list[Node] = []
@@ -79,19 +83,6 @@ class ModelCall:
         action = arguments.take("na.action")
         if str(action).strip("\"'") not in _NA_ACTIONS:
             raise cannot(f"na.action = {action}", "rows with a missing value are always dropped")
-
-    def _is_loose(self, nodes: Sequence[Node]) -> bool:
-        if any(_changes_rows(x, self.frame, self.scope) for node in nodes for x in walk(node)):
-            return True
-        if self.frame is not None or self.scope.script.settings.get("attached"):
-            return False
-        if formulas.uses_time(nodes):
-            return True
-        held = [self.scope.find(name) for node in nodes for name in variables_in(node)]
-        sources = set(_frames_in(nodes))
-        if len(sources) == 1 and not isinstance(attempt(sources.pop(), self.scope), Fit):
-            return False
-        return bool(_frames_in(nodes)) or any(x is not None for x in held)
 
     def _data(self) -> Data:
         attached = self.scope.script.settings.get("attached")
@@ -165,6 +156,8 @@ class ModelCall:
             return self.derive(node)
 
         def part(inner: Node) -> Node:
+            if self.is_loose and (given := constant(inner, self.scope)) and len(given) == 1:
+                return literal(given)
             is_constant = all(x in CONSTANTS for x in variables_in(inner))
             return inner if is_constant else self.variable(inner)
 
@@ -293,7 +286,7 @@ class ModelCall:
         self.needs_coding |= has_vectors
         conditions: tuple[Node, ...] = ()
         if self.is_loose:
-            data = self._loose_frame()
+            data = loose_vectors.as_frame(self.derived, self.frame, scope)
         elif self.derived:
             if Name(".") in self.used:  # which would take the new columns in
                 line.formula = formulas.without_columns(line.formula, self.derived)
@@ -310,15 +303,6 @@ class ModelCall:
         line.options["subset"] = formulas.all_of([*conditions, *own])
         line.options["context"] = None if self.is_loose else context
         return line
-
-    def _loose_frame(self) -> Data:
-        columns = {}
-        for name, node in self.derived.items():
-            value = self.scope.value(node if self.frame is None else call("with", self.frame, node))
-            if not isinstance(value, tuple | Computed):
-                raise cannot(node, "it is no vector that the text makes; give the call its data=")
-            columns[name] = spelt(value)
-        return Data(called(f"{R}.data_frame", columns), made=frozenset(columns))
 
     def _coding(self, data: Data, names: list[str]) -> str | None:
         """R's own, unless the columns are the caller's, or are likely to be plain numbers."""
@@ -343,22 +327,8 @@ class ModelCall:
         return found
 
 
-def _frames_in(nodes: Sequence[Node]) -> list[Node]:
-    return [x.operands[0] for node in nodes for x in walk(node) if is_operation(x, "$")]
-
-
 def _without_frame(node: Node) -> Node:
     return node.operands[1] if is_operation(node, "$") else node
-
-
-def _changes_rows(node: Node, frame: Node | None, scope: Scope) -> bool:
-    """Whether it may have fewer values than the frame has rows, as y[-1] and diff(y) do."""
-    if not is_call(node, "["):
-        return is_call(node, "diff", "head", "tail", "na.omit", "window")
-    is_whole_column = node.bracket == "[[" or node.arguments[0][1] is None
-    return frame is None or not (
-        is_whole_column or isinstance(resolved(node.function, scope), tuple)
-    )
 
 
 def _is_logical(node: Any) -> bool:

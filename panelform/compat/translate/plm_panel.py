@@ -44,7 +44,7 @@ class PanelCall(ModelCall):
         line.facts |= {"unit": self.unit, "time": self.time}
         if self.unit != UNIT:  # so that as.numeric(year) numbers the periods
             line.data = replace(line.data, index=self.index, is_panel=True)
-        if isinstance(left, Operation) and left.operator != "$":
+        if isinstance(left, Operation) and left.operator not in ("$", "-", "("):
             raise cannot(left, "plm may take it for several outcomes; write arithmetic inside I()")
         self._note_vectors([left, right, *(x for _, x in arguments.call.arguments)])
         self._is_sorted = False
