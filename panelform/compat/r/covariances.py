@@ -66,6 +66,11 @@ def _freedom(fit: Any, df: Any, offered: dict[str, Any]) -> Any:
     """The tests' degrees of freedom, perhaps one for each coefficient; None for z tests."""
     if isinstance(df, str):
         offered = offered | {"residual": fit.df_resid}
+        if df == "Satterthwaite" and "naive-t" in offered and df not in offered:
+            raise ModelError(
+                "There are too many clusters and coefficients for Satterthwaite's tests here. "
+                "Absorb the dummies, and use pf.CR2."
+            )
         check_choice("df", df, tuple(offered))
         return np.array(offered[df]) if np.ndim(offered[df]) else offered[df]
     if df is None:

@@ -15,6 +15,7 @@ from panelform.errors import DataError, ModelError, check_choice, listing, warn
 
 WHITE_TYPES = ("HC3", "const", "HC", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5")
 CLUB_TYPES = ("CR0", "CR1", "CR1p", "CR1S", "CR2", "CR3")
+_MOST_PRODUCTS = 2e7  # clusters times coefficients squared, for Satterthwaite's degrees of freedom
 _ZERO = 1e-12  # an eigenvalue of a cluster's block of the residual maker
 
 
@@ -177,7 +178,9 @@ def _club(scores: Scores, cluster: Any, type: str) -> tuple[np.ndarray, dict[str
     # The hat matrix is plain @ bread @ weighted.T, and `spread` the estimates' covariance.
     plain, weighted = scores.x / roots, scores.x * roots
     spread, resid = scores.around(weighted.T @ weighted), scores.resid / roots[:, 0]
-    totals, squares, along, weighted_along = [], [], [], []
+    count, n, k = groups.max() + 1, scores.n, scores.k
+    keeps_products = count * k**2 <= _MOST_PRODUCTS
+    totals, squares, products = [], [], []
     for rows in rows_by_group(groups):
         x, loadings = plain[rows], weighted[rows] @ scores.bread
         if type == "CR2":
@@ -187,20 +190,23 @@ def _club(scores: Scores, cluster: Any, type: str) -> tuple[np.ndarray, dict[str
             loadings = np.linalg.solve(np.eye(len(x)) - loadings @ x.T, loadings)
         totals.append(resid[rows] @ loadings)
         squares.append((loadings**2).sum(axis=0))
-        along.append(loadings.T @ x)
-        weighted_along.append(loadings.T @ weighted[rows])
-    count, n, k = len(totals), scores.n, scores.k
-
-    def satterthwaite(column: int) -> float:
-        a, b = (np.array([part[column] for part in parts]) for parts in (along, weighted_along))
-        cross = a @ scores.bread @ b.T
-        gram = np.diag([part[column] for part in squares]) - cross - cross.T + a @ spread @ a.T
-        return float(np.trace(gram) ** 2 / (gram**2).sum())
-
+        products += [loadings.T @ np.hstack([x, weighted[rows]])] if keeps_products else []
+    df: dict[str, Any] = {"naive-t": count - 1}
+    if keeps_products:
+        middle = np.block([[spread, -scores.bread], [-scores.bread, np.zeros((k, k))]])
+        pairs = zip(np.transpose(squares), np.swapaxes(products, 0, 1), strict=True)
+        df["Satterthwaite"] = tuple(_satterthwaite(*pair, middle) for pair in pairs)
     sizes = {"CR1": count / (count - 1), "CR1p": count / (count - k) if count > k else np.nan}
     sizes["CR1S"] = sizes["CR1"] * (n - 1) / (n - k)
-    df = {"Satterthwaite": tuple(map(satterthwaite, range(k))), "naive-t": count - 1}
     return sizes.get(type, 1.0) * np.array(totals).T @ np.array(totals), df
+
+
+def _satterthwaite(diagonal: np.ndarray, sides: np.ndarray, middle: np.ndarray) -> float:
+    """tr(G)^2 / tr(G^2) for the clusters' G = diag(diagonal) + sides @ middle @ sides.T."""
+    half = sides @ middle
+    own, small = (half * sides).sum(axis=1), sides.T @ half
+    squared = diagonal @ diagonal + 2 * diagonal @ own + (small * small.T).sum()
+    return float((diagonal.sum() + own.sum()) ** 2 / squared)
 
 
 def _panel_corrected(
