@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.reshaping import bind_rows
 from panelform.compat.r.vectors import as_factor, as_text, from_column
 from panelform.compat.r.verbs import as_frame
 from panelform.compat.r.windows import Groups
@@ -78,6 +79,19 @@ class List(list[Any]):
         """A new list in which words that have no names are their own names, as in R's `sapply`."""
         are_words = not self.names and all(isinstance(value, str) for value in self)
         return List(self, self if are_words else None)
+
+    def first_rows(self, columns: Sequence[str]) -> pd.DataFrame:
+        """Of a list of groups' frames: these keys, with a row for each group."""
+        return bind_rows(*(part[list(columns)].head(1) for part in self))
+
+    def unnest(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The frames stacked, each beside its own one of `rows`, less the columns that it has."""
+        if len(rows) != len(self):
+            raise DataError(f"There are {len(rows)} rows for {len(self)} frames.")
+        whole = bind_rows(*self)
+        places = np.repeat(np.arange(len(self)), [0 if x is None else len(x) for x in self])
+        others = rows.drop(columns=list(whole), errors="ignore").iloc[places]
+        return pd.concat([others.reset_index(drop=True), whole], axis=1)
 
     def _only(self, places: list[int]) -> List:
         names = self._padded()

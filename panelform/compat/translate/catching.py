@@ -15,6 +15,7 @@ from panelform.compat.translate.control import call_on, calls_model
 from panelform.compat.translate.kinds import FAILURE
 from panelform.compat.translate.nodes import call
 from panelform.compat.translate.scope import Scope, Step
+from panelform.compat.translate.states import tentatively
 from panelform.compat.translate.values import Function, Items, One, cannot
 from panelform.rtext.tree import Call, Name, Operation
 
@@ -51,7 +52,7 @@ def _try_catch(node: Call, scope: Scope) -> Any:
         and calls_model(body, scope)
         and not any(forks.jumps_in(body))
     ):
-        value = forks.tentatively(partial(_caught, attempt, handled, scope), scope, may_refuse=True)
+        value = tentatively(partial(_caught, attempt, handled, scope), scope, may_refuse=True)
     value = attempt() if value is None else value
     with scope.watching() as watch:
         watch.names[" value"] = value

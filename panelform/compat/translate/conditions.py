@@ -10,6 +10,7 @@ from panelform.compat.translate.code import Code, R, called, connected, negated,
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.nodes import literal
 from panelform.compat.translate.scope import Scope, Step, attempt, constant, needs_code
+from panelform.compat.translate.states import Jump, State
 from panelform.compat.translate.values import (
     Choice,
     Computed,
@@ -24,6 +25,7 @@ from panelform.compat.translate.values import (
     spelt,
     unbracketed,
 )
+from panelform.compat.translate.writing import all_steps
 from panelform.errors import PanelformError
 from panelform.rtext.tree import Call, Name, Node, Operation, children
 
@@ -51,20 +53,24 @@ def truth(node: Node, scope: Scope) -> bool | Code:
 
 
 def _has_column(node: Node, scope: Scope) -> Code | None:
-    if not (is_operation(node, "%in%", 2) and is_call(node.operands[1], "names", "colnames")):
+    """name %in% names(d), and all() of several."""
+    is_all = is_call(node, "all") and len(node.arguments) == 1
+    test = children(node)[0] if is_all else node
+    if not (is_operation(test, "%in%", 2) and is_call(test.operands[1], "names", "colnames")):
         return None
-    name, data = (attempt(x, scope) for x in (node.operands[0], *node.operands[1].values[:1]))
-    is_one = isinstance(name, One) or (isinstance(name, tuple) and len(name) == 1)
-    return (
-        Code(f"{source(spelt(name))} in {data.code}") if is_one and isinstance(data, Data) else None
-    )
+    names, data = (attempt(x, scope) for x in (test.operands[0], *test.operands[1].values[:1]))
+    if not isinstance(data, Data) or not isinstance(names, One | tuple) or not names:
+        return None
+    if isinstance(names, One) or len(names) == 1:
+        return Code(f"{source(spelt(names))} in {data.code}")
+    return Code(f"{{{source(list(names))[1:-1]}}} <= {{*{data.code}}}") if is_all else None
 
 
 def connective(node: Operation, scope: Scope) -> Any:
     """&& and ||, which look no further than they must."""
     deciding, codes = node.operator == "||", list[str]()
     for operand in node.operands:
-        before = forks.State(scope) if codes else None
+        before = State(scope) if codes else None
         holds = truth(operand, scope)
         if before and before.has_written():
             before.undo()
@@ -163,11 +169,11 @@ def _stop(call: Call, scope: Scope) -> Any:
         parts = [constant(x, scope) or ("...",) for key, x in call.arguments if x and not key]
     message = "".join(constants.as_text(x) for part in parts for x in part) or "R stops here."
     if scope.script.handlers:
-        raise forks.Jump("caught", scope.script.handlers[-1](message))
+        raise Jump("caught", scope.script.handlers[-1](message))
     if not any(fork.condition for fork in scope.script.forks):
         raise NotFollowed(f"Cannot translate {call.name}().")
     scope.script.steps.append(Step(f"raise {called('RuntimeError', message)}"))
-    raise forks.Jump("stop")
+    raise Jump("stop")
 
 
 def _exists(call: Call, scope: Scope) -> Any:
@@ -183,6 +189,10 @@ def _exists(call: Call, scope: Scope) -> Any:
             needs_code(value) and scope.python(name) in (spelt(value), getattr(value, "held", ""))
         ):
             raise cannot(call, "the data decide whether it is assigned")
+        for step in all_steps(script.forks[0].before.steps if script.forks else script.steps):
+            step.role = (
+                "needed" if step.name == scope.python(name) and not step.blocks else step.role
+            )
         return as_value(f"{source(str(scope.python(name)))} in globals()")
     elif value is None and (scope.find(loading.WORKSPACE) or name in script.functions):
         raise cannot(call, "it may come from outside the text")

@@ -11,6 +11,7 @@ from panelform.compat.translate.computing import compute
 from panelform.compat.translate.nodes import as_name, call, member_name, variables_in
 from panelform.compat.translate.scope import MAX_CALLS, Scope, constant, needs_code, tolerantly
 from panelform.compat.translate.shapes import assigned_in
+from panelform.compat.translate.states import Jump, tentatively
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -157,7 +158,7 @@ def calls_model(node: Node, scope: Scope) -> bool:
 
 def call_own(function: Function, node: Call | Operation, scope: Scope) -> Any:
     if is_of_data(node, scope):
-        as_expression = forks.tentatively(partial(compute, node, scope), scope)
+        as_expression = tentatively(partial(compute, node, scope), scope)
         if as_expression is not None:
             return as_expression
     given = node.arguments if isinstance(node, Call) else [(None, x) for x in node.operands]
@@ -180,6 +181,11 @@ def call_on(function: Node, given: list[tuple[str | None, Any]], scope: Scope, *
             return scope.known(apply(body, [], scope))
 
     arguments = (*((key, name) for (key, _), name in zip(given, names, strict=True)), *more)
+    operator = getattr(as_name(function), "name", "")
+    if operator in ("[", "[["):
+        return inner.value(Call(names[0], arguments[1:], operator))
+    if operator in ("+", "-", "*", "/") or (operator[:1] == "%" and scope.find(operator) is None):
+        return inner.value(Operation(operator, tuple(x for _, x in arguments)))
     return inner.value(Call(as_name(function), arguments))
 
 
@@ -187,7 +193,7 @@ def _return(node: Call, scope: Scope) -> Any:
     if len(scope.script.scopes) == 1:
         raise NotFollowed("Cannot translate return() outside a function.")
     given = node.values[0] if node.values else Name("NULL")
-    raise forks.Jump("return", tolerantly(partial(scope.value, given), given, scope))
+    raise Jump("return", tolerantly(partial(scope.value, given), given, scope))
 
 
 def _first_argument(node: Call, scope: Scope) -> Any:
@@ -255,6 +261,7 @@ def _assign(node: Call, scope: Scope) -> Any:
     arguments = Arguments(node, "x value pos envir", scope)
     name, place = arguments.one("x", str), arguments.take("envir") or arguments.take("pos")
     is_global = str(place) in (".GlobalEnv", "globalenv()", "1")
+    home: Scope | None
     if str(place) == "parent.frame()" and scope in scope.script.scopes[1:]:
         home = scope.script.scopes[scope.script.scopes.index(scope) - 1]
     else:

@@ -9,7 +9,7 @@ from panelform.compat.translate.code import Code
 from panelform.compat.translate.conditions import truth
 from panelform.compat.translate.control import call_on
 from panelform.compat.translate.maps import Handler, mapped, or_of_vectors, sequences
-from panelform.compat.translate.nodes import call
+from panelform.compat.translate.nodes import as_name, call
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.values import (
     Gathered,
@@ -20,7 +20,7 @@ from panelform.compat.translate.values import (
     is_operation,
     item_names,
 )
-from panelform.rtext.tree import Call, Name, Node, Operation
+from panelform.rtext.tree import Call, Name, Node, Operation, children
 
 _IS_NULL = r"is.null|~is.null\(\.x?\)|function\((\S+)\) is.null\(\1\)"
 
@@ -107,7 +107,13 @@ def _filter(node: Call, scope: Scope) -> Any:
         return lists.present(whole)
     verdicts = [is_kept(item) for item in items] if not isinstance(whole, Gathered) else [None]
     if not all(isinstance(x, bool) for x in verdicts):
-        raise cannot(node, "the data decide which items it keeps")
+        x, kept = Name(".x"), [Name(".x"), Name("NULL")][:: -1 if node.name == "discard" else 1]
+        holds = children(test)[0] if is_operation(test, "~") else Call(as_name(test), ((None, x),))
+        function = Operation("~", (Operation("if", (holds, *kept)),))
+        found = lists.as_gathered(mapped(function, [(None, whole)], scope, at=node))
+        if getattr(found.item, "kind", "") == "shown":
+            raise cannot(node, "the data decide which items it keeps")
+        return lists.present(found)
     return constants.picked(whole, [place for place, holds in enumerate(verdicts) if holds])
 
 

@@ -5,13 +5,15 @@ one of them leaves a function or a loop's turn, the other's block stays open for
 that follow, and they meet at the end of that function or turn.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, cast
 
 from panelform.compat.translate import merging
-from panelform.compat.translate.code import Code, source
+from panelform.compat.translate.code import Code
 from panelform.compat.translate.scope import Scope, Step, needs_code
+from panelform.compat.translate.states import Jump, State
 from panelform.compat.translate.values import (
     Choice,
     Data,
@@ -30,80 +32,7 @@ from panelform.rtext.tree import Call, Name, Node, children
 MAX_BLOCKS = 18  # inside one another; Python takes no more than 20 loops
 _MAX_SIDES = 4  # of a variable that is kept as a choice among constants
 _NOTHING = ("NULL", "NA", "invisible(NULL)", "invisible()")
-
-
-class Jump(Exception):
-    """`next`, `break`, `return` or `stop`, on its way to what it ends."""
-
-    def __init__(self, kind: str, value: Any = ()) -> None:
-        self.kind, self.value = kind, value
-
-
-class State:
-    """The variables and settings at one point of the Python, and the block being written."""
-
-    def __init__(self, scope: Scope, scopes: Collection[Scope] = ()) -> None:
-        script = self.script = scope.script
-        self.scopes = scopes or list(
-            dict.fromkeys([*script.scopes, *script.closures, *_chain(scope)])
-        )
-        self.names = {each: dict(each.names) for each in self.scopes}
-        self.settings, self.steps = dict(script.settings), script.steps
-        self._n_steps, self._n_forks = len(script.steps), len(script.forks)
-
-    def resume(self) -> None:
-        script = self.script
-        for scope, names in self.names.items():
-            scope.names = dict(names)
-        script.settings.clear()
-        script.settings |= self.settings
-        script.steps, script.holds = self.steps, {}
-
-    def undo(self) -> None:
-        """Drop all that was written since."""
-        self.resume()
-        del self.steps[self._n_steps :], self.script.forks[self._n_forks :]
-
-    def has_written(self) -> bool:
-        return any(step.code for step in self.steps[self._n_steps :])
-
-    def find(self, scope: Scope, name: str) -> Any:
-        found = (self.names[x].get(name) for x in _chain(scope) if x in self.names)
-        return next((value for value in found if value is not None), None)
-
-    def changes(self, other: "State") -> list[tuple[Scope, str]]:
-        return [
-            (scope, name)
-            for scope, names in self.names.items()
-            for name in {**names, **other.names[scope]}
-            if not merging.is_same(names.get(name), other.names[scope].get(name))
-        ]
-
-
-def tentatively(make: Callable[[], Any], scope: Scope, may_refuse: bool = False) -> Any:
-    """Its value, or None if it is not translated in full. Then the attempt leaves no trace.
-
-    If it `may_refuse`, a statement inside it that is not translated does not count.
-    """
-    script, before = scope.script, State(scope)
-    kept = list(script.notes), script.blocked_by, list(script.failures), script.turns
-    n_refused = script.n_refused
-    try:
-        value = make()
-        if may_refuse or script.n_refused == n_refused:
-            return value
-    except PastLimit:
-        raise
-    except PanelformError:
-        pass
-    before.undo()
-    script.notes, script.blocked_by, script.failures, script.turns = kept
-    script.n_refused = n_refused
-    return None
-
-
-def _chain(scope: Scope | None) -> list[Scope]:
-    return [] if scope is None else [scope, *_chain(scope.parent)]
+Flags = dict[str, str]  # from a Python variable to the jump that is due if it is true
 
 
 @dataclass
@@ -111,6 +40,7 @@ class Way:
     state: State
     value: Any = ()
     jump: str = ""
+    flags: Flags = field(default_factory=dict)
 
 
 @dataclass
@@ -152,7 +82,9 @@ def either(
                 each.names = {k: _decided(x, condition, side) for k, x in each.names.items()}
                 each.names = {k: x for k, x in each.names.items() if x is not None}
             found.append(follow(way, fork, scope, ends))
-        return meet(fork, found, scope)
+        flags = {flag: kind for way in found for flag, kind in way.flags.items()}
+        _lower(flags, found)
+        return leave_by(flags, meet(fork, found, scope), scope)
     except PanelformError:
         fork.before.undo()
         raise
@@ -206,14 +138,10 @@ def follow(way: Callable[[], Any], fork: Fork, scope: Scope, ends: str = "") -> 
     start = len(script.forks)
     try:
         value, jump = _ended(way, [ends], scope)
-        if script.forks[start:]:
-            (left,) = script.forks[-1].left.values()
-            kind, own = (left.jump, jump) if jump == "stop" else (jump, "")
-            value, jump = _closed(value, own, [kind], start, scope, is_last=True)
-            jump = jump or kind
+        value, jump, flags = _closed(value, jump, None, start, scope)
     finally:
         del script.forks[start - 1 :]
-    return Way(State(scope, fork.before.scopes), value, jump)
+    return Way(State(scope, fork.before.scopes), value, jump, flags)
 
 
 def until(kinds: list[str], way: Callable[[], Any], scope: Scope) -> Any:
@@ -234,34 +162,72 @@ def _ended(way: Callable[[], Any], kinds: list[str], scope: Scope) -> tuple[Any,
         if not isinstance(error, PastLimit):
             _closed(Unknown("a statement that is not translated"), "", kinds, start, scope)
         raise
-    return _closed(value, jump, kinds, start, scope)
+    value, jump, flags = _closed(value, jump, kinds, start, scope)
+    try:
+        return leave_by(flags, value, scope), jump
+    except Jump as caught:
+        return caught.value, caught.kind
 
 
 def _closed(
-    value: Any, jump: str, kinds: list[str], start: int, scope: Scope, is_last: bool = False
-) -> tuple[Any, str]:
-    """Meet the ways that have left by jumps of these kinds. Others in between stop the Python."""
-    forks = scope.script.forks
-    while any(is_last or x.jump in kinds for fork in forks[start:] for x in fork.left.values()):
+    value: Any, jump: str, kinds: list[str] | None, start: int, scope: Scope
+) -> tuple[Any, str, Flags]:
+    """Meet the ways that have left by jumps of these kinds, or with None all of them.
+
+    One that has left by another jump goes along under a flag, to leave again afterwards.
+    """
+    forks, flags = scope.script.forks, Flags()
+    while any(not kinds or x.jump in kinds for fork in forks[start:] for x in fork.left.values()):
         fork = forks.pop()
         ((side, left),) = fork.left.items()
-        if left.jump not in kinds:
-            left = _stopped(left, fork)
         ways = [Way(State(scope, fork.before.scopes), value, jump)]
-        ways.insert(side, replace(left, jump="" if left.jump in kinds else left.jump))
+        is_over = left.jump in (kinds or ())
+        ways.insert(side, replace(left, jump="") if is_over else _flagged(left, fork, flags, scope))
+        _lower(flags, ways)
         try:
             value, jump = meet(fork, ways, scope), ""
         except Jump as caught:
             value, jump = caught.value, caught.kind
-    return value, jump
+    return value, jump, flags
 
 
-def _stopped(way: Way, fork: Fork) -> Way:
+def _flagged(way: Way, fork: Fork, flags: Flags, scope: Scope) -> Way:
     if not fork.condition:
         raise NotFollowed(f"Cannot translate this {way.jump}: it depends on {fork.doubt}.")
-    message = f"R goes on by a {way.jump} here, which is not translated."
-    way.state.steps.append(Step(f"raise RuntimeError({source(message)})"))
-    return replace(way, jump="stop")
+    script, flag = scope.script, scope.script.fresh(f"will_{way.jump}")
+    way.state.resume()
+    root, value = script.scopes[0], way.value
+    with scope.apart():
+        value = root.hold(script.fresh("value"), value) if needs_code(value) else value
+    root.names |= {flag: (True,), f" {flag}": value}
+    flags[flag] = way.jump
+    return Way(State(scope, way.state.scopes), None)
+
+
+def _lower(flags: Flags, ways: list[Way]) -> None:
+    for way in ways:
+        names = way.state.names[way.state.script.scopes[0]]
+        names |= {flag: (False,) for flag in flags if flag not in names}
+
+
+def leave_by(flags: Flags, value: Any, scope: Scope) -> Any:
+    """Jump on each way that has a flag raised, and go on with the value on the other."""
+
+    root = scope.script.scopes[0]
+
+    def jump(flag: str) -> None:
+        carried = root.names.get(f" {flag}", ())
+        root.names = {k: x for k, x in root.names.items() if k.strip() not in flags}
+        raise Jump(flags[flag], carried)
+
+    for flag in flags:
+        is_raised = root.names.pop(flag, (False,))
+        if is_raised == (True,):
+            jump(flag)
+        elif is_raised != (False,):
+            value = either(flag, [partial(jump, flag), partial(lambda kept: kept, value)], scope)
+        root.names.pop(f" {flag}", None)
+    return value
 
 
 def meet(fork: Fork, ways: list[Way], scope: Scope) -> Any:
@@ -291,15 +257,17 @@ def _merged(fork: Fork, ways: list[Way], scope: Scope) -> Any:
         way.state.resume()
         result.names = {"value": way.value}
         states.append(State(scope, scopes))
-    likes = {
-        (home, name): _like(*(state.find(home, name) for state in states))
-        for home, name in states[0].changes(states[1])
-        if fork.condition
-    }
+    likes = {}
+    for home, name in states[0].changes(states[1]) if fork.condition else ():
+        sides = [state.find(home, name) for state in states]
+        is_frame = any(isinstance(x, Data) for x in sides)
+        likes[home, name] = _like(
+            *(merging.as_frame(x, home, name) if is_frame else x for x in sides)
+        )
     for side, state in enumerate(states):
         state.resume()
         for (home, name), like in likes.items():
-            if like is not None and home.find(name) is not None:
+            if like is not None:
                 merging.store(home, name, like)
             elif isinstance(value := home.names.get(name), Data | Fit) and home is result:
                 home.names[name] = home.hold(home.python(name), value)  # to be made just once
@@ -309,7 +277,7 @@ def _merged(fork: Fork, ways: list[Way], scope: Scope) -> Any:
     scope.script.closures.remove(result)
     scope.script.settings |= merged_settings(states[0].settings, states[1].settings)
     scope.script.holds = {}
-    return result.names["value"]
+    return result.names.get("value")
 
 
 def _like(one: Any, other: Any) -> Any:

@@ -47,6 +47,7 @@ from panelform.compat.translate import (
 )
 from panelform.compat.translate.code import called
 from panelform.compat.translate.scope import MAX_WORK, Scope, Script, Step
+from panelform.compat.translate.states import Jump, State
 from panelform.compat.translate.values import (
     Choice,
     Computed,
@@ -75,7 +76,18 @@ _CONSTANTS |= {"letters": tuple(string.ascii_lowercase), "LETTERS": tuple(string
 _CONTROL = {"for": loops.loop, "if": conditions.condition, "{": control.block}
 _CONTROL |= dict.fromkeys(["while", "repeat"], loops.loop_while)
 _ALSO_FRAMES = ("data", "df", "panel", "subset", "sample", "table", "c", "t")
-_SILENT = ("invisible", "assign", "cat", "print", *in_place.IN_PLACE)
+_SILENT = (
+    "walk",
+    "walk2",
+    "iwalk",
+    "pwalk",
+    "group_walk",
+    "invisible",
+    "assign",
+    "cat",
+    "print",
+    *in_place.IN_PLACE,
+)
 
 
 def start(statements: list[Node]) -> Scope:
@@ -93,10 +105,10 @@ def start(statements: list[Node]) -> Scope:
 def run_at_top(statement: Node, scope: Scope) -> None:
     """A statement past a limit leaves nothing but its note."""
     script = scope.script
-    script.turns, before, had_fit = 0, forks.State(scope), script.has_fit
+    script.turns, before, had_fit = 0, State(scope), script.has_fit
     try:
         run(statement, scope, shows=True)
-    except (PanelformError, forks.Jump, RecursionError) as error:
+    except (PanelformError, Jump, RecursionError) as error:
         before.undo()
         script.has_fit, script.notes = had_fit, []
         problem = error if isinstance(error, PastLimit) else NotFollowed(str(error))
@@ -161,7 +173,10 @@ def evaluate(node: Node, scope: Scope) -> Any:
             return _lookup(node, scope)
         is_whole = node is script.whole
         follow: Any = _operation if isinstance(node, Operation) else _call
-        value = whole_frames.or_at_run_time(partial(follow, node, scope), node, scope)
+        if isinstance(node, Operation) and node.operator in _CONTROL and any(forks.jumps_in(node)):
+            value = follow(node, scope)
+        else:
+            value = whole_frames.or_at_run_time(partial(follow, node, scope), node, scope)
         is_left_open = is_whole and isinstance(value, Choice)
         is_left_open = is_left_open or assignments.sides(node)[0] is not None
         return value if is_left_open else scope.known(value)
@@ -184,7 +199,7 @@ def evaluate(node: Node, scope: Scope) -> Any:
 def _lookup(node: Name, scope: Scope) -> Any:
     value = scope.find(node.name)
     if node.name in ("next", "break"):
-        raise forks.Jump(node.name)
+        raise Jump(node.name)
     return _CONSTANTS.get(node.name, node) if value is None else scope.known(value, node.name)
 
 
@@ -255,7 +270,7 @@ def _call(node: Call, scope: Scope) -> Any:
         return _part(node, whole, scope)
     function = unbracketed(node.function)
     if is_operation(function, "{") and len(node.values) == 1:  # d %>% {...}
-        given = [(None, evaluate(node.values[0], scope))]
+        given: control.Given = [(None, evaluate(node.values[0], scope))]
         return control.call_on(Operation("~", (function,)), given, scope)
     own = scope.find(function.name) if isinstance(function, Name) else None
     if is_call(function, "function", "[") or (
@@ -300,7 +315,7 @@ def _names(node: Call, scope: Scope) -> Any:
 
 def _print(node: Call, scope: Scope) -> Any:
     if node.name != "print":
-        given = [(key, evaluate(x, scope)) for key, x in node.arguments if x]
+        given = [(key, evaluate(x, scope)) for key, x in node.arguments if x and key != "call."]
         words = [(key, spelt(value)) for key, value in given]
         if any(key not in (None, "sep") for key, _ in words) or not all(
             isinstance(x, tuple | Computed) for _, x in given
@@ -349,5 +364,5 @@ HANDLERS = {
     **pieces.HANDLERS,
     **list_columns.HANDLERS,
     **dict.fromkeys(["names", "colnames"], _names),
-    **dict.fromkeys(["print", "cat", "message"], _print),
+    **dict.fromkeys(["print", "cat", "message", "warning"], _print),
 }

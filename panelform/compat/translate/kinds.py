@@ -9,6 +9,7 @@ from panelform.compat.translate.computing import compute
 from panelform.compat.translate.conditions import as_value
 from panelform.compat.translate.nodes import as_name, member_name
 from panelform.compat.translate.scope import Scope, attempt
+from panelform.compat.translate.shapes import Ran
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -18,6 +19,7 @@ from panelform.compat.translate.values import (
     Items,
     NotFollowed,
     cannot,
+    is_call,
     is_operation,
     spelt,
     unbracketed,
@@ -30,6 +32,7 @@ _FITS |= {name: [name] for name in ("felm", "ivreg", "lm_robust", "iv_robust")}
 _FITS |= {name: ["fixest"] for name in ("feols", "fepois", "feglm", "femlm", "fenegbin")}
 _FITS |= {"plm": ["plm", "panelmodel"], "pgmm": ["pgmm", "panelmodel"]}
 FAILURE = ("Error",)  # what try() gives after a stop()
+_MAY_BE_NULL = ("names", "colnames", "rownames", "levels", "dim", "nrow", "ncol", "attr")
 _FAILURES = {"try-error", "error", "simpleError", "condition", "warning"}
 
 
@@ -54,7 +57,9 @@ def _is_null(node: Call, scope: Scope) -> Any:
         raise NotFollowed(f"Cannot translate {value}: the script does not define it.")
     if isinstance(value, Gathered) and value.starts_null:
         return as_value(negated(value.code))
-    if getattr(value, "may_be_null", False):
+    if isinstance(value, Computed) and is_call(given, *_MAY_BE_NULL):
+        return as_value(f"{called(f'{R}.List', value.code)} in ([], [None])")
+    if getattr(value, "may_be_null", False) or isinstance(value, Ran):
         return as_value(f"{spelt(value)} is None")
     return (value == (),)
 

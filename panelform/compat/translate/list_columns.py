@@ -5,6 +5,7 @@ A column of lists is missing in the Python's frame, and its items are kept in `D
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from panelform.compat.r.frame_parts import EACH_ROW
@@ -12,18 +13,17 @@ from panelform.compat.translate import (
     frames,
     lists,
     maps,
-    merging,
     pieces,
     specifications,
 )
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
-from panelform.compat.translate.control import calls_model
+from panelform.compat.translate.control import call_on, calls_model
 from panelform.compat.translate.nodes import call, member_name, variables_in
 from panelform.compat.translate.scope import Scope, constant, needs_code
 from panelform.compat.translate.selections import column_names
+from panelform.compat.translate.shapes import name_of
 from panelform.compat.translate.specifications import (
-    IS_LIST,
     TABLES,
     Handler,
     counted,
@@ -31,7 +31,9 @@ from panelform.compat.translate.specifications import (
     on_constants,
     without_formulas,
 )
+from panelform.compat.translate.states import tentatively
 from panelform.compat.translate.values import (
+    IS_LIST,
     Data,
     Gathered,
     Items,
@@ -39,7 +41,7 @@ from panelform.compat.translate.values import (
     is_call,
     is_operation,
 )
-from panelform.rtext.tree import Call, Name, Node, children, rewritten
+from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten
 
 _NESTS = ("nest", "nest_by", "group_nest", "do")
 _KEEP_ROWS = ("select", "ungroup", "group_by", "rowwise", "relocate", "as_tibble", "as.data.frame")
@@ -50,6 +52,7 @@ _OWN_ROWS = (
     "across()",
     "across(everything())",
 )
+_PLACE = ".place"  # a column that keeps the order of the rows
 _FRAME, _GROUP = Name(" frame"), Name(".group")
 
 
@@ -104,8 +107,9 @@ def _mutate(data: Data, node: Call, usual: Handler, scope: Scope) -> Data | None
         return None
     for key, given in node.arguments[1:]:
         name = str(key)
-        if given and _takes_lists(data, given, scope):
-            data = _with_items(data, name, _for_each_row(data, given, scope), scope)
+        make = partial(_with_items, data, name, given, scope)
+        if given and _takes_lists(data, given, scope) and (new := tentatively(make, scope, True)):
+            data = new
             continue
         scope.names[_FRAME.name], values = data, given and on_constants(data, given, scope)
         cells = {k: x for k, x in data.cells.items() if k != name}
@@ -130,8 +134,10 @@ def _takes_lists(data: Data, node: Node, scope: Scope) -> bool:
     )
 
 
-def _with_items(data: Data, name: str, found: tuple[Any, bool], scope: Scope) -> Data:
-    items, is_list = found
+def _with_items(data: Data, name: str, node: Any, scope: Scope) -> Data:
+    if EACH_ROW not in data.groups and not is_call(node, *maps.HANDLERS):
+        return _from_own_fit(data, name, node, scope)
+    items, is_list = _for_each_row(data, node, scope)
     if is_list:
         return _with_list(data, name, items, scope)
     inner = Scope(scope.script, scope)
@@ -143,6 +149,21 @@ def _with_items(data: Data, name: str, found: tuple[Any, bool], scope: Scope) ->
     return replace(
         new, groups=data.groups, cells=cells | ({name: items} if type(items) is tuple else {})
     )
+
+
+def _from_own_fit(data: Data, name: str, node: Node, scope: Scope) -> Data:
+    """mutate(e = resid(lm(y ~ x))): a fit for each group, with the rows put back in their order."""
+    if data.cells.keys() & set(variables_in(node)) or data.is_panel:
+        raise cannot(node, "a column of lists is followed through map() and its kin")
+    step = Operation("<-", (Operation("$", (_GROUP, Name(name))), _on_own_rows(node, scope)))
+    function = _function(_GROUP, Operation("{", (step, _GROUP)))
+    if not data.groups:
+        return call_on(function, [(None, data)], scope)
+    numbered = data.verb("mutate", f"{_PLACE} = row_number()")
+    groups = pieces.in_groups(numbered, pieces.keys_of(data, node), scope)
+    results = pieces.frames_in(maps.mapped(function, [(None, groups)], scope, at=node), node, scope)
+    new = replace(results.item, start=Code(f"{R}.bind_rows(*{results.code})"), groups=data.groups)
+    return new.verb("arrange", _PLACE).then(called(".drop", columns=_PLACE))
 
 
 def _columns_in(data: Data, nodes: list[Node], scope: Scope) -> dict[str, Any]:
@@ -162,18 +183,16 @@ def _for_each_row(data: Data, node: Node, scope: Scope) -> tuple[Any, bool]:
         function = Call(Name("function"), (*((name, None) for name in columns), (None, body)))
         found = maps.mapped(function, list(columns.items()), scope, at=node)
         return (found, True) if is_list else (maps.simplified(found, scope, True), False)
-    if not is_call(node, *maps.HANDLERS):
-        raise cannot(node, "a column of lists is followed through map() and its kin")
-    functions = [x for x in node.values if is_operation(x, "~") or is_call(x, "function")]
+    functions = [x for x in children(node) if is_operation(x, "~") or is_call(x, "function")]
     inside = {name for x in functions for name in variables_in(x)}
     inside -= {key for x in functions for key, _ in getattr(x, "arguments", ())}
     if inside & {*data.cells, *data.groups}:
         raise cannot(node, "its function takes a column that it is not given")
     inner = Scope(scope.script, scope)
-    inner.names = _columns_in(data, [x for x in node.values if x not in functions], scope)
+    inner.names = _columns_in(data, [x for x in children(node) if x not in functions], scope)
     if not inner.names:
         raise cannot(node, "it takes none of the frame's columns")
-    return inner.value(node), node.name.endswith(("map", "map2", "lapply", "Map"))
+    return inner.value(node), name_of(node).endswith(("map", "map2", "lapply", "Map"))
 
 
 def _summarise(data: Data, node: Call, usual: Handler, scope: Scope) -> Data | None:
@@ -186,8 +205,8 @@ def _summarise(data: Data, node: Call, usual: Handler, scope: Scope) -> Data | N
     if EACH_ROW in data.groups:
         parts = [Call(Name("tibble"), ((key, x),)) if key else x for key, x in given]
         results, _ = _for_each_row(data, call("list", _side_by_side(parts)), scope)
-        table = lists.held(data, "table", scope)
-        new, kept = pieces.stacked(_rows(table, keys, scope), results, node, scope), keys
+        rows = Data(Code(f"{data.code}[{source(list(keys))}]"), made=frozenset(keys))
+        new, kept = pieces.stacked(rows, results, node, scope), keys
     elif len(given) == 1 and given[0][0] and is_call(given[0][1], "list"):
         fit = _on_own_rows(children(given[0][1])[0], scope)
         new, kept = _listed_by_group(data, keys, [(given[0][0], fit)], _GROUP, scope), keys[:-1]
@@ -234,25 +253,11 @@ def _on_own_rows(node: Node, scope: Scope) -> Node:
     return rewritten(node, rule)
 
 
-def _rows(table: Data, columns: tuple[str, ...] | None, scope: Scope) -> Gathered:
-    """Each row as a frame."""
-    row, picked = scope.script.fresh("row"), "" if columns is None else f"[{source(list(columns))}]"
-    code = f"[{table.code}.iloc[[{row}]]{picked} for {row} in range(len({table.code}))]"
-    return merging.gathered(
-        code, table if columns is None else Data(merging.NOWHERE, made=frozenset(columns))
-    )
-
-
-def _keys_table(groups: Gathered, keys: tuple[str, ...], scope: Scope) -> Data:
-    rows = pieces.key_rows(groups, keys, scope)
-    return Data(Code(f"{R}.bind_rows(*{rows.code})"), columns=keys, made=frozenset(keys))
-
-
 def _listed_by_group(
     data: Data, keys: tuple[str, ...], given: list[tuple[Any, Node]], parameter: Name, scope: Scope
 ) -> Data:
     groups = pieces.in_groups(data, keys, scope)
-    table = _keys_table(groups, keys, scope)
+    table = pieces.keys_table(groups, keys)
     for name, body in given:
         items = maps.mapped(_function(parameter, body), [(None, groups)], scope, at=body)
         table = _with_list(table, name, items, scope)
@@ -285,7 +290,7 @@ def _nest(node: Call, scope: Scope) -> Data:
         keys = tuple(column_names([by] if by else [children(x)[0] for _, x in others], data, scope))
     groups = pieces.in_groups(data, keys, scope, sort=False if node.name == "nest" else None)
     table = _with_list(
-        _keys_table(groups, keys, scope), name, pieces.without_keys(groups, keys, scope), scope
+        pieces.keys_table(groups, keys), name, pieces.without_keys(groups, keys, scope), scope
     )
     kept = {"nest": data.groups, "nest_by": (*keys, EACH_ROW)}.get(node.name, ())
     return replace(table, groups=kept)
@@ -305,8 +310,7 @@ def _unnest(data: Data, node: Call, usual: Handler, scope: Scope) -> Data | None
         lost={k: x for k, x in data.lost.items() if k != names[0]},
         is_in_order=data.is_in_order and (data.columns or [""])[-1] == names[0],
     )
-    rows = _rows(lists.held(others, "table", scope), None, scope)
-    new = pieces.stacked(rows, data.cells[names[0]], node, scope)
+    new = pieces.stacked(others, data.cells[names[0]], node, scope)
     return replace(new, groups=tuple(name for name in data.groups if name != EACH_ROW))
 
 

@@ -11,6 +11,7 @@ from panelform.compat.translate.control import calls_model
 from panelform.compat.translate.nodes import call, literal, member_name
 from panelform.compat.translate.scope import MAX_TURNS, Scope, Step, attempt, held_in, needs_code
 from panelform.compat.translate.shapes import is_assignment
+from panelform.compat.translate.states import State, tentatively
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -38,12 +39,12 @@ def loop(node: Operation, scope: Scope, shows: bool = False) -> tuple[()]:
         scope.value(Operation("{", tuple(steps)))
         scope.names[name] = Unknown("the counter of a loop over rows")
         return ()
-    sequence = forks.tentatively(partial(sequence_of, values, scope), scope)
+    sequence = tentatively(partial(sequence_of, values, scope), scope)
     is_short = (
         isinstance(sequence, tuple | Items) and len(constants.elements(sequence)) <= MAX_TURNS
     )
     as_one_step = partial(row_loops.at_run_time, node, scope)
-    if not (is_short or _fills_list(body, scope)) and forks.tentatively(as_one_step, scope) == ():
+    if not (is_short or _fills_list(body, scope)) and tentatively(as_one_step, scope) == ():
         return ()
     sequence = sequence_of(values, scope) if sequence is None else sequence
     run = partial(scope.script.run, body, scope)
@@ -162,15 +163,17 @@ def repeated(targets: dict[str, Any], over: str, turn: Callable[[], Any], scope:
     taken for granted each time, until it leaves the variables as it found them.
     """
     script = scope.script
-    entry, likes, n_turns = forks.State(scope), Likes(), script.turns
+    entry, likes, n_turns = State(scope), Likes(), script.turns
     try:
         for _ in range(_MAX_PASSES):
             entry.undo()
             script.turns, n_uncertain = n_turns, len(script.uncertain)
-            is_settled = _is_settled(targets, over, turn, likes, scope)
+            flags = _written_once(targets, over, turn, likes, scope)
             may_exist = len(script.uncertain) > n_uncertain and "exists" in script.functions
-            if is_settled and not may_exist:
+            if flags is not None and not may_exist:
                 script.steps, script.holds = entry.steps, {}
+                script.steps[-1:-1] = [Step("False", flag, role="temporary") for flag in flags]
+                forks.leave_by({k: x for k, x in flags.items() if x != "break"}, (), scope)
                 return
         raise NotFollowed("Cannot translate this loop: its turns change what its names stand for.")
     except PanelformError:
@@ -178,10 +181,10 @@ def repeated(targets: dict[str, Any], over: str, turn: Callable[[], Any], scope:
         raise
 
 
-def _is_settled(
+def _written_once(
     targets: dict[str, Any], over: str, turn: Callable[[], Any], likes: Likes, scope: Scope
-) -> bool:
-    """Write the loop once, with the variables in `likes` carried from turn to turn."""
+) -> forks.Flags | None:
+    """With the variables in `likes` carried from turn to turn. None if more have to be."""
     script, body = scope.script, list[Step]()
     if targets and not names_used(over).isdisjoint(home.python(name) for home, name in likes):
         script.steps.append(Step(over, over := script.fresh("values"), is_local=True))
@@ -192,35 +195,41 @@ def _is_settled(
     for name, like in targets.items():
         script.outdate(variables[name])
         scope.names[name] = held_in(merging.UNLIKE if like is None else like, variables[name])
-    start = forks.State(scope)
+    start = State(scope)
     way = forks.follow(
         turn, forks.Fork(start, over, is_loop=bool(targets)), scope, "next" if targets else ""
     )
-    if way.jump:
-        raise NotFollowed(f"Cannot translate a loop that ends in its first turn by {way.jump}.")
+    root = script.scopes[0]
+    if way.jump or any(isinstance(root.names.get(flag), tuple) for flag in way.flags):
+        raise NotFollowed("Cannot translate a loop that ends in its first turn.")
+    if way.flags and not targets:
+        raise NotFollowed("Cannot translate a way out of this block.")
     forks.merged_settings(start.settings, way.state.settings)
-    own = {(scope, name) for name in targets}
+    own = {(scope, name) for name in targets} | {(root, f" {flag}") for flag in way.flags}
     if any(key.startswith("lost") and key not in start.settings for key in script.settings):
         raise NotFollowed("Cannot translate a loop that changes R's settings.")
     if _widen(likes, start, way.state, own):
-        return False
+        return None
     _carry(likes)
-    return not _widen(likes, start, forks.State(scope, start.scopes), own)
+    body += [Step(flag, role="if", blocks=([Step("break")], [])) for flag in way.flags]
+    return None if _widen(likes, start, State(scope, start.scopes), own) else way.flags
 
 
 def _carry(likes: Likes) -> None:
     for (home, name), like in likes.items():
-        if home.find(name) is None and home.script.python(name) in home.script.undefined:
-            home.names[name] = Data(home.script.python(name))
         if isinstance(like, Unknown):
             home.names[name] = like
-        elif home.find(name) is None:
+        elif (
+            merging.as_frame(home.find(name), home, name)
+            if isinstance(like, Data)
+            else home.find(name)
+        ) is None:
             home.names[name] = held_in(like, home.python(name))
         else:
             merging.store(home, name, like)
 
 
-def _widen(likes: Likes, start: forks.State, end: forks.State, own: set[tuple[Scope, str]]) -> bool:
+def _widen(likes: Likes, start: State, end: State, own: set[tuple[Scope, str]]) -> bool:
     """Take in what a turn has changed. Whether that is anything new."""
     is_new = False
     for home, name in start.changes(end):
@@ -231,7 +240,8 @@ def _widen(likes: Likes, start: forks.State, end: forks.State, own: set[tuple[Sc
             script.uncertain.add(name)
             if not isinstance(last, Data | Gathered | Unknown):
                 continue  # a turn that used it before making it would not be translated
-        like = merging.common(last if first is None else first, last)
+        known = merging.as_frame(first, home, name) if isinstance(last, Data) else first
+        like = merging.common(last if first is None else known, last)
         if like is None:
             like = last if type(last) is Unknown else Unknown(f"{name}, which a loop changes")
         held = like if isinstance(like, Unknown) else held_in(like, home.python(name))

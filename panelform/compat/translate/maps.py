@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from panelform.compat.translate import constants, forks, lists, loops, merging, shapes
+from panelform.compat.translate import constants, lists, loops, merging, shapes
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, broken, called, source
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.control import call_on, calls_model, is_of_data
 from panelform.compat.translate.scope import Scope, Step, constant, needs_code, tolerantly
+from panelform.compat.translate.states import tentatively
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -195,7 +196,9 @@ def _map(node: Call, scope: Scope) -> Any:
         label = [(".id", arguments.require(".id"))] if arguments.has(".id") else []
         binder = Name("bind_cols" if result == "dfc" else "bind_rows")
         return call_on(binder, [(None, found)], scope, *label)
-    return () if "walk" in family else simplified(found, scope, True) if result else found
+    if "walk" in family:
+        return columns[0][1] if family[0] != "p" else scope.value(nodes[0][1])
+    return simplified(found, scope, True) if result else found
 
 
 def _side_by_side(whole: Any, function: Node, scope: Scope) -> Given:
@@ -278,7 +281,7 @@ def or_of_vectors(handler: Handler) -> Handler:
     def either(node: Call, scope: Scope) -> Any:
         is_simplified = not node.name.endswith(("lapply", "Map", "map", "map2", "walk", "walk2"))
         if is_simplified and is_of_data(node, scope):
-            found = forks.tentatively(partial(compute, node, scope), scope)
+            found = tentatively(partial(compute, node, scope), scope)
             if found is not None:
                 return found
         return handler(node, scope)

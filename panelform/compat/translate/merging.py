@@ -5,6 +5,7 @@ from functools import reduce
 from typing import Any
 
 from panelform.compat.translate.code import Code, R, called, source
+from panelform.compat.translate.loading import WORKSPACE
 from panelform.compat.translate.scope import Scope, held_in, needs_code
 from panelform.compat.translate.values import (
     RUNTIME,
@@ -22,7 +23,7 @@ from panelform.compat.translate.values import (
     item_names,
     spelt,
 )
-from panelform.rtext.tree import Literal
+from panelform.rtext.tree import Literal, Name
 
 NOWHERE = Code("None")  # the code of a value that only says what others are like
 UNLIKE = Computed(NOWHERE, "shown")  # stands for values with nothing in common
@@ -234,17 +235,30 @@ def _common_list(one: Gathered | None, other: Gathered | None) -> Gathered | Non
     return gathered(NOWHERE, typical(one.item, other.item), members=members, **facts)
 
 
+def as_frame(value: Any, scope: Scope, name: str) -> Any:
+    """Beside a frame, a name that was never assigned is a loaded file's frame, or the user's."""
+    files = scope.find(WORKSPACE)
+    if not (value is None or isinstance(value, Name)):
+        return value
+    name = name if value is None else value.name
+    if isinstance(files, Computed):
+        return Data(called(f"{files.code}.get", name))
+    variable = scope.script.python(name)
+    return Data(variable, identity=variable) if variable in scope.script.undefined else value
+
+
 def store(scope: Scope, name: str, like: Any) -> None:
     """See that the name's own Python variable has its value, in the form that `like` has."""
     value, variable = scope.find(name), scope.python(name)
     if type(value) is Unknown:
         return
+    value = as_frame(value, scope, name) if isinstance(like, Data) else value
     if isinstance(like, Gathered):
         value = as_gathered(() if value is None else value)
     code = _code_of(value)
     if code != variable and getattr(value, "place", "") != variable:
         with scope.apart():
-            is_wanted = scope.parent is None and needs_code(value)
+            is_wanted = scope.parent is None and needs_code(scope.find(name))
             scope.script.write(code, variable, "needed" if is_wanted else "temporary")
             scope.script.steps[-1].is_local = scope.parent is not None
     scope.names[name] = held_in(like, variable)

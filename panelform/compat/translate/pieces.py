@@ -9,7 +9,7 @@ from panelform.compat.translate import frames, idioms, joins, lists, merging, pl
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.lists import held
-from panelform.compat.translate.maps import mapped
+from panelform.compat.translate.maps import Given, mapped
 from panelform.compat.translate.nodes import call, member_name, variables_in
 from panelform.compat.translate.scope import Scope, attempt, constant, held_in
 from panelform.compat.translate.values import (
@@ -59,9 +59,9 @@ def without_keys(groups: Gathered, keys: Sequence[str], scope: Scope) -> Gathere
     return each(groups, called(".drop", columns=list(keys)), item, scope)
 
 
-def key_rows(groups: Gathered, keys: Sequence[str], scope: Scope) -> Gathered:
-    item = Data(merging.NOWHERE, made=frozenset(keys))
-    return each(groups, f"[{source(list(keys))}].head(1)", item, scope)
+def keys_table(groups: Gathered, keys: Sequence[str]) -> Data:
+    code = called(f"{groups.code}.first_rows", list(keys))
+    return Data(code, columns=tuple(keys), made=frozenset(keys))
 
 
 def frames_in(whole: Any, node: Node, scope: Scope) -> Gathered:
@@ -88,19 +88,14 @@ def _bind_rows(node: Call, scope: Scope) -> Any:
     return usual(replace(node, arguments=((None, Name(" frames")), *given[1:])), inner)
 
 
-def stacked(rows: Gathered, results: Any, node: Node, scope: Scope) -> Data:
-    """Each result under its own one of `rows`, of which it keeps the columns that it lacks."""
+def stacked(rows: Data, results: Any, node: Node, scope: Scope) -> Data:
+    """Each of the frames in `results` beside its own row."""
     results = frames_in(results, node, scope)
-    row, part = scope.script.fresh("row"), scope.script.fresh("part")
-    joined = f'{row}.drop(columns=list({part}), errors="ignore").merge({part}, how="cross")'
-    pairs = called("zip", rows.code, results.code, strict=True)
-    code = f"{R}.bind_rows(*[{joined} for {row}, {part} in {pairs} if {part} is not None])"
-    first, second = rows.item, results.item
     return Data(
-        Code(code),
-        made=first.made | second.made,
-        lost={**first.lost, **second.lost},
-        is_in_order=first.is_in_order and second.is_in_order,
+        called(f"{results.code}.unnest", rows.code),
+        made=rows.made | results.item.made,
+        lost={**rows.lost, **results.item.lost},
+        is_in_order=rows.is_in_order and results.item.is_in_order,
     )
 
 
@@ -109,7 +104,7 @@ def by_pieces(data: Data, keys: Sequence[str], function: Node, arguments: Argume
     scope, node = arguments.scope, arguments.call
     groups = in_groups(data, keys, scope)
     results = mapped(function, [(None, groups)], scope, *arguments.dots, at=node)
-    return stacked(key_rows(groups, keys, scope), results, node, scope)
+    return stacked(keys_table(groups, keys), results, node, scope)
 
 
 def _plyr(node: Call, scope: Scope) -> Any:
@@ -138,12 +133,13 @@ def _group_map(node: Call, scope: Scope) -> Any:
     keys = keys_of(data, node)
     groups = in_groups(data, keys, scope)
     keeps = arguments.one(".keep", bool) or arguments.one("keep", bool)
-    rows = key_rows(groups, keys, scope)
-    columns = [(None, groups if keeps else without_keys(groups, keys, scope)), (None, rows)]
+    key = Data(merging.NOWHERE, made=frozenset(keys))
+    rows = each(groups, f"[{source(list(keys))}].head(1)", key, scope)
+    columns: Given = [(None, groups if keeps else without_keys(groups, keys, scope)), (None, rows)]
     takes_key = not is_operation(function, "~") or ".y" in variables_in(function)
     results = mapped(function, columns[: 1 + takes_key], scope, *arguments.dots, at=node)
     if node.name == "group_modify":
-        return replace(stacked(rows, results, node, scope), groups=keys)
+        return replace(stacked(keys_table(groups, keys), results, node, scope), groups=keys)
     return data if node.name == "group_walk" else results
 
 

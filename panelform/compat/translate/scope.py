@@ -365,9 +365,10 @@ def tolerantly(make: Callable[[], Any], node: Node, scope: Scope) -> Any:
 
 def constant(node: Any, scope: Scope) -> Vector | None:
     """The value of an expression that the text spells out; otherwise None."""
-    value = (
-        node
-        if isinstance(node, tuple)
-        else attempt(node if isinstance(node, Node) else None, scope)
-    )
-    return value if isinstance(value, tuple) else None
+    script = scope.script
+    before = script.blocked_by, list(script.notes)
+    value = attempt(node, scope) if isinstance(node, Node) else node
+    if isinstance(value, tuple):
+        return value
+    script.blocked_by, script.notes = before
+    return None

@@ -6,10 +6,12 @@ from functools import partial
 from itertools import islice, product
 from typing import Any
 
-from panelform.compat.translate import constants, forks, lists
+from panelform.compat.translate import constants, lists
 from panelform.compat.translate.nodes import literal, member_name, variables_in
 from panelform.compat.translate.scope import MAX_TURNS, Scope, constant
+from panelform.compat.translate.states import tentatively
 from panelform.compat.translate.values import (
+    IS_LIST,
     Data,
     Gathered,
     Items,
@@ -22,9 +24,6 @@ Handler = Callable[[Call, Scope], Any]
 TABLES = ("data.frame", "tibble", "data.table", "expand.grid", "expand_grid", "crossing")
 
 
-IS_LIST = "a column of lists, which the Python's frame does not hold"
-
-
 def table(node: Call, usual: Handler, scope: Scope) -> Data | None:
     """A small frame of constants, or of lists of formulas and the like."""
     given = [(k or str(x), x) for k, x in node.arguments if x and k not in _OPTIONS]
@@ -35,7 +34,7 @@ def table(node: Call, usual: Handler, scope: Scope) -> Data | None:
         for x in names
     ):
         return None
-    columns = {key: forks.tentatively(partial(scope.value, x), scope) for key, x in given}
+    columns = {key: tentatively(partial(scope.value, x), scope) for key, x in given}
     is_named = all(k or isinstance(x, Name) for k, x in node.arguments) and len(columns) == len(
         given
     )
@@ -53,6 +52,15 @@ def table(node: Call, usual: Handler, scope: Scope) -> Data | None:
     }
     if not listed:
         data = usual(node, scope)
+        has_words = any(type(y) is str for x in cells.values() for y in x)
+        if (
+            has_words
+            and node.name == "expand.grid"
+            and "stringsAsFactors" not in dict(node.arguments)
+        ):
+            scope.note(
+                "A cell of expand.grid() is its text here. In [[ and switch(), R takes its code."
+            )
         return replace(data, cells=cells, columns=tuple(cells)) if isinstance(data, Data) else data
     n_rows = len(places[listed[0]])
     plain = [(key, literal((None,) * n_rows if key in listed else x)) for key, x in cells.items()]
@@ -106,7 +114,7 @@ def on_constants(data: Data, node: Node, scope: Scope) -> tuple[Any, ...] | None
         or set(variables_in(node)) & (set(data.columns or data.made) - set(inner.names))
     ):
         return None
-    value = forks.tentatively(partial(inner.value, node), scope)
+    value = tentatively(partial(inner.value, node), scope)
     n_rows = len(next(iter(inner.names.values())))
     is_whole = isinstance(value, tuple) and len(value) in (1, n_rows)
     return tuple(value) * (n_rows // len(value)) if is_whole else None
@@ -139,6 +147,6 @@ def part(data: Data, node: Call | Operation, scope: Scope) -> Any:
         return None
     if given[1] is None:
         return lists.row_of(data, row[0])
-    names = {(place,): name for place, name in enumerate(data.columns or (), 1)}
-    found = data.cells.get(names.get(tuple(column), *column)) if len(column) == 1 else None
+    by_place = {(place,): name for place, name in enumerate(data.columns or (), 1)}
+    found = data.cells.get(by_place.get(tuple(column), *column)) if len(column) == 1 else None
     return (found[row[0] - 1],) if isinstance(found, tuple) else None

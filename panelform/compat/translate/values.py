@@ -18,6 +18,7 @@ from panelform.rtext.tree import Call, Node, Operation
 UNIT, TIME = "FIRST_COLUMN__", "SECOND_COLUMN__"
 # In a formula, the name of a Python variable that holds some of its terms as text.
 FILLED_IN = re.compile(r"TERMS_OF_(\w+?)__")
+IS_LIST = "a column of lists, which the Python's frame does not hold"  # why it counts as lost
 Vector = tuple[Any, ...]  # of constants; NULL is empty, and NA is None
 
 
@@ -105,6 +106,10 @@ class Data:
     # Another frame and conditions on its rows that amount to this one, for a fit's subset=.
     view: tuple[Data, tuple[Node, ...]] | None = None
     identity: object = field(default_factory=object)  # shared by the names that := would change
+
+    def __post_init__(self) -> None:
+        if any(self.why_lost(name) not in ("", IS_LIST) for name in self.cells):
+            object.__setattr__(self, "cells", {})
 
     def why_lost(self, column: str) -> str:
         """Empty if the column is translated. One made since a Family was lost is no part of it."""

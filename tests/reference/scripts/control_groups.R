@@ -61,3 +61,6 @@ for (tmp_name in names(tmp_pieces)) {
   tmp_rows[[length(tmp_rows) + 1]] <- list(when = tmp_name, level = coef(tmp_m)[[1]])
 }
 records <- bind_rows(tmp_rows)
+
+detrended <- d %>% arrange(year) %>% group_by(sector) %>%
+  mutate(rest = resid(lm(size ~ year)), trend = lm(size ~ year)$coefficients[2]) %>% ungroup()
