@@ -62,8 +62,6 @@ def verdict(fit, table, said):
         rows = [np.abs(theirs[:, 0] - estimate).argmin() for estimate in ours["estimate"]]
         if np.allclose(theirs[rows], ours, rtol=1e-5, atol=1e-9):
             return "equal"
-    if not said and any("semi-definite" in note for note in fit.notes):
-        return "indefinite, which fixest 0.12 repairs only if a variance is negative"
     return "differs, and says so" if said else "differs in silence"
 
 

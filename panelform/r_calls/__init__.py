@@ -15,6 +15,8 @@ _BUILDERS = {
     "iv": "linear:r_call",
     "fama_macbeth": "linear:fama_macbeth_call",
     **dict.fromkeys(["poisson", "negative_binomial", "logit", "probit"], "glm:r_call"),
+    "did": "treatment:did_call",
+    "sdid": "treatment:sdid_call",
     "gmm": "dynamic:gmm_call",
     "fgls": "dynamic:fgls_call",
     "hausman_taylor": "dynamic:hausman_taylor_call",
@@ -36,6 +38,8 @@ def differences(r_call: str, call: Call, design: Design | None) -> str:
     given = [name for name in ("subset", "vcov") if getattr(call.settings, name) is not None]
     if call.settings.periods in ("observed", "rows"):
         given.append("periods")
+    if call.model in ("did", "sdid"):  # whose calls say for themselves how their errors differ
+        given = [name for name in given if name != "vcov" and f"{name}(" not in r_call]
     left_out = [f"{name}=" for name in given if f"{name} =" not in r_call]
     reasons = [f"that call leaves out {listing(left_out)}"] if left_out else []
     if design is not None and 'model = "fd"' in r_call and _loses_rows_to_holes(design):

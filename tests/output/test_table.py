@@ -290,3 +290,20 @@ def test_maketables_adjusts_the_r_squared_that_it_shows(fits):
 def test_clusters_take_their_labels(fits):
     rows = cells(fits[1].with_vcov("~firm + year"), stats=["errors"], labels={"firm": "Firm"})
     assert ["Std. errors", "by Firm & year"] in rows
+
+
+def test_own_marks_and_several_numbers_below():
+    fit = pf.fit("inv ~ value", "grunfeld")
+    table = pf.table(fit, stars={"+": 0.6, "a": 0.01}, below=["se", "p"], stats=[])
+    lines = [line.split() for line in table.splitlines()]
+    assert lines[4:8] == [["Intercept", "-6.976+"], ["(10.273)"], ["(0.498)"], ["value", "0.141a"]]
+    with pytest.raises(pf.ModelError, match="mark"):
+        pf.table(fit, stars={"<b>": 0.1})
+
+
+def test_a_frame_is_shown_as_it_is(tmp_path):
+    means = pf.datasets.load("grunfeld").groupby("firm")[["inv"]].mean().head(2)
+    pf.table(means, digits=1).save(tmp_path / "means.csv")
+    assert (tmp_path / "means.csv").read_text().split() == ["firm,inv", "1,608.0", "2,410.5"]
+    with pytest.raises(pf.ModelError, match="keep="):
+        pf.table(means, keep="inv")

@@ -114,3 +114,59 @@ def test_staggered_treatments():
     assert list(names["path"].index) == [-2, -1, 0, 1, 2]
     assert names["path"].loc[0, "estimate"] == pytest.approx(first)
     assert names["sa"].event_study().loc[0, "estimate"] == pytest.approx(first)
+
+
+def test_what_cannot_be_translated_of_a_table_costs_a_note():
+    call = """t <- stargazer(a, type = "text", add.lines = list(c("Odd", jitter(1))),
+                             omit = sample(3), covariate.labels = "First")"""
+    (note,) = [x for x in pf.translate(FITS + call).notes if x.startswith("This table lacks")]
+    assert all(name in note for name in ("omit=", "covariate.labels=", "add.lines="))
+    table = run(call)["t"]
+    assert "First" not in table  # which might have named another row
+    assert re.search(r"Odd +\?", table)
+
+
+def test_fits_listed_at_run_time_take_their_errors_and_names():
+    names = run("""
+        fits <- list()
+        for (k in unique(firms$firm %% 2))
+          fits[[paste0("g", k)]] <- feols(inv ~ value | firm, firms[firms$firm %% 2 == k, ])
+        t <- etable(fits, cluster = ~year)""")
+    assert names["t"].splitlines()[1].split() == ["g1", "g0"]
+    assert all(f"({x.with_vcov('~year').bse['value']:.4f})" in names["t"] for x in names["fits"])
+
+
+def test_panels_stand_one_under_another():
+    table = run("""t <- modelsummary(list(One = list(b, b), Two = list(b)), shape = "rbind",
+                                     gof_map = "nobs")""")["t"]
+    assert row_labels(table)[0][:3] == "One"
+    assert [line.split() for line in table.splitlines() if line.startswith("Num.Obs.")] == [
+        ["Num.Obs.", "200", "200"],
+        ["Num.Obs.", "200"],
+    ]
+
+
+def test_a_missing_folder_does_not_stop_the_script(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.warns(pf.PanelformWarning, match="no folder"):
+        run('stargazer(a, out = "out/a.tex"); stargazer(firms, out = "Q:/papers/b.html")')
+    assert "tabular" in (tmp_path / "out" / "a.tex").read_text()
+    assert "<td" in (tmp_path / "b.html").read_text()
+
+
+def test_labels_and_a_frames_cells_stay_text():
+    names = run("""
+        odd <- data.frame(`<i>` = c("<b>", "=1"), check.names = FALSE)
+        t <- stargazer(odd, summary = FALSE, type = "html")
+        u <- stargazer(a, type = "html", covariate.labels = "<b>", star.char = "<b>")""")
+    assert not re.search("<[bi]>", names["t"] + names["u"])
+    assert "&lt;b&gt;" in names["t"]
+
+
+def test_marginal_effects_beside_a_fit():
+    names = run("""
+        logit <- glm(I(inv > 50) ~ capital, binomial, firms)
+        effects <- margins(logit)
+        t <- modelsummary(list(logit, effects), fmt = 6, statistic = "conf.int")""")
+    effect = names["effects"].loc["capital"]
+    assert f"[{effect['conf_low']:.6f}, {effect['conf_high']:.6f}]" in names["t"]

@@ -13,6 +13,7 @@ from panelform.errors import ModelError, check_choice, did_you_mean, listing
 
 INTERCEPT = "Intercept"
 Patterns = Sequence[str | int]
+_AVERAGES = {"simple": "cells", "group": "cohorts", "dynamic": "event_times", "calendar": "periods"}
 _CLASSES = {"digit": "0-9", "alpha": "A-Za-z", "alnum": "A-Za-z0-9", "space": r"\s"}
 _CLASSES |= {"upper": "A-Z", "lower": "a-z", "punct": r"!-/:-@\[-`{-~"}
 
@@ -183,7 +184,7 @@ def aggte(
     Returns
     -------
     DataFrame
-        The effects with their errors. The fit's `overall_effects()` has their averages.
+        The effects with their errors. Its `attrs` have "overall.att" and "overall.se".
 
     Examples
     --------
@@ -196,12 +197,20 @@ def aggte(
     check_choice("type", type, ("group", "simple", "dynamic", "calendar"))
     if check_fit(fit, "aggte").model_name != "did":
         raise ModelError(f'aggte() takes a fit of model="did"; received a {fit.model_name} fit.')
+    overall = fit.overall_effects().loc[_AVERAGES[type], ["estimate", "std_error"]].tolist()
     if type == "dynamic":
         table = fit.event_study(pre=max(fit._most_leads, 0), alpha=alpha)
-        return table[(table.index >= min_e) & (table.index <= max_e)]
-    if type == "calendar":
-        return fit.effects_by(fit.design.time.name, alpha=alpha)
-    return fit.cohort_effects(alpha=alpha) if type == "group" else fit.tidy(alpha)
+        table = table[(table.index >= min_e) & (table.index <= max_e)]
+        times, effects, _ = fit._effects_of(fit._timing.event_time)
+        if (shown := (times >= min_e) & (times <= max_e)).any():
+            influence = effects.deviations[:, shown].mean(axis=1)
+            overall = [effects.values[shown].mean(), np.linalg.norm(influence)]
+    elif type == "calendar":
+        table = fit.effects_by(fit.design.time.name, alpha=alpha)
+    else:
+        table = fit.cohort_effects(alpha=alpha) if type == "group" else fit.tidy(alpha)
+    table.attrs |= dict(zip(("overall.att", "overall.se"), map(float, overall), strict=True))
+    return table
 
 
 def linearHypothesis(

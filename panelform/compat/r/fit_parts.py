@@ -69,7 +69,7 @@ def from_fit(fit: Any, what: str, made_by: str = "lm", **options: Any) -> Any:
     >>> import panelform as pf
     >>> fit = pf.fit("inv ~ value", "grunfeld")
     >>> round(pf.compat.r.from_fit(fit, "aic"), 1)
-    2463.6
+    2459.2
     >>> pf.compat.r.from_fit(fit, "tidy")["term"].tolist()
     ['(Intercept)', 'value']
     """

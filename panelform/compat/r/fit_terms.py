@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from panelform.compat.r.coefficients import aggte, name_key, r_name
 from panelform.errors import ModelError
@@ -27,9 +28,11 @@ def coefficient_table(fit: Any, made_by: str, alpha: float = 0.05, agg: str = ""
 
     A term that R reports as NA has an empty row. `agg` is for fixest's sunab().
     """
-    table = fit.tidy(alpha)[list(_COLUMNS)].rename(columns=_COLUMNS)
+    if isinstance(fit, pd.DataFrame):
+        return _of_effects(fit, alpha)
     if fit.model_name == "did" and made_by == "fixest":
-        return _by_cohort_or_period(fit, table, alpha, agg)
+        return _by_cohort_or_period(fit, alpha, agg)
+    table = fit.tidy(alpha)[list(_COLUMNS)].rename(columns=_COLUMNS)
     names = list(fit.names)
     if made_by in _KEEP_ALIASED and fit.dropped_terms:
         every = fit.design.regressors.names
@@ -44,6 +47,15 @@ def coefficient_table(fit: Any, made_by: str, alpha: float = 0.05, agg: str = ""
         (mark if name in endogenous else "{}").format(spelt(name, frame, made_by)) for name in names
     ]
     return table.reindex(names).assign(term=terms)[["term", *_COLUMNS.values()]].rename_axis(None)
+
+
+def _of_effects(effects: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Marginal effects, or those of aggte(), with z tests."""
+    is_by_term = effects.index.name == "term"
+    terms = [r_name(x) if is_by_term else f"ATT({x})" for x in effects.index]
+    if effects.index.nlevels > 1:
+        terms = [", ".join(map(str, levels)) for levels in effects.index]
+    return _tested(effects.set_axis(terms), np.inf, alpha)
 
 
 def _endogenous(fit: Any) -> list[str]:
@@ -86,17 +98,25 @@ def _is_logical(text: str, frame: pd.DataFrame) -> bool:
     return name in (*_CONDITIONS, "is.na")
 
 
-def _by_cohort_or_period(fit: Any, table: pd.DataFrame, alpha: float, agg: str) -> pd.DataFrame:
-    if agg.lower() == "att":
-        return table.assign(term=["ATT", *table.index[1:]])
-    is_by_cohort = agg == "cohort"
-    effects = aggte(fit, "group" if is_by_cohort else "dynamic", alpha=alpha)
-    effects = effects[list(_COLUMNS)].rename(columns=_COLUMNS)
-    effects = effects[np.isfinite(effects["t"])]
-    word = "cohort" if is_by_cohort else fit.design.time.name
-    effects.index = [f"{word}::{level}" for level in effects.index]
-    whole = pd.concat([table[1:], effects])
-    return whole.assign(term=whole.index)
+def _by_cohort_or_period(fit: Any, alpha: float, agg: str) -> pd.DataFrame:
+    """sunab()'s effects, tested as fixest does on one less than the clusters."""
+    numbers = ["estimate", "std_error"]
+    own = fit.tidy()[numbers]
+    if agg == "att":
+        table = own.set_axis(["ATT", *own.index[1:]])
+    else:
+        word, kind = ("cohort", "group") if agg == "cohort" else (fit.design.time.name, "dynamic")
+        effects = aggte(fit, kind)[numbers].query("std_error > 0")
+        table = pd.concat([own[1:], effects.rename(index=lambda level: f"{word}::{level}")])
+    return _tested(table, fit.df_resid, alpha)
+
+
+def _tested(table: pd.DataFrame, df: float, alpha: float) -> pd.DataFrame:
+    estimates, errors = table["estimate"], table["std_error"]
+    t, margin = estimates / errors, special.stdtrit(df, 1 - alpha / 2) * errors
+    columns = {"term": table.index, "estimate": estimates, "se": errors, "t": t}
+    columns["p"] = 2 * special.stdtr(df, -t.abs())
+    return pd.DataFrame(columns | {"low": estimates - margin, "high": estimates + margin})
 
 
 def as_matrix(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -24,6 +24,7 @@ class Row(NamedTuple):
     decimals: int | None = None
 
 
+BARE = ("coeftest", "effects")  # which have no statistics
 _LINEAR = "lm plm felm ivreg robust feols"
 _STARGAZER = {
     "n": Row("n", "Observations"),
@@ -109,12 +110,14 @@ def listed_in(gof_map: pd.DataFrame) -> list[tuple[str, str, int | None]]:
 
 
 def kind_of(fit: Any, made_by: str) -> str:
+    if made_by in BARE:
+        return made_by
     if made_by == "fixest":
         return "feglm" if fit.model_name in BY_LIKELIHOOD else "feols"
-    if made_by != "coeftest" and fit.model_name not in ("linear", "iv", *BY_LIKELIHOOD):
+    if fit.model_name not in ("linear", "iv", *BY_LIKELIHOOD):
         return "other"
     same = {"glm.nb": "glm", "lm_robust": "robust", "iv_robust": "robust", "lm.cluster": "lm"}
-    if made_by in same or made_by in ("coeftest", *Row._field_defaults["kinds"].split()):
+    if made_by in same or made_by in _LINEAR.split():
         return same.get(made_by, made_by)
     return "glm" if fit.model_name in BY_LIKELIHOOD else "lm"
 
@@ -148,8 +151,9 @@ def _chosen(
 ) -> list[Row | None]:
     usual = [name for name in ROWS[like] if name != "fstatistic" or name in (stats or ())]
     if like == "etable":
-        is_linear = all(fit.model_name not in BY_LIKELIHOOD for fit, _ in fits)
-        second = "wr2" if any(fit.design.effects for fit, _ in fits) else "ar2"
+        models = [fit for fit, made_by in fits if made_by not in BARE]
+        is_linear = all(fit.model_name not in BY_LIKELIHOOD for fit in models)
+        second = "wr2" if any(fit.design.effects for fit in models) else "ar2"
         usual = ["n", "r2", second] if is_linear else ["n", "cor2", "pr2", "bic", "theta"]
     if like == "stargazer":  # which keeps its own order
         return [ROWS[like][x] for x in usual if (stats is None or x in stats) and x not in dropped]

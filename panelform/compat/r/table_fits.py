@@ -44,7 +44,7 @@ def table_columns(
     Parameters
     ----------
     fits : Result, list or dict
-        They may nest, and None is left out.
+        They may nest, and None is left out. A frame of effects is made by "effects".
     like : {"stargazer", "etable", "modelsummary", "texreg"}
         Whose rules choose the rows, and whose statistics go under them.
     made_by : str or list of str
@@ -82,19 +82,12 @@ def table_columns(
     --------
     >>> import panelform as pf
     >>> fit = pf.fit("inv ~ value + factor(firm)", "grunfeld")
-    >>> columns = pf.compat.r.table_columns([fit], drop=["factor", "Constant"], stats=["n", "f"])
-    >>> pf.table(columns, stars=False)
-    =======================
-                       (1)
-                      inv
-    -----------------------
-    value           0.190
-                   (0.018)
-    -----------------------
-    Observations      200
-    F Statistic   106.055
-    =======================
-    Standard errors in parentheses.
+    >>> columns = pf.compat.r.table_columns([fit], drop=["factor", "Constant"], stats=["n"])
+    >>> print(pf.table(columns, "csv", stars=False, below=None))
+    ,(1)
+    ,inv
+    value,0.190
+    Observations,200
     """
     check_choice("like", like, tuple(table_terms.ROWS))
     for name in choice:
@@ -136,7 +129,7 @@ def _models(fits: Any, made_by: str | Sequence[str]) -> tuple[list[str], list[tu
     if len(makers) != len(entries):
         raise ModelError(f"made_by= has {len(makers)} names for {len(entries)} fits.")
     found = [
-        (name, (check_fit(fit, "table_columns"), maker))
+        (name, (fit if maker == "effects" else check_fit(fit, "table_columns"), maker))
         for (key, entry), maker in zip(entries, makers, strict=True)
         for name, fit in _flattened(key, entry)
     ]
@@ -200,7 +193,7 @@ def _extra_rows(rows: Sequence[Any], width: int, like: str) -> table_feet.Foot:
 
 def _outcomes(models: list[tuple[Any, str]], like: str, labels: list[Any], choice: Choice) -> Any:
     """stargazer has one label for each run of columns with the same outcome."""
-    names = ["" if made_by == "coeftest" else fit.model.endog_names for fit, made_by in models]
+    names = ["" if made_by in table_feet.BARE else fit.model.endog_names for fit, made_by in models]
     if like != "stargazer":
         shown = [Label(choice.names[x]) if x in choice.names else x for x in names]
         return [] if like != "etable" else shown

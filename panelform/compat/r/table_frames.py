@@ -65,12 +65,8 @@ def table_frame(
     --------
     >>> import panelform as pf
     >>> firms = pf.datasets.load("grunfeld")
-    >>> pf.table(pf.compat.r.table_frame(firms, ["n", "mean"], keep=["inv"]))
-    ==========================
-    Statistic     N       Mean
-    --------------------------
-    inv         200    145.958
-    ==========================
+    >>> pf.compat.r.table_frame(firms, ["n", "max"], keep=["inv"]).to_dict("index")
+    {'inv': {'N': 200, 'Max': 1486.7}}
     """
     frame = _as_frame(data)
     if absent := [name for name in columns if name not in frame]:

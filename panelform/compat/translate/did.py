@@ -8,7 +8,7 @@ from panelform.compat.translate.code import R, called
 from panelform.compat.translate.model_call import ModelCall
 from panelform.compat.translate.nodes import call
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.values import Computed, Fit, Line, NotFollowed, cannot
+from panelform.compat.translate.values import Computed, Data, Fit, Line, NotFollowed, cannot
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 
 FORMALS = (
@@ -49,7 +49,8 @@ def without_sunab(terms: Node, model: ModelCall) -> Node:
     }
     model.line.notes.append(
         "The fit's coefficient is the average effect on the treated, R's agg = \"att\". R's "
-        "coefficients by relative period are pf.compat.r.aggte(fit, 'dynamic')."
+        "coefficients by relative period are pf.compat.r.aggte(fit, 'dynamic'). Both have "
+        "Welch's degrees of freedom, so their p-values are larger than R's; tables have R's."
     )
     others = [pair for pair in signed if pair[1] is not found[0]]
     return formulas.summed([(True, model.derive(treated, "sunab")), *others])
@@ -80,23 +81,35 @@ def att_gt(node: Call, scope: Scope) -> list[Line]:
         "base_period": arguments.one("base_period", str),
         "anticipation": arguments.one("anticipation", int),
         "vcov": f"~{formulas.joined(clusters)}" if clusters else None,
+        "ssc": "none",
     }
     if arguments.one("bstrap", bool, True):
         line.notes.append(
             "att_gt() bootstraps its errors; these are the ones that it approximates."
         )
     line.notes.append(
-        "On an unbalanced panel the numbers differ: att_gt() drops the incomplete units, or pools "
-        "them as cross-sections."
+        "The fit shows the average effect, where att_gt() lists each cohort's by period."
     )
     weights = arguments.one("weightsname", str)
+    if arguments.one("allow_unbalanced_panel", bool):
+        line.notes.append(
+            "On an unbalanced panel the numbers differ: att_gt() pools the units as cross-sections."
+        )
+    else:
+        used = [*names, *formulas.names_in([controls]), *clusters, *([weights] if weights else [])]
+        line.data = _balanced(line.data, used, unit, period)
     model.finished()
     line.options["weights"] = weights
     scope.need(line.data, [weights or ""])
-    arguments.finish(
-        ["allow_unbalanced_panel", "alp", "cband", "biters", "print_details", "pl", "cores"]
-    )
+    arguments.finish(["alp", "faster_mode", "cband", "biters", "print_details", "pl", "cores"])
     return [line]
+
+
+def _balanced(data: Data, columns: list[str], unit: Name, period: Name) -> Data:
+    """att_gt() keeps the units that have every period, with no value missing."""
+    is_complete = " & ".join(f"!is.na({Name(x)})" for x in dict.fromkeys(columns))
+    has_all = f"ave({period}, {unit}, FUN = length) == n_distinct({period})"
+    return data.verb("filter", is_complete).verb("filter", has_all)
 
 
 def aggregated(fit: Fit, kind: str, **ends: Any) -> Computed:
@@ -113,7 +126,8 @@ def aggte(node: Call, scope: Scope) -> Any:
     kind = arguments.choice("type", ("group", "simple", "dynamic", "calendar"))
     names = ("min_e", "max_e") if kind == "dynamic" else ()
     ends = {name: (arguments.vector(name) or (None,))[0] for name in names}
-    arguments.finish(["na.rm", "bstrap", "biters", "cband", "alp"])
+    ends["alpha"] = (arguments.vector("alp") or (None,))[0]
+    arguments.finish(["na.rm", "bstrap", "biters", "cband", *([] if names else ["balance_e"])])
     if kind != "simple":
-        scope.note("aggte() also prints an average of these effects: see overall_effects().")
+        scope.note("aggte() also prints an average of these effects: it is in the frame's attrs.")
     return aggregated(fit, kind, **ends)

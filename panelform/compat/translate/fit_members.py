@@ -10,7 +10,7 @@ from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.nodes import member_name
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.steps import Ran
+from panelform.compat.translate.shapes import Ran
 from panelform.compat.translate.values import Computed, Data, Fit, Items, NotFollowed, cannot
 from panelform.formula import parse
 from panelform.rtext.tree import Call, Name, Node, Operation
@@ -20,6 +20,7 @@ _COLUMNS: dict[int | str, str] = {1: "estimate", 2: "se", 3: "t", 4: "p", "Estim
 _COLUMNS |= dict.fromkeys(["Std. Error", "Cluster s.e.", "Robust s.e"], "se")
 _COLUMNS |= dict.fromkeys(["t value", "z value", "t-value", "z-value"], "t")
 _COLUMNS |= dict.fromkeys(["Pr(>|t|)", "Pr(>|z|)"], "p")
+_IN_ANOVA = {"F": "statistic", "Chisq": "statistic", "Pr(>F)": "pvalue", "Pr(>Chisq)": "pvalue"}
 _BY_TERM = ("coef", "estimate", "se", "t", "p", "low", "high")
 _TESTS = ("f", "wf", "wald", "ivf", "ivf1", "ivwald", "ivwald1", "wh", "sargan")
 
@@ -62,6 +63,8 @@ _FUNCTIONS |= _members("df.residual=df_resid variable.names")
 
 def maker_of(fit: Any) -> str:
     """What `made_by` calls a fit; nothing if only the Python will know."""
+    if getattr(fit, "kind", "") == "effects":
+        return "effects"
     fit = fit if isinstance(fit, Fit) else fit.fit
     return "" if fit is None else "coeftest" if fit.is_table else fit.line.package
 
@@ -95,6 +98,12 @@ def aggregation(arguments: Arguments) -> str | None:
     return None if agg == "period" else agg
 
 
+def summarised_by(fit: Any) -> str | None:
+    """summary() gives a fit of sunab() back only for agg = "att"."""
+    is_summary = isinstance(fit, Fit) and fit.is_summary
+    return "att" if is_summary and fit.line.options.get("model") == "did" else None
+
+
 def member(fit: Fit, name: str, node: Node, agg: str | None = None) -> Any:
     """fit$name, whose beginning will do, or the function of that name."""
     package = fit.line.package
@@ -104,7 +113,7 @@ def member(fit: Fit, name: str, node: Node, agg: str | None = None) -> Any:
         known = _FUNCTIONS | {"model": "model"}
     begun = [x for x in known if x.startswith(name)] if isinstance(node, Operation) else []
     what = known.get(name) or (known[begun[0]] if len(begun) == 1 else "")
-    agg = agg or fit.line.facts.get("agg")
+    agg = agg or summarised_by(fit)
     if what == "coeftable" or (what == "coef" and is_summary):
         return Ran(taken(fit, "coeftable", agg=agg), "matrix", fit)
     if package == "felm" and isinstance(node, Operation) and _OF_FELM.fullmatch(what):
@@ -244,6 +253,9 @@ def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
         if kind == "test" and key in ("p.value", "p", "statistic", "stat"):
             name = "pvalue" if key[0] == "p" else "statistic"
             return Computed(Code(f"{whole.code}.{name}"), "number")
+        if kind == "test" and key in _IN_ANOVA:  # whose first row is the other model's
+            value = Computed(Code(f"{whole.code}.{_IN_ANOVA[key]}"), "number")
+            return Items(((None,), value), (None, None))
     elif kind == "coefficients" and len(node.values) == len(node.arguments) == 1:
         if picked := _picked(whole, node.values[0], scope):
             return picked

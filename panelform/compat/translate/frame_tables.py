@@ -11,7 +11,7 @@ from panelform.compat.translate.code import R, called
 from panelform.compat.translate.fit_members import taken
 from panelform.compat.translate.modelsummary import set_output
 from panelform.compat.translate.nodes import free_frame
-from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.table_call import Table, has_folder
 from panelform.compat.translate.values import (
     Computed,
@@ -148,6 +148,13 @@ def saved(value: Computed, node: Node, scope: Scope) -> Computed:
     return replace(
         value, code=called(f"{value.code}.save", path, anywhere=has_folder(path) or None)
     )
+
+
+def printed_to_file(node: Call, scope: Scope) -> Computed | None:
+    """print(table, file=) and cat(table, file=)."""
+    file = dict(node.arguments).get("file")
+    value = attempt(node.values[0], scope) if file else None
+    return saved(value, file, scope) if file and getattr(value, "kind", "") == "table" else None
 
 
 def _restyled(node: Call, scope: Scope) -> Any:

@@ -10,7 +10,7 @@ from panelform.compat.translate.computing import compute
 from panelform.compat.translate.covariances import fit_of
 from panelform.compat.translate.fit_members import is_linear, member, taken
 from panelform.compat.translate.scope import Scope, attempt, laid_out
-from panelform.compat.translate.steps import Ran
+from panelform.compat.translate.shapes import Ran
 from panelform.compat.translate.values import (
     RUNTIME,
     Computed,
@@ -169,7 +169,7 @@ def _tidy(node: Call, scope: Scope) -> Data:
         "conf_int": arguments.one("conf.int", bool) or None,
         "conf_level": (arguments.vector("conf.level") or (None,))[0],
         "exponentiate": arguments.one("exponentiate", bool) or None,
-        "agg": fit_members.aggregation(arguments),
+        "agg": fit_members.aggregation(arguments) or fit_members.summarised_by(fit),
     }
     if fit.line.package not in ("lm", "glm", "glm.nb") or fit.is_table:
         options["exponentiate"] = None  # which their methods ignore

@@ -9,7 +9,7 @@ from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.constants import as_text, elements
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.fit_members import maker_of
+from panelform.compat.translate.fit_members import maker_of, summarised_by
 from panelform.compat.translate.paths import resolved
 from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.values import (
@@ -70,7 +70,7 @@ class Table:
         """A fit, or each of those that the Python makes, under other errors."""
         if isinstance(entry, Fit):
             return change(entry)
-        if entry.fit is None:
+        if entry.fit is None or entry.kind == "effects":
             raise cannot(f"{self.arguments.call.name}()", "give these errors to each fit")
         new = change(replace(entry.fit, code=Code("fit"))).code
         if isinstance(entry, Gathered):
@@ -250,13 +250,19 @@ class Table:
 
     def written(self) -> Computed:
         codes = [fit.code for fit in self.fits]
-        fits: Any = codes[0] if len(codes) == 1 and not isinstance(self.fits[0], Fit) else codes
+        is_whole = [getattr(fit, "kind", "") for fit in self.fits] == ["fits"]
+        fits: Any = codes[0] if is_whole else codes
         if any(self.names) and not self.columns.get("headers") and "panels" not in self.columns:
             if all(self.names) and len(set(self.names)) == len(codes):
                 fits = dict(zip(self.names, codes, strict=True))
             elif all(isinstance(fit, Fit) for fit in self.fits):
                 self.columns["headers"] = [x or f"({k})" for k, x in enumerate(self.names, 1)]
+        self.columns["agg"] = next(
+            filter(None, map(summarised_by, self.fits)), self.columns.get("agg")
+        )
         makers = [maker_of(fit) for fit in self.fits]
+        if "effects" in makers:
+            self.scope.note("A column of effects has no statistics under it.")
         if "" in makers:
             self.scope.note("The statistics of these fits are defined as for lm() or felm().")
         made_by = makers[0] if len(set(makers)) == 1 else makers
@@ -293,7 +299,7 @@ def _has_fits(value: Any) -> bool:
     value = value.stand_in if isinstance(value, Unknown) else value
     if isinstance(value, Items):
         return any(map(_has_fits, value.values))
-    return isinstance(value, Fit) or getattr(value, "kind", "") == "fits"
+    return isinstance(value, Fit) or getattr(value, "kind", "") in ("fits", "effects")
 
 
 def leaves(value: Any, scope: Scope) -> list[Any]:
