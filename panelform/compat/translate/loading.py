@@ -82,11 +82,12 @@ def lists_all(node: Node | None) -> bool:
 def bring_in(file: str, call: Call, scope: Scope) -> Any:
     """load(): each frame may be replaced. The Python checks that nothing else is."""
     name_supplied(scope)
+    stem = posixpath.basename(file).rpartition(".")[0]
     replaced: dict[str, Data | None] = {}
     unchanged = []
     for name, value in _visible(scope).items():
         scope.script.spend(len(call.span.source) // 100_000)
-        is_named_so = _letters(posixpath.basename(file).rpartition(".")[0]) == _letters(name)
+        is_named_so = _letters(stem) == _letters(name)
         if _is_plain(value) and (file, name) not in outside(scope).saved_in:
             replaced[name] = value
         elif (file, name) in outside(scope).saved_in or (is_named_so and _was_frame(value)):
@@ -104,6 +105,9 @@ def bring_in(file: str, call: Call, scope: Scope) -> Any:
         new = Data(called(f"{workspace.code}.replacing", name, *([old.code] if old else [])))
         new = replace(new, lost=old.lost, is_in_order=old.is_in_order) if old else new
         scope.names[name] = scope.settled(scope.hold(scope.python(name), new))
+    is_set = stem and re.search(rf"%in%\s*{re.escape(stem)}(?![\w.$\[(])", call.span.source)
+    if is_set and scope.find(stem) is None:  # a vector, which a data step would take for a column
+        scope.bind(stem, Computed(called(f"{workspace.code}.replacing", stem)))
     return workspace
 
 

@@ -168,9 +168,8 @@ def pattern_of(node: Node, is_settled: Callable[[str], bool], scope: Scope) -> s
         return str(node.value)
     if isinstance(node, Name):
         value = scope.find(node.name) if is_settled(node.name) else None
-        is_word = isinstance(value, tuple) and len(value) == 1
-        text = str(value[0]) if is_word else getattr(value, "template", "")
-        return FILLED_IN.sub("*", text or "*")
+        words = value if isinstance(value, tuple) else (getattr(value, "template", "") or "*",)
+        return FILLED_IN.sub("*", str(words[0])) if len(words) == 1 else "*"
     if is_call(node, "sprintf", "glue", "str_glue") and node.values:
         return re.sub(
             r"%[-.\d]*[a-z]|\{[^{}]*\}", "*", pattern_of(node.values[0], is_settled, scope)
