@@ -231,5 +231,5 @@ def test_a_detached_package_hides_no_lag():
 def test_a_loaded_vector_is_no_column(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pytest.importorskip("rdata").write_rda("ids.RData", {"ids": pd.Series([2.0, 3.0]).to_numpy()})
-    names = run("load('ids.RData'); e <- filter(d, x %in% ids)", d=pd.DataFrame({"x": [1, 2]}))
+    names = run("d <- data.frame(x = 1:2); load('ids.RData'); e <- filter(d, x %in% ids)")
     assert names["e"]["x"].tolist() == [2]

@@ -20,8 +20,6 @@ from panelform.rtext.tree import Call
 _PATHS = ("file", "path", "input", "xlsxFile", "data_file", "b7dat", "text")
 _HAVE_DELIM = ("read_delim", "vroom")
 _ONLY_FITS = {"read.csv", "read_dta", "plm", "feols", "sw", "csw", "summary"}
-_ZAPS = ["zap_labels", "zap_label", "zap_formats", "zap_widths", "remove_labels"]
-_ZAPS += ["remove_val_labels", "remove_var_label", "remove_all_labels"]
 
 
 def _read(call: Call, scope: Scope) -> Any:
@@ -129,21 +127,19 @@ def _read_back(
     return Data(code, lost=lost, is_in_order=value.is_in_order)
 
 
-def _of_labels(call: Call, scope: Scope) -> Any:
-    """haven's functions on a whole frame. A labelled column holds its codes here."""
+def _as_factor(call: Call, scope: Scope) -> Any:
+    """Of a whole frame, which is read again with its labels."""
     data = attempt(call.values[0], scope) if call.values else None
     if not isinstance(data, Data):
         return compute(call, scope)
-    if call.name in _ZAPS:
-        return data
     with_labels = outside(scope).with_labels.get(data.identity)
     if with_labels is None or len(call.values) > 1:
         raise cannot(call, "it translates on a frame as it was read")
-    return Data(with_labels)
+    return replace(data, start=with_labels, steps=(), view=None, identity=object())
 
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys([*READERS, "import"], _read),
-    **dict.fromkeys([*_ZAPS, "as_factor"], _of_labels),
+    "as_factor": _as_factor,
     **read_options.HANDLERS,
 }
