@@ -21,6 +21,7 @@ from panelform.compat.translate import (
     folds,
     forgetting,
     forks,
+    frame_tables,
     frames,
     hypotheses,
     idioms,
@@ -314,6 +315,9 @@ def _names(node: Call, scope: Scope) -> Any:
 
 
 def _print(node: Call, scope: Scope) -> Any:
+    if (table := frame_tables.printed_to_file(node, scope)) is not None:
+        scope.script.write(table.code)
+        return ()
     if node.name != "print":
         given = [(key, evaluate(x, scope)) for key, x in node.arguments if x and key != "call."]
         words = [(key, spelt(value)) for key, value in given]

@@ -186,7 +186,7 @@ def _for_each_row(data: Data, node: Node, scope: Scope) -> tuple[Any, bool]:
     functions = [x for x in children(node) if is_operation(x, "~") or is_call(x, "function")]
     inside = {name for x in functions for name in variables_in(x)}
     inside -= {key for x in functions for key, _ in getattr(x, "arguments", ())}
-    if inside & {*data.cells, *data.groups}:
+    if any(x in data.cells or (x in data.groups and scope.find(x)) for x in inside):
         raise cannot(node, "its function takes a column that it is not given")
     inner = Scope(scope.script, scope)
     inner.names = _columns_in(data, [x for x in children(node) if x not in functions], scope)
