@@ -61,6 +61,7 @@ EXPERIMENTS = {
 }
 TESTS = {
     "levin_lin_chu": partial(d.levin_lin_chu, "y"),
+    "levin_lin_chu, plm": partial(d.levin_lin_chu, "y", **PLM),
     "im_pesaran_shin": partial(d.im_pesaran_shin, "y"),
     "im_pesaran_shin, plm's defaults": partial(
         d.im_pesaran_shin, "y", max_lags=10, df_correction=False, **PLM

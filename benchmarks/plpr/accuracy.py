@@ -19,6 +19,7 @@ RESULTS = Path(__file__).parents[1] / "results" / "plpr_accuracy.csv"
 DESIGNS = {f"paper{k}": partial(pf.simulate.plpr_panel, k) for k in (1, 2, 3)}
 DESIGNS |= {name: partial(designs.draw, name) for name in designs.FUNCTIONS}
 FITS = {name: partial(fits.ours, learner=name) for name in ("auto", "lasso")}
+FITS["auto_linear"] = partial(fits.ours, adjustment="linear")
 FITS |= {f"doubleml_{name}": partial(fits.doubleml, learner=name) for name in ("lasso", "boosting")}
 
 

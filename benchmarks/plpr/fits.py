@@ -11,10 +11,10 @@ def controls(data):
     return [name for name in data if name.startswith("x")]
 
 
-def ours(data, learner="auto"):
+def ours(data, learner="auto", **options):
     effects = "id + t" if "y_calm" in data else "id"
     formula = f"y ~ d + {' + '.join(controls(data))} | {effects}"
-    return pf.fit(formula, data, model="plpr", learner=learner, n_rep=1, n_jobs=1)
+    return pf.fit(formula, data, model="plpr", learner=learner, n_rep=1, n_jobs=1, **options)
 
 
 def doubleml(data, learner):

@@ -1,4 +1,4 @@
-"""Redraw the paper's figures 2 and 3 from paper.py's results, and one learned first stage.
+"""Redraw the paper's figures 2 and 3 from paper.py's results.
 
 python benchmarks/slcf/figures.py
 """
@@ -36,7 +36,7 @@ def boxes(table):
             stats = shown.rename(columns={v: k for k, v in keys.items()} | {"fit": "label"})
             ax.bxp(stats.to_dict("records"), showfliers=False)
             ax.axhline(1, color="0.5", linewidth=0.8, zorder=0)
-            ax.set_title(f"a = {a}" + ", without W2SLS" * (shown is not rows))
+            ax.set_title(f"a = {a}" if shown is rows else f"a = {a}, without W2SLS")
             ax.spines[["top", "right"]].set_visible(False)
     figure.savefig(FIGURES / "slcf-boxes.png", dpi=90)
 
