@@ -131,6 +131,19 @@ def _after_exits(value: Any, inner: Scope) -> Any:
     return inner.names.pop(" value")
 
 
+def as_typed(place: int, scope: Scope) -> Node | None:
+    """One of the dots as its caller wrote it, if it may name columns and means the same here."""
+    while "..." not in scope.promises and scope.parent:
+        scope = scope.parent
+    typed, values = scope.promises.get("...", []), scope.find("...").values
+    if len(typed) != len(values) or not isinstance(values[place], Node | Unknown):
+        return None
+    _, node, caller = typed[place]
+    names = [x.name for x in walk(node) if isinstance(x, Name | Call)]
+    is_same = all(scope.find(name) is caller.find(name) for name in names)
+    return node if is_same and not calls_model(node, scope) else None
+
+
 def is_of_data(node: Node, scope: Scope) -> bool:
     """Whether a call takes a column, or a vector that the Python makes, and no frame or list."""
     found = [scope.find(x.name) for x in children(node) if isinstance(x, Name)]

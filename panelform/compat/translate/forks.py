@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
 
+from panelform.compat.r.files.paths import is_absolute
 from panelform.compat.translate import merging
 from panelform.compat.translate.code import Code
 from panelform.compat.translate.scope import Scope, Step, needs_code
@@ -250,7 +251,7 @@ def meet(fork: Fork, ways: list[Way], scope: Scope) -> Any:
 
 
 def _merged(fork: Fork, ways: list[Way], scope: Scope) -> Any:
-    result = Scope(scope.script, Scope(scope.script))  # its one name is the value
+    result = Scope(scope.script)  # its one name is the value
     scopes, states = [*fork.before.scopes, result], []
     scope.script.closures.append(result)
     for way in ways:
@@ -320,6 +321,10 @@ def _is_fitted(value: Any) -> bool:
 def merged_settings(one: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
     """What is lost on either way is lost; any other setting of R's must be the same."""
     merged = other | one
+    folders = [x.get("working folder", ".") for x in (one, other)]
+    if is_absolute(folders[0]) != is_absolute(folders[1]):  # another machine's, which is not here
+        own = {"working folder": min(folders, key=is_absolute)}
+        return merged_settings(one | own, other | own)
     for key in merged:
         is_shared = key.startswith("lost") or key == "packages"
         if not is_shared and not merging.is_same(one.get(key), other.get(key)):

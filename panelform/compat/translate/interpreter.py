@@ -47,7 +47,7 @@ from panelform.compat.translate import (
     whole_frames,
 )
 from panelform.compat.translate.code import called
-from panelform.compat.translate.scope import MAX_WORK, Scope, Script, Step
+from panelform.compat.translate.scope import MAX_WORK, Scope, Script, Step, constant, resolved
 from panelform.compat.translate.states import Jump, State
 from panelform.compat.translate.values import (
     Choice,
@@ -178,6 +178,7 @@ def evaluate(node: Node, scope: Scope) -> Any:
             value = follow(node, scope)
         else:
             value = whole_frames.or_at_run_time(partial(follow, node, scope), node, scope)
+        value = lists.as_single(value, node, scope)
         is_left_open = is_whole and isinstance(value, Choice)
         is_left_open = is_left_open or assignments.sides(node)[0] is not None
         return value if is_left_open else scope.known(value)
@@ -301,13 +302,21 @@ def _with_dots(node: Call, scope: Scope) -> tuple[Call, Scope]:
     if not isinstance(dots, Items):
         raise NotFollowed("Cannot translate ... outside a function.")
     inner.names = {f" {place}": value for place, value in enumerate(dots.values)}
-    passed = [(key, Name(name)) for key, name in zip(dots.names, inner.names, strict=True)]
+    passed: list[tuple[str | None, Node]] = []
+    for place, (key, name) in enumerate(zip(dots.names, inner.names, strict=True)):
+        passed.append((key, control.as_typed(place, scope) or Name(name)))
     given = [x for pair in node.arguments for x in (passed if pair[1] == Name("...") else [pair])]
     return replace(node, arguments=tuple(given)), inner
 
 
 def _names(node: Call, scope: Scope) -> Any:
-    value = evaluate(node.values[0], scope) if node.values else None
+    given = node.values[0]
+    if is_call(given, "[") and given.bracket == "[" and len(given.arguments) == 1:  # names(d[2])
+        whole, places = resolved(given.function, scope), constant(given.values[0], scope)
+        is_listed = isinstance(whole, Data) and whole.columns and not whole.is_table
+        if is_listed and places and type(places[0]) is int:
+            return constants.subscript(whole.columns, places, False, given, scope)
+    value = evaluate(given, scope)
     if isinstance(value, tuple | Items | Gathered):
         return lists.names_of(value)
     data = frames.as_data(value, node, scope)

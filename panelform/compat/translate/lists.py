@@ -17,6 +17,7 @@ from panelform.compat.translate.scope import (
     constant,
     held_in,
     needs_code,
+    resolved,
     tolerantly,
 )
 from panelform.compat.translate.values import (
@@ -85,6 +86,20 @@ def is_at_counter(node: Node, scope: Scope) -> bool:
         scope.find(given[0][1].name) if len(given) == 1 and isinstance(given[0][1], Name) else None
     )
     return isinstance(index, One) and index.kind == "number"
+
+
+def as_single(value: Any, node: Node, scope: Scope) -> Any:
+    """x[3] is one value, which can stand in a formula's text if x has names of columns."""
+    if not (is_several(value) and is_call(node, "[") and len(node.arguments) == 1):
+        return value
+    whole = resolved(node.function, scope)
+    is_loose = is_several(whole) and whole.kind == "vector" and not whole.column
+    if not (is_loose or is_call(whole, "names", "colnames")) or isinstance(whole, Gathered):
+        return value
+    index = constant(node.arguments[0][1], scope)
+    if not index or len(index) > 1 or not is_key(index[0]):
+        return value
+    return One(value.code if type(value) is Computed else Code(f"{R}.List({value.code})[0]"))
 
 
 def n_rows(data: Data) -> int:
@@ -275,6 +290,11 @@ def _of_list(function: Callable[[Any, Scope], Any]) -> Handler:
     def handler(node: Call, scope: Scope) -> Any:
         whole = opened(attempt(node.values[0], scope)) if node.values else None
         options = {key for key, _ in node.arguments[1:]}
+        if function is _length and isinstance(whole, Data):
+            known = (len(whole.columns),) if whole.columns else None
+            return known or One(Code(f"len({whole.code}.columns)"), "number")
+        if node.name == "ncol":
+            return compute(node, scope)
         if function is _length and type(whole) is Computed and whole.kind == "vector":
             whole = of_vector(whole)
         if not isinstance(whole, tuple | Items | Gathered) or options - {"use.names"}:
@@ -337,7 +357,7 @@ HANDLERS: dict[str, Handler] = {
     "append": _append,
     **dict.fromkeys(["list", "lst"], _listing),
     **dict.fromkeys(["setNames", "set_names"], _set_names),
-    "length": _of_list(_length),
+    **dict.fromkeys(["length", "ncol"], _of_list(_length)),
     "unlist": _of_list(_unlisted),
     "as.list": _as_list,
     "mget": _several,

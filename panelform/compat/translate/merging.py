@@ -258,9 +258,9 @@ def store(scope: Scope, name: str, like: Any) -> None:
     code = _code_of(value)
     if code != variable and getattr(value, "place", "") != variable:
         with scope.apart():
-            is_wanted = scope.parent is None and needs_code(scope.find(name))
+            is_wanted = scope.is_global and needs_code(scope.find(name))
             scope.script.write(code, variable, "needed" if is_wanted else "temporary")
-            scope.script.steps[-1].is_local = scope.parent is not None
+            scope.script.steps[-1].is_local = not scope.is_global
     scope.names[name] = held_in(like, variable)
 
 

@@ -191,6 +191,10 @@ class Scope:
         self.exits: list[Node] = []  # from on.exit()
         self.variables: dict[str, Code] = {}  # Python's name for each of a function's own
 
+    @property
+    def is_global(self) -> bool:
+        return self is self.script.scopes[0]
+
     def value(self, node: Node) -> Any:
         return self.script.evaluate(node, self)
 
@@ -245,7 +249,7 @@ class Scope:
         return Unknown(reason, value) if reason and not isinstance(value, Unknown) else value
 
     def python(self, name: str) -> Code:
-        if self.parent is None:
+        if self.is_global:
             return self.script.python(name)
         if name not in self.variables:
             self.variables[name] = self.script.fresh(name)
@@ -253,12 +257,12 @@ class Scope:
 
     def bind(self, name: str, value: Any) -> Any:
         """Assign, writing a line if the value is made in Python."""
-        if isinstance(value, Choice) and self.parent is None:
+        if isinstance(value, Choice) and self.is_global:
             value = self._hold_each(name, value)
         is_alias = isinstance(value, RUNTIME) and value.code.isidentifier()
         is_pasted = isinstance(value, One) and value.template and not value.code.isidentifier()
-        if needs_code(value) and not is_pasted and not (is_alias and self.parent is not None):
-            role = _role(value) if self.parent is None or isinstance(value, Fit) else "temporary"
+        if needs_code(value) and not is_pasted and not (is_alias and not self.is_global):
+            role = _role(value) if self.is_global or isinstance(value, Fit) else "temporary"
             value = self.hold(self.python(name), value, role)
         self.names[name] = self.settled(value)
         return value
@@ -274,7 +278,7 @@ class Scope:
     def hold(self, variable: Code, value: Any, role: str = "temporary") -> Any:
         """Write `variable = value`, and give the value as that variable's."""
         self.script.write(laid_out(value, _WIDTH - len(variable) - 3), variable, role)
-        self.script.steps[-1].is_local = self.parent is not None
+        self.script.steps[-1].is_local = not self.is_global
         return _held_as(value, variable)
 
 
