@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from panelform.compat.translate import frames, indexes
 from panelform.compat.translate.arguments import Arguments
@@ -29,6 +29,13 @@ def _aggregate(node: Call, scope: Scope) -> Data:
         data, keys, chosen = _by_formula(find_formula(place[1], scope), arguments)
     function = arguments.require("FUN")
     arguments.finish()
+    held = getattr(scope.find(str(function)), "definition", function)
+    last = held.values[-1] if is_call(held, "function") else call(member_name(held))
+    last = last.operands[-1] if is_operation(last, "{") and last.operands else last
+    if is_call(last, "c", "range", "summary") or (
+        is_call(last, "quantile") and not (last.values[1:] or arguments.dots)
+    ):
+        raise cannot(function, "several values for a group would make a column that is a matrix")
     data = replace(frames.complete(data, list(keys), scope) if keys else data, groups=keys)
     if member_name(function) == "mean" and is_call(chosen, "everything"):  # R gives NA for labels
         labels = "where(is.character) | where(is.factor)"
@@ -84,7 +91,7 @@ def _by_list(arguments: Arguments) -> tuple[Data, tuple[str, ...], Node]:
     scope, given, by = arguments.scope, arguments.require("x"), arguments.require("by")
     held = None if is_call(by, "list") else attempt(by, scope)
     if isinstance(held, Data) and held.columns:
-        keys, parts = held.columns, [(None, by)]
+        keys, parts = held.columns, cast(Columns, [(None, by)])
     elif is_call(by, "list") or isinstance(held, Items):
         members = [
             (name, Call(by, ((None, literal((k,))),), "[["))
@@ -96,8 +103,7 @@ def _by_list(arguments: Arguments) -> tuple[Data, tuple[str, ...], Node]:
     else:
         raise cannot(by, "it translates as list(...), or as columns that are picked by name")
     inner = Scope(scope.script, scope)
-    inner.names["x"] = value = scope.value(given)
-    inner.names["x"] = frames.as_data(value, given, scope) if isinstance(value, Name) else value
+    inner.names["x"] = frames.column_or_frame(scope.value(given), given, scope)
     groups = scope.value(Call(Name("data.frame"), (*parts, ("check.names", Name("FALSE")))))
     inner.names["by"] = groups
     data = inner.value(call("cbind", Name("by"), call("as.data.frame", Name("x"))))

@@ -7,16 +7,25 @@ from typing import Any
 from panelform.compat.translate import (
     chosen,
     covariances,
+    dplyr,
     frames,
     list_parts,
     renaming,
+    selections,
+    states,
     whole_frames,
 )
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.nodes import as_name, call, free_frame, literal, member_name
+from panelform.compat.translate.nodes import (
+    as_name,
+    call,
+    literal,
+    member_name,
+)
+from panelform.compat.translate.row_conditions import is_condition
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.shapes import Ran, column_subscript
-from panelform.compat.translate.steps import LOST_ROW_NAMES
+from panelform.compat.translate.step_checks import LOST_ROW_NAMES
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -28,11 +37,12 @@ from panelform.compat.translate.values import (
     is_operation,
     unbracketed,
 )
-from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten
+from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten, walk
 
 ARROWS = ("<-", "<<-", "=", "->", "->>", "%<>%")
 # Labels and the like, which change no number.
 IDLE = ("environment", "label", "var_label", "comment", "rownames", "row.names")
+_SOME = Name("?")
 _ROW_NAMES = ("rownames", "row.names")
 
 
@@ -78,7 +88,7 @@ def assign(node: Operation, scope: Scope) -> Any:
             return ()
         is_quoted = is_call(given, "sym", "as.name", "as.symbol", "quote", "quo", "expr")
         if isinstance(value, Name) and home.parent is None and not is_quoted:
-            value = free_frame(value, scope)  # it may be a frame: the copy is lazy
+            value = frames.column_or_frame(value, given, scope)  # a frame's copy is lazy
         if isinstance(given, Name) and isinstance(value, Data) and not value.view:
             value = replace(value, view=(value, ()))
         held = home.bind(root.name, value)
@@ -100,7 +110,7 @@ def assign(node: Operation, scope: Scope) -> Any:
             root.name, covariances.applied(fit, covariances.covariance_for(fit, given, scope))
         )
     if isinstance(old, Items) and (place := _frame_in_list(target, scope)):
-        return _through(place, replace(node, operator="<-", operands=(target, given)), node, scope)
+        return _through(place, node, scope)
     if isinstance(old, tuple | Items | Gathered) and not is_unknown:
         return list_parts.to_item(old, root, target, given, home, scope)
     if isinstance(old, Computed) and (isinstance(old, Ran) or old.kind == "vector"):
@@ -112,6 +122,11 @@ def assign(node: Operation, scope: Scope) -> Any:
 def _with_row_names(root: Name, target: Node, given: Node, home: Scope, scope: Scope) -> Any:
     """Names that cannot be made stop only the steps that read row names."""
     old = scope.value(root)
+    if isinstance(old, Data) and given in (
+        Name("NULL"),
+        Operation(":", (literal((1,)), call("nrow", root))),
+    ):
+        return home.bind(root.name, old.then(".reset_index(drop=True)", columns=old.columns))
     make = whole_frames.with_part if isinstance(old, Data) else whole_frames.with_items
     new, reason = whole_frames.or_reason(lambda: make(old, target, given, scope), target, scope)
     if reason:
@@ -129,13 +144,13 @@ def _frame_in_list(target: Node, scope: Scope) -> Node | None:
     return None
 
 
-def _through(place: Node, step: Operation, original: Operation, scope: Scope) -> Any:
+def _through(place: Node, step: Operation, scope: Scope) -> Any:
     """Change a frame in a list under a name of its own, and put it back."""
-    inner, frame = Scope(scope.script, scope), Name(scope.script.fresh("item"))
+    inner, frame = Scope(scope.script, scope), Name(str(scope.script.fresh("item")))
     inner.names[frame.name] = scope.value(place)
-    target, given = (rewritten(x, lambda y: frame if y == place else y) for x in step.operands)
+    target, given = (rewritten(x, lambda y: frame if y == place else y) for x in sides(step) if x)
     new = _to_frame(inner.names[frame.name], frame, target, given, inner)
-    arrow = "<<-" if original.operator in ("<<-", "->>") else "<-"
+    arrow = "<<-" if step.operator in ("<<-", "->>") else "<-"
     scope.names[frame.name] = scope.settled(new)
     try:
         return assign(Operation(arrow, (place, frame)), scope)
@@ -143,47 +158,32 @@ def _through(place: Node, step: Operation, original: Operation, scope: Scope) ->
         del scope.names[frame.name]
 
 
-def _split(target: Node, scope: Scope) -> tuple[Node | None, tuple[Any, ...] | None]:
-    """`d$x`, `d[["x"]]`, `d["x"]` or `d[, "x"]` as `d` and the subscript's value."""
-    if isinstance(target, Operation) and target.operator == "$":
-        return target.operands[0], (member_name(target.operands[1]),)
-    is_subscript = isinstance(target, Call) and target.bracket != "(" and len(target.values) == 1
-    if is_subscript and isinstance(target, Call) and target.arguments[-1][1] is not None:
-        return target.function, constant(target.values[0], scope)
-    return None, None
+def _named(part: Node, scope: Scope) -> str | None:
+    """The x of `d$x`, `d[["x"]]`, `d["x"]` or `d[rows, "x"]`."""
+    if is_operation(part, "$"):
+        return member_name(part.operands[1])
+    names = constant(column_subscript(part), scope) if is_call(part, "[") else None
+    return names[0] if names and len(names) == 1 and isinstance(names[0], str) else None
 
 
 def column_of(target: Node, root: Name, scope: Scope) -> tuple[str | None, Node | None]:
-    """The one column that an assignment changes, and the condition on its rows if it has one."""
-    base, index = _split(target, scope)
-    is_one = bool(index) and len(index or ()) == 1 and isinstance((index or (0,))[0], str)
-    if is_one and index and base == root:
-        return index[0], None
-    if (
-        is_one
-        and index
-        and isinstance(base, Call)
-        and base.function == root
-        and len(base.values) == 1
-    ):
-        return index[0], base.values[0]  # d[rows, ]$x
-    if isinstance(target, Call) and target.bracket == "[":
-        if target.function == root and len(target.values) == 2:  # d[rows, "x"]
-            return column_of(replace(target, arguments=target.arguments[1:]), root, scope)[
-                0
-            ], target.values[0]
-        if target.function != root and len(target.values) == 1:  # d$x[rows]
-            name, earlier = column_of(target.function, root, scope)
-            return name, (
-                target.values[0]
-                if earlier is None and not is_call(target.function, "levels")
-                else Name("?")
-            )
-    if isinstance(target, Call) and target.bracket == "(" and target.values:  # levels(d$x)
-        return column_of(target.values[0], root, scope)[0], (
-            None if target.name == "levels" else Name("?")
-        )
-    return None, None
+    """The one column that an assignment changes, and its rows: None for all, ? for unknown ones."""
+    inner = next(iter(children(target)), None)
+    if inner is None:
+        return None, None
+    is_member = is_operation(target, "$") or is_call(target, "[")
+    if is_member and inner == root:
+        indexes = [x for _, x in getattr(target, "arguments", ())]
+        return _named(target, scope), indexes[0] if len(indexes) == 2 else None
+    if is_operation(target, "$") and is_call(inner, "[") and inner.function == root:
+        is_rows = len(inner.arguments) == 2 and inner.arguments[1][1] is None  # d[rows, ]$x
+        return _named(target, scope), inner.arguments[0][1] if is_rows else _SOME
+    name, rows = column_of(inner, root, scope)
+    if rows is not None or is_call(inner, "levels"):
+        return name, _SOME
+    if is_call(target, "[") and len(target.values) == len(target.arguments) == 1:  # d$x[rows]
+        return name, target.values[0]
+    return name, None if is_call(target, "levels") else _SOME
 
 
 def columns_of(target: Node, root: Name, scope: Scope) -> tuple[str, ...] | None:
@@ -203,33 +203,27 @@ def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -
     if any(is_call(x, "names", "colnames") for x in (target, getattr(target, "function", None))):
         return renaming.with_names(data, root, target, given, scope)
     groups, data = data.groups, replace(data, groups=())
-    names = columns_of(target, root, scope)
-    by_run = partial(whole_frames.with_part, data, target, given, scope)
     by_verb = partial(_by_verb, data, root, target, given, scope)
+    by_run = partial(whole_frames.with_part, data, target, given, scope)
     either = partial(whole_frames.first_that_translates, scope, by_verb, by_run)
-    family = _family(target, scope) if names is None else None
-    if names is None and family is None:
+    names = columns_of(target, root, scope) or ()
+    family = None if names else _family(target, scope)
+    if not (names or family):
         return replace(either(), groups=groups)
     new, reason = whole_frames.or_reason(either, f"{target} <- {given}", scope)
-    if names is None:
+    if reason and family:
         made = frozenset(name for name in data.made if not family.covers(name))
-        new = (
-            replace(data, lost={**data.lost, family: reason}, made=made, view=None)
-            if reason
-            else new
-        )
+        new = replace(data, lost={**data.lost, family: reason}, made=made, view=None)
     elif reason:
         scope.note(f"The column {', '.join(names)} is left missing, since it depends on {reason}.")
         new = frames.with_columns(data, [(name, Name("NA")) for name in names], scope)
         new = replace(new, lost={**new.lost, **dict.fromkeys(names, reason)})
-    elif given != Name("NULL"):
-        is_whole = column_of(target, root, scope) == (names[0], None) and not is_call(
-            target, "levels"
-        )
-        lost = {k: why for k, why in new.lost.items() if not (is_whole and k in names)}
-        new = replace(
-            new, lost=lost, made=new.made | {x for x in names if is_whole or not data.why_lost(x)}
-        )
+    elif names and given != Name("NULL"):
+        is_whole = column_of(target, root, scope) == (names[0], None)
+        is_afresh = is_whole and not is_call(target, "levels") and target not in walk(given)
+        sound = {name for name in names if is_afresh or not data.why_lost(name)}
+        lost = {name: why for name, why in new.lost.items() if name not in sound}
+        new = replace(new, lost=lost, made=new.made | sound)
     return replace(new, groups=groups)
 
 
@@ -248,20 +242,26 @@ def _family(target: Node, scope: Scope) -> Any:
         pattern and is_call(names, "names", "colnames") and names.values == children(target)[:1]
     ):
         return None
-    selection = call("matches", literal(pattern))  # which ignores case, and so takes in more
-    return chosen.family(str(index), lambda name: chosen.chooses(selection, name) is not False)
+
+    def covers(name: str) -> bool:
+        return constant(call("grepl", literal(pattern), literal((name,))), scope) != (False,)
+
+    return chosen.family(str(index), covers)
 
 
 def _by_verb(data: Data, root: Name, target: Node, given: Node, scope: Scope) -> Data:
     name, rows = column_of(target, root, scope)
-    if name is None:
-        raise NotFollowed("Cannot translate this assignment to a part of a frame.")
+    if name is None or is_call(given, "cbind"):
+        new = states.tentatively(partial(_across, data, root, target, given, scope), scope)
+        if new is None:
+            raise NotFollowed("Cannot translate this assignment to a part of a frame.")
+        return new  # type: ignore[no-any-return]
     expression = Expression(scope, data, masked=False)
     if is_call(target, "levels"):
         value = expression.node(call("levels<-", Operation("$", (root, Name(name))), given))
     elif rows is None:
         value = expression.node(given)
-    elif rows != Name("?") and (frames.is_condition(rows) or is_call(rows, "which")):
+    elif is_condition(rows) or is_call(rows, "which") or _are_places(rows, scope):
         test = rows.values[0] if is_call(rows, "which") and rows.values else rows
         value = call("replace", expression.column(name), *map(expression.node, (test, given)))
     else:
@@ -272,3 +272,35 @@ def _by_verb(data: Data, root: Name, target: Node, given: Node, scope: Scope) ->
         return value
 
     return frames.with_columns(data, [(name, column)], scope, masked=False)
+
+
+def _are_places(rows: Node, scope: Scope) -> bool:
+    return all(type(place) is int for place in constant(rows, scope) or [None])
+
+
+def _across(data: Data, root: Name, target: Node, given: Node, scope: Scope) -> Data | None:
+    """d[is.na(d)] <- 0, d[d == -99] <- NA, and d[columns] <- NULL or lapply(d[columns], f)."""
+    if not is_call(target, "[") or target.function != root or len(target.values) > 1:
+        return None
+    index, value = column_subscript(target), constant(given, scope) or ()
+    if index == call("is.na", root) and len(target.arguments) == len(value) == 1:
+        filled = f"replace(.x, is.na(.x), {literal(value)})"
+        return data.verb("mutate", f"across(where(anyNA(.x)), {filled})")
+    if is_operation(index, "==", 2) and index.operands[0] == root and value == (None,):
+        code = constant(index.operands[1], scope) or ()
+        if len(code) == 1 and type(code[0]) in (int, float):
+            return data.verb("mutate", f"across(everything(), na_if(.x, {literal(code)}))")
+    listed = constant(index, scope) or ()
+    if target.values and not (listed and {type(x) for x in listed} <= {str, int}):
+        return None
+    columns = literal(listed) if listed else call("everything")
+    if given == Name("NULL") and listed:
+        gone = call("any_of" if isinstance(listed[0], str) else "c", columns)
+        return selections.selected(data, [(None, Operation("-", (gone,)))], scope)
+    if not is_call(given, "lapply") or given.values[0] != (target if listed else root):
+        return None
+    if any(root in walk(x) for x in given.values[1:]):  # across() would see the columns change
+        return None
+    more = [(None if key == "FUN" else key, x) for key, x in given.arguments[1:]]
+    across = Call(Name("across"), ((None, columns), *more))
+    return frames.with_columns(data, dplyr.across_columns(across, data, scope), scope)

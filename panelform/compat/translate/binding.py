@@ -2,96 +2,100 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from panelform.compat.r import make_names
 from panelform.compat.translate import aggregating, in_place, indexes, whole_frames
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import R, called
-from panelform.compat.translate.frames import as_data, with_columns
+from panelform.compat.translate.frames import as_data, column_or_frame, with_columns
 from panelform.compat.translate.nodes import call, literal, variables_in
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.shapes import Ran, shape_of
-from panelform.compat.translate.step_context import member_of
-from panelform.compat.translate.values import Data, cannot, is_call, is_value, spelt
+from panelform.compat.translate.values import Computed, Data, cannot, is_call, is_value, spelt
 from panelform.rtext.tree import Call, Name, Node, Operation
 
+Given = list[tuple[str | None, Node]]
+_FROM_VECTORS = ("data.frame", "tibble", "data.table")
+_KEEP_ROW_NUMBERS = ("[", "subset", "na.omit", "unique", "tail", "as.data.frame", "data.frame")
 _OPTIONS = ("stringsAsFactors", "check.names", "row.names", "keep.rownames", "fix.empty.names")
 _OWN_NAMES = {"data_frame": "tibble", "as.tibble": "as_tibble", "as_data_frame": "as_tibble"}
 _OWN_NAMES |= {"tbl_df": "as_tibble"}
 
 
 def _construct(node: Call, scope: Scope) -> Any:
-    """A column that cannot be made is left missing, and the others stand."""
-    if "data.table" in node.name and (key := dict(node.arguments).get("key")):
-        plain = replace(node, arguments=tuple(x for x in node.arguments if x[0] != "key"))
-        names = [x.strip() for text in constant(key, scope) or () for x in str(text).split(",")]
-        return in_place.keyed(_construct(plain, scope), names, scope)
     node = replace(node, function=Name(_OWN_NAMES.get(node.name, node.name)))
-    given = [(key, x) for key, x in node.arguments if x and key not in _OPTIONS]
-    options = [
-        (key, x) for key, x in node.arguments if key in _OPTIONS and str(x) not in ("F", "FALSE")
+    if "data.table" in node.name and (listed := constant(dict(node.arguments).get("key"), scope)):
+        plain = replace(node, arguments=tuple(x for x in node.arguments if x[0] != "key"))
+        key = [name.strip() for text in listed for name in str(text).split(",")]
+        return in_place.keyed(_construct(plain, scope), key, scope)
+    given = [
+        (k, _kept_whole(k, x, node, scope)) for k, x in node.arguments if x and k not in _OPTIONS
     ]
-    options += [pair for pair in node.arguments if pair[0] == "check.names" and pair not in options]
     if node.name == "tibble" and (later := _first_dependent(given)):
         data = _construct(replace(node, arguments=tuple(given[:later])), scope)
         return with_columns(data, given[later:], scope)
-    given = [(key, _kept_whole(key, x, node, scope)) for key, x in given]
+    options = [
+        (k, x)
+        for k, x in node.arguments
+        if k in _OPTIONS and (k == "check.names" or str(x) not in ("F", "FALSE"))
+    ]
+    values, lost = _evaluated(given, node.name, scope)
+    given = [(k, Name("NA") if k in lost else x) for k, x in given]
+    if len(given) == 1 and not (given[0][0] or options) and isinstance(values[given[0][1]], Data):
+        return _converted(values[given[0][1]], node.name, scope)
+    vectors = {_column_name(k, x, node.name): values.get(x, (None,)) for k, x in given}
+    are_plain = all(
+        isinstance(x, tuple | Computed) and is_value(x) and x != () and not isinstance(x, Ran)
+        for x in vectors.values()
+    )
+    if node.name in _FROM_VECTORS and are_plain and not options and 0 < len(vectors) == len(given):
+        code, names = (
+            called(f"{R}.data_frame", {k: spelt(x) for k, x in vectors.items()}),
+            (*vectors,),
+        )
+        new: Any = Data(code, first=names[:2], columns=names, made=frozenset(names))
+        new = replace(new, is_table=node.name == "data.table")
+    elif not isinstance(
+        new := whole_frames.computed(replace(node, arguments=(*given, *options)), scope, values),
+        Data,
+    ):
+        return new
+    lost = {**new.lost, **lost}
+    tidied = {make_names(name): why for name, why in lost.items() if node.name == "data.frame"}
+    return replace(new, lost=lost | tidied, made=new.made | {k for k, _ in given if k in lost})
+
+
+def _evaluated(given: Given, function: str, scope: Scope) -> tuple[dict[Node, Any], dict[str, str]]:
+    """The arguments' values. A named column that cannot be made is lost, and the others stand."""
     values: dict[Node, Any] = {}
     lost: dict[str, str] = {}
-    for place, (key, x) in enumerate(given):
-        if is_call(x, "table"):
+    for key, x in given:
+        if key is None or len(given) == 1 or (function == "cbind" and not _has_frame(values)):
+            values[x] = _as_frame(scope.value(x), x, scope)
             continue
-        if key is None or len(given) == 1 or (node.name == "cbind" and not _has_frame(values)):
-            values[x] = scope.value(x)
-            continue
-        values[x], reason = whole_frames.or_reason(
-            lambda x=x: scope.value(x), f"{key} = {x}", scope
-        )
+        value, reason = whole_frames.or_reason(partial(scope.value, x), f"{key} = {x}", scope)
         if reason:
             scope.note(f"The column {key} is left missing, since it depends on {reason}.")
-            lost[key], given[place] = reason, (key, Name("NA"))
-            del values[x]
+            lost[key] = reason
+        else:
+            values[x] = _as_frame(value, x, scope)
     if lost and all(isinstance(x, tuple) and len(x) < 2 for x in values.values()):
         scope.block(next(iter(lost.values())))  # how many rows it has is not known either
-    values = {x: _as_frame(value, x, node, scope) for x, value in values.items()}
-    first = values.get(given[0][1]) if given else None
-    if len(given) == 1 and isinstance(first, Data) and not given[0][0] and not options:
-        return _converted(first, node.name, scope)
-    is_plain = all(is_value(x) and not isinstance(x, Ran) and x != () for x in values.values())
-    names = tuple(_column_name(key, x, node.name) for key, x in given)
-    if node.name in _FROM_VECTORS and is_plain and not options and 0 < len({*names}) == len(given):
-        vectors = {
-            name: spelt(values.get(x, (None,))) for name, (_, x) in zip(names, given, strict=True)
-        }
-        if not any(is_call(x, "table", "list") for _, x in given):
-            facts: dict[str, Any] = {"first": names[:2], "columns": names, "made": frozenset(names)}
-            code = called(f"{R}.data_frame", vectors)
-            return Data(code, lost=lost, is_table=node.name == "data.table", **facts)
-    new = whole_frames.computed(replace(node, arguments=(*given, *options)), scope, values)
-    if not isinstance(new, Data):
-        return new
-    if node.name == "data.frame":
-        new = replace(new, lost={**new.lost, **{make_names(k): x for k, x in new.lost.items()}})
-    return replace(new, lost={**new.lost, **lost}, made=new.made | lost.keys())
-
-
-_FROM_VECTORS = ("data.frame", "tibble", "data.table")
+    return values, lost
 
 
 def _has_frame(values: dict[Node, Any]) -> bool:
     return any(isinstance(value, Data) for value in values.values())
 
 
-def _as_frame(value: Any, given: Node, node: Call, scope: Scope) -> Any:
-    """A name that the script does not define is an attached column, or else a frame."""
-    if isinstance(value, Name) and (attached := scope.script.settings.get("attached")):
-        return member_of(attached, value, scope)
-    value = as_data(value, given, scope) if isinstance(value, Name) else value
+def _as_frame(value: Any, given: Node, scope: Scope) -> Any:
+    value = column_or_frame(value, given, scope)
     return indexes.as_plain(value) if isinstance(value, Data) else value
 
 
-def _first_dependent(given: list[tuple[str | None, Node]]) -> int:
+def _first_dependent(given: Given) -> int:
     """The place of tibble()'s first column that is made from an earlier one, or 0."""
     keys = [key for key, _ in given]
     return next((k for k, (_, x) in enumerate(given) if {*keys[:k]} & {*variables_in(x)}), 0)
@@ -99,8 +103,9 @@ def _first_dependent(given: list[tuple[str | None, Node]]) -> int:
 
 def _kept_whole(key: str | None, given: Node, node: Call, scope: Scope) -> Node:
     """A tibble's d[, 3] keeps its name. So do all, unless the script uses the one R makes up."""
-    is_column = is_call(given, "[") and len(given.arguments) == 2 and given.bracket == "["
-    if key or (node.name in ("cbind", "as.data.table") and len(node.values) == 1) or not is_column:
+    if not (is_call(given, "[") and len(given.arguments) == 2 and given.bracket == "["):
+        return given
+    if key or (node.name in ("cbind", "as.data.table") and len(node.values) == 1):
         return given
     shapes = (shape_of(x, scope, {}) for x in node.values)
     makes_frame = node.name != "cbind" or "frame" in shapes
@@ -121,6 +126,13 @@ def _converted(data: Data, function: str, scope: Scope) -> Data:
     is_table = "data.table" in function or (data.is_table and function == "cbind")
     data = replace(data, is_table=is_table, groups=(), identity=object())
     return indexes.with_syntactic_names(data, scope) if function == "data.frame" else data
+
+
+def _table(node: Call, scope: Scope) -> Any:
+    """run() keeps what as.data.frame() needs to know of a table."""
+    if len(node.values) > 2 and not any(key == "useNA" for key, _ in node.arguments):
+        raise cannot(node, "it translates for one or two vectors")
+    return whole_frames.computed(node, scope)
 
 
 def _cross_join(node: Call, scope: Scope) -> Data:
@@ -153,8 +165,10 @@ def _row_names(node: Call, scope: Scope) -> Any:
     name = arguments.one("var", str, "rowid" if "rowid" in node.name else "rowname")
     arguments.finish()
     names, column = call("rownames", frame), Operation("$", (frame, Name(name)))
-    first = names if node.name == "rownames_to_column" else call("seq_len", call("nrow", frame))
-    steps = [(names, column), (column, Name("NULL"))]
+    is_renumbered = isinstance(data, Call) and data.name not in _KEEP_ROW_NUMBERS  # as by dplyr
+    first = call("rownames", frame, renumber=Name("TRUE") if is_renumbered else None)
+    first = first if node.name == "rownames_to_column" else call("seq_len", call("nrow", frame))
+    steps: list[tuple[Node, Node]] = [(names, column), (column, Name("NULL"))]
     if node.name.endswith("_to_column"):
         steps = [
             (frame, Call(Name("cbind"), ((name, first), (None, frame)))),
@@ -220,6 +234,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(_OF_ROW_NAMES, _row_names),
     "copy": _copy,
     "expand.grid": whole_frames.computed,
+    "table": _table,
     "CJ": _cross_join,
     **aggregating.HANDLERS,
     "model.matrix": _model_matrix,

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from panelform.compat.r import evaluation
-from panelform.compat.translate import frames, in_place, selections, whole_frames
+from panelform.compat.translate import dplyr, frames, in_place, selections, whole_frames
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.data_table_columns import (
     LISTS,
@@ -24,6 +24,7 @@ from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.in_place import IN_PLACE as IN_PLACE
 from panelform.compat.translate.in_place import set_in_place as set_in_place
 from panelform.compat.translate.nodes import call, literal, variables_in
+from panelform.compat.translate.row_conditions import is_condition
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.shapes import name_of
 from panelform.compat.translate.values import (
@@ -31,8 +32,9 @@ from panelform.compat.translate.values import (
     cannot,
     is_call,
     is_operation,
+    unbracketed,
 )
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, walk
 
 _FORMALS = "i j by keyby ... with nomatch on .SDcols drop allow.cartesian"
 
@@ -61,7 +63,9 @@ def table_brackets(data: Data, node: Call, scope: Scope) -> Any:
     if not _is_query(data, node):
         return None
     data = replace(data, groups=(), is_table=True)
-    arguments = Arguments(replace(node, function=Name("["), bracket="("), _FORMALS, scope)
+    scope = Scope(scope.script, scope)
+    given = tuple((key, x and _with_queries_done(x, scope, True)) for key, x in node.arguments)
+    arguments = Arguments(Call(Name("["), given), _FORMALS, scope)
     rows, action = arguments.take("i"), arguments.take("j")
     is_sorted = arguments.has("keyby")
     by = arguments.take("keyby") or arguments.take("by")
@@ -89,6 +93,25 @@ def table_brackets(data: Data, node: Call, scope: Scope) -> Any:
     return in_place.keyed(value, grouped.groups, scope) if is_sorted else value
 
 
+def _with_queries_done(node: Node, scope: Scope, is_whole: bool = False) -> Node:
+    """In d[id %in% e[x > 0, id]] the inner brackets are no subscript of a column."""
+    base, is_query = node, False
+    while is_call(base, "[") or is_operation(base, "$"):
+        base, is_query = children(base)[0], is_query or len(getattr(base, "arguments", ())) > 1
+    if is_query and isinstance(scope.find(str(base)), Data) and SUBSET not in walk(node):
+        if is_whole:
+            return node
+        name = str(scope.script.fresh(str(base)))
+        scope.names[name] = scope.value(node)
+        return Name(name)
+    if isinstance(node, Operation):
+        return replace(node, operands=tuple(_with_queries_done(x, scope) for x in node.operands))
+    if isinstance(node, Call):
+        given = tuple((key, x and _with_queries_done(x, scope)) for key, x in node.arguments)
+        return replace(node, arguments=given)
+    return node
+
+
 def _picks_columns(data: Data, rows: Node, arguments: Arguments) -> bool:
     """d["x"] without a key, which only a frame that has ceased to be a data.table takes."""
     names = constant(rows, arguments.scope) or (0,)
@@ -105,10 +128,15 @@ def _assigned(
     arguments: Arguments,
 ) -> Data:
     scope = arguments.scope
+    if rows is None and (across := _as_across(action, chosen, data, scope)):
+        grouped, made = with_groups(data, by, scope)
+        if not made:
+            new = frames.with_columns(grouped, dplyr.across_columns(across, grouped, scope), scope)
+            return replace(new, groups=(), identity=data.identity)
     targets, values = _targets(action, scope)
     is_simple = rows is None or (
         by is None
-        and frames.is_condition(rows)
+        and is_condition(rows)
         and not arguments.has("on")
         and data.factors.isdisjoint(targets)
         and all(_is_row_by_row(x, scope) for x in values)
@@ -133,6 +161,21 @@ def _assigned(
     return replace(new, identity=data.identity)
 
 
+def _as_across(action: Node, chosen: Node | None, data: Data, scope: Scope) -> Call | None:
+    """(cols) := lapply(.SD, f) and paste0("l", cols) := ..., where only the Python knows cols."""
+    if not is_operation(action, ":=") or chosen is None or constant(chosen, scope):
+        return None
+    target, value = map(unbracketed, action.operands)
+    pieces = target.values if is_call(target, "paste0") else [target]
+    texts = ["{.col}" if x == chosen else getattr(x, "value", None) for x in pieces]
+    is_applied = is_call(value, "lapply") and value.values[:1] == [SUBSET]
+    if not is_applied or chosen not in pieces or not all(isinstance(x, str) for x in texts):
+        return None
+    function = [(None if key == "FUN" else key, x) for key, x in value.arguments[1:]]
+    names = (".names", literal(("".join(map(str, texts)),)))
+    return Call(Name("across"), ((None, subset_columns(chosen, data, scope)), *function, names))
+
+
 def _written_back(
     data: Data, part: Data, names: tuple[str, ...], rows: Node | None, scope: Scope
 ) -> Data:
@@ -143,7 +186,7 @@ def _written_back(
     ).code
     lost = {name: why for name, why in data.lost.items() if rows is not None or name not in names}
     lost |= {name: part.lost[name] for name in names if name in part.lost}
-    return replace(data.then(""), start=code, steps=(), lost=lost, made=data.made | {*names})
+    return replace(whole_frames.made_by(code, data), lost=lost, made=data.made | {*names})
 
 
 def _targets(action: Any, scope: Scope) -> tuple[tuple[str, ...], list[Node]]:
@@ -190,7 +233,7 @@ def _new_columns(
     return [(name, made[k % len(made)]) for k, name in enumerate(names)]
 
 
-def _applied(function: Node, name: str, more: list[Any], expression: Expression) -> Node:
+def _applied(function: Any, name: str, more: list[Any], expression: Expression) -> Node:
     return expression.applied(function, expression.column(name), *more)
 
 

@@ -1,10 +1,12 @@
 """The j and by of data.table's d[i, j, by]: the groups, and what is picked or computed in them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from panelform.compat.translate import dplyr, frames, selections
 from panelform.compat.translate.nodes import bracketed, call, literal, variables_in
+from panelform.compat.translate.row_conditions import is_condition
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.shapes import name_of
 from panelform.compat.translate.values import (
@@ -18,7 +20,7 @@ from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
 
 Columns = list[tuple[str | None, Any]]
 LISTS = (".", "list")
-SUBSET, _ROW = Name(".SD"), Name(".row")
+SUBSET, TABLE, _ROW = Name(".SD"), Name(".table"), Name(".row")
 
 
 def with_groups(data: Data, by: Node | None, scope: Scope) -> tuple[Data, list[str]]:
@@ -68,7 +70,7 @@ def as_selection(action: Node, is_quoted: bool, data: Data, scope: Scope) -> Nod
         plain = Operation(":", tuple(literal((x.name,)) for x in unbracketed(inner).operands))
     if not (is_quoted or is_outside or is_range or is_constant):
         return None
-    is_test = inner is not action and frames.is_condition(plain)
+    is_test = inner is not action and is_condition(plain)
     return plain if inner is action else Operation("!" if is_test else "-", (bracketed(plain),))
 
 
@@ -83,6 +85,10 @@ def subset_columns(chosen: Node | None, data: Data, scope: Scope) -> Node:
     if name_of(chosen) in ("-", "!") and is_operation(chosen, name_of(chosen), 1):
         return Operation("-", (subset_columns(chosen.operands[0], data, scope),))
     names = constant(chosen, scope)
+    is_counted = type(names[0]) is int if names else any(is_call(x, "ncol") for x in walk(chosen))
+    if is_counted and data.groups:  # across() would count without the groups
+        scope.names[TABLE.name] = data
+        return call("all_of", Call(call("names", TABLE), ((None, chosen),), "["))
     return (
         literal(names) if names else chosen if is_operation(chosen, ":") else call("all_of", chosen)
     )
@@ -97,7 +103,7 @@ def listed_columns(action: Node, chosen: Node | None, data: Data, scope: Scope) 
             Call(Name("across"), ((None, selection), *function)), data, scope
         )
     if is_call(action, "c") and any(is_call(x, "lapply", *LISTS) for x in action.values):
-        parts = (
+        parts: Iterable[Columns] = (
             listed_columns(x, chosen, data, scope) or [(key or _column_name(x, 1), x)]
             for key, x in action.arguments
             if x
@@ -119,6 +125,8 @@ def _column_name(node: Node, place: int) -> str:
 
 def with_subset(node: Node, chosen: Node | None, data: Data, scope: Scope) -> Node:
     """.SD in rowSums(.SD) and the like."""
+    if any(is_call(x, "[") and SUBSET in (x.function, *x.values) for x in walk(node)):
+        raise cannot(node, "this use of .SD is not followed")
     columns = call("across", subset_columns(chosen, data, scope)) if SUBSET in walk(node) else None
     return rewritten(node, lambda x: columns if columns and x == SUBSET else x)
 
@@ -128,9 +136,8 @@ def computed(data: Data, action: Node, chosen: Node | None, scope: Scope) -> Any
         return _group_rows(data, test, chosen, scope)
     columns = listed_columns(action, chosen, data, scope)
     if columns is None and not data.groups:
-        inner = Scope(scope.script, scope)
-        inner.names["table "] = data
-        return inner.value(call("with", Name("table "), with_subset(action, chosen, data, scope)))
+        scope.names[TABLE.name] = data
+        return scope.value(call("with", TABLE, with_subset(action, chosen, data, scope)))
     columns = columns or [(_column_name(action, 1), with_subset(action, chosen, data, scope))]
     if not data.groups and all(isinstance(x, Name) and x.name[0] != "." for _, x in columns):
         pairs = [(None if x.name == key else key, x) for key, x in columns]
@@ -173,8 +180,10 @@ def _rows_of_group(action: Node) -> Node | None:
     if not (is_call(action, "[") and action.function == SUBSET and len(action.values) == 1):
         return None
     rows = action.arguments[0][1]
-    if rows is None or frames.is_condition(rows):
+    if rows is None or is_condition(rows):
         return rows
+    if is_operation(rows, ":", 2) and rows.operands[0] == literal((1,)):
+        return Operation("<=", (place, rows.operands[1]))
     is_one = (
         rows == Name(".N") or isinstance(rows, Literal) or is_call(rows, "which.max", "which.min")
     )

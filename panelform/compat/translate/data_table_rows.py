@@ -1,11 +1,13 @@
 """The i of data.table's d[i, j, by]: conditions, orders, places and joins."""
 
 from dataclasses import replace
+from typing import Any
 
 from panelform.compat.translate import frames, in_place, whole_frames
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.data_table_columns import LISTS
+from panelform.compat.translate.data_table_columns import LISTS, TABLE
 from panelform.compat.translate.nodes import call, literal, member_name, variables_in
+from panelform.compat.translate.row_conditions import is_condition
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.values import (
     Data,
@@ -20,7 +22,7 @@ from panelform.rtext.tree import Call, Name, Node, Operation, rewritten, walk
 
 def picked_rows(data: Data, rows: Node, arguments: Arguments, is_update: bool = False) -> Data:
     scope, inner = arguments.scope, unbracketed(rows)
-    other = inner.operands[0] if is_operation(inner, "!", 1) else inner
+    other: Any = inner.operands[0] if is_operation(inner, "!", 1) else inner
     if arguments.has("on") or is_call(other, *LISTS, "J", "CJ") or _is_frame(other, scope):
         return _joined(data, other, other is not inner, is_update, arguments)
     if is_call(inner, "order") and all(k in (None, "decreasing") for k, _ in inner.arguments):
@@ -28,11 +30,11 @@ def picked_rows(data: Data, rows: Node, arguments: Arguments, is_update: bool = 
         keys = [x for _, x in given.dots]
         keys = [call("desc", x) for x in keys] if given.one("decreasing", bool) else keys
         return in_place.ordered(data, keys, scope, is_missing_last=True)
-    is_unique = other is not inner and is_call(other, "duplicated") and other.values
-    if is_unique and getattr(scope.find(str(other.values[0])), "code", "") == data.code:
-        return scope.value(replace(other, function=Name("unique")))  # type: ignore[no-any-return]
+    own = scope.find(str(other.values[0])) if is_call(other, "duplicated") else None
+    if other is not inner and isinstance(own, Data) and own.code == data.code:
+        return scope.value(Call(Name("unique"), other.arguments))  # type: ignore[no-any-return]
     is_column = isinstance(other, Name) and other is not rows and scope.find(other.name) is None
-    if frames.is_condition(rows) or is_column:
+    if is_condition(rows) or is_column:
         return frames.filtered(data, [rows], scope)
     if is_call(inner, "which") and len(inner.values) == 1:
         return frames.filtered(data, inner.values, scope)
@@ -64,6 +66,8 @@ def _joined(data: Data, given: Node, is_anti: bool, is_update: bool, arguments: 
         parts = given.arguments if isinstance(given, Call) and is_listed else ((None, given),)
         listed = zip(mine, parts, strict=False)
         given = Call(Name("data.table"), tuple((key or name, x) for name, (key, x) in listed))
+    if is_call(given, "CJ"):
+        scope.names[TABLE.name], given = data, _inside_table(given)
     other = frames.as_data(scope.value(given), given, scope)
     theirs = in_place.key_of(other, scope) or other.columns or ()
     pairs = pairs or list(zip(mine, theirs, strict=False))
@@ -94,6 +98,17 @@ def _joined(data: Data, given: Node, is_anti: bool, is_update: bool, arguments: 
     lost |= {start + k: why for k, why in data.lost.items() for start in ("", "x.")}
     code = whole_frames.computed(step, inner).code
     return Data(code, lost=lost, is_table=True, is_in_order=data.is_in_order and other.is_in_order)
+
+
+def _inside_table(node: Call) -> Call:
+    """CJ() in the brackets may name the table's columns."""
+    options = [(key, x) for key, x in node.arguments if key in ("unique", "sorted")]
+    vectors = (
+        (key or (x.name if isinstance(x, Name) else None), call("with", TABLE, x))
+        for key, x in node.arguments
+        if (key, x) not in options
+    )
+    return replace(node, arguments=(*vectors, *options))
 
 
 def _keys(on: Node | None, scope: Scope) -> list[tuple[str, str]]:

@@ -1,6 +1,7 @@
 """Data frames: making them, and base R's ways to pick their rows and add columns."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +9,17 @@ from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.nodes import call, free_frame, literal, variables_in
+from panelform.compat.translate.nodes import call, free_frame, literal, member_name
+from panelform.compat.translate.row_conditions import (
+    is_condition,
+    is_native,
+    is_never_missing,
+    names_columns_bare,
+)
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.selections import column_at, selected
-from panelform.compat.translate.shapes import Ran, name_of, shape_of
+from panelform.compat.translate.shapes import Ran, shape_of
+from panelform.compat.translate.step_context import member_of
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -22,15 +30,9 @@ from panelform.compat.translate.values import (
     is_value,
     unbracketed,
 )
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, walk
-
-_NATIVE = {"(", "+", "-", "*", "/", "^", "==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%%"}
-_NATIVE |= {"is.na", "log", "abs", "sqrt", "exp"}
-_ALWAYS_KNOWN = {"is.na", "is.finite", "is.infinite", "is.nan", "complete.cases", "duplicated"}
-_ALWAYS_KNOWN |= {"%in%", "%like%", "%chin%", "%nin%", "%notin%", "%ni%", "%!in%", "grepl"}
-_CONDITIONS = _ALWAYS_KNOWN | {"==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "xor", "between"}
-_CONDITIONS |= {"str_detect", "startsWith", "endsWith", "%between%"}
-_OF_NAMES = ("names", "colnames", "sapply", "colSums", "colMeans")
+from panelform.compat.translate.whole_frames import on_frame
+from panelform.errors import FormulaError
+from panelform.rtext.tree import Call, Name, Node, Operation
 
 
 def read_data(node: Node | None, scope: Scope) -> Data:
@@ -53,6 +55,16 @@ def as_data(value: Any, node: Node, scope: Scope) -> Data:
     if not isinstance(value, Data):
         raise NotFollowed(f"Cannot translate {node}: it is no data frame that is followed.")
     return value
+
+
+def column_or_frame(value: Any, node: Node, scope: Scope) -> Any:
+    """A name that the script does not define is an attached column, or else a frame."""
+    attached = scope.script.settings.get("attached")
+    if not isinstance(value, Name):
+        return value
+    if attached and scope.script.python(value.name) not in scope.script.undefined:
+        return member_of(attached, value, scope)
+    return as_data(value, node, scope)
 
 
 def frame_of(arguments: Arguments, name: str) -> Data:
@@ -118,44 +130,12 @@ def filtered(
     if not nodes:
         return data
     scope.need(data, data.groups)
-    is_native = all(map(_is_native, nodes)) and not expression.context
-    options = expression.options() | ({"by": None} if is_native else {})
-    options["keep_missing"] = (keep_missing and not all(map(_is_never_missing, nodes))) or None
+    is_subset = all(map(is_native, nodes)) and not expression.context
+    options = expression.options() | ({"by": None} if is_subset else {})
+    options["keep_missing"] = (keep_missing and not all(map(is_never_missing, nodes))) or None
     new = data.verb("filter", *map(expression.checked, nodes), **options)
     whole, earlier = data.view or (data, ())
-    return replace(new, view=(whole, (*earlier, *nodes))) if is_native else new
-
-
-def _is_never_missing(node: Node) -> bool:
-    if name_of(node) in ("(", "!", "&", "|"):
-        return all(map(_is_never_missing, children(node)))
-    return name_of(node) in _ALWAYS_KNOWN and not isinstance(node, Name)
-
-
-def _is_native(node: Node, is_negated: bool = False) -> bool:
-    """Whether a fit's subset= reads the condition as R does."""
-    if isinstance(node, Name | Literal):
-        return "\\" not in str(node) and str(node) not in (
-            "T",
-            "F",
-            "NA",
-            "pi",
-            "in",
-            "and",
-            "or",
-            "not",
-        )
-    if isinstance(node, Operation) and node.operator == "%in%":  # here it is missing where x is
-        is_constant = all(
-            isinstance(x, Literal) or is_call(x, "c") or is_operation(x, ":")
-            for x in walk(node.operands[1])
-        )
-        parts = [x for x in walk(node.operands[1]) if isinstance(x, Literal)]
-        return is_constant and not is_negated and all(map(_is_native, [node.operands[0], *parts]))
-    name = node.operator if isinstance(node, Operation) else node.name
-
-    is_negated = is_negated or name not in ("&", "|", "(")
-    return name in _NATIVE and all(_is_native(part, is_negated) for part in children(node))
+    return replace(new, view=(whole, (*earlier, *nodes))) if is_subset else new
 
 
 def complete(data: Data, columns: list[str] | None, scope: Scope) -> Data:
@@ -185,9 +165,7 @@ def rows_by_place(data: Data, node: Node, scope: Scope) -> Data | None:
 def arranged(data: Data, keys: Sequence[Node], scope: Scope, masked: bool = True) -> Data:
     expression = Expression(scope, replace(data, groups=()), masked)
     texts = [expression.text(key) for key in keys]
-    if expression.context:
-        raise cannot(keys[0], "rows are sorted here by the frame's own columns only")
-    return data.verb("arrange", *texts)
+    return data.verb("arrange", *texts, context=expression.context or None)
 
 
 def subscript(data: Data, node: Call, scope: Scope) -> Any:
@@ -200,37 +178,30 @@ def subscript(data: Data, node: Call, scope: Scope) -> Any:
     is_named = any(key not in (None, "drop") for key, _ in node.arguments)
     if len(given) > 2 or node.bracket == "[[" or is_named:
         _not_followed(node)
-    if len(given) == 1 and (data.is_table or _names_columns_bare(given[0], scope)):
+    if len(given) == 1 and (data.is_table or names_columns_bare(given[0], scope)):
         data, given = replace(data, is_table=True), [given[0], None]
     rows, columns = [None, None, *given][-2:]
     groups, data = data.groups, replace(data, groups=())
     if shape_of(node, scope, {node.function: data}) == "vector" and not data.is_table:
-        if not _is_one_name(columns, scope) or (rows is not None and not is_condition(rows)):
+        if not (columns and _is_one_name(columns, scope)) or (
+            rows is not None and not is_condition(rows)
+        ):
             _not_followed(node)
         member = Operation("$", (node.function, Name(scope.value(columns)[0])))
         return compute(member if rows is None else Call(member, ((None, rows),), "["), scope)
     if rows is not None:
         data = _rows(data, rows, node.function, scope)
     if columns is not None:
-        if constant(columns, scope) is None and not data.is_panel and "%in%" not in str(columns):
+        listed = constant(columns, scope)
+        is_plain = (
+            len({*listed}) == len(listed) and bool not in map(type, listed)
+            if listed
+            else "%in%" in str(columns)
+        )
+        if not (is_plain or data.is_panel):
             _not_followed(node)
         data = selected(data, [(None, columns)], scope, masked=False)
     return replace(data, groups=groups)
-
-
-def is_condition(node: Node | None) -> bool:
-    """Whether it is plain from the text that it gives TRUE and FALSE."""
-    node = unbracketed(node)
-    if is_call(node, "with") and node.values:
-        return is_condition(node.values[-1])
-    return node is not None and not isinstance(node, Name) and name_of(node) in _CONDITIONS
-
-
-def _names_columns_bare(node: Node | None, scope: Scope) -> bool:
-    """Whether d[x > 0] shows that a frame from elsewhere is a data.table."""
-    if node is None or not is_condition(node) or any(is_call(x, *_OF_NAMES) for x in walk(node)):
-        return False
-    return any(scope.find(name) is None for name in variables_in(node))
 
 
 def _is_one_name(node: Node | None, scope: Scope) -> bool:
@@ -256,8 +227,8 @@ def _not_followed(node: Node) -> Any:
     raise NotFollowed(f"Cannot translate this subscript: {node}.")
 
 
-def _rows(data: Data, original: Node, frame: Node, scope: Scope) -> Data:
-    rows = unbracketed(original)
+def _rows(data: Data, rows: Node, frame: Node, scope: Scope) -> Data:
+    rows = unbracketed(rows)
     if (
         isinstance(rows, Call)
         and rows.name == "with"
@@ -284,21 +255,19 @@ def _rows(data: Data, original: Node, frame: Node, scope: Scope) -> Data:
                 return distinct(data, list(names), scope)
     if rows == Operation("-", (call("nrow", frame),)):
         return data.verb("filter", "row_number() < n()")
-    if (
-        is_operation(rows, ":", 2)
-        and rows.operands[1] == call("nrow", frame)
-        and (start := _one_place(rows.operands[0], scope))
-    ):
+    is_to_end = is_operation(rows, ":", 2) and rows.operands[1] == call("nrow", frame)
+    if is_to_end and (start := _one_place(rows.operands[0], scope)):
         return data.verb("filter", f"row_number() >= {start}")
-    if (by_place := rows_by_place(data, rows, scope)) is not None:
-        return by_place
+    with suppress(FormulaError):
+        if (by_place := rows_by_place(data, rows, scope)) is not None:
+            return by_place
     is_plain = is_condition(rows)
     if is_operation(rows, "-", 1) and is_call(inner := rows.operands[0], "which"):
         rows = Operation("!", (call("coalesce", inner.values[0], Name("FALSE")),))
     elif isinstance(rows, Call) and rows.name == "which" and len(rows.values) == 1:
         rows = rows.values[0]
-    elif not (is_condition(rows) or (data.is_table and is_operation(original, "("))):
-        _not_followed(rows)
+    elif not is_plain:
+        return on_frame(data, lambda x: Call(x, ((None, rows), (None, None)), "["), scope)
     return filtered(data, [rows], scope, data.is_table, is_plain and not data.is_table)
 
 
@@ -334,6 +303,9 @@ def _within(call: Call, scope: Scope) -> Data:
     data, body = frame_of(arguments, "data"), arguments.require("expr")
     columns: list[tuple[str | None, Any]] = []
     for step in body.operands if is_operation(body, "{") else [body]:
+        if is_call(step, "rm"):
+            columns += [(member_name(x), Name("NULL")) for x in step.values]
+            continue
         if not (is_operation(step, "<-") or is_operation(step, "=")):
             raise cannot(step, "within() translates for assignments to columns")
         target, value = step.operands

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from panelform.compat.translate import dplyr, frames, renaming, selections, whole_frames
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.nodes import as_name, call, literal
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.values import (
     Data,
@@ -17,7 +17,7 @@ from panelform.compat.translate.values import (
     is_call,
     is_operation,
 )
-from panelform.rtext.tree import Call, Name, Node, Operation
+from panelform.rtext.tree import Call, Name, Node, Operation, children
 
 
 def change_in_place(name: Node, new: Data, scope: Scope) -> Any:
@@ -63,10 +63,7 @@ def keyed(data: Data, key: Sequence[str], scope: Scope, identity: object = None)
 def ordered(data: Data, keys: Sequence[Node], scope: Scope, is_missing_last: bool = False) -> Data:
     """data.table sorts text by its code points, and by default puts what is missing first."""
     are_falling = [is_operation(x, "-", 1) or is_call(x, "desc") for x in keys]
-    plain = [
-        (x.operands[0] if isinstance(x, Operation) else x.values[0]) if falls else x  # type: ignore[union-attr]
-        for x, falls in zip(keys, are_falling, strict=True)
-    ]
+    plain = [children(x)[0] if falls else x for x, falls in zip(keys, are_falling, strict=True)]
 
     def sorted_rows(frame: Name) -> Node:
         columns = (
@@ -80,9 +77,7 @@ def ordered(data: Data, keys: Sequence[Node], scope: Scope, is_missing_last: boo
         }
         return Call(frame, ((None, call("order", *columns, **options)), (None, None)), "[")
 
-    return replace(
-        whole_frames.on_frame(data, sorted_rows, scope), first=data.first, columns=data.columns
-    )  # type: ignore[no-any-return]
+    return cast(Data, whole_frames.on_frame(data, sorted_rows, scope))
 
 
 def _set_class(data: Data, arguments: Arguments) -> Data:
@@ -104,15 +99,9 @@ def _set_names(data: Data, arguments: Arguments) -> Data:
     if old is not None and not (olds and all(type(x) is int for x in olds)):
         old = None if is_call(old, "names", "colnames") else call("match", old, names)
     target = names if old is None else Call(names, ((None, old),), "[")
-    is_function = is_call(new, "function") or str(new) in ("tolower", "toupper", "make.names")
-    given = (
-        call("sapply", target, new)
-        if is_call(new, "function")
-        else Call(new, ((None, target),))
-        if is_function and new
-        else new
-    )
-    return renaming.with_names(data, frame, target, given or Name("NULL"), inner)
+    if is_call(new, "function") or str(new) in ("tolower", "toupper", "make.names"):
+        new = call("sapply", target, new) if isinstance(new, Call) else call(str(new), target)
+    return renaming.with_names(data, frame, target, new or Name("NULL"), inner)
 
 
 def _set_order(data: Data, arguments: Arguments) -> Data:
@@ -124,10 +113,7 @@ def _set_order(data: Data, arguments: Arguments) -> Data:
             for k, x in enumerate(names)
         ]
     else:
-        keys = [
-            Name(x.value) if isinstance(getattr(x, "value", 0), str) else x
-            for _, x in arguments.dots
-        ]  # type: ignore[union-attr]
+        keys = [as_name(x) for _, x in arguments.dots]
     if keys == [Name("NULL")]:
         return keyed(data, (), scope, data.identity)
     if not keys:

@@ -22,11 +22,11 @@ from panelform.compat.translate.values import (
     cannot,
     is_operation,
 )
-from panelform.compat.translate.whole_frames import on_frame
+from panelform.compat.translate.whole_frames import made_by, on_frame
 from panelform.rtext.tree import Call, Name, Node, Operation, walk
 
-_OPTIONS = ("drop.index", "row.names", "stringsAsFactors", "replace.non.finite", "drop.NA.series")
-_OPTIONS += ("drop.const.series", "drop.unused.levels")
+_OPTIONS = ["drop.index", "row.names", "stringsAsFactors", "replace.non.finite", "drop.NA.series"]
+_OPTIONS += ["drop.const.series", "drop.unused.levels"]
 _MADE_UP = re.compile(r"X[\d_].*|[^\W\d]\w*\.[\w.]*(?<!\.csv|\.dta|\.txt|\.tex)(?<!\.xlsx)")
 
 
@@ -140,7 +140,7 @@ def _balanced(node: Call, scope: Scope) -> Data:
     data, index = _indexed(arguments)
     step = partial(call, "balance", index=literal(index), how=literal((kind,)))
     new = on_frame(replace(data, lost={}, is_panel=False), step, scope)
-    return replace(data.then(""), start=new.code, steps=())
+    return made_by(new.code, data)
 
 
 def _dimensions(node: Call, scope: Scope) -> Any:
@@ -169,7 +169,7 @@ def _index(node: Call, scope: Scope) -> Any:
     roles = dict(zip(("id", "time", "group"), data.index, strict=False)) | dict(
         enumerate(data.index, 1)
     )
-    names = tuple(roles.get(x, x) for x in which or data.index)
+    names = tuple(str(roles.get(x, x)) for x in which or data.index)
     columns = selected(as_plain(data), [(None, literal(names))], scope)
     return columns if names[1:] else member_of(columns, Name(names[0]), scope)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from panelform.compat.r import evaluation
+from panelform.compat.r.frames.values import unique_names
 from panelform.compat.translate import selections, whole_frames
 from panelform.compat.translate.code import called
 from panelform.compat.translate.nodes import call, literal
@@ -15,7 +16,7 @@ from panelform.rtext.tree import Name, Node, rewritten, walk
 
 def with_names(data: Data, root: Name, target: Any, given: Node, scope: Scope) -> Data:
     own = (call("names", root), call("colnames", root))
-    which = None if target in own else next(iter(target.values), None)
+    which: Any = None if target in own else next(iter(target.values), None)
     which = which.values[0] if is_call(which, "which") and which.values else which
     labels = _texts(given, scope)
     is_by_name = is_operation(which, "==", 2) and which.operands[0] in own
@@ -23,15 +24,23 @@ def with_names(data: Data, root: Name, target: Any, given: Node, scope: Scope) -
     if len(old) == len(labels) == 1:
         pair = {old[0]: labels[0]}
         return selections.renamed(data.then(called(".rename", columns=pair)), pair, scope)
-    if which is None and is_call(given, "tolower", "toupper") and given.values[0] in own:
+    places = constant(which, scope) or ()
+    is_counted = all(type(x) is int and x > 0 for x in places) and len(places) == len({*labels}) > 0
+    if is_counted:
+        selections.need_places(data, scope)
+        texts = (f"{Name(x)} = {k}" for k, x in zip(places, labels, strict=True))
+        new = data.verb("select", "everything()", *texts)
+    elif which is None and is_call(given, "tolower", "toupper") and given.values[0] in own:
         new = data.then(f".rename(columns=str.{given.name.removeprefix('to')})")
+    elif which is None and labels:
+        new = data.then(called(".set_axis", unique_names(labels), axis=1))
     else:
         new = whole_frames.with_part(data, target, given, scope)
     new = replace(new, factors=data.factors)
     if which is None and (pairs := _one_by_one(data, given, own, scope)) is not None:
         return selections.renamed(new, pairs, scope)
-    places = range(1, len(labels) + 1) if which is None else constant(which, scope) or ()
-    return _by_place(data, new, dict(zip(places, labels, strict=False)), which is None, scope)
+    numbers = range(1, len(labels) + 1) if which is None else places
+    return _by_place(data, new, dict(zip(numbers, labels, strict=False)), which is None, scope)
 
 
 def _texts(node: Node, scope: Scope) -> tuple[str, ...]:
@@ -46,19 +55,15 @@ def _one_by_one(
     old = sorted({*data.lost, *data.groups, *data.made, *(data.index or ()), *(data.first or ())})
     bare = rewritten(given, lambda node: Name("NA") if node in own else node)
     functions = {name_of(x) for x in walk(bare) if not isinstance(x, Name)} - {"", "("}
-    if (
-        any(isinstance(name, Family) for name in old)
-        or bare == given
-        or not functions <= evaluation.ROW_BY_ROW.keys()
-    ):
+    is_listed = not any(isinstance(name, Family) for name in old)
+    if not is_listed or bare == given or not functions <= evaluation.ROW_BY_ROW.keys():
         return None
-    new = [
-        _texts(rewritten(given, lambda x, k=k: literal((k,)) if x in own else x), scope)
-        for k in old
-    ]
-    return (
-        dict(zip(old, (x[0] for x in new), strict=True)) if all(len(x) == 1 for x in new) else None
-    )
+
+    def new_name(name: str) -> tuple[str, ...]:
+        return _texts(rewritten(given, lambda x: literal((name,)) if x in own else x), scope)
+
+    pairs = {name: new[0] for name in old if len(new := new_name(name)) == 1}
+    return pairs if len(pairs) == len(old) else None
 
 
 def _by_place(data: Data, new: Data, labels: dict[Any, str], is_whole: bool, scope: Scope) -> Data:

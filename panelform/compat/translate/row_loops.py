@@ -12,13 +12,15 @@ from panelform.compat.translate.steps import Steps
 from panelform.compat.translate.values import (
     RUNTIME,
     Data,
+    Items,
     NotFollowed,
     Unknown,
     is_call,
     is_operation,
     unbracketed,
 )
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
+from panelform.compat.translate.whole_frames import made_by
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, walk
 
 # What gives the same for one row as for a whole column.
 _BY_ROW = {"(", "+", "-", "*", "/", "^", "%%", "==", "!=", "<", "<=", ">", ">=", "&", "|", "!"}
@@ -53,7 +55,7 @@ def at_run_time(loop: Operation, scope: Scope) -> tuple[()]:
     if not any(isinstance(value, RUNTIME) for value in steps.values.values()):
         raise NotFollowed("Cannot translate this loop: it is not about the data.")
     wholes = [
-        x.operands for x in walk(loop) if is_assignment(x) and isinstance(x.operands[0], Name)
+        children(x) for x in walk(loop) if is_assignment(x) and isinstance(children(x)[0], Name)
     ]
     frames = [value for value in steps.values.values() if isinstance(value, Data)]
     new: dict[Node, Any] = dict(steps.values)
@@ -67,9 +69,8 @@ def at_run_time(loop: Operation, scope: Scope) -> tuple[()]:
     names = [name for name in assigned_in(loop) if name not in counters]
     if not names or any(is_call(target, "function") for _, target in wholes):
         raise NotFollowed("Cannot translate this loop.")
-    code = steps.code(
-        f"{text}; {Name(names[0]) if not names[1:] else f'mget({literal((*names,))})'}"
-    )
+    last = call("mget", literal(tuple(names))) if names[1:] else Name(names[0])
+    code = steps.code(f"{text}; {last}")
     if names[1:]:
         code = scope.hold(scope.script.fresh("loop"), Ran(code, "list")).code
     for name in names:
@@ -81,17 +82,13 @@ def at_run_time(loop: Operation, scope: Scope) -> tuple[()]:
 
 def _left_by(loop: Operation, old: Any, code: Code) -> Any:
     if not isinstance(old, Data):
-        return Ran(
-            code, old.kind if isinstance(old, Ran) else "list" if hasattr(old, "held") else "vector"
-        )
-    if any(
-        is_call(x, "names", "colnames")
-        for y in walk(loop)
-        if is_assignment(y)
-        for x in walk(y.operands[0])
-    ):
+        kind = old.kind if isinstance(old, Ran) else "list" if isinstance(old, Items) else "vector"
+        return Ran(code, kind)
+    steps = [children(x) for x in walk(loop) if is_assignment(x)]
+    if any(is_call(x, "names", "colnames") for target, _ in steps for x in walk(target)):
         raise NotFollowed("Cannot translate a loop that renames columns.")
-    return replace(old.then(""), start=code, steps=(), factors=frozenset())
+    removes = any(value == Name("NULL") for _, value in steps)
+    return made_by(code, replace(old, first=None, made=frozenset()) if removes else old)
 
 
 def _counted(values: Node) -> Name | None:

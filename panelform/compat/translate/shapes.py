@@ -9,6 +9,7 @@ from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.values import (
     Computed,
     Data,
+    Fit,
     Items,
     is_call,
     is_operation,
@@ -17,12 +18,19 @@ from panelform.compat.translate.values import (
 from panelform.rtext.tree import Call, Name, Node, Operation, children, walk
 
 _MAKE_FRAMES = {"data.frame", "as.data.frame", "data.table", "as.data.table", "tibble", "as_tibble"}
-_MAKE_FRAMES |= {"bind_cols", "cbind.data.frame", "rbind.data.frame", "expand.grid", "table_frame"}
-_MAKE_FRAMES |= {"join_rows", "update_rows", "balance"}
+_MAKE_FRAMES |= {"bind_cols", "cbind.data.frame", "rbind.data.frame", "expand.grid"}
+_MAKE_FRAMES |= {"as.data.frame.matrix", "join_rows", "update_rows", "balance"}
 _MAKE_MATRICES = {"as.matrix", "data.matrix", "t", "matrix", "%*%", "model_matrix"}
-_MAKE_LISTS = {"list", "as.list", "lapply", "Map", "split"}
+_MAKE_LISTS = {"list", "as.list", "lapply", "split"}
 KEEP_ROWS = {"head", "tail", "unique", "na.omit"}
-_KEEP_KIND = {*KEEP_ROWS, "setNames", "unname", "replace"}
+_KEEP_KIND = {
+    *KEEP_ROWS,
+    "setNames",
+    "unname",
+    "replace",
+    "prop.table",
+    "diff",
+}
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,8 @@ def shape_of(node: Node, scope: Scope, values: dict[Node, Any]) -> str:
     if node in values or isinstance(node, Name):
         value = values.get(node) or scope.find(getattr(node, "name", ""))
         value = getattr(value, "stand_in", value)
+        if isinstance(value, Fit) and value.is_table:
+            return "matrix"
         kinds = {Data: "frame", Items: "list"}
         return value.kind if isinstance(value, Ran) else kinds.get(type(value), "vector")
     name = name_of(node)

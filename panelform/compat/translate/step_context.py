@@ -1,12 +1,16 @@
 """The values of the script that a call of run() is given, each under its R text."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from panelform.compat.translate.code import R, called
 from panelform.compat.translate.nodes import literal
 from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.shapes import Ran
 from panelform.compat.translate.values import (
     Data,
+    Fit,
     Items,
     NotFollowed,
     is_value,
@@ -25,6 +29,15 @@ class Context:
         self.entries: dict[str, Any] = {}
         self.frames: list[Data] = []  # whose columns may reach the result
 
+    @contextmanager
+    def apart(self) -> Iterator[list[Data]]:
+        """Gathers the frames that are met inside, which do not reach the result."""
+        outer, self.frames = self.frames, []
+        try:
+            yield self.frames
+        finally:
+            self.frames = outer
+
     def text(self, name: str, value: Any, use: str) -> str:
         """The text for a value, which goes into the context under its R text."""
         if isinstance(value, Items) or (isinstance(value, tuple) and any(item_names(value))):
@@ -38,13 +51,13 @@ class Context:
             return str(Call(Name("list" if is_list else "c"), tuple(listed)))
         if isinstance(value, tuple) and not (Name(name).name == str(Name(name)) and value):
             return f"({literal(value)})" if value else "NULL"
+        if isinstance(value, Fit) and value.is_table:  # what coeftest() gives
+            table = called(f"{R}.from_fit", value.code, "coeftable", value.line.package)
+            value = Ran(table, "matrix")
         if isinstance(value, Data):
             self.scope.need(value, value.lost if use == READ else ())
             self.frames += [] if use == READ else [value]
-        elif not (
-            isinstance(value, Ran)
-            or (is_value(value) and getattr(value, "kind", "") != "coefficients")
-        ):
+        elif not (isinstance(value, Ran) or is_value(value)):
             raise NotFollowed(f"Cannot translate {name}: it is no frame or vector.")
         key = name.replace("`", "").replace("\\", "")[:500] if name.isprintable() else "value"
         while self.entries.get(key, spelt(value)) != spelt(value):

@@ -4,18 +4,29 @@ from typing import Any
 
 from panelform.compat.r import evaluation
 from panelform.compat.r.frames import cellwise, functions, running
-from panelform.compat.r.frames.values import Argument
-from panelform.compat.r.signatures import Applied
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.nodes import (
     free_frame,
     literal,
     member_name,
-    node_fits,
     variables_in,
 )
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.shapes import Ran, assigned_in, column_subscript, name_of, shape_of
+from panelform.compat.translate.shapes import (
+    assigned_in,
+    column_subscript,
+    is_assignment,
+    name_of,
+    shape_of,
+)
+from panelform.compat.translate.step_checks import (
+    fits,
+    function_among,
+    held,
+    is_foreign,
+    need_places,
+    need_row_names,
+)
 from panelform.compat.translate.step_context import (
     BY_COLUMN,
     CARRIED,
@@ -34,9 +45,8 @@ from panelform.compat.translate.values import (
     is_call,
     is_operation,
     is_value,
-    unbracketed,
+    item_names,
 )
-from panelform.formula.values import Refusal
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, walk
 
@@ -54,8 +64,6 @@ _MESSAGES = ("print", "cat", "message", "warning")
 _SILENCERS = ("suppressWarnings", "suppressMessages", "invisible")
 _SHIFTS = ("lag", "lead", "diff")
 
-LOST_ROW_NAMES = "lost row names"  # a setting: why some frame lacks the row names that R gave it
-
 
 class Steps:
     """Gathers the text and the context of one call of run()."""
@@ -67,12 +75,16 @@ class Steps:
         self.takes_values = False  # whether to use those even for parts that could be spelt out
         self.locals: set[str] = set()  # the variables that the steps themselves set
         self.inherited: set[str] = set()  # of those, the ones that start from the script's value
+        self.starts: dict[str, str] = {}  # the first values of those that the context cannot hold
         self.masks: set[str] = set()  # the names that may be columns, inside with()
+        self.n_functions = 0  # that are being defined, one inside another
         self.definitions: dict[str, str] = {}
         self.target: Node | None = None  # of an assignment, whose columns stay where they are
 
     def code(self, text: str) -> Code:
-        text = "; ".join([*(f"{Name(k)} <- {x}" for k, x in self.definitions.items()), text])
+        text = "; ".join(
+            [*(f"{Name(k)} <- {x}" for k, x in (self.starts | self.definitions).items()), text]
+        )
         parse(text)
         return called(f"{R}.run", text, self.context.entries)
 
@@ -113,9 +125,9 @@ class Steps:
 
     def _with(self, frame: Node, body: Node) -> str:
         """A column wins over a variable, when it runs. A name that is no variable is a column."""
-        frames, self.context.frames = self.context.frames, []
-        text = self._frame(frame, CARRIED)
-        seen, self.context.frames = self.context.frames, frames
+        self._free(frame)
+        with self.context.apart() as seen:
+            text = self.text(frame, CARRIED)
         for data in seen:
             self.scope.need(data, variables_in(body))
             if data.is_panel and {*variables_in(body)} & {*(data.index or ())}:
@@ -151,44 +163,28 @@ class Steps:
         found = (self.scope.find(x.name) for x in walk(node) if isinstance(x, Name))
         if name in ("as.numeric", "as.integer") and any(getattr(x, "is_panel", 0) for x in found):
             return True  # the index of a pdata.frame is a factor
-        return not (name == "(" or self._fits(node))
-
-    def _fits(self, node: Call | Operation) -> bool:
-        name, given = evaluation.arguments_of(node)
-        if name not in functions.FUNCTIONS:
-            formals = getattr(evaluation.FUNCTIONS.get(name), "formals", ())
-            takes_function = any(x.takes is Applied and x.is_required for x in formals)
-            is_plain = not (
-                takes_function
-                or name in ("with", "cur_column")
-                or any(is_operation(x, "~") or key == "FUN" for key, x in given)
-            )
-            return running.is_known(name) and name != "[" and is_plain and node_fits(node)
-        try:
-            return bool([running.matched(name, [Argument(key, x) for key, x in given])])
-        except Refusal:
-            return False
+        return not (name == "(" or fits(node))
 
     def _call(self, node: Call, use: str) -> str:
         name, values = name_of(node), node.values
         if name in _SILENCERS and len(values) == 1:
             return f"({self.text(values[0], use)})"
-        if name == "as.data.frame" and values and is_call(values[0], "table"):
-            counts = Call(Name("table_frame"), values[0].arguments)
-            node = Call(node.function, ((None, counts), *node.arguments[1:]))
         if name == "case_when" and all(is_operation(x, "~", 2) for x in values):
             cases = (" ~ ".join(map(self.text, children(x))) for x in values)
             return f"case_when({', '.join(cases)})"
         is_own = name in self.locals or isinstance(self.scope.find(name), Function)
         if is_own:
             self._name(Name(name), READ)
-        elif name != "return" and not self._fits(node):
+        elif not (self.n_functions if name == "return" else fits(node)):
             raise NotFollowed(f"Cannot translate {node}.")
         elif name in ("lag", "lead") and self.scope.script.settings.get("lag") != "dplyr":
             raise cannot(node, "without dplyr, R's lag() shifts nothing")
-        if name == "t":
-            self._need_row_names(node)
-        function = self._function_among(node) if not is_own else None
+        words = {member_name(x) for x in (node.function, *values)}
+        if "class" in words and len({"numeric", "integer"} & self.scope.script.r_names) == 1:
+            raise cannot(node, "which whole numbers R holds as integers is not known")
+        if name in ("t", "rownames"):
+            need_row_names(node, self.scope)
+        function = function_among(node) if not is_own else None
         if name in _OF_FRAMES and values:
             self._free(values[0])
         texts = [
@@ -203,28 +199,16 @@ class Steps:
     def _shape(self, node: Call, is_read: bool) -> str:
         """names(), ncol() and the like, which read no column."""
         if node.name in ("rownames", "row.names"):
-            self._need_row_names(node)
-        frames, self.context.frames = self.context.frames, []
-        text = f"{node.name}({self._frame(node.values[0], CARRIED)})"
-        seen, self.context.frames = self.context.frames, frames
+            need_row_names(node, self.scope)
+        self._free(node.values[0])
+        with self.context.apart() as seen:
+            text = f"{node.name}({self.text(node.values[0], CARRIED)})"
         for data in seen:
             if node.name in ("ncol", "dim"):
-                self._need_places(data)
+                need_places(data, self.scope)
             elif node.name in ("names", "colnames") and is_read:
                 self.scope.need(data, data.lost.keys() - data.made)
         return text
-
-    def _need_row_names(self, node: Call) -> None:
-        self.scope.block(self.scope.script.settings.get(LOST_ROW_NAMES, ""))
-        if any(data and data.is_panel for data in map(self._held, node.values)):
-            raise cannot(node, "the row names of a pdata.frame are not kept")
-
-    def _function_among(self, node: Call) -> Node | None:
-        if name_of(node) not in functions.FUNCTIONS:
-            return None
-        given = running.matched(name_of(node), [Argument(k, x) for k, x in node.arguments if x])
-        found = given.get("FUN") or given.get("what")
-        return found or (given.get("f") if node.name != "split" else None)
 
     def _passed(self, function: Node) -> str:
         """A function as an argument: by its name, as text, or defined in place."""
@@ -243,6 +227,7 @@ class Steps:
             raise cannot(definition, "its ... is not followed")
         outer, body = (self.locals, self.inherited), definition.values[-1]
         self.locals, self.inherited = self.locals | {*names}, self.inherited - {*names}
+        self.n_functions += 1
         try:
             parameters = (
                 f"{Name(str(key))}={self.text(x)}" if x else str(Name(str(key)))
@@ -251,6 +236,7 @@ class Steps:
             return f"function({', '.join(parameters)}) {self.text(body)}"
         finally:
             self.locals, self.inherited = outer
+            self.n_functions -= 1
 
     def _control(self, node: Operation) -> str:
         operator, operands = node.operator, node.operands
@@ -262,19 +248,23 @@ class Steps:
             return f"if ({test}) " + " else ".join(f"{{{x}}}" if is_open else x for x in branches)
         if operator == "for":
             values = self.text(operands[1])
-            self._declare(assigned_in(node))
+            self._declare(node)
             self.inherited -= {member_name(operands[0])}
             return f"for ({operands[0]} in {values}) {self.text(operands[2])}"
         value = self.text(operands[1])
-        self._declare(assigned_in(node))
+        self._declare(node)
         if isinstance(operands[0], Name) and isinstance(
             self.scope.find(operands[0].name), Unknown | Function
         ):
             self.inherited -= {operands[0].name}
         return f"{self.assigned(operands[0])} <- {value}"
 
-    def _declare(self, names: list[str]) -> None:
+    def _declare(self, step: Node) -> None:
+        names = assigned_in(step)
+        targets = (children(x)[0] for x in walk(step) if is_assignment(x) or is_operation(x, "for"))
+        wholes = {member_name(x) for x in targets if isinstance(x, Name | Literal)}
         known = {name for name in names if self.scope.find(name) is not None}
+        known |= {name for name in names if name not in (*wholes, *self.locals)}
         self.inherited = self.inherited | (known - self.locals)
         self.locals = self.locals | {*names}
 
@@ -283,11 +273,12 @@ class Steps:
         if isinstance(target, Name | Literal):
             return str(Name(member_name(target)))
         inner = children(target)[0]
+        self._free(inner)
         base = self._name(inner, CARRIED) if isinstance(inner, Name) else self.assigned(inner)
         if isinstance(target, Operation):
             return f"{base}${Name(member_name(target.operands[1]))}"
         if target.bracket != "(":
-            return self._with_indexes(base, target, self._held(inner))
+            return self._with_indexes(base, target, held(inner, self.scope))
         if f"{target.name}<-" not in (*functions.FUNCTIONS, "levels<-") or target.values[1:]:
             raise NotFollowed(f"Cannot translate an assignment to {target}.")
         return f"{target.name}({base})"
@@ -305,8 +296,19 @@ class Steps:
         if isinstance(found, Function):
             self._define(node.name, found)
             return str(node)
+        is_spelt_out = isinstance(found, Items) or (
+            isinstance(found, tuple) and (not found or any(item_names(found)))
+        )
+        if node.name in self.inherited and is_spelt_out:
+            self.starts.setdefault(node.name, self._outside(node, use))
+            return str(node)
         attached = self.scope.script.settings.get("attached")
-        if found is None and attached and node.name not in evaluation.VECTORS:
+        if (
+            found is None
+            and attached
+            and node not in self.values
+            and node.name not in evaluation.VECTORS
+        ):
             return self.context.text(node.name, member_of(attached, node, self.scope), use)
         return self._outside(node, use)
 
@@ -321,15 +323,11 @@ class Steps:
             finally:
                 self.scope, self.locals, self.inherited = outer
 
-    def _frame(self, node: Node, use: str) -> str:
-        self._free(node)
-        return self.text(node, use)
-
     def _free(self, node: Node) -> None:
         """Where only a frame can stand, a name that nothing defines is one."""
         name = node.name if isinstance(node, Name) else "NULL"
         if self.scope.find(name) is None and name not in (
-            *self.locals,
+            *(self.locals - self.inherited),
             *self.masks,
             *evaluation.CONSTANTS,
         ):
@@ -350,36 +348,24 @@ class Steps:
 
     # Subscripts
 
-    def _held(self, node: Node) -> Data | None:
-        """The frame that a name holds, or that some of its rows or columns are picked from."""
-        while is_call(node := unbracketed(node), "["):
-            node = node.function
-        found = self.scope.find(node.name) if isinstance(node, Name) else None
-        return found if isinstance(found, Data) else None
-
     def _subscript(self, node: Any, use: str) -> str:
         base = children(node)[0]
-        is_local, data = self._has_locals(node), self._held(base)
-        found = self.scope.find(base.name) if isinstance(base, Name) else None
-        is_static = isinstance(found, Items) or (
-            found and not is_value(found) and not isinstance(found, Data | Ran)
-        )
+        data = held(base, self.scope)
         is_query = data and data.is_table and is_call(node, "[") and node.bracket == "["
-        if (is_static or is_query) and node is not self.whole and not is_local:
+        is_whole = node is self.whole or self._has_locals(node)
+        if not is_whole and (is_query or is_foreign(base, self.scope)):
             return self._outside(node, use)
         if is_query and node != self.target:
             raise NotFollowed(f"Cannot translate {node}.")
         names = self._columns_named(node)
         if use == CARRIED and shape_of(node, self.scope, self.values) == "vector":
             use = READ  # it leaves its name behind
-        frames, self.context.frames = self.context.frames, []
-        is_frame = isinstance(node, Operation) or len(node.arguments) > 1 or names
-        text = (self._frame if is_frame else self.text)(
-            base, READ if use == READ and not names else CARRIED
-        )
-        seen, self.context.frames = self.context.frames, frames
-        for each in seen:
-            self.scope.need(each, (names or ()) if use == READ else ())
+        if isinstance(node, Operation) or len(node.arguments) > 1 or names:
+            self._free(base)
+        with self.context.apart() as seen:
+            text = self.text(base, READ if use == READ and not names else CARRIED)
+        for each in seen if use == READ else ():
+            self.scope.need(each, names or ())
         self.context.frames += [] if use == READ else seen
         if isinstance(node, Operation):
             return f"{text}${Name(member_name(node.operands[1]))}"
@@ -395,27 +381,20 @@ class Steps:
     def _with_indexes(self, base: str, node: Call, data: Data | None) -> str:
         if any(key not in (None, "drop") for key, _ in node.arguments):
             raise NotFollowed(f"Cannot translate this subscript: {node}.")
-        last = column_subscript(node)
-        if data and last and self._is_by_place(last):
-            self._need_places(data)
-        if is_call(node.function, "names", "colnames") and last and self._is_by_place(last):
-            for data in filter(None, map(self._held, node.function.values)):
-                self._need_places(data)
-        frames, target, self.target = list(self.context.frames), self.target, None
-        texts = [
-            (key, x and raw(self.text(x, BY_COLUMN if x is last and data else READ)))
-            for key, x in node.arguments
-        ]
-        self.context.frames, self.target = frames, target
+        last, named = column_subscript(node), node.function
+        counted = held(named.values[0], self.scope) if is_call(named, "names", "colnames") else data
+        if counted and last and self._is_by_place(last):
+            need_places(counted, self.scope)
+        target, self.target = self.target, None
+        with self.context.apart():
+            texts = [
+                (key, x and raw(self.text(x, BY_COLUMN if x is last and data else READ)))
+                for key, x in node.arguments
+            ]
+        self.target = target
         return str(Call(raw(base), tuple(texts), node.bracket))
 
     def _is_by_place(self, index: Node) -> bool:
         if self._has_locals(index) or any(is_operation(x, ":") for x in walk(index)):
             return True
         return any(not isinstance(x, str) for x in constant(index, self.scope) or ())
-
-    def _need_places(self, data: Data) -> None:
-        """A column that is not translated holds its place only if it was made, as missing."""
-        self.scope.need(data, data.lost.keys() - data.made)
-        if not data.is_in_order:
-            raise cannot("a column by its place", "this frame's columns may not be in R's order")

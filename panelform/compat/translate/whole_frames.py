@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 from panelform.compat.r.frames import running
-from panelform.compat.translate.nodes import call
+from panelform.compat.translate.code import Code
+from panelform.compat.translate.nodes import call, variables_in
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.shapes import KEEP_ROWS, Ran, column_subscript, name_of, shape_of
 from panelform.compat.translate.step_context import BY_COLUMN, CARRIED, READ
@@ -20,6 +21,8 @@ from panelform.compat.translate.values import (
     PastLimit,
     cannot,
     is_call,
+    is_operation,
+    is_value,
     unbracketed,
 )
 from panelform.errors import PanelformError
@@ -30,7 +33,7 @@ def or_at_run_time(usual: Callable[[], Any], node: Node, scope: Scope) -> Any:
     """What `usual` gives, and if it refuses, what run() will."""
     if not (running.is_known(name_of(node)) or name_of(node) == "$"):
         return usual()
-    ways = [usual, partial(_instead, node, scope)]
+    ways: list[Callable[[], Any]] = [usual, partial(_instead, node, scope)]
     parts = walk(node) if is_call(node, "[") else children(node)
     is_own = any(isinstance(x, Name) and isinstance(scope.find(x.name), Ran) for x in parts)
     is_own = is_own and not isinstance(scope.find(str(children(node)[0])), Data | Items)
@@ -67,6 +70,10 @@ def or_reason(make: Callable[[], Any], step: object, scope: Scope) -> tuple[Any,
 
 def _instead(node: Node, scope: Scope) -> Any:
     """Constants are not left to run time, since what follows may need their values."""
+    if is_call(node, "with") and len(node.values) == 2:
+        return first_that_translates(
+            scope, partial(computed, node, scope), partial(_attached, node, scope)
+        )
     found = (scope.find(x.name) for x in walk(node) if isinstance(x, Name))
     is_of_data = any(x is None or isinstance(x, (*RUNTIME, Items)) for x in found)
     if isinstance(scope.find(name_of(node)), Function) or not (
@@ -74,6 +81,18 @@ def _instead(node: Node, scope: Scope) -> Any:
     ):
         raise NotFollowed(f"Cannot translate {node}.")
     return computed(node, scope)
+
+
+def _attached(node: Call, scope: Scope) -> Any:
+    """with() as attach(), which is the same unless a variable has the name of a column."""
+    data, body, settings = scope.value(node.values[0]), node.values[1], scope.script.settings
+    if not isinstance(data, Data) or any(is_value(scope.find(x)) for x in variables_in(body)):
+        raise NotFollowed(f"Cannot translate {node}.")
+    outer, settings["attached"] = settings.get("attached"), replace(data, groups=(), view=None)
+    try:
+        return scope.value(body)
+    finally:
+        settings["attached"] = outer
 
 
 def computed(node: Node, scope: Scope, values: dict[Node, Any] | None = None) -> Data | Ran:
@@ -88,10 +107,8 @@ def _computed(node: Node, scope: Scope, values: Any, takes_values: bool) -> Any:
     text = steps.text(node, CARRIED)
     shape = shape_of(node, scope, steps.values)
     if shape != "frame":
-        if any(
-            data.lost for data in steps.context.frames
-        ):  # their names are gone, so they are read
-            text = steps.text(node, READ)
+        has_lost = any(data.lost for data in steps.context.frames)
+        text = steps.text(node, READ) if has_lost else text  # which no name keeps track of now
         return Ran(steps.code(text), shape, columns=_listed(node, steps))
     if is_call(node, "[") and node.bracket == "[" and len(node.arguments) == 2:
         text = f"{text[:-1]}, drop=FALSE]"
@@ -108,8 +125,8 @@ def _listed(node: Node, steps: Steps) -> tuple[str, ...]:
     if not is_call(node, "cbind"):
         return ()
     found: list[str] = []
-    for key, x in node.arguments:
-        is_vector = x is not None and shape_of(x, steps.scope, steps.values) == "vector"
+    for key, x in ((key, x) for key, x in node.arguments if x):
+        is_vector = shape_of(x, steps.scope, steps.values) == "vector"
         own = (key or (x.name if isinstance(x, Name) else ""),) if is_vector else ()
         found += own or getattr(steps.values.get(x), "columns", ()) or [""]
     return tuple(found) if all(found) and len(set(found)) == len(found) else ()
@@ -118,9 +135,7 @@ def _listed(node: Node, steps: Steps) -> tuple[str, ...]:
 def on_frame(data: Data, step: Callable[[Name], Node], scope: Scope) -> Any:
     """A step of base R on a frame that may have no name, with data.frame's rules."""
     names = (k for k in scope.script.r_names if scope.find(k) is data)
-    frame = Name(
-        min(names, default="") or ("data" if "data" not in scope.script.r_names else "data.")
-    )
+    frame = Name(min(names, default="data." if "data" in scope.script.r_names else "data"))
     inner = Scope(scope.script, scope)
     inner.names[frame.name] = replace(data, is_table=False, groups=())
     new = computed(step(frame), inner)
@@ -133,29 +148,39 @@ def _frame(new: Data, node: Node, steps: Steps) -> Data:
     lost = {column: why for data in sources for column, why in data.lost.items()}
     lost |= {f"{column}.1": why for column, why in lost.items() if sources[1:]}  # if it is repeated
     new = replace(new, lost=lost, is_in_order=all(data.is_in_order for data in sources))
-    first = steps.values.get(unbracketed(children(node)[0])) if children(node) else None
-    picks_columns = isinstance(node, Call) and name == "[" and column_subscript(node) is not None
-    if name == "cbind" or (isinstance(first, Data) and name in (*KEEP_ROWS, "[")):
-        first = next((x for x in steps.values.values() if isinstance(x, Data)), new)
-        if first.is_panel and picks_columns:
+    inner, picks_columns = node, False
+    while isinstance(inner, Call) and inner not in steps.values and inner.name in (*KEEP_ROWS, "["):
+        picks_columns |= inner.name == "[" and column_subscript(inner) is not None
+        inner = unbracketed(children(inner)[0])
+    frames = [value for value in steps.values.values() if isinstance(value, Data)]
+    if isinstance(old := steps.values.get(inner), Data):  # some of its rows or columns
+        if old.is_panel and picks_columns:
             raise cannot(node, "which columns of a pdata.frame it leaves is not in the text")
-        kept = {} if picks_columns else {"made": first.made, "factors": first.factors}
-        panel = {} if name == "cbind" else {"index": first.index, "is_panel": first.is_panel}
-        return replace(new, is_table=first.is_table, groups=first.groups, **kept, **panel)
-    if any(getattr(x, "is_panel", False) for x in steps.values.values()) and name != "data.frame":
+        if picks_columns:
+            old = replace(old, made=frozenset(), first=None, columns=None, factors=frozenset())
+        return replace(made_by(new.code, old), factors=old.factors, columns=old.columns)
+    if any(data.is_panel for data in frames):
         raise cannot(node, "what it does to a pdata.frame's index is not followed")
+    if name == "cbind" and frames:
+        return replace(new, is_table=frames[0].is_table, made=frames[0].made)
     return replace(new, is_table="data.table" in name)
+
+
+def made_by(code: Code, old: Data) -> Data:
+    """A frame that has the columns of `old`, with other cells or rows."""
+    return replace(old.then(""), start=code, steps=(), factors=frozenset())
 
 
 def with_part(data: Data, target: Node, given: Node, scope: Scope) -> Data:
     """The frame after any assignment to its cells or columns."""
     steps = Steps(scope, call("("))
     steps.target = target
+    if is_operation(target, "$") and is_call(given, "cbind") and given.values[1:]:
+        raise cannot(given, "a column cannot be a matrix here")
     value = steps.text(given, BY_COLUMN)
     code = steps.code(f"{steps.assigned(target)} <- {value}")
-    is_removal = given == Name("NULL")
-    known = {"first": None, "made": frozenset()} if is_removal else {}
-    return replace(data.then(""), start=code, steps=(), factors=frozenset(), **known)
+    new = made_by(code, data)
+    return replace(new, first=None, made=frozenset()) if given == Name("NULL") else new
 
 
 def with_items(old: Any, target: Node, given: Node, scope: Scope) -> Ran:

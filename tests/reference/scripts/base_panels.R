@@ -65,6 +65,8 @@ for (i in seq_len(nrow(e))) {
 }
 e$spell <- spell
 for (j in 3:ncol(e)) if (is.numeric(e[, j])) e[is.na(e[, j]), j] <- 0
+twice <- c()
+for (i in 1:nrow(e)) twice <- c(twice, e$emp[i] * 2)
 out <- data.frame()
 for (tmp_id in unique(e$firm)) {
   tmp_own <- e[e$firm == tmp_id, ]

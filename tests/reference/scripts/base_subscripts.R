@@ -70,6 +70,7 @@ ranged$most <- apply(d[, 4:7], 1, max, na.rm = TRUE)
 ranged$gaps <- rowSums(is.na(d))
 ranged$mean <- rowMeans(d[, grep("p", names(numeric))], na.rm = TRUE)
 ranged$word <- sapply(d$sector, function(s) if (s > 5) "high" else if (s > 2) "mid" else "low")
+ranged[c("m1", "m2")] <- lapply(d[4:5], function(x) x - ave(x, d$firm))
 finite <- do.call(data.frame, lapply(log(numeric - 1), function(x) replace(x, is.infinite(x), NA)))
 
 named <- d
@@ -91,6 +92,8 @@ again <- data.frame(d[1:2], `a b` = d$emp, log(d$wage), text = d$size, stringsAs
 again$code <- as.numeric(again$text)
 loose <- as.data.frame(cbind(d$emp, kind = d$kind, d$wage))
 frequencies <- as.data.frame(table(d$size, kind = d$kind))
+stored <- as.data.frame(counts)
+shares <- data.frame(prop.table(table(d$size, d$kind), 1))
 blank <- data.frame(matrix(NA, nrow = 2, ncol = 3))
 blank[1, ] <- c(1, 2, 3)
 dummies <- cbind(d[1:2], model.matrix(~ size + kind - 1, d))
@@ -106,3 +109,6 @@ for (k in 1:2) {
 frames$a[is.na(frames$a)] <- 0
 from_list <- frames$a
 fit <- lm(output ~ wage + half, from_list)
+results <- data.frame(name = c("a", "b"), slope = NA)
+results$slope[2] <- coef(fit)[2]
+results[1, "r2"] <- summary(fit)$r.squared

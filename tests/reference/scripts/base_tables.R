@@ -17,10 +17,12 @@ cols <- c("emp", "capital")
 d[, (cols) := lapply(.SD, log), .SDcols = cols]
 d[, paste0("mean_", cols) := lapply(.SD, mean, na.rm = TRUE), by = sector, .SDcols = cols]
 d[, paste0("lag", 1:2) := shift(output, 1:2), by = firm]
+tmp <- grep("^(low|high)", names(d), value = TRUE)
+d[, paste0(tmp, "_lag") := lapply(.SD, shift), by = firm, .SDcols = tmp]
 d[, total := rowSums(.SD), .SDcols = cols]
 for (v in c("wage", "lag1")) d[is.na(get(v)), (v) := 0]
 for (v in "lag2") set(d, which(is.na(d[[v]])), v, -1)
-d[, c("count", "row") := .(.N, .I), by = sector]
+d[, c("group", "count", "row") := .(.GRP, .N, .I), by = sector]
 d[, label := paste(firm, year, sep = "_")][, c("a", "b") := tstrsplit(label, "_")]
 
 counts <- d[, .N, by = .(size, year)]
@@ -42,6 +44,8 @@ average <- d[size == "large", mean(emp)]
 once <- unique(d, by = c("sector", "year"))[, .(firm, year)]
 again <- d[!duplicated(d, by = "firm"), .(firm, year)]
 whole <- na.omit(d, cols = "growth")[, .(firm, year)]
+large <- d[firm %in% d[, .(m = max(emp)), by = firm][m > 3, firm], .SD[1:2], by = firm][, 1:4]
+counted <- d[, lapply(.SD, min), by = firm, .SDcols = 4:6]
 
 small <- d[, .(firm, year, sector, wage)]
 rates <- data.table(code = c(7, 3, 99), wage = c(1.5, 2.5, 3.5), name = c("a", "b", "c"))
@@ -52,6 +56,7 @@ small[rates, on = c(sector = "code"), `:=`(rate = i.wage * wage, name = i.name)]
 grid <- CJ(firm = unique(small$firm), year = 1976:1984)
 setkey(small, firm, year)
 filled <- small[grid]
+same <- small[CJ(firm, year, unique = TRUE)]
 one <- small[.(3)]
 twin <- filled
 apart <- copy(filled)

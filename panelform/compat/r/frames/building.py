@@ -13,6 +13,7 @@ from panelform.compat.r.frames.values import (
     Table,
     check_size,
     cut_up,
+    grid,
     is_null,
     is_table,
     joined,
@@ -24,7 +25,6 @@ from panelform.compat.r.frames.values import (
     texts_of,
     unique_names,
     vector,
-    with_names,
 )
 from panelform.compat.r.text import make_names
 from panelform.compat.r.vectors import as_factor, as_number, as_text, common, kind
@@ -32,7 +32,6 @@ from panelform.formula.values import Refusal
 from panelform.rtext.tokens import is_syntactic
 
 Dots = list[Argument]
-COUNTS = "Freq"  # the name of a vector that table() has made
 
 
 def labelled(table: Table, names: list[str] | None) -> Table:
@@ -42,7 +41,7 @@ def labelled(table: Table, names: list[str] | None) -> Table:
 
 def _pieces(given: Argument, stem: str) -> list[tuple[str, pd.Series]]:
     """The columns that one argument of data.frame() brings. `stem` starts made-up names."""
-    key, value = given.key, given.value
+    key, value = given.key, _long_counts(given.value) if _counted(given.value) else given.value
     if is_table(value, "list"):
         items = zip(value.names or [None] * len(value.columns), value.columns, strict=True)
         found = [x for k, item in items for x in _pieces(Argument(k, item, given.text), stem)]
@@ -51,9 +50,6 @@ def _pieces(given: Argument, stem: str) -> list[tuple[str, pd.Series]]:
         made_up = [f"{'' if key else stem}{k}" for k in range(1, len(names) + 1)]
         made_up = [given.text] if len(names) == 1 and stem != "V" else made_up
         found = [(a or b, x) for a, b, x in zip(names, made_up, value.columns, strict=True)]
-    elif getattr(value, "name", None) == COUNTS and names_of(value):
-        levels = pd.Series(pd.Categorical(value.index, value.index))
-        found = [(str(value.index.name or "Var1"), levels), (COUNTS, vector(value))]
     else:
         return [] if is_null(value) else [(key or given.text, vector(value))]
     return [(f"{key}.{a}" if found[1:] else key, x) for a, x in found] if key else found
@@ -75,10 +71,10 @@ def _frame(dots: Dots, stem: str, has_factors: Any, checks_names: Any, row_names
         if length(row_names) == 1 and n_rows > 1:
             raise Refusal("takes row.names= as the names themselves")
         return labelled(table, texts(row_names))
-    for value in (given.value for given in dots):
+    for value in (given.value for given in dots if not _counted(given.value)):
         if is_table(value, "frame", "matrix") and len(value.labels) == n_rows:
             return replace(table, labels=value.labels)
-        if isinstance(value, pd.Series) and value.name != COUNTS and names_of(value):
+        if isinstance(value, pd.Series) and names_of(value):
             return labelled(table, names_of(value))
     return table
 
@@ -107,7 +103,9 @@ def _symbol(given: Argument) -> str:
 
 def _bound(dots: Dots) -> Table:
     """Vectors and matrices side by side."""
-    columns, names, labels = [], [], None
+    columns: list[pd.Series] = []
+    names: list[str] = []
+    labels = None
     for given in dots:
         value = given.value
         if is_table(value, "matrix"):
@@ -216,22 +214,6 @@ def matrix(
     return labelled(replace(table, names=names), rows)
 
 
-def numbers_of(value: Any) -> np.ndarray:
-    table = as_matrix(value)
-    if kind(cells := vector(table)) == "text":
-        raise Refusal("needs numbers, but received text")
-    return as_number(cells).to_numpy().reshape(len(table.columns), len(table.labels)).T
-
-
-def _product(x: Any, y: Any) -> Table:
-    left, right = numbers_of(x), numbers_of(y)
-    if left.shape[1] != len(right):  # a vector stands as a row where that fits
-        left, right = (left, right.T) if isinstance(x, Table) else (left.T, right)
-    check_size(len(left) * right.shape[1])
-    columns = [pd.Series(column) for column in (left @ right).T]
-    return Table.of(columns, getattr(y, "names", None), "matrix")
-
-
 def expand_grid(dots: Dots, stringsAsFactors: Any = True, KEEP_OUT_ATTRS: Any = True) -> Table:
     """The first column varies fastest, and text becomes a factor with its levels in order."""
     if len(dots) == 1 and is_table(whole := dots[0].value, "list", "frame"):
@@ -250,34 +232,51 @@ def expand_grid(dots: Dots, stringsAsFactors: Any = True, KEEP_OUT_ATTRS: Any = 
     return Table.of(map(taken, parts, grids), names)
 
 
-def _counts(dots: Dots) -> Table:
-    """What as.data.frame(table(...)) gives: every combination of the levels, and its count."""
+def table(dots: Dots, useNA: Any = "no") -> Any:
+    """The name of its labels says what it counts: one name for each of one or two vectors."""
     if len(dots) == 1 and is_table(whole := dots[0].value, "frame"):
         dots = [Argument(key, x) for key, x in zip(whole.names, whole.each(), strict=True)]
     factors = [as_factor(vector(given.value)) for given in dots]
-    if len({len(x) for x in factors}) != 1:
-        raise Refusal("needs vectors of one length")
-    levels = [
-        Argument(_symbol(given) or None, vector(tuple(texts(pd.Series(x.cat.categories)))))
-        for given, x in zip(dots, factors, strict=True)
-    ]
-    grid, codes = expand_grid(levels), np.array([x.cat.codes for x in factors])
-    sizes = [len(x.cat.categories) for x in factors]
+    if len({len(x) for x in factors}) != 1 or len(factors) > 2:
+        raise Refusal("needs one or two vectors of one length")
+    levels = [texts(pd.Series(x.cat.categories)) for x in factors]
+    codes = np.array([x.cat.codes for x in factors], dtype=int)
+    for own, listed in zip(codes, levels, strict=True):
+        if useNA == "always" or (useNA == "ifany" and (own < 0).any()):
+            own[own < 0] = len(listed)
+            listed.append("<NA>")
+    sizes = [len(listed) for listed in levels]
+    check_size(np.prod(sizes, dtype=float))
     cells = np.ravel_multi_index(codes[:, (codes >= 0).all(axis=0)], sizes, order="F")
-    counts = pd.Series(np.bincount(cells, minlength=len(grid.labels)))
-    return Table.of([*grid.columns, counts], [*(grid.names or ()), COUNTS])
+    counts = pd.Series(np.bincount(cells, minlength=np.prod(sizes)))
+    names = tuple(_symbol(given) or f"Var{k}" for k, given in enumerate(dots, 1))
+    labels = pd.Index(levels[0], dtype=object, name=names)
+    return (
+        Table(cut_up(counts, sizes[1]), levels[1], labels, "matrix")
+        if sizes[1:]
+        else counts.set_axis(labels)
+    )
 
 
-def table(dots: Dots) -> Any:
-    counted = _counts(dots)
-    *factors, counts = counted.columns
-    levels = [list(x.cat.categories) for x in factors]
-    if len(factors) == 1:
-        name = (counted.names or [""])[0]
-        return with_names(counts, levels[0]).rename(COUNTS).rename_axis(name)
-    if len(factors) > 2:
-        raise Refusal("takes one or two vectors, unless as.data.frame() is around it")
-    return labelled(Table.of(cut_up(counts, len(levels[1])), levels[1], "matrix"), levels[0])
+def _counted(value: Any) -> tuple[str, ...]:
+    labels = value.labels if is_table(value, "matrix") else getattr(value, "index", None)
+    name = getattr(labels, "name", None)
+    return name if isinstance(name, tuple) else ()
+
+
+def _long_counts(counts: Any) -> Table:
+    """as.data.frame() of a table: every combination of the levels, and its count."""
+    levels = [counts.labels, counts.names or []] if isinstance(counts, Table) else [counts.index]
+    combinations = expand_grid([Argument(None, pd.Series(list(x), dtype=object)) for x in levels])
+    return Table.of([*combinations.columns, vector(counts)], [*_counted(counts), "Freq"])
+
+
+def _shares(x: Any, margin: Any = None) -> Any:
+    if not isinstance(x, Table):
+        return x / x.sum()
+    cells = pd.concat(x.each(), axis=1)
+    totals = cells.sum(axis=1) if margin == 1 else cells.sum() if margin else cells.sum().sum()
+    return replace(x, columns=[y for _, y in cells.div(totals, axis=int(margin != 1)).items()])
 
 
 def model_matrix(dots: Dots, terms: Any, intercept: Any = True) -> Table:
@@ -326,9 +325,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "data.matrix": data_matrix,
     "t": t,
     "matrix": matrix,
-    "%*%": _product,
     "expand.grid": expand_grid,
     "table": table,
-    "table_frame": _counts,
+    **dict.fromkeys(["prop.table", "proportions"], _shares),
+    "as.data.frame.matrix": lambda x: replace(grid(x), labels=x.labels.rename(None), kind="frame"),
     "model_matrix": model_matrix,
 }

@@ -42,12 +42,25 @@ KEEP_SHAPE = OF_FRAMES | {"ifelse", "is.nan", "is.finite", "is.infinite", "pmin"
 KEEP_SHAPE |= {"sub", "gsub", "tolower", "toupper", "trimws", "I", "identity"}
 _OF_ALL_CELLS = {"sum", "min", "max", "range", "any", "all", "as.numeric", "as.character"}
 _OF_ALL_CELLS |= {"anyNA", "as.vector"}
+_OF_A_MATRIX = {
+    "mean",
+    "median",
+    "sd",
+    "quantile",
+    "which",
+    "which.max",
+    "which.min",
+    "sort",
+    "%in%",
+}
+_OF_A_MATRIX |= {"is.numeric", "is.character", "factor", "as.factor", "rep", "match"}
 
 _SUMMARIES: dict[str, Callable[..., Any]] = {"sum": np.sum, "mean": np.mean, "median": np.median}
 _SUMMARIES |= {"min": np.min, "max": np.max, "sd": lambda x: np.std(x, ddof=1)}
 _ON_NUMBERS: dict[str, Callable[..., Any]] = {"+": operator.add, "-": operator.sub}
 _ON_NUMBERS |= {"*": operator.mul, "/": operator.truediv, "max": max, "min": min}
-_OF_ONE_NUMBER = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": abs, "-": operator.neg}
+_OF_ONE_NUMBER: dict[str, Callable[..., Any]] = {"abs": abs, "-": operator.neg}
+_OF_ONE_NUMBER |= {"log": np.log, "exp": np.exp, "sqrt": np.sqrt}
 _ON_ANY: dict[str, Callable[..., Any]] = {"==": operator.eq, "!=": operator.ne}
 _ON_NUMBERS |= _ON_ANY | {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -64,9 +77,13 @@ def applied(name: str, dots: Dots) -> Any:
         return _on_vectors(name, dots)
     if name == "scale" or (name in OF_FRAMES and any(is_table(x, "frame") for x in values)):
         return _by_column(name, dots, next(x for x in values if is_table(x, "frame", "matrix")))
-    is_wide = any(is_table(x, "frame", "list") and len(x.columns) != 1 for x in values)
-    if is_wide and name not in _OF_ALL_CELLS:
-        raise Refusal("takes vectors, but received a frame or a list")
+    if name == "diff" and shaped.kind == "matrix":
+        columns = (_on_vectors(name, [Argument(None, x), *dots[1:]]) for x in shaped.each())
+        return Table.of(columns, shaped.names, "matrix")
+    takes_cells = name in _OF_A_MATRIX or name in evaluation.ROW_BY_ROW
+    wide = (x for x in values if isinstance(x, Table) and len(x.columns) != 1)
+    if name not in _OF_ALL_CELLS and any(x.kind != "matrix" or not takes_cells for x in wide):
+        raise Refusal("takes vectors here, but received several columns")
     found = _on_vectors(name, dots)
     keeps_shape = name in KEEP_SHAPE and shaped.kind == "matrix" and length(found) == length(shaped)
     keeps_shape = keeps_shape and (name != "ifelse" or shaped is values[0])
@@ -91,7 +108,9 @@ def _on_scalars(name: str, values: list[Any]) -> Any:
     if name in _ON_ANY and kinds == {str}:
         return _ON_ANY[name](*values)
     if name in _ON_NUMBERS and values[1:] and str not in kinds:
-        return None if None in values else scalar(reduce(_ON_NUMBERS[name], np.float64(values)))
+        return (
+            None if None in values else scalar(reduce(_ON_NUMBERS[name], np.array(values, float)))
+        )
     if name in _OF_ONE_NUMBER and len(values) == 1 and kinds <= {int, float}:
         return scalar(_OF_ONE_NUMBER[name](values[0]))
     return NotImplemented

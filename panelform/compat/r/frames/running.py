@@ -4,13 +4,14 @@ import inspect
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from functools import cache, partial
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelform.compat.r import evaluation
-from panelform.compat.r.frames import cellwise, functions, subscripts
+from panelform.compat.r.frames import applying, cellwise, functions, subscripts
 from panelform.compat.r.frames.building import Dots
 from panelform.compat.r.frames.values import (
     NULL,
@@ -33,6 +34,8 @@ from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 
 Variables = ChainMap[str, Any]
+MAX_TURNS = 5_000_000  # of loops and functions, in one run
+_TURNS = ""  # a variable that no R text can name
 _signature = cache(inspect.signature)
 
 
@@ -43,7 +46,7 @@ def run(steps: str, context: Mapping[str, Any]) -> Any:
     ----------
     steps : str
         R text, such as `d[is.na(d)] <- 0` or `d[, sapply(d, is.numeric)]`. It may define small
-        functions and loop with `for`. It is interpreted, and can do nothing but compute.
+        functions and loop with `for`, up to 5,000,000 turns. It can do nothing but compute.
     context : dict
         The frames, vectors and numbers that it names. They are not changed.
 
@@ -64,6 +67,7 @@ def run(steps: str, context: Mapping[str, Any]) -> Any:
     if not isinstance(steps, str) or not isinstance(context, Mapping):
         raise FormulaError('run() takes R text and a dict, as in run("ncol(d)", {"d": d}).')
     variables = ChainMap({name: from_python(value) for name, value in context.items()})
+    variables[_TURNS] = count(1)
     frames = [x for x in context.values() if isinstance(x, pd.DataFrame | pd.Series)]
     try:
         with np.errstate(all="ignore"):
@@ -171,9 +175,14 @@ def matched(name: str, dots: Dots) -> dict[str, Any]:
     return found
 
 
+def function_keys(name: str) -> set[str]:
+    """The parameters by which a function takes another."""
+    return {"f"} if name == "Filter" else {"FUN", "what"}
+
+
 def _built_in(name: str, variables: Variables, dots: Dots) -> Any:
     given = matched(name, dots)
-    for key in given.keys() & ({"FUN", "what"} | ({"f"} if name != "split" else set())):
+    for key in given.keys() & function_keys(name):
         given[key] = _function(given[key], variables)
     return simplified(functions.FUNCTIONS[name](**given))
 
@@ -215,6 +224,7 @@ def _indexes(node: Call, variables: Variables) -> list[Any]:
 
 
 def _call_own(definition: Call, outer: Variables, dots: Dots) -> Any:
+    _turn(outer)
     parameters = {str(key): default for key, default in definition.arguments[:-1]}
     free = [name for name in parameters if name not in {given.key for given in dots}]
     own = {given.key or (free.pop(0) if free else ""): given.value for given in dots}
@@ -262,11 +272,19 @@ def _holds(test: Any) -> bool:
     return bool(as_logical(vector(test)).iloc[0])
 
 
+def _turn(variables: Variables) -> None:
+    if next(variables[_TURNS]) > MAX_TURNS:
+        raise DataError(
+            f"These steps pass the limit of {MAX_TURNS:,} turns of loops and functions."
+        )
+
+
 def _loop(node: Operation, variables: Variables) -> Any:
     counter, given, body = node.operands
     values = _value(given, variables)
     is_factor = isinstance(values, pd.Series) and kind(values) == "factor"
-    for item in functions.items_of(as_text(values) if is_factor else values):
+    for item in applying.items_of(as_text(values) if is_factor else values):
+        _turn(variables)
         variables[_text(counter)] = item
         try:
             _value(body, variables)

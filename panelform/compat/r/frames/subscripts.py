@@ -125,10 +125,11 @@ def _cells(table: Table, rows: Any, columns: Any, drops: bool) -> Any:
         table = table.rows(np.where(is_beyond, -1, chosen))
     if not drops:
         return table
-    if len(table.columns) == 1:
-        return with_names(
-            table.column(0), texts_of(table.labels) if table.kind == "matrix" else None
-        )
+    rows = texts_of(table.labels) if table.kind == "matrix" else None
+    if len(table.columns) == 1 and (table.kind == "frame" or len(table.labels) != 1):
+        return with_names(table.column(0), rows)
+    if len(table.columns) == 1:  # one cell keeps a name only if there is no choice of names
+        return with_names(table.column(0), None if rows and table.names else rows or table.names)
     if table.kind == "matrix" and len(table.labels) == 1:
         return with_names(vector(table), table.names)
     return table

@@ -17,7 +17,7 @@ from panelform.formula.values import Refusal
 
 NULL = ()
 PERIODS = "periods"  # the name of a vector whose text pf.read has parsed
-MAX_CELLS = 200_000_000
+MAX_CELLS = 200_000_000  # in a vector, matrix or frame that a step makes
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +78,12 @@ def is_null(value: Any) -> bool:
 
 def is_table(value: Any, *kinds: str) -> bool:
     return isinstance(value, Table) and value.kind in kinds
+
+
+def grid(value: Any) -> Table:
+    if not isinstance(value, Table) or value.kind == "list":
+        raise Refusal("takes a frame or a matrix")
+    return value
 
 
 def texts_of(labels: pd.Index) -> list[str] | None:
@@ -146,6 +152,7 @@ def taken(x: pd.Series, places: np.ndarray) -> pd.Series:
 
 def repeated(value: Any, count: int) -> pd.Series:
     x = vector(value)
+    check_size(count)
     if count and (not len(x) or count % len(x)):
         raise Refusal(f"has {len(x):,} values for {count:,} places")
     return x if len(x) == count else taken(x, np.arange(count) % max(len(x), 1))
@@ -185,15 +192,16 @@ def from_python(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.ndim == 2:
         return replace(from_python(pd.DataFrame(value)), kind="matrix")
     if isinstance(value, pd.Series):
-        return with_names(from_column(value), texts_of(value.index))
+        x = from_column(value).rename(PERIODS if isinstance(value.dtype, pd.PeriodDtype) else None)
+        return x.set_axis(value.index) if texts_of(value.index) else x
     if isinstance(value, List) and any(value.names):
-        items = Table.of(map(from_python, value), value.names, "list")
-        is_flat = all(length(x) == 1 and not isinstance(x, Table) for x in items.columns)
-        return with_names(vector(items), value.names) if is_flat else items
+        table = Table.of(map(from_python, value), value.names, "list")
+        is_flat = all(length(x) == 1 and not isinstance(x, Table) for x in table.columns)
+        return with_names(vector(table), value.names) if is_flat else table
     if isinstance(value, list) and any(map(pd.api.types.is_list_like, value)):
         return from_python(tuple(value))
     if pd.api.types.is_list_like(value):
-        return simplified(from_column(list(value))) if len(value) else NULL
+        return simplified(from_column(list(value)))
     return scalar(value)
 
 
@@ -208,7 +216,7 @@ def to_python(value: Any) -> Any:
         frame.attrs = {"R": "matrix"} if value.kind == "matrix" else {}
         return frame
     if isinstance(value, pd.Series):
-        return to_column(value).rename(value.name if value.name != PERIODS else None)
+        return to_column(value).rename(None)
     if callable(value):
         raise Refusal("gives a function, and no values")
     is_whole = isinstance(value, float) and value.is_integer()
