@@ -25,7 +25,6 @@ from panelform.compat.r.vectors import (
 )
 from panelform.formula.values import Refusal
 
-Vector = pd.Series | None
 _MONTHS = [name.lower() for name in calendar.month_abbr]
 _NAMED_MONTH = "|".join(f"{name[:3]}(?:{name[3:]})?" for name in calendar.month_name[1:])
 _FIELDS = {"Y": r"\d{1,4}", "m": "1[0-2]|0?[1-9]", "d": r"3[01]|[12]\d|0?[1-9]", "q": "[1-4]"}
@@ -214,7 +213,7 @@ def _quarter(x: pd.Series, type: Any = "quarter", *, with_year: Any = False) -> 
     )
 
 
-def _make_date(year: pd.Series, month: Vector = 1, day: Vector = 1) -> pd.Series:
+def _make_date(year: pd.Series, month: pd.Series = 1, day: pd.Series = 1) -> pd.Series:
     year, month, day = (as_number(like(x, year)) for x in (year, month, day))
     months = (year * 12 + month - 1).where(month.between(1, 12))
     found = as_date(as_number(from_month_count(months)) + day - 1)

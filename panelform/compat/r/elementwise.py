@@ -26,14 +26,12 @@ from panelform.compat.r.vectors import (
 )
 from panelform.formula.values import Refusal
 
-Vector = pd.Series | None  # an argument that may be left out
-
 
 def _numeric(function: Callable[[Any], Any]) -> Callable[..., pd.Series]:
     return lambda x: undefined_as_nan(function(numbers(x).to_numpy()), x)
 
 
-def _log(x: pd.Series, base: Vector = None) -> pd.Series:
+def _log(x: pd.Series, base: pd.Series | None = None) -> pd.Series:
     bases = numbers(like(math.e if base is None else base, x))
     values = np.log(numbers(x)) / np.log(bases)
     for exact, function in ((10, np.log10), (2, np.log2)):
@@ -54,7 +52,7 @@ def _rounded(x: pd.Series, digits: Any) -> pd.Series:
     return (np.sign(x) * np.where(is_down, down, up)).where(shifted < 1e15, x) + 0.0
 
 
-def _round(x: pd.Series, digits: Vector = None) -> pd.Series:
+def _round(x: pd.Series, digits: pd.Series | None = None) -> pd.Series:
     return _rounded(numbers(x), np.floor(numbers(like(0 if digits is None else digits, x)) + 0.5))
 
 
@@ -92,7 +90,7 @@ def chosen(tests: list[np.ndarray], values: list[pd.Series]) -> pd.Series:
 
 
 def _if_else(
-    condition: pd.Series, true: pd.Series, false: pd.Series, missing: Vector = None
+    condition: pd.Series, true: pd.Series, false: pd.Series, missing: pd.Series | None = None
 ) -> pd.Series:
     tests = [is_true(condition), is_true(~as_logical(condition))]
     return chosen(tests, [true, false, like(missing, condition)])
@@ -108,7 +106,7 @@ def _ifelse(test: Grouped, yes: Grouped, no: Grouped) -> Grouped:
     return test.holding(_if_else(test.values, *bare))
 
 
-def _case_when(*cases: pd.Series, default: Vector = None) -> pd.Series:
+def _case_when(*cases: pd.Series, default: pd.Series | None = None) -> pd.Series:
     """The tests and their values alternate."""
     if len(cases) % 2 or not cases:
         raise Refusal("takes cases such as x > 0 ~ 1")
@@ -157,7 +155,9 @@ def _distribution(name: str, letter: str) -> Callable[..., pd.Series]:
         given = [numbers(like(value, x)) for value in (x, *parameters)]
         return undefined_as_nan(function(*given), *given)
 
-    def located(x: pd.Series, mean: Vector = 0, sd: Vector = 1, lower_tail: Any = True) -> Any:
+    def located(
+        x: pd.Series, mean: pd.Series = 0, sd: pd.Series = 1, lower_tail: Any = True
+    ) -> Any:
         return values(x, [mean, sd], lower_tail)
 
     def of_one(x: pd.Series, df: pd.Series, *, lower_tail: Any = True) -> Any:

@@ -5,7 +5,7 @@ A function applied to each item, or a branch of `if`, is evaluated once, with th
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -198,7 +198,7 @@ class Closure:
 # Forms, which decide themselves what to evaluate
 
 
-def _branches(environment: Environment, choices: np.ndarray, nodes: list[Node]) -> Any:
+def _branches(environment: Environment, choices: np.ndarray, nodes: Sequence[Node]) -> Any:
     """In each group the value of the node of that number."""
     used = np.unique(choices)
     if len(used) == 1:
@@ -218,7 +218,7 @@ def _first(environment: Environment, node: Node) -> pd.Series:
 
 
 def _if(environment: Environment, node: Any, given: Given) -> Any:
-    test, *branches = [*(x for _, x in given), Name("NULL")]
+    test, *branches = (x for _, x in [*given, (None, Name("NULL"))])
     holds = as_logical(_first(environment, test))
     if holds.hasnans:
         raise Refusal("needs TRUE or FALSE, but the condition is missing")

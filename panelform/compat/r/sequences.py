@@ -68,13 +68,15 @@ def _seq(
     counts = along_with.sizes if along_with else np.ceil(_one(length_out)) if length_out else None
     if from_ and kind(from_.values) == "date":
         return date_spans.sequence(from_, to, by, counts)
-    if counts is None and not by:
-        if from_ and not to and (from_.sizes != 1).any():
-            return _stepped(1, 1, from_.sizes)
-        one = Grouped.singles(np.ones(len((from_ or to).sizes)))
-        return _colon(from_, to) if from_ and to else _colon(one, from_ or to)
+    if counts is None and from_ and not (to or by):
+        is_along = (from_.sizes != 1).any()
+        return _stepped(1, 1, from_.sizes) if is_along else _colon(Grouped.shared([1]), from_)
     start, step = _one(from_) if from_ else 1.0, _one(by) if by else 1.0
     if counts is None:
+        if not to:
+            raise Refusal("needs to= or length.out=")
+        if not by:
+            return _colon(from_ or Grouped.shared([1]), to)
         steps = np.where(_one(to) == start, 0, (_one(to) - start) / step)
         if (steps < 0).any():
             raise Refusal("has the wrong sign in by=")
@@ -177,12 +179,9 @@ def _subscript(x: Listed, i: Grouped | None = None, j: Grouped | None = None) ->
 def _item(x: Listed, i: Grouped) -> Grouped:
     if (i.sizes != 1).any():
         raise Refusal("picks one item")
-    if isinstance(x, Nested):
-        return (
-            _subscript(x, i.holding(truths(np.ones(len(i.sizes)))), i).flat()
-            if x.is_matrix
-            else flat(_subscript(x, i))
-        )  # type: ignore[union-attr]
+    if isinstance(x, Nested):  # of a frame's columns, one whole column
+        every = i.holding(truths(np.ones(len(i.sizes))))
+        return flat(_subscript(x, every, i) if x.is_matrix else _subscript(x, i))
     if not (_places(x, i).values < np.broadcast_to(x.sizes, len(i.sizes))).all():
         raise Refusal("picks an item that is not there")
     return replace(flat(_subscript(x, i)), names=None)

@@ -29,7 +29,7 @@ _PLOTTING = {4: (0, 1), 5: (0.5, 0.5), 6: (0, 0), 7: (1, 1), 8: (1 / 3, 1 / 3), 
 _FUZZ = 4 * np.finfo(float).eps
 
 
-def _aggregated(x: Grouped, name: str, empty: float = np.nan, values: Any = None) -> np.ndarray:
+def _aggregated(x: Grouped, name: str, empty: Any = np.nan, values: Any = None) -> np.ndarray:
     """It is missing wherever a value is."""
     values = numbers(x.values) if values is None else values
     found = x.by_group(values).agg(name).reindex(range(len(x.sizes)))

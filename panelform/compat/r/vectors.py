@@ -36,6 +36,8 @@ def kind(x: pd.Series) -> str:
 def from_column(values: Any) -> pd.Series:
     """Any column, list or array as a vector."""
     x = values if isinstance(values, pd.Series) else pd.Series(values)
+    if x.attrs:  # a file's labels, which pandas would copy at every step
+        x = pd.Series(x.array, name=x.name, dtype=x.dtype)
     if not (isinstance(x.index, pd.RangeIndex) and (x.index.start, x.index.step) == (0, 1)):
         x = x.reset_index(drop=True)
     if isinstance(x.dtype, pd.CategoricalDtype | pd.BooleanDtype) or x.dtype.kind == "M":

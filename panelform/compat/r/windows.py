@@ -77,6 +77,8 @@ def _shift(x: Grouped, n: Any = 1, fill: Grouped = _NONE, type: Any = "lag") -> 
 
 def _panel_lag(x: Grouped, k: Any, unit: Grouped, time: Grouped) -> Grouped:
     """plm's: by the periods' numbers if they are numbers, and otherwise by their order."""
+    if not isinstance(k, int):
+        raise Refusal("takes one whole number of periods")
     periods = as_number(
         time.values.astype(object) if kind(time.values) == "factor" else time.values
     )

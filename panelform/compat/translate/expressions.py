@@ -214,14 +214,14 @@ class Expression(References):
 
     def _picks_from_script(self, node: Call | Operation) -> bool:
         """Whether it is a subscript that the script's statements can follow, as in fits[[1]]."""
-        if not is_call(node, "[") or str(node.function) in self.bound:
+        if not (isinstance(node, Call) and node.bracket != "("):
             return False
-        base = resolved(node.function, self.scope)
+        base = resolved(self.bound.get(str(node.function), node.function), self.scope)
         if isinstance(base, Fit) or is_call(base, "coef", "coefficients"):
             return True
         if isinstance(base, Computed):
             return base.kind not in ("vector", "number")
         if isinstance(base, Data):
-            return len(node.arguments) > 1
+            return len(node.arguments) > 1 or node.bracket == "[["
         is_column = self.masked and self.data and str(node.function) in self.data.made
         return isinstance(base, Items) and not is_value(base) and not is_column

@@ -69,18 +69,20 @@ def _after(steps: list[Node], last: Node) -> Node:
     return Block("{", (*steps, *ends)) if steps else last
 
 
-def whole_assignment(target: Node, value: Node) -> tuple[Name, Node]:
+def _whole_assignment(target: Node, value: Node) -> tuple[Name, Node]:
     """`x[i] <- v`, `levels(x)[2] <- v` and the like, as a name and its new value."""
-    while not isinstance(target, Name):
-        if isinstance(target, Call) and target.bracket != "(" and len(target.arguments) < 2:
-            index = target.values[0] if target.values else Name("TRUE")
-            target, value = target.function, call("replace", target.function, index, value)
-        elif is_call(target, "is.na") and len(target.values) == 1:
-            target, value = target.values[0], call("replace", target.values[0], value, Name("NA"))
-        elif is_call(target, *_SETTERS) and len(target.values) == 1:
-            target, value = target.values[0], call(f"{target.name}<-", target.values[0], value)
+    while isinstance(target, Call) and len(target.arguments) < 2:
+        inner = target.values[0] if target.values else Name("TRUE")
+        if target.bracket != "(":
+            value, target = call("replace", target.function, inner, value), target.function
+        elif target.name == "is.na":
+            value, target = call("replace", inner, value, Name("NA")), inner
+        elif target.name in _SETTERS:
+            value, target = call(f"{target.name}<-", inner, value), inner
         else:
-            raise cannot(target, "this part of a vector cannot be assigned here")
+            break
+    if not isinstance(target, Name):
+        raise cannot(target, "this part of a vector cannot be assigned here")
     return target, value
 
 
@@ -134,7 +136,8 @@ def written_out(expression: References, function: Function | Call, given: Given)
     parameters = {str(key): default for key, default in definition.arguments[:-1]}
     free = [name for name in takewhile("...".__ne__, parameters) if name not in dict(given)]
     bound: dict[str, Node] = {}
-    steps, dots = [], []
+    steps: list[Node] = []
+    dots: list[tuple[str | None, Node]] = []
     for key, node in given:
         name = key or (free.pop(0) if free else "...")
         if name not in parameters and "..." not in parameters:
@@ -191,7 +194,7 @@ def outcome(expression: References, steps: Sequence[Node]) -> Node:
     if is_operation(step, "<-", 2) or is_operation(step, "=", 2):
         if not rest:
             return expression.node(step.operands[1])
-        name, value = whole_assignment(as_name(step.operands[0]), step.operands[1])
+        name, value = _whole_assignment(as_name(step.operands[0]), step.operands[1])
         new, first = _kept(expression, name.name, expression.node(value))
         with binding(expression, expression.bound | {name.name: new}, expression.scope):
             return _after(first, outcome(expression, rest))

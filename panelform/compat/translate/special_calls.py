@@ -68,6 +68,8 @@ def _count_of_rows(expression: References, node: Call) -> Node | None:
 
 def _as_number(expression: References, node: Call) -> Node | None:
     """A pdata.frame's index is a factor. A difference of dates is in days."""
+    if not node.values:
+        return None
     first, *others = map(unbracketed, node.values)
     if any(isinstance(x, Literal) and isinstance(x.value, str) for x in others):  # units=
         if not (is_operation(first, "-", 2) or is_call(first, "difftime")):
@@ -225,7 +227,15 @@ def _own_columns(expression: References, node: Call) -> Node | None:
 def _of_rows(expression: References, node: Call) -> Node | None:
     """A function of each row of some columns."""
 
+    def whole(part: Node) -> Node:
+        is_frame = part == Name(".") and "." not in expression.bound
+        return call("select", part, call("everything")) if is_frame else part
+
     def as_matrix(part: Node) -> Node:
+        if isinstance(part, Operation) and part.operator != "$":
+            return replace(part, operands=tuple(map(whole, part.operands)))
+        if is_call(part, "is.na"):
+            return call("is.na", *map(whole, part.values))
         if is_call(part, "as.matrix", "data.matrix", "as.data.frame") and len(part.values) == 1:
             return part.values[0]
         if is_call(part, "data.frame", "tibble"):
@@ -248,11 +258,9 @@ def _of_rows(expression: References, node: Call) -> Node | None:
         return None
     if node.name == "apply" and node.values[1:2] != [literal((1,))]:
         return expression.elsewhere(node)
-    if (whole := _of_frame(expression, node)) is not None:
-        return whole
-    first = rewritten(node.values[0], as_matrix)
-    is_whole = first == Name(".") and "." not in expression.bound
-    first = call("select", first, call("everything")) if is_whole else first
+    if (found := _of_frame(expression, node)) is not None:
+        return found
+    first = whole(rewritten(node.values[0], as_matrix))
     return expression.passed_on(node, expression.node(first))
 
 

@@ -74,6 +74,8 @@ d$label <- unname(labels[as.character(d$sector)])
 e <- mutate(e, label = labels[as.character(sector)], code = names(labels)[match(label, labels)])
 e <- e %>% mutate(total = rowSums(select(., emp, capital)), mid = rowMeans(.[, c("emp", "output")]))
 e <- e %>% rowwise() %>% mutate(spread = sd(c(emp, capital, output)), low = min(c_across(emp:output))) %>% ungroup()
+capped_at <- function(df, v) pmin(df[[v]], quantile(df[[v]], 0.9))
+e <- e %>% mutate(missing = rowSums(is.na(.)), limited = capped_at(e, "output"))
 
 means <- tapply(d$emp, d$year, mean)
 d$relative <- d$emp / means[as.character(d$year)]
