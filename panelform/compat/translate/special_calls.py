@@ -264,6 +264,16 @@ def _of_rows(expression: References, node: Call) -> Node | None:
     return expression.passed_on(node, expression.node(first))
 
 
+def _quoted(expression: References, node: Call) -> Node | None:
+    """eval() of code that the text spells out, which sees the columns."""
+    if len(node.values) != 1 or not expression.masked:
+        return None
+    code = attempt(node.values[0], expression.scope)
+    if is_operation(code, "~", 1) and not code.span.source:  # how quoted code is held
+        return bracketed(expression.node(code.operands[0]))
+    return expression.node(code) if isinstance(code, Name) and code != node.values[0] else None
+
+
 def _one_factor(expression: References, node: Call) -> Node | None:
     if any(is_call(x, "list") and len(x.values) > 1 for x in node.values):
         return expression.elsewhere(node)
@@ -299,6 +309,7 @@ _BY_NAMES: dict[str, Callable[[References, Call], Node | None]] = {
     _OF_ROWS: _of_rows,
     " ".join(_NAMESAKES): _of_one_package,
     "names": _of_frame,
+    "eval": _quoted,
     "tapply": _one_factor,
     "recode recode_factor fct_recode": _recode,
     "suppressWarnings suppressMessages": lambda e, node: bracketed(e.node(node.values[0])),

@@ -76,6 +76,9 @@ e <- e %>% mutate(total = rowSums(select(., emp, capital)), mid = rowMeans(.[, c
 e <- e %>% rowwise() %>% mutate(spread = sd(c(emp, capital, output)), low = min(c_across(emp:output))) %>% ungroup()
 capped_at <- function(df, v) pmin(df[[v]], quantile(df[[v]], 0.9))
 e <- e %>% mutate(missing = rowSums(is.na(.)), limited = capped_at(e, "output"))
+tmp_rule <- "year > 1980 | emp > 5"
+tmp_name <- quote(capital)
+ruled <- firms %>% filter(eval(parse(text = tmp_rule))) %>% mutate(twice = 2 * eval(tmp_name))
 
 means <- tapply(d$emp, d$year, mean)
 d$relative <- d$emp / means[as.character(d$year)]
