@@ -47,7 +47,9 @@ def _argument(node: Node, scope: Scope) -> Any:
         except PastLimit:
             raise
         except ValueError:
-            return Unknown(f"the argument {str(node)[:40]}, which is not translated")
+            reason = f"the argument {str(node)[:40]}, which is not translated"
+            scope.script.forget(node, reason, scope)
+            return Unknown(reason)
 
 
 def _matched(definition: Call, given: Given) -> list[str | None]:
@@ -90,11 +92,11 @@ def apply(function: Function, given: Given, scope: Scope, typed: Sequence[Node] 
     parameters = {str(key): default for key, default in definition.arguments[:-1]}
     keys, inner = _matched(definition, given), Scope(script, function.scope)
     pairs = [(key, value) for key, (_, value) in zip(keys, given, strict=True)]
-    as_typed = [(key, node, scope) for key, node in zip(keys, typed, strict=False)]
-    inner.promises = {key: (node, scope) for key, node, _ in as_typed if key and key in parameters}
+    in_order = [(key, node, scope) for key, node in zip(keys, typed, strict=False)]
+    inner.promises = {key: (node, scope) for key, node, _ in in_order if key and key in parameters}
     inner.definition = definition
     if "..." in parameters:
-        inner.promises["..."] = [x for x in as_typed if x[0] not in parameters]
+        inner.promises["..."] = [x for x in in_order if x[0] not in parameters]
         inner.names["..."] = constants.listed([x for x in pairs if x[0] not in parameters], scope)
     left_out = {key: x for key, x in parameters.items() if key not in (*keys, "...")}
     body, late = _with_late_defaults(
@@ -183,16 +185,14 @@ def call_on(function: Node, given: list[tuple[str | None, Any]], scope: Scope, *
     """Any function, by its name or its definition or purrr's `~`, on values and `more` nodes."""
     inner = Scope(scope.script, scope)
     names = [Name(f" {place}") for place in range(len(given))]
-    inner.names = {name.name: value for name, (_, value) in zip(names, given, strict=True)}
     if is_operation(function, "~", 1):
-        inner.names = dict(zip((".x", ".y"), inner.names.values(), strict=False))
-        inner.names["."] = inner.names.get(".x")
-        inner.names |= {f"..{k}": value for k, (_, value) in enumerate(given, 1)}
-        body = Function(call("function", function.operands[0]), inner)
+        values = [value for _, value in given]
         with scope.watching() as watch:
-            watch.names, inner.parent, inner.names = inner.names, watch, {}
+            watch.names = dict(zip((".", ".x", ".y"), [*values[:1], *values], strict=False))
+            watch.names |= {f"..{place}": value for place, value in enumerate(values, 1)}
+            body = Function(call("function", function.operands[0]), watch)
             return scope.known(apply(body, [], scope))
-
+    inner.names = {name.name: value for name, (_, value) in zip(names, given, strict=True)}
     arguments = (*((key, name) for (key, _), name in zip(given, names, strict=True)), *more)
     operator = getattr(as_name(function), "name", "")
     if operator in ("[", "[["):

@@ -274,7 +274,8 @@ def _merged(fork: Fork, ways: list[Way], scope: Scope) -> Any:
                 home.names[name] = home.hold(home.python(name), value)  # to be made just once
         states[side] = State(scope, scopes)
     for home, name in states[0].changes(states[1]):
-        home.names[name] = _chosen(fork, name, *(state.find(home, name) for state in states))
+        one, other = (state.find(home, name) for state in states)
+        home.names[name] = _chosen(fork, name, one, other, home is result)
     scope.script.closures.remove(result)
     scope.script.settings |= merged_settings(states[0].settings, states[1].settings)
     scope.script.holds = {}
@@ -284,17 +285,14 @@ def _merged(fork: Fork, ways: list[Way], scope: Scope) -> Any:
 def _like(one: Any, other: Any) -> Any:
     """What both are kept as in one variable; None where a choice between them says more."""
     leaves = [*merging.leaves_of(one), *merging.leaves_of(other)]
-    are_words = all(
-        not needs_code(x)
-        and not (isinstance(x, tuple) and all(type(y) is not str for y in x) and x)
-        for x in leaves
-    )
+    are_numbers = (isinstance(x, tuple) and x and str not in map(type, x) for x in leaves)
+    are_words = not any(are_numbers) and not any(map(needs_code, leaves))
     if None in leaves or (are_words and len(leaves) <= _MAX_SIDES):
         return None
     return merging.common(one, other)
 
 
-def _chosen(fork: Fork, name: str, one: Any, other: Any) -> Any:
+def _chosen(fork: Fork, name: str, one: Any, other: Any, is_result: bool) -> Any:
     if one is None or other is None:  # R stops where it uses a name that it lacks, as Python does
         value = other if one is None else one
         fork.before.script.uncertain.add(name)
@@ -303,7 +301,7 @@ def _chosen(fork: Fork, name: str, one: Any, other: Any) -> Any:
     if unknown:
         return unknown[0]
     if fork.doubt:  # a fit is right in itself, whether or not R gets as far as making it
-        fits = [x for x in (one, other) if x != ()]
+        fits = [x for x in (one, other) if x != () and is_result]
         return fits[0] if len(fits) == 1 and _is_fitted(fits[0]) else Unknown(fork.doubt)
     reason = f"{name}, which the data decide"
     if len(merging.leaves_of(one) + merging.leaves_of(other)) > 2 * _MAX_SIDES:

@@ -270,12 +270,21 @@ def _unlisted(whole: Any, scope: Scope) -> Any:
     return Computed(Code(f"[x for part in {whole.code}.present() for x in {R}.List(part)]"))
 
 
-def _length(whole: Any, scope: Scope) -> Any:
-    if isinstance(whole, Items) and whole.may_be_null:
-        return One(Code(f"len({whole.place} or ())"), "number")
-    if isinstance(whole, Gathered):
-        return One(called("len", whole.code), "number")
-    return (len(constants.elements(whole)),)
+def _length(node: Call, scope: Scope) -> Any:
+    """length(), and ncol() of a frame."""
+    whole = opened(attempt(node.values[0], scope))
+    if isinstance(whole, Data):
+        return (len(whole.columns),) if whole.columns else _counted(f"{whole.code}.columns")
+    if node.name == "length" and isinstance(whole, tuple | Items):
+        may_be_null = isinstance(whole, Items) and whole.may_be_null
+        return _counted(f"{spelt(whole)} or ()") if may_be_null else (len(item_names(whole)),)
+    whole = of_vector(whole) if type(whole) is Computed and whole.kind == "vector" else whole
+    is_list = node.name == "length" and isinstance(whole, Gathered)
+    return _counted(whole.code) if is_list else compute(node, scope)
+
+
+def _counted(code: str) -> One:
+    return One(Code(f"len({code})"), "number")
 
 
 def names_of(whole: Any) -> Any:
@@ -290,13 +299,6 @@ def _of_list(function: Callable[[Any, Scope], Any]) -> Handler:
     def handler(node: Call, scope: Scope) -> Any:
         whole = opened(attempt(node.values[0], scope)) if node.values else None
         options = {key for key, _ in node.arguments[1:]}
-        if function is _length and isinstance(whole, Data):
-            known = (len(whole.columns),) if whole.columns else None
-            return known or One(Code(f"len({whole.code}.columns)"), "number")
-        if node.name == "ncol":
-            return compute(node, scope)
-        if function is _length and type(whole) is Computed and whole.kind == "vector":
-            whole = of_vector(whole)
         if not isinstance(whole, tuple | Items | Gathered) or options - {"use.names"}:
             return compute(node, scope)
         value = function(whole, scope)
@@ -357,7 +359,7 @@ HANDLERS: dict[str, Handler] = {
     "append": _append,
     **dict.fromkeys(["list", "lst"], _listing),
     **dict.fromkeys(["setNames", "set_names"], _set_names),
-    **dict.fromkeys(["length", "ncol"], _of_list(_length)),
+    **dict.fromkeys(["length", "ncol"], _length),
     "unlist": _of_list(_unlisted),
     "as.list": _as_list,
     "mget": _several,

@@ -143,21 +143,15 @@ def _count(node: Node, scope: Scope) -> str | None:
     else:
         return None
     value = attempt(count, scope)
-    is_whole = (
-        isinstance(value, Computed) and value.code.startswith("len(") and value.code[-1] == ")"
-    )
-    return (
-        None
-        if not isinstance(value, Computed)
-        else value.code
-        if is_whole
-        else f"int({value.code})"
-    )
+    if not isinstance(value, Computed):
+        return None
+    return value.code if value.code.startswith("len(") else f"int({value.code})"
 
 
 def repeated(targets: dict[str, Any], over: str, turn: Callable[[], Any], scope: Scope) -> None:
-    """Write a `for`. Each target is a name in `scope`, with what its values are like. With none,
-    it is a block that may be left at any statement.
+    """Write a `for`. Each target is a name in `scope`, with what its values are like.
+
+    With no target it is the block of a `try`, which may be left at any statement.
 
     A turn starts from what the last one left, so the body is read again and again, with less
     taken for granted each time, until it leaves the variables as it found them.
@@ -217,14 +211,11 @@ def _written_once(
 
 def _carry(likes: Likes) -> None:
     for (home, name), like in likes.items():
+        value = home.find(name)
         if isinstance(like, Unknown):
             home.names[name] = like
-        elif (
-            merging.as_frame(home.find(name), home, name)
-            if isinstance(like, Data)
-            else home.find(name)
-        ) is None:
-            home.names[name] = held_in(like, home.python(name))
+        elif (merging.as_frame(value, home, name) if isinstance(like, Data) else value) is None:
+            home.names[name] = held_in(like, home.python(name))  # the first turn makes it
         else:
             merging.store(home, name, like)
 

@@ -27,6 +27,7 @@ from panelform.rtext.tree import Literal, Name
 
 NOWHERE = Code("None")  # the code of a value that only says what others are like
 UNLIKE = Computed(NOWHERE, "shown")  # stands for values with nothing in common
+_OTHER_TERMS = " + TERMS_OF_either__"
 _OF_TERMS = ("subset", "context", "coding")  # options that only say how the fit was made
 
 
@@ -36,17 +37,14 @@ def is_same(one: Any, other: Any) -> bool:
     return one is other or (type(one) is type(other) and one == other)
 
 
-def common(one: Any, other: Any, loosely: bool = False) -> Any:
-    """A value that stands for both, once each is in the same Python variable; None if none does.
-
-    `loosely`, fits may differ in their terms, as those in one list do.
-    """
-    found = _common(one, other, loosely)
+def common(one: Any, other: Any) -> Any:
+    """A value that stands for both, once each is in the same Python variable; else None."""
+    found = _common(one, other)
     may_be_null = any(getattr(x, "may_be_null", False) for x in (one, other))
     return replace(found, may_be_null=True) if found and may_be_null else found
 
 
-def _common(one: Any, other: Any, loosely: bool) -> Any:
+def _common(one: Any, other: Any) -> Any:
     if isinstance(one, Choice) or isinstance(other, Choice):
         leaves = [*leaves_of(one), *leaves_of(other)]
         is_plain = all(isinstance(x, tuple) and x for x in leaves if not isinstance(x, Computed))
@@ -55,17 +53,17 @@ def _common(one: Any, other: Any, loosely: bool) -> Any:
         return _or_null(other if one == () else one)
     if isinstance(one, Items) and isinstance(other, Items) and _have_same_parts(one, other):
         pairs = zip(one.values, other.values, strict=True)
-        items = tuple(_common_part(x, y, loosely) for x, y in pairs)
+        items = tuple(_common_part(x, y) for x, y in pairs)
         return Items(items, one.names)
     if isinstance(one, Items | Gathered) or isinstance(other, Items | Gathered):
         return _common_list(as_gathered(one), as_gathered(other))
     if isinstance(one, Data) and isinstance(other, Data):
         return _common_frame(one, other)
     if isinstance(one, Fit) and isinstance(other, Fit):
-        line = _common_line(one.line, other.line, loosely)
+        line = _common_line(one.line, other.line)
         return line and _if_equal(one, other, code=NOWHERE, line=line, call=None)
     if isinstance(one, Covariance) and isinstance(other, Covariance):
-        line = _common_line(one.line, other.line, loosely)
+        line = _common_line(one.line, other.line)
         return line and _if_equal(one, other, code=NOWHERE, line=line)
     if isinstance(one, tuple | Computed) and isinstance(other, tuple | Computed):
         return _common_vector(one, other)
@@ -97,10 +95,10 @@ def _or_null(value: Any) -> Any:
     return gathered and replace(gathered, starts_null=True)
 
 
-def _common_part(one: Any, other: Any, loosely: bool) -> Any:
+def _common_part(one: Any, other: Any) -> Any:
     if is_same(one, other) and not needs_code(one) and "TERMS_OF_" not in str(one):
         return one
-    found = common(one, other, loosely)
+    found = common(one, other)
     is_stored_alike = isinstance(found, Gathered) <= (type(one) is type(other) is Gathered)
     if found is None or not is_stored_alike or isinstance(one, Choice) or isinstance(other, Choice):
         unknown = next((x for x in (one, other) if isinstance(x, Unknown)), None)
@@ -134,18 +132,20 @@ def is_blank(data: Data) -> bool:
     return data.code == f"{R}.data_frame({{}})"
 
 
-def _common_line(one: Line, other: Line, loosely: bool) -> Line | None:
-    """Its rows are not kept, so a line that would fit it anew raises an error."""
-    formulas = [x.formula.partition(" | ")[2] if loosely else x.formula for x in (one, other)]
+def _common_line(one: Line, other: Line) -> Line | None:
+    """Its rows are not kept, nor terms that differ, so a line that needs them cannot be written."""
+    (terms, bar, rest), theirs = (x.formula.partition(" | ") for x in (one, other))
+    if terms != theirs[0] and not terms.endswith(_OTHER_TERMS):
+        terms += _OTHER_TERMS
     options = [{k: v for k, v in x.options.items() if k not in _OF_TERMS} for x in (one, other)]
-    if formulas[0] != formulas[1] or options[0] != options[1]:
+    if rest != theirs[2] or options[0] != options[1]:
         return None
     frames = [x.facts.get("frame", x.data) for x in (one, other)]
     factors = {name for x in frames for name in (*x.factors, *((x.is_panel and x.index) or ()))}
     lost = {**other.data.lost, **one.data.lost}
     data = Data(NOWHERE, lost=lost, factors=frozenset(factors), identity=NOWHERE)
     facts = [x.facts | {"frame": data, "frame node": Literal(0.0, "0")} for x in (one, other)]
-    merged = {"formula": one.formula, "options": options[0], "facts": facts[0], "notes": []}
+    merged = {"formula": terms + bar + rest, "options": options[0], "facts": facts[0], "notes": []}
     return _if_equal(one, other, data=data, **merged) if facts[0] == facts[1] else None
 
 
@@ -157,7 +157,7 @@ def _common_vector(one: Any, other: Any) -> Computed | None:
         )
         return One(NOWHERE, "number" if is_number else "vector")
     if isinstance(one, Computed) and type(one) is type(other) and one.kind == other.kind:
-        fit = common(one.fit, other.fit, loosely=True)
+        fit = common(one.fit, other.fit)
         if fit or not (one.fit or other.fit):
             column = one.column if one.column == other.column else ""
             return _if_equal(one, other, code=NOWHERE, fit=fit, column=column)
@@ -183,7 +183,7 @@ def typical(one: Any, other: Any) -> Any:
         return one
     if () in (one, other):
         return replace(typical(other if one == () else one, None), may_be_null=True)
-    found = common(one, other, loosely=True)
+    found = common(one, other)
     is_stored_alike = isinstance(found, Gathered) <= (type(one) is type(other) is Gathered)
     if found is not None and is_stored_alike:
         return held_in(found, NOWHERE)

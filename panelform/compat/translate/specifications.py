@@ -21,6 +21,7 @@ from panelform.compat.translate.values import (
 from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten, walk
 
 Handler = Callable[[Call, Scope], Any]
+_OPTIONS = ("stringsAsFactors", "KEEP.OUT.ATTRS")
 TABLES = ("data.frame", "tibble", "data.table", "expand.grid", "expand_grid", "crossing")
 
 
@@ -35,10 +36,9 @@ def table(node: Call, usual: Handler, scope: Scope) -> Data | None:
     ):
         return None
     columns = {key: tentatively(partial(scope.value, x), scope) for key, x in given}
-    is_named = all(k or isinstance(x, Name) for k, x in node.arguments) and len(columns) == len(
-        given
-    )
-    if not is_named or not all(x and isinstance(x, tuple | Items) for x in columns.values()):
+    if len(columns) < len(given) or not all(k or isinstance(x, Name) for k, x in node.arguments):
+        return None
+    if not all(x and isinstance(x, tuple | Items) for x in columns.values()):
         return None
     listed = [key for key, x in columns.items() if isinstance(x, Items)]
     if listed and node.name not in ("tibble", "expand_grid"):
@@ -66,9 +66,6 @@ def table(node: Call, usual: Handler, scope: Scope) -> Data | None:
     plain = [(key, literal((None,) * n_rows if key in listed else x)) for key, x in cells.items()]
     data = scope.value(Call(Name("tibble"), tuple(plain)))
     return replace(data, cells=cells, lost=dict.fromkeys(listed, IS_LIST))
-
-
-_OPTIONS = ("stringsAsFactors", "KEEP.OUT.ATTRS")
 
 
 def without_formulas(node: Node) -> Node:

@@ -93,3 +93,20 @@ while (tmp_k < 4) {
   d[[paste0("power", tmp_k)]] <- d$wage^tmp_k
   tmp_k <- tmp_k + 1
 }
+
+d$band <- factor(ifelse(d$wage > 25, "high", "low"), levels = c("low", "high", "none"))
+d$start <- as.Date(paste0(d$year, "-01-01"))
+of_levels <- c()
+for (tmp_b in levels(d$band)) {
+  if (!any(d$band == tmp_b)) break
+  of_levels <- c(of_levels, coef(lm(size ~ output, d[d$band == tmp_b, ]))[[2]])
+}
+of_values <- sapply(unique(d$band), function(b) coef(lm(size ~ output, subset(d, band == b)))[[2]])
+of_dates <- sapply(sort(unique(d$start)), function(s) coef(lm(size ~ wage, filter(d, start == s)))[[2]])
+tmp_with <- function(x) {
+  terms <- "wage"
+  if (x %in% names(d)) terms <- c(terms, x)
+  lm(reformulate(terms, "size"), d)
+}
+tmp_each <- lapply(c("absent", "output", "capital", "power2"), tmp_with)
+with_capital <- coeftest(tmp_each[[3]], vcov = sandwich::vcovHC(tmp_each[[3]]))
