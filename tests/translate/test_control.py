@@ -98,6 +98,11 @@ def test_a_name_that_only_one_way_assigns():
     assert names["slopes"][2] == pytest.approx(pf.fit("inv ~ value", FIRMS[40:60]).params["value"])
 
 
+def test_loops_over_the_data_have_a_limit():
+    with pytest.raises(pf.FormulaError, match="limit of 5 deep"):
+        pf.translate(f"{EACH} " * 6 + "m <- lm(inv ~ value, d)")
+
+
 def _statements(rng, depth, jumps):
     """Random control flow around steps on one frame, as R and as the Python that it means."""
     r, python = [], []

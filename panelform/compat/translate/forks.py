@@ -8,7 +8,7 @@ that follow, and they meet at the end of that function or turn.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from panelform.compat.r.files.paths import is_absolute
 from panelform.compat.translate import merging
@@ -105,7 +105,7 @@ def doubt(statement: Node, reason: str, scope: Scope) -> None:
 def jumps_in(node: Node, in_loop: bool = False) -> Iterator[Call | Name]:
     """Where it may leave the loop or the function around it."""
     if is_call(node, "return") or (node in (Name("next"), Name("break")) and not in_loop):
-        yield cast(Call | Name, node)
+        yield node
     elif not is_call(node, "function") and not is_operation(node, "~"):
         in_loop = in_loop or any(is_operation(node, word) for word in ("for", "while", "repeat"))
         for child in children(node):

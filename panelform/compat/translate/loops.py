@@ -19,6 +19,7 @@ from panelform.compat.translate.values import (
     Items,
     NotFollowed,
     One,
+    PastLimit,
     Unknown,
     cannot,
     is_call,
@@ -28,6 +29,7 @@ from panelform.compat.translate.values import (
 from panelform.errors import PanelformError
 from panelform.rtext.tree import Call, Node, Operation, children, walk
 
+MAX_LOOPS = 5  # over the data, inside one another; each multiplies the passes over its body
 _MAX_PASSES = 6  # over a loop's body, until what is known at its start no longer changes
 Likes = dict[tuple[Scope, str], Any]
 
@@ -157,6 +159,8 @@ def repeated(targets: dict[str, Any], over: str, turn: Callable[[], Any], scope:
     taken for granted each time, until it leaves the variables as it found them.
     """
     script = scope.script
+    if sum(fork.is_loop for fork in script.forks) >= MAX_LOOPS:
+        raise PastLimit(f"Its loops over the data nest more than the limit of {MAX_LOOPS} deep.")
     entry, likes, n_turns = State(scope), Likes(), script.turns
     try:
         for _ in range(_MAX_PASSES):

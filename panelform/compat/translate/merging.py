@@ -230,7 +230,7 @@ def _common_list(one: Gathered | None, other: Gathered | None) -> Gathered | Non
         sides = [
             x.members.get(name, () if x.members or x.item is None else x.item) for x in (one, other)
         ]
-        members[name] = typical(*sides)
+        members[name] = sides[0] if sides[0] is sides[1] else typical(*sides)
     facts = {x: getattr(one, x) or getattr(other, x) for x in ("starts_null", "may_have_names")}
     return gathered(NOWHERE, typical(one.item, other.item), members=members, **facts)
 

@@ -145,5 +145,7 @@ def part(data: Data, node: Call | Operation, scope: Scope) -> Any:
     if given[1] is None:
         return lists.row_of(data, row[0])
     by_place = {(place,): name for place, name in enumerate(data.columns or (), 1)}
-    found = data.cells.get(by_place.get(tuple(column), *column)) if len(column) == 1 else None
+    found = (
+        data.cells.get(str(by_place.get(tuple(column), column[0]))) if len(column) == 1 else None
+    )
     return (found[row[0] - 1],) if isinstance(found, tuple) else None
