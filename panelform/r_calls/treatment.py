@@ -42,10 +42,10 @@ def _is_balanced(design: Design | None) -> bool:
         return False
 
 
-def _varies_in_units(design: Design | None, values: np.ndarray | None) -> bool:
-    if design is None or values is None:
+def _has_changing_weights(design: Design | None) -> bool:
+    if design is None or design.weights is None:
         return False
-    return not np.allclose(design.unit.demean(values, None), 0)
+    return not np.allclose(design.unit.demean(design.weights, None), 0)
 
 
 def did_call(formula: Formula, call: Call, design: Design | None = None) -> str:
@@ -107,7 +107,7 @@ def did_call(formula: Formula, call: Call, design: Design | None = None) -> str:
         differences.append("did clusters by other groups only in its bootstrap")
     if not _is_balanced(design):
         differences.append("did drops the units that lack a period")
-    if _varies_in_units(design, design and design.weights):
+    if _has_changing_weights(design):
         differences.append("did takes a change's weight from the earlier period")
     text = f'did::aggte(did::att_gt({", ".join(arguments)}, bstrap = FALSE), "simple")'
     return best_of([Candidate(text, differences)])

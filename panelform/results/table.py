@@ -149,7 +149,9 @@ def table(
     format = _format(format, path)
     if digits is not None:
         check_count("digits", digits, 0)
-    under = list(below) if isinstance(below, list | tuple) else [] if below is None else [below]
+    under: list[Any] = (
+        list(below) if isinstance(below, list | tuple) else [] if below is None else [below]
+    )
     for kind in under:
         check_choice("below", kind, tuple(table_rows.BELOW))
     check_level(alpha)

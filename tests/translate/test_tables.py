@@ -170,3 +170,17 @@ def test_marginal_effects_beside_a_fit():
         t <- modelsummary(list(logit, effects), fmt = 6, statistic = "conf.int")""")
     effect = names["effects"].loc["capital"]
     assert f"[{effect['conf_low']:.6f}, {effect['conf_high']:.6f}]" in names["t"]
+
+
+def test_a_named_fit_that_is_not_translated_is_not_left_out():
+    calls = "odd <- lmer(inv ~ (1 | firm), firms); etable(B = b, Odd = odd, style.tex = own())"
+    assert "pf.table" not in pf.translate(FITS + calls).code
+    assert "pf.table" in pf.translate(FITS + calls.replace("Odd = odd, ", "")).code
+
+
+def test_tables_printed_to_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run(
+        """print(xtable(tidy(b)), file = "b.tex"); cat(stargazer(a), file = "a.tex", sep = "\\n")"""
+    )
+    assert all("tabular" in (tmp_path / name).read_text() for name in ("a.tex", "b.tex"))

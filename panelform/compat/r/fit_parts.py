@@ -14,11 +14,18 @@ from panelform.compat.r.covariances import coeftest
 from panelform.compat.r.fit_statistics import STATISTICS, Wald, statistic
 from panelform.compat.r.fit_terms import aligned, as_matrix, coefficient_table
 from panelform.compat.r.table_feet import kind_of
+from panelform.diagnostics import bacon
 from panelform.errors import check_choice
 
 _TIDY = {"term": "term", "estimate": "estimate", "se": "std.error", "t": "statistic"}
 _TIDY |= {"p": "p.value", "low": "conf.low", "high": "conf.high"}
 _DOTTED = ("std_error", "p_value", "conf_low", "conf_high", "event_time")
+_COMPARISONS = {
+    "later vs always treated": "Later vs Always Treated",
+    "treated vs never treated": "Treated vs Untreated",
+    "earlier vs later": "Earlier vs Later Treated",
+    "later vs earlier": "Later vs Earlier Treated",
+}
 _FITS = {"r.squared": "r2", "adj.r.squared": "ar2"}
 _F_TEST = {"statistic": "f.stat", "p.value": "f.p"}
 _CRITERIA = {"logLik": "ll", "AIC": "aic", "BIC": "bic"}
@@ -51,7 +58,7 @@ def from_fit(fit: Any, what: str, made_by: str = "lm", **options: Any) -> Any:
     what : str
         A statistic, by the name that fixest's `fitstat` has for it, such as "ar2", "aic" or "f.p".
         Or "coef", "estimate", "se", "t" or "p", by R's names; broom's "tidy", "glance" or
-        "augment"; "coeftable", "confint", "model.frame", "obs"; or for each row
+        "augment"; "coeftable", "confint", "bacon", "model.frame", "obs"; or for each row
         "residuals", "fitted", "predict", "hatvalues", "rstandard", "rstudent" or "cooks.distance".
     made_by : str
         The R function that the fit stands for, such as "lm" or "felm", or else "plm" or "fixest".
@@ -173,6 +180,15 @@ def _both_rsquareds(fit: Any, made_by: str) -> pd.Series:
     return pd.Series([from_fit(fit, x, made_by) for x in ("r2", "ar2")], ["rsq", "adjrsq"])
 
 
+def _bacon(fit: Any, made_by: str) -> pd.DataFrame:
+    """In bacondecomp's columns, where the always treated adopt in the first period."""
+    table = bacon(fit).table
+    dates = {"never": math.inf, "always": min(fit.design.time.levels)}
+    columns = {"treated": table["treated"], "untreated": table["control"].replace(dates)}
+    columns |= {name: table[name] for name in ("estimate", "weight")}
+    return pd.DataFrame(columns | {"type": table["kind"].map(_COMPARISONS)}).infer_objects()
+
+
 PARTS: dict[str, Callable[..., Any]] = {
     "coef": _coef,
     **{name: _column(name) for name in ("estimate", "se", "t", "p", "low", "high")},
@@ -181,6 +197,7 @@ PARTS: dict[str, Callable[..., Any]] = {
     "coeftable": _coeftable,
     "confint": _confint,
     "glance": _glance,
+    "bacon": _bacon,
     "fstatistic": _test_as_vector,
     "both_r2": _both_rsquareds,
     "fixef_sizes": lambda fit, _: pd.Series({x.name: x.n_levels for x in fit.design.effects}),

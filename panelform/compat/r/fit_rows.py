@@ -1,6 +1,7 @@
 """What R gives for each row of a fit: residuals, leverages, predictions and broom's augment()."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -118,13 +119,19 @@ def _cooks_distance(fit: Any, made_by: str) -> pd.Series:
 
 
 def _model_frame(fit: Any, made_by: str) -> pd.DataFrame:
-    """The outcome under its R text, and the columns that the terms are made from."""
-    rows, formula = _rows(fit), fit.design.formula
-    named = [name for name in formula.columns if name in rows and name != formula.outcome.name]
-    if formula.outcome.name not in rows:
-        named = [x for x in named if any(x in term.text for term in formula.terms)]
-    frame = rows[named].copy()
-    frame.insert(0, formula.outcome.name, fit_statistics.outcome(fit).to_numpy())
+    """The outcome and each variable of the terms, under its R text."""
+    rows, design = _rows(fit), fit.design
+    columns = {design.formula.outcome.name: fit_statistics.outcome(fit).to_numpy()}
+    for name in (variable.name for term in design.formula.terms for variable in term.variables):
+        factor = re.fullmatch(r"(?:as\.)?factor\(([\w.]+)\)", name)
+        if name in rows or factor:
+            columns[name] = (rows[factor[1]].astype("category") if factor else rows[name]).array
+        elif name in design.regressors.names:
+            values = design.regressors.values[:, design.regressors.names.index(name)]
+            columns[name] = design.series(values, name).to_numpy()
+        else:
+            raise NotDefinedError(f"The model's frame has no one column for {name}.")
+    frame = pd.DataFrame(columns, rows.index)
     is_weighted = fit.design.weights is not None
     return frame.assign(**{"(weights)": fit_statistics.weights(fit)}) if is_weighted else frame
 
@@ -171,6 +178,7 @@ PARTS: dict[str, Callable[..., Any]] = {
     "rstudent": _rstudent,
     "cooks.distance": _cooks_distance,
     "model.frame": _model_frame,
+    "outcome": lambda fit, _: fit_statistics.outcome(fit),
     "obs": lambda fit, _: pd.Series(_places(fit) + 1),
     "augment": _augment,
 }

@@ -216,7 +216,7 @@ def _first_stage(is_classical: bool) -> Callable[[Any, str], Wald | None]:
         is_stage = fit.model.endog_names != formula.outcome.name
         stage, *others = [fit] if is_stage else fit.first_stages.values()
         if others:
-            raise ValueError("A first stage's test is shown for one endogenous term only.")
+            return Wald(math.nan, math.nan, math.nan)  # a table shows "n/a"
         own = set(fit.design.regressors.names)
         excluded = [name for name in stage.names if name not in own]
         df = _test_df(stage, made_by)
@@ -255,7 +255,7 @@ def _component(place: int) -> Callable[[Any, str], float]:
 
 STATISTICS: dict[str, Callable[[Any, str], Any]] = {
     "n": lambda fit, _: int(fit.nobs),
-    "df_resid": lambda fit, _: round(fit.df_resid),
+    "df_resid": lambda fit, made_by: round(fit.df_resid) + (made_by == "glm.nb"),  # theta is free
     "parameters": lambda fit, _: _n_parameters(fit),
     "df_null": lambda fit, _: fit.nobs - _has_constant(fit),
     "g": lambda fit, made_by: _clusters(fit, made_by) or round(fit.df_resid),

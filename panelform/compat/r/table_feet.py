@@ -116,7 +116,13 @@ def kind_of(fit: Any, made_by: str) -> str:
         return "feglm" if fit.model_name in BY_LIKELIHOOD else "feols"
     if fit.model_name not in ("linear", "iv", *BY_LIKELIHOOD):
         return "other"
-    same = {"glm.nb": "glm", "lm_robust": "robust", "iv_robust": "robust", "lm.cluster": "lm"}
+    same = {
+        "glm": "glm",
+        "glm.nb": "glm",
+        "lm_robust": "robust",
+        "iv_robust": "robust",
+        "lm.cluster": "lm",
+    }
     if made_by in same or made_by in _LINEAR.split():
         return same.get(made_by, made_by)
     return "glm" if fit.model_name in BY_LIKELIHOOD else "lm"

@@ -92,8 +92,8 @@ def table_columns(
     check_choice("like", like, tuple(table_terms.ROWS))
     for name in choice:
         check_choice("an option of table_columns()", name, tuple(Choice.__dataclass_fields__))
-    listed = ("keep", "drop", "order", "labels")
-    chosen = Choice(**{k: flat(x) if k in listed else x for k, x in choice.items()})
+    choice |= {name: flat(choice.get(name, ())) for name in ("keep", "drop", "order", "labels")}
+    chosen = Choice(**choice)
     if isinstance(stats, pd.DataFrame):
         stats = table_feet.listed_in(stats)
     names, models = _models(fits, made_by)
@@ -164,6 +164,9 @@ def _terms(
 ) -> tuple[list[list[str]], table_terms.Rows]:
     """Each fit's terms, and the rows. stargazer gives a label to a term that is NA, too."""
     tables = [coefficient_table(fit, made_by, agg=agg) for fit, made_by in models]
+    for place, (fit, made_by) in enumerate(models):
+        if made_by == "plm" and fit.model_name == "gmm":  # whose summary has no period dummies
+            tables[place] = tables[place][: fit.as_in_pgmm.n_terms]
     estimated = [list(table["term"][table["estimate"].notna()]) for table in tables]
     terms = [list(table["term"]) for table in tables] if like == "stargazer" else estimated
     every = {name for names in estimated for name in names}

@@ -77,8 +77,8 @@ def table_frame(
     names = list(dict.fromkeys([*matching(flat(order), names), *names]))
     given = flat(labels)
     if not stats:
-        has_row_names = frame.index.dtype.kind != "i" and len(given) > len(names)
-        shown = frame[names].set_axis(in_turn(names, given[has_row_names:]), axis=1)
+        given = given[1:] if len(given) > len(names) else given  # the first is the row names'
+        shown = frame[names].set_axis(in_turn(names, given), axis=1)
     elif stats[0] in _CORRELATIONS:
         shown = pd.DataFrame({x: as_number(vectors[x]) for x in names}).corr(stats[0])
     else:

@@ -4,11 +4,12 @@ from typing import Any
 
 from panelform.compat.translate import formulas
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import R, called
+from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.model_call import ModelCall
 from panelform.compat.translate.nodes import call
 from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.values import Computed, Data, Fit, Line, NotFollowed, cannot
+from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 
 FORMALS = (
@@ -130,4 +131,46 @@ def aggte(node: Call, scope: Scope) -> Any:
     arguments.finish(["na.rm", "bstrap", "biters", "cband", *([] if names else ["balance_e"])])
     if kind != "simple":
         scope.note("aggte() also prints an average of these effects: it is in the frame's attrs.")
+        scope.note("The intervals are pointwise, where did's are by default a uniform band.")
     return aggregated(fit, kind, **ends)
+
+
+def _bacon(node: Call, scope: Scope) -> Data:
+    arguments = Arguments(node, "formula data id_var time_var quietly", scope)
+    formula = formulas.find_formula(arguments.take("formula"), scope)
+    index = [arguments.one(key, str) for key in ("id_var", "time_var")]
+    if formula is None or not all(index) or formulas.signed_terms(formula.operands[-1])[1:]:
+        raise cannot(node, "it translates for outcome ~ treatment, with id_var and time_var")
+    model = ModelCall(arguments, "did", [])
+    left, right = model.outcome(formula.operands[0]), model.terms(formula.operands[-1])
+    model.line.formula = f"{left} ~ {right} | {formulas.joined(map(Name, index))}"
+    model.line.options["index"] = tuple(index)
+    line = model.finished()
+    arguments.finish(["quietly"])
+    scope.note("The comparisons are sorted by their type.")
+    return Data(called(f"{R}.from_fit", line.code(), "bacon"))
+
+
+def _imputation(node: Call, scope: Scope) -> Any:
+    """didimputation's estimate, or with horizon = TRUE those from the adoption on."""
+    formals = "data yname gname tname idname first_stage wname wtr horizon pretrends cluster_var"
+    arguments = Arguments(node, formals, scope)
+    names = [arguments.one(key, str) for key in ("yname", "gname", "tname", "idname")]
+    if not all(names):
+        raise cannot(node, "it needs yname, gname, tname and idname")
+    outcome, cohort, period, unit = map(Name, names)
+    model = ModelCall(arguments, "did", [])
+    is_treated = parse(f"as.integer(!is.na({cohort}) & {cohort} > 0 & {period} >= {cohort})")[0]
+    treated = model.derive(is_treated, "is_treated")
+    line = model.line
+    line.formula = f"{model.outcome(outcome)} ~ {treated} | {formulas.joined([unit, period])}"
+    cluster = arguments.one("cluster_var", str)
+    line.options |= {"model": "did", "index": (unit.name, period.name), "ssc": "none"}
+    line.options["vcov"] = cluster and f"~{Name(cluster)}"
+    fit, by_period = Fit(model.finished().code(), line), arguments.one("horizon", bool)
+    arguments.finish()
+    effects = Code(f"{fit.code}.event_study()" if by_period else f"{fit.code}.tidy()")
+    return Computed(effects, "effects")
+
+
+HANDLERS = {"bacon": _bacon, "did_imputation": _imputation}

@@ -123,8 +123,10 @@ def member(fit: Fit, name: str, node: Node, agg: str | None = None) -> Any:
     if what in ("residuals", "fitted"):
         kind = "pearson" if is_summary else "working" if package.startswith("glm") else None
         return per_row(fit, what, node, kind if what == "residuals" else None)
-    own = {"n": "nobs", "df_resid": "df_resid"}
-    own |= {"r2": "rsquared", "ar2": "rsquared_adj"} if package == "lm" else {}
+    own = {"n": "nobs"}
+    own |= (
+        {"r2": "rsquared", "ar2": "rsquared_adj", "df_resid": "df_resid"} if package == "lm" else {}
+    )
     if what in own:
         return Computed(Code(f"{fit.code}.{own[what]}"), "number")
     if what == "f":
@@ -159,7 +161,7 @@ def _other_member(fit: Fit, what: str, node: Node) -> Any:
     if what == "linear.predictors":
         return Computed(called(f"{fit.code}.predict", which=None if is_linear(fit) else "linear"))
     if what == "y":
-        return Computed(Code(f"{taken(fit, 'model.frame')}.iloc[:, 0]"))
+        return Computed(taken(fit, "outcome"))
     if what == "fixef_sizes":
         return Computed(taken(fit, what), "coefficients")
     if what == "iv_first_stage" and (terms := parse(fit.line.formula).endogenous):
@@ -248,7 +250,7 @@ def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
             return member(whole, str(key), node)
         if kind == "fits" and type(whole) is Computed and whole.fit and type(key) is int:
             return replace(whole.fit, code=Code(f"list({whole.code}.values())[{key - 1}]"))
-        if kind == "effects" and whole.fit:
+        if kind == "effects":
             return _of_effects(whole, str(key), node)
         if kind == "test" and key in ("p.value", "p", "statistic", "stat"):
             name = "pvalue" if key[0] == "p" else "statistic"
@@ -268,8 +270,9 @@ def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
 
 
 def _of_effects(effects: Computed, name: str, node: Node) -> Computed:
-    """The members of what aggte() gives."""
-    columns = {"att.egt": "estimate", "se.egt": "std_error"}
+    """The members of what aggte() gives, and the columns of other effects."""
+    columns = {"att.egt": "estimate", "estimate": "estimate"}
+    columns |= dict.fromkeys(["se.egt", "std.error"], "std_error")
     if name in columns:
         return Computed(Code(f"{effects.code}[{source(columns[name])}].to_numpy()"))
     if name == "egt":

@@ -154,7 +154,9 @@ def printed_to_file(node: Call, scope: Scope) -> Computed | None:
     """print(table, file=) and cat(table, file=)."""
     file = dict(node.arguments).get("file")
     value = attempt(node.values[0], scope) if file else None
-    return saved(value, file, scope) if file and getattr(value, "kind", "") == "table" else None
+    if file is None or not isinstance(value, Computed) or value.kind != "table":
+        return None
+    return saved(value, file, scope)
 
 
 def _restyled(node: Call, scope: Scope) -> Any:

@@ -185,7 +185,8 @@ def _tab_model(node: Call, scope: Scope) -> Computed:
     shown = {"se": table.one("show.se"), "ci": level, "t": table.one("show.stat")}
     shown["p"] = table.one("show.p", True) and style in ("numeric", "numeric_stars", "both", "n")
     table.set_below([kind for kind, is_shown in shown.items() if is_shown], "")
-    table.options["alpha"] = round(1 - level, 12) if 0 < (level or 0) < 1 != level / 0.95 else None
+    if isinstance(level, float) and level != 0.95:
+        table.options["alpha"] = round(1 - level, 12)
     table.set_stars(table.constants("p.threshold") or STRICT_STARS if style != "numeric" else ())
     table.set_file(table.text("file"), "html" if "file" in dict(node.arguments) else "text")
     table.set_text(["title"])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from panelform.compat.r import table_feet
+from panelform.compat.r.fit_statistics import BY_LIKELIHOOD
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.constants import as_text, elements
@@ -52,15 +53,20 @@ class Table:
     def take_models(self, given: Sequence[tuple[str | None, Node]]) -> list[Any]:
         """Other named arguments are about the table's looks. Gives what the arguments hold."""
         for key, node in given:
-            with self.scope.apart():
-                value = key and attempt(node, self.scope)
-            if key is not None and not _has_fits(value):
+            if key is not None and not self._may_be_fits(key, node):
                 self.cosmetic.append(key)
                 continue
             for name, fit in flattened(key, self.scope.value(node), self.scope):
                 self.names.append(name)
                 self.fits.append(fit)
         return self.fits
+
+    def _may_be_fits(self, key: str, node: Node) -> bool:
+        """What cannot be translated may be a fit, unless it has an option's name, as style.tex."""
+        with self.scope.apart():
+            value = attempt(node, self.scope)
+        is_option = "." in key and key.islower()
+        return _has_fits(value) or (isinstance(value, Name | None) and not is_option)
 
     def require_models(self) -> None:
         if not self.fits or not all(map(_has_fits, self.fits)):
@@ -261,8 +267,9 @@ class Table:
             filter(None, map(summarised_by, self.fits)), self.columns.get("agg")
         )
         makers = [maker_of(fit) for fit in self.fits]
-        if "effects" in makers:
-            self.scope.note("A column of effects has no statistics under it.")
+        models = [x.line.options.get("model") for x in self.fits if isinstance(x, Fit)]
+        if "effects" in makers or not set(models) <= {None, "iv", *BY_LIKELIHOOD}:
+            self.scope.note("Only least squares and likelihoods have R's statistics of fit here.")
         if "" in makers:
             self.scope.note("The statistics of these fits are defined as for lm() or felm().")
         made_by = makers[0] if len(set(makers)) == 1 else makers

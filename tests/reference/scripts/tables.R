@@ -52,6 +52,7 @@ glance_fixest <- glance(tmp_plain)
 glance_iv <- glance(tmp_iv)
 augmented <- augment(lm(emp ~ wage + capital, firms))
 used <- model.frame(tmp_weighted)
+transformed <- lm(log(emp) ~ log(output) + wage, d)$model
 
 rows <- d[obs(tmp_plain), c("firm", "year")]
 rows$fixest <- resid(tmp_plain)
