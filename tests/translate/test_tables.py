@@ -124,6 +124,7 @@ def test_what_cannot_be_translated_of_a_table_costs_a_note():
     table = run(call)["t"]
     assert "First" not in table  # which might have named another row
     assert re.search(r"Odd +\?", table)
+    assert "value" in run("t <- modelsummary(b, fmt = function(x) round(x, 1))")["t"]
 
 
 def test_fits_listed_at_run_time_take_their_errors_and_names():

@@ -48,7 +48,8 @@ def _decimals(node: Node, scope: Scope) -> Any:
     if is_call(node, "fmt_decimal", "fmt_sprintf") and node.values:
         node = node.values[0]
     value = scope.value(node)
-    found = re.fullmatch(r"(?:%#?\d*\.)?(\d+)f?", as_text(value[0])) if value == value[:1] else None
+    text = as_text(value[0]) if isinstance(value, tuple) and len(value) == 1 else ""
+    found = re.fullmatch(r"(?:%#?\d*\.)?(\d+)f?", text)
     if not found:
         raise cannot(node, "it is no number of decimals")
     return int(found[1])
