@@ -185,3 +185,8 @@ def test_tables_printed_to_files(tmp_path, monkeypatch):
         """print(xtable(tidy(b)), file = "b.tex"); cat(stargazer(a), file = "a.tex", sep = "\\n")"""
     )
     assert all("tabular" in (tmp_path / name).read_text() for name in ("a.tex", "b.tex"))
+
+
+def test_a_prediction_from_a_dot_needs_every_column():
+    script = "m <- lm(inv ~ ., firms); new <- firms; new$value <- mystery(); predict(m, new)"
+    assert "predict" not in pf.translate(script).code

@@ -23,6 +23,7 @@ from panelform.compat.translate.values import (
     is_call,
     spelt,
 )
+from panelform.formula import parse
 from panelform.rtext.tree import Call, Name
 
 part = fit_members.part
@@ -192,7 +193,8 @@ def _new_data(fit: Fit, arguments: Arguments, name: str = "newdata") -> Code | N
     new = frames.frame_of(arguments, name)
     if name == "newdata" and fit.line.data.steps and "`" in fit.line.formula:
         raise cannot(arguments.call, "the fit has terms that were made as columns")
-    arguments.scope.need(new, [name for name in new.lost if name in fit.line.formula])
+    has_dot = parse(fit.line.formula).has_dot
+    arguments.scope.need(new, [name for name in new.lost if has_dot or name in fit.line.formula])
     return new.code
 
 
