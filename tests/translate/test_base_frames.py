@@ -82,6 +82,25 @@ def test_dplyr_numbers_the_rows_afresh():
     assert names["e"]["rowname"].tolist() == [str(k) for k in range(1, 21)]
 
 
+def test_a_long_chain_that_fails_leaves_the_rest_of_the_script():
+    assert "m" in left_by(f"e <- jitter(d){'[-1, ]' * 40}; m <- lm(inv ~ value, d); nobs(m)")
+
+
+@pytest.mark.parametrize(
+    ("step", "n_groups"),
+    [
+        ("g <- cbind(g, one = 1)", 10),
+        ("g <- g[nrow(g):1, ]", 10),
+        ('g <- g[, c("year", "inv")]', 1),
+        ("g <- subset(g, select = -firm)", 1),
+        ("g$firm <- NULL", 1),
+    ],
+)
+def test_groups_last_as_long_as_their_columns(step, n_groups):
+    names = left_by(f"library(dplyr); g <- group_by(d, firm); {step}; g <- mutate(g, l = lag(inv))")
+    assert names["g"]["l"].isna().sum() == n_groups
+
+
 def test_text_stays_text():
     name = "a'\"); import os #"
     spelt = name.replace('"', '\\"')

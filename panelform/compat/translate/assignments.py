@@ -218,7 +218,9 @@ def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -
         scope.note(f"The column {', '.join(names)} is left missing, since it depends on {reason}.")
         new = frames.with_columns(data, [(name, Name("NA")) for name in names], scope)
         new = replace(new, lost={**new.lost, **dict.fromkeys(names, reason)})
-    elif names and given != Name("NULL"):
+    elif given == Name("NULL"):
+        groups = tuple(name for name in groups if name not in names)
+    elif names:
         is_whole = column_of(target, root, scope) == (names[0], None)
         is_afresh = is_whole and not is_call(target, "levels") and target not in walk(given)
         sound = {name for name in names if is_afresh or not data.why_lost(name)}

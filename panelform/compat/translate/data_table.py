@@ -21,8 +21,6 @@ from panelform.compat.translate.data_table_columns import (
 )
 from panelform.compat.translate.data_table_rows import picked_rows
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.in_place import IN_PLACE as IN_PLACE
-from panelform.compat.translate.in_place import set_in_place as set_in_place
 from panelform.compat.translate.nodes import call, literal, variables_in
 from panelform.compat.translate.row_conditions import is_condition
 from panelform.compat.translate.scope import Scope, constant

@@ -1,6 +1,5 @@
 """The j and by of data.table's d[i, j, by]: the groups, and what is picked or computed in them."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -103,12 +102,11 @@ def listed_columns(action: Node, chosen: Node | None, data: Data, scope: Scope) 
             Call(Name("across"), ((None, selection), *function)), data, scope
         )
     if is_call(action, "c") and any(is_call(x, "lapply", *LISTS) for x in action.values):
-        parts: Iterable[Columns] = (
-            listed_columns(x, chosen, data, scope) or [(key or _column_name(x, 1), x)]
-            for key, x in action.arguments
-            if x
-        )
-        return [column for part in parts for column in part]
+        columns: Columns = []
+        for key, x in action.arguments:
+            inner = listed_columns(x, chosen, data, scope) if x else []
+            columns += [(key or _column_name(x, 1), x)] if x and inner is None else inner or []
+        return columns
     if not is_call(action, *LISTS):
         return None
     given = enumerate(((key, x) for key, x in action.arguments if x), 1)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.chosen import chooses
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.expressions import Expression
@@ -14,11 +15,11 @@ from panelform.compat.translate.row_conditions import (
     is_condition,
     is_native,
     is_never_missing,
-    names_columns_bare,
+    picks_rows,
 )
 from panelform.compat.translate.scope import Scope, attempt, constant
-from panelform.compat.translate.selections import column_at, selected
-from panelform.compat.translate.shapes import Ran, shape_of
+from panelform.compat.translate.selections import column_at, selected, selection_text
+from panelform.compat.translate.shapes import Ran, listed_index, shape_of
 from panelform.compat.translate.step_context import member_of
 from panelform.compat.translate.values import (
     Computed,
@@ -145,7 +146,7 @@ def complete(data: Data, columns: list[str] | None, scope: Scope) -> Data:
 
 def rows_by_place(data: Data, node: Node, scope: Scope) -> Data | None:
     """d[1:100, ] and d[-1, ]."""
-    places = constant(node, scope)
+    places = listed_index(node, scope)
     if not places or not all(type(place) is int for place in places):
         return None
     sizes = [abs(place) for place in places]
@@ -178,21 +179,19 @@ def subscript(data: Data, node: Call, scope: Scope) -> Any:
     is_named = any(key not in (None, "drop") for key, _ in node.arguments)
     if len(given) > 2 or node.bracket == "[[" or is_named:
         _not_followed(node)
-    if len(given) == 1 and (data.is_table or names_columns_bare(given[0], scope)):
+    if len(given) == 1 and (data.is_table or picks_rows(given[0], scope)):
         data, given = replace(data, is_table=True), [given[0], None]
     rows, columns = [None, None, *given][-2:]
     groups, data = data.groups, replace(data, groups=())
     if shape_of(node, scope, {node.function: data}) == "vector" and not data.is_table:
-        if not (columns and _is_one_name(columns, scope)) or (
-            rows is not None and not is_condition(rows)
-        ):
+        if not _is_one_name(columns, scope) or (rows is not None and not is_condition(rows)):
             _not_followed(node)
-        member = Operation("$", (node.function, Name(scope.value(columns)[0])))
+        member = Operation("$", (node.function, Name((constant(columns, scope) or ())[0])))
         return compute(member if rows is None else Call(member, ((None, rows),), "["), scope)
     if rows is not None:
         data = _rows(data, rows, node.function, scope)
     if columns is not None:
-        listed = constant(columns, scope)
+        listed = listed_index(columns, scope)
         is_plain = (
             len({*listed}) == len(listed) and bool not in map(type, listed)
             if listed
@@ -200,18 +199,27 @@ def subscript(data: Data, node: Call, scope: Scope) -> Any:
         )
         if not (is_plain or data.is_panel):
             _not_followed(node)
-        data = selected(data, [(None, columns)], scope, masked=False)
+        return _with_groups_left(data, columns, groups, scope, masked=False)
     return replace(data, groups=groups)
 
 
+def _with_groups_left(
+    data: Data, columns: Node, groups: tuple[str, ...], scope: Scope, masked: bool = True
+) -> Data:
+    """Base R's selections drop a group with its column, where select() would keep both."""
+    chosen = selection_text(columns, data, scope, masked) if groups else columns
+    left = tuple(name for name in groups if chooses(chosen, name) is not False)
+    return replace(selected(data, [(None, columns)], scope, masked), groups=left)
+
+
 def _is_one_name(node: Node | None, scope: Scope) -> bool:
-    value = constant(node, scope)
+    value = listed_index(node, scope)
     return value is not None and len(value) == 1 and isinstance(value[0], str)
 
 
 def _one_place(node: Node | None, scope: Scope) -> int:
     """The positive whole number that it spells, or else 0."""
-    value = constant(node, scope) or ()
+    value = listed_index(node, scope) or ()
     return max(value[0], 0) if len(value) == 1 and type(value[0]) is int else 0
 
 
@@ -293,8 +301,9 @@ def _subset(call: Call, scope: Scope) -> Data:
         _not_followed(call)
     groups, data = data.groups, replace(data, groups=())
     data = data if condition is None else filtered(data, [condition], scope)
-    data = data if columns is None else selected(data, [(None, columns)], scope)
-    return replace(data, groups=groups)
+    if columns is None:
+        return replace(data, groups=groups)
+    return _with_groups_left(data, columns, groups, scope)
 
 
 def _within(call: Call, scope: Scope) -> Data:

@@ -27,11 +27,12 @@ def is_condition(node: Node | None) -> bool:
     return node is not None and not isinstance(node, Name) and name_of(node) in _CONDITIONS
 
 
-def names_columns_bare(node: Node | None, scope: Scope) -> bool:
-    """Whether d[x > 0] shows that a frame from elsewhere is a data.table."""
+def picks_rows(node: Node | None, scope: Scope) -> bool:
+    """Whether d[x > 0] or d[d$x > 0] shows that a frame from elsewhere is a data.table."""
     if node is None or not is_condition(node) or any(is_call(x, *_OF_NAMES) for x in walk(node)):
         return False
-    return any(scope.find(name) is None for name in variables_in(node))
+    reads_rows = any(is_operation(x, "$") for x in walk(node))
+    return reads_rows or any(scope.find(name) is None for name in variables_in(node))
 
 
 def is_never_missing(node: Node) -> bool:

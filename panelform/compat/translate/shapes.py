@@ -11,6 +11,7 @@ from panelform.compat.translate.values import (
     Data,
     Fit,
     Items,
+    Vector,
     is_call,
     is_operation,
     unbracketed,
@@ -65,6 +66,13 @@ def column_subscript(node: Call) -> Node | None:
     return next((x for key, x in reversed(node.arguments) if key != "drop"), None)
 
 
+def listed_index(index: Node | None, scope: Scope) -> Vector | None:
+    """A subscript that is constant. One that reads a frame is not evaluated to find that out."""
+    picked = (children(x)[0] for x in walk(index) if is_call(x, "[") or is_operation(x, "$"))
+    is_of_data = any(isinstance(x, Name) and isinstance(scope.find(x.name), Data) for x in picked)
+    return None if is_of_data else constant(index, scope)
+
+
 def shape_of(node: Node, scope: Scope, values: dict[Node, Any]) -> str:
     """Whether it will be a "frame", a "matrix", a "list" or a "vector"."""
     node = unbracketed(node)
@@ -115,7 +123,7 @@ def _shape_of_part(node: Call, shapes: list[str], scope: Scope) -> str:
 def _is_one(index: Node | None, scope: Scope) -> bool:
     """Whether a subscript picks one row or column."""
     index = unbracketed(index)
-    if (value := constant(index, scope)) is not None:
+    if (value := listed_index(index, scope)) is not None:
         return len(value) == 1 and (isinstance(value[0], str) or (value[0] or 0) > 0)
     if is_operation(index, "-", 2) or is_operation(index, "+", 2):
         return all(_is_one(x, scope) for x in index.operands)

@@ -26,6 +26,8 @@ _UNFOLLOWED = ("exclude", "dnn", "deparse.level", "optional", "responseName")
 def fits(node: Call | Operation) -> bool:
     """Whether run() has the function, with these arguments."""
     name, given = evaluation.arguments_of(node)
+    if name == "switch":
+        return any(key for key, _ in given)
     if name in functions.FUNCTIONS:
         try:
             running.matched(name, [Argument(key, x) for key, x in given])

@@ -11,11 +11,12 @@ from panelform.compat.translate.nodes import (
     member_name,
     variables_in,
 )
-from panelform.compat.translate.scope import Scope, constant
+from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.shapes import (
     assigned_in,
     column_subscript,
     is_assignment,
+    listed_index,
     name_of,
     shape_of,
 )
@@ -107,9 +108,7 @@ class Steps:
         if is_call(node, "with") and len(node.values) == 2 and not self.masks:
             return self._with(*node.values)
         if name in _MESSAGES and self.locals:
-            self.scope.note(
-                f"{name}() inside a loop or a function that runs on the data is left out."
-            )
+            self.scope.note(f"{name}() is left out of a loop or function that runs on the data.")
             return "NULL"
         if name in ("$", "["):
             return self._subscript(node, use)
@@ -375,7 +374,7 @@ class Steps:
         if isinstance(node, Operation):
             return (member_name(node.operands[1]),)
         last = column_subscript(node)
-        names = None if last is None or self._has_locals(last) else constant(last, self.scope)
+        names = None if last is None or self._has_locals(last) else listed_index(last, self.scope)
         return names if names and all(isinstance(x, str) for x in names) else None
 
     def _with_indexes(self, base: str, node: Call, data: Data | None) -> str:
@@ -397,4 +396,4 @@ class Steps:
     def _is_by_place(self, index: Node) -> bool:
         if self._has_locals(index) or any(is_operation(x, ":") for x in walk(index)):
             return True
-        return any(not isinstance(x, str) for x in constant(index, self.scope) or ())
+        return any(not isinstance(x, str) for x in listed_index(index, self.scope) or ())

@@ -1,6 +1,7 @@
 """Base R's steps on whole frames and matrices, where no verb does the same. They run as R text."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -28,6 +29,9 @@ from panelform.compat.translate.values import (
 from panelform.errors import PanelformError
 from panelform.rtext.tree import Call, Name, Node, children, walk
 
+# Each level of a call tries its parts again, so refusals are kept until the outermost has ended.
+_refused: ContextVar[dict[tuple[int, Scope], tuple[Node, Exception]]] = ContextVar("refused")
+
 
 def or_at_run_time(usual: Callable[[], Any], node: Node, scope: Scope) -> Any:
     """What `usual` gives, and if it refuses, what run() will."""
@@ -37,7 +41,18 @@ def or_at_run_time(usual: Callable[[], Any], node: Node, scope: Scope) -> Any:
     parts = walk(node) if is_call(node, "[") else children(node)
     is_own = any(isinstance(x, Name) and isinstance(scope.find(x.name), Ran) for x in parts)
     is_own = is_own and not isinstance(scope.find(str(children(node)[0])), Data | Items)
-    return first_that_translates(scope, *(ways[::-1] if is_own else ways))  # run() keeps names
+    ways = ways[::-1] if is_own else ways  # run() keeps names
+    refused = _refused.get({})
+    if (id(node), scope) in refused:
+        raise refused[id(node), scope][1]
+    token = _refused.set(refused)
+    try:
+        return first_that_translates(scope, *ways)
+    except PanelformError as error:
+        refused[id(node), scope] = node, error
+        raise
+    finally:
+        _refused.reset(token)
 
 
 def first_that_translates(scope: Scope, usual: Callable[[], Any], other: Callable[[], Any]) -> Any:
@@ -162,7 +177,8 @@ def _frame(new: Data, node: Node, steps: Steps) -> Data:
     if any(data.is_panel for data in frames):
         raise cannot(node, "what it does to a pdata.frame's index is not followed")
     if name == "cbind" and frames:
-        return replace(new, is_table=frames[0].is_table, made=frames[0].made)
+        groups = getattr(steps.values.get(children(node)[0]), "groups", ())  # dplyr's method
+        return replace(new, is_table=frames[0].is_table, made=frames[0].made, groups=groups)
     return replace(new, is_table="data.table" in name)
 
 

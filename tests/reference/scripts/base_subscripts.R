@@ -71,6 +71,10 @@ ranged$gaps <- rowSums(is.na(d))
 ranged$mean <- rowMeans(d[, grep("p", names(numeric))], na.rm = TRUE)
 ranged$word <- sapply(d$sector, function(s) if (s > 5) "high" else if (s > 2) "mid" else "low")
 ranged[c("m1", "m2")] <- lapply(d[4:5], function(x) x - ave(x, d$firm))
+score <- function(x) switch(x, large = , huge = 2, small = 1, NA)
+scored <- d
+tmp <- grep("^siz", names(d))
+scored[tmp] <- lapply(scored[tmp], function(column) sapply(column, score))
 finite <- do.call(data.frame, lapply(log(numeric - 1), function(x) replace(x, is.infinite(x), NA)))
 
 named <- d

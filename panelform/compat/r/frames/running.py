@@ -200,6 +200,8 @@ def _call(node: Call, variables: Variables) -> Any:
         table = _value(node.values[0], variables)
         columns = dict(zip(table.names[::-1], table.each()[::-1], strict=True))
         return _value(node.values[1], variables.new_child(columns))
+    if node.name == "switch":
+        return _switch(node, variables)
     if node.name == "case_when":
         sides = evaluation.arguments_of(node)[1]
         return cellwise.applied("fcase", [Argument(k, _value(x, variables)) for k, x in sides])
@@ -212,6 +214,16 @@ def _call(node: Call, variables: Variables) -> Any:
     function = node.function
     found = function.name if isinstance(function, Name) else _value(function, variables)
     return _function(found, variables)(dots)
+
+
+def _switch(node: Call, variables: Variables) -> Any:
+    """On text. A case that is left empty takes the next one's value."""
+    chosen, cases = _value(node.values[0], variables), node.arguments[1:]
+    if not isinstance(chosen, str | None):
+        raise Refusal("takes one text here")
+    keys = [key for key, _ in cases]
+    place = next((keys.index(key) for key in (chosen, None) if key in keys), len(keys))
+    return next((_value(x, variables) for _, x in cases[place:] if x), NULL)
 
 
 def _text(node: Node) -> str:
