@@ -101,10 +101,9 @@ def select_rows(
     n_computed = sum(not isinstance(variable.node, Name) for variable in formula.variables)
     check_memory(n_computed * len(source.table), "The computed terms", "Use fewer lags or terms.")
     values = {variable: evaluator.variable(variable.node) for variable in formula.variables}
-    if is_binary and source.coding and isinstance(labels := values[formula.outcome], Categories):
-        first = labels.codes[labels.codes >= 0].min(initial=len(labels.levels))
-        values[formula.outcome] = labels.spread(np.arange(len(labels.levels)) > first)
-    _check_outcome(formula.outcome, values[formula.outcome])
+    is_labelled = is_binary and source.coding and isinstance(values[formula.outcome], Categories)
+    if not is_labelled:
+        _check_outcome(formula.outcome, values[formula.outcome])
     for variable in (*formula.offsets, *(slope for e in formula.effects for slope in e.slopes)):
         as_number(variable, values[variable])
     effects = [source.table.factor(c) for e in formula.effects for c in e.columns]
@@ -114,6 +113,10 @@ def select_rows(
     for variable, value in values.items():
         mask.require_variable(variable, value)
     all_weights = None if weights is None else mask.require_weights(weights)
+    if is_labelled:  # the first level in the rows that are left is the failure
+        labels = values[formula.outcome]
+        first = labels.codes[mask.keep].min(initial=len(labels.levels))
+        values[formula.outcome] = labels.spread(np.arange(len(labels.levels)) > first)
     return values, mask, all_weights
 
 

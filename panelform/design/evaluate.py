@@ -14,7 +14,7 @@ import pandas as pd
 from panelform.design.comparisons import ORDERINGS, coded_in_time, in_time
 from panelform.design.find_index import wide_data_hint
 from panelform.design.index_evidence import hints_at_time
-from panelform.design.r_coding import as_variable, in_rs_order
+from panelform.design.r_coding import as_variable, dates_as_numbers, holds_dates, in_rs_order
 from panelform.design.spellings import function_hint, term_hint
 from panelform.design.table import Table, as_values
 from panelform.errors import PanelformError, did_you_mean
@@ -25,6 +25,7 @@ from panelform.formula.values import Basis, Categories, Refusal, as_column, as_w
 from panelform.panel import Panel
 
 _BY_LABEL = ("factor", "as.factor", "C", "relevel", "i", "==", "!=", "%in%")
+_KEEP_THE_KIND = ("factor", "as.factor", "lag", "lead")  # an ordered factor stays one
 
 
 @dataclass(eq=False)
@@ -74,11 +75,15 @@ class Evaluator:
         value = self.column(node)
         if not self.as_in_r:
             return value
-        is_wrapped = isinstance(node, Apply) and node.function in ("factor", "as.factor")
-        inner = node.children[0] if is_wrapped else node
+        inner = node
+        while isinstance(inner, Apply) and inner.function in _KEEP_THE_KIND:
+            inner = inner.children[0]
         name = inner.name if isinstance(inner, Name) and inner.name in self._table else ""
         is_ordered = bool(name) and getattr(self._table.column(name).dtype, "ordered", False)
-        return as_variable(value, name in self.index_factors, is_ordered)
+        is_index = name in self.index_factors
+        if holds_dates(value) and not is_index:
+            return dates_as_numbers(value, self.state.setdefault(node, {}))
+        return as_variable(value, is_index, is_ordered)
 
     def value(self, node: Node) -> Any:
         if isinstance(node, Literal):

@@ -10,11 +10,14 @@ import numpy as np
 from panelform.design.coding import Coding
 from panelform.design.evaluate import Evaluator
 from panelform.design.index_evidence import is_unit_name
+from panelform.design.r_coding import alphabetical
 from panelform.design.source import Source
 from panelform.design.spec import Spec
 from panelform.errors import warn
 from panelform.formula import Formula, Term, Variable
-from panelform.formula.nodes import Name
+from panelform.formula.nodes import Apply, Name
+
+_PLAIN_FACTORS = ("factor", "as.factor", "i")
 
 
 def check_removals(formula: Formula, evaluator: Evaluator) -> None:
@@ -32,7 +35,12 @@ def check_removals(formula: Formula, evaluator: Evaluator) -> None:
 def formula_notes(spec: Spec, source: Source, values: Mapping[Variable, Any]) -> list[str]:
     """Notes for the result. Those on arithmetic are warnings too."""
     arithmetic = map(warn, _arithmetic(spec, values))
-    return [*arithmetic, *_unit_as_number(spec, source)]
+    bases = (
+        f"The first level of {name} is {ours!r}, by code point. R's is {theirs!r}, so its dummies "
+        'have another base; coding="R" follows R.'
+        for name, ours, theirs in other_bases_in_r(spec, source)
+    )
+    return [*arithmetic, *_unit_as_number(spec, source), *bases]
 
 
 def _arithmetic(spec: Spec, values: Mapping[Variable, Any]) -> Iterator[str]:
@@ -71,6 +79,23 @@ def _unit_as_number(spec: Spec, source: Source) -> Iterator[str]:
                 f"{name} numbers the units, and entered as one slope in that number. For a fixed "
                 f"effect of each unit, put it after a bar: | {variable.text}."
             )
+
+
+def other_bases_in_r(spec: Spec, source: Source) -> Iterator[tuple[str, str, str]]:
+    """Each text column whose first level by code point is not R's, with those two levels."""
+    for variable, coding in spec.codings.items() if source.coding is None else ():
+        node, levels = variable.node, coding.levels
+        if isinstance(node, Apply) and node.function in _PLAIN_FACTORS and len(node.children) == 1:
+            node = node.children[0]
+        if (
+            levels is not None
+            and isinstance(node, Name)
+            and node.name in source.table
+            and levels.inferred_type == "string"
+            and source.table.column(node.name).dtype != "category"
+            and (first := min(levels, key=alphabetical)) != levels[0]
+        ):
+            yield node.name, levels[0], first
 
 
 def margin_note(term: Term, variable: Variable, coding: Coding) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,11 +15,17 @@ from panelform.formula.contrasts import CONTRASTS
 from panelform.formula.values import Categories, as_categories
 
 CODINGS = ("R", "plm")
+_SIGNS_FIRST = {ord(c): k for k, c in enumerate(" _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$")}
 
 
-def alphabetical(text: str) -> tuple[str, str]:
-    """A sort key that is R's in an English locale, for letters and digits."""
-    return text.casefold(), text.swapcase()
+def without_accents(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+def alphabetical(text: str) -> tuple[str, str, str]:
+    """A sort key that is R's in an English locale: signs, digits, and letters of either case."""
+    letters = text if text.isascii() else without_accents(text)
+    return letters.casefold().translate(_SIGNS_FIRST), text.casefold(), text.swapcase()
 
 
 def in_rs_order(value: Any) -> Any:
@@ -32,15 +39,23 @@ def in_rs_order(value: Any) -> Any:
     return replace(value, codes=new_codes[value.codes], levels=value.levels[order])
 
 
+def holds_dates(value: Any) -> bool:
+    is_bare = isinstance(value, Categories) and not value.declared
+    return is_bare and value.levels.inferred_type.startswith("date")
+
+
+def dates_as_numbers(value: Categories, state: dict[str, Any]) -> np.ndarray:
+    """Days since 1970, or seconds if some have a time of day. New data gets the fit's unit."""
+    dates = pd.to_datetime(value.levels).tz_localize(None)
+    unit = state.setdefault("unit", "1s" if (dates != dates.normalize()).any() else "1D")
+    return value.spread((dates - pd.Timestamp(0)) / pd.Timedelta(unit))
+
+
 def as_variable(value: Any, is_index: bool, is_ordered: bool) -> Any:
-    """Any text is a factor, and a date a number. `is_index` is for plm, whose index is factors."""
+    """Any text is a factor. `is_index` is for plm, whose index is factors."""
     value = as_categories(value) if is_index else value
     if not isinstance(value, Categories):
         return value
-    if not (value.declared or is_index) and value.levels.inferred_type.startswith("date"):
-        dates = pd.to_datetime(value.levels).tz_localize(None)
-        has_times = (dates != dates.normalize()).any()
-        return value.spread((dates - pd.Timestamp(0)) / pd.Timedelta("1s" if has_times else "1D"))
     contrasts = CONTRASTS["contr.poly"]() if is_ordered else value.contrasts
     return replace(in_rs_order(value), declared=True, contrasts=contrasts)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pkgutil import resolve_name
 
 from panelform.design import Design
+from panelform.design.notes import other_bases_in_r
 from panelform.errors import DataError, listing
 from panelform.formula import Formula
 from panelform.results import Call
@@ -44,7 +45,27 @@ def differences(r_call: str, call: Call, design: Design | None) -> str:
     reasons = [f"that call leaves out {listing(left_out)}"] if left_out else []
     if design is not None and 'model = "fd"' in r_call and _loses_rows_to_holes(design):
         reasons.append('plm differences across holes, as periods="plm" does')
+    if design is not None:
+        reasons += _coded_otherwise(r_call, design)
     return "; ".join(reasons)
+
+
+def _coded_otherwise(r_call: str, design: Design) -> list[str]:
+    """The columns of which that call would make other terms than the fit's `coding` does."""
+    source, found = design.source, []
+    index = source.known_index if source.coding == "plm" and "plm(" not in r_call else None
+    for variable, coding in design.spec.codings.items():
+        name = variable.name
+        if coding.kind != "categories" or name not in source.table:
+            continue
+        if index and name in (index.unit, index.time):
+            found.append(f"it needs factor({name})")
+        elif source.coding is None and getattr(source.table.column(name).dtype, "ordered", False):
+            found.append(f'it gives an ordered {name} polynomials, as coding="R" does')
+    return found + [
+        f'its first level of {name} is {first!r}, as with coding="R"'
+        for name, _, first in other_bases_in_r(design.spec, source)
+    ]
 
 
 def _loses_rows_to_holes(design: Design) -> bool:

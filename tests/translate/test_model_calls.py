@@ -1,5 +1,7 @@
 """Refusals and bad input of the model, error and test calls. Their numbers are in models.R."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -18,6 +20,8 @@ def fit():
         ("m <- felm(y ~ x | a | 0 | b, d); vcovHC(m)", "R's own answer is wrong"),
         ("m <- feols(y ~ x | a, d); vcovHC(m)", "R's own answer is wrong"),
         ("m <- feols(y ~ x, d); summary(m, cluster = e$a)", "column of the fit's data"),
+        ("m <- feols(y ~ x, d); d$g <- d$a; summary(m, ~g)", "column of the fit's data"),
+        ("m <- lm(y ~ x, d); d$g <- unknown(); vcovCL(m, ~g)", "depends on line"),
         ("m <- plm(y ~ x, d, model = 'random'); pFtest(m, m)", "must be a within fit"),
         ("lm(y ~ x, d); dynlm(y ~ L(x), d)", "time series are not followed"),
         ("lm(y ~ x, d); lm(y ~ log(lag(x)), d)", "shifts nothing"),
@@ -27,10 +31,16 @@ def test_what_would_not_give_rs_numbers_is_refused(text, reason):
     assert reason in " ".join(pf.translate(text).notes)
 
 
-def test_dplyrs_lag_in_plm_is_followed_only_where_it_is_surely_dplyrs():
-    call = "library(plm); library(dplyr); plm(y ~ {}(x), d, index = c('id', 't'))"
-    assert "dplyr.lag(x)" in pf.translate(call.format("lag")).code
-    assert "dplyr.lag" not in pf.translate(call.format("plm::lag")).code
+def test_a_masked_lag_stays_the_panels_with_a_note():
+    found = pf.translate("library(plm); library(dplyr); plm(y ~ lag(x), d, index = c('id', 't'))")
+    assert "y ~ lag(x) | id" in found.code
+    assert "runs across the units" in " ".join(found.notes)
+
+
+def test_clusters_that_are_made_again_after_the_fit_are_the_new_ones():
+    text = "d$g <- d$a; m <- lm(y ~ x, d); d${} <- d$b; vcovCL(m, ~g)"
+    assert 'with_vcov("~g")' in pf.translate(text.format("h")).code
+    assert 'with_vcov("~g")' not in pf.translate(text.format("g")).code
 
 
 def test_satterthwaites_tests_are_those_of_cr2(fit):
@@ -60,3 +70,57 @@ def test_nested_fits_need_the_same_rows(fit):
 def test_one_term_at_a_time_is_its_t_test(fit):
     table = r.htest(fit, "Anova")
     np.testing.assert_allclose(table["F value"].iloc[:2], fit.tvalues.iloc[1:] ** 2)
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    d = pf.datasets.load("grunfeld")
+    return d.assign(w=(d.year % 7) / 3, kind=np.array(["non-OECD", "OECD"])[d.firm % 2])
+
+
+def told_by(text, d):
+    """The warnings of running the script, and the notes of its fit `m`."""
+    names = {"d": d}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        exec(pf.translate(f"{text}; lm(inv ~ 1, d)"), names)
+    return " ".join([*(str(x.message) for x in caught), *names["m"].notes])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "m <- coeftest(lm(inv ~ value, d, weights = w), vcovHC)",
+        "m <- coeftest(lm(inv ~ value, d, weights = w), vcovCL, cluster = ~firm)",
+        "m <- lm(inv ~ value, d, weights = w); bptest(m)",
+        "m <- felm(inv ~ value | firm, d, weights = d$w)",
+        "m <- lm_robust(inv ~ value, d, weights = w)",
+        "m <- plm(inv ~ value, d, weights = w)",
+    ],
+)
+def test_zero_weights_that_r_counts_are_told_of(text, awkward):
+    assert "weight zero" in told_by(text, awkward)
+    assert not told_by(text, awkward.assign(w=awkward.w + 1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["m <- plm(inv ~ value, d, effect = 'twoways')", "m <- feols(inv ~ value | firm + year, d)"],
+)
+def test_an_unconnected_panel_is_told_of(text, awkward):
+    assert "2 unconnected sets" in told_by(text, awkward.query("(firm < 5) == (year < 1945)"))
+    assert not told_by(text, awkward)
+
+
+def test_another_base_level_is_told_of(awkward):
+    text = "m <- feols(inv ~ kind, d)"
+    assert "R's is 'non-OECD'" in told_by(text, awkward)
+    assert not told_by(text, awkward.assign(kind=awkward.kind.str.lower()))
+    assert not told_by(text, awkward.astype({"kind": "category"}))
+
+
+@pytest.mark.parametrize(
+    ("terms", "differs"),
+    [("cut(z, 3) + x", True), ("cut(z, 3) + factor(g)", False), ("i(cut(z, 3))", False)],
+)
+def test_a_factor_that_fixest_takes_as_a_number_is_told_of(terms, differs):
+    assert ("as one number" in " ".join(pf.translate(f"feols(y ~ {terms}, d)").notes)) == differs

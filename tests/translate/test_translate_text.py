@@ -186,7 +186,7 @@ def test_xtdmls_data_alone_is_a_fit():
         ("feols(y ~ sunab(g, t) | id, df)", "Sun-Abraham"),
         ("feols(y ~ i(t, bin = 'bin::2'), df)", "bin"),
         ("feols(y ~ x, df, vcov = conley())", "conley"),
-        ("fepois(y ~ x, df, ssc = ssc(fixef.K = 'full'))", "ssc"),
+        ("feols(y ~ x, df, DK ~ t, ssc = ssc(fixef.K = 'full'))", "ssc"),
         ("lmer(y ~ x, df)", "lmer"),
         ("for (k in ks) { m <- plm(y ~ x, df) }", "not spelt out"),
         ("xtdml_plr$new(obj, a, b)", "xtdml_data_from_data_frame"),

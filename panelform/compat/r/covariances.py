@@ -1,6 +1,7 @@
 """lmtest's tests under any errors, and the covariances that `with_vcov` has no name for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +9,16 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.plm.fitting import check_fit
+from panelform.compat.r import effect_counts
 from panelform.compat.r.sandwiches import semidefinite, vcov
-from panelform.errors import ModelError, check_choice
+from panelform.compat.r.scores import warn_of_zero_weights
+from panelform.errors import DataError, ModelError, check_choice
+from panelform.inference.conley import Conley
+from panelform.inference.vcov import OverTime
+from panelform.results.several import Results
 
-_LARGE_SAMPLE = ("poisson", "negative_binomial", "logit", "probit", "gmm")
+_BY_LIKELIHOOD = ("poisson", "negative_binomial", "logit", "probit")
+_LARGE_SAMPLE = (*_BY_LIKELIHOOD, "gmm")
 
 
 def coeftest(fit: Any, errors: Any = None, df: float | str | None = None, **options: Any) -> Any:
@@ -87,18 +94,19 @@ def ssc(
     G_df: str = "min",
     t_df: str | float = "min",
 ) -> Any:
-    """A linear fit's errors under the small-sample corrections of fixest's `ssc()`.
+    """A fit's errors under the small-sample corrections of fixest's `ssc()`.
 
     Parameters
     ----------
-    fit : Result
-        With classical, robust or clustered errors.
+    fit : Result or dict of them
+        By least squares, instruments or maximum likelihood. With other than classical, robust or
+        clustered errors, only the count of parameters can change.
     K_adj : bool
         Whether to correct for the K parameters.
-    K_fixef : {"nonnested", "full", "none", "by_name", "felm"}
-        The effects that K counts. "by_name" is fixest's rule where each cluster is an effect: all
-        that do not name one. "felm" is lfe's: none of them, and tests on the clusters, once one is
-        nested in the clusters, and otherwise all, and tests on the rows.
+    K_fixef : {"nonnested", "full", "none", "felm"}
+        The effects that K counts. As in fixest, where each cluster is itself an effect, only those
+        that name a cluster are nested. "felm" is lfe's rule: none of them, and tests on the
+        clusters, once one is nested in the clusters, and otherwise all, and tests on the rows.
     K_exact : bool
         Whether redundant levels are looked for, or each further effect is taken to have one.
     G_adj : bool
@@ -120,51 +128,64 @@ def ssc(
     >>> pf.compat.r.ssc(fit, K_fixef="full").bse.round(4).tolist()
     [0.0156, 0.054]
     """
-    check_choice("K_fixef", K_fixef, ("nonnested", "full", "none", "by_name", "felm"))
+    check_choice("K_fixef", K_fixef, ("nonnested", "full", "none", "felm"))
     check_choice("G_df", G_df, ("min", "conventional"))
+    if isinstance(fit, Results):
+        settings = (K_adj, K_fixef, K_exact, G_adj, G_df, t_df)
+        return Results({name: ssc(one, *settings) for name, one in fit.items()})
     errors, n = check_fit(fit, "ssc").call.vcov, fit.nobs
-    if fit.model_name in _LARGE_SAMPLE and errors.name == "cluster" and not fit.design.effects:
-        if K_adj or not G_adj or len(errors.columns) > 1:
-            raise ModelError("For this model ssc() takes K_adj=False alone, with one grouping.")
-        usual = fit.with_vcov(errors, "fixest").covariance
-        matrix = usual.matrix * (n - len(fit.names)) / (n - 1)
-        return _with(fit, matrix, None, usual.description.partition(";")[0], usual.name)
-    if fit.model_name not in ("linear", "iv") or errors.name not in (
-        "classical",
-        "robust",
-        "cluster",
-    ):
-        raise ModelError("ssc() takes a linear fit with classical, robust or clustered errors.")
-    usual, plain = (fit.with_vcov(errors, rules).covariance for rules in ("fixest", "none"))
-    assumed = sum(e.n_levels - 1 for e in fit.design.effects) + bool(fit.design.effects)
-    if K_fixef == "felm" and len(effects := fit.design.effects) > 1:  # it is exact for two
-        assumed = fit.design.absorber(effects[:2]).rank + sum(e.n_levels - 1 for e in effects[2:])
-    has_slopes = any(effect.slopes for effect in fit.design.formula.effects)
-    full = n - fit.df_resid if K_exact or has_slopes else len(fit.names) + assumed
-    counts = {"full": full, "none": len(fit.names), "nonnested": full, "felm": full}
-    named = [e for e in fit.design.effects if set(errors.columns) & {e.name, *e.name.split("^")}]
-    counts["by_name"] = full - sum(e.n_levels - 1 for e in named)
-    matrix, df = plain.matrix, None
-    if errors.name == "cluster":
-        n_clusters = usual.df + 1
-        by_clusters = n_clusters / usual.df
-        by_parameters = np.trace(usual.matrix) / np.trace(plain.matrix) / by_clusters
-        counts["nonnested"] = round(n - (n - 1) / by_parameters)
-        is_nested = counts["nonnested"] < len(fit.names) + assumed
-        if K_fixef == "felm" and is_nested:
-            counts["felm"] = len(fit.names) + 1
-        df = usual.df if t_df == "min" or (K_fixef == "felm" and is_nested) else None
-        if G_adj and G_df == "conventional" and len(errors.columns) > 1:
-            matrix = _each_term_corrected(fit, errors.columns)
-        elif G_adj:
-            matrix = matrix * by_clusters
-    k = counts[K_fixef]
-    if errors.name == "classical":
-        matrix = matrix * n / (n - k if K_adj else n - 1)
-    elif K_adj:
-        matrix = matrix * (n if errors.name == "robust" else n - 1) / (n - k)
-    df = (df or n - k) if isinstance(t_df, str) else t_df
+    is_linear = fit.model_name in ("linear", "iv")
+    if not is_linear and (fit.model_name not in _BY_LIKELIHOOD or fit.estimate.conditional):
+        raise ModelError(f"ssc() does not take this fit ({fit.title}).")
+    if K_fixef == "felm":
+        warn_of_zero_weights(fit, "felm")
+    usual = fit.with_vcov(errors, "fixest").covariance
+    clusters = (errors.columns or (fit.design.unit.name,)) if errors.name == "cluster" else ()
+    k, is_nested = _n_parameters(fit, K_fixef, K_exact, clusters)
+    if k >= n:
+        raise DataError(f"By this count the {n:,} rows have {k:,} parameters, so no df are left.")
+    if errors.name in ("classical", "robust", "cluster"):
+        matrix = fit.with_vcov(errors, "none").covariance.matrix
+        if errors.name == "classical" and is_linear:
+            matrix = matrix * n / (n - 1)
+        if clusters and G_adj and G_df == "conventional" and len(clusters) > 1:
+            matrix = _each_term_corrected(fit, clusters)
+        elif clusters and G_adj:
+            matrix = matrix * _by_clusters(fit, clusters)
+        if K_adj:
+            matrix = matrix * (n if errors.name == "robust" else n - 1) / (n - k)
+    elif isinstance(errors, OverTime | Conley) and K_adj and G_adj:
+        matrix = usual.matrix * (n - _n_parameters(fit, "full", True)[0]) / (n - k)
+    else:
+        raise ModelError(f"ssc() does not take these settings with {errors.name} errors.")
+    by_groups = (clusters or isinstance(errors, OverTime)) and (t_df == "min" or is_nested)
+    df = (usual.df if by_groups else n - k) if is_linear else None
+    df = df if isinstance(t_df, str) else t_df
     return _with(fit, matrix, df, usual.description.partition(";")[0], usual.name)
+
+
+def _n_parameters(
+    fit: Any, rule: str, is_exact: bool, clusters: Sequence[str] = ()
+) -> tuple[int, bool]:
+    """K, and whether felm finds an effect nested in the clusters."""
+    design, k = fit.design, len(fit.names)
+    exact = round(fit.nobs - fit.df_resid) - bool(getattr(fit, "dispersion", 0))
+    if rule == "none":
+        return k + effect_counts.n_slopes(design), False
+    if rule == "felm":
+        if any(effect_counts.is_nested(effect, design, clusters) for effect in design.effects):
+            return k + 1, True
+        return exact if is_exact else k + effect_counts.by_felm(design), False
+    full = exact if is_exact else k + effect_counts.by_fixest(design)
+    if rule == "full" or not (clusters and design.effects):
+        return full, False
+    nested = effect_counts.nested_by_fixest(design, clusters)
+    return max(k + effect_counts.by_fixest(design) - nested, k + 1), False
+
+
+def _by_clusters(fit: Any, clusters: Sequence[str]) -> float:
+    fewest = min(fit.design.factor(name).n_levels for name in clusters)
+    return fewest / (fewest - 1)
 
 
 def NeweyWest(
@@ -208,9 +229,9 @@ def _each_term_corrected(fit: Any, clusters: tuple[str, ...]) -> np.ndarray:
     total = 0.0
     for subset in range(1, 2 ** len(clusters)):
         chosen = [name for place, name in enumerate(clusters) if subset >> place & 1]
-        errors = replace(fit.call.vcov, by=("^".join(chosen),))
-        df = fit.with_vcov(errors, "fixest").covariance.df
-        term = fit.with_vcov(errors, "none").covariance.matrix * (df + 1) / df
+        cells = ("^".join(chosen),)
+        term = fit.with_vcov(replace(fit.call.vcov, by=cells), "none").covariance.matrix
+        term = term * _by_clusters(fit, cells)
         total = total + (term if len(chosen) % 2 else -term)
     return semidefinite(np.asarray(total))
 

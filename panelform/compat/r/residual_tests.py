@@ -12,7 +12,7 @@ from panelform.compat.plm.fitting import as_one_series, check_fit
 from panelform.compat.plm.residual_tests import pbgtest, pdwtest
 from panelform.compat.r import nested_tests
 from panelform.compat.r.nested_tests import least_squares
-from panelform.compat.r.scores import on_rows
+from panelform.compat.r.scores import on_rows, warn_of_zero_weights
 from panelform.compat.r.vectors import ranks
 from panelform.errors import DataError, ModelError, check_choice
 from panelform.results.hypothesis import chi2_test, f_test
@@ -53,6 +53,8 @@ def htest(fit: Any, function: str, *others: Any, **options: Any) -> Any:
     """
     check_choice("function", function, tuple(_TESTS))
     fits = [check_fit(x, function) for x in (fit, *others)]
+    if function not in ("anova", "Anova", "lrtest", "vif"):
+        warn_of_zero_weights(fit, function)
     return r_arguments(_TESTS[function])(*fits, **options)
 
 

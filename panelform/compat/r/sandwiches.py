@@ -10,7 +10,14 @@ import pandas as pd
 from panelform.compat.arguments import choose, r_arguments
 from panelform.compat.plm.fitting import check_fit
 from panelform.compat.r import autocorrelation
-from panelform.compat.r.scores import Scores, columns_of, rows_by_group, sums, unit_and_period
+from panelform.compat.r.scores import (
+    Scores,
+    columns_of,
+    rows_by_group,
+    sums,
+    unit_and_period,
+    warn_of_zero_weights,
+)
 from panelform.errors import DataError, ModelError, check_choice, listing, warn
 
 WHITE_TYPES = ("HC3", "const", "HC", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5")
@@ -54,6 +61,8 @@ def vcov(fit: Any, function: str, **options: Any) -> pd.DataFrame:
     """
     check_choice("function", function, tuple(_ESTIMATORS))
     scores = Scores.of(check_fit(fit, function), function)
+    if function not in ("quasi", "glm.nb") and fit.call.ssc != "plm":
+        warn_of_zero_weights(fit, function)
     found = r_arguments(_ESTIMATORS[function])(scores, **options)
     matrix, df = found if isinstance(found, tuple) else (found, {})
     frame = pd.DataFrame(matrix, list(fit.names), list(fit.names))

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r.vectors import from_column, ranks
-from panelform.errors import DataError, ModelError, counted
+from panelform.design.sample import n_zero_weights
+from panelform.errors import DataError, ModelError, counted, warn
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,14 @@ class Scores:
     def groups(self, given: Any) -> np.ndarray:
         """Each row's group, numbered in the order of the values."""
         return np.unique(ranks(self.column(given)).to_numpy(float), return_inverse=True)[1]
+
+
+def warn_of_zero_weights(fit: Any, function: str) -> None:
+    if count := n_zero_weights(fit.design.dropped_rows):
+        warn(
+            f"{counted(count, 'row')} of weight zero took no part here. R's {function}() counts "
+            "them as observations, so its numbers differ."
+        )
 
 
 def on_rows(fit: Any, given: Any) -> pd.Series:

@@ -212,7 +212,8 @@ def _felm_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
         scope.note(
             "felm keeps the clusters' degrees of freedom; these tests have the residual ones."
         )
-    return fit.with_errors({"vcov": "robust" if robust else "classical"})
+    counts = fit.line.options.get("corrections")
+    return fit.with_errors({"vcov": "robust" if robust else "classical", "corrections": counts})
 
 
 def _ivreg_summary(fit: Fit, node: Call, scope: Scope) -> Fit:

@@ -35,6 +35,15 @@ _HARMLESS = "nthreads lean verbose warn notes mem.clean combine.quick fixef.keep
 _HARMLESS += " fixef.tol fixef.iter fixef.algo collin.tol copy_data store_data solver glm.iter"
 _HARMLESS += " glm.tol demeaned"
 _SHIFTS = {"l": "lag", "f": "lead", "d": "diff"}
+_FACTOR_MAKERS = (
+    "cut",
+    "cut2",
+    "cut_number",
+    "cut_interval",
+    "cut_width",
+    "interaction",
+    "ordered",
+)
 _MOST_FITS = 64
 
 
@@ -140,9 +149,11 @@ def _one_fit(arguments: Arguments, whole: Any) -> Line:
     listed += [Name(name) for name in arguments.vector("fixef") or ()]
     effects = [_effect(x, model) for x in listed if not isinstance(x, Literal)]
     line.facts["effects"] = [effect.partition("[")[0] for effect in effects if "[[" not in effect]
+    line.facts["has_slopes"] = "[" in "".join(effects)
     line.options |= regressions.family_options(model, has_effects=bool(effects))
     line.options["index"] = _panel_id(arguments.take("panel.id"), scope) or line.data.index
     regressors = _terms(did.without_sunab(parts[0], model), model)
+    line.notes += _factors_as_numbers(parts[0], line)
     line.formula = f"{model.outcome(_functions(left, model))} ~ "
     line.formula += model.in_rs_order(model.with_offset(regressors), bool(effects))
     line.formula += f" | {' + '.join(effects)}" if effects else ""
@@ -158,6 +169,7 @@ def _one_fit(arguments: Arguments, whole: Any) -> Line:
     _name_clusters(model)
     line.options |= fixest_errors.of_fit(arguments, line)
     _drop_singletons(arguments, line)
+    line.notes += _notes_on_effects(line)
     line.facts["shows_whole"] = arguments.has("fsplit")
     if split := arguments.take("split") or arguments.take("fsplit"):
         line.options["split"] = formulas.column(split, model.frame, scope, "split")
@@ -173,6 +185,27 @@ def _one_fit(arguments: Arguments, whole: Any) -> Line:
         raise cannot(arguments.call, "only.coef=TRUE gives no fit")
     arguments.finish(["fml", *_HARMLESS.split()])
     return line
+
+
+def _factors_as_numbers(terms: Node, line: Line) -> list[str]:
+    """fixest makes dummies only if the terms name a column of labels, or have the word "factor"."""
+    plain = [
+        x for _, x in formulas.signed_terms(terms) if not any(is_call(y, "i") for y in walk(x))
+    ]
+    names = set(formulas.names_in(plain))
+    if any("factor" in str(x) for x in plain) or not names.isdisjoint(line.data.factors):
+        return []
+    return [
+        f"If every column among the terms is numeric, fixest takes the codes of {x} as one number. "
+        f"Here it is a factor, so the numbers differ; in R write factor({x})."
+        for term in plain
+        for x in walk(term)
+        if is_call(x, *_FACTOR_MAKERS) and not _is_converted(x, term)
+    ]
+
+
+def _is_converted(factor: Node, term: Node) -> bool:
+    return any(is_call(x, "as.numeric", "as.integer") and factor in x.values for x in walk(term))
 
 
 def _name_clusters(model: ModelCall) -> None:
@@ -200,24 +233,21 @@ def _drop_singletons(arguments: Arguments, line: Line) -> None:
             "fixest, since 0.13, and pyfixest drop rows that are alone in an effect's group; "
             "by default pf.fit keeps them."
         )
-    is_as_in_fixest = line.options.get("corrections")
-    if (
-        len(line.facts["effects"]) > 1
-        and line.options.get("model") != "did"
-        and not is_as_in_fixest
-    ):
-        line.notes.append(
-            "If the effects overlap, as firm and sector do, fixest's errors are a little too large."
-        )
-    if (
-        line.options.get("model") == "negative_binomial"
-        and line.facts["effects"]
-        and line.options.get("vcov")
-    ):
-        line.notes.append(
-            "With effects fenegbin's robust errors differ a little from its own fit with dummies, "
-            "and so from these."
-        )
+
+
+def _notes_on_effects(line: Line) -> list[str]:
+    model, effects = line.options.get("model"), line.facts["effects"]
+    is_counted_as_in_fixest = model == "did" or line.options.get("corrections")
+    applies = {
+        "If the effects overlap, as firm and sector do, fixest's errors are a little too large.": (
+            len(effects) > 1 and not is_counted_as_in_fixest
+        ),
+        "With effects fenegbin's robust errors differ a little from its own fit with dummies, and "
+        "so from these.": model == "negative_binomial" and effects and line.options.get("vcov"),
+        "Rows that a varying slope predicts perfectly are dropped here. fixest counts them, so its "
+        "errors then differ a little.": model and line.facts["has_slopes"],
+    }
+    return [note for note, holds in applies.items() if holds]
 
 
 def _effect(node: Node, model: ModelCall) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from panelform.compat.translate import formulas
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called
-from panelform.compat.translate.groupings import columns_picked, is_fits_frame
+from panelform.compat.translate.groupings import columns_picked, is_fits_frame, is_remade
 from panelform.compat.translate.nodes import call
 from panelform.compat.translate.scope import Scope, attempt, constant, resolved
 from panelform.compat.translate.values import Data, Fit, Line, cannot, is_call, is_operation
@@ -26,6 +26,7 @@ _CHOICES |= {"t_df": ("min", "conventional")}
 _USUAL = {("K_adj", True), ("G_adj", True), ("G_df", "min"), ("t_df", "min"), ("K_exact", False)}
 _USUAL |= {("K_fixef", "nested"), ("K_fixef", "nonnested")}
 _PERIOD = re.compile(r"(?i)year|time|period|date|month|quarter|wave|^t$")  # nested in no cluster
+_MAKE_IT_FIRST = "make it a column of the fit's data before the fit"
 ARGUMENTS = ("vcov", "se", "cluster", "ssc")
 
 
@@ -82,7 +83,12 @@ def of_result(arguments: Arguments, fit: Fit) -> dict[str, Any]:
     changes = options.pop("changes", changes)
     found = _convention(changes, options["vcov"], line)
     ssc = found["ssc"] or (now.get("ssc") and "fixest")
-    arguments.scope.need(line.data, formulas.grouping_columns([str(options["vcov"])]))
+    columns = formulas.grouping_columns([str(options["vcov"])])
+    arguments.scope.need(line.data, columns)
+    if str(options["vcov"]).startswith("~") and options["vcov"] != now.get("vcov"):
+        for name in columns:  # fixest keeps its effects, and takes the rest from the frame as it is
+            if name not in line.facts["effects"] and is_remade(name, line, arguments.scope):
+                raise cannot(f"clusters of {name}", _MAKE_IT_FIRST)
     return options | found | {"vcov": options["vcov"] or "classical", "ssc": ssc}
 
 
@@ -96,7 +102,7 @@ def _check_frame(arguments: Arguments, line: Line) -> None:
     is_new = isinstance(now, Data) and then and not (now.made - then.made).isdisjoint(names)
     is_other = frame and (is_new or frame != line.facts.get("frame node", frame))
     if frame and is_other and not is_fits_frame(frame, names, line, arguments.scope):
-        raise cannot(f"cluster = {node}", "make it a column of the fit's data before the fit")
+        raise cannot(f"cluster = {node}", _MAKE_IT_FIRST)
 
 
 def _chosen(arguments: Arguments, line: Line) -> dict[str, Any]:
@@ -233,19 +239,26 @@ def _changes(node: Node | None, scope: Scope) -> dict[str, Any]:
 def _convention(changes: dict[str, Any], vcov: str | None, line: Line) -> dict[str, Any]:
     if not (vcov and vcov.startswith("~") and "+" in vcov):  # it is for clusters in several ways
         changes = {name: value for name, value in changes.items() if name != "G_df"}
-    is_linear = line.options.get("model") is None and not line.options.get("split")
+    is_linear = line.options.get("model") is None
     if changes == {"G_df": "conventional"} and is_linear and line.formula.count("~") == 1:
         return {"ssc": "stata", "corrections": None}
-    effects = line.facts["effects"]
-    overlap = len(effects) > 2 or (len(effects) == 2 and "^" in "".join(effects))
-    if overlap and is_linear and vcov in (None, "classical", "robust") and "[" not in line.formula:
-        changes = {"K_exact": False} | changes  # fixest does not look for redundant levels
-    clusters = set(str(vcov).lstrip("~").split(" + "))
-    # Where each cluster is an effect, fixest does not see that firm is nested in sector.
-    others = [x for x in effects if not clusters & {x, *x.split("^")} and not _PERIOD.search(x)]
-    if others and clusters <= set(effects) and is_linear and "[" not in line.formula:
-        changes = {"K_fixef": "by_name"} | changes
-    if changes and not (is_linear and (vcov in (None, "classical", "robust") or vcov[0] == "~")):
+    if _is_counted_otherwise(vcov, line):
+        changes = {"K_exact": False} | changes
+    is_usual = vcov in (None, "classical", "robust") or str(vcov).startswith("~")
+    if not is_usual and changes.keys() - {"K_exact"}:
         settings = ", ".join(f"{name} = {value}" for name, value in changes.items())
-        raise cannot(f"ssc({settings})", "it translates for a linear fit's usual errors only")
-    return {"ssc": None, "corrections": changes or None}
+        raise cannot(f"ssc({settings})", "it translates for the usual errors only")
+    return {"ssc": None, "corrections": None if vcov in ("HC2", "HC3") else changes or None}
+
+
+def _is_counted_otherwise(vcov: str | None, line: Line) -> bool:
+    """Whether fixest may charge more parameters for the effects than pf.fit does."""
+    effects = line.facts["effects"]
+    if line.facts["has_slopes"]:
+        return True
+    if not str(vcov).startswith("~"):  # it does not look for redundant levels
+        return len(effects) > 2 or (len(effects) == 2 and "^" in "".join(effects))
+    # Where each cluster is an effect, it does not see that firm is nested in sector.
+    clusters = set(str(vcov).lstrip("~").split(" + "))
+    others = [x for x in effects if not clusters & {x, *x.split("^")} and not _PERIOD.search(x)]
+    return bool(others) and clusters <= set(effects)

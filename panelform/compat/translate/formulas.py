@@ -5,7 +5,7 @@ from typing import Any
 
 from panelform.compat.translate.constants import as_formula, marked
 from panelform.compat.translate.nodes import bracketed, call, literal
-from panelform.compat.translate.scope import Scope, attempt, constant
+from panelform.compat.translate.scope import Scope, attempt, constant, resolved
 from panelform.compat.translate.values import Computed, Data, cannot, is_call, is_operation
 from panelform.errors import FormulaError
 from panelform.formula import quoted
@@ -155,8 +155,8 @@ def rows_for(data: Data, terms: Sequence[Node], scope: Scope) -> tuple[Data, tup
 
 def condition_of(given: Node | None, scope: Scope, keeps_order: bool = True) -> Node | None:
     """A fit's own subset=, with the script's constants spelt out."""
-    if is_operation(given, "~", 1):
-        given = given.operands[0]
+    if is_operation(formula := resolved(given, scope), "~", 1):
+        given = formula.operands[0]
     if is_call(given, "which") and len(given.values) == 1:
         given = given.values[0]
     places = constant(given, scope)

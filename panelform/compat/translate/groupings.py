@@ -1,5 +1,6 @@
 """The clusters and orders that a covariance is given: columns of the fit's data, or vectors."""
 
+import re
 from typing import Any
 
 from panelform.compat.translate import formulas
@@ -68,14 +69,28 @@ def is_fits_frame(node: Node, names: list[str], line: Line, scope: Scope) -> boo
     return now.identity == then.identity and (now.made - then.made).isdisjoint(names)
 
 
+def is_remade(name: str, line: Line, scope: Scope) -> bool:
+    """Whether the frame that the fit's call names has been given this column since the fit."""
+    frame, then = line.facts.get("frame node"), line.facts.get("frame", line.data)
+    if not isinstance(frame, Name) or scope.find(frame.name) is None:
+        return False
+    now = scope.value(frame)
+    if not isinstance(now, Data):
+        return False
+    scope.need(now, [name])
+    if name not in now.made or name not in then.made:
+        return name in now.made
+    later = (x.code for x in scope.script.steps[line.facts["n_steps"] :] if x.name == now.start)
+    return any(re.search(rf"[\"'`]{re.escape(name)}`? = ", code) for code in later)
+
+
 def _in_formula(term: Node, line: Line, scope: Scope) -> list[Any]:
     """R looks in the frame that the fit's call names, as that is now, and then in the script."""
-    frame, then = line.facts.get("frame node"), line.facts.get("frame", line.data)
+    frame = line.facts.get("frame node")
     if not isinstance(term, Name):
         is_whole = frame is None or columns_picked(term, scope)[0] is not None
         return groupings(term if is_whole else call("with", frame, term), line, scope)
-    now = attempt(frame, scope) if isinstance(frame, Name) else None
-    if frame and isinstance(now, Data) and term.name in now.made - then.made:
+    if frame and is_remade(term.name, line, scope):
         return groupings(Operation("$", (frame, term)), line, scope)
     outside = attempt(term, scope) if frame is None else None
     if isinstance(outside, Computed):

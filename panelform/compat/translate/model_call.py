@@ -75,6 +75,7 @@ class ModelCall:
             )  # in lm(d$y ~ d$x) it is d
         self.line = Line(package, "", self._data())
         self.line.facts |= {"frame": self.line.data, "frame node": self.frame}
+        self.line.facts["n_steps"] = len(self.scope.script.steps)
         self.used: list[Node] = []
         self.derived: dict[str, Node] = {}
         self.needed: list[Node] = []  # in no term, but R drops the rows that lack them

@@ -56,21 +56,13 @@ class PanelCall(ModelCall):
         if len(self._shifts) > 1:
             raise cannot('shift = "row"', "one fit shifts all its terms by row or all by time")
         self.has_lags = formulas.uses_time(self.used)
-        if self.has_lags and scope.script.settings.get("lag") == "dplyr" and not self._lags_rows:
+        is_masked = scope.script.settings.get("lag") == "dplyr"
+        is_masked = is_masked or scope.find("lag") == Name("dplyr.lag")
+        if self.has_lags and is_masked:
             line.notes.append(
                 "dplyr is attached after plm, so R's lag() is dplyr's, which runs across the "
                 "units. Here it is plm's, so the numbers differ."
             )
-
-    @property
-    def _lags_rows(self) -> bool:
-        """Whether R's lag() is surely dplyr's, which takes the row above whatever its unit."""
-        script, whole = self.scope.script, self.arguments.call
-        is_chosen = re.search(r"(plm|stats)::lag|conflicts?_prefer|detach", whole.span.source)
-        is_sure = whole.span.source and not is_chosen and self.scope.find("lag") is None
-        is_dplyrs = is_sure and script.settings.get("lag") == "dplyr"
-        is_dplyrs = is_dplyrs or self.scope.find("lag") == Name("dplyr.lag")
-        return bool(is_dplyrs and whole.name != "pgmm" and self.unit != UNIT)
 
     def _note_vectors(self, nodes: list[Node | None]) -> None:
         found = (x for node in nodes if node != self.frame for x in walk(node))
@@ -90,6 +82,9 @@ class PanelCall(ModelCall):
         index = given or data.index or data.first
         if index is None:
             line.notes.append("plm takes the first two columns as the index; pf.fit is told so.")
+            picked = "".join(data.steps)  # where a lost column may have been moved to the front
+            likely = (x for x in data.lost if _LIKELY_INDEX.fullmatch(x) or f'"{x}"' in picked)
+            self.scope.need(data, likely)
             return UNIT, TIME
         line.data, index = with_index(data, index, needs_time, self.arguments.scope)
         line.options["index"] = index[:2] if len(index) > 1 else index[0]
@@ -102,8 +97,7 @@ class PanelCall(ModelCall):
             mean = call("ave", node.values[0], Name(self.unit))
             within = Operation("-", (bracketed(node.values[0]), mean))
             return self.derive(mean if node.name == "Between" else within, str(node))
-        is_lag = is_call(node, "lag", "lead") and self._lags_rows
-        if is_call(node, "dplyr.lag", "dplyr.lead") or (is_lag and isinstance(node, Call)):
+        if is_call(node, "dplyr.lag", "dplyr.lead"):
             return self._across_units(node)
         if not isinstance(node, Call) or node.name not in ("lag", "lead", "diff"):
             return node

@@ -199,6 +199,7 @@ def felm(node: Call, scope: Scope) -> list[Line]:
         line.formula += f" | {model.terms(endogenous)} ~ {model.terms(formulas.summed(excluded))}"
     takes_fewest = arguments.choice("cmethod", ("cgm", "cgm2", "reghdfe")) != "cgm"
     corrections: dict[str, Any] = {"K_exact": True} if arguments.one("exactDOF", bool) else {}
+    is_miscounted = len(effects) > 2 or "[[" in "".join(effects)  # lfe does not take their rank
     if older := arguments.vector("clustervar"):
         clusters = formulas.summed([(True, Name(name)) for name in older])
     if clusters is not None:
@@ -206,8 +207,8 @@ def felm(node: Call, scope: Scope) -> list[Line]:
         line.options["vcov"] = "~" + " + ".join(names)
         rules = {} if takes_fewest else {"G_df": "conventional", "t_df": "conventional"}
         line.options["corrections"] = {"K_fixef": "felm"} | rules | corrections
-    elif len(effects) > 2 and not corrections:  # it takes each further effect to overlap once
-        line.options["corrections"] = {"K_fixef": "felm"}
+    elif arguments.has("weights") or (is_miscounted and not corrections):
+        line.options["corrections"] = {"K_fixef": "felm"} | corrections
     return _finish(model)
 
 
@@ -241,6 +242,7 @@ def robust(node: Call, scope: Scope) -> list[Line]:
         line.formula = f"{model.outcome(left)} ~ {_right_side(parts[0], model, bool(effects))}"
         line.formula += f" | {effects}" if effects else ""
     clusters = arguments.take("clusters")
+    model.needs_coding |= arguments.has("weights")  # the fit then says if some are zero
     if node.name == "difference_in_means":
         line.formula = f"{model.outcome(left)} ~ factor({model.variable(parts[0])})"
         line.notes.append("The difference in means is the dummy's coefficient.")

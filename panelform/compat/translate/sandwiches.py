@@ -61,7 +61,7 @@ def _white(arguments: Arguments, fit: Fit) -> Covariance:
     if name != "sandwich" and line.facts.get("effects"):
         raise cannot(arguments.call, "with absorbed effects R's own answer is wrong")
     own = {"lm": WHITE_TYPES[:6], "ivreg": ("const", "HC", "HC0", "HC1")}.get(line.package, ())
-    if kind not in own or (kind == "const" and line.options.get("weights")):
+    if kind not in own or line.options.get("weights"):  # some of which may be zero
         return _as_in_r(fit, "vcovHC", type=kind)
     return by_options(
         fit, {"vcov": {"const": "classical", "HC": "HC0"}.get(kind, kind)}, arguments.scope
@@ -72,7 +72,8 @@ def _is_plain_grouping(cluster: Any, fit: Fit) -> bool:
     """Whether pf.fit's clustered errors are R's, which counts a factor's unused levels."""
     data = fit.line.facts.get("frame", fit.line.data)
     factors = {*data.factors, *((data.index or ()) if data.is_panel else ())}
-    return fit.line.package == "lm" and are_columns([cluster]) and cluster not in factors
+    is_plain = fit.line.package == "lm" and not fit.line.options.get("weights")
+    return is_plain and are_columns([cluster]) and cluster not in factors
 
 
 def _by_column(fit: Fit, name: str, scope: Scope) -> Covariance:

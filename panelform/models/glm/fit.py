@@ -164,7 +164,8 @@ def _report_dropped(fit: Estimate, design: Design) -> list[str]:
     note = (
         f"Separation: {listing(separating, 10)}, alone or with other terms, predicts the outcome "
         f"perfectly in {counted(n_separated, 'row')}, so it has no finite estimate. It was dropped "
-        "with those rows; a term that equals it in the other rows now stands for both."
+        "with those rows, where R's glm keeps both and prints a huge estimate; a term that equals "
+        "it in the other rows now stands for both."
     )
     block = design.regressors
     for name, term, values in zip(block.names, block.terms, block.values.T, strict=True):

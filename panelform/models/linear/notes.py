@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from panelform.design.sample import n_zero_weights
 from panelform.errors import counted, listing, warn
 from panelform.estimation.endogenous_terms import hidden_endogeneity_notes
 from panelform.estimation.lagged_outcome import SHORT_PANEL, USE_GMM, is_a_lag, lags_of_outcome
 from panelform.inference.rounding import was_single_precision
 from panelform.models.linear.equation import Equation
+from panelform.results import Call
 
 _NEARLY_COLLINEAR = 1e14  # a variance inflation factor
 _NEARLY_ABSORBED = 1e-12  # the share of a term's variance that the effects leave
@@ -26,6 +28,41 @@ def notes_on(equation: Equation) -> tuple[str, ...]:
         *equation.steps.notes(equation),
     ]
     return tuple(note for note in notes if note)
+
+
+def notes_on_r(equation: Equation, call: Call) -> tuple[str, ...]:
+    """Where the R package that the call follows would print other numbers."""
+    notes = (_redundant_levels(equation, call), _zero_weights(equation, call))
+    return tuple(note for note in notes if note)
+
+
+def _redundant_levels(equation: Equation, call: Call) -> str:
+    """Two effects share a constant in each connected set; plm and fixest allow for only one."""
+    effects = equation.levels.effects
+    is_pair = len(effects) == 2 and not any(e.slope is not None or "^" in e.name for e in effects)
+    if equation.estimator != "within" or equation.absorber is None or not is_pair:
+        return ""
+    n_sets = effects[0].n_levels + effects[1].n_levels - equation.absorber.rank
+    is_counted = call.ssc == "plm" or (call.ssc in (None, "fixest") and call.vcov.name != "cluster")
+    if n_sets < 2 or not is_counted:
+        return ""
+    note = (
+        f"The levels of {effects[0].name} and {effects[1].name} fall into {n_sets:,} unconnected "
+        f"sets, which the {equation.df_resid:,} residual degrees of freedom allow for. R's plm and "
+        f"fixest count {equation.df_resid - n_sets + 1:,}, so their errors are larger."
+    )
+    return warn(note) if call.ssc == "plm" else note
+
+
+def _zero_weights(equation: Equation, call: Call) -> str:
+    count = n_zero_weights(equation.levels.dropped_rows)
+    if not count or not (call.ssc == "plm" or call.settings.coding):
+        return ""
+    note = (
+        f"{counted(count, 'row')} of weight zero took no part, as in R's lm and fixest. plm, felm "
+        "and estimatr count them as observations, so their numbers differ."
+    )
+    return warn(note) if call.ssc == "plm" else note
 
 
 def _lagged_outcome(equation: Equation) -> str:

@@ -33,6 +33,11 @@ labelled <- glm(large ~ wage, binomial("probit"), tmp)
 quasi <- glm(count ~ wage, quasipoisson, tmp)
 negbin <- MASS::glm.nb(count ~ wage, tmp)
 weighted_cr2 <- lm_robust(emp ~ wage, tmp, clusters = sector, weights = output)
+tmp$town <- c("\u00c9vry", "Zug", "<5", "ain")[tmp$firm %% 4 + 1]
+accents <- lm(emp ~ town, tmp)
+tmp$trend <- tmp$year - 1980.5
+trends <- felm(emp ~ wage | firm + year + factor(region):trend, tmp)
+slopes_alone <- felm(emp ~ wage | factor(firm):capital, tmp)
 three_ways <- felm(emp ~ wage | firm + year + region, tmp)
 
 # Covariances
@@ -86,4 +91,8 @@ pooled_again <- plmtest(guessed, type = "bp")
 kept <- feols(emp ~ i(year, wage, keep = 1979:1982) | firm + year, tmp, cluster = ~ I(firm %/% 2))
 overlapping <- feols(emp ~ wage | firm + region^year, tmp, vcov = "hetero")
 nested <- feols(emp ~ wage | firm + sector, tmp, cluster = ~sector)
+sloped <- feols(emp ~ wage | firm + region[trend], tmp, cluster = ~region)
+own_trends <- feols(emp ~ wage | firm[trend] + year, tmp, DK(1) ~ year)
+counted <- fepois(count ~ wage | sector + year + firm, tmp, "hetero")
+one_of_two <- feols(emp ~ wage | firm + year + sector, tmp, split = ~late)[[1]]
 given <- summary(kept, vcov = vcov_cluster(kept, ~sector))
