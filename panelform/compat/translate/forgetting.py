@@ -1,7 +1,6 @@
 """What a statement that is not followed may have changed, and so becomes unknown."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -9,24 +8,34 @@ from typing import Any
 from panelform.compat.translate import data_table, loading, paths, saving, session, sourcing
 from panelform.compat.translate.assignments import IDLE, columns_of, owner, root_of, sides
 from panelform.compat.translate.in_place import IN_PLACE
+from panelform.compat.translate.reach import GLOBAL, reachable, sources_globally
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.values import Data, Function, Items, Unknown, is_call, is_operation
+from panelform.compat.translate.values import (
+    Data,
+    Fit,
+    Function,
+    Items,
+    Unknown,
+    is_call,
+    is_operation,
+)
 from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation, children, walk
 
-# What these are given runs in an environment of its own, if it runs at all.
-_ENCLOSING = ["function", "local", "with", "within", "replicate", "quote", "bquote", "expression"]
-_ENCLOSING += ["substitute", "mutate", "summarise", "summarize", "transmute", "do", "test_that"]
 _PASSING = ("try", "tryCatch", "invisible", "suppressWarnings", "suppressMessages", "system.time")
-_ASSIGNING = ("assign", "delayedAssign", "load", "eval")
-_GLOBAL = (".GlobalEnv", "globalenv()")
+_ASSIGNING = ("assign", "delayedAssign", "makeActiveBinding")
+_LOADING = ("load", "qload", "qreadm", "tar_load", "tar_load_everything", "loadd")
+_RUNNING = ("render", "knit", "source_url", "source_gist", "sourceDirectory", "run_chunk")
+_WRAPPING = ("function", "Vectorize", "Negate", "partial", "compose", "possibly", "memoise")
+_KEPT = (Function, Fit, Name)
 _ASSIGNMENT = re.compile(r"([^=(]*?)\s*(?:<<?-|=(?!=))")
+_OWN_ENVIRONMENT = (".GlobalEnv", "globalenv", "environment", "parent.frame")
 
 
 @dataclass
 class _Loss:
     """A statement that is not followed, with every node that it may run."""
 
-    nodes: list[tuple[Node, bool]]  # and whether each is inside a function
+    nodes: list[tuple[Node, Scope | None]]
     reason: str
     scope: Scope
     assigned: set[str]  # the names that may not keep their values in it
@@ -36,22 +45,42 @@ class _Loss:
 
 
 def forget(statement: Node, reason: str, scope: Scope) -> None:
-    nodes = list(_reachable(statement, scope))
+    nodes = list(reachable(statement, scope))
     loss = _Loss(nodes, reason, scope, {name for node, _ in nodes for name in _assigned(node)})
-    for node, is_local in nodes:
+    for node, around in nodes:
         target = _target(node)
-        if data_table.assigns_in_place(node) or is_call(node, *IN_PLACE):
+        if _changes_in_place(node, loss):
             _forget_in_place(node, loss)
         elif isinstance(node, Call):
-            _forget_effects(node, is_local, statement, loss)
+            _forget_variables(node, around is not None, loss)
+            _forget_state(node, statement, loss)
         elif (root := root_of(target)) and target and not is_call(target, *IDLE):
-            if root.name in _GLOBAL and target != root:
+            if target != root and root.name in GLOBAL:
                 _forget_names(_global_name(target, loss), scope.script.scopes[0], reason)
-            elif not is_local:
-                _forget_part(root, target, loss, owner(root.name, node, scope))
-            elif is_operation(node, "<<-") or is_operation(node, "->>"):
-                home = scope if root.name in scope.names else scope.script.scopes[0]
+            elif around is None:
+                home = owner(root.name, node, scope)
                 _forget_part(root, target, loss, home)
+                if target == root:
+                    _forget_given(root.name, sides(node)[1], home, loss)
+            elif is_operation(node, "<<-") or is_operation(node, "->>"):
+                home = owner(root.name, node, Scope(scope.script, around))
+                _forget_part(root, target, loss, home)
+
+
+def _forget_given(name: str, given: Node, home: Scope, loss: _Loss) -> None:
+    """A function, or an environment through which later lines assign, acts after its own line."""
+    assigns_through = rf"(?<![\w.]){re.escape(name)}(\$|\[\[).*(<-|=)"
+    if is_call(given, *_WRAPPING):
+        home.names[name] = _not_followed(name, given, loss.scope)
+    elif isinstance(given, Name | Call) and given.name in _OWN_ENVIRONMENT:
+        if re.search(assigns_through, given.span.source):
+            home.script.settings |= dict.fromkeys(["lost all", "lost environment"], loss.reason)
+
+
+def _not_followed(name: str, definition: Node, scope: Scope) -> Function:
+    """A function that no call can follow. It hides R's of that name, and shows what it assigns."""
+    body = Call(Name(f"the script's {name}"), ((None, definition),))
+    return Function(Call(Name("function"), (("...", None), (None, body))), scope)
 
 
 def _target(node: Node) -> Node | None:
@@ -66,65 +95,47 @@ def _assigned(node: Node) -> list[str]:
     return [root.name] if (root := root_of(_target(node))) else []
 
 
-def _reachable(statement: Node, scope: Scope) -> Iterator[tuple[Node, bool]]:
-    """In the order of the text, through the script's functions and the files that it sources."""
-    waiting = [(statement, False)]
-    seen: set[str | Call] = set()
-    while waiting:
-        node, is_local = waiting.pop()
-        yield node, is_local
-        is_inside = is_local or is_call(node, *_ENCLOSING)
-        waiting += [(child, is_inside) for child in reversed(children(node))]
-        name = node.name if isinstance(node, Name | Call) and not is_call(node, "[") else ""
-        if name not in seen and isinstance(found := scope.find(name), Function):
-            seen.add(name)
-            waiting.append((found.definition, True))
-        if is_call(node, *sourcing.CALLS) and node not in seen:
-            seen.add(node)
-            is_own = not _sources_globally(node, is_local)
-            waiting += [(x, is_own) for x in reversed(sourcing.statements_of(node, scope) or [])]
-
-
-def _sources_globally(call: Call, is_local: bool) -> bool:
-    given = dict(call.arguments)
-    place = given.get("local") or given.get("envir") or Name("FALSE")
-    is_new = str(place) == "new.env()" or loading.new_environment(place, call)
-    return str(place) in ("F", "FALSE", *_GLOBAL) or not (is_local or is_new)
-
-
-def _forget_effects(call: Call, is_local: bool, statement: Node, loss: _Loss) -> None:
-    """What a call does beside giving its value."""
-    scope, reason, settings = loss.scope, loss.reason, loss.scope.script.settings
-    home = _home(call, is_local, scope) if call.name in _ASSIGNING else None
+def _forget_variables(call: Call, is_local: bool, loss: _Loss) -> None:
+    """Those that a call assigns beside giving its value."""
+    scope, reason = loss.scope, loss.reason
+    is_assigning = call.name in (*_ASSIGNING, *_LOADING, "eval")
+    home = _home(call, is_local, scope) if is_assigning else None
     for key, place in call.arguments:
         if key in ("envir", "local") and place and (made := loading.new_environment(place, call)):
             scope.names[made] = Unknown(reason)
-    if call.name in ("assign", "delayedAssign") and home and call.values:
+    if call.name in _ASSIGNING and home and call.values:
         name = dict(call.arguments).get("x") or call.values[0]
         _forget_names(saving.pattern_of(name, loss.is_settled, scope), home, reason)
-    elif call.name == "load" and home:
-        forget_frames(reason, scope)
+    elif call.name in _LOADING and home:
+        _forget_all(reason, scope)
         home.names[loading.WORKSPACE] = Unknown(reason)
-    elif call.name in (*sourcing.CALLS, "list2env") and _is_unseen(call, is_local, scope):
-        forget_frames(reason, scope)
-    elif call.name == "eval" and home and (is_local or _is_statement(call, loss)):
-        _forget_evaluated(call, home, loss)
+    elif _is_unseen(call, is_local, scope):
+        _forget_all(reason, scope)
+    elif call.name == "eval" and home:
+        _forget_evaluated(call, home, is_local or _is_statement(call, loss), loss)
     elif call.name in ("data", "fix"):
-        for name in (x for key, x in call.arguments if isinstance(x, Name | Literal) and not key):
-            _forget_names(str(getattr(name, "value", name)), scope.script.scopes[0], reason)
-    elif call.name in saving.WRITERS:
-        saving.forget_written(call, loss.is_settled, reason, scope)
+        for key, node in call.arguments:
+            if node and (key == "list" or (not key and isinstance(node, Name | Literal))):
+                typed = isinstance(node, Name) and not key
+                name = str(node) if typed else saving.pattern_of(node, loss.is_settled, scope)
+                _forget_names(name, scope.script.scopes[0], reason)
+
+
+def _forget_state(call: Call, statement: Node, loss: _Loss) -> None:
+    """The files that a call writes, and the settings of R that it changes."""
+    scope, settings = loss.scope, loss.scope.script.settings
+    if saving.writes(call):
+        saving.forget_written(call, loss.is_settled, loss.reason, scope)
     elif call.name == "setwd":
         paths.move_to(paths.ELSEWHERE, scope)
     elif call.name in ("attach", "detach"):
         settings.pop("attached", None)
-    elif call.name in session.LIBRARIES or {*map(Name, session.LIBRARIES)} & set(call.values[1:2]):
+    elif call.name in session.LIBRARIES:
         session.attach_packages(statement if is_operation(statement, "for") else call, scope)
-    elif call.name in session.FIXEST_DEFAULTS:
-        settings["lost fixest"] = reason
-    elif call.name == "options":
-        for option in session.unusual_options(call):
-            settings["lost all"] = settings[f"lost {option}"] = reason
+    elif call.name in session.CHANGING_FIXEST:
+        settings["lost fixest"] = loss.reason
+    for option in session.unusual_options(call, scope):
+        settings["lost all"] = settings[f"lost {option}"] = loss.reason
 
 
 def _home(call: Call, is_local: bool, scope: Scope) -> Scope | None:
@@ -132,7 +143,7 @@ def _home(call: Call, is_local: bool, scope: Scope) -> Scope | None:
     given = dict(call.arguments)
     unnamed = [x for key, x in call.arguments if key is None][2 if call.name == "assign" else 1 :]
     place = given.get("envir") or given.get("env") or given.get("pos") or next(iter(unnamed), None)
-    if "inherits" in given or str(place) in (*_GLOBAL, "1", "as.environment(1)"):
+    if "inherits" in given or str(place) in (*GLOBAL, "1", "as.environment(1)"):
         return scope.script.scopes[0]
     if place is None or str(place) == "environment()":
         return None if is_local else scope
@@ -145,7 +156,11 @@ def _is_unseen(call: Call, is_local: bool, scope: Scope) -> bool:
     """Whether it assigns the script's variables from what is not in the text."""
     if call.name == "list2env":
         return len(call.values) > 1 and _home(call, is_local, scope) is not None
-    return _sources_globally(call, is_local) and sourcing.statements_of(call, scope) is None
+    if call.name not in (*sourcing.CALLS, *_RUNNING) or not sources_globally(call, is_local):
+        return False
+    if call.name in _RUNNING:
+        return not is_local or call.name.startswith("source")
+    return sourcing.statements_of(call, scope) is None
 
 
 def _is_statement(call: Call, loss: _Loss) -> bool:
@@ -156,17 +171,22 @@ def _is_statement(call: Call, loss: _Loss) -> bool:
     return parent is None or (isinstance(parent, Operation) and parent.operator in ("{", *CONTROL))
 
 
-def _forget_evaluated(call: Call, home: Scope, loss: _Loss) -> None:
+def _forget_evaluated(call: Call, home: Scope, is_statement: bool, loss: _Loss) -> None:
     """Pasted text shows what it assigns, if it starts with a name and an arrow."""
-    parsed = call.values[0] if call.values else None
-    given = parsed.values if is_call(parsed, "parse", "str2lang", "parse_expr") else []
-    text = saving.pattern_of(given[0], loss.is_settled, loss.scope) if given else "*"
+    text = _evaluated(call, loss)
     found = _ASSIGNMENT.match(text)
     rest = text[found.end() :] if found else text
-    if re.search(r"<-|->|:=|;|\n|assign|set[A-Za-z]", rest) or not (found or "(" in text):
-        forget_frames(loss.reason, loss.scope)
+    is_hidden = is_statement and not found and "(" not in text
+    if is_hidden or re.search(r"<-|->|:=|;|\n|assign|set[A-Za-z]", rest):
+        _forget_all(loss.reason, loss.scope)
     elif found:
         _forget_names(re.split(r"[$\[]", found[1])[0].strip(), home, loss.reason)
+
+
+def _evaluated(call: Call, loss: _Loss) -> str:
+    parsed = call.values[0] if call.values else None
+    given = parsed.values if is_call(parsed, "parse", "str2lang", "parse_expr") else []
+    return saving.pattern_of(given[0], loss.is_settled, loss.scope) if given else "*"
 
 
 def _global_name(target: Any, loss: _Loss) -> str:
@@ -192,10 +212,11 @@ def _forget_names(pattern: str, home: Scope, reason: str) -> None:
 
 
 def _forget_part(root: Name, target: Node, loss: _Loss, scope: Scope) -> None:
-    if is_call(target, "c"):  # c(a, b) %<-% pair
+    if is_call(target, "c") or (root.name == "list" and is_call(target, "[")):  # c(a, b) %<-% pair
         scope.names |= {x.name: Unknown(loss.reason) for x in walk(target) if isinstance(x, Name)}
         return
-    old = None if target == root else _held(root.name, scope)
+    may_be_attached = "attached" in scope.script.settings and scope.find(root.name) is None
+    old = None if target == root or may_be_attached else _held(root.name, scope)
     by_variable = any(
         isinstance(x, Call)
         and x.function == root
@@ -212,10 +233,25 @@ def _forget_part(root: Name, target: Node, loss: _Loss, scope: Scope) -> None:
         scope.names[root.name] = Unknown(loss.reason, old if isinstance(old, Data) else None)
 
 
+def _changes_in_place(node: Node, loss: _Loss) -> bool:
+    """As data.table's do, and collapse's settransform() and its kin, whose value goes unused."""
+    if data_table.assigns_in_place(node) or is_call(node, *IN_PLACE):
+        return True
+    if not isinstance(node, Call):
+        return False
+    if node.bracket == "[":  # d[, eval(text)]
+        return any(is_call(x, "eval") for _, x in node.arguments[1:2]) and _is_statement(node, loss)
+    root = root_of(node) if re.fullmatch(r"set(?!diff|equal)[a-z]\w*", node.name) else None
+    return bool(root and _frames_in(loss.scope.find(root.name)) and _is_statement(node, loss))
+
+
 def _forget_in_place(node: Any, loss: _Loss) -> None:
     """A name that the statement assigns may stand for any table that it names."""
     scope, root = loss.scope, root_of(node)
-    if root is None or root.name in loss.assigned:
+    table = next(iter(children(node)), None)
+    if is_call(table, "get"):
+        names = [name for each in scope.script.scopes for name in each.names]
+    elif root is None or root.name in loss.assigned:
         names = [x.name for x, _ in loss.nodes if isinstance(x, Name)]
     else:
         names = [root.name]
@@ -263,11 +299,18 @@ def _columns_set(node: Call) -> list[str]:
     return []
 
 
-def forget_frames(reason: str, scope: Scope) -> None:
-    """Code that is not in the text may have changed any frame that exists."""
+def _forget_all(reason: str, scope: Scope) -> None:
+    """Code that is not in the text may have changed any variable but a function or a fit."""
     loading.name_supplied(scope)
+    settings = scope.script.settings
+    settings["lost names"] = reason
+    settings.pop("attached", None)
     for each in scope.script.scopes:
-        frames = {k: x for k, x in each.names.items() if _frames_in(x) and k[:1] != " "}
-        each.names |= {name: Unknown(reason, data) for name, data in frames.items()}
-        if loading.WORKSPACE in each.names:
-            each.names[loading.WORKSPACE] = Unknown(reason)
+        for name, value in each.names.items():
+            is_exposed = each is scope or each.parent is None or _frames_in(value)
+            if name == loading.WORKSPACE:
+                each.names[name] = Unknown(reason)
+            elif is_exposed and name[:1] != " " and not isinstance(value, _KEPT):
+                is_unknown = type(value) is Unknown
+                stand_in = None if isinstance(value, Unknown) else value
+                each.names[name] = value if is_unknown else Unknown(reason, stand_in)

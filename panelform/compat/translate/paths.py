@@ -29,8 +29,8 @@ ELSEWHERE = "/..."  # a folder that the text does not spell out
 JOINERS = {"file.path": "/", "here": "/", "path": "/", "paste0": "", "str_c": "", "paste": " "}
 _FIRST = ".//"  # starts a path from the first folder, whichever R has moved to
 _CHOOSERS = ("file.choose", "choose.files", "choose.dir", "selectFile", "selectDirectory")
-_SAME_PATH = ["normalizePath", "path.expand", "path_expand", "path_abs", "path_real", "path_norm"]
-_SAME_PATH += ["url", "file", "gzfile", "bzfile", "xzfile", "URLencode", "textConnection", "getURL"]
+SAME_PATH = ["normalizePath", "path.expand", "path_expand", "path_abs", "path_real", "path_norm"]
+SAME_PATH += ["url", "file", "gzfile", "bzfile", "xzfile", "URLencode", "textConnection", "getURL"]
 _ROOTS = ["find_root", "find_rstudio_root_file", "getActiveProject", "proj_get", "this.dir"]
 
 
@@ -255,7 +255,8 @@ def _list_files(call: Call, scope: Scope) -> Any:
     for name in scope.script.scopes[0].names:
         folder, file = posixpath.split(name.removeprefix(WRITTEN))
         is_inside = folder.startswith(folders[0]) if options["recursive"] else folder == folders[0]
-        is_like = not pattern or posixpath.splitext(file)[1][1:] in pattern
+        ending = re.search(r"(?i)(csv|txt|xlsx?|dta|rds|rdata|rda|sav)\W*$", pattern or "")
+        is_like = not ending or posixpath.splitext(file)[1][1:].lower() in pattern.lower()
         if (
             name.startswith(WRITTEN)
             and (is_inside or (folders[0] == "." and not folder))
@@ -276,7 +277,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(["getActiveDocumentContext", "getSourceEditorContext"], _this_file),
     **dict.fromkeys(["this.path", "current_input"], _this_file),
     **dict.fromkeys(["dirname", "path_dir"], _folder_of),
-    **dict.fromkeys(_SAME_PATH, _same_path),
+    **dict.fromkeys(SAME_PATH, _same_path),
     **dict.fromkeys(["dir.create", "dir_create"], _make_folder),
     "commandArgs": _command_line,
     "Sys.getenv": _variable,

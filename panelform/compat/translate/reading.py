@@ -1,7 +1,7 @@
 """R's readers of files, as pf.compat.r.read."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -60,7 +60,9 @@ def _read(call: Call, scope: Scope) -> Any:
         return data
     if reader == "excel_sheets":
         return Computed(Code(f'{data.code}["sheet"]'))
-    data = data.then('.rename(columns=lambda name: name.replace("_", "."))') if has_dots else data
+    if has_dots:
+        renaming = '.rename(columns=lambda name: name.replace("_", "."))'
+        data = data.then(renaming, lost=_respelt(data.lost))
     data = replace(data, is_table=True) if is_table else data
     return selected(data, chosen, scope, masked=call.name != "fread") if chosen else data
 
@@ -123,8 +125,16 @@ def _read_back(
         return replace(value, start=value.code if is_certain else code, identity=object())
     if options.keys() & {"names", "header", "skip", "range"}:
         scope.need(value, value.lost)
-    lost = {**value.lost, **{make_names(name): why for name, why in value.lost.items()}}
-    return Data(code, lost=lost, is_in_order=value.is_in_order)
+    return Data(code, lost=_respelt(value.lost), is_in_order=value.is_in_order)
+
+
+def _respelt(lost: Mapping[str, str]) -> dict[str, str]:
+    """The lost columns under each name that a writer or a reader may give them."""
+    return {
+        new: why
+        for name, why in lost.items()
+        for new in (name, make_names(name), name.replace("_", "."), name.replace(".", "_"))
+    }
 
 
 def _as_factor(call: Call, scope: Scope) -> Any:

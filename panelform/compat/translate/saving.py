@@ -46,7 +46,12 @@ _LAYOUTS: dict[str, dict[str, Any]] = {
 _BINARY = "saveRDS write_rds write_dta write.dta save.dta13 write_sav write_xlsx write.xlsx"
 _BINARY += " write_parquet write_feather write.fst write_fst qsave"
 WRITERS = (*_LAYOUTS, *_BINARY.split(), "save", "save.image")
-_FILES = ("file", "path", "sink")
+_FILES = ("file", "path", "sink", "con", "to", "out_file", "ExcelFileName", "description")
+# Other calls that change a file. Most name it second.
+_OTHERS = re.compile(r"(?i)write.*|saveWorkbook|convert|file[._](copy|rename|move|append)")
+_CONTENTS = {"x", "object", "data", "dataframe", "wb", "text", "from"}
+_OPENERS = ("file", "gzfile", "sink")
+_PATH_CALLS = (*paths.JOINERS, *paths.SAME_PATH, "c", "[")
 _IDLE = "quote fileEncoding compress compression version overwrite eol ascii progress label bom"
 _IDLE += " qmethod sheetName nThread showProgress"
 
@@ -57,11 +62,19 @@ class Written(NamedTuple):
     is_certain: bool  # whether every way through the script has written it
 
 
+def writes(call: Call) -> bool:
+    if call.name in _OPENERS:
+        modes = (str(getattr(x, "value", "")) for x in call.values[1:])
+        return call.name == "sink" or any(mode[:1] in ("w", "a") for mode in modes)
+    has_file = call.name in ("cat", "capture.output") and "file" in dict(call.arguments)
+    return has_file or call.name in WRITERS or bool(_OTHERS.fullmatch(call.name))
+
+
 def _target(call: Call) -> Node | None:
     """The argument that names the file."""
     given = dict(call.arguments)
     unnamed = [x for key, x in call.arguments if key is None]
-    has_first = call.name == "save.image" or given.keys() & {"x", "object", "data", "dataframe"}
+    has_first = call.name in ("save.image", *_OPENERS) or given.keys() & _CONTENTS
     by_place = [] if call.name == "save" else unnamed[0 if has_first else 1 :]
     return next(filter(None, [*map(given.get, _FILES), *by_place]), None)
 
@@ -151,15 +164,28 @@ def forget_written(
     call: Call, is_settled: Callable[[str], bool], reason: str, scope: Scope
 ) -> None:
     """A writer that is not followed. Only the settled variables keep their values in it."""
-    if (target := _target(call)) is None:
+    if (target := _target(call)) is None and call.name != "save.image":
         return
-    pattern = pattern_of(target, is_settled, scope)
-    key = WRITTEN + (paths.resolved(pattern, scope) if pattern.strip("*/") else f"`{target}`")
-    value: Any = Unknown(reason, Data(Code(scope.script.fresh("saved"))))
-    if call.name == "save" and "list" not in dict(call.arguments) and "*" not in pattern:
-        names = tuple(str(x).strip("\"'`") for name, x in call.arguments if name is None)
-        value = Items((value,) * len(names), names)
-    _record(key, value, scope)
+    for pattern in _patterns_of(target, is_settled, scope) if target else [".RData"]:
+        if not (pattern.strip("*/") or call.name in WRITERS):
+            continue
+        key = WRITTEN + (paths.resolved(pattern, scope) if pattern.strip("*/") else f"`{target}`")
+        value: Any = Unknown(reason, Data(Code(scope.script.fresh("saved"))))
+        if call.name == "save" and "list" not in dict(call.arguments) and "*" not in pattern:
+            names = tuple(str(x).strip("\"'`") for name, x in call.arguments if name is None)
+            value = Items((value,) * len(names), names)
+        _record(key, value, scope)
+
+
+def _patterns_of(node: Node, is_settled: Callable[[str], bool], scope: Scope) -> list[str]:
+    is_plain = all(
+        x.name in _PATH_CALLS if isinstance(x, Call) else is_settled(str(x))
+        for x in walk(node)
+        if isinstance(x, Call | Name)
+    )
+    return (paths.spelt_out(node, scope) if is_plain else []) or [
+        pattern_of(node, is_settled, scope)
+    ]
 
 
 def pattern_of(node: Node, is_settled: Callable[[str], bool], scope: Scope) -> str:
@@ -170,6 +196,8 @@ def pattern_of(node: Node, is_settled: Callable[[str], bool], scope: Scope) -> s
         value = scope.find(node.name) if is_settled(node.name) else None
         words = value if isinstance(value, tuple) else (getattr(value, "template", "") or "*",)
         return FILLED_IN.sub("*", str(words[0])) if len(words) == 1 else "*"
+    if is_call(node, *paths.SAME_PATH) and node.values:
+        return pattern_of(node.values[0], is_settled, scope)
     if is_call(node, "sprintf", "glue", "str_glue") and node.values:
         return re.sub(
             r"%[-.\d]*[a-z]|\{[^{}]*\}", "*", pattern_of(node.values[0], is_settled, scope)
@@ -202,6 +230,9 @@ def _may_be(pattern: str, path: str) -> bool:
 def may_be_written(file: str, node: Node, scope: Scope) -> bool:
     """A cache, which R writes only if it is missing, is read as it is if it cannot be made here."""
     keys = _writes_to(file, node, scope)
+    for key, value in scope.script.scopes[0].names.items():
+        if key.startswith(f"{WRITTEN}`") and key not in keys and isinstance(value, Unknown):
+            scope.note(f"No file that is read is taken to be the one written on {value.reason}.")
     if keys == [key := WRITTEN + file] and file in outside(scope).looked_for:
         is_made = isinstance(scope.script.scopes[0].names[key], Data)
         return is_made or key not in scope.script.uncertain

@@ -1,14 +1,15 @@
 """Calls that set R's state: packages, options, the attached frame and fixest's defaults."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from panelform.compat.translate import frames, in_place, loading, paths, saving, sourcing
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.nodes import literal
+from panelform.compat.translate.nodes import literal, named_literal
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.values import cannot, item_names
+from panelform.compat.translate.values import cannot, is_operation, item_names
 from panelform.rtext.tree import Call, Literal, Name, Node, rewritten, walk
 
 _IDLE = ["install.packages", "set.seed", "gc", "opts_chunk$set", "opts_knit$set", "stopifnot"]
@@ -19,9 +20,10 @@ LIBRARIES = ("library", "require", "p_load", "shelf", "groundhog.library", "libr
 _OWNERS_OF_LAG = {"dplyr": "dplyr", "tidyverse": "dplyr", "plm": "plm"}
 # The values of R's options under which a fit that R completes is the usual one.
 _USUAL = {
-    "na.action": ({"na.omit"}, {"na.exclude"}, {"na.fail"}),
-    "contrasts": ({"contr.treatment", "contr.poly"},),
+    "na.action": (["na.omit"], ["na.exclude"], ["na.fail"]),
+    "contrasts": (["contr.treatment", "contr.poly"],),
 }
+_UNUSUAL = {"na.action": ["na.pass"], "contrasts": ["contr.sum", "contr.helmert", "contr.SAS"]}
 
 
 def attach_packages(node: Node, scope: Scope) -> None:
@@ -43,6 +45,12 @@ def _set_packages(packages: list[str], scope: Scope) -> None:
         settings.pop("lag", None)
 
 
+def _idle(call: Call, scope: Scope) -> tuple[()]:
+    if any(is_operation(x, arrow) for x in walk(call) for arrow in ("<-", "<<-", "->")):
+        raise cannot(call, "an argument assigns a variable")
+    return ()
+
+
 def _library(call: Call, scope: Scope) -> tuple[bool, ...]:
     attach_packages(call, scope)
     return (True,) if call.name == "require" else ()
@@ -57,24 +65,28 @@ def _prefer(call: Call, scope: Scope) -> tuple[()]:
     return ()
 
 
-def unusual_options(call: Call) -> list[str]:
-    """Those that options() sets to what changes every later fit."""
-    return [
-        key for key, node in call.arguments if key in _USUAL and _words(node) not in _USUAL[key]
-    ]
+def unusual_options(call: Call, scope: Scope) -> list[str]:
+    """Those that a call sets to what changes every later fit."""
+    if re.fullmatch(r"set_(sum|effects|deviation)_contrasts", call.name):  # afex's
+        return ["contrasts"]
+    given = call.arguments if call.name == "options" else ()
+    if any(key is None and not isinstance(node, Literal) for key, node in given):  # a list of them
+        words = scope.script.r_names
+        return [key for key, unusual in _UNUSUAL.items() if not words.isdisjoint(unusual)]
+    return [key for key, node in given if key in _USUAL and _words(node) not in _USUAL[key]]
 
 
-def _words(node: Node | None) -> set[str]:
-    return {str(getattr(x, "value", x)) for x in walk(node) if isinstance(x, Name | Literal)}
+def _words(node: Node | None) -> list[str]:
+    return [str(getattr(x, "value", x)) for x in walk(node) if isinstance(x, Name | Literal)]
 
 
 def _options(call: Call, scope: Scope) -> tuple[()]:
-    if unusual_options(call):
+    if unusual_options(call, scope):
         raise cannot(call, "it changes how every later model is fitted")
     settings = scope.script.settings
     for key, _ in call.arguments:
         settings.pop(f"lost {key}", None)
-    if not any(f"lost {key}" in settings for key in _USUAL):
+    if not any(f"lost {key}" in settings for key in (*_USUAL, "environment")):
         settings.pop("lost all", None)
     return ()
 
@@ -124,6 +136,7 @@ def _attach(call: Call, scope: Scope) -> tuple[()]:
 
 def _fixest_defaults(call: Call, scope: Scope) -> tuple[()]:
     """They are kept as typed, and read with each fit's own arguments."""
+    call = replace(call, arguments=tuple((key, _as_now(x, scope)) for key, x in call.arguments))
     settings, given = scope.script.settings, dict(call.arguments)
     if call.name == "setFixest_ssc":
         settings[call.name] = call.values[0] if call.values else None
@@ -143,10 +156,20 @@ def _fixest_defaults(call: Call, scope: Scope) -> tuple[()]:
     return ()
 
 
-FIXEST_DEFAULTS = [f"setFixest_{x}" for x in ("vcov", "ssc", "dict", "estimation", "fml")]
+def _as_now(node: Node | None, scope: Scope) -> Node | None:
+    """A variable's constants or formula, since it may move on before the next fit."""
+    value = scope.find(node.name) if isinstance(node, Name) else None
+    if isinstance(value, tuple):
+        return named_literal(value)
+    return value if is_operation(value, "~") else node
+
+
+_FIXEST_DEFAULTS = [f"setFixest_{x}" for x in ("vcov", "ssc", "dict", "estimation", "fml")]
+# With the older names of two of them, and without the labels.
+CHANGING_FIXEST = {*_FIXEST_DEFAULTS, "setFixest_se", "setFixest_dof"} - {"setFixest_dict"}
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
-    **dict.fromkeys(_IDLE, lambda call, scope: ()),
+    **dict.fromkeys(_IDLE, _idle),
     **dict.fromkeys(LIBRARIES, _library),
     **dict.fromkeys(["conflict_prefer", "conflicts_prefer"], _prefer),
     **dict.fromkeys(["requireNamespace", "is_installed"], lambda call, scope: (True,)),
@@ -155,7 +178,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(["rm", "remove"], _remove),
     **dict.fromkeys(["download.file", "curl_download", "unzip", "untar", "gunzip"], _download),
     **dict.fromkeys(["attach", "detach"], _attach),
-    **dict.fromkeys(FIXEST_DEFAULTS, _fixest_defaults),
+    **dict.fromkeys(_FIXEST_DEFAULTS, _fixest_defaults),
     **dict.fromkeys(in_place.IN_PLACE, in_place.set_in_place),
     **loading.HANDLERS,
     **paths.HANDLERS,
