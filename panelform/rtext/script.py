@@ -56,7 +56,7 @@ class _ScriptReader(Reader):
         found = []
         while self.next.text != closing:
             if self.next.text not in ("\n", ";"):
-                found += _cut(self.expression(depth))
+                found += [x for part in _unchained(self.expression(depth)) for x in _cut(part)]
             if self.next.text != closing:
                 self.expect(";" if self.next.text == ";" else "\n")
         self.in_brackets = outside
@@ -177,6 +177,20 @@ def _on_its_line(span: Span, problem: str) -> FormulaError:
 def _only_shows(node: Node) -> bool:
     name = node.name if isinstance(node, Name | Call) else ""
     return name in ("print", "plot", "View", "view", "glimpse", "str", "summary", "head")
+
+
+def _unchained(statement: Node) -> list[Node]:
+    """d$a <- d$b <- value as a statement for each part, from the right."""
+    links: list[Operation] = []
+    value = statement
+    while isinstance(value, Operation) and value.operator in ("<-", "<<-", "="):
+        links, value = [value, *links], value.operands[1]
+    if len(links) < 2 or all(isinstance(x.operands[0], Name) for x in links):
+        return [statement]
+    is_plain = isinstance(value, Literal) or value in (Name("NA"), Name("NULL"))
+    held = value if is_plain else Name("assigned value")
+    first = [] if is_plain else [Operation("<-", (held, value), statement.span)]
+    return [*first, *(Operation(x.operator, (x.operands[0], held), statement.span) for x in links)]
 
 
 def _cut(statement: Node) -> list[Node]:

@@ -123,6 +123,7 @@ def test_what_cannot_change_the_frame_leaves_the_fit(step):
         "lapply(list(d), setnames, mystery())",
         "rmarkdown::render('clean.Rmd')",
         "targets::tar_load(d)",
+        "d$a <- d$x <- mystery()",
         "collapse::settransform(d, x = log(x))",
         "d[, eval(parse(text = mystery()))]",
         "e <- globalenv(); e$d <- 1",
@@ -167,6 +168,12 @@ def test_the_files_of_a_folder(tmp_path, monkeypatch):
     for name in ("a.csv", "b.csv", "c.txt"):
         shutil.copy(FILES / "sparse.csv", name)
     assert len(run("d <- readr::read_csv(list.files(pattern = 'csv$'))")["d"]) == 60
+
+
+def test_a_chain_of_assignments_computes_its_value_once():
+    left = run("k <- d$a <- d$x <- d$x * 2; d$u <- d$v <- 0", d=pd.DataFrame({"x": [1, 2]}))
+    assert left["d"].to_dict("list") == {"x": [2, 4], "a": [2, 4], "v": [0, 0], "u": [0, 0]}
+    assert list(left["k"]) == [2, 4]
 
 
 def test_a_long_pipe_is_cut():

@@ -28,7 +28,6 @@ _RUNNING = ("render", "knit", "source_url", "source_gist", "sourceDirectory", "r
 _WRAPPING = ("function", "Vectorize", "Negate", "partial", "compose", "possibly", "memoise")
 _KEPT = (Function, Fit, Name)
 _ASSIGNMENT = re.compile(r"([^=(]*?)\s*(?:<<?-|=(?!=))")
-_OWN_ENVIRONMENT = (".GlobalEnv", "globalenv", "environment", "parent.frame")
 
 
 @dataclass
@@ -70,11 +69,11 @@ def forget(statement: Node, reason: str, scope: Scope) -> None:
 def _forget_given(name: str, given: Node, home: Scope, loss: _Loss) -> None:
     """A function, or an environment through which later lines assign, acts after its own line."""
     assigns_through = rf"(?<![\w.]){re.escape(name)}(\$|\[\[).*(<-|=)"
+    is_environment = is_call(given, "globalenv", "environment", "parent.frame")
     if is_call(given, *_WRAPPING):
         home.names[name] = _not_followed(name, given, loss.scope)
-    elif isinstance(given, Name | Call) and given.name in _OWN_ENVIRONMENT:
-        if re.search(assigns_through, given.span.source):
-            home.script.settings |= dict.fromkeys(["lost all", "lost environment"], loss.reason)
+    elif is_environment and re.search(assigns_through, given.span.source):
+        home.script.settings |= dict.fromkeys(["lost all", "lost environment"], loss.reason)
 
 
 def _not_followed(name: str, definition: Node, scope: Scope) -> Function:
@@ -228,7 +227,8 @@ def _forget_part(root: Name, target: Node, loss: _Loss, scope: Scope) -> None:
     )
     if isinstance(old, Data) and not by_variable and (columns := columns_of(target, root, scope)):
         lost = {**old.lost, **dict.fromkeys(columns, loss.reason)}
-        scope.names[root.name] = replace(old, lost=lost, view=None)
+        is_in_order = old.is_in_order and old.made.issuperset(columns)  # it may add or drop one
+        scope.names[root.name] = replace(old, lost=lost, view=None, is_in_order=is_in_order)
     else:
         scope.names[root.name] = Unknown(loss.reason, old if isinstance(old, Data) else None)
 
