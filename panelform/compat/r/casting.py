@@ -1,5 +1,6 @@
 """The older ways to long and wide forms: gather and spread, melt and dcast, and R's reshape."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -67,6 +68,9 @@ def _spread(
 
 
 def _in_order(data: pd.DataFrame, keys: Names) -> pd.DataFrame:
+    """tidyr and reshape2 leave the rows as they come if the keys allow too many combinations."""
+    if math.prod(data[key].nunique(dropna=False) for key in keys) > 2**31:
+        return data
     return rows_at(data, np.argsort(codes_of(data, keys), kind="stable"))
 
 
@@ -119,13 +123,16 @@ def _dcast(
     ids, keys = ([y for x in side for y in (rest if x == "..." else [x])] for side in named)
     cells = [f" {name}" for name in values]  # a column may be a key as well
     data = data.assign(**{".": "."}, **{x: data[x[1:]] for x in cells})
+    if not as_table:  # reshape2 drops a factor's levels
+        factors = [x for x in cells if kind(data[x]) == "factor"]
+        data = data.assign(**{x: as_text(vector(data, x)).array for x in factors})
     if summary is None and pd.Index(codes_of(data, [*ids, *keys])).has_duplicates:
         summary = Call(Name("length"), ((None, Name(".x")),))
     if summary is not None and fill is None:
         none = Call(Name(".x"), ((None, Name("FALSE")),), "[")
         of_none = rewritten(summary, lambda x: none if x == Name(".x") else x)
         fill = evaluate(data[:1], str(for_column(of_none, cells[0])), table.context)
-    options = {"summary": summary and str(summary), "context": table.context}
+    options: dict[str, Any] = {"summary": summary and str(summary), "context": table.context}
     if as_table:
         data = data.iloc[table_order(data, keys)]
     wide = pivot_wider(data, keys, cells, fill=fill, ids=ids, sep=sep, sort=not as_table, **options)

@@ -88,7 +88,8 @@ def _dummy_cols(
     remove_selected_columns: Any = False,
 ) -> pd.DataFrame:
     """A missing value has a column of its own, and is missing in the others."""
-    data, new = table.data, {}
+    data = table.data
+    new: dict[str, pd.Series] = {}
     labelled = (name for name in data.columns if kind(vector(data, name)) in ("text", "factor"))
     names = [name for name in select_columns or labelled if name in data.columns]
     if not names:
@@ -111,7 +112,7 @@ def _dummy_cols(
     return beside(data.drop(columns=gone), new.items())
 
 
-def _with_numbers_in_order(label: str) -> tuple[str, str]:
+def _with_numbers_in_order(label: str) -> tuple[str, ...]:
     return alphabetical(re.sub(r"\d+", lambda digits: digits[0].zfill(20), label))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from panelform.compat.r.evaluation import Evaluator, read
 from panelform.compat.r.grouped import Grouped, Nested
 from panelform.compat.r.selection import Chosen, Context, Items, Selector, existing, vector
-from panelform.compat.r.vectors import from_column, to_column
+from panelform.compat.r.vectors import from_column, ranks, to_column
 from panelform.compat.r.windows import Groups
 from panelform.errors import DataError, listing
 from panelform.rtext.tree import Name, Node
@@ -52,9 +52,10 @@ def grouped(data: Any, by: Sequence[str], context: Context) -> Evaluator:
     """An evaluator on a frame of its own, within these groups."""
     data = as_frame(data).copy(deep=False)
     whole = Evaluator(data, Groups.of([], len(data)), context)
-    keys = [whole.column(Name(name)) for name in group_columns(by)]
-    keys = [pd.Series(np.arange(len(data)))] if EACH_ROW in by else keys
-    evaluator = Evaluator(data, Groups.of(keys, len(data), group_columns(by)), context)
+    names = group_columns(by)
+    keys = [ranked(data[x] if x in data.columns else whole.column(Name(x))) for x in names]
+    codes = np.arange(len(data)) if EACH_ROW in by else combined(keys, len(data))
+    evaluator = Evaluator(data, Groups(codes, names), context)
     show_lists(evaluator, data.columns[data.dtypes == np.dtype(object)], by)
     return evaluator
 
@@ -83,8 +84,33 @@ def _as_nested(column: pd.Series, groups: Groups, is_rowwise: bool) -> Any:
 
 def codes_of(data: pd.DataFrame, names: Iterable[str], sort: bool = True) -> np.ndarray:
     """Each row's combination of these columns, numbered in their order or by first appearance."""
-    codes = Groups.of([vector(data, name) for name in names], len(data)).codes
-    return codes if sort else pd.factorize(codes)[0]
+    return combined([ranked(data[existing(data, name)]) for name in names], len(data), sort)
+
+
+def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
+    """Each row's place among the distinct values, and those as a vector.
+
+    A panel's keys repeat, so R's slow rules for text are best applied to these alone.
+    """
+    if is_list_column(column):
+        raise DataError(f"The column {column.name!r} holds lists, so it cannot be a key.")
+    places, values = pd.factorize(column, use_na_sentinel=False)
+    return places, from_column(values)
+
+
+def ranked(column: pd.Series) -> np.ndarray:
+    """Whole numbers that sort as R sorts the column, with missing values last."""
+    places, values = distinct(column)
+    order = ranks(values)
+    return order.fillna(order.max() + 1 if order.count() else 0).to_numpy(int)[places]
+
+
+def combined(keys: Iterable[np.ndarray], n_rows: int, sort: bool = True) -> np.ndarray:
+    """A number from 0 for each combination of whole numbers, as for `codes_of`."""
+    codes = np.zeros(n_rows, dtype=int)
+    for key in keys:
+        codes = pd.factorize(codes * (key.max(initial=0) + 1) + key, sort=sort)[0]
+    return codes
 
 
 def table_order(data: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
@@ -94,7 +120,9 @@ def table_order(data: pd.DataFrame, names: Sequence[str]) -> np.ndarray:
 
 
 def first_rows(codes: np.ndarray) -> np.ndarray:
-    return np.unique(codes, return_index=True)[1]
+    """For each of the codes 0, 1, ..., the first row that has it."""
+    rows = np.flatnonzero(~pd.Index(codes).duplicated())
+    return rows[np.argsort(codes[rows])]
 
 
 def rows_at(data: pd.DataFrame, rows: Any) -> pd.DataFrame:

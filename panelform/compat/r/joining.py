@@ -7,10 +7,20 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r.evaluation import read
-from panelform.compat.r.frame_parts import as_frame, check_size, rows_at, table_order, with_names
-from panelform.compat.r.selection import vector
+from panelform.compat.r.frame_parts import (
+    as_frame,
+    check_size,
+    combined,
+    distinct,
+    ranked,
+    rows_at,
+    table_order,
+    with_names,
+)
+from panelform.compat.r.grouped import places_in
+from panelform.compat.r.reshaping import with_levels_of
+from panelform.compat.r.selection import existing
 from panelform.compat.r.vectors import as_text, common, comparable, kind, ranks, to_column
-from panelform.compat.r.windows import Groups
 from panelform.errors import DataError, FormulaError, check_choice
 from panelform.rtext.tree import Call, Name, Operation
 
@@ -76,7 +86,8 @@ def join(
         raise DataError("The two frames share no column to join by.")
     mine, theirs = key_codes(x, y, keys)
     if not match_missing:
-        theirs = np.where(y[list(keys.values())].isna().any(axis=1), -1, theirs)
+        is_missing = y[list(keys.values())].isna().any(axis=1)
+        theirs = np.where(is_missing, len(x) + len(y), theirs)  # a code that no key has
     if how in ("semi", "anti") and not where:
         return x[np.isin(mine, theirs) == (how == "semi")]
     rows = _meeting(_pairs(mine, theirs), x, y, where)
@@ -85,7 +96,7 @@ def join(
     if multiple != "all":
         rows = rows.drop_duplicates("x", keep=multiple)
     rows = _with_unmatched(rows, how, np.arange(len(x)), np.arange(len(y)))
-    rows = rows.iloc[np.lexsort([rows["y"], rows["x"].where(rows["x"] >= 0, len(x))])]
+    rows = rows.iloc[np.argsort(np.where(rows["x"] < 0, len(x), rows["x"]), kind="stable")]
     joined = _side_by_side(x, y, rows, {} if keep else keys, suffix, sort)
     return rows_at(joined, table_order(joined, list(keys))) if sort and not keep else joined
 
@@ -126,7 +137,7 @@ def merge(
     check_choice("how", how, _JOINS[:4])
     x, y = as_frame(x).reset_index(drop=True), as_frame(y).reset_index(drop=True)
     keys = _keys(x, y, by)
-    mine, theirs = key_codes(x, y, keys)
+    mine, theirs = key_codes(x, y, keys, as_pasted=len(keys) > 1)
     if not keys:
         pairs = _pairs(theirs, mine).set_axis(["y", "x"], axis=1)
         return _side_by_side(x, y, pairs, keys, suffix, True)
@@ -138,17 +149,34 @@ def merge(
     joined = _side_by_side(x, y, rows, keys, suffix, True)
     if not sort:
         return joined
-    columns = [vector(joined, name) for name in keys]
-    if how == "inner" and (len(keys) > 1 or kind(columns[0]) == "factor"):  # R then sorts text
-        columns = [as_text(column) for column in columns]
-        columns = [column.fillna("NA") for column in columns] if len(keys) > 1 else columns
-    return rows_at(joined, np.lexsort([ranks(column) for column in reversed(columns)]))
+    is_matched = len(rows) == len(found)  # whatever `how` says
+    order = [_merge_ranks(joined[name], is_matched, len(keys) > 1) for name in keys]
+    return rows_at(joined, np.lexsort(order[::-1]))
 
 
-def key_codes(x: pd.DataFrame, y: pd.DataFrame, keys: dict[str, str]) -> list[np.ndarray]:
-    """For the rows of each frame, numbers that are equal where the keys are, in their order."""
-    stacked = [_stacked(x, y, *pair) for pair in keys.items()]
-    return np.split(Groups.of(stacked, len(x) + len(y)).codes, [len(x)])
+def _merge_ranks(key: pd.Series, is_matched: bool, has_others: bool) -> np.ndarray:
+    """Where every row has a match, R sorts a factor, and several keys pasted together, as text."""
+    places, values = distinct(key)
+    if is_matched and has_others:
+        values = as_text(values).fillna("NA")
+    elif is_matched and kind(values) == "factor":
+        values = as_text(values)
+    return ranked(values)[places]
+
+
+def key_codes(
+    x: pd.DataFrame, y: pd.DataFrame, keys: dict[str, str], as_pasted: bool = False
+) -> list[np.ndarray]:
+    """For the rows of each frame, numbers from 0 that are equal where the keys are.
+
+    merge() pastes several keys together, so that fractions need agree in only 15 digits.
+    """
+    codes = []
+    for pair in keys.items():
+        places, values = _stacked(x, y, *pair)
+        values = as_text(values) if as_pasted and values.dtype == float else values
+        codes.append(pd.factorize(values, use_na_sentinel=False)[0][places])
+    return np.split(combined(codes, len(x) + len(y), sort=False), [len(x)])
 
 
 def _keys(x: pd.DataFrame, y: pd.DataFrame, by: Keys) -> dict[str, str]:
@@ -158,23 +186,34 @@ def _keys(x: pd.DataFrame, y: pd.DataFrame, by: Keys) -> dict[str, str]:
     return {name: name for name in ([by] if isinstance(by, str) else by)}
 
 
-def _stacked(x: pd.DataFrame, y: pd.DataFrame, left: str, right: str) -> pd.Series:
-    pair = [vector(x, left), vector(y, right)]
+def _stacked(
+    x: pd.DataFrame, y: pd.DataFrame, left: str, right: str
+) -> tuple[np.ndarray, pd.Series]:
+    """As `distinct`, of a key of x and then one of y, made of one kind. Values may repeat."""
+    (mine, first), (theirs, second) = (
+        distinct(x[existing(x, left)]),
+        distinct(y[existing(y, right)]),
+    )
+    pair = [first, second]
     are_factors = {kind(side) for side in pair} == {"factor"}
-    if are_factors and len({side.cat.categories.dtype.kind in "if" for side in pair}) == 1:
-        return pd.concat(common(pair), ignore_index=True)
-    return pd.concat(comparable(*pair), ignore_index=True)
+    are_alike = are_factors and len({side.cat.categories.dtype.kind in "if" for side in pair}) == 1
+    values = pd.concat(common(pair) if are_alike else comparable(*pair), ignore_index=True)
+    return np.append(mine, theirs + len(first)), values
 
 
 def _pairs(mine: np.ndarray, theirs: np.ndarray) -> pd.DataFrame:
     """The places `x` and `y` with equal codes, in the order of `x` and then of `y`."""
-    order = np.argsort(theirs, kind="stable")
-    starts = np.searchsorted(theirs[order], mine, "left")
-    counts = np.searchsorted(theirs[order], mine, "right") - starts
+    sizes = np.bincount(theirs, minlength=mine.max(initial=0) + 1)
+    starts, counts = (sizes.cumsum() - sizes)[mine], sizes[mine]
     check_size(counts.sum())
-    steps = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
     places = np.repeat(np.arange(len(mine)), counts)
-    return pd.DataFrame({"x": places, "y": order[starts[places] + steps]})
+    order = _stable_order(theirs)
+    return pd.DataFrame({"x": places, "y": order[starts[places] + places_in(counts)]})
+
+
+def _stable_order(codes: np.ndarray) -> np.ndarray:
+    """As a stable argsort of small whole numbers, but several times as fast."""
+    return np.sort(codes * len(codes) + np.arange(len(codes))) % max(len(codes), 1)
 
 
 def _meeting(
@@ -188,11 +227,12 @@ def _meeting(
         names = [side.name for side in sides if isinstance(side, Name)]
         if len(names) != 2 or not isinstance(test, Operation):
             raise FormulaError(f"A join takes an inequality between two columns; received {node}.")
-        order = ranks(_stacked(x, y, *names)).to_numpy()
+        places, values = _stacked(x, y, *names)
+        order = ranks(values).fillna(0).to_numpy()[places]
         left, right = order[rows["x"]], order[len(x) + rows["y"]]
         if test is not node:
             distances.append(pd.Series(abs(left - right), rows.index))
-        rows = rows[_TESTS[test.operator](left, right)]
+        rows = rows[_TESTS[test.operator](left, right) & ((left == 0) == (right == 0))]  # 0 is NA
     for distance in (whole[rows.index] for whole in distances):
         rows = rows[distance == distance.groupby(rows["x"]).transform("min")]
     return rows
@@ -216,15 +256,26 @@ def _shell_order(codes: np.ndarray) -> np.ndarray:
     gaps, order = [1], np.arange(len(codes))
     while gaps[-1] <= len(codes) // 9:
         gaps.append(3 * gaps[-1] + 1)
-    for gap in reversed(gaps):
-        chains = np.arange(len(codes)) % gap
-        order[np.argsort(chains, kind="stable")] = order[np.lexsort((codes[order], chains))]
+    for gap in reversed(gaps):  # each column of the table is one chain; its padding stays last
+        n_padding = -len(codes) % gap
+        table = np.append(codes[order], np.full(n_padding, codes.max(initial=0) + 1)).reshape(
+            -1, gap
+        )
+        steps = np.arange(len(table))[:, None]
+        steps = np.sort(table * len(table) + steps, axis=0) % max(len(table), 1)
+        order = order[(steps * gap + np.arange(gap)).ravel()[: len(codes)]]
     return order
 
 
-def _key_rows(rows: pd.DataFrame, n_left: int) -> np.ndarray:
-    """Where each joined row finds its keys, among those of x and then of y."""
-    return np.where(rows["x"] < 0, rows["y"] + n_left, rows["x"])
+def _joined_key(
+    x: pd.DataFrame, y: pd.DataFrame, left: str, right: str, rows: pd.DataFrame, is_merge: bool
+) -> pd.Series:
+    """The key of x, or that of y where x has no row. In merge() a factor gains new levels."""
+    places, values = _stacked(x, y, left, right)
+    key = values.take(places[np.where(rows["x"] < 0, rows["y"] + len(x), rows["x"])])
+    if is_merge and kind(x[left]) == "factor" and kind(key) == "text":
+        return with_levels_of(x[left], key)
+    return to_column(key)
 
 
 def _side_by_side(
@@ -237,9 +288,9 @@ def _side_by_side(
 ) -> pd.DataFrame:
     left, right = rows_at(x, rows["x"]), rows_at(y.drop(columns=list(keys.values())), rows["y"])
     for name, other in keys.items():
-        is_now_text = (kind(vector(x, name)), kind(vector(y, other))) == ("factor", "text")
-        if (rows["x"] < 0).any() or (is_now_text and not keys_first):
-            left[name] = to_column(_stacked(x, y, name, other).take(_key_rows(rows, len(x)))).array
+        is_converted = kind(x[name]) == "factor" and kind(y[other]) in ("factor", "text")
+        if (rows["x"] < 0).any() or (is_converted and not keys_first):
+            left[name] = _joined_key(x, y, name, other, rows, keys_first).array
     if keys_first:
         left = left[list(dict.fromkeys([*keys, *left.columns]))]
     own = [name for name in left.columns if name not in keys]

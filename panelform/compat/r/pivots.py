@@ -19,7 +19,7 @@ from panelform.compat.r.frame_parts import (
 from panelform.compat.r.new_columns import glued
 from panelform.compat.r.patterns import regex
 from panelform.compat.r.selection import Context, vector
-from panelform.compat.r.vectors import as_text, common, like
+from panelform.compat.r.vectors import as_text, common, like, taken
 from panelform.compat.r.verbs import summarise
 from panelform.errors import DataError, listing
 
@@ -161,10 +161,12 @@ def pivot_wider(
             data, f"across(.env$cells, {summary})", by=[*kept, *keys], context=own, sort=False
         )
     rows, places = codes_of(data, kept, sort=False), codes_of(data, keys, sort)
-    if pd.MultiIndex.from_arrays([rows, places]).has_duplicates:
+    if pd.Index(rows * (places.max(initial=0) + 1) + places).has_duplicates:
         raise DataError(f"Several rows have the same {listing([*kept, *keys])}.")
     firsts = first_rows(places)
-    labels = pd.DataFrame({key: as_text(vector(data, key)).fillna("NA")[firsts] for key in keys})
+    heads = data[keys].take(firsts)
+    labels = pd.DataFrame({key: as_text(vector(heads, key)).fillna("NA") for key in keys})
+    rows_of = np.split(np.argsort(places, kind="stable"), np.bincount(places).cumsum())
     cells = [(value, place) for value in values for place in range(len(labels))]
     wide, new = rows_at(data[kept], first_rows(rows)), []
     vectors, fields = {value: vector(data, value) for value in values}, labels.to_dict("records")
@@ -173,8 +175,8 @@ def pivot_wider(
         name = f"{value}{sep}{name}" if len(values) > 1 else name
         name = name if glue is None else glued(glue, {**fields[place], ".value": value})
         origins = np.full(len(wide), -1)
-        origins[rows[places == place]] = np.flatnonzero(places == place)
-        column = vectors[value].reindex(origins).reset_index(drop=True)
+        origins[rows[rows_of[place]]] = rows_of[place]
+        column = taken(vectors[value], origins)
         filler = fill.get(value) if isinstance(fill, Mapping) else fill
         new.append((name, filled_where(column, origins < 0, filler)))
     return beside(wide, new)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r.frame_parts import as_frame, beside, is_list_column
-from panelform.compat.r.vectors import as_text, common, from_column, kind, to_column
+from panelform.compat.r.vectors import common, from_column, kind, labels_of, to_column
 from panelform.errors import DataError, listing
 
 
@@ -64,10 +64,16 @@ def bind_rows(
         parts = [from_column(table.get(name, [None] * len(table))) for table in tables]
         values = pd.concat(common(parts), ignore_index=True)
         if keep_factors and kind(parts[0]) == "factor" and kind(values) == "text":
-            levels = [*as_text(from_column(parts[0].cat.categories)), *values.dropna()]
-            values = pd.Series(pd.Categorical(values, list(dict.fromkeys(levels))))
+            values = with_levels_of(parts[0], values)
         columns.append((name, values))
     return beside(pd.DataFrame(index=range(sum(map(len, tables)))), columns)
+
+
+def with_levels_of(factor: pd.Series, texts: pd.Series) -> pd.Series:
+    """Text as a factor with the other's levels first, as R's rbind leaves it."""
+    return pd.Series(
+        pd.Categorical(texts, list(dict.fromkeys([*labels_of(factor), *texts.dropna()])))
+    )
 
 
 def data_frame(columns: Mapping[str, Any]) -> pd.DataFrame:

@@ -30,7 +30,7 @@ def _drop_na(table: Table, columns: Names) -> pd.DataFrame:
 
 def _slice(table: Table, places: Node, sort: Any = True) -> pd.DataFrame:
     """Places count within each group. Those past its end pick nothing."""
-    evaluator = table.evaluator()
+    evaluator = table.evaluator
     codes, (values, groups) = evaluator.groups.codes, ragged(evaluator, places)
     wanted = np.trunc(numbers(values).fillna(0).to_numpy())
     own = pd.MultiIndex.from_arrays([codes, evaluator.groups.places + 1.0])
@@ -73,7 +73,7 @@ def _slice_extreme(sign: int) -> Step:
         sort: Any = True,
     ) -> pd.DataFrame:
         """Missing values come last, and are kept only if there are too few others."""
-        evaluator = table.evaluator()
+        evaluator = table.evaluator
         codes, key = evaluator.groups.codes, (sign * ranks(evaluator.column(order_by)))
         places = key.fillna(np.inf).groupby(codes).rank(method="min" if with_ties else "first")
         is_kept = (places <= _wanted(codes, n, prop)) & (key.notna() | (not na_rm))
@@ -84,7 +84,7 @@ def _slice_extreme(sign: int) -> Step:
 
 
 def _uncount(table: Table, weights: Node, remove: Any = True, id: Any = None) -> pd.DataFrame:
-    counts = numbers(table.evaluator().column(weights))
+    counts = numbers(table.evaluator.column(weights))
     if not ((counts >= 0) & (counts % 1 == 0)).all():
         raise DataError(f"{weights} must count the rows: a whole number of at least 0 in each.")
     check_size(counts.sum())

@@ -1,6 +1,7 @@
 """What the functions behind `step` receive. Each parameter's annotation tells how it is read."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,12 @@ class Table:
     def groups(self) -> list[str]:
         return group_columns(self.by)
 
+    @cached_property
     def evaluator(self) -> Evaluator:
         return grouped(self.data, self.by, self.context)
 
     def group_codes(self, sort: bool = True) -> np.ndarray:
-        codes = self.evaluator().groups.codes
+        codes = self.evaluator.groups.codes
         return codes if sort else pd.factorize(codes)[0]
 
     def names(self, selection: Node) -> list[str]:

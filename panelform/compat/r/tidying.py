@@ -52,7 +52,7 @@ def _values(table: Table, codes: np.ndarray, key: str | None, node: Node) -> pd.
         if isinstance(node, Name) and node.name in table.data.columns:
             values = vector(table.data, node.name)
         else:
-            values, codes = ragged(table.evaluator(), node)
+            values, codes = ragged(table.evaluator, node)
         name = key or getattr(node, "name", str(node))
         found = pd.DataFrame({_GROUP: codes, name: to_column(values).array})
         if kind(values) == "factor":  # with its unused levels too

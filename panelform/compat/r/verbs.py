@@ -15,11 +15,12 @@ from panelform.compat.r.frame_parts import (
     grouped,
     names_of,
     placed,
+    ranked,
     rows_at,
     show_lists,
     with_names,
 )
-from panelform.compat.r.grouped import places_in
+from panelform.compat.r.grouped import Grouped, places_in
 from panelform.compat.r.new_columns import assignments, in_each_group, in_each_row, named
 from panelform.compat.r.selection import Context
 from panelform.compat.r.vectors import (
@@ -27,12 +28,11 @@ from panelform.compat.r.vectors import (
     from_column,
     is_true,
     kind,
-    ranks,
     taken,
     to_column,
 )
 from panelform.errors import DataError, check_choice, listing
-from panelform.rtext.tree import Name, walk
+from panelform.rtext.tree import Name, Node, walk
 
 
 def mutate(
@@ -78,7 +78,8 @@ def mutate(
     """
     check_choice("keep", keep, ("all", "used", "unused", "none", "new"))
     evaluator, groups = grouped(data, by, context), group_columns(by)
-    old, made = list(evaluator.data.columns), {}
+    old = list(evaluator.data.columns)
+    made: dict[str, Node] = {}
     for batch in assignments(evaluator, columns, groups):
         made |= batch
         values = {k: in_each_row(evaluator, x) for k, x in batch.items() if x != Name("NULL")}
@@ -189,9 +190,11 @@ def summarise(
     [1486.7, 645.5]
     """
     evaluator = grouped(data, by, context)
-    keys = {name: evaluator.column(Name(name)) for name in group_columns(by)}
     n_groups = len(evaluator.groups.sizes)
-    firsts, found = first_rows(evaluator.groups.codes), {}
+    firsts = first_rows(evaluator.groups.codes)
+    found: dict[str, Grouped] = {}
+    first_of_each = grouped(evaluator.data.take(firsts), (), context)
+    keys = {name: first_of_each.column(Name(name)) for name in group_columns(by)}
     for batch in assignments(evaluator, columns, list(keys)):
         made = {name: in_each_group(evaluator, node) for name, node in batch.items()}
         evaluator.summaries |= made
@@ -208,7 +211,7 @@ def summarise(
         raise DataError(f"{listing(found)} have different numbers of values in a group.")
     groups = np.arange(len(firsts) if by else 1) if sort or not by else np.argsort(firsts)
     places, codes = places_in(counts[groups]), np.repeat(groups, counts[groups])
-    table = {name: values.take(firsts[codes]) for name, values in keys.items()}
+    table = {name: values.take(codes) for name, values in keys.items()}
     for name, x in found.items():
         rows = x.starts[codes] + places * (x.sizes[codes] > 1)
         table[name] = taken(x.values, np.where(x.sizes[codes] > 0, rows, -1))
@@ -298,7 +301,7 @@ def arrange(data: pd.DataFrame, *keys: str, context: Context = None) -> pd.DataF
     evaluator = grouped(data, (), context)
     texts = [key if key.startswith("across(") else f"key = {key}" for key in keys]
     nodes = [node for batch in assignments(evaluator, texts, ()) for node in batch.values()]
-    columns = [ranks(evaluator.column(node)) for node in reversed(nodes)]
+    columns = [ranked(evaluator.column(node)) for node in reversed(nodes)]
     return evaluator.data.iloc[np.lexsort(columns)] if columns else evaluator.data
 
 
