@@ -52,6 +52,14 @@ def run(script):
             "replace_with_na(d, list(sector = c(7, 8)))",
             "replace_with_na_at(d, 'sector', ~ .x %in% 7:8)",
         ),
+        (
+            "d %>% group_by(sector) %>% replace_with_na(list(sector = 7, none = 1)) %>% count()",
+            "d %>% count(sector = na_if(sector, 7))",
+        ),
+        (
+            "d %>% set_variable_labels(emp = 'Jobs') %>% mutate(wage = set_label(wage, 'Pay'))",
+            "select(d, everything())",
+        ),
     ],
 )
 def test_two_spellings_agree(newer, older):
@@ -131,6 +139,12 @@ def test_a_join_by_shared_names_stops_if_a_lost_column_is_among_them():
 def test_a_bad_step_names_its_fault(call, message):
     with pytest.raises(pf.PanelformError, match=message):
         r.step(pf.datasets.load("empluk"), call)
+
+
+def test_an_inequality_matches_a_missing_value_only_with_another():
+    x, y = pd.DataFrame({"t": [1, None]}), pd.DataFrame({"s": [None, 0], "k": [1, 2]})
+    assert r.join(x, y, "inner", where=["closest(t >= s)"])["k"].tolist() == [2, 1]
+    assert r.join(x, y, "inner", where=["t > s"])["k"].tolist() == [2]
 
 
 def test_hundreds_of_new_columns_raise_no_warning():

@@ -34,7 +34,7 @@ def assignments(
         elif isinstance(node, Call) and node.name == "across" and len(node.values) in (2, 3):
             yield _across(evaluator, by, *node.values)
         elif isinstance(node, Call) and node.name == "across_at" and len(node.values) == 2:
-            yield _across_at(evaluator, by, *node.values)
+            yield from ({name: x} for name, x in _across_at(evaluator, by, *node.values).items())
         elif isinstance(node, Call) and node.name == "dummy_cols" and len(node.values) == 1:
             column = str(node.values[0]).strip("`")
             levels = as_text(as_factor(vector(evaluator.data, column)).cat.categories.to_series())
@@ -91,12 +91,15 @@ def _across(
 def _across_at(
     evaluator: Evaluator, by: Sequence[str], selection: Node, bodies: Node
 ) -> dict[str, Node]:
-    """As mutate_at() with named functions: one after another, and of one column by their names."""
+    """As mutate_at(). Named functions come one after another, and name a lone column's results."""
     columns = _chosen(evaluator, by, selection)
+    if not (isinstance(bodies, Call) and bodies.name == "list"):
+        return {name: for_column(bodies, column) for column, name in columns.items()}
     return {
         f"{name}_{key}" if len(columns) > 1 or name != column else key: for_column(body, column)
-        for key, body in getattr(bodies, "arguments", ())
+        for key, body in bodies.arguments
         for column, name in columns.items()
+        if key and body
     }
 
 

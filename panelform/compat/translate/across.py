@@ -48,6 +48,7 @@ class Across:
     form: str = "{.col}"
     more: Given = field(default_factory=list)  # arguments for each function
     is_scoped: bool = False  # from mutate_at() and its kin, which have their own names and order
+    is_in_turn: bool = False  # in all of those, a column sees the new values of the earlier ones
     made: set[str] = field(default_factory=set)  # the columns that it is known to make or lose
 
     def __call__(self, expression: Expression) -> Node:
@@ -61,6 +62,9 @@ class Across:
         expression.context |= context_of(self.columns)
         is_plain = len(bodies) == 1 and ".fn" not in self.form
         body = bodies[0][1] if is_plain else Call(Name("list"), tuple(bodies))
+        reads_others = any(name != ".x" for name in variables_in(body))
+        if self.is_in_turn and is_plain and reads_others and not self.is_scoped:
+            return call("across_at", self.columns, body)
         if self.is_scoped:
             return call("across_at", self.columns, Call(Name("list"), tuple(bodies)))
         form = None if self.form == "{.col}" else literal((self.form,))
@@ -195,7 +199,12 @@ def across_columns(node: Call, data: Data, scope: Scope) -> list[tuple[str | Non
     is_list = is_scoped if node.name == "across_at" else items is not None
     form = arguments.one(".names", str, "{.col}_{.fn}" if is_list else "{.col}")
     form = name_form(form, (".col", ".fn"), scope)
-    return [(None, Across(columns, functions, form, arguments.dots, is_scoped))]
+    return [
+        (
+            None,
+            Across(columns, functions, form, arguments.dots, is_scoped, node.name == "across_at"),
+        )
+    ]
 
 
 def _label(function: Node, takes_names: bool) -> str:

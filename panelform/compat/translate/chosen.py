@@ -65,8 +65,8 @@ def chooses(node: Node, name: str) -> bool | None:
                 found = _any([found, chooses(item, name)])
         return found
     if is_call(node, "either"):
-        answers = {chooses(part, name) for part in node.values}
-        return True if node.values[0] == Name(name) else False if answers == {False} else None
+        either = {chooses(part, name) for part in node.values}
+        return True if node.values[0] == Name(name) else False if either == {False} else None
     if is_call(node, *selection.BY_TEXT) and len(node.values) == 1 and not context_of(node):
         parts = (str(x.value) for x in walk(node) if isinstance(x, Literal))
         return any(selection.has_text(node.name, name, part) for part in parts)

@@ -1,10 +1,11 @@
-"""dplyr's verbs that make columns, summarise them, group by them, or choose and name them."""
+"""dplyr's verbs that make columns, summarise them, or group by them."""
 
+import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from panelform.compat.r.evaluation import CONSTANTS
+from panelform.compat.r.evaluation import CONSTANTS, ROW_BY_ROW
 from panelform.compat.r.frame_parts import EACH_ROW
 from panelform.compat.translate import frames, selections
 from panelform.compat.translate.across import (
@@ -12,41 +13,55 @@ from panelform.compat.translate.across import (
     Across,
     NamedLater,
     across_columns,
-    one_function,
 )
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import (
-    EVERYTHING,
     HeldName,
-    chooses,
     context_of,
     depends_on_lost,
-    family,
-    listed,
 )
-from panelform.compat.translate.code import Code, called
+from panelform.compat.translate.code import Code, called, source
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.control import call_on
-from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.nodes import bracketed, call, literal, member_name
 from panelform.compat.translate.quoting import Given
-from panelform.compat.translate.scope import Scope, attempt
+from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.selections import chosen_text, column_names
-from panelform.compat.translate.values import Computed, Data, Family, cannot, is_call, unbracketed
+from panelform.compat.translate.values import (
+    Computed,
+    Data,
+    Family,
+    cannot,
+    is_call,
+    is_operation,
+    unbracketed,
+)
 from panelform.compat.translate.verb_calls import (
     Handler,
     grouped_by,
+    held,
     sorts_groups,
-    stepped,
     together,
     unnamed,
     verb,
 )
-from panelform.errors import FormulaError
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, rewritten, walk
 
 Columns = list[tuple[str | None, Any]]
 _ACROSS = ("across", "across_at", "pick")
+_SPACED = re.compile(r"""(["'`]).*?\1|[<>=!]?=| (?:/|\^|%%|%/%) """)
+_SEVERAL = (
+    "unique",
+    "range",
+    "c",
+    "seq",
+    "rev",
+    "sort",
+    "diff",
+    "lag",
+    "lead",
+    "cumsum",
+    "na.omit",
+)
 
 
 def columns_of(given: Given, data: Data, scope: Scope) -> Columns:
@@ -97,7 +112,13 @@ def name_of(node: Node, scope: Scope) -> str:
         return member_name(node.operands[1])
     if isinstance(node, Literal) and isinstance(node.value, str):
         return f'"{node.value}"'
-    return node.name if isinstance(node, Name) else str(node)
+    return node.name if isinstance(node, Name) else _deparsed(node)
+
+
+def _deparsed(node: Node) -> str:
+    """R spaces an argument's =, and does not space a division."""
+    spelling = {"=": " = ", " / ": "/", " ^ ": "^", " %% ": "%%", " %/% ": "%/%"}
+    return _SPACED.sub(lambda found: spelling.get(found[0], found[0]), str(node))
 
 
 def mutate(data: Data, arguments: Arguments) -> Data:
@@ -176,23 +197,51 @@ def summarise(data: Data, arguments: Arguments) -> Data:
     new = summarised(replace(data, is_table=False), columns, scope, sorts_groups(arguments))
     own = tuple(name for name in data.groups if name != EACH_ROW)
     kept = {"drop_last": new.groups, "drop": (), "keep": own, "rowwise": (*own, EACH_ROW)}
-    earlier = [key for key, _ in columns]
-    has_all_rows = any(
-        isinstance(x, Name) and x.name not in earlier[:k] and scope.find(x.name) is None
-        for k, (_, x) in enumerate(columns)
-        if str(x) not in CONSTANTS
-    )  # as summarise(x = x) has, after which dplyr keeps the groups
-    usual = "drop" if arguments.call.name == "reframe" else "keep" if has_all_rows else "drop_last"
-    return replace(new, groups=kept[arguments.choice(".groups", dict.fromkeys([usual, *kept]))])
+    if arguments.call.name == "reframe" or not sorts_groups(arguments):
+        return replace(new, groups=())
+    if arguments.has(".groups") or new.groups == own or not _may_give_several(columns, scope):
+        return replace(new, groups=kept[arguments.choice(".groups", kept)])
+    new, names = held(new, scope), source(list(own))
+    return selections.with_held_groups(
+        new,
+        f"{names} if {new.code}.duplicated({names}).any() else {source(list(new.groups))}",
+        scope,
+    )
+
+
+def _may_give_several(columns: Columns, scope: Scope) -> bool:
+    """Whether a summary may have several rows in a group, after which dplyr keeps all groups."""
+
+    def has_several(node: Any, earlier: list[str | None]) -> bool:
+        if isinstance(node, Name):
+            is_constant = node.name in CONSTANTS or constant(node, scope) is not None
+            return not is_constant and node.name not in earlier
+        if is_call(node, "quantile"):
+            shares = [x for key, x in node.arguments[1:] if key in (None, "probs")]
+            return not shares or len(constant(shares[0], scope) or ()) != 1
+        if is_operation(node, "$") or not isinstance(node, Call | Operation):
+            return False
+        if isinstance(node, Call) and node.bracket == "[":
+            return any(has_several(x, earlier) for x in node.values)
+        if isinstance(node, Call) and node.name not in ROW_BY_ROW:
+            return is_call(node, *_SEVERAL)
+        is_collapsed = isinstance(node, Call) and "collapse" in dict(node.arguments)
+        return not is_collapsed and any(has_several(x, earlier) for x in children(node))
+
+    names = [key for key, _ in columns]
+    return any(has_several(node, names[:place]) for place, (_, node) in enumerate(columns))
 
 
 def _count(data: Data, arguments: Arguments) -> Data:
     """count(), tally(), add_count() and add_tally()."""
     scope, function = arguments.scope, arguments.call.name
     counted, weights = with_groups(data, arguments), arguments.take("wt")
-    name = arguments.one("name", str, "nn" if "n" in counted.groups else "n")
+    is_added, name = function.startswith("add_"), "n"
+    while name in counted.groups or (is_added and name in (*data.made, *(data.columns or ()))):
+        name += "n"
+    name = arguments.one("name", str, name)
     total = call("n") if weights is None else call("sum", weights, **{"na.rm": Name("TRUE")})
-    make = frames.with_columns if function.startswith("add_") else summarised
+    make = frames.with_columns if is_added else summarised
     new = make(counted, [(name, total)], scope)
     if arguments.one("sort", bool):
         new = frames.arranged(new, [call("desc", Name(name))], scope)
@@ -242,7 +291,8 @@ def _group_by(data: Data, arguments: Arguments) -> Data:
 
 def _rowwise(data: Data, arguments: Arguments) -> Data:
     names = column_names(unnamed(arguments), data, arguments.scope)
-    return replace(data, groups=tuple(dict.fromkeys((*(names or data.groups), EACH_ROW))))
+    groups = tuple(dict.fromkeys((*(names or data.groups), EACH_ROW)))
+    return replace(data, groups=groups, is_table=False)
 
 
 def _ungroup(data: Data, arguments: Arguments) -> Data:
@@ -255,85 +305,14 @@ def _ungroup(data: Data, arguments: Arguments) -> Data:
 def _group_indices(data: Data, arguments: Arguments) -> Any:
     grouped = with_groups(replace(data, groups=()), arguments) if arguments.dots else data
     numbered = frames.with_columns(grouped, [("group", call("cur_group_id"))], arguments.scope)
-    return _column(numbered, "group", arguments.scope)
+    return column_of(numbered, "group", arguments.scope)
 
 
 def rename(data: Data, pairs: dict[str, str], scope: Scope) -> Data:
     return selections.renamed(data.then(called(".rename", columns=pairs)), pairs, scope)
 
 
-def _rename(data: Data, arguments: Arguments) -> Data:
-    scope = arguments.scope
-    text = chosen_text(Call(Name("c"), tuple(arguments.dots)), data, scope)
-    pairs = [(new, listed(old) or ()) for new, old in selections.new_names(text)]
-    if (
-        listed(text) is not None
-        and not context_of(text)
-        and all(len(olds) == 1 for _, olds in pairs)
-    ):
-        return rename(data, {olds[0]: new for new, olds in pairs}, scope)
-    return selections.with_new_names(stepped(data, call("rename", text), scope), text, scope)
-
-
-def _rename_with(data: Data, arguments: Arguments) -> Data:
-    scope = arguments.scope
-    function, given = one_function(arguments.require(".fn"), scope), arguments.take(".cols")
-    columns = given and chosen_text(given, data, scope)
-    expression = Expression(scope, Data(Code()))
-    body = unbracketed(expression.applied(function, Name(".x"), *arguments.dots))
-    new = stepped(data, call("rename_with", body, columns), scope, expression.context)
-
-    def new_name(old: str) -> str | None:
-        try:
-            found = call_on(function, [(None, (old,))], scope, *arguments.dots)
-        except FormulaError:
-            return None
-        return str(found[0]) if isinstance(found, tuple) and len(found) == 1 else None
-
-    pairs, lost = {}, dict(data.lost)
-    for old in dict.fromkeys([*data.lost, *data.groups, *(data.index or ())[:2]]):
-        is_chosen = None if isinstance(old, Family | Code) else chooses(columns or EVERYTHING, old)
-        name = None if is_chosen is False or isinstance(old, Family | Code) else new_name(old)
-        if is_chosen and name:
-            pairs[old] = name
-        elif is_chosen is not False and old in data.lost:
-            lost[name or family(str(body))] = data.lost[old]
-        elif is_chosen is not False and old != EACH_ROW:
-            raise cannot(arguments.call, "the frame's groups or index may be among its columns")
-    return selections.renamed(
-        replace(new, lost=lost, made=frozenset(), factors=frozenset()), pairs, scope
-    )
-
-
-def _relocate(data: Data, arguments: Arguments) -> Data:
-    scope = arguments.scope
-    columns = chosen_text(Call(Name("c"), tuple(arguments.dots)), data, scope)
-    sides = {side: arguments.take(side) for side in (".before", ".after")}
-    places = {side: chosen_text(x, data, scope) for side, x in sides.items() if x is not None}
-    new = stepped(data, call("relocate", columns, **places), scope)
-    return selections.with_new_names(new, columns, scope)
-
-
-def _select(data: Data, arguments: Arguments) -> Data:
-    return selections.selected(data, arguments.dots, arguments.scope)
-
-
-def _pull(data: Data, arguments: Arguments) -> Any:
-    scope = arguments.scope
-    given = arguments.take("var") or literal((-1,))
-    text = selections.selection_text(given, data, scope)
-    if names := listed(text):
-        return _column(data, names[0], scope)
-    if isinstance(text, Operation) and text.operator == "-" and str(text.operands[0]).isdecimal():
-        text = call("last_col", literal((int(str(text.operands[0])) - 1,)))
-    selections.needed_text(text, data, scope)
-    chosen = selections.selected(
-        replace(data, groups=(), index=None, is_panel=False), [(None, text)], scope
-    )
-    return Computed(Code(f"{chosen.code}.iloc[:, 0]"))
-
-
-def _column(data: Data, name: str, scope: Scope) -> Any:
+def column_of(data: Data, name: str, scope: Scope) -> Any:
     inner = Scope(scope.script)
     inner.names["data"] = data
     return compute(Operation("$", (Name("data"), Name(name))), inner)
@@ -357,10 +336,5 @@ HANDLERS: dict[str, Handler] = {
     "rowwise": verb("...x", _rowwise, "data"),
     "ungroup": verb("...x", _ungroup, "x"),
     "group_indices": verb("...x", _group_indices),
-    "select": verb("...x", _select),
-    "rename": verb("...x", _rename),
-    "rename_with": verb(".fn .cols ...x", _rename_with),
-    "relocate": verb("...x .before .after", _relocate),
-    "pull": verb("var", _pull),
     "fill": verb("...x .by .direction", _fill, "data"),
 }

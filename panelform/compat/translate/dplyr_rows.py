@@ -70,7 +70,7 @@ def _drop_na(data: Data, arguments: Arguments) -> Data:
     if not arguments.dots:
         return frames.complete(data, None, scope)
     text = selections.needed_text(together([node for _, node in arguments.dots]), data, scope)
-    if names := listed(text):
+    if (names := listed(text)) and all(names):
         return frames.complete(data, list(names), scope)
     return replace(stepped(data, call("drop_na", text), scope), first=data.first)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from panelform.compat.translate import (
     constants,
+    dplyr_columns,
     dplyr_rows,
     hypotheses,
     joins,
@@ -19,9 +20,9 @@ from panelform.compat.translate.computing import compute
 from panelform.compat.translate.control import call_on
 from panelform.compat.translate.nodes import call
 from panelform.compat.translate.scope import Scope, attempt
-from panelform.compat.translate.values import Data, is_operation
+from panelform.compat.translate.values import Data, is_call, is_operation
 from panelform.compat.translate.verb_calls import Handler
-from panelform.rtext.tree import Call, Name, Operation
+from panelform.rtext.tree import Call, Name, Node, Operation, rewritten
 
 
 def _of_sets(node: Call, scope: Scope) -> Any:
@@ -34,8 +35,13 @@ def _set_names(node: Call, scope: Scope) -> Any:
     if not isinstance(data, Data) or len(node.values) != 2 or node.arguments[0][0]:
         return lists.HANDLERS["setNames"](node, scope)
     inner, frame = Scope(scope.script, scope), Name(" frame")
-    inner.names[frame.name] = data
-    return inner.value(Operation("<-", (call("names", frame), node.values[1])))
+    inner.names[frame.name], own = data, (Name("."), node.values[0])
+    labels = rewritten(node.values[1], lambda x: call("names", frame) if _is_names(x, own) else x)
+    return inner.value(Operation("<-", (call("names", frame), labels)))
+
+
+def _is_names(node: Node, frames: tuple[Node, ...]) -> bool:
+    return is_call(node, "names", "colnames") and len(node.values) == 1 and node.values[0] in frames
 
 
 def _replace(node: Call, scope: Scope) -> Any:
@@ -62,6 +68,7 @@ def _of_formula(node: Call, scope: Scope) -> Any:
 
 HANDLERS: dict[str, Handler] = {
     **quoting.HANDLERS,
+    **dplyr_columns.HANDLERS,
     **dplyr_rows.HANDLERS,
     **scoped.HANDLERS,
     **pivoting.HANDLERS,

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from panelform.compat.r.evaluation import read
+from panelform.compat.r.frame_parts import EACH_ROW
 from panelform.compat.translate import frames, selections
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import beginning_with, family, listed
@@ -13,6 +14,7 @@ from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.constants import elements
 from panelform.compat.translate.control import call_on
 from panelform.compat.translate.frames import as_data, frame_of
+from panelform.compat.translate.in_place import key_of
 from panelform.compat.translate.indexes import as_plain
 from panelform.compat.translate.nodes import call, literal, member_name, variables_in
 from panelform.compat.translate.quoting import Given, injected, unspliced
@@ -58,7 +60,20 @@ def joined(
     first, second = options.get("suffix") or (".x", ".y")
     lost = {**_suffixed(x, first), **_suffixed(y, second)}
     is_in_order = x.is_in_order and y.is_in_order
-    return replace(new, lost=lost, first=None, made=frozenset(), is_in_order=is_in_order)
+    new = replace(new, lost=lost, first=None, made=frozenset(), is_in_order=is_in_order)
+    return new if function == "merge" or not first else _with_groups_left(new, y, keys, scope)
+
+
+def _with_groups_left(new: Data, y: Data, keys: Keys, scope: Scope) -> Data:
+    """A group that is no key gains a suffix if y has such a column, and is then a group no more."""
+    if keys is None or EACH_ROW in new.groups:
+        return new
+    others = [name for name in new.groups if isinstance(keys, Code) or name not in keys]
+    if not others or (y.columns and {*others}.isdisjoint(y.columns)):
+        return new
+    new = held(new, scope)
+    code = f"[name for name in {source(list(new.groups))} if name in {new.code}]"
+    return selections.with_held_groups(new, code, scope)
 
 
 def _without_lost_keys(x: Data, y: Data, scope: Scope) -> tuple[Data, Data]:
@@ -178,6 +193,8 @@ def _merge(node: Call, scope: Scope) -> Data:
     elif left or right:
         names = [_merged_by(data, side, node, scope) for data, side in ((x, left), (y, right))]
         keys = dict(zip(*names, strict=True))
+    elif x.is_table and (key := key_of(x, scope)):
+        keys = {name: name for name in [k for k in key if k in key_of(y, scope)] or key}
     kept = tuple(arguments.one(name, bool, every) for name in ("all.x", "all.y"))
     how = {(True, True): "full", (True, False): "left", (False, True): "right"}.get(kept, "inner")
     suffix, sorts = arguments.texts("suffixes") or None, arguments.one("sort", bool, True)
@@ -187,6 +204,9 @@ def _merge(node: Call, scope: Scope) -> Data:
     if x.is_table:
         new = joined(x, y, keys, scope, how=how, suffix=suffix, sort=sorts)
         new = replace(new, is_in_order=new.is_in_order and sorts)
+        if sorts and isinstance(keys, dict):  # the next merge() without by= takes this key
+            settings = scope.script.settings
+            settings["keys"] = settings.get("keys", {}) | {new.identity: (*keys,)}
     else:
         new = joined(
             x, y, keys, scope, "merge", how=how, suffix=suffix, sort=None if sorts else False
@@ -257,7 +277,7 @@ def _bind_rows(node: Call, scope: Scope) -> Data:
         *(table.code for table in tables),
         id=column,
         labels=column and _labels(names, node.name != "bind_rows"),
-        keep_factors=node.name.startswith("rbind") or None,
+        keep_factors=node.name in ("rbind", "rbind.data.frame", "rbindlist") or None,
         by_place=not by_name or None,
     )
     return Data(

@@ -1,4 +1,4 @@
-"""Frame verbs of smaller packages: janitor, fastDummies, DataCombine, panelr and naniar."""
+"""Frame verbs of smaller packages: janitor, fastDummies, DataCombine, labelled and naniar."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,13 +6,13 @@ from typing import Any
 from panelform.compat.r import clean_names
 from panelform.compat.r.frame_parts import EACH_ROW
 from panelform.compat.translate import frames, selections
-from panelform.compat.translate.across import across_columns, one_function
+from panelform.compat.translate.across import one_function
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import EVERYTHING, beginning_with, listed, lost_among
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.nodes import bracketed, call, literal, member_name
+from panelform.compat.translate.nodes import bracketed, call, literal
 from panelform.compat.translate.scope import Scope, attempt
-from panelform.compat.translate.tidyr import named_values
+from panelform.compat.translate.tidyr import each_changed, named_values
 from panelform.compat.translate.values import Data, cannot, is_operation
 from panelform.compat.translate.verb_calls import Handler, constants, reshaped, stepped, verb
 from panelform.rtext.tree import Call, Name, Node, Operation
@@ -85,22 +85,15 @@ def _drop_missing(data: Data, arguments: Arguments) -> Data:
     return frames.complete(data, arguments.texts("Var") or None, arguments.scope)
 
 
-def _panel_data(data: Data, arguments: Arguments) -> Data:
-    """panelr's frame is grouped by its units, a factor, and has them and its waves first."""
-    scope = arguments.scope
-    unit, wave = (Name(member_name(arguments.take(x) or Name(x))) for x in ("id", "wave"))
-    new = frames.with_columns(replace(data, groups=()), [(unit.name, call("factor", unit))], scope)
-    new = selections.selected(new, [(None, unit), (None, wave), (None, EVERYTHING)], scope)
-    new = frames.arranged(new, [unit, wave], scope)
-    return replace(new, groups=(unit.name,), first=(unit.name, wave.name))
-
-
 def _replace_with_na(data: Data, arguments: Arguments) -> Data:
-    scope, columns = arguments.scope, []
-    for name, codes in named_values(arguments.require("replace"), scope):
-        is_code = Operation("%in%", (Name(str(name)), bracketed(codes)))
-        columns.append((name, call("replace", Name(str(name)), is_code, Name("NA"))))
-    return frames.with_columns(data, columns, scope)
+    for name, codes in named_values(arguments.require("replace"), arguments.scope):
+        is_code = Operation("%in%", (Name(".x"), bracketed(codes)))
+        data = _missing_where(data, call("any_of", literal((name,))), is_code, arguments.scope)
+    return data
+
+
+def _missing_where(data: Data, columns: Node, condition: Node, scope: Scope) -> Data:
+    return each_changed(data, columns, call("replace", Name(".x"), condition, Name("NA")), scope)
 
 
 def _replace_with_na_where(data: Data, arguments: Arguments) -> Data:
@@ -112,10 +105,8 @@ def _replace_with_na_where(data: Data, arguments: Arguments) -> Data:
     condition = one_function(arguments.require("condition"), scope)
     if not is_operation(condition, "~", 1):
         raise cannot(condition, "it translates as a formula")
-    function = Operation("~", (call("replace", Name(".x"), condition.operands[0], Name("NA")),))
-    return frames.with_columns(
-        data, across_columns(call("across", columns, function), data, scope), scope
-    )
+    new = _missing_where(data, columns, condition.operands[0], scope)
+    return replace(new, groups=()) if columns == EVERYTHING else new
 
 
 def _type_convert(data: Data, arguments: Arguments) -> Data:
@@ -125,10 +116,8 @@ def _type_convert(data: Data, arguments: Arguments) -> Data:
 
 def _na_if(data: Data, arguments: Arguments) -> Data:
     """Of a whole frame, as before dplyr 1.1."""
-    function = Operation("~", (call("na_if", Name(".x"), arguments.require("y")),))
-    columns = across_columns(call("across", EVERYTHING, function), data, arguments.scope)
-    new = frames.with_columns(replace(data, groups=()), columns, arguments.scope)
-    return replace(new, groups=data.groups)
+    value = call("na_if", Name(".x"), arguments.require("y"))
+    return each_changed(data, EVERYTHING, value, arguments.scope)
 
 
 def _of_frame_or_vector(of_frame: Handler) -> Handler:
@@ -142,8 +131,7 @@ def _of_frame_or_vector(of_frame: Handler) -> Handler:
 _DUMMIES = "select_columns remove_first_dummy remove_most_frequent_dummy ignore_na"
 _DUMMIES += " remove_selected_columns"
 _SLIDE = "NewVar slideBy type keepInvalid reminder"
-_OF_LABELS = ["set_variable_labels", "remove_var_label", "remove_val_labels", "remove_labels"]
-_OF_LABELS += ["remove_all_labels", "var_labels", "set_label", "remove_attributes", "zap_widths"]
+_OF_LABELS = ["set_variable_labels", "remove_var_label", "var_labels", "set_label"]
 HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(_OF_LABELS, _unchanged),
     "clean_names": verb("case", _clean_names, "dat"),
@@ -155,8 +143,6 @@ HANDLERS: dict[str, Handler] = {
     "change": verb(f"Var GroupVar TimeVar {_SLIDE}", _slide, "data"),
     "PercChange": verb(f"Var GroupVar {_SLIDE}", _slide, "data"),
     "DropNA": verb("Var message", _drop_missing, "data"),
-    "unpanel": verb("", lambda data, _: replace(data, groups=()), "panel"),
-    "panel_data": verb("id wave", _panel_data, "data"),
     "replace_with_na": verb("replace", _replace_with_na, "data"),
     "replace_with_na_all": verb("condition", _replace_with_na_where, "data"),
     "replace_with_na_at": verb(".vars condition", _replace_with_na_where, "data"),

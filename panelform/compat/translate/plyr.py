@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import dplyr, dplyr_rows, frames, joins
+from panelform.compat.translate import dplyr, dplyr_columns, frames, joins
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.chosen import EVERYTHING
 from panelform.compat.translate.frames import as_data, frame_of
@@ -13,7 +13,7 @@ from panelform.compat.translate.values import Data, Items, Named, cannot, is_cal
 from panelform.compat.translate.verb_calls import Handler, verb
 from panelform.rtext.tree import Call, Name, Node, walk
 
-_DPLYRS = dplyr.HANDLERS | dplyr_rows.HANDLERS
+_DPLYRS = dplyr.HANDLERS | dplyr_columns.HANDLERS
 _SETTLE_CONFLICTS = {"conflict_prefer", "conflicts_prefer", "detach"}
 
 

@@ -19,7 +19,7 @@ from panelform.compat.translate.chosen import (
     listed,
     lost_among,
 )
-from panelform.compat.translate.code import Code
+from panelform.compat.translate.code import Code, source
 from panelform.compat.translate.nodes import as_name, call, is_known, literal, member_name
 from panelform.compat.translate.scope import Scope, attempt, constant, resolved
 from panelform.compat.translate.values import (
@@ -265,6 +265,12 @@ def group_nodes(data: Data, scope: Scope) -> list[Node]:
     ]
 
 
+def with_held_groups(data: Data, code: str, scope: Scope) -> Data:
+    """Grouped by the list of names that this Python gives."""
+    variable = scope.hold(scope.script.fresh("groups"), Computed(Code(code)))
+    return replace(data, groups=(Code(f"*{variable.code}"),))
+
+
 def selected(
     data: Data, items: Sequence[tuple[str | None, Node]], scope: Scope, masked: bool = True
 ) -> Data:
@@ -317,13 +323,22 @@ def with_new_names(data: Data, node: Node, scope: Scope) -> Data:
     return renamed(replace(data, lost=lost), pairs, scope)
 
 
+def _with_groups_renamed(data: Data, pairs: Mapping[Any, str], scope: Scope) -> Data:
+    """Of groups that the Python holds. If `pairs` lacks a renamed one, a later step raises."""
+    names = source([name for name in data.groups if name != EACH_ROW])
+    known = source({old: new for old, new in pairs.items() if type(old) is str})
+    new = with_held_groups(data, f"[{known}.get(name, name) for name in {names}]", scope)
+    return replace(new, groups=(*new.groups, EACH_ROW)) if EACH_ROW in data.groups else new
+
+
 def renamed(data: Data, pairs: Mapping[Any, str], scope: Scope) -> Data:
     """The facts about a frame whose columns have new names. A number is a column's place."""
     by_name = all(isinstance(old, str) for old in pairs)
     if not by_name:
         scope.need(data, data.lost)
     if pairs and any(isinstance(name, Code) for name in data.groups):
-        raise cannot("these new names", "the frame's groups may be among the renamed columns")
+        pairs = {old: new for old, new in pairs.items() if not isinstance(old, Code)}
+        data = _with_groups_renamed(data, pairs, scope)
 
     def each(names: Iterable[str] | None) -> Any:
         return None if names is None else tuple(pairs.get(name, name) for name in names)

@@ -47,6 +47,13 @@ def named_values(node: Node, scope: Scope) -> Given:
     return list(zip(value.names, map(literal, value.values), strict=True))
 
 
+def each_changed(data: Data, columns: Node, value: Node, scope: Scope) -> Data:
+    """With an expression in .x in place of each of these columns, whatever the groups."""
+    whole, across = replace(data, groups=()), call("across", columns, Operation("~", (value,)))
+    new = frames.with_columns(whole, across_columns(across, whole, scope), scope)
+    return replace(new, groups=data.groups)
+
+
 def _replace_na(node: Call, scope: Scope) -> Any:
     values = node.values
     if len(values) != 2 or not (
@@ -55,14 +62,10 @@ def _replace_na(node: Call, scope: Scope) -> Any:
         return compute(node, scope)
     data = as_data(scope.value(values[0]), node, scope)
     fills = injected(named_values(values[1], scope), scope)
-    columns = []
     for key, value in fills:  # R passes over a name that is no column
-        function = Operation("~", (call("replace_na", Name(".x"), value),))
-        across = call("across", call("any_of", literal((key,))), function)
-        columns += across_columns(across, data, scope)
-    return replace(
-        frames.with_columns(replace(data, groups=()), columns, scope), groups=data.groups
-    )
+        filled = call("replace_na", Name(".x"), value)
+        data = each_changed(data, call("any_of", literal((key,))), filled, scope)
+    return data
 
 
 def _full_seq(node: Node) -> Node:

@@ -44,7 +44,8 @@ def verb(formals: str, function: Verb, first: str = ".data") -> Handler:
 
 def sorts_groups(arguments: Arguments) -> bool:
     """Groups of `.by` come in the order of their first rows."""
-    return all(key not in (".by", "by") for key, _ in arguments.call.arguments)
+    given = dict(arguments.call.arguments)
+    return given.get(".by", given.get("by")) in (None, Name("NULL"))
 
 
 def grouped_by(data: Data, node: Node, scope: Scope) -> Data:
@@ -54,8 +55,8 @@ def grouped_by(data: Data, node: Node, scope: Scope) -> Data:
         return replace(data, groups=tuple(dict.fromkeys((*data.groups, *names))))
     data = held(data, scope)
     chosen = data.verb("select", str(text), context=context_of(text) or None)
-    variable = scope.hold(scope.script.fresh("groups"), Computed(called("list", chosen.code)))
-    return replace(data, groups=(*data.groups, Code(f"*{variable.code}")))
+    added = selections.with_held_groups(data, called("list", chosen.code), scope).groups
+    return replace(data, groups=(*data.groups, *added))
 
 
 def held(data: Data, scope: Scope) -> Data:
