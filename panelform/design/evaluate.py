@@ -25,6 +25,7 @@ from panelform.formula.values import Basis, Categories, Refusal, as_column, as_w
 from panelform.panel import Panel
 
 _BY_LABEL = ("factor", "as.factor", "C", "relevel", "i", "==", "!=", "%in%")
+_MOST_KNOTS = 50  # a longer vector of another length than the data is a mistake
 _KEEP_THE_KIND = ("factor", "as.factor", "lag", "lead")  # an ordered factor stays one
 
 
@@ -97,7 +98,8 @@ class Evaluator:
         if node.name in self._table:
             return self._table.values(node.name)
         value = self._context[node.name]
-        if isinstance(value, list | tuple):  # three knots stay knots on three new rows
+        is_short = self.as_in_r and np.ndim(value) == 1 and len(value) <= _MOST_KNOTS
+        if is_short or isinstance(value, list | tuple):  # three knots stay knots on three new rows
             learnt = self.state.setdefault(node, {"constants": len(value) != len(self._table)})
             if learnt["constants"]:
                 return tuple(value)

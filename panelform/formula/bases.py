@@ -1,4 +1,4 @@
-"""`scale`, `poly`, `bs` and `ns` with R's arguments and columns.
+"""`scale`, `poly`, `bs`, `ns` and `lspline` with R's arguments and columns.
 
 Each learns from the finite values alone, and leaves the other rows missing.
 """
@@ -125,6 +125,18 @@ def ns(
         return extended[:, kept] @ straight_at_ends
 
     return _on_finite(values, natural)
+
+
+def lspline(x: Any, knots: Any, marginal: Any = False, *, state: dict) -> Basis:
+    """A slope for each stretch between knots; or, if `marginal`, its change at each knot."""
+    values, inner = as_column(x), np.sort([float(as_numbers(knot)) for knot in as_tuple(knots)])
+    _checked_width(len(inner) + 1, values)
+
+    def pieces(points: np.ndarray) -> np.ndarray:
+        beyond = np.column_stack([points, np.maximum(points[:, None] - inner, 0)])
+        return beyond if marginal else -np.diff(beyond, append=0.0)
+
+    return _on_finite(values, pieces)
 
 
 def _knots(

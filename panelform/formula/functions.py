@@ -184,6 +184,7 @@ STATEFUL_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "poly": bases.poly,
     "bs": bases.bs,
     "ns": bases.ns,
+    "lspline": bases.lspline,
     "center": bases.center,
     "standardize": bases.standardize,
     "cr": partial(bases.cubic_spline, False),

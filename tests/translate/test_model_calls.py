@@ -104,7 +104,11 @@ def test_zero_weights_that_r_counts_are_told_of(text, awkward):
 
 @pytest.mark.parametrize(
     "text",
-    ["m <- plm(inv ~ value, d, effect = 'twoways')", "m <- feols(inv ~ value | firm + year, d)"],
+    [
+        "m <- plm(inv ~ value, d, effect = 'twoways')",
+        "m <- plm(inv ~ value, d, effect = 'twoways', model = 'random')",
+        "m <- feols(inv ~ value | firm + year, d)",
+    ],
 )
 def test_an_unconnected_panel_is_told_of(text, awkward):
     assert "2 unconnected sets" in told_by(text, awkward.query("(firm < 5) == (year < 1945)"))

@@ -129,6 +129,14 @@ def uses_time(nodes: Iterable[Node]) -> bool:
     return any(is_call(x, *PANEL_OPERATORS) for node in nodes for x in walk(node))
 
 
+def orders_words(node: Node) -> bool:
+    """As region > "m" does: by the alphabet in R, and by code point in a formula."""
+    if not (isinstance(node, Operation) and node.operator in ("<", "<=", ">", ">=")):
+        return False
+    values = (getattr(x, "value", None) for x in node.operands)
+    return any(isinstance(x, str) and x[:1].isalpha() for x in values)
+
+
 def bases_in(nodes: Iterable[Node]) -> list[Node]:
     """The terms that are learnt from the rows."""
     raw = {("raw", Name("TRUE")), ("raw", Name("T"))}
@@ -147,7 +155,8 @@ def rows_for(data: Data, terms: Sequence[Node], scope: Scope) -> tuple[Data, tup
     whole, conditions = data.view
     if conditions and (bases := bases_in(terms)):
         scope.note(f"R picks the rows before it computes {bases[0]}, and so does this line.")
-    if conditions and (bases_in(terms) or uses_time(terms)):
+    by_alphabet = any(orders_words(x) for condition in conditions for x in walk(condition))
+    if conditions and (bases_in(terms) or uses_time(terms) or by_alphabet):
         return data, ()
     facts: dict[str, Any] = {"index": data.index, "is_panel": data.is_panel, "lost": data.lost}
     return Data(whole.start, whole.steps, first=whole.first, made=whole.made, **facts), conditions

@@ -87,6 +87,8 @@ def is_remade(name: str, line: Line, scope: Scope) -> bool:
 def _in_formula(term: Node, line: Line, scope: Scope) -> list[Any]:
     """R looks in the frame that the fit's call names, as that is now, and then in the script."""
     frame = line.facts.get("frame node")
+    if is_operation(term, ":") or is_operation(term, "*"):  # R takes the variables, each by itself
+        return [x for part in term.operands for x in _in_formula(part, line, scope)]
     if not isinstance(term, Name):
         is_whole = frame is None or columns_picked(term, scope)[0] is not None
         return groupings(term if is_whole else call("with", frame, term), line, scope)

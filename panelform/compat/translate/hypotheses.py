@@ -8,7 +8,7 @@ from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.covariances import applied, covariance_for, fit_of
 from panelform.compat.translate.groupings import groupings
-from panelform.compat.translate.nodes import call
+from panelform.compat.translate.nodes import call, literal
 from panelform.compat.translate.results import of_one_fit
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.values import (
@@ -59,22 +59,22 @@ def _linear_hypothesis(node: Call, scope: Scope) -> Computed:
     fit, hypotheses = fit_of(arguments, "model"), arguments.require("hypothesis.matrix")
     restrictions = _restrictions(hypotheses, arguments)
     white = (arguments.vector("white.adjust") or (False,))[0]
+    is_lm = fit.line.package == "lm"
     if given := arguments.take("vcov."):
         fit = applied(fit, covariance_for(fit, given, scope))
         if arguments.dots:
             scope.note(
                 f"linearHypothesis() does not pass {arguments.dots[0][0]}= on to vcov., as in R."
             )
+    elif white and is_lm:
+        kind = "hc3" if white is True else str(white)
+        fit = applied(fit, covariance_for(fit, Name("hccm"), scope, ("type", literal((kind,)))))
     elif white:
-        fit = fit.with_errors({"vcov": "HC3" if white is True else str(white).upper()})
-    is_lm = fit.line.package == "lm"
+        scope.note("For this fit linearHypothesis() ignores white.adjust=, and so does this line.")
     use_f = arguments.choice("test", ("F", "Chisq") if is_lm else ("Chisq", "F")) == "F"
     arguments.finish(["singular.ok"])
-    code = (
-        fit.code
-        if not use_f or is_lm or fit.code.startswith(f"{R}.coeftest")
-        else called(f"{R}.coeftest", fit.code)
-    )
+    has_its_df = fit.line.package in ("lm", "felm") or fit.code.startswith(f"{R}.coeftest")
+    code = called(f"{R}.coeftest", fit.code) if use_f and not has_its_df else fit.code
     if "matrix" in restrictions:
         return Computed(called(f"{code}.wald_test", restrictions["matrix"], use_f=use_f), "test")
     texts = [restrictions.pop("texts")] if "texts" in restrictions else []

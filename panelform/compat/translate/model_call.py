@@ -153,7 +153,7 @@ class ModelCall:
     def _with_parts_derived(self, node: Node) -> Node:
         """Bases, i() and the panel's lags stay in the formula, around the columns that are made."""
         has_lags = self.follows_panel and formulas.uses_time([node])
-        if not (has_lags or is_call(node, "poly", "bs", "ns", "i")):
+        if not (has_lags or is_call(node, "poly", "bs", "ns", "lspline", "i")):
             return self.derive(node)
 
         def part(inner: Node) -> Node:
@@ -172,6 +172,8 @@ class ModelCall:
 
     def _is_rs_own(self, node: Node) -> bool:
         """Whether a formula would read the call in another way than R."""
+        if formulas.orders_words(node):
+            return True
         if is_call(node, "factor", "as.factor"):
             keys = {key for key, _ in node.arguments}
             return len(node.values) > 2 or not keys <= _FACTOR_ARGUMENTS

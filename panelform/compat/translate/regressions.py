@@ -249,6 +249,8 @@ def robust(node: Call, scope: Scope) -> list[Line]:
         line.notes += [] if clusters else ["Its test has the residual df here, and Welch's in R."]
     if clusters is None:
         kind = arguments.choice("se_type", ("HC2", "HC0", "HC1", "HC3", "stata", "classical"))
+        if len(listed) > 2:
+            line.notes.append("estimatr counts redundant effects, so its errors can be larger.")
         line.options["vcov"] = "HC1" if kind == "stata" else kind
         return _finish(model)
     group, kind = effect(clusters, model), arguments.choice("se_type", ("CR2", "CR0", "stata"))

@@ -38,18 +38,25 @@ def notes_on_r(equation: Equation, call: Call) -> tuple[str, ...]:
 
 def _redundant_levels(equation: Equation, call: Call) -> str:
     """Two effects share a constant in each connected set; plm and fixest allow for only one."""
-    effects = equation.levels.effects
-    is_pair = len(effects) == 2 and not any(e.slope is not None or "^" in e.name for e in effects)
-    if equation.estimator != "within" or equation.absorber is None or not is_pair:
-        return ""
-    n_sets = effects[0].n_levels + effects[1].n_levels - equation.absorber.rank
+    design, absorber = equation.levels, equation.absorber
+    is_random = (
+        call.ssc == "plm" and equation.estimator == "re" and call.options.effect == "twoways"
+    )
     is_counted = call.ssc == "plm" or (call.ssc in (None, "fixest") and call.vcov.name != "cluster")
-    if n_sets < 2 or not is_counted:
+    pair = (design.unit, design.time) if is_random else design.effects
+    if is_random:
+        absorber = design.absorber(pair)
+    elif equation.estimator != "within" or not is_counted or len(pair) != 2:
+        return ""
+    if absorber is None or any(e.slope is not None or "^" in e.name for e in pair):
+        return ""
+    n_sets = pair[0].n_levels + pair[1].n_levels - absorber.rank
+    if n_sets < 2:
         return ""
     note = (
-        f"The levels of {effects[0].name} and {effects[1].name} fall into {n_sets:,} unconnected "
-        f"sets, which the {equation.df_resid:,} residual degrees of freedom allow for. R's plm and "
-        f"fixest count {equation.df_resid - n_sets + 1:,}, so their errors are larger."
+        f"The levels of {pair[0].name} and {pair[1].name} fall into {n_sets:,} unconnected sets. "
+        f"R's plm and fixest take them for one, and so have {n_sets - 1:,} fewer residual degrees "
+        "of freedom and a larger error variance."
     )
     return warn(note) if call.ssc == "plm" else note
 

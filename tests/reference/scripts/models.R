@@ -35,6 +35,9 @@ negbin <- MASS::glm.nb(count ~ wage, tmp)
 weighted_cr2 <- lm_robust(emp ~ wage, tmp, clusters = sector, weights = output)
 tmp$town <- c("\u00c9vry", "Zug", "<5", "ain")[tmp$firm %% 4 + 1]
 accents <- lm(emp ~ town, tmp)
+by_alphabet <- lm(emp ~ wage, subset(tmp, region > "m"))
+tmp_knots <- quantile(tmp$wage, c(0.3, 0.6))
+pieces <- lm(emp ~ lspline::lspline(wage, tmp_knots) + lspline::lspline(holed, 0, marginal = TRUE), tmp)
 tmp$trend <- tmp$year - 1980.5
 trends <- felm(emp ~ wage | firm + year + factor(region):trend, tmp)
 slopes_alone <- felm(emp ~ wage | factor(firm):capital, tmp)
@@ -48,6 +51,7 @@ hc5 <- coeftest(weighted, vcovHC, type = "HC5")
 by_vector <- coeftest(ols, vcovCL(ols, cluster = paste(tmp$sector, tmp$late)))
 jackknife <- coeftest(ols, vcovCL(ols, ~sector, type = "HC3"))
 white_last <- coeftest(ols, vcovCL(ols, ~ firm + year, multi0 = TRUE))
+crossed <- coeftest(ols, vcovCL(ols, ~ sector:year))
 summed <- coeftest(ols, vcovCL(ols, ~firm) + vcovCL(ols, ~year) - vcovHC(ols, "HC0"))
 tmp$pair <- tmp$firm %/% 2
 made_later <- coeftest(weighted, vcovCL(weighted, ~pair))
@@ -72,6 +76,8 @@ halves <- gqtest(weighted, fraction = 0.2, order.by = tmp$wage)
 curved <- anova(lm(emp ~ wage, tmp), lm(emp ~ poly(wage, 3), tmp))
 ratio <- lrtest(glm(large ~ 1, binomial, tmp), glm(large ~ wage, binomial, tmp))
 by_weights <- linearHypothesis(weighted, c(0, 1, -1), 2)
+not_adjusted <- linearHypothesis(glm(emp ~ wage, data = tmp), "wage = 0", white.adjust = "hc1")
+by_clusters <- linearHypothesis(felm(emp ~ wage | firm | 0 | firm, tmp), "wage = 0", test = "F")
 inflation <- vif(weighted)
 
 # plm
