@@ -13,7 +13,7 @@ import pandas as pd
 
 from panelform.design.block import Block
 from panelform.design.replay_notes import warn_of_context
-from panelform.design.sample import dropped_sentence, no_rows_left
+from panelform.design.sample import ZERO_WEIGHT, dropped_sentence, no_rows_left
 from panelform.design.source import Source
 from panelform.design.spec import NewData, Spec
 from panelform.errors import DataError, counted
@@ -148,6 +148,11 @@ class Design:
             ]
         implied = self.formula.keyword == "within" and self.unit not in listed
         return (self.unit, *listed) if implied else tuple(listed)
+
+    @property
+    def n_zero_weights(self) -> int:
+        """How many rows left the fit because their weight is zero."""
+        return sum(n for cause, n in self.dropped_rows.items() if cause.startswith(ZERO_WEIGHT))
 
     @property
     def other_effects(self) -> tuple[Effect, ...]:

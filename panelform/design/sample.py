@@ -21,7 +21,7 @@ from panelform.formula.values import Categories, is_missing
 # To a pandas user `~late` and `~(t > 2)` are negations; `~log(t) > 2` and `~!late`, with an
 # operator outside brackets in their first condition, can only be fixest's formulas.
 _MAY_NEGATE = re.compile(r"\s*~(?!(?:[^()&|]|\([^()]*\))*[<>=!%])")
-_ZERO_WEIGHT = "zero weight"
+ZERO_WEIGHT = "zero weight"
 
 
 class RowMask:
@@ -77,7 +77,7 @@ class RowMask:
             )
         name = f" ({given})" if isinstance(given, str) else ""
         self.drop(np.isnan(weights), f"missing weight{name}")
-        self.drop(weights == 0, f"{_ZERO_WEIGHT}{name}")
+        self.drop(weights == 0, f"{ZERO_WEIGHT}{name}")
         return weights
 
     def drop(self, rows: np.ndarray, cause: str) -> None:
@@ -124,10 +124,6 @@ def columns_in(argument: Any) -> set[str]:
         return {argument, *names_in(parse_expression(argument.lstrip("~ ")))}
     except FormulaError:  # an unusual column name, or a mistake that the mask will report
         return {argument}
-
-
-def n_zero_weights(dropped: Mapping[str, int]) -> int:
-    return sum(count for cause, count in dropped.items() if cause.startswith(_ZERO_WEIGHT))
 
 
 def undefined_note(cause: str, count: int) -> str:

@@ -13,12 +13,11 @@ from panelform.compat.r import effect_counts
 from panelform.compat.r.sandwiches import semidefinite, vcov
 from panelform.compat.r.scores import warn_of_zero_weights
 from panelform.errors import DataError, ModelError, check_choice
-from panelform.inference.conley import Conley
-from panelform.inference.vcov import OverTime
 from panelform.results.several import Results
 
 _BY_LIKELIHOOD = ("poisson", "negative_binomial", "logit", "probit")
 _LARGE_SAMPLE = (*_BY_LIKELIHOOD, "gmm")
+_OVER_TIME = ("driscoll_kraay", "newey_west")
 
 
 def coeftest(fit: Any, errors: Any = None, df: float | str | None = None, **options: Any) -> Any:
@@ -154,11 +153,11 @@ def ssc(
             matrix = matrix * _by_clusters(fit, clusters)
         if K_adj:
             matrix = matrix * (n if errors.name == "robust" else n - 1) / (n - k)
-    elif isinstance(errors, OverTime | Conley) and K_adj and G_adj:
+    elif errors.name in (*_OVER_TIME, "conley") and K_adj and G_adj:
         matrix = usual.matrix * (n - _n_parameters(fit, "full", True)[0]) / (n - k)
     else:
         raise ModelError(f"ssc() does not take these settings with {errors.name} errors.")
-    by_groups = (clusters or isinstance(errors, OverTime)) and (t_df == "min" or is_nested)
+    by_groups = (clusters or errors.name in _OVER_TIME) and (t_df == "min" or is_nested)
     df = (usual.df if by_groups else n - k) if is_linear else None
     df = df if isinstance(t_df, str) else t_df
     return _with(fit, matrix, df, usual.description.partition(";")[0], usual.name)

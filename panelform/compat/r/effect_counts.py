@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from panelform.panel import Effect
 
-
-def _plain(design: Any) -> list[Effect]:
+def _plain(design: Any) -> list[Any]:
     return list({e.name: e for e in design.effects if e.slope is None}.values())
 
 
@@ -31,7 +29,7 @@ def nested_by_fixest(design: Any, clusters: Sequence[str]) -> int:
     )
 
 
-def is_nested(effect: Effect, design: Any, clusters: Sequence[str]) -> bool:
+def is_nested(effect: Any, design: Any, clusters: Sequence[str]) -> bool:
     return any(effect.is_nested_in(design.factor(name)) for name in clusters)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r.vectors import from_column, ranks
-from panelform.design.sample import n_zero_weights
 from panelform.errors import DataError, ModelError, counted, warn
 
 
@@ -81,7 +80,7 @@ class Scores:
 
 
 def warn_of_zero_weights(fit: Any, function: str) -> None:
-    if count := n_zero_weights(fit.design.dropped_rows):
+    if count := fit.design.n_zero_weights:
         warn(
             f"{counted(count, 'row')} of weight zero took no part here. R's {function}() counts "
             "them as observations, so its numbers differ."

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from panelform.design.sample import n_zero_weights
 from panelform.errors import counted, listing, warn
 from panelform.estimation.endogenous_terms import hidden_endogeneity_notes
 from panelform.estimation.lagged_outcome import SHORT_PANEL, USE_GMM, is_a_lag, lags_of_outcome
@@ -62,7 +61,7 @@ def _redundant_levels(equation: Equation, call: Call) -> str:
 
 
 def _zero_weights(equation: Equation, call: Call) -> str:
-    count = n_zero_weights(equation.levels.dropped_rows)
+    count = equation.levels.n_zero_weights
     if not count or not (call.ssc == "plm" or call.settings.coding):
         return ""
     note = (
