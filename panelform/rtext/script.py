@@ -11,6 +11,7 @@ from panelform.rtext.tokens import QUOTES, Span, Token, scan
 from panelform.rtext.tree import CONTROL, Call, Literal, Name, Node, Operation, children
 
 MAX_LENGTH = 1_000_000
+_MAX_STATEMENTS = 20_000  # in one file or block
 _PIPE_STEPS = 25  # in one statement; a longer pipe is cut into several
 _HEX = "[0-9a-fA-F]"
 _ESCAPE = re.compile(
@@ -57,6 +58,9 @@ class _ScriptReader(Reader):
         while self.next.text != closing:
             if self.next.text not in ("\n", ";"):
                 found += [x for part in _unchained(self.expression(depth)) for x in _cut(part)]
+            if len(found) > _MAX_STATEMENTS:
+                problem = f"The R text passes the limit of {_MAX_STATEMENTS:,} statements."
+                raise _on_its_line(found[-1].span, problem)
             if self.next.text != closing:
                 self.expect(";" if self.next.text == ";" else "\n")
         self.in_brackets = outside
@@ -111,6 +115,8 @@ class _ScriptReader(Reader):
             and _only_shows(node.operands[1])
         ):
             return replace(left, span=node.span)
+        if all(isinstance(x, Operation) and x.operator == "%<>%" for x in (left, node)):
+            raise _on_its_line(node.span, "Only a pipe's first step can be %<>%.")
         if isinstance(node, Operation) and node.operator in ("|>", "%>%", "%<>%", "%$%"):
             return replace(_piped(left, node.operator, node.operands[1]), span=node.span)
         return node

@@ -1,5 +1,7 @@
 """Paths, files that a script writes or loads, and what a statement that fails makes unknown."""
 
+import ast
+import json
 import random
 import shutil
 from pathlib import Path
@@ -174,6 +176,54 @@ def test_a_chain_of_assignments_computes_its_value_once():
     left = run("k <- d$a <- d$x <- d$x * 2; d$u <- d$v <- 0", d=pd.DataFrame({"x": [1, 2]}))
     assert left["d"].to_dict("list") == {"x": [2, 4], "a": [2, 4], "v": [0, 0], "u": [0, 0]}
     assert list(left["k"]) == [2, 4]
+
+
+def test_read_csv_leaves_pythons_truths_as_text():
+    text = "a,b\nTrue,T\nFalse,F\n"
+    assert pf.compat.r.read(text, "read.csv").iloc[0].tolist() == ["True", True]
+    assert pf.compat.r.read(text, "fread").iloc[0].tolist() == [True, "T"]
+
+
+def test_a_quote_inside_a_field_is_told():
+    with pytest.warns(pf.PanelformWarning, match="R loses the rows"):
+        assert len(pf.compat.r.read('a,b\n1,5" disk\n2,x\n', "read.csv")) == 2
+    assert pf.compat.r.read('a,b\n1,"5"" disk"\n', "read.csv")["b"][0] == '5" disk'
+
+
+@pytest.mark.parametrize(
+    "text", ['"); EVIL(); ("', "'''+EVIL()+'''", "\\", "a\rEVIL()\n", "}{EVIL()}{", "`+EVIL()"]
+)
+def test_rs_strings_and_names_stay_text(text):
+    name = "`" + text.replace("\\", "\\\\").replace("`", "\\`") + "`"
+    string = json.dumps(text)
+    translation = pf.translate(
+        f"""m <- lm(y ~ x, d); setwd({string}); load({string}); mystery({string})
+        {name} <- read.csv({string}, na.strings = {string})
+        for (v in names(d)) {{ cat({string}, v); lm(paste("y ~", v), {name}[d$g == {string}, ]) }}
+        stargazer(m, title = {string}, out = {string})"""
+    )
+    assert "EVIL" not in {getattr(node, "id", "") for node in ast.walk(ast.parse(translation))}
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [("d %<>% f %<>% g", "first step"), ("x;" * 20_001, "20,000"), ("TERMS_OF_x__", "for itself")],
+    ids=["pipe", "statements", "mark"],
+)
+def test_text_past_a_limit_is_refused(text, problem):
+    with pytest.raises(pf.FormulaError, match=problem):
+        pf.translate(text)
+
+
+def test_what_is_read_back_is_what_was_written():
+    left = run(
+        """d$g <- factor(d$x / 2); setDT(d); saveRDS(d, "a.rds"); write.table(d, "a.txt")
+        write.dta(d, "a.dta"); d[, x := 0]
+        a <- readRDS("a.rds"); b <- read.table("a.txt"); e <- read.dta("a.dta")""",
+        d=pd.DataFrame({"s": ["", "a b"], "x": [2, 4]}),
+    )
+    assert left["a"]["x"].tolist() == left["b"]["x"].tolist() == [2, 4]
+    assert left["e"]["g"].tolist() == ["1", "2"]
 
 
 def test_a_long_pipe_is_cut():

@@ -10,6 +10,7 @@ import textwrap
 from panelform.compat.translate import interpreter, models, project, sourcing, writing
 from panelform.compat.translate.outside import Outside
 from panelform.compat.translate.scope import Scope, Script
+from panelform.compat.translate.values import FILLED_IN
 from panelform.errors import FormulaError
 from panelform.rtext.documents import code_of
 from panelform.rtext.script import parse
@@ -55,6 +56,8 @@ def translate(r_call: str, *, folder: str | os.PathLike[str] | None = None) -> T
     """
     if not isinstance(r_call, str):
         raise FormulaError(f"translate() takes R code as text; received {type(r_call).__name__}.")
+    if mark := FILLED_IN.search(r_call):
+        raise FormulaError(f"The translation keeps the name {mark[0][:60]} for itself: rename it.")
     files = None if folder is None else project.opened(folder)
     script = _followed(parse(code_of(r_call)), files)
     if not script.has_fit and (script.failures or not writing.has_code(script)):

@@ -2,8 +2,10 @@
 
 import posixpath
 import re
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from panelform import datasets
@@ -29,6 +31,7 @@ _DOWNLOADS += " get_estimates get_sidra ipeadata rdb tq_get imf_data getCensus Q
 _DOWNLOADS += " gsheet2tbl dbGetQuery dbReadTable get_dataframe_by_name get_dataframe_by_id"
 _DOWNLOADS += " read_sql read_state read_municipality ne_countries get_ilostat read_abs owid"
 _OTHER_FILES = "qread read.fst read_fst st_read read_sf read.dbf read_fwf read.fwf read_ipums_micro"
+_MENTION = re.compile(r"#.*|(?<![\w.$])([\w.]+)(?=(\s*(?:<-|=(?!=)|in\b).{0,999})?)")
 _NOT_PLMS = {"Grunfeld": "AER"}  # the packages that have other data under a name of plm's
 
 
@@ -86,7 +89,7 @@ def bring_in(file: str, call: Call, scope: Scope) -> Any:
     replaced: dict[str, Data | None] = {}
     unchanged = []
     for name, value in _visible(scope).items():
-        scope.script.spend(len(call.span.source) // 100_000)
+        scope.script.spend()
         is_named_so = _letters(stem) == _letters(name)
         if _is_plain(value) and (file, name) not in outside(scope).saved_in:
             replaced[name] = value
@@ -134,17 +137,30 @@ def _was_frame(value: Any) -> bool:
 
 def _is_read_later(name: str, call: Call) -> bool:
     """Whether the text names it again before it assigns it again."""
-    mention = rf"#.*|(?<![\w.$])({re.escape(name)})(?![\w.])(\s*(?:<-|=(?!=)|in\b)(.*))?"
-    found = re.compile(mention).finditer(call.span.source, call.span.end)
-    first = next((x for x in found if x[1]), None)
-    return first is not None and (first[2] is None or name in first[3])
+    mentions = _mentions(call.span.source).get(name, [])
+    following = bisect_left(mentions, (call.span.end, False))
+    return following < len(mentions) and mentions[following][1]
+
+
+@lru_cache(maxsize=8)
+def _mentions(text: str) -> dict[str, list[tuple[int, bool]]]:
+    """The places of each name, and whether its value is used there."""
+    mentions: dict[str, list[tuple[int, bool]]] = {}
+    for found in _MENTION.finditer(text):
+        if name := found[1]:
+            mentions.setdefault(name, []).append((found.start(), not found[2] or name in found[2]))
+    return mentions
 
 
 def new_environment(place: Node, call: Call) -> str:
     """The name of an environment that the script makes, if that is what `place` is."""
     name = str(place).removesuffix(" <- new.env()")
-    made = rf"(?<![\w.]){re.escape(name)}\s*(<-|=)\s*new\.env\("
-    return name if re.search(made, call.span.source) else ""
+    return name if name in _environments(call.span.source) else ""
+
+
+@lru_cache(maxsize=8)
+def _environments(text: str) -> frozenset[str]:
+    return frozenset(re.findall(r"(?<![\w.])([\w.]+)\s*(?:<-|=)\s*new\.env\(", text))
 
 
 def bring_into(environment: str, file: str, call: Call, scope: Scope) -> Computed:

@@ -49,7 +49,10 @@ def _read(call: Call, scope: Scope) -> Any:
             saving.written_to(files[0], node, scope), files[0], reader, options, scope
         )
     elif _is_bare(call, options, scope) and len(files) == 1:
-        scope.note(f'pf.read guesses more than R: for R\'s columns use {R}.read(path, "{reader}").')
+        scope.note(
+            'pf.read parses dates, percentages and ".." and takes empty text for missing, which R '
+            f'does not. If the fit has such columns, use {R}.read(path, "{reader}").'
+        )
         data = Data(called("pf.read", files[0], labels=False if reader == "read_dta" else None))
     else:
         data = Data(_code(files[0] if len(files) == 1 else files, reader, options))
@@ -94,10 +97,10 @@ def _code(file: Any, reader: str, options: dict[str, Any]) -> Code:
 def _is_bare(call: Call, options: dict[str, Any], scope: Scope) -> bool:
     """Whether the text only fits on a plainly named file, which pf.read does in fewer words."""
     script = scope.script
-    others = script.functions - _ONLY_FITS
+    if len(call.arguments) > 1 or options or script.functions - _ONLY_FITS:
+        return False
     words = (word for word in script.r_names if not re.search(r"\.(csv|dta)$", word))
-    has_made_names = any(re.search(r"^X\d*$|\w\.(?!\d+$)", word) for word in words)
-    return len(call.arguments) == 1 and not (options or others or has_made_names)
+    return not any(re.search(r"^X\d*$|\w\.(?!\d+$)", word) for word in words)  # R makes those
 
 
 def _older_names(repair: str, rules: Rules, scope: Scope) -> dict[str, str]:
@@ -123,6 +126,8 @@ def _read_back(
     code = _code(given, reader, options | ({"written": layout} if layout else {}))
     if reader in ("readRDS", "read_rds"):
         return replace(value, start=value.code if is_certain else code, identity=object())
+    if layout.get("row_names") == "empty":
+        scope.note(f"The row numbers in {file} run from 1, where R's may be an earlier frame's.")
     if options.keys() & {"names", "header", "skip", "range"}:
         scope.need(value, value.lost)
     return Data(code, lost=_respelt(value.lost), is_in_order=value.is_in_order)

@@ -91,7 +91,12 @@ def _kept(value: Any, scope: Scope) -> Any:
     if isinstance(value, Name):
         value = free_frame(value, scope)
     held = scope.hold(scope.script.fresh("saved"), value) if needs_code(value) else value
-    return scope.settled(replace(held, view=None) if isinstance(held, Data) else held)
+    return scope.settled(_copy(held))
+
+
+def _copy(value: Any) -> Any:
+    """Which a later := on the original does not reach."""
+    return replace(value, view=None, identity=object()) if isinstance(value, Data) else value
 
 
 def _record(key: str, value: Any, scope: Scope) -> None:
@@ -286,7 +291,7 @@ def _load(call: Call, scope: Scope) -> Any:
     for key, value in zip(saved.names, saved.values, strict=True):
         with scope.apart():
             is_lost = isinstance(value, Unknown) and value.stand_in is None
-            home.bind(str(key), value if is_lost else scope.known(value))
+            home.bind(str(key), value if is_lost else _copy(scope.known(value)))
     return saved.names if loading.is_used(scope) else ()
 
 

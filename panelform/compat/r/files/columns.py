@@ -14,6 +14,10 @@ QUOTED_NA = "\ufdd0NA"  # which fread takes for text
 _BLANKS = " \t\r\n"  # and not the space that does not break
 _TRUTHS = {"T": True, "TRUE": True, "true": True, "True": True}
 _TRUTHS |= {"F": False, "FALSE": False, "false": False, "False": False}
+_GUESSED_TRUTHS = {  # read.csv leaves Python's True as text, and fread a mix of spellings
+    "base": [{"T", "F", "TRUE", "FALSE"}],
+    "fread": [{"TRUE", "FALSE"}, {"True", "False"}, {"true", "false"}],
+}
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?i:inf|infinity|nan))", re.A)
 _GROUPED = re.compile(r"[-+]?\d[\d,]*(?:\.\d*)?", re.A)
 _INSIDE = re.compile(r"-?(?:\d[\d,]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.A)
@@ -95,8 +99,8 @@ def guessed(texts: list[str], rules: Rules) -> str:
     words = [text.strip(_BLANKS) for text in texts if not _is_blank(text, rules)]
     if not words and texts and rules.package == "fread":
         return "double" if any(x in _SPREADSHEET_ERRORS for x in texts) else "logical"
-    is_initial = rules.package == "fread" and not {"T", "F"}.isdisjoint(words)
-    if not is_initial and all(text in _TRUTHS or not text.strip(_BLANKS) for text in texts):
+    spellings = {text for text in texts if text.strip(_BLANKS)}
+    if any(spellings <= truths for truths in _GUESSED_TRUTHS.get(rules.package, [set(_TRUTHS)])):
         return "logical"
     numbers = [_with_point(word, rules) for word in words]
     is_code = rules.package == "readr" and any(map(_LEADING_ZERO.match, numbers))

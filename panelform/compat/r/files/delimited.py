@@ -46,7 +46,7 @@ def read(text: str, rules: Rules, has_mark: bool = False) -> pd.DataFrame:
         header[0] = _MARK_AS_LATIN_1 + header[0]
     if rules.package == "base":
         widest = max(widest, len(rules.names or ()))
-    if rules.package == "fread" and rules.quote == '"' and rules.na == ("NA",):
+    if rules.package == "fread" and rules.quote == '"' and rules.na == ("NA",) and '"NA"' in text:
         start, end, body = text.partition("\n")
         text = start + end + re.sub('(?<!")"NA"(?!")', QUOTED_NA, body)
     cells = _cells(text, widest, has_header, rules)
@@ -54,7 +54,19 @@ def read(text: str, rules: Rules, has_mark: bool = False) -> pd.DataFrame:
     names = column_names(header if has_header else None, len(cells), rules)
     columns = zip(names, cells, kinds_of(names, rules), strict=True)
     frame = pd.DataFrame({x: converted(c, k, x, rules) for x, c, k in columns if k != "skip"})
+    if rules.package == "base" and rules.sep and '"' in rules.quote and '"' in text:
+        _warn_of_lone_quotes(frame, text, rules.sep)
     return frame if labels is None else frame.set_axis(labels)
+
+
+def _warn_of_lone_quotes(frame: pd.DataFrame, text: str, sep: str) -> None:
+    """read.table opens a quotation even in the middle of a field, as in 5" disk."""
+    cells = (x for name in frame.select_dtypes(exclude="number") for x in frame[name].unique())
+    odd = (x for x in cells if isinstance(x, str) and x.count('"') % 2 and x[0] != '"')
+    for cell in islice(odd, 20):
+        if f"{sep}{cell}" in text or f"\n{cell}" in text:
+            warn(f"R loses the rows from {cell[:60]!r} to the next quote. Here they are kept.")
+            return
 
 
 def _trimmed(name: str, start: str, rules: Rules) -> str:
@@ -75,7 +87,9 @@ def _rows(text: str, rules: Rules) -> Iterator[list[str]]:
     if rules.sep:
         rows = csv.reader(lines, delimiter=rules.sep, **_quoting(rules))
         return (row for row in rows if row and (row[1:] or row[0].strip()))
-    field = "|".join([*(f"{mark}([^{mark}]*){mark}" for mark in rules.quote), r"(\S+)"])
+    field = "|".join(
+        [*(f"{mark}((?:[^{mark}]|{mark}{mark})*+){mark}" for mark in rules.quote), r"(\S+)"]
+    )
     found = ([x[x.lastindex or 0] for x in re.finditer(field, line)] for line in lines)
     return filter(None, found)
 
@@ -111,6 +125,8 @@ def _table_in(text: str, rules: Rules) -> str:
     if not rules.sep:
         return text
     lines = text.rstrip("\n").split("\n")
+    if len({line.count(rules.sep) for line in lines}) == 1 and not (rules.quote and '"' in text):
+        return text
     rows = csv.reader((f"{x}\n" for x in lines), delimiter=rules.sep, **_quoting(rules))
     width = max((len(row) for row in islice(rows, 2)), default=0)
     end = rows.line_num
@@ -175,18 +191,22 @@ def text_of(
     row_names: str | None = None,
 ) -> str:
     """What R writes. The header of the row names is "empty" or "absent"."""
-    cells = {}
-    for name in frame:
-        column = from_column(frame[name])
-        spelt = as_text(column)
-        cells[name] = spelt.str.replace(".", dec) if kind(column) == "number" else spelt
-    is_numbered = frame.index.dtype.kind in "iu"
-    table = pd.DataFrame(cells).set_axis(range(1, len(frame) + 1) if is_numbered else frame.index)
-    return table.to_csv(
-        sep=sep,
-        na_rep=na,
-        header=header,
-        index=row_names is not None,
-        index_label="" if row_names == "empty" else False,
-        lineterminator="\n",
-    )
+    columns = [_spelt(from_column(frame[name]), dec).fillna(na) for name in frame]
+    names = [_quoted(str(name)) for name in frame]
+    if row_names is not None:
+        labels = range(1, len(frame) + 1) if frame.index.dtype.kind in "iu" else frame.index
+        columns.insert(0, pd.Series([_quoted(str(label)) for label in labels]))
+        names = ['""', *names] if row_names == "empty" else names
+    rows = [*([names] if header else []), *zip(*(x.tolist() for x in columns), strict=True)]
+    return "".join(f"{sep.join(row)}\n" for row in rows)
+
+
+def _spelt(column: pd.Series, dec: str) -> pd.Series:
+    texts = as_text(column).astype(object)
+    if kind(column) in ("text", "factor"):
+        return texts.map(_quoted, na_action="ignore").astype(object)
+    return texts if dec == "." else texts.str.replace(".", dec)
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'

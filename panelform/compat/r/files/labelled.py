@@ -8,7 +8,7 @@ import pandas as pd
 from panelform.compat.r.factors import with_labels
 from panelform.compat.r.files.rules import Rules
 from panelform.compat.r.text import make_names
-from panelform.compat.r.vectors import as_number, kind, to_column
+from panelform.compat.r.vectors import as_number, as_text, kind, to_column
 
 Labels = Mapping[Any, str]
 
@@ -58,7 +58,7 @@ def stored(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Labels]]:
     for name in frame:
         values = frame[name].reset_index(drop=True)
         if kind(values) == "factor":
-            labels[name] = dict(enumerate(map(str, values.cat.categories), 1))
+            labels[name] = dict(enumerate(as_text(values.cat.categories.to_series()), 1))
         is_coded = kind(values) in ("factor", "logical")
         is_text = kind(values) == "text"
         columns[name] = as_number(values) if is_coded else values.fillna("") if is_text else values

@@ -12,7 +12,7 @@ import pandas as pd
 from panelform.compat.r.files.columns import as_double, kinds_of
 from panelform.compat.r.files.names import column_names
 from panelform.compat.r.files.rules import Rules
-from panelform.compat.r.vectors import as_factor, to_column
+from panelform.compat.r.vectors import as_factor, as_text, to_column
 from panelform.errors import DataError, warn
 from panelform.limits import check_memory
 
@@ -121,5 +121,5 @@ def rows_of(frame: pd.DataFrame) -> Rows:
     """The cells that R writes."""
     cells = frame.astype(object)
     for name in frame.select_dtypes("category"):
-        cells[name] = frame[name].astype(str)
+        cells[name] = as_text(frame[name])
     return [list(frame.columns), *cells.where(frame.notna(), "").to_numpy().tolist()]
