@@ -126,7 +126,7 @@ def _forget_state(call: Call, statement: Node, loss: _Loss) -> None:
     if saving.writes(call):
         saving.forget_written(call, loss.is_settled, loss.reason, scope)
     elif call.name == "setwd":
-        paths.move_to(paths.ELSEWHERE, scope)
+        paths.move_to(paths.elsewhere(next(iter(call.values), call)), scope)
     elif call.name in ("attach", "detach"):
         settings.pop("attached", None)
     elif call.name in session.LIBRARIES:

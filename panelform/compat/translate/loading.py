@@ -22,7 +22,7 @@ from panelform.compat.translate.values import (
     is_call,
     shortened,
 )
-from panelform.rtext.tree import Call, Name, Node
+from panelform.rtext.tree import Call, Name, Node, walk
 
 WORKSPACE = "loaded files"  # the name, and the kind, of what a scope has loaded
 _ONLY_FILE = " only file"  # that it has loaded, if there is just one
@@ -88,6 +88,9 @@ def bring_in(file: str, call: Call, scope: Scope) -> Any:
     stem = posixpath.basename(file).rpartition(".")[0]
     replaced: dict[str, Data | None] = {}
     unchanged = []
+    is_inside = bool(scope.script.turns or scope.script.forks or call.span.file)
+    functions = (x.definition for x in _visible(scope).values() if isinstance(x, Function))
+    in_functions = {x.name for body in functions for x in walk(body) if isinstance(x, Name)}
     for name, value in _visible(scope).items():
         scope.script.spend()
         is_named_so = _letters(stem) == _letters(name)
@@ -95,7 +98,9 @@ def bring_in(file: str, call: Call, scope: Scope) -> Any:
             replaced[name] = value
         elif (file, name) in outside(scope).saved_in or (is_named_so and _was_frame(value)):
             replaced[name] = None
-        elif not isinstance(value, Unknown | Function) and _is_read_later(name, call):
+        elif not isinstance(value, Unknown | Function) and (
+            is_inside or name in in_functions or _is_read_later(name, call)
+        ):
             unchanged.append(name)
     has_earlier = scope.find(WORKSPACE) is not None
     is_only = not has_earlier or scope.find(_ONLY_FILE) == (file,)

@@ -22,6 +22,8 @@ class Outside:
     environment: dict[str, str] = field(default_factory=dict)  # from Sys.setenv()
     made_folders: set[str] = field(default_factory=set)  # which the Python does not make
     looked_for: set[str] = field(default_factory=set)  # by file.exists()
+    read: set[str] = field(default_factory=set)  # the files that the script has read
+    sinks: list[Any] = field(default_factory=list)  # what sink() diverts the output to
     layouts: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each text file written
     with_labels: dict[object, Code] = field(default_factory=dict)  # by a frame's identity
     loads: dict[str, Step] = field(default_factory=dict)  # the last into each Python variable

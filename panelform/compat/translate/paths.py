@@ -60,10 +60,10 @@ def spelt_out(node: Node, scope: Scope) -> list[str]:
         return []
     end = separator + separator.join(part[0] for part in parts[known:])
     is_whole_name = end[:1] in "/\\" or (known == 1 and end[:1].isalnum())
-    return [f"{_elsewhere(node.values[known - 1])}/{end.lstrip('/')}"] if is_whole_name else []
+    return [f"{elsewhere(node.values[known - 1])}/{end.lstrip('/')}"] if is_whole_name else []
 
 
-def _elsewhere(folder: Node) -> str:
+def elsewhere(folder: Node) -> str:
     """With R's words for it, so that two unknown folders stay apart."""
     return ELSEWHERE + re.sub(r"\W+", "_", str(folder))[:40]
 
@@ -114,11 +114,12 @@ def move_to(typed: str, scope: Scope) -> None:
     typed = typed.replace("\\", "/") or "."
     if is_absolute(typed) and outside(scope).first_folder is None:
         outside(scope).first_folder = typed
-        where = "" if typed == ELSEWHERE else f" ({typed})"
+        where = "" if typed.startswith(ELSEWHERE) else f" ({typed})"
         scope.note(f"Run the script from R's working folder{where}.")
         return
     path, first = resolved(typed, scope), outside(scope).first_folder
-    if first and is_absolute(path) and path[:2] == first[:2]:
+    is_known = ELSEWHERE not in f"{path}{first}" or f"{path}/".startswith(f"{first}/")
+    if first and is_absolute(path) and path[:2] == first[:2] and is_known:
         path = posixpath.relpath(f"/{path}", f"/{first}")
     if path != settings.get("working folder", "."):
         settings["working folder"] = path
@@ -126,8 +127,8 @@ def move_to(typed: str, scope: Scope) -> None:
 
 def _set_folder(call: Call, scope: Scope) -> tuple[str]:
     earlier = _working_folder(call, scope)
-    paths = spelt_out(Arguments(call, "dir", scope).require("dir"), scope)
-    move_to(paths[0] if len(paths) == 1 else ELSEWHERE, scope)
+    paths = spelt_out(folder := Arguments(call, "dir", scope).require("dir"), scope)
+    move_to(paths[0] if len(paths) == 1 else elsewhere(folder), scope)
     return earlier
 
 
@@ -158,7 +159,7 @@ def _joined(call: Call, scope: Scope) -> Any:
     if isinstance(start, Name) and isinstance(scope.find(start.name), Unknown | None):
         ends = [spelt_out(x, scope) for x in call.values[1:]]
         if ends and all(len(end) == 1 for end in ends):
-            return ("/".join([_elsewhere(start), *(end[0] for end in ends)]),)
+            return ("/".join([elsewhere(start), *(end[0] for end in ends)]),)
     return constants.HANDLERS["file.path"](Call(Name("file.path"), call.arguments), scope)
 
 

@@ -59,6 +59,7 @@ def _read(call: Call, scope: Scope) -> Any:
         if rules.package == "haven":
             with_labels = _code(files[0], reader, options | {"labels": True})
             outside(scope).with_labels[data.identity] = with_labels
+    outside(scope).read.update(files)
     if not isinstance(data, Data):
         return data
     if reader == "excel_sheets":

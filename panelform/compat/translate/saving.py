@@ -46,10 +46,21 @@ _LAYOUTS: dict[str, dict[str, Any]] = {
 _BINARY = "saveRDS write_rds write_dta write.dta save.dta13 write_sav write_xlsx write.xlsx"
 _BINARY += " write_parquet write_feather write.fst write_fst qsave"
 WRITERS = (*_LAYOUTS, *_BINARY.split(), "save", "save.image")
-_FILES = ("file", "path", "sink", "con", "to", "out_file", "ExcelFileName", "description")
+_DOWNLOADERS = ("download.file", "curl_download")
+_FILES = (
+    "file",
+    "path",
+    "sink",
+    "destfile",
+    "con",
+    "to",
+    "out_file",
+    "ExcelFileName",
+    "description",
+)
 # Other calls that change a file. Most name it second.
 _OTHERS = re.compile(r"(?i)write.*|saveWorkbook|convert|file[._](copy|rename|move|append)")
-_CONTENTS = {"x", "object", "data", "dataframe", "wb", "text", "from"}
+_CONTENTS = {"x", "object", "data", "dataframe", "wb", "text", "from", "url"}
 _OPENERS = ("file", "gzfile", "sink")
 _PATH_CALLS = (*paths.JOINERS, *paths.SAME_PATH, "c", "[")
 _IDLE = "quote fileEncoding compress compression version overwrite eol ascii progress label bom"
@@ -252,6 +263,19 @@ def written_to(file: str, node: Node, scope: Scope) -> Written:
     return Written(value, outside(scope).layouts.get(key, {}), key not in scope.script.uncertain)
 
 
+def _download(call: Call, scope: Scope) -> tuple[()]:
+    """The user does it before the Python runs, which is too early if the file is in use by then."""
+    scope.note(f"Do this first, since the Python does not: {call}")
+    files = sorted(x for x in outside(scope).read if not isinstance(x, Code))
+    if call.name in _DOWNLOADERS and (target := _target(call)):
+        named = [paths.resolved(path, scope) for path in paths.spelt_out(target, scope)]
+        files = [x for x in named if x in files or _writes_to(x, target, scope)]
+    for file in files:
+        reason = f"line {scope.script.line}, which may replace {file}"
+        _record(WRITTEN + file, Unknown(reason, Data(scope.script.fresh("saved"))), scope)
+    return ()
+
+
 def _exists(call: Call, scope: Scope) -> Any:
     """What the script has made is there for R. Any other file is looked for by the Python."""
     (node,) = call.values
@@ -314,6 +338,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(WRITERS, _write),
     **dict.fromkeys(["save", "save.image"], _save),
     **dict.fromkeys(["file.exists", "dir.exists", "file_exists", "dir_exists"], _exists),
+    **dict.fromkeys([*_DOWNLOADERS, "unzip", "untar", "gunzip"], _download),
     "load": _load,
     "get": _get,
 }

@@ -110,11 +110,6 @@ def _remove(call: Call, scope: Scope) -> tuple[()]:
     return ()
 
 
-def _download(call: Call, scope: Scope) -> tuple[()]:
-    scope.note(f"Do this first, since the Python does not: {call}")
-    return ()
-
-
 def _attach(call: Call, scope: Scope) -> tuple[()]:
     """R attaches a copy, so later changes to the frame do not reach it."""
     settings = scope.script.settings
@@ -176,7 +171,6 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(["interactive", "isAvailable"], lambda call, scope: (False,)),
     "options": _options,
     **dict.fromkeys(["rm", "remove"], _remove),
-    **dict.fromkeys(["download.file", "curl_download", "unzip", "untar", "gunzip"], _download),
     **dict.fromkeys(["attach", "detach"], _attach),
     **dict.fromkeys(_FIXEST_DEFAULTS, _fixest_defaults),
     **dict.fromkeys(in_place.IN_PLACE, in_place.set_in_place),

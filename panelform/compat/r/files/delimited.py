@@ -209,4 +209,4 @@ def _spelt(column: pd.Series, dec: str) -> pd.Series:
 
 
 def _quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"'
+    return text if text == "NA" else '"' + text.replace('"', '""') + '"'
