@@ -118,6 +118,14 @@ def test_rows_that_depend_on_a_lost_column_stop_every_fit(step):
     assert "m" not in run(f"e <- d %>% mutate(x = jitter(wage)) %>% {step}\nm <- lm(emp ~ firm, e)")
 
 
+@pytest.mark.parametrize(
+    "step",
+    ["mutate(!!k := 1)", "mutate(mystery(wage))", "summarise(k)", "group_by(!!k) %>% slice(1)"],
+)
+def test_a_column_of_unknown_name_stops_every_fit(step):
+    assert "m" not in run(f"k <- mystery()\ne <- d %>% {step}\nm <- lm(emp ~ firm, e)")
+
+
 def test_a_join_by_shared_names_stops_if_a_lost_column_is_among_them():
     with pytest.raises(AssertionError, match="joins by wage too"):
         run("e <- d %>% mutate(wage = jitter(wage)) %>% left_join(firms)")

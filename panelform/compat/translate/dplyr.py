@@ -131,6 +131,7 @@ def mutate(data: Data, arguments: Arguments) -> Data:
         raise cannot(arguments.call, "which columns it leaves where is not in the text")
     options: dict[str, Any] = {side: str(node) for side, node in places.items()}
     new = frames.with_columns(data, columns, scope, keep=keep, **options)
+    _need_unnamed(new, arguments)
     if keep in ("new", "none"):
         made = _made_by(columns)
         lost = {name: why for name, why in new.lost.items() if name in (*made, *data.groups)}
@@ -138,6 +139,13 @@ def mutate(data: Data, arguments: Arguments) -> Data:
     if keep == "unused" and any(name in new.lost for name, _ in columns):
         new = replace(new, is_in_order=False)  # R would drop the columns that it uses
     return replace(new, first=None) if keep or places else new
+
+
+def _need_unnamed(new: Data, arguments: Arguments) -> None:
+    """An unnamed argument that is not translated may be a frame, with any columns."""
+    scope = arguments.scope
+    nodes = [x for key, x in arguments.dots if key is None and isinstance(x, Name | Call)]
+    scope.need(new, [name for name in map(_deparsed, nodes) if name in new.lost])
 
 
 def transformed(data: Data, arguments: Arguments) -> Data:
@@ -195,6 +203,7 @@ def summarise(data: Data, arguments: Arguments) -> Data:
     scope = arguments.scope
     columns = columns_of(arguments.dots, data, scope)
     new = summarised(replace(data, is_table=False), columns, scope, sorts_groups(arguments))
+    _need_unnamed(new, arguments)
     own = tuple(name for name in data.groups if name != EACH_ROW)
     kept = {"drop_last": new.groups, "drop": (), "keep": own, "rowwise": (*own, EACH_ROW)}
     if arguments.call.name == "reframe" or not sorts_groups(arguments):

@@ -99,7 +99,12 @@ def _unquoted(node: Node, scope: Scope) -> Node:
         return Call(Name(".data"), ((None, name),), "[[")
     with scope.apart():
         value = attempt(node, scope)
-        if value is None or scope.script.blocked_by:  # it costs only the column that uses it
+        is_unknown = (
+            isinstance(value, Name)
+            and value == node
+            and not isinstance(scope.find(str(node)), Name)
+        )
+        if value is None or is_unknown or scope.script.blocked_by:  # it costs just its column
             return Operation("$", (Name(".env"), node)) if isinstance(node, Name) else node
     return bracketed(_spelling(value, node))
 
