@@ -158,3 +158,12 @@ def test_an_inequality_matches_a_missing_value_only_with_another():
 def test_hundreds_of_new_columns_raise_no_warning():
     wide = pd.DataFrame(np.ones((2, 120))).add_prefix("x")
     assert r.mutate(wide, "across(everything(), .x / 3, 'l{.col}')").shape == (2, 240)
+
+
+def test_groups_that_the_data_decide_leave_a_loop_over_the_data():
+    names = run("""all <- NULL
+        for (s in unique(d$sector)) {
+          part <- d %>% filter(sector == s) %>% group_by(firm) %>% summarise(y = unique(year))
+          all <- rbind(all, part %>% left_join(count(d, y = year), "y") %>% mutate(k = n()))
+        }""")
+    assert (names["all"]["k"] == names["all"].groupby("firm")["y"].transform("size")).all()

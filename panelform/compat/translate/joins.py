@@ -66,8 +66,8 @@ def joined(
 
 def _with_groups_left(new: Data, y: Data, keys: Keys, scope: Scope) -> Data:
     """A group that is no key gains a suffix if y has such a column, and is then a group no more."""
-    if keys is None or EACH_ROW in new.groups:
-        return new
+    if keys is None or EACH_ROW in new.groups or scope.script.forks:
+        return new  # the ways through a Python loop or `if` must agree on the groups
     others = [name for name in new.groups if isinstance(keys, Code) or name not in keys]
     if not others or (y.columns and {*others}.isdisjoint(y.columns)):
         return new
@@ -204,7 +204,7 @@ def _merge(node: Call, scope: Scope) -> Data:
     if x.is_table:
         new = joined(x, y, keys, scope, how=how, suffix=suffix, sort=sorts)
         new = replace(new, is_in_order=new.is_in_order and sorts)
-        if sorts and isinstance(keys, dict):  # the next merge() without by= takes this key
+        if sorts and isinstance(keys, dict) and not scope.script.forks:  # the next merge() takes it
             settings = scope.script.settings
             settings["keys"] = settings.get("keys", {}) | {new.identity: (*keys,)}
     else:

@@ -267,7 +267,9 @@ def group_nodes(data: Data, scope: Scope) -> list[Node]:
 
 def with_held_groups(data: Data, code: str, scope: Scope) -> Data:
     """Grouped by the list of names that this Python gives."""
-    variable = scope.hold(scope.script.fresh("groups"), Computed(Code(code)))
+    script = scope.script  # a loop's body is read several times, and must give the same name
+    name = script.python(f"groups {script.line}") if script.forks else script.fresh("groups")
+    variable = scope.hold(name, Computed(Code(code)))
     return replace(data, groups=(Code(f"*{variable.code}"),))
 
 
@@ -309,14 +311,17 @@ def new_names(node: Node) -> list[tuple[str, Node]]:
 
 
 def with_new_names(data: Data, node: Node, scope: Scope) -> Data:
-    """The facts about a frame after a selection that renames some of its columns."""
+    """The facts about a frame after a selection that renames some of its columns.
+
+    A group that is renamed by its place keeps its name here, so a step that needs it raises.
+    """
     pairs, lost = {}, dict(data.lost)
     for new, old in new_names(node):
         if len(names := listed(old) or ()) == 1 and not isinstance(new, HeldName):
             pairs[names[0]] = new
             continue
-        if any(chooses(old, name) is not False for name in (*data.groups, *(data.index or ())[:2])):
-            raise cannot(old, "the frame's groups or index may be among the renamed columns")
+        if any(chooses(old, name) is not False for name in (data.index or ())[:2]):
+            raise cannot(old, "the frame's index may be among the renamed columns")
         data = replace(data, first=None, factors=frozenset())
         for why in lost_among(old, data).values():
             lost |= {new: why, beginning_with(new): why}
