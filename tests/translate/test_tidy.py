@@ -167,3 +167,8 @@ def test_groups_that_the_data_decide_leave_a_loop_over_the_data():
           all <- rbind(all, part %>% left_join(count(d, y = year), "y") %>% mutate(k = n()))
         }""")
     assert (names["all"]["k"] == names["all"].groupby("firm")["y"].transform("size")).all()
+
+
+def test_rows_picked_from_a_pdata_frame_say_that_r_keeps_the_old_index():
+    script = "p <- pdata.frame(d, c('firm', 'year'))\nplm(emp ~ wage, filter(p, emp > 2))"
+    assert any("old index" in note for note in pf.translate(START + script).notes)

@@ -1,6 +1,7 @@
 """The verbs of dplyr and tidyr that pick or order rows."""
 
 from dataclasses import replace
+from typing import Any
 
 from panelform.compat.translate import dplyr, frames, selections
 from panelform.compat.translate.arguments import Arguments
@@ -10,6 +11,7 @@ from panelform.compat.translate.nodes import call, literal
 from panelform.compat.translate.values import Data, cannot, is_call, unbracketed
 from panelform.compat.translate.verb_calls import (
     Handler,
+    Verb,
     constants,
     sorts_groups,
     stepped,
@@ -112,16 +114,28 @@ def _uncount(data: Data, arguments: Arguments) -> Data:
     return stepped(data, node, scope, expression.context)
 
 
+def _of_rows(formals: str, function: Verb, first: str = ".data") -> Handler:
+    def noted(data: Data, arguments: Arguments) -> Any:
+        if data.is_panel:
+            arguments.scope.note(
+                f"{arguments.call.name}() can leave a pdata.frame its old index, so that R pairs "
+                "the rows with the wrong units and periods. Here they keep their own."
+            )
+        return function(data, arguments)
+
+    return verb(formals, noted, first)
+
+
 HANDLERS: dict[str, Handler] = {
-    "filter": verb("...x .by .preserve", _filter),
-    "arrange": verb("...x .by_group .locale", _arrange),
-    "distinct": verb("...x .keep_all", _distinct),
-    "drop_na": verb("...x", _drop_na, "data"),
-    "slice": verb("...x .by .preserve", _slice),
-    **dict.fromkeys(["slice_head", "slice_tail"], verb("n ... prop by", _slice)),
+    "filter": _of_rows("...x .by .preserve", _filter),
+    "arrange": _of_rows("...x .by_group .locale", _arrange),
+    "distinct": _of_rows("...x .keep_all", _distinct),
+    "drop_na": _of_rows("...x", _drop_na, "data"),
+    "slice": _of_rows("...x .by .preserve", _slice),
+    **dict.fromkeys(["slice_head", "slice_tail"], _of_rows("n ... prop by", _slice)),
     **dict.fromkeys(
-        ["slice_min", "slice_max"], verb("order_by ... n prop by with_ties na_rm", _slice)
+        ["slice_min", "slice_max"], _of_rows("order_by ... n prop by with_ties na_rm", _slice)
     ),
-    **dict.fromkeys(["top_n", "top_frac"], verb("n wt", _top_n, "x")),
-    "uncount": verb("weights ... .remove .id", _uncount, "data"),
+    **dict.fromkeys(["top_n", "top_frac"], _of_rows("n wt", _top_n, "x")),
+    "uncount": _of_rows("weights ... .remove .id", _uncount, "data"),
 }
