@@ -53,7 +53,7 @@ def grouped(data: Any, by: Sequence[str], context: Context) -> Evaluator:
     data = as_frame(data).copy(deep=False)
     whole = Evaluator(data, Groups.of([], len(data)), context)
     names = group_columns(by)
-    keys = [ranked(data[x] if x in data.columns else whole.column(Name(x))) for x in names]
+    keys = [ranks_of(whole, Name(name)) for name in names]
     codes = np.arange(len(data)) if EACH_ROW in by else combined(keys, len(data))
     evaluator = Evaluator(data, Groups(codes, names), context)
     show_lists(evaluator, data.columns[data.dtypes == np.dtype(object)], by)
@@ -103,6 +103,13 @@ def ranked(column: pd.Series) -> np.ndarray:
     places, values = distinct(column)
     order = ranks(values)
     return order.fillna(order.max() + 1 if order.count() else 0).to_numpy(int)[places]
+
+
+def ranks_of(evaluator: Evaluator, key: Node) -> np.ndarray:
+    """As `ranked`, of an expression. A plain column need not become a vector first."""
+    if isinstance(key, Name) and key.name in evaluator.data.columns:
+        return ranked(evaluator.data[key.name])
+    return ranked(evaluator.column(key))
 
 
 def combined(keys: Iterable[np.ndarray], n_rows: int, sort: bool = True) -> np.ndarray:

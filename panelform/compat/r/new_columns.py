@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -133,7 +134,7 @@ def in_each_group(evaluator: Evaluator, node: Node) -> Grouped:
 
 def _held(evaluator: Evaluator, node: Node) -> pd.Series | None:
     """Keep a value under the name _HELD. Of a list keep the items' numbers, and give the items."""
-    value = evaluator.value(node)
+    value: Any = evaluator.value(node)
     if not isinstance(value, Nested) or value.is_matrix or (value.items.sizes == 1).all():
         evaluator.summaries[_HELD.name] = value
         return None

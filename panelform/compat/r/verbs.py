@@ -15,7 +15,7 @@ from panelform.compat.r.frame_parts import (
     grouped,
     names_of,
     placed,
-    ranked,
+    ranks_of,
     rows_at,
     show_lists,
     with_names,
@@ -301,7 +301,7 @@ def arrange(data: pd.DataFrame, *keys: str, context: Context = None) -> pd.DataF
     evaluator = grouped(data, (), context)
     texts = [key if key.startswith("across(") else f"key = {key}" for key in keys]
     nodes = [node for batch in assignments(evaluator, texts, ()) for node in batch.values()]
-    columns = [ranked(evaluator.column(node)) for node in reversed(nodes)]
+    columns = [ranks_of(evaluator, node) for node in reversed(nodes)]
     return evaluator.data.iloc[np.lexsort(columns)] if columns else evaluator.data
 
 
