@@ -1,6 +1,7 @@
 """An expression on columns gives R's values, with R's levels, without and within groups."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +9,16 @@ import pandas as pd
 import pytest
 
 import panelform as pf
+from panelform.compat.r.library import names_by_topic
 from panelform.compat.r.vectors import as_number, as_text, as_tuple, from_column, kind, labels_of
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 IN_R = json.loads((REFERENCE / "columns.json").read_text(encoding="utf-8"))
 FRAME = pd.read_csv(REFERENCE / "columns.csv", parse_dates=["day"])
 FRAME["f"] = pd.Categorical(FRAME["f"], ["low", "mid", "high", "unused"])
+# Of packages or versions that the recording lacks, or with a value that changes.
+WITHOUT_RECORD = """%nin% Sys.Date Winsorize anydate case_match consecutive_id cur_column
+cut_number normalizePath remove_labels set_label today"""
 
 
 def run(script, frame=FRAME):
@@ -44,6 +49,50 @@ def test_as_in_r(case):
             )
 
 
+def test_each_function_is_checked_against_r_or_said_not_to_be():
+    texts = [x.read_text("utf-8") for x in (REFERENCE / "columns.txt", *REFERENCE.glob("*/*.R"))]
+    used = set(re.findall(r"[\w.]+(?=\()|%[^% ]*%", " ".join(texts)))
+    listed = {name for names in names_by_topic().values() for name in names}
+    assert {name for name in listed - used if re.fullmatch(r"[\w.%]+", name)} <= {
+        *WITHOUT_RECORD.split()
+    }
+
+
+def test_a_frames_name_means_the_frame_as_it_was_before_the_verb():
+    made = run("d <- d[-1, ]; e <- mutate(d, k = 2 * k, a = d$k, b = k - mean(d$k))")["e"]
+    np.testing.assert_array_equal(made["a"], FRAME["k"][1:])
+    np.testing.assert_allclose(made["b"], made["k"] - made["a"].mean())
+
+
+def test_a_month_keeps_its_class_through_steps_and_variables():
+    script = """d$month <- as.yearmon(d$day); start <- min(d$month, na.rm = TRUE)
+    e <- d %>% filter(month < "Mar 2020") %>% count(month) %>% mutate(first = as.Date(start))"""
+    made = run(script + " %>% mutate(label = paste(month, first))")["e"]
+    assert list(made["label"]) == [f"{x} 2019-12-01" for x in ("Dec 2019", "Jan 2020", "Feb 2020")]
+
+
+def test_arithmetic_on_a_factor_is_missing_with_a_warning():
+    with pytest.warns(pf.PanelformWarning, match="factor"):
+        made = pf.compat.r.mutate(FRAME, "a = f + 1", "c = f > 1")
+    assert made[["a", "c"]].isna().all(axis=None)
+
+
+def test_lists_and_other_names_for_functions():
+    script = """codes <- list(k = 1:2, id = 4); before <- dplyr::lag
+    levels(d$f) <- list(ends = c("high", "low"))
+    e <- mutate(d, across(c(k, id), ~ .x %in% codes[[cur_column()]]), z = before(year))"""
+    made = run(script)["e"]
+    assert (made["k"].sum(), made["id"].sum(), made["z"].iloc[3]) == (6, 1, 2003)
+    assert made["f"].value_counts().to_dict() == {"ends": 6}
+
+
+def test_anydate_reads_what_leaves_no_doubt():
+    frame = pd.DataFrame({"s": ["2020-03-04", "03/04/2020", "20200304", "Mar 04, 2020"]})
+    assert set(pf.compat.r.evaluate(frame, "anydate(s)")) == {pd.Timestamp("2020-03-04")}
+    with pytest.raises(pf.DataError, match="cannot read '31/01/2020'"):
+        pf.compat.r.evaluate(None, "anydate('31/01/2020')")
+
+
 def test_a_labelled_column_becomes_a_factor_of_its_labels():
     frame = FRAME.copy()
     frame.attrs["value_labels"] = {"id": {1: "north", 2: "south", 9: "abroad"}}
@@ -59,7 +108,7 @@ def test_a_labelled_column_becomes_a_factor_of_its_labels():
         ("diff(k)", "has 3 values for 4 rows|has 4 values for 5 rows"),
         ("k[['a']]", "a vector that has none"),
         ("k[c(1, -1)]", "cannot mix"),
-        ("f + 1", "received labels"),
+        ("log(f)", "received labels"),
         ("as.Date(s)", "needs a format"),
         ("quantile(x, 0.5)", "needs na.rm"),
         ("months(k)", "only where it is added"),

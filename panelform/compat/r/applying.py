@@ -207,7 +207,7 @@ IN_GROUPS: dict[str, Callable[..., Any]] = {
     "vapply": _vapply,
     "mapply Map": _mapply,
     "map map_dbl map_chr map_int map_lgl map_vec": _map,
-    "map2 map2_dbl map2_chr map2_int map2_lgl": _map2,
+    "map2 map2_dbl map2_chr": _map2,
     "apply": _apply,
     "ave": _ave,
     "tapply": _tapply,

@@ -23,8 +23,6 @@ def called(known: Known, keys: list[str | None], values: list[Any], n_groups: in
     formals = known.matched(keys)
     if known.works_on == "rows":
         return _by_row(known, formals, keys, values)
-    if known.works_on == "whole":
-        return _of_whole(known, formals, keys, values)
     if not any(formal.takes is Applied for formal in formals):  # shared values give a shared one
         n_groups = max([1, *(len(x.sizes) for x in values)])
     return _in_groups(known, formals, keys, values, n_groups)
@@ -74,13 +72,6 @@ def _by_row(known: Known, formals: list[Formal], keys: list[Any], values: list[A
 
 def _one_each(x: Grouped) -> Grouped:
     return Grouped.singles(x.values)
-
-
-def _of_whole(known: Known, formals: list[Formal], keys: list[Any], values: list[Any]) -> Any:
-    given = [_option(*triple) for triple in zip(formals, keys, values, strict=True)]
-    given = [x.values if f.takes is pd.Series else x for f, x in zip(formals, given, strict=True)]
-    found = _run(known, formals, given)
-    return found if isinstance(found, Grouped | Nested) else Grouped.shared(found)
 
 
 def _in_groups(

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from panelform.compat.r.vectors import (
     as_date,
     as_number,
     as_text,
+    is_time,
     kind,
     numbers,
 )
@@ -53,6 +55,9 @@ def _step(unit: Any) -> tuple[int, str]:
 
 def _rounding(is_up: bool) -> Callable[..., pd.Series]:
     def rounded(x: pd.Series, unit: Any, week_start: Any = 7) -> pd.Series:
+        if is_time(x):  # unlike a date, a time that is on the boundary stays there
+            before = as_date(x) - pd.Timedelta(seconds=1) if is_up else as_date(x)
+            return rounded(before, unit, week_start).dt.tz_localize("UTC")
         count, name = _step(unit)
         if name in _IN_MONTHS:
             size = count * _IN_MONTHS[name]
@@ -99,6 +104,10 @@ def sequence(first: Grouped, last: Grouped | None, by: Grouped | None, counts: A
     return found.where((as_number(as_date(last.recycled(sizes).values)) - days) * step >= 0)
 
 
+def _is_difftime(node: Node) -> TypeGuard[Call]:
+    return isinstance(node, Call) and node.name == "difftime"
+
+
 def with_months_added(node: Call | Operation) -> Call | Operation:
     """lubridate's periods and intervals have a value here only in a sum or a ratio."""
 
@@ -118,6 +127,11 @@ def with_months_added(node: Call | Operation) -> Call | Operation:
     if isinstance(node, Call):
         if node.name == "time_length" and node.values and len(ends(node.values[0])) == 2:
             return called("time_between", *ends(node.values[0]), *node.values[1:])
+        if node.name == "time_length" and node.values and _is_difftime(span := node.values[0]):
+            in_days = (*span.arguments[:2], ("units", Literal("days", "'days'")))
+            return replace(
+                node, arguments=((None, Call(span.function, in_days)), *node.arguments[1:])
+            )
         return node
     operator, (*others, last) = node.operator, node.operands or (node,)
     if operator == "%within%" and len(ends(last)) == 2:

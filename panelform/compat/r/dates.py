@@ -1,4 +1,4 @@
-"""R's dates, with lubridate's and zoo's names. A yearmon or yearqtr is a number, as 2020.25."""
+"""R's dates, with lubridate's and zoo's names."""
 
 import calendar
 import re
@@ -18,18 +18,20 @@ from panelform.compat.r.vectors import (
     as_text,
     as_tuple,
     from_column,
+    in_calendar,
     is_time,
     kind,
     like,
     numbers,
+    per_year,
 )
 from panelform.formula.values import Refusal
 
 _MONTHS = [name.lower() for name in calendar.month_abbr]
 _NAMED_MONTH = "|".join(f"{name[:3]}(?:{name[3:]})?" for name in calendar.month_name[1:])
-_FIELDS = {"Y": r"\d{1,4}", "m": "1[0-2]|0?[1-9]", "d": r"3[01]|[12]\d|0?[1-9]", "q": "[1-4]"}
+_FIELDS = {"Y": r"\d{1,4}", "q": "[1-4]"}
 _FIELDS |= {"b": _NAMED_MONTH, "j": r"\d{1,3}", "p": "[ap]m", "a": "[a-z]+", "C": r"\d{4}"}
-_FIELDS |= dict.fromkeys("yHMSI", r"\d\d?")
+_FIELDS |= dict.fromkeys("ymdHMSI", r"\d\d?")
 _SHORT = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%D": "%m/%d/%y", "%B": "%b", "%h": "%b"}
 _SHORT |= {"%e": "%d", "%A": "%a", "%OS": "%S", "%R": "%H:%M"}
 
@@ -61,7 +63,7 @@ def _read(text: str, forms: Any, needs_day: Any = True) -> datetime | None:
         try:
             found = datetime(
                 year,
-                month or 3 * n.get("q", 1) - 2,
+                3 * n.get("q", 1) - 2 if month is None else month,
                 n.get("d", 1),
                 hour,
                 n.get("M", 0),
@@ -92,7 +94,7 @@ def _dated(x: pd.Series) -> pd.Series:
         return as_date(x)
     if not x.dropna().between(1_000, 3_000).all():
         raise Refusal("needs dates, but received numbers")
-    return from_month_count(np.floor(x * 12 + 1e-4))
+    return from_month_count(np.floor(as_number(x) * 12 + 1e-4))
 
 
 def month_count(x: pd.Series) -> pd.Series:
@@ -109,15 +111,10 @@ def _as_date(
 ) -> pd.Series:
     if kind(x) == "number" and (format is None or "%" not in format):
         origin = origin or format
-        months = x.dropna() * 12
-        are_months = months.between(12_000, 36_000).all() and np.allclose(
-            months, months.round(), 0, 1e-6
-        )
-        if origin is None and are_months and (frac is not None or (x % 1 > 0).any()):
-            start = _dated(x)
-            is_quarter = ((x * 4).dropna() % 1 == 0).all()
-            days = as_number(add_months(start, like(3 if is_quarter else 1, x))) - as_number(start)
-            return as_date(as_number(start) + np.floor((frac or 0) * (days - 1)))
+        if per_year(x):  # frac=1 is the period's last day
+            start = as_number(_dated(x))
+            days = as_number(add_months(_dated(x), like(12 / per_year(x), x))) - start
+            return as_date(start + np.floor((frac or 0) * (days - 1)))
         return as_date(np.floor(x + as_number(as_date(like(origin or 0, x)))))
     forms = list(as_tuple(format or tryFormats))
     if format is None and kind(x) != "date":  # the first value chooses the format
@@ -147,8 +144,9 @@ def _in_order(order: str) -> Callable[..., pd.Series]:
         spellings = [[*parts, *clock] for parts in product(*(fields[letter] for letter in day))]
         cuts = range(len(spellings[0]), len(spellings[0]) - truncated - 1, -1)
         forms = [" ".join(parts[:cut]) + ";" for cut in cuts for parts in spellings]
+        forms = ["%C;", *forms] if "%C;" in forms else forms  # 2004 is no month of 2020
         found = _parsed(x if kind(x) == "date" else spaced(x), forms, needs_day=False)
-        return found.dt.tz_localize("UTC") if time else found
+        return found.dt.tz_localize("UTC") if time or tz else found
 
     return parse
 
@@ -163,19 +161,29 @@ def _by_orders(x: pd.Series, orders: Any, tz: Any = None, quiet: Any = False) ->
     return reduce(lambda first, more: first.fillna(more), found).dt.tz_localize("UTC")
 
 
-def _fraction_of_year(per_year: int, usual: list[str]) -> Callable[..., pd.Series]:
+def _fraction_of_year(n_per_year: int, usual: list[str]) -> Callable[..., pd.Series]:
     def convert(x: pd.Series, format: Any = None) -> pd.Series:
         if kind(x) != "number" or format:
             x = _parsed(x, [format] if format else usual, needs_day=False)
-        return np.floor(month_count(x) * per_year / 12) / per_year
+        return in_calendar(x, n_per_year)
 
     return convert
 
 
+def _any_date(x: pd.Series, tz: Any = None) -> pd.Series:
+    """anytime's, for the spellings that leave no doubt. Its months come before its days."""
+    forms = [*(f"%C{s}%m{s}%d" for s in ("-", "/", "")), "%m/%d/%C", "%b %d, %C", "%d-%b-%C"]
+    found = _parsed(x, forms).dt.normalize()
+    if len(unread := as_text(x)[found.isna() & as_text(x).fillna("").ne("")]):
+        raise Refusal(f"cannot read {unread.iloc[0]!r}; use as.Date() with a format")
+    return found
+
+
 def formatted(x: pd.Series, form: str | None) -> pd.Series:
-    form = form or ("%Y-%m-%d %H:%M:%S" if is_time(x) else "%Y-%m-%d")
-    if kind(x) not in ("date", "number"):
+    if kind(x) not in ("date", "number") or (per_year(x) and not form):
         return as_text(x)  # as format() of text in R, which ignores the format
+    has_clock = is_time(x) and (x != x.dt.normalize())[x.notna()].any()
+    form = form or ("%Y-%m-%d %H:%M:%S" if has_clock else "%Y-%m-%d")
     codes, days = pd.factorize(_dated(x))
     texts = [day.strftime(form.replace("%q", str(day.quarter))) for day in days]
     return pd.Series(np.array([*texts, None], dtype=object)[codes], dtype=object)
@@ -228,7 +236,7 @@ def add_months(x: pd.Series, n: pd.Series, rolls_back: Any = False) -> pd.Series
     return as_date(np.minimum(days, last) if rolls_back else days.where(days <= last))
 
 
-_ORDERS = "ymd ydm mdy myd dmy ym my yq ymd_hms ymd_hm mdy_hms mdy_hm dmy_hms dmy_hm"
+_ORDERS = "ymd mdy dmy ym my yq ymd_hms ymd_hm mdy_hms mdy_hm dmy_hms dmy_hm"
 _PARTS = {"year": "year", "day mday": "day", "yday": "day_of_year", "hour": "hour"}
 _PARTS |= {"minute": "minute", "second": "second", "days_in_month": "days_in_month"}
 
@@ -253,5 +261,7 @@ BY_ROW: dict[str, Callable[..., pd.Series]] = {
     "weekdays": lambda x, abbreviate=False: formatted(x, "%a" if abbreviate else "%A"),
     "quarters": lambda x: formatted(x, "Q%q"),
     "make_date": _make_date,
+    "anydate": _any_date,
+    "Sys.Date today": lambda: from_column([pd.Timestamp.today().normalize()]),
     "parse_date_time": _by_orders,
 }

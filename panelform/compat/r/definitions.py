@@ -3,13 +3,14 @@
 They are evaluated like any other expression, and so work in all groups at once.
 """
 
-_VECTORS = {
+VECTORS = {
     "n": "() .N",
     "cur_group_id": "() .group",
     "cur_column": "() .column",
     "seq_along": "(along.with) seq_len(length(along.with))",
     "rep_len": "(x, length.out) rep(x, length.out = length.out)",
     "numeric integer double": "(length = 0) rep(0, length)",
+    "logical": "(length = 0) rep(FALSE, length)",
     "append": """(x, values, after = length(x))
         c(x[seq_along(x) <= after], values, x[seq_along(x) > after])""",
     "nth": """(x, n, order_by = NULL, default = NA, na_rm = FALSE) {
@@ -27,7 +28,7 @@ _VECTORS = {
     "setdiff": "(x, y) unique(as.vector(x[!(x %in% y)]))",
     "intersect": "(x, y) unique(as.vector(x[x %in% y]))",
     "union": "(x, y) unique(c(as.vector(x), as.vector(y)))",
-    "%notin% %nin% %!in% %ni%": "(x, table) !(x %in% table)",
+    "%notin% %nin%": "(x, table) !(x %in% table)",
     "%between%": "(x, y) between(x, y[1], y[2])",
     "near": "(x, y, tol = 2^-26) abs(x - y) < tol",
     "anyNA": "(x) any(is.na(x))",
@@ -41,7 +42,7 @@ _VECTORS = {
     "round_any": "(x, accuracy, .f = function(v) round(v)) sapply(x / accuracy, .f) * accuracy",
     "parse_double parse_integer": "(x) as.numeric(as.character(x))",
 }
-_SUMMARIES = {
+SUMMARIES = {
     "range": """(x, na.rm = FALSE, finite = FALSE) {
         x <- if (finite) x[is.finite(x)] else x
         c(min(x, na.rm = na.rm), max(x, na.rm = na.rm)) }""",
@@ -76,7 +77,7 @@ _SUMMARIES = {
         hinges <- (ordered[floor(k)] + ordered[ceiling(k)]) / 2
         x[which(x < hinges[1] - 1.5 * diff(hinges) | x > hinges[2] + 1.5 * diff(hinges))] }""",
 }
-_RANKS = {
+RANKS = {
     "row_number": "(x = seq_len(.N)) rank(x, 'keep', 'first')",
     "min_rank": "(x) rank(x, 'keep', 'min')",
     "dense_rank": "(x) rank(x, 'keep', 'dense')",
@@ -97,7 +98,7 @@ _RANKS = {
         ifelse(cumsum(is.na(x)) > 0, NA, FALSE))""",
     "cumall": "(x) !cumany(!x)",
 }
-_SCALES = {
+SCALES = {
     "scale": """(x, center = TRUE, scale = TRUE) {
         x <- x - (if (isTRUE(center)) mean(x, na.rm = TRUE) else center)
         spread <- sqrt(sum(x^2, na.rm = TRUE) / max(sum(!is.na(x)) - 1, 1))
@@ -111,7 +112,7 @@ _SCALES = {
         pmin(pmax(x, if (length(minval)) minval[1] else val[1]),
             if (length(maxval)) maxval else val[2])""",
 }
-_WINDOWS = {
+WINDOWS = {
     "rollapply": """(data, width, FUN, ..., fill = NULL, na.pad = FALSE, partial = FALSE,
         align = 'center', by.column = TRUE) {
         if (!(length(width) %in% c(1, length(data))) || length(fill) > 1) stop('one width')
@@ -146,7 +147,7 @@ _WINDOWS = {
     },
     "frollapply": """(x, n, FUN, ..., fill = NA, align = 'right')
         rollapply(x, n, FUN, fill = fill, align = align)""",
-    "slide_dbl slide_vec slide_int slide_lgl": """(.x, .f, ..., .before = 0, .after = 0,
+    "slide_dbl slide_vec": """(.x, .f, ..., .before = 0, .after = 0,
         .complete = FALSE) {
         k <- seq_along(.x)
         whole <- (k > .before | .before == Inf) & (k + .after <= length(k) | .after == Inf)
@@ -161,7 +162,7 @@ _WINDOWS = {
     "rle_values": "(x) x[!duplicated(rleid(x, cumsum(is.na(x))))]",
     "sequence": "(nvec) unlist(lapply(nvec, seq_len))",
 }
-_OF_COLLAPSE = {
+OF_COLLAPSE = {
     "flag": """(x, n = 1, g = rep(1, length(x)), t = rowid(g)) panel_lag(x, n, g, t)""",
     "fdiff": """(x, n = 1, diff = 1, g = rep(1, length(x)), t = rowid(g))
         if (diff == 1) x - flag(x, n, g, t) else stop('first differences only')""",
@@ -169,7 +170,9 @@ _OF_COLLAPSE = {
         ave(x, match(g, g), FUN = function(v) 0 * v + mean(v, na.rm = TRUE))""",
     "fwithin": "(x, g = rep(1, length(x))) x - fbetween(x, g)",
 }
-_FACTORS = {
+FACTORS = {
+    "factor_codes": """(x, keeps_levels) if (keeps_levels && is.factor(x)) as.numeric(x)
+        else dense_rank(if (is.numeric(x)) ifelse(x == trunc(x), x, signif(x, 15)) else x)""",
     "nlevels": "(x) length(levels(x))",
     "fct_rev": "(f) fct_relevel(f, rev(levels(as.factor(f))))",
     "fct_infreq": "(f) fct_relevel(f, names(sort(-table(f))))",
@@ -184,7 +187,7 @@ _FACTORS = {
     "cut_number": """(x, n, labels = NULL, right = TRUE)
         cut(x, quantile(x, seq(0, 1, length.out = n + 1), TRUE), labels, TRUE, right)""",
 }
-_TEXT = {
+TEXT = {
     "grep": """(pattern, x, ignore.case = FALSE, perl = FALSE, value = FALSE, fixed = FALSE,
         invert = FALSE) {
         found <- which(grepl(pattern, x, ignore.case, perl, fixed) != invert & !is.na(x))
@@ -197,7 +200,7 @@ _TEXT = {
     "toString": "(x) paste(x, collapse = ', ')",
     "nzchar": "(x) is.na(x) | nchar(x) > 0",
 }
-_DATES = {
+DATES = {
     "days ddays": "(x) x",
     "weeks dweeks": "(x) 7 * x",
     "dyears": "(x) 365.25 * x",
@@ -208,6 +211,3 @@ _DATES = {
     "ISOdate": """(year, month, day)
         as.POSIXct(as.numeric(make_date(year, month, day)) * 86400 + 43200)""",
 }
-IN_R = (
-    _VECTORS | _SUMMARIES | _RANKS | _SCALES | _WINDOWS | _OF_COLLAPSE | _FACTORS | _TEXT | _DATES
-)

@@ -70,6 +70,10 @@ def _as_numeric(x: pd.Series, *others: Ignored) -> pd.Series:
     return (as_number(x) * 86_400).round(3) if vectors.is_time(x) else as_number(x)
 
 
+def _unclass(x: pd.Series) -> pd.Series:
+    return _as_numeric(x) if vectors.has_class(x) else x
+
+
 def _as_integer(x: pd.Series, *others: Ignored) -> pd.Series:
     return np.trunc(_as_numeric(x)).where(lambda whole: whole.abs() < 2**31)
 
@@ -102,7 +106,7 @@ def _ifelse(test: Grouped, yes: Grouped, no: Grouped) -> Grouped:
     bare = []
     for x, is_used in ((yes, holds), (no, fails)):
         values = x.recycled(test.sizes).values if is_used.any() else like(None, test.values)
-        bare.append(_as_numeric(values) if kind(values) in ("factor", "date") else values)
+        bare.append(_unclass(values))
     return test.holding(_if_else(test.values, *bare))
 
 
@@ -196,7 +200,7 @@ BY_ROW: dict[str, Callable[..., pd.Series]] = {
     "as.numeric as.double": _as_numeric,
     "as.integer": _as_integer,
     "as.logical": as_logical,
-    "unclass": lambda x: _as_numeric(x) if kind(x) in ("factor", "date") else x,
+    "unclass": _unclass,
     "is.na": lambda x: truths(x.isna()),
     "is.nan": vectors.is_nan,
     "is.finite": lambda x: truths(np.isfinite(as_number(x)) & (kind(x) != "text")),
@@ -206,7 +210,7 @@ BY_ROW: dict[str, Callable[..., pd.Series]] = {
     "fifelse": lambda test, yes, no, na=None: _if_else(test, yes, no, na),
     "case_when fcase": _case_when,
     "coalesce fcoalesce": _coalesce,
-    "replace_na": lambda data, replace: _coalesce(data, replace),
+    "replace_na": lambda data, replace: assigned_where(data, data.isna().to_numpy(), replace),
     "between": _between,
     "na_if": _na_if,
 }

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r import date_spans, patterns
+from panelform.compat.r import date_spans, factors, patterns
 from panelform.compat.r.calling import called
 from panelform.compat.r.grouped import (
     EachGroup,
@@ -38,7 +38,7 @@ Given = list[tuple[str | None, Node]]
 _TWO_SIDED = ("case_when", "case_match")
 # To these it is all one whether a factor has its group's levels, or those of all groups.
 _BY_LABEL = {"==", "!=", "%in%", "is.na", "as.character", "paste", "paste0", "lag", "lead", "["}
-_BY_LABEL |= {"relevel", "fct_relevel", "first", "last", "n_distinct", "length", "unique", "I"}
+_BY_LABEL |= {"first", "last", "n_distinct", "length", "unique", "I", *factors.RELEVELLING}
 # What numpy and pandas raise for values of a kind that a function does not take.
 _MISFITS = (
     TypeError,
@@ -65,6 +65,16 @@ def arguments_of(node: Call | Operation) -> tuple[str, Given]:
         elif value is not None:
             given.append((key, value))
     return node.name.strip("`"), given
+
+
+def _as_codes(node: Node) -> Node | None:
+    """The codes of factor(x), in a form that needs no factor for each group."""
+    if not (isinstance(node, Call) and [key for key, _ in node.arguments] == [None]):
+        return None
+    if node.name not in ("factor", "as.factor"):
+        return None
+    keeps_levels = Name("TRUE" if node.name == "as.factor" else "FALSE")
+    return Call(Name("factor_codes"), (*node.arguments, (None, keeps_levels)))
 
 
 @lru_cache(maxsize=1024, typed=True)
@@ -125,6 +135,9 @@ class Environment:
             raise DataError(f"In {node}, {name} cannot take these arguments ({error}).") from None
 
     def _call(self, name: str, given: Given) -> Any:
+        is_number = name in ("as.numeric", "as.integer") and len(given) == 1
+        if is_number and self.n_groups > 1 and (codes := _as_codes(given[0][1])):
+            return self.value(codes)
         known = FUNCTIONS[name]
         formals = known.matched([key for key, _ in given])
         values = [
@@ -138,7 +151,11 @@ class Environment:
             raise Refusal(f"needs text, but received periods; {KEEP_TEXT}")
         if isinstance(known.function, str):
             return self._defined(known, dict(zip((x.name for x in formals), values, strict=True)))
-        found = called(known, [key for key, _ in given], values, self.n_groups)
+        keys = [key for key, _ in given]
+        if name in factors.RELEVELLING and factors.differ_by_group(values[0]):
+            values[0] = values[0] if name == "recode_factor" else factors.as_factors(values[0])
+            return factors.levels_by_group(called(known, keys, values, self.n_groups))
+        found = called(known, keys, values, self.n_groups)
         drops_names = isinstance(found, Grouped) and name.startswith(_DROP_NAMES)
         return replace(found, names=None) if drops_names else found
 
@@ -270,9 +287,10 @@ def _function(environment: Environment, node: Call, given: Given) -> Closure:
 
 def _member(environment: Environment, node: Any, given: Given) -> Any:
     (_, whole), (_, member) = given
-    if whole not in (Name(".env"), Name(".data")) or not isinstance(member, Name):
-        raise Refusal("takes a part only of .env or .data")
-    return environment.lookup(member.name if whole == Name(".data") else f".env${member.name}")
+    if not (isinstance(whole, Name) and isinstance(member, Name)):
+        raise Refusal("takes a part only of .env, .data or a frame in the context")
+    prefix = {".data": "", ".env": ".env$"}.get(whole.name, f".env${whole.name}$")
+    return environment.lookup(prefix + member.name)
 
 
 def _across(environment: Environment, node: Any, given: Given) -> Nested:

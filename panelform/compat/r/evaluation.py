@@ -14,7 +14,7 @@ from panelform.compat.r.environment import arguments_of as arguments_of
 from panelform.compat.r.grouped import Grouped, Nested, flat, in_groups
 from panelform.compat.r.library import FUNCTIONS as FUNCTIONS
 from panelform.compat.r.selection import selected
-from panelform.compat.r.vectors import as_tuple, from_column, kind, taken, to_column
+from panelform.compat.r.vectors import as_tuple, from_column, has_class, per_year, taken, to_column
 from panelform.compat.r.windows import Groups
 from panelform.errors import DataError, FormulaError, did_you_mean
 from panelform.formula.values import Refusal
@@ -39,6 +39,17 @@ def read(expression: Any) -> Node:
     if len(statements) != 1:
         raise FormulaError(f'This takes one R expression as text, such as "x > 0": {expression!r}.')
     return statements[0]
+
+
+class _Period(float):
+    """One yearmon or yearqtr, which is a number to all but an expression."""
+
+    n_per_year: int
+
+    def __new__(cls, years: float, n_per_year: int = 12) -> "_Period":
+        period = super().__new__(cls, years)
+        period.n_per_year = n_per_year
+        return period
 
 
 class Evaluator:
@@ -74,12 +85,13 @@ class Evaluator:
             return pd.DataFrame(value.as_lists()) if value.is_matrix else value.as_lists()
         values = to_column(value.values)
         if len(values) == 1:
-            return as_tuple(values)[0]
+            (item,) = as_tuple(values)
+            return _Period(item, per_year(values)) if item and per_year(values) else item
         if value.names is not None:
             return values.set_axis(pd.Index(value.names, dtype=object))
         if len(values) == len(self.data):
             return values.set_axis(self.data.index)
-        return values if kind(values) in ("factor", "date") else list(as_tuple(values))
+        return values if has_class(values) else list(as_tuple(values))
 
     def value(self, node: Node) -> Grouped | Nested:
         environment = Environment(self._find, len(self.groups.sizes), self._chosen)
@@ -126,10 +138,19 @@ class Evaluator:
         counts = sizes if name == ".N" else np.arange(len(sizes)) + 1
         return rows if name == ".I" else Grouped.singles(counts)
 
+    def _of_context(self, name: str) -> Grouped | Nested | None:
+        """A value, or with a name such as d$x a column of a frame."""
+        if name in self.context:
+            return _from_python(self.context[name])
+        whole, _, column = name.partition("$")
+        if not isinstance(frame := self.context.get(whole), pd.DataFrame):
+            raise DataError(f"The context has no {name!r}.")
+        return Evaluator(frame, Groups.of([], len(frame)), None)._find(column)
+
     def _find(self, name: str) -> Grouped | Nested | None:
         data, groups = self.data, self.groups
-        if name.startswith(".env$") and name[5:] in self.context:
-            return _from_python(self.context[name[5:]])
+        if name.startswith(".env$"):
+            return self._of_context(name[5:])
         if name in self.summaries:
             return self.summaries[name]
         if name in data.columns or name in data.index.names:
@@ -157,6 +178,8 @@ def _from_python(value: Any) -> Any:
         return Grouped.shared(list(value.values()), list(value))
     if isinstance(value, pd.DataFrame):
         return grouped.matrix_of([Grouped.shared(x) for _, x in value.items()])
+    if isinstance(value, _Period):
+        return Grouped.shared(vectors.in_calendar(pd.Series([value]), value.n_per_year))
     if not pd.api.types.is_list_like(value):
         return Grouped.shared([value])
     if isinstance(value, list) and any(map(pd.api.types.is_list_like, value)):

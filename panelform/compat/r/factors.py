@@ -3,17 +3,15 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import reduce
-from itertools import pairwise
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from panelform.compat.r import vectors
-from panelform.compat.r.date_spans import floor_date
 from panelform.compat.r.elementwise import chosen
-from panelform.compat.r.grouped import EachGroup, Grouped, check_length
+from panelform.compat.r.grouped import EachGroup, Grouped, check_length, longest_of
 from panelform.compat.r.signatures import Tagged
 from panelform.compat.r.vectors import (
     as_factor,
@@ -32,7 +30,7 @@ from panelform.formula.values import Refusal
 _NA = Grouped.shared([None])
 
 
-def _relabelled(codes: Any, labels: Any, ordered: bool = False) -> pd.Series:
+def relabelled(codes: Any, labels: Any, ordered: bool = False) -> pd.Series:
     """Levels that get the same label merge."""
     new_codes, levels = pd.factorize(from_column(list(labels)))
     codes = np.append(new_codes, -1)[codes]
@@ -40,10 +38,10 @@ def _relabelled(codes: Any, labels: Any, ordered: bool = False) -> pd.Series:
 
 
 def _renamed(x: pd.Series, labels: Any) -> pd.Series:
-    return _relabelled(x.cat.codes.to_numpy(), labels, x.cat.ordered)
+    return relabelled(x.cat.codes.to_numpy(), labels, x.cat.ordered)
 
 
-def _levels_by_group(x: Grouped) -> Grouped:
+def levels_by_group(x: Grouped) -> Grouped:
     """Each group makes a factor of its own, and their levels are joined in the groups' order."""
     used = pd.DataFrame({"group": x.codes, "code": x.values.cat.codes}).drop_duplicates()
     used = used[used["code"] >= 0].sort_values(["group", "code"])
@@ -59,14 +57,16 @@ def _factor(
     is_ordered = kind(x.values) == "factor" and x.values.cat.ordered if ordered is None else ordered
     left_out, has_own_levels = exclude.whole().values, False
     if levels is None:
-        used = _levels_by_group(x.holding(as_factor(x.values)))
+        used = levels_by_group(x.holding(as_factor(x.values)))
         if used.has_own_levels and labels is not None:
             raise EachGroup
         levels = (*used.values.cat.categories, *([None] if x.values.hasnans else []))
         has_own_levels = used.has_own_levels
     listed = from_column(list(dict.fromkeys(as_tuple(levels))))
     listed = listed[~is_true(vectors.is_in(listed, left_out))]
-    mine, known = vectors.comparable(x.values, from_column(listed))
+    pair = vectors.as_printed(x.values), vectors.as_printed(from_column(listed))
+    is_by_text = "logical" in map(kind, pair) or vectors.per_year(x.values)  # TRUE is not level 1
+    mine, known = vectors.comparable(*(map(as_text, pair) if is_by_text else pair))
     codes = pd.Index(known.dropna()).get_indexer(mine)
     codes = np.append(np.flatnonzero(known.notna()), -1)[codes]
     if listed.hasnans:
@@ -79,12 +79,19 @@ def _factor(
     labels = as_tuple(listed if labels is None else labels)
     if len(labels) != len(listed):
         raise Refusal(f"has {len(listed)} levels, but received {len(labels)} labels")
-    values = _relabelled(codes, labels, bool(is_ordered))
+    values = relabelled(codes, labels, bool(is_ordered))
     return replace(x, values=values, has_own_levels=has_own_levels)
 
 
-def _as_factor(x: Grouped) -> Grouped:
-    return x if kind(x.values) == "factor" else _levels_by_group(x.holding(as_factor(x.values)))
+def differ_by_group(x: Any) -> bool:
+    """Whether each group has, or would get, levels of its own."""
+    is_grouped = isinstance(x, Grouped) and len(x.sizes) > 1
+    return is_grouped and (x.has_own_levels or kind(x.values) != "factor")
+
+
+def as_factors(x: Grouped) -> Grouped:
+    """R's as.factor()."""
+    return x if kind(x.values) == "factor" else levels_by_group(x.holding(as_factor(x.values)))
 
 
 def _in_order(f: Grouped, ordered: Any = None) -> Grouped:
@@ -106,7 +113,7 @@ def _by_labels(x: Grouped, labels: Grouped | None = None) -> Grouped:
     """haven's as_factor(), and for what has no labels forcats'."""
     if labels and labels.names is not None and kind(x.values) in ("number", "text"):
         return x.holding(with_labels(x.values, dict(zip(labels.values, labels.names, strict=True))))
-    return _in_order(x) if kind(x.values) == "text" else _as_factor(x)
+    return _in_order(x) if kind(x.values) == "text" else as_factors(x)
 
 
 def _set_levels(x: pd.Series, value: Any) -> pd.Series:
@@ -185,7 +192,9 @@ def _recode_factor(
     _x: pd.Series, *given: Tagged, _default: Any = None, _ordered: Any = False
 ) -> Any:
     new = _recode(_x, *given, _default=None if _default is None else like(_default, _x))
-    found = _fct_relevel(new, *(value for _, value in _named(given)), _default)
+    listed = (value for _, value in _named(given))
+    others = labels_of(_x) if kind(_x) == "factor" else _x.dropna().unique()
+    found = _fct_relevel(new, *listed, _default, tuple(others))
     return found.cat.as_ordered() if _ordered else found
 
 
@@ -241,72 +250,32 @@ def _fct_other(f: pd.Series, keep: Any = None, drop: Any = None, other_level: An
 def _missing_as(f: pd.Series, level: Any) -> pd.Series:
     f = as_factor(f)
     codes = np.where(f.isna(), len(f.cat.categories), f.cat.codes)
-    return _relabelled(codes, [*labels_of(f), level], f.cat.ordered) if f.hasnans else f
+    return relabelled(codes, [*labels_of(f), level], f.cat.ordered) if f.hasnans else f
 
 
-def _cut_dates(x: pd.Series, breaks: Any, labels: Any) -> pd.Series:
-    """By a unit such as "month", with each interval called by its first day."""
-    if not isinstance(breaks, str) or " " in breaks or labels is not None:
-        raise Refusal('takes for dates one unit such as "month", and no labels')
-    starts = floor_date(x, breaks, week_start=1)
-    days = from_column(pd.date_range(starts.min(), starts.max()))
-    levels = as_text(floor_date(days, breaks, week_start=1)).unique()
-    return pd.Series(pd.Categorical(as_text(starts), levels))
-
-
-def _cut(
-    x: Grouped,
-    breaks: Any,
-    labels: Any = None,
-    include_lowest: Any = False,
-    right: Any = True,
-    dig_lab: Any = 3,
-    ordered_result: Any = False,
-) -> Grouped:
-    if len(x.sizes) > 1 and len(as_tuple(breaks)) == 1:  # the intervals depend on the values
-        raise EachGroup
-    if kind(x.values) == "date":
-        return x.holding(_cut_dates(x.values, breaks, labels))
-    values, ends = numbers(x.values), np.sort(np.array(as_tuple(breaks), dtype=float))
-    if len(ends) == 1:  # that many intervals, over a range that is a thousandth wider
-        if not 2 <= ends[0] <= 10_000:
-            raise Refusal("takes from 2 to 10,000 intervals")
-        low, high, count = values.min(), values.max(), int(ends[0])
-        margin = ((high - low) or abs(low) or 1) / 1000
-        ends = np.linspace(
-            *((low, high) if high > low else (low - margin, high + margin)), count + 1
-        )
-        ends[[0, -1]] = low - margin, high + margin
-    if (np.diff(ends) == 0).any():
-        raise Refusal("needs breaks that are all different")
-    codes = np.searchsorted(ends, values, side="left" if right else "right") - 1
-    if include_lowest:
-        codes[values == ends[0 if right else -1]] = 0 if right else len(ends) - 2
-    codes[codes >= len(ends) - 1] = -1
-    if labels is False:
-        return x.holding(pd.Series(codes + 1.0).where(codes >= 0))
-    if labels is None:
-        spellings = (
-            [f"{end + 0:.{d}g}".replace("inf", "Inf") for end in ends] for d in range(dig_lab, 18)
-        )
-        texts = next(s for s in spellings if len(set(s)) == len(ends))
-        form = "({},{}]" if right else "[{},{})"
-        labels = tuple(
-            form.format(*pair)
-            for pair in pairwise(t.replace("Inf", " Inf").replace("- ", "-") for t in texts)
-        )
-        if include_lowest:
-            end = 0 if right else len(labels) - 1
-            labels = (*labels[:end], f"[{labels[end][1:-1]}]", *labels[end + 1 :])
-    if len(as_tuple(labels)) != len(ends) - 1:
-        raise Refusal(f"needs a label for each of the {len(ends) - 1} intervals")
-    return x.holding(_relabelled(codes, as_tuple(labels), bool(ordered_result)))
+def _fct_expand(f: pd.Series, *added: Any) -> pd.Series:
+    f, new = as_factor(f), (level for levels in added for level in as_tuple(levels))
+    return _renamed(f, [*labels_of(f), *as_text(from_column(list(new)))])
 
 
 def _interaction(
-    *values: pd.Series, sep: Any = ".", drop: Any = False, lex_order: Any = False
-) -> pd.Series:
+    *given: Grouped, sep: Any = ".", drop: Any = False, lex_order: Any = False
+) -> Grouped:
     """The first factor's levels vary fastest. Unused levels count in as.numeric()."""
+    sizes = longest_of(given)
+    crossed = partial(_crossed, [x.recycled(sizes).values for x in given], sep, lex_order)
+    if not any(map(differ_by_group, given)) and not (drop and len(sizes) > 1):
+        return Grouped(crossed(drop), sizes)
+    found = levels_by_group(Grouped(crossed(True), sizes))
+    # Where at most one of them varies within a group, and none is a factor, no level is unused.
+    n_varying = sum(x.by_group().nunique(dropna=False).to_numpy() > 1 for x in given)
+    is_plain = all(kind(x.values) != "factor" and not x.values.hasnans for x in given)
+    if not (drop or (is_plain and np.max(n_varying) <= 1)):
+        raise EachGroup
+    return found
+
+
+def _crossed(values: list[pd.Series], sep: str, lex_order: bool, drop: bool) -> pd.Series:
     factors = [as_factor(x) for x in values][:: 1 if lex_order else -1]
     sizes = [len(x.cat.categories) for x in factors]
     is_known = reduce(np.logical_and, (x.notna().to_numpy() for x in factors))
@@ -317,7 +286,7 @@ def _interaction(
     parts = [labels_of(x)[k] for x, k in zip(factors, np.unravel_index(listed, sizes), strict=True)]
     codes = np.full(len(is_known), -1)
     codes[is_known] = np.searchsorted(listed, cells)
-    return _relabelled(codes, map(sep.join, zip(*parts[:: 1 if lex_order else -1], strict=True)))
+    return relabelled(codes, map(sep.join, zip(*parts[:: 1 if lex_order else -1], strict=True)))
 
 
 def _levels(x: Grouped) -> Grouped:
@@ -329,7 +298,9 @@ BY_ROW: dict[str, Any] = {
     "relevel": _relevel,
     "fct_relevel": _fct_relevel,
     "recode": _recode,
+    "recode_factor": _recode_factor,
     "Recode": _by_rules,
+    "fct_expand": _fct_expand,
     "mapvalues": _map_values,
     "fct_recode fct_collapse": _fct_recode,
     "fct_other": _fct_other,
@@ -337,16 +308,18 @@ BY_ROW: dict[str, Any] = {
     "fct_na_value_to_level": lambda f, level="NA": _missing_as(f, level),
     "addNA": lambda x, ifany=False: _missing_as(x, "NA"),
 }
-OF_WHOLE: dict[str, Any] = {"interaction": _interaction, "recode_factor": _recode_factor}
+# Within groups, these order the levels that each group has.
+RELEVELLING = {"relevel", "fct_relevel", "fct_recode", "fct_collapse", "fct_other", "addNA"}
+RELEVELLING |= {"fct_explicit_na", "fct_na_value_to_level", "recode_factor"}
 IN_GROUPS: dict[str, Any] = {
     "factor": _factor,
     "ordered as.ordered": lambda x, levels=None, labels=None: _factor(
         x, levels, labels, ordered=True
     ),
-    "as.factor": _as_factor,
+    "as.factor": as_factors,
     "as_factor": _by_labels,
     "droplevels fct_drop": lambda x: _factor(x),
     "fct_inorder": _in_order,
-    "cut": _cut,
     "levels": _levels,
+    "interaction": _interaction,
 }

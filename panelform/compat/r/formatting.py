@@ -11,7 +11,7 @@ import pandas as pd
 from panelform.compat.r import dates
 from panelform.compat.r.grouped import EachGroup, Grouped, check_length
 from panelform.compat.r.text import MAX_WIDTH, distinct_rows
-from panelform.compat.r.vectors import as_text, from_column, kind, numbers, taken
+from panelform.compat.r.vectors import as_text, from_column, kind, numbers, per_year, taken
 from panelform.formula.values import Refusal
 
 _FIELD = re.compile(r"%(?:(\d)\$)?([-+0 #]*)(\d{0,3})(\.\d{1,2})?([disfeEgGxX%])")
@@ -96,7 +96,7 @@ def _format(
     big_mark: Any = "",
 ) -> Grouped:
     """Dates in a format. Other values get a common width."""
-    if kind(x.values) == "date" or isinstance(format, str):
+    if kind(x.values) == "date" or per_year(x.values) or isinstance(format, str):
         return x.holding(dates.formatted(x.values, format))
     if len(x.sizes) > 1:
         raise EachGroup
@@ -137,13 +137,13 @@ BY_ROW: dict[str, Any] = {
     "as.character": lambda x, format=None: (
         dates.formatted(x, format) if kind(x) == "date" else as_text(x)
     ),
-    "sprintf gettextf": _sprintf,
+    "sprintf": _sprintf,
     "formatC": _format_c,
 }
 IN_GROUPS: dict[str, Any] = {
     "paste": _pasting(" "),
     "paste0": _pasting(""),
     "file.path": _pasting("/"),
-    "str_c stri_c stri_paste": _pasting("", keeps_missing=True),
+    "str_c": _pasting("", keeps_missing=True),
     "format strftime format.Date": _format,
 }

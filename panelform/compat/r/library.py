@@ -1,10 +1,11 @@
-"""Every R function of vectors that is known here. A new module adds its tables to `_TABLES`."""
+"""Every R function of vectors that is known here. A new module adds its tables to `_TOPICS`."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from panelform.compat.r import (
     applying,
+    cutting,
     date_spans,
     dates,
     definitions,
@@ -20,35 +21,51 @@ from panelform.compat.r import (
 )
 from panelform.compat.r.signatures import Known
 
-_TABLES: dict[str, list[Mapping[str, Any]]] = {
-    "rows": [
-        vectors.OPERATORS,
-        elementwise.BY_ROW,
-        factors.BY_ROW,
-        text.BY_ROW,
-        patterns.BY_ROW,
-        formatting.BY_ROW,
-        dates.BY_ROW,
-        date_spans.BY_ROW,
-        windows.BY_ROW,
-    ],
-    "whole": [factors.OF_WHOLE],
-    "groups": [
-        sequences.IN_GROUPS,
-        summaries.IN_GROUPS,
-        windows.IN_GROUPS,
-        applying.IN_GROUPS,
-        factors.IN_GROUPS,
-        patterns.IN_GROUPS,
-        formatting.IN_GROUPS,
-        elementwise.IN_GROUPS,
-        definitions.IN_R,
-    ],
+Table = Mapping[str, Any]  # a key has all of a function's names
+# For each topic, the tables of functions that work by rows, and of those that work in groups.
+_TOPICS: dict[str, tuple[list[Table], list[Table]]] = {
+    "numbers and conditions": (
+        [vectors.OPERATORS, elementwise.BY_ROW],
+        [elementwise.IN_GROUPS, definitions.SCALES],
+    ),
+    "making and picking": ([], [sequences.IN_GROUPS, definitions.VECTORS]),
+    "summaries": ([], [summaries.IN_GROUPS, definitions.SUMMARIES]),
+    "lags, ranks and windows": (
+        [windows.BY_ROW],
+        [windows.IN_GROUPS, definitions.RANKS, definitions.WINDOWS, definitions.OF_COLLAPSE],
+    ),
+    "applying a function": ([], [applying.IN_GROUPS]),
+    "factors": ([factors.BY_ROW], [factors.IN_GROUPS, cutting.IN_GROUPS, definitions.FACTORS]),
+    "text": (
+        [text.BY_ROW, patterns.BY_ROW, formatting.BY_ROW],
+        [patterns.IN_GROUPS, formatting.IN_GROUPS, definitions.TEXT],
+    ),
+    "dates": ([dates.BY_ROW, date_spans.BY_ROW], [definitions.DATES]),
 }
+# R has none of these. They stand for spellings such as rle(x)$lengths, or serve other functions.
+_NOT_IN_R = {"add_months", "approx_y", "boxplot_out", "dplyr.lag", "dplyr.lead", "ecdf_at", "fill"}
+_NOT_IN_R |= {
+    "factor_codes",
+    "in_windows",
+    "panel_lag",
+    "rle_lengths",
+    "rle_values",
+    "time_between",
+}
+
 FUNCTIONS = {
     name: Known(function, works_on)
-    for works_on, tables in _TABLES.items()
+    for both in _TOPICS.values()
+    for works_on, tables in zip(("rows", "groups"), both, strict=True)
     for table in tables
     for names, function in table.items()
     for name in names.split()
 }
+
+
+def names_by_topic() -> dict[str, list[str]]:
+    """The functions under R's names, as a manual lists them."""
+    return {
+        topic: sorted(set(" ".join(key for x in rows + groups for key in x).split()) - _NOT_IN_R)
+        for topic, (rows, groups) in _TOPICS.items()
+    }

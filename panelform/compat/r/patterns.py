@@ -71,12 +71,19 @@ def _detect(form: str) -> Callable[..., pd.Series]:
     return by_value(detect)
 
 
-def _replaced(found: re.Pattern[str], new: str | None, text: str, count: int) -> str | None:
+def _replaced(
+    found: re.Pattern[str], new: str | None, text: str, count: int, is_base: bool = False
+) -> str | None:
     """With \\1 for a group, after \\U or \\L in upper or lower case."""
     if new is None:
         return None if found.search(text) else text
 
+    ends = set()
+
     def filled(match: re.Match[str]) -> str:
+        if is_base and match.end() in ends:  # gsub() finds no empty match just after another
+            return ""
+        ends.add(match.end())
         pieces, case = re.split(r"\\(.)", new), "E"
         for k, mark in list(enumerate(pieces))[1::2]:
             if mark.isdecimal() and int(mark) <= found.groups:
@@ -101,7 +108,7 @@ def _substitute(count: int) -> Callable[..., pd.Series]:
     ) -> str | None:
         old, new = (as_text(from_column([as_tuple(z)[0]]))[0] for z in (pattern, replacement))
         new = new.replace("\\", "\\\\") if fixed and new else new
-        return _replaced(regex(old, fixed, ignore_case), new, x, count)
+        return _replaced(regex(old, fixed, ignore_case), new, x, count, is_base=True)
 
     return by_value(substitute)
 
@@ -197,7 +204,7 @@ def _str_trim(string: str, side: Any = "both") -> str:
 
 _OF_VALUES: dict[str, Callable[..., Any]] = {
     "trimws": _trimws,
-    "str_trim stri_trim stri_trim_both": _str_trim,
+    "str_trim": _str_trim,
     "regexpr": _regexpr,
     "str_count": lambda string, pattern: len(_icu(pattern).findall(string)),
     "str_remove": lambda string, pattern: _icu(pattern).sub("", string, 1),
@@ -212,13 +219,13 @@ _OF_VALUES: dict[str, Callable[..., Any]] = {
 BY_ROW: dict[str, Callable[..., Any]] = {
     **{names: by_value(function) for names, function in _OF_VALUES.items()},
     "grepl": by_value(_grepl, missing=False),
-    "str_detect stri_detect_regex": _detect("{}"),
+    "str_detect": _detect("{}"),
     "str_starts": _detect("^(?:{})"),
     "str_ends": _detect("(?:{})$"),
     "sub": _substitute(1),
     "gsub": _substitute(0),
     "str_split": _str_split,
-    "fixed coll": _modifier(is_fixed=True),
+    "fixed": _modifier(is_fixed=True),
     "regex": _modifier(is_fixed=False),
 }
 IN_GROUPS = {"str_replace": _str_replace(1), "str_replace_all": _str_replace(0)}
@@ -227,6 +234,6 @@ PATTERN_TAKERS = {
     *_WITH_PATTERNS.split(),
     *(f"str_{x}" for x in ("detect", "starts", "ends", "count", "match", "subset", "which")),
     *(f"str_{x}{end}" for x in ("remove", "extract", "replace") for end in ("", "_all")),
-    *("str_split", "str_split_i", "str_split_fixed", "stri_detect_regex"),
+    *("str_split", "str_split_i", "str_split_fixed"),
 }
 BY_LETTERS = {*PATTERN_TAKERS, "substr", "substring", "str_sub", "nchar", "parse_number"}

@@ -26,9 +26,11 @@ from panelform.compat.r.vectors import (
     as_text,
     as_tuple,
     comparable,
+    in_calendar,
     is_true,
     kind,
     numbers,
+    per_year,
     ranks,
     taken,
     truths,
@@ -68,6 +70,10 @@ def _seq(
     counts = along_with.sizes if along_with else np.ceil(_one(length_out)) if length_out else None
     if from_ and kind(from_.values) == "date":
         return date_spans.sequence(from_, to, by, counts)
+    if from_ and (n_per_year := per_year(from_.values)):
+        plain = from_.holding(as_number(from_.values))
+        years = _seq(plain, to, by, length_out, along_with)
+        return years.holding(in_calendar(years.values, n_per_year))
     if counts is None and from_ and not (to or by):
         is_along = (from_.sizes != 1).any()
         return _stepped(1, 1, from_.sizes) if is_along else _colon(Grouped.shared([1]), from_)
@@ -304,14 +310,14 @@ IN_GROUPS: dict[str, Any] = {
     "[": _subscript,
     "[[": _item,
     "replace": _replace,
-    "match chmatch fmatch": match,
+    "match": match,
     "%in% %chin% is.element": _is_in,
     "which": lambda x: x.holding(x.places + 1.0).where(is_true(x.values)),
     "order": _order,
     "sort": sort,
     "rev": _rev,
     "duplicated": _duplicated,
-    "unique funique": _unique,
+    "unique": _unique,
     "head": _end(is_head=True),
     "tail": _end(is_head=False),
     "na.omit na.exclude": lambda object: object.known(),

@@ -52,7 +52,7 @@ class Formal:
 class Known:
     """A function of Python's, or the text of one in R.
 
-    It works on "rows", on all "groups" at once, or on one "whole" vector, and so group by group.
+    It works on "rows", or on all "groups" at once.
     """
 
     function: Callable[..., Any] | str

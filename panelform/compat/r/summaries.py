@@ -16,10 +16,13 @@ from panelform.compat.r.vectors import (
     as_number,
     as_text,
     as_tuple,
+    in_calendar,
     is_nan,
+    is_time,
     is_true,
     kind,
     numbers,
+    per_year,
     truths,
 )
 from panelform.formula.values import Refusal
@@ -41,6 +44,10 @@ def _aggregated(x: Grouped, name: str, empty: Any = np.nan, values: Any = None) 
 def _like(x: Grouped, values: np.ndarray) -> pd.Series:
     """The summary of dates is a date."""
     found = pd.Series(values, dtype=float)
+    if is_time(x.values):
+        return as_date(found).dt.tz_localize("UTC")
+    if per_year(x.values):
+        return in_calendar(found.where(np.isfinite(found)), per_year(x.values))
     return as_date(found.where(np.isfinite(found))) if kind(x.values) == "date" else found
 
 

@@ -9,6 +9,7 @@ from typing import Any, get_origin
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.alphabet import without_accents
 from panelform.compat.r.grouped import Grouped, Nested, pairs, per_item
 from panelform.compat.r.vectors import (
     as_number,
@@ -16,7 +17,6 @@ from panelform.compat.r.vectors import (
     as_tuple,
     from_column,
     taken,
-    without_accents,
 )
 from panelform.formula.values import Refusal
 
@@ -196,21 +196,21 @@ def _make_names(names: str, unique: Any = False) -> str:
 
 
 _OF_VALUES: dict[str, Callable[..., Any]] = {
-    "tolower str_to_lower stri_trans_tolower casefold": lambda x: x.lower(),
-    "toupper str_to_upper stri_trans_toupper": lambda x: x.upper(),
-    "str_to_title stri_trans_totitle": _title,
+    "tolower str_to_lower": lambda x: x.lower(),
+    "toupper str_to_upper": lambda x: x.upper(),
+    "str_to_title": _title,
     "str_to_sentence": lambda string: re.sub(
         r"\w", lambda x: x[0].upper(), string.lower(), count=1
     ),
     "str_squish": lambda string: " ".join(string.split()),
-    "nchar str_length stri_length": _nchar,
+    "nchar str_length": _nchar,
     "startsWith": lambda x, prefix: x.startswith(prefix),
     "endsWith": lambda x, suffix: x.endswith(suffix),
     "substr": _substr,
     "substring": _substring,
-    "str_sub stri_sub": _str_sub,
+    "str_sub": _str_sub,
     "str_pad": _str_pad,
-    "strrep str_dup": _strrep,
+    "strrep": _strrep,
     "chartr": lambda old, new, x: x.translate(str.maketrans(old, new[: len(old)])),
     "stri_trans_general": _in_ascii,
     "iconv": _iconv,

@@ -1,11 +1,13 @@
 """R's vectors as Series: their kinds, how they convert, and their operators.
 
 A logical vector has pandas' "boolean" type, so that a condition on a missing value is missing.
+zoo's yearmon and yearqtr are numbers such as 2020.25 with the types "Float64" and "Float32", which
+every step of pandas keeps and a fit takes for numbers.
 Constants are Python's numbers, text and truth values, None for NA, and tuples of them.
 """
 
+import calendar
 import operator
-import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import reduce
@@ -14,6 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.alphabet import alphabetical as alphabetical
+from panelform.errors import warn
 from panelform.formula.values import Refusal, level_text
 from panelform.io.dates import BadDateError, date_parts, parse_dates
 
@@ -22,7 +26,8 @@ EPOCH = np.datetime64("1970-01-01", "s")
 # R's NaN, as of 0/0, apart from NA by a bit that arithmetic passes on.
 NOT_A_NUMBER = np.array(0x7FF8_0000_0000_0001, dtype=np.uint64).view(float)[()]
 _KINDS = ("logical", "number", "date", "text")  # a mixture takes the last of these that it has
-_SIGNS_FIRST = {ord(c): k for k, c in enumerate(" _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$")}
+_CALENDARS = {12: "Float64", 4: "Float32"}  # by the periods in a year
+_MONTHS = tuple(calendar.month_abbr)
 _TRUTHS = {"TRUE": True, "T": True, "true": True, "True": True}
 _TRUTHS |= {"FALSE": False, "F": False, "false": False, "False": False}
 
@@ -31,6 +36,22 @@ def kind(x: pd.Series) -> str:
     if isinstance(x.dtype, pd.CategoricalDtype):
         return "factor"
     return {"b": "logical", "M": "date", "O": "text"}.get(x.dtype.kind, "number")
+
+
+def per_year(x: pd.Series) -> int:
+    """12 for a yearmon, 4 for a yearqtr, and otherwise 0."""
+    return {pd.Float64Dtype: 12, pd.Float32Dtype: 4}.get(type(x.dtype), 0)
+
+
+def has_class(x: pd.Series) -> bool:
+    """Whether a list of its values would lose something."""
+    return kind(x) in ("factor", "date") or bool(per_year(x))
+
+
+def in_calendar(x: pd.Series, n_per_year: int) -> pd.Series:
+    """Years with their fractions, or dates, as the months or quarters in which they lie."""
+    years = x.dt.year + (x.dt.month - 1) / 12 if kind(x) == "date" else as_number(x)
+    return (np.floor(years * n_per_year + 1e-4) / n_per_year).astype(_CALENDARS[n_per_year])
 
 
 def from_column(values: Any) -> pd.Series:
@@ -44,12 +65,16 @@ def from_column(values: Any) -> pd.Series:
         return x
     if x.dtype in (np.float64, np.int64):
         return x
+    if per_year(x) and x.dropna().between(1_000, 3_000).all():
+        return x if in_calendar(x, per_year(x)).equals(x) else as_number(x)
     if x.dtype == bool:
         return x.astype("boolean")
     if isinstance(x.dtype, pd.PeriodDtype):
         return x.dt.to_timestamp()
     if x.dtype.kind == "m":
         return x / pd.Timedelta(days=1)
+    if isinstance(x.dtype, pd.StringDtype) and x.count():
+        return _spelt(x)
     found = "empty" if x.isna().all() else pd.api.types.infer_dtype(x, skipna=True)
     if found in ("boolean", "empty"):
         return x.astype(object).where(x.notna(), None).astype("boolean")
@@ -122,7 +147,8 @@ def like(value: Any, x: pd.Series) -> pd.Series:
 
 def _spelt(x: pd.Series) -> pd.Series:
     codes, levels = pd.factorize(x)
-    return pd.Series(np.array([*map(_text_of, levels), None], dtype=object)[codes], dtype=object)
+    texts = [item if type(item) is str else _text_of(item) for item in levels.tolist()]
+    return pd.Series(np.array([*texts, None], dtype=object)[codes], dtype=object, copy=False)
 
 
 def _text_of(item: Any) -> str:
@@ -130,11 +156,20 @@ def _text_of(item: Any) -> str:
         return "TRUE" if item else "FALSE"
     if isinstance(item, float) and not (item.is_integer() and abs(item) < 1e15):
         digits = np.format_float_scientific(float(f"{item:.15g}"), trim="-")
-        return min(f"{item:.15g}", digits, key=len).replace("inf", "Inf")
+        fixed = f"{item:.0f}" if item.is_integer() else f"{item:.15g}"  # a long id stays whole
+        return min(fixed, digits, key=len).replace("inf", "Inf")
     return level_text(item)
 
 
+def _period_label(year: float, n_per_year: int) -> str:
+    place = round(year % 1 * n_per_year) + 1
+    return f"{year // 1:.0f} Q{place}" if n_per_year == 4 else f"{_MONTHS[place]} {year // 1:.0f}"
+
+
 def as_text(x: pd.Series) -> pd.Series:
+    if per_year(x):
+        codes, years = pd.factorize(x)
+        return taken(from_column([_period_label(z, per_year(x)) for z in years]), codes)
     return x if kind(x) == "text" else _spelt(x)
 
 
@@ -152,8 +187,8 @@ def as_number(x: pd.Series) -> pd.Series:
 def numbers(x: pd.Series) -> pd.Series:
     """For arithmetic, which R refuses on labels. Codes such as "06" are numbers to R's readers."""
     values = as_number(x)
-    if kind(x) == "factor" or values.count() < x.count():
-        raise Refusal(f"needs numbers, but received labels such as {x.dropna().iloc[0]!r}")
+    if (kind(x) == "factor" and x.count()) or values.count() < x.count():
+        raise Refusal(f"needs numbers, but received labels such as {as_text(x).dropna().iloc[0]!r}")
     return values
 
 
@@ -201,6 +236,8 @@ def common(vectors: Sequence[pd.Series]) -> list[pd.Series]:
         return [pd.Series(pd.Categorical(x.astype(object), levels, is_ordered)) for x in vectors]
     if all(x.dtype == np.int64 for x in vectors) or all(map(is_time, vectors)):  # ids stay whole
         return list(vectors)
+    if len(counts := {per_year(x) for x in vectors if x.count()}) == 1 and max(counts):
+        return [in_calendar(x, max(counts)) for x in vectors]
     convert = {"logical": as_logical, "number": as_number, "date": as_date, "text": as_text}
     widest = "text" if "factor" in kinds else max(kinds, key=_KINDS.index)
     return [convert[widest](x) for x in vectors]
@@ -230,28 +267,29 @@ def comparable(x: pd.Series, y: pd.Series) -> list[pd.Series]:
     return common([as_text(z) if kind(z) == "factor" else z for z in (x, y)])
 
 
-def without_accents(text: str) -> str:
-    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-
-
-def alphabetical(text: str) -> tuple[str, str, str]:
-    """A sort key that is R's in an English locale: signs, digits, and letters of either case."""
-    letters = text if text.isascii() else without_accents(text)
-    return letters.casefold().translate(_SIGNS_FIRST), text.casefold(), text.swapcase()
-
-
 def labels_of(x: pd.Series) -> pd.Index:
     """A factor's levels as text."""
     return pd.Index(as_text(from_column(x.cat.categories)), dtype=object)
+
+
+def as_printed(x: pd.Series) -> pd.Series:
+    """To a factor, numbers that agree in 15 digits are one level."""
+    if x.dtype != np.float64:
+        return x
+    codes, found = pd.factorize(x)
+    rounded = [z if z.is_integer() else float(f"{z:.15g}") for z in found.tolist()]
+    return taken(pd.Series(rounded, dtype=float), codes)
 
 
 def as_factor(x: pd.Series) -> pd.Series:
     if kind(x) == "factor":
         return x
     x = as_text(x) if kind(x) == "logical" else x
-    found = x.dropna().unique().tolist()
-    levels = sorted(found, key=alphabetical) if kind(x) == "text" else sorted(found)
-    return pd.Series(pd.Categorical(x, levels))
+    if per_year(x):
+        return pd.Series(pd.Categorical(as_text(x), as_text(x.dropna().sort_values()).unique()))
+    codes, found = pd.factorize(as_printed(x))
+    levels = sorted(found.tolist(), key=alphabetical if kind(x) == "text" else None)
+    return pd.Series(pd.Categorical(found, levels).take(codes, allow_fill=True))
 
 
 def ranks(x: pd.Series) -> pd.Series:
@@ -269,14 +307,29 @@ def is_in(x: pd.Series, table: Any) -> pd.Series:
     return truths(found | x.isna().to_numpy() if listed.hasnans else found)
 
 
+def _not_for_factors(x: pd.Series) -> pd.Series:
+    warn("A factor is used as if it were numbers, which gives NA in every row, as in R.")
+    return pd.Series(np.full(len(x), np.nan))
+
+
+def _as_periods(x: pd.Series, n_per_year: int) -> pd.Series:
+    """What a yearmon or a yearqtr is compared with."""
+    if kind(x) in ("text", "factor"):
+        labels = as_text(x).str.replace(r"^(\d{4})-(\d\d?)$", r"\1-\2-01", regex=True)
+        x = _spelt_dates(labels)
+    return as_number(in_calendar(x, n_per_year))
+
+
 def _comparison(test: Callable[[Any, Any], Any]) -> Callable[..., pd.Series]:
     def compare(x: pd.Series, y: pd.Series) -> pd.Series:
         factor = next((z for z in (x, y) if kind(z) == "factor"), None)
         if factor is not None and test not in (operator.eq, operator.ne):
             if not factor.cat.ordered:
-                raise Refusal("cannot order the levels of a factor; in R every row would be NA")
+                return as_logical(_not_for_factors(factor))
             levels = labels_of(factor)
-            x, y = (pd.Series(levels.get_indexer(as_text(z))).where(z.notna()) for z in (x, y))
+            x, y = (pd.Series(levels.get_indexer(as_text(z))).replace(-1, np.nan) for z in (x, y))
+        if n_per_year := max(per_year(x), per_year(y)):
+            x, y = _as_periods(x, n_per_year), _as_periods(y, n_per_year)
         x, y = comparable(x, y)
         if kind(x) == "text" and test not in (operator.eq, operator.ne):
             both = ranks(pd.concat([x, y], ignore_index=True)).to_numpy()
@@ -293,11 +346,14 @@ def _arithmetic(function: Callable[[Any, Any], Any]) -> Callable[..., pd.Series]
     def combine(*operands: pd.Series) -> pd.Series:
         if any(map(is_time, operands)):
             raise Refusal("does not take times of day here; use difftime() or as.numeric()")
-        values = [numbers(x) for x in operands]
+        values = [_not_for_factors(x) if kind(x) == "factor" else numbers(x) for x in operands]
         total = reduce(function, values) if values[1:] else function(0.0, values[0])
         total = undefined_as_nan(total, *values)
-        is_date = sum(kind(x) == "date" for x in operands) == 1
-        return as_date(total) if is_date and function in (operator.add, operator.sub) else total
+        if function not in (operator.add, operator.sub):
+            return total
+        if len(counts := [per_year(x) for x in operands if per_year(x)]) == 1:
+            return in_calendar(total, counts[0])
+        return as_date(total) if sum(kind(x) == "date" for x in operands) == 1 else total
 
     return combine
 

@@ -219,7 +219,7 @@ def _find_interval(
 IN_GROUPS: dict[str, Any] = {
     "lag dplyr.lag": _dplyrs(1),
     "lead dplyr.lead": _dplyrs(-1),
-    "shift Lag": _shift,
+    "shift": _shift,
     "panel_lag": _panel_lag,
     "diff": _diff,
     **{name: _running(name) for name in ("cumsum", "cumprod", "cummin", "cummax")},

@@ -8,7 +8,7 @@ import pandas as pd
 from panelform.compat.r import evaluation, patterns, windows
 from panelform.compat.r.environment import arguments_of
 from panelform.compat.r.grouped import Grouped
-from panelform.compat.r.vectors import as_tuple, kind
+from panelform.compat.r.vectors import as_tuple, has_class
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.expressions import Expression
 from panelform.compat.translate.scope import Scope, attempt, resolved
@@ -21,14 +21,17 @@ from panelform.compat.translate.values import (
     Vector,
     cannot,
     is_call,
+    is_operation,
     is_value,
     named,
     spelt,
     unbracketed,
 )
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
 
 MAX_TEXT = 100_000  # characters in a constant
+# The work of the first has no bound, and the value of the last two changes.
+_LEFT_TO_PYTHON = ("function", "accumulate", "Reduce", "Sys.Date", "today")
 _PYTHON_OPERATORS = {"+": "+", "-": "-", "*": "*", "/": "/", "^": "**"}
 _PYTHON_OPERATORS |= {sign: sign for sign in ("<", "<=", ">", ">=", "==", "!=")}
 
@@ -50,9 +53,15 @@ def compute(node: Call | Operation, scope: Scope) -> Any:
         return _folded(evaluation.read(expression.checked(respelt)), scope)
     if data is not None and isinstance(respelt, Name):
         return Computed(Code(f"{data.code}[{source(respelt.name)}]"), column=respelt.name)
-    spelling = expression.checked(unbracketed(respelt))
-    spelling = spelling.replace(".env$", "") if data is None and "'" not in spelling else spelling
+    respelt = unbracketed(respelt)
+    spelling = expression.checked(respelt if data else rewritten(respelt, _without_env))
     return Computed(called(f"{R}.evaluate", data and data.code, spelling, context=context or None))
+
+
+def _without_env(node: Node) -> Node:
+    """Without a frame, no column can hide a variable."""
+    is_held = is_operation(node, "$") and node.operands[0] == Name(".env")
+    return node.operands[1] if is_held else node
 
 
 def _function_made(node: Call, scope: Scope) -> Function:
@@ -122,7 +131,7 @@ def _folded(node: Node, scope: Scope) -> Any:
                 raise cannot(part, "this pattern is not matched while translating")
     scope.script.spend(20)
     later = Computed(called(f"{R}.evaluate", None, str(node)))
-    if any(is_call(x, "function", "accumulate", "Reduce") for x in walk(node)):  # no bound on work
+    if any(is_call(x, *_LEFT_TO_PYTHON) for x in walk(node)):
         return later
     one_row = pd.DataFrame(index=[0]), windows.Groups.of([], 1)
     value = evaluation.Evaluator(*one_row, None).value(node)
@@ -130,7 +139,7 @@ def _folded(node: Node, scope: Scope) -> Any:
         scope.script.spend(len(value.items.values))
         items = tuple(sized(tuple(map(plain_number, x)), scope) for x in value.as_lists())
         return later if value.is_matrix else Items(items, (None,) * len(items))
-    if kind(value.values) in ("date", "factor"):
+    if has_class(value.values):
         return later
     vector = sized(tuple(map(plain_number, as_tuple(value.values))), scope)
     return (

@@ -19,9 +19,10 @@ from panelform.compat.translate.nodes import (
     node_fits,
     variables_in,
 )
+from panelform.compat.translate.plain_forms import plain_form
 from panelform.compat.translate.references import BUILT_IN, RECIPES, NoVector, References
 from panelform.compat.translate.scope import resolved
-from panelform.compat.translate.special_calls import SPECIAL_CALLS, outliers_in
+from panelform.compat.translate.special_calls import SPECIAL_CALLS
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -80,8 +81,8 @@ class Expression(References):
         return are_vectors and bool(made or not values) and is_known(node) and node_fits(node)
 
     def compound(self, node: Call | Operation) -> Node:
-        if (outliers := outliers_in(node)) is not None:
-            return self.node(outliers)
+        if (plain := plain_form(node)) is not None:
+            return self.node(plain)
         if (column := self._reference(node)) is not None:
             return column
         if (unquoted := self._unquoted(node)) is not None:
@@ -98,6 +99,8 @@ class Expression(References):
         name = node.operator if isinstance(node, Operation) else node.name
         own = self.scope.find(name)
         if isinstance(node, Call) and node.bracket == "(":
+            if isinstance(own, Name) and own.name in FUNCTIONS and own.name != name:
+                return self.passed_on(replace(node, function=own))  # after lag <- dplyr::lead
             function = unbracketed(node.function)
             if is_operation(function, "{"):  # x %>% {...}
                 return self.node(function)
@@ -108,6 +111,7 @@ class Expression(References):
             return self._own_call(own, node)
         rule = SPECIAL_CALLS.get(name)
         special = rule(self, node) if rule and isinstance(node, Call) else self._part(node)
+        special = special or self._item_of_list(node)
         return self.passed_on(node) if special is None else special
 
     def passed_on(self, node: Call | Operation, first: Node | None = None) -> Node:
@@ -211,6 +215,18 @@ class Expression(References):
         else:
             return None
         return found if node_fits(found) else None
+
+    def _item_of_list(self, node: Call | Operation) -> Node | None:
+        """codes[[cur_column()]], where the script spells out the list."""
+        if not (isinstance(node, Call) and node.bracket == "[[" and len(node.values) == 1):
+            return None
+        listed, (key,) = resolved(node.function, self.scope), node.values
+        if not (isinstance(listed, Items) and (self._is_local(key) or is_call(key, "cur_column"))):
+            return None
+        if not all(isinstance(x, tuple) for x in listed.values) or not all(listed.names):
+            return None
+        options = zip(listed.names, map(literal, listed.values), strict=True)
+        return Call(Name("switch"), ((None, self.node(key)), *options))
 
     def _picks_from_script(self, node: Call | Operation) -> bool:
         """Whether it is a subscript that the script's statements can follow, as in fits[[1]]."""

@@ -1,7 +1,7 @@
 """A script's own function of vectors, written out as one expression."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import takewhile
@@ -128,13 +128,32 @@ def applied(expression: References, function: Node, values: list[Node], more: Gi
         return expression.node(Call(name, tuple(given)))
 
 
+def _in_full(key: str, parameters: Collection[str], leading: list[str]) -> str:
+    """R takes the beginning of a parameter's name for it."""
+    fits = [name for name in leading if name.startswith(key)]
+    return fits[0] if key not in parameters and len(fits) == 1 else key
+
+
+def _with_defaults(steps: Sequence[Node], waiting: dict[str, Node]) -> list[Node]:
+    """R works out a default when it is first needed, from the variables as they are then."""
+    found: list[Node] = []
+    for step in steps:
+        for name in variables_in(step):
+            if name in waiting:
+                found += _with_defaults([Operation("<-", (Name(name), waiting.pop(name)))], waiting)
+        found.append(step)
+    return found
+
+
 def written_out(expression: References, function: Function | Call, given: Given) -> Node:
     """The body, with its arguments put in and its variables under names that hide no column."""
     script = expression.scope.script
     script.turn()
     definition = function.definition if isinstance(function, Function) else function
     parameters = {str(key): default for key, default in definition.arguments[:-1]}
-    free = [name for name in takewhile("...".__ne__, parameters) if name not in dict(given)]
+    leading = list(takewhile("...".__ne__, parameters))
+    given = [(key and _in_full(key, parameters, leading), node) for key, node in given]
+    free = [name for name in leading if name not in dict(given)]
     bound: dict[str, Node] = {}
     steps: list[Node] = []
     dots: list[tuple[str | None, Node]] = []
@@ -148,11 +167,10 @@ def written_out(expression: References, function: Function | Call, given: Given)
         bound[name], first = _kept(expression, name, expression.node(node))
         steps += first
     bound |= {"...": Call(Name("list"), tuple(dots))} if "..." in parameters else {}
-    defaults = [
-        Operation("<-", (Name(name), default))
-        for name, default in parameters.items()
-        if default is not None and name not in bound
-    ]
+    defaults = {name: x for name, x in parameters.items() if x is not None and name not in bound}
+    body = definition.values[-1]
+    is_block = is_operation(body, "{") and not is_embraced(body)
+    statements = _with_defaults(children(body) if is_block else [body], defaults)
     # A function that was defined elsewhere sees neither the columns nor its caller's variables.
     is_apart = isinstance(function, Function)
     scope = function.scope if isinstance(function, Function) else expression.scope
@@ -162,7 +180,7 @@ def written_out(expression: References, function: Function | Call, given: Given)
         if script.depth > 100:
             raise cannot(definition, "its calls nest too deeply")
         with binding(expression, bound if is_apart else expression.bound | bound, scope):
-            return bracketed(_after(steps, outcome(expression, [*defaults, definition.values[-1]])))
+            return bracketed(_after(steps, outcome(expression, statements)))
     finally:
         script.depth -= 10
         expression.is_apart = was_apart

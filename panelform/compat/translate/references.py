@@ -1,5 +1,6 @@
 """What the names in an expression stand for: columns, the script's values, a function's own."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any
@@ -18,7 +19,6 @@ from panelform.compat.translate.nodes import (
 )
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.values import (
-    Computed,
     Data,
     NotFollowed,
     is_call,
@@ -44,6 +44,7 @@ class References(ABC):
 
     def __init__(self, scope: Scope, data: Data | None, masked: bool = True) -> None:
         self.scope, self.data, self.masked = scope, data, masked
+        self.given = data  # `data` changes as a verb makes its columns, and d$x does not
         self.context: dict[str, Any] = {}
         self.whole: Node | None = None  # what `compute` was asked for, and so cannot be asked again
         self.bound: dict[str, Node] = {}  # the variables of a function being written out
@@ -72,7 +73,7 @@ class References(ABC):
 
     def _may_hide(self, node: Node) -> bool:
         """Whether a call that is read outside the frame has a name that may be a column in it."""
-        if self.is_apart:
+        if self.is_apart or is_call(node, "pull"):  # whose names are another frame's columns
             return False
         if is_call(node, "[") or is_operation(node, "$"):  # of a list or a vector in the script
             return self.data is not None and not self.data.made.isdisjoint(variables_in(node))
@@ -138,18 +139,32 @@ class References(ABC):
             return self._rows_of(base.function, base.values[0], literal(key))
         if self._is_local(base) or is_call(base, *RECIPES):
             return None
-        if base == Name(".data") or (base == Name(".") and self.data and not self.data.groups):
+        if base == Name(".data"):
             return self.column(key[0])
         if base == Name(".env"):
             return self._outside(self.scope.value(Name(key[0])), Name(key[0]))
-        data = self.frame(base, may_be_free=True)
-        if data is None:
-            return None
+        is_dot = base == Name(".") and self.data and not self.data.groups
+        data = (self.given or self.data) if is_dot else self.frame(base, may_be_free=True)
+        return data and self._column_of(data, key[0], base)
+
+    def _column_of(self, data: Data, name: str, spelling: Node) -> Node:
         self.data = self.data or replace(data, groups=())
-        if data.code == self.data.code and not self.data.groups:
-            return self.column(key[0])
-        self.scope.need(data, key)
-        return self._outside(Computed(Code(f"{data.code}[{source(key[0])}]")), Name(key[0]))
+        is_as_given = self.given is None or self.data is self.given
+        if data.code == self.data.code and not self.data.groups and is_as_given:
+            return self.column(name)
+        self.scope.need(data, [name])
+        is_named = (
+            isinstance(spelling, Name) and spelling.name.lstrip(".") and "$" not in str(spelling)
+        )
+        frame = self._held(spelling.name if is_named else "frame", data.code)
+        return Operation("$", (frame, Name(name)))
+
+    def _held(self, name: str, value: Any) -> Name:
+        """The name under which the context has this value."""
+        while self.context.get(name, value) != value:
+            name += "_"
+        self.context[name] = value
+        return Name(name)
 
     def _is_at_hand(self, frame: Node) -> bool:
         found = self.scope.find(frame.name) if isinstance(frame, Name) else None
@@ -208,11 +223,11 @@ class References(ABC):
             return bracketed(named_literal(value))
         if not is_value(value):
             raise NoVector(f"Cannot translate {node}: it is no vector.")
-        name = node.name if isinstance(node, Name) else "value"
-        while self.context.get(name, spelt(value)) != spelt(value):
-            name += "_"
-        self.context[name] = spelt(value)
-        return Operation("$", (Name(".env"), Name(name)))
+        if isinstance(node, Name):
+            return Operation("$", (Name(".env"), self._held(node.name, spelt(value))))
+        words = "_".join(re.findall(r"[^\W_]+", str(node))[:3])  # nrow(d) is nrow_d
+        name = self._held(words if words.isidentifier() else "value", spelt(value))
+        return Operation("$", (Name(".env"), name))
 
 
 def _for_context(value: Any) -> Any:

@@ -23,17 +23,6 @@ _NAMESAKES = {
 _ALL_COLUMNS = ("cur_data", "cur_data_all")
 
 
-def outliers_in(node: Node) -> Node | None:
-    """boxplot(x)$out and boxplot.stats(x)$out."""
-    if not (is_operation(node, "$") and node.operands[1] == Name("out")):
-        return None
-    plot = node.operands[0]
-    if not is_call(plot, "boxplot", "boxplot.stats"):
-        return None
-    is_plain = [key for key, _ in plot.arguments if key != "plot"] == [None]
-    return call("boxplot_out", plot.values[0]) if is_plain else None
-
-
 def _with(expression: References, node: Call) -> Node | None:
     if len(node.values) != 2 or not (data := expression.frame(node.values[0], may_be_free=True)):
         return None
@@ -78,13 +67,6 @@ def _as_number(expression: References, node: Call) -> Node | None:
     inner, data = expression.node(node.values[0]), expression.data
     is_index = data and data.is_panel and str(inner) in (data.index or ())
     return call(node.name, call("factor", inner) if is_index else inner)
-
-
-def _as_date(expression: References, node: Call) -> Node | None:
-    """A yearmon is a number here, and so must be told from a count of days."""
-    if len(node.values) == 1 and is_call(node.values[0], "as.yearmon", "as.yearqtr"):
-        return call("as.Date", expression.node(node.values[0]), frac=literal((0,)))
-    return None
 
 
 def _package_of(node: Call) -> str:
@@ -294,11 +276,21 @@ def _recode(expression: References, node: Call) -> Node:
     return expression.passed_on(replace(node, arguments=given))
 
 
+def _levels_from_list(expression: References, node: Call) -> Node | None:
+    """levels(x) <- list(new = c(old, old), ...), which leaves any other level missing."""
+    if not is_call(listed := node.values[-1], "list"):
+        return None
+    pairs = [(new, constant(old, expression.scope)) for new, old in listed.arguments]
+    if not all(new and olds for new, olds in pairs):
+        return None
+    olds, news = zip(*((old, new) for new, olds in pairs for old in olds or ()), strict=True)
+    return expression.node(call("factor", node.values[0], literal(olds), literal(news)))
+
+
 _BY_NAMES: dict[str, Callable[[References, Call], Node | None]] = {
     "with": _with,
     "nrow": _count_of_rows,
     "as.numeric as.integer": _as_number,
-    "as.Date": _as_date,
     "lag lead diff": _shift,
     "flag fdiff fwithin fbetween": _of_collapse,
     "as_factor to_factor": _as_factor,
@@ -311,6 +303,7 @@ _BY_NAMES: dict[str, Callable[[References, Call], Node | None]] = {
     "names": _of_frame,
     "eval": _quoted,
     "tapply": _one_factor,
+    "`levels<-`": _levels_from_list,
     "recode recode_factor fct_recode": _recode,
     "suppressWarnings suppressMessages": lambda e, node: bracketed(e.node(node.values[0])),
 }
