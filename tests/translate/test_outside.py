@@ -75,6 +75,7 @@ def test_another_machines_path_is_found_by_its_end(monkeypatch):
         "options(na.action = 'na.pass'); options(na.action = 'na.omit')",
         "if (mystery()) options(digits = 3)",
         "download.file('b', 'b.csv'); unzip('c.zip'); d <- read.csv('b.csv')",
+        "mystery(map2(a, data, d), apply(data, 1, d)); write.csv(d, next)",
         "old <- options(digits = 3); options(old)",
         "setdiff(d$x, mystery()); writeLines(mystery(), 'a.tex'); d <- read.csv('a.csv')",
         "for (v in mystery()) print(eval(parse(text = paste0('d$', v))))",

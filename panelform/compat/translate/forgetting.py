@@ -113,11 +113,12 @@ def _forget_variables(call: Call, is_local: bool, loss: _Loss) -> None:
     elif call.name == "eval" and home:
         _forget_evaluated(call, home, is_local or _is_statement(call, loss), loss)
     elif call.name in ("data", "fix"):
-        for key, node in call.arguments:
-            if node and (key == "list" or (not key and isinstance(node, Name | Literal))):
-                typed = isinstance(node, Name) and not key
-                name = str(node) if typed else saving.pattern_of(node, loss.is_settled, scope)
-                _forget_names(name, scope.script.scopes[0], reason)
+        typed = [x for key, x in call.arguments if not key and isinstance(x, Name | Literal)]
+        names = [str(getattr(x, "value", x)) for x in typed]
+        if listed := dict(call.arguments).get("list"):
+            names.append(saving.pattern_of(listed, loss.is_settled, scope))
+        for pattern in names:
+            _forget_names(pattern, scope.script.scopes[0], reason)
 
 
 def _forget_state(call: Call, statement: Node, loss: _Loss) -> None:

@@ -3,6 +3,7 @@
 import posixpath
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from panelform.compat.r.files.paths import is_absolute
@@ -14,6 +15,7 @@ from panelform.compat.translate.nodes import call as call_of
 from panelform.compat.translate.nodes import literal
 from panelform.compat.translate.outside import outside
 from panelform.compat.translate.scope import Scope, attempt
+from panelform.compat.translate.states import Jump
 from panelform.compat.translate.values import (
     Computed,
     Items,
@@ -46,7 +48,7 @@ def resolved(typed: str, scope: Scope) -> str:
 
 def spelt_out(node: Node, scope: Scope) -> list[str]:
     """The paths that the text gives, perhaps from ELSEWHERE; none if it does not give them."""
-    with scope.apart():
+    with scope.apart(), suppress(Jump):
         value = attempt(node, scope)
         if isinstance(value, tuple) and not scope.script.blocked_by:
             return [str(path) for path in value]

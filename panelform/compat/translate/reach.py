@@ -15,14 +15,15 @@ GLOBAL = (".GlobalEnv", "globalenv()")
 _ENCLOSING = ["function", "local", "with", "within", "replicate", "quote", "bquote", "expression"]
 _ENCLOSING += ["substitute", "mutate", "summarise", "summarize", "transmute", "do", "test_that"]
 _MAPS = re.compile(r"\w*(ply|[mM]ap2?(_[a-z]+)?|walk2?)")
-_OF_MAPS = ("X", "FUN", "f", ".x", ".y", ".f", "SIMPLIFY", "simplify", "USE.NAMES")
+_THIRD = re.compile(r"t?apply|map2|walk2")  # which take their function third
+_FUNCTION_KEYS = ("FUN", "f", ".f", "what")
 
 
 def reachable(statement: Node, scope: Scope) -> Iterator[tuple[Node, Scope | None]]:
     """In the order of the text. A node inside a function comes with the scope around that."""
     waiting: list[tuple[Node, Scope | None]] = [(statement, None)]
     seen: set[Function | Call] = set()
-    made: dict[int, Node] = {}
+    made: dict[int, Node] = {}  # by _passed
     while waiting:
         node, around = waiting.pop()
         yield node, around
@@ -33,9 +34,9 @@ def reachable(statement: Node, scope: Scope) -> Iterator[tuple[Node, Scope | Non
         for function in _functions_in((around or scope).find(_word(node))):
             waiting += [] if function in seen else [(function.definition, function.scope)]
             seen.add(function)
-        for call in _passed(node, scope) if isinstance(node, Call) else ():
+        if isinstance(node, Call) and (call := _passed(node, scope)):
             made[id(call)] = call
-            waiting.append((call, around or scope if _MAPS.fullmatch(_word(node)) else around))
+            waiting.append((call, (around or scope) if _MAPS.fullmatch(node.name) else around))
         if is_call(node, *sourcing.CALLS) and node not in seen:
             seen.add(node)
             own = None if sources_globally(node, around is not None) else around or scope
@@ -68,22 +69,23 @@ def _functions_in(value: Any) -> list[Function]:
     return [value] if isinstance(value, Function) else []
 
 
-def _passed(call: Call, scope: Scope) -> list[Node]:
+def _passed(call: Call, scope: Scope) -> Node | None:
     """lapply(files, load, .GlobalEnv) as load(files, .GlobalEnv), and `<-`(a, b) as a <- b."""
     if call.name.strip("`'\"") in ("<-", "<<-") and len(call.values) == 2:
-        return [Operation(call.name.strip("`'\""), tuple(call.values))]
+        return Operation(call.name.strip("`'\""), tuple(call.values))
     if not (call.name == "do.call" or _MAPS.fullmatch(call.name)):
-        return []
-    calls: list[Node] = []
-    for function in call.values[: 1 if call.name == "do.call" else 3]:
-        name = _word(function) if isinstance(function, Name | Literal) else ""
-        if name and scope.find(name) is None and not _MAPS.fullmatch(name):
-            others = [pair for x in call.arguments if x[1] is not function for pair in _spread(*x)]
-            calls.append(replace(call, function=Name(name), arguments=tuple(others)))
-    return calls
+        return None
+    named = [x for key, x in call.arguments if key in _FUNCTION_KEYS]
+    place = 0 if call.name in ("do.call", "Map", "mapply") else 1 + bool(_THIRD.match(call.name))
+    function = next(iter(named or call.values[place:]), None)
+    name = _word(function) if isinstance(function, Name | Literal) else ""
+    if not name or scope.find(name) is not None or _MAPS.fullmatch(name):
+        return None
+    others = [pair for x in call.arguments if x[1] is not function for pair in _spread(*x)]
+    return replace(call, function=Name(name), arguments=tuple(others))
 
 
 def _spread(key: str | None, node: Node | None) -> tuple[tuple[str | None, Node | None], ...]:
     if is_call(node, "list") and key in (None, "args", "MoreArgs"):
         return node.arguments
-    return ((None if key in _OF_MAPS else key, node),)
+    return ((None if key in ("X", ".x", ".y") else key, node),)

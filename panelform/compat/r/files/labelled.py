@@ -54,7 +54,8 @@ def _column(values: pd.Series, labels: Labels | None, rules: Rules) -> pd.Series
 
 def stored(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Labels]]:
     """What R writes: a factor's codes with its levels as labels, and no missing text."""
-    columns, labels = {}, {}
+    columns = {}
+    labels: dict[str, Labels] = {}
     for name in frame:
         values = frame[name].reset_index(drop=True)
         if kind(values) == "factor":

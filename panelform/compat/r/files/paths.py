@@ -90,6 +90,6 @@ def list_files(
     return [start + name for name in sorted(names, key=_collated)]
 
 
-def _collated(name: str) -> tuple[str, str]:
+def _collated(name: str) -> tuple[str, ...]:
     """Signs come before digits and letters."""
     return alphabetical(name.translate({ord(x): k for k, x in enumerate(" _-,;.(/", 1)}))
