@@ -23,6 +23,7 @@ def fit():
         ("m <- feols(y ~ x, d); d$g <- d$a; summary(m, ~g)", "column of the fit's data"),
         ("m <- lm(y ~ x, d); d$g <- unknown(); vcovCL(m, ~g)", "depends on line"),
         ("m <- plm(y ~ x, d, model = 'random'); pFtest(m, m)", "must be a within fit"),
+        ("lag <- function(x) x; lm(y ~ x, d); plm(y ~ lag(x), d)", "function of that name"),
         ("lm(y ~ x, d); dynlm(y ~ L(x), d)", "time series are not followed"),
         ("lm(y ~ x, d); lm(y ~ log(lag(x)), d)", "shifts nothing"),
     ],
@@ -46,6 +47,16 @@ def test_clusters_that_are_made_again_after_the_fit_are_the_new_ones():
 def test_satterthwaites_tests_are_those_of_cr2(fit):
     ours = r.coeftest(fit, "vcovCR", "Satterthwaite", cluster="firm", type="CR2")
     np.testing.assert_allclose(ours.tidy(), fit.with_vcov(pf.CR2("firm")).tidy())
+
+
+def test_satterthwaites_tests_bear_uneven_weights_beside_the_clusters_dummies():
+    def pvalue(term):
+        fit = pf.fit(f"inv ~ {term} + factor(firm)", "grunfeld", weights="value")
+        return r.coeftest(fit, "vcovCR", "Satterthwaite", cluster="firm", type="CR2").pvalues.iloc[
+            1
+        ]
+
+    assert pvalue("I(capital + 1e6)") == pytest.approx(pvalue("capital"), 1e-6)
 
 
 @pytest.mark.parametrize(

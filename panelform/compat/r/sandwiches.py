@@ -184,25 +184,28 @@ def _club(scores: Scores, cluster: Any, type: str) -> tuple[np.ndarray, dict[str
         raise ModelError(f"{type} is for least squares without absorbed effects here; see pf.CR2.")
     ((_, groups),) = _crossings(scores, [cluster])
     roots = np.sqrt(scores.weights / scores.weights.mean())[:, None]
-    # The hat matrix is plain @ bread @ weighted.T, and `spread` the estimates' covariance.
-    plain, weighted = scores.x / roots, scores.x * roots
-    spread, resid = scores.around(weighted.T @ weighted), scores.resid / roots[:, 0]
+    # In an orthonormal basis, so that rounding does not hide a cluster's own dummy from `_power`.
+    basis, triangle = np.linalg.qr(scores.x)
+    to_terms = np.linalg.inv(triangle).T
+    plain, weighted = basis / roots, basis * roots  # the hat matrix is plain @ weighted.T
+    spread, resid = weighted.T @ weighted, scores.resid / roots[:, 0]
     count, n, k = groups.max() + 1, scores.n, scores.k
     keeps_products = count * k**2 <= _MOST_PRODUCTS
     totals, squares, products = [], [], []
     for rows in rows_by_group(groups):
-        x, loadings = plain[rows], weighted[rows] @ scores.bread
+        x, loadings = plain[rows], weighted[rows]
         if type == "CR2":
             hat = x @ loadings.T
             loadings = _power(np.eye(len(x)) - hat - hat.T + x @ spread @ x.T, -0.5) @ loadings
         elif type == "CR3":
             loadings = np.linalg.solve(np.eye(len(x)) - loadings @ x.T, loadings)
+        loadings = loadings @ to_terms
         totals.append(resid[rows] @ loadings)
         squares.append((loadings**2).sum(axis=0))
         products += [loadings.T @ np.hstack([x, weighted[rows]])] if keeps_products else []
     df: dict[str, Any] = {"naive-t": count - 1}
     if keeps_products:
-        middle = np.block([[spread, -scores.bread], [-scores.bread, np.zeros((k, k))]])
+        middle = np.block([[spread, -np.eye(k)], [-np.eye(k), np.zeros((k, k))]])
         pairs = zip(np.transpose(squares), np.swapaxes(products, 0, 1), strict=True)
         df["Satterthwaite"] = tuple(_satterthwaite(*pair, middle) for pair in pairs)
     sizes = {"CR1": count / (count - 1), "CR1p": count / (count - k) if count > k else np.nan}
@@ -213,6 +216,9 @@ def _club(scores: Scores, cluster: Any, type: str) -> tuple[np.ndarray, dict[str
 def _satterthwaite(diagonal: np.ndarray, sides: np.ndarray, middle: np.ndarray) -> float:
     """tr(G)^2 / tr(G^2) for the clusters' G = diag(diagonal) + sides @ middle @ sides.T."""
     half = sides @ middle
+    if len(sides) <= len(middle):  # as with the clusters' dummies, where the sum below cancels
+        whole = np.diag(diagonal) + half @ sides.T
+        return float(whole.trace() ** 2 / (whole**2).sum())
     own, small = (half * sides).sum(axis=1), sides.T @ half
     squared = diagonal @ diagonal + 2 * diagonal @ own + (small * small.T).sum()
     return float((diagonal.sum() + own.sum()) ** 2 / squared)

@@ -129,7 +129,7 @@ def _vcov(node: Node, line: Line, scope: Scope) -> dict[str, Any]:
             columns = formulas.columns(Operation("~", (formulas.summed(others),)), scope)
     text = kind if isinstance(kind, tuple) else constant(node, scope)
     name = str(text[0] if text else kind.name if isinstance(kind, Call | Name) else "").lower()
-    if name == "vcov_cluster" and len(kind.values) == 1:
+    if name == "vcov_cluster" and isinstance(kind, Call) and len(kind.values) == 1:
         return {"vcov": "~" + " + ".join(formulas.columns(kind.values[0], scope))}
     if name in ("vcov_dk", "vcov_nw") and isinstance(kind, Call):
         arguments = Arguments(kind, "time lag" if name == "vcov_dk" else "unit time lag", scope)

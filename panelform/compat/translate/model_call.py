@@ -13,6 +13,7 @@ from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.values import (
     UNIT,
     Data,
+    Function,
     Line,
     cannot,
     is_call,
@@ -153,8 +154,11 @@ class ModelCall:
     def _with_parts_derived(self, node: Node) -> Node:
         """Bases, i() and the panel's lags stay in the formula, around the columns that are made."""
         has_lags = self.follows_panel and formulas.uses_time([node])
-        if not (has_lags or is_call(node, "poly", "bs", "ns", "lspline", "i")):
+        is_basis = is_call(node, "poly", "bs", "ns", "lspline", "i") and not self._is_scripts(node)
+        if not (has_lags or is_basis):
             return self.derive(node)
+        if formulas.uses_time([node]) and self._is_scripts(node):
+            raise cannot(node, "the script has a function of that name; make the column first")
 
         def part(inner: Node) -> Node:
             if self.is_loose and (given := constant(inner, self.scope)) and len(given) == 1:
@@ -170,9 +174,12 @@ class ModelCall:
         self.used.append(found := formulas.plain(found))
         return found
 
+    def _is_scripts(self, node: Node) -> bool:
+        return isinstance(node, Call) and isinstance(self.scope.find(node.name), Function)
+
     def _is_rs_own(self, node: Node) -> bool:
         """Whether a formula would read the call in another way than R."""
-        if formulas.orders_words(node):
+        if self._is_scripts(node) or formulas.orders_words(node):
             return True
         if is_call(node, "factor", "as.factor"):
             keys = {key for key, _ in node.arguments}
@@ -310,7 +317,7 @@ class ModelCall:
     def _coding(self, data: Data, names: list[str]) -> str | None:
         """R's own, unless the columns are the caller's, or are likely to be plain numbers."""
         line, script = self.line, self.scope.script
-        is_read = any(".read" in code for code in (data.code, *(x.code for x in script.steps)))
+        is_read = ".read" in data.code or any(".read" in step.code for step in script.steps)
         has_dummies = any(is_call(x, "factor", "as.factor", "i") for x in self.used)
         is_plain = self.follows_panel and not (
             data.made or has_dummies or ":" in line.formula or "*" in line.formula

@@ -7,6 +7,7 @@ import numpy as np
 from panelform.errors import counted, listing, warn
 from panelform.estimation.endogenous_terms import hidden_endogeneity_notes
 from panelform.estimation.lagged_outcome import SHORT_PANEL, USE_GMM, is_a_lag, lags_of_outcome
+from panelform.inference.least_squares import COLLINEAR
 from panelform.inference.rounding import was_single_precision
 from panelform.models.linear.equation import Equation
 from panelform.results import Call
@@ -31,7 +32,11 @@ def notes_on(equation: Equation) -> tuple[str, ...]:
 
 def notes_on_r(equation: Equation, call: Call) -> tuple[str, ...]:
     """Where the R package that the call follows would print other numbers."""
-    notes = (_redundant_levels(equation, call), _zero_weights(equation, call))
+    notes = (
+        _redundant_levels(equation, call),
+        _zero_weights(equation, call),
+        _pivots(equation, call),
+    )
     return tuple(note for note in notes if note)
 
 
@@ -69,6 +74,15 @@ def _zero_weights(equation: Equation, call: Call) -> str:
         "and estimatr count them as observations, so their numbers differ."
     )
     return warn(note) if call.ssc == "plm" else note
+
+
+def _pivots(equation: Equation, call: Call) -> str:
+    if call.settings.coding != "R" or COLLINEAR not in equation.fit.dropped.values():
+        return ""
+    return (
+        "Of collinear terms the last is dropped, as by R's lm. estimatr and felm may drop another, "
+        "which changes the coefficients of the rest."
+    )
 
 
 def _lagged_outcome(equation: Equation) -> str:

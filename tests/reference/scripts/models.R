@@ -33,6 +33,7 @@ labelled <- glm(large ~ wage, binomial("probit"), tmp)
 quasi <- glm(count ~ wage, quasipoisson, tmp)
 negbin <- MASS::glm.nb(count ~ wage, tmp)
 weighted_cr2 <- lm_robust(emp ~ wage, tmp, clusters = sector, weights = output)
+uneven <- lm_robust(emp ~ wage + factor(firm), tmp, clusters = firm, weights = output)
 tmp$town <- c("\u00c9vry", "Zug", "<5", "ain")[tmp$firm %% 4 + 1]
 accents <- lm(emp ~ town, tmp)
 by_alphabet <- lm(emp ~ wage, subset(tmp, region > "m"))
@@ -42,6 +43,10 @@ tmp$trend <- tmp$year - 1980.5
 trends <- felm(emp ~ wage | firm + year + factor(region):trend, tmp)
 slopes_alone <- felm(emp ~ wage | factor(firm):capital, tmp)
 three_ways <- felm(emp ~ wage | firm + year + region, tmp)
+
+exp <- function(v) v / 2
+own_function <- lm(emp ~ exp(wage), tmp)
+rm(exp)
 
 # Covariances
 ols <- lm(emp ~ wage + holed, tmp)
