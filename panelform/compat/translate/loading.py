@@ -44,6 +44,8 @@ def supplied(name: str, scope: Scope) -> Data:
     if scope.find(name) is not None or home is None:
         script.undefined |= {variable: None} if scope.find(name) is None else {}
         return Data(variable, identity=variable)
+    if script.blocked_by and name in script.assigned:  # a function's own, which is unknown
+        return Data(variable, identity=variable)
     if isinstance(only := home.names.get(_ONLY_FILE), tuple):
         outside(scope).saved_in |= {(file, name) for file in only}
     workspace = _workspace(home)
