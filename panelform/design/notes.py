@@ -10,11 +10,11 @@ import numpy as np
 from panelform.design.coding import Coding
 from panelform.design.evaluate import Evaluator
 from panelform.design.index_evidence import is_unit_name
-from panelform.design.r_coding import alphabetical
 from panelform.design.source import Source
 from panelform.design.spec import Spec
 from panelform.errors import warn
 from panelform.formula import Formula, Term, Variable
+from panelform.formula.alphabet import alphabetical
 from panelform.formula.nodes import Apply, Name
 
 _PLAIN_FACTORS = ("factor", "as.factor", "i")

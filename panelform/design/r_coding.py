@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,21 +10,11 @@ import numpy as np
 import pandas as pd
 
 from panelform.formula import Term, Variable
+from panelform.formula.alphabet import alphabetical
 from panelform.formula.contrasts import CONTRASTS
 from panelform.formula.values import Categories, as_categories
 
 CODINGS = ("R", "plm")
-_SIGNS_FIRST = {ord(c): k for k, c in enumerate(" _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$")}
-
-
-def without_accents(text: str) -> str:
-    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-
-
-def alphabetical(text: str) -> tuple[str, str, str]:
-    """A sort key that is R's in an English locale: signs, digits, and letters of either case."""
-    letters = text if text.isascii() else without_accents(text)
-    return letters.casefold().translate(_SIGNS_FIRST), text.casefold(), text.swapcase()
 
 
 def in_rs_order(value: Any) -> Any:

@@ -165,6 +165,11 @@ def _club_test(node: Call, scope: Scope) -> Any:
     elif found.options is not None and test == "naive-t":
         raise cannot(node, "with CR2 after a within fit, the tests are Satterthwaite's or z")
     else:
+        crosses = fit.line.facts.get("effect") != "individual" or '"time"' in str(node)
+        if test == "Satterthwaite" and fit.line.facts.get("model") == "within" and crosses:
+            scope.note(
+                "These df leave out the effects that cross the clusters, so p-values differ."
+            )
         new = applied(fit, found, float("inf") if test == "z" else test)
     level = (arguments.vector("level") or (0.95,))[0]
     arguments.finish(["p_values"])

@@ -25,7 +25,7 @@ _CHOICES = {"K_fixef": ("nonnested", "nested", "full", "none"), "G_df": ("min", 
 _CHOICES |= {"t_df": ("min", "conventional")}
 _USUAL = {("K_adj", True), ("G_adj", True), ("G_df", "min"), ("t_df", "min"), ("K_exact", False)}
 _USUAL |= {("K_fixef", "nested"), ("K_fixef", "nonnested")}
-_PERIOD = re.compile(r"(?i)year|time|period|date|month|quarter|wave|^t$")  # nested in no cluster
+_PERIOD = re.compile(r"(?i)(f?year|yr|time|period|date|month|quarter|wave|t)(_?(f|fe|id))?")
 _MAKE_IT_FIRST = "make it a column of the fit's data before the fit"
 ARGUMENTS = ("vcov", "se", "cluster", "ssc")
 
@@ -256,9 +256,13 @@ def _is_counted_otherwise(vcov: str | None, line: Line) -> bool:
     effects = line.facts["effects"]
     if line.facts["has_slopes"]:
         return True
+    periods = {x for x in effects if _PERIOD.fullmatch(x)}  # which are taken to cross the others
     if not str(vcov).startswith("~"):  # it does not look for redundant levels
-        return len(effects) > 2 or (len(effects) == 2 and "^" in "".join(effects))
+        if len(effects) != 2 or "^" in "".join(effects):
+            return len(effects) > 1
+        # A linear fit says for itself when two effects overlap.
+        return line.options.get("model") is not None and len(periods) != 1
     # Where each cluster is an effect, it does not see that firm is nested in sector.
     clusters = set(str(vcov).lstrip("~").split(" + "))
-    others = [x for x in effects if not clusters & {x, *x.split("^")} and not _PERIOD.search(x)]
-    return bool(others) and clusters <= set(effects)
+    others = {x for x in effects if not clusters & {x, *x.split("^")}}
+    return bool(others if clusters & periods else others - periods) and clusters <= set(effects)
