@@ -144,3 +144,83 @@ def test_random_control_flow_gives_its_number():
         names = {"firms": FIRMS, "pf": pf}
         exec(text, names)
         assert names["out"]["x"].item() == expected["f"](200, 0), body
+
+
+@pytest.mark.parametrize(
+    ("script", "same_as"),
+    [
+        (
+            f"{EACH} {{ a <- lm(inv ~ value, d[d$firm == g, ]); if (g == 3) b <- a }}; m <- b",
+            "m <- lm(inv ~ value, d[d$firm == 3, ])",
+        ),
+        (
+            f"f <- function() {{ {EACH} if (g == 3) k <- g; k }}; m <- lm(inv ~ 1, d[-(1:f()), ])",
+            "m <- lm(inv ~ 1, d[-(1:3), ])",
+        ),
+        (
+            "walk('value', function(v) d[[v]] <<- d[[v]] * 2); m <- lm(inv ~ value, d)",
+            "m <- lm(inv ~ I(value * 2), firms)",
+        ),
+        (
+            "list2env(list(a = d[1:9, ]), .GlobalEnv); m <- lm(inv ~ value, a)",
+            "m <- lm(inv ~ value, d[1:9, ])",
+        ),
+        (
+            "names(d)[4] <- 'a b'; for (v in names(d)[4]) m <- lm(paste0('inv ~ `', v, '`'), d)",
+            "m <- lm(inv ~ value, firms)",
+        ),
+        (
+            "lag <- dplyr::lead; m <- lm(inv ~ x, mutate(d, x = lag(value)))",
+            "m <- lm(inv ~ x, mutate(d, x = lead(value)))",
+        ),
+        (
+            "fs <- lapply(1:2, function(p) inv ~ I(value^p)); p <- 3; m <- lm(fs[[2]], d)",
+            "m <- lm(inv ~ I(value^2), d)",
+        ),
+        (
+            "f <- function(fm) { p <- 2; lm(fm, d) }; p <- 3; m <- f(inv ~ I(value * p))",
+            "m <- lm(inv ~ I(value * 3), d)",
+        ),
+        (
+            "d$b <- d$firm > 4; L <- list()\n"
+            "for (b in unique(d$b)) L[[paste0('m', b)]] <- lm(inv ~ 1, d[d$b == b, ])\n"
+            "m <- L$mTRUE",
+            "m <- lm(inv ~ 1, d[d$firm > 4, ])",
+        ),
+        (
+            "m <- Map(function(p, n) lm(inv ~ 1, head(p, n)), split(d, d$firm), 5)[[2]]",
+            "m <- lm(inv ~ 1, d[21:25, ])",
+        ),
+        (
+            "m <- Filter(Negate(is.null), list(NULL, lm(inv ~ 1, d)))[[1]]",
+            "m <- lm(inv ~ 1, d)",
+        ),
+        (
+            "v <- c(a = c('value', 'capital')); m <- lm(reformulate(v['a2'], 'inv'), d)",
+            "m <- lm(inv ~ capital, d)",
+        ),
+    ],
+)
+def test_a_value_outlives_the_name_that_it_was_taken_from(script, same_as):
+    names = run(f"{script}\nkept <- coef(m)\n{same_as}")
+    np.testing.assert_allclose(names["kept"], names["m"].params)
+
+
+@pytest.mark.parametrize(
+    ("script", "told"),
+    [
+        ("m <- tryCatch(lm(y ~ x, d), error = function(e) NULL)", "the Python stops"),
+        ("m <- tryCatch(lm(y ~ x, d), warning = function(e) NULL)", "at a warning"),
+        ("for (i in 1:nrow(d)) print(lm(y ~ x, d[-i, ]))", "makes no turn"),
+        ("f <- function() { if (mystery()) return(NULL); lm(y ~ x, d) }; f()", "R would leave"),
+        ("x <- quote(a); for (i in 1:99) x <- bquote(.(x) + .(x)); lm(y ~ x, d)", "the limit"),
+    ],
+)
+def test_a_difference_from_r_is_told(script, told):
+    assert told in " ".join(pf.translate(script).notes)
+
+
+def test_a_table_outlives_a_step_that_is_not_translated():
+    text = pf.translate("m <- lm(y ~ x, d); stargazer(m) %>% mystery() %>% cat()")
+    assert text.code.count("pf.table(") == 1
+    assert "Not translated: stargazer(m) %>% mystery()" in text

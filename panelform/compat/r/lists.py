@@ -93,6 +93,14 @@ class List(list[Any]):
         others = rows.drop(columns=list(whole), errors="ignore").iloc[places]
         return pd.concat([others.reset_index(drop=True), whole], axis=1)
 
+    @staticmethod
+    def text(item: Any) -> str:
+        """An item as R's `paste` spells it: TRUE, NA, a date without a time, 15 digits."""
+        if isinstance(item, str) or type(item) is int:
+            return str(item)
+        text = as_text(from_column(pd.Series(List(item))))
+        return "NA" if text.isna().all() else ", ".join(text)
+
     def _only(self, places: list[int]) -> List:
         names = self._padded()
         return _ready([self[k] for k in places], [names[k] for k in places])

@@ -53,7 +53,12 @@ def _try_catch(node: Call, scope: Scope) -> Any:
         and not any(forks.jumps_in(body))
     ):
         value = tentatively(partial(_caught, attempt, handled, scope), scope, may_refuse=True)
-    value = attempt() if value is None else value
+    if value is None:
+        value = attempt()
+        if calls_model(body, scope):
+            scope.note("If this fit fails the Python stops, where R catches the error and goes on.")
+    for kind in given.keys() & {"warning", "message", "condition"}:
+        scope.note(f"R leaves tryCatch() for its handler at a {kind}; the Python goes on.")
     with scope.watching() as watch:
         watch.names[" value"] = value
         if last := given.get("finally"):

@@ -18,6 +18,7 @@ _TAKEN_NAMES |= {"zip", "enumerate", "globals", "RuntimeError", "int"}
 _STRING = r"""f?"(?:[^"\\]|\\.)*"|f?'(?:[^'\\]|\\.)*'"""
 _STRING_OR_NAME = re.compile(rf"({_STRING})|(?<![\w.])(\w+)")
 _STRING_OR_MARK = re.compile(rf"{_STRING}|[][(){{}},]")
+_FIELD = re.compile(r"{(?:[\w.]+\()?(\w+)")  # of an f-string: its variable, perhaps in a call
 _OPPOSITES = {" is not ": " is ", " is ": " is not ", " not in ": " in ", " in ": " not in "}
 
 
@@ -60,7 +61,9 @@ def checked(code: str) -> Code:
 
 
 def broken(code: str, indent: str = "", width: int = 100) -> str:
-    """A call that is too long for its line, with a line for each argument."""
+    """A call, or a list of calls, that is too long for its line, with a line for each part."""
+    if len(indent + code) <= width:
+        return code
     depth, cuts = 0, []
     for mark in _STRING_OR_MARK.finditer(code):
         before, depth = depth, depth + (mark[0] in "([{") - (mark[0] in ")]}")
@@ -71,16 +74,16 @@ def broken(code: str, indent: str = "", width: int = 100) -> str:
         )
         if (before, depth) == (1, 0):
             break
-    if (
-        len(indent + code) <= width
-        or len(cuts) < 2
-        or cuts[-1] != len(code)
-        or not re.search(r"\w\($", code[: cuts[0]])
-    ):
+    if len(cuts) < 2 or cuts[-1] != len(code):
+        return code
+    head, holds_calls = code[: cuts[0]], "(" in re.sub(_STRING, "", code[cuts[0] :])
+    is_list = holds_calls and re.search(r"(^|=|: )[\[{]$", head)
+    if not (is_list or re.search(r"\w\($", head)) or " for " in _outline(code[cuts[0] : -1]):
         return code
     inner = indent + "    "
     arguments = (broken(code[start : end - 1].strip(), inner) for start, end in pairwise(cuts))
-    return code[: cuts[0]] + "".join(f"\n{inner}{text}," for text in arguments) + f"\n{indent})"
+    lines = "".join(f"\n{inner}{text}," for text in arguments if text)
+    return f"{head}{lines}\n{indent}{code[-1]}"
 
 
 def negated(condition: str) -> Code:
@@ -128,7 +131,5 @@ def python_name(name: str) -> Code:
 def names_used(code: str) -> frozenset[str]:
     """The words outside strings and attributes, and the frames that an f-string names."""
     found = _STRING_OR_NAME.findall(code)
-    filled_in = (
-        name for text, _ in found if text[:1] == "f" for name in re.findall(r"{(\w+)", text)
-    )
+    filled_in = (name for text, _ in found if text[:1] == "f" for name in _FIELD.findall(text))
     return frozenset([*(name for _, name in found), *filled_in])

@@ -180,6 +180,7 @@ def _exists(call: Call, scope: Scope) -> Any:
     script, arguments = scope.script, Arguments(call, "x where envir frame mode inherits", scope)
     name = arguments.one("x", str)
     value = scope.find(name)
+    is_open = scope.find(loading.WORKSPACE) or "lost names" in script.settings
     if arguments.has("where") or (scope.parent and arguments.rest()):
         raise cannot(call, "its environment is not followed")
     if isinstance(value, Unknown):
@@ -194,7 +195,7 @@ def _exists(call: Call, scope: Scope) -> Any:
                 "needed" if step.name == scope.python(name) and not step.blocks else step.role
             )
         return as_value(f"{source(str(scope.python(name)))} in globals()")
-    elif value is None and (scope.find(loading.WORKSPACE) or name in script.functions):
+    elif value is None and (is_open or name in script.functions):
         raise cannot(call, "it may come from outside the text")
     elif value is None and name in script.assigned:
         return (False,)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
+from panelform.compat.r.lists import List
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, source
 from panelform.compat.translate.computing import MAX_TEXT, compute, sized
@@ -25,17 +26,14 @@ from panelform.compat.translate.values import (
     is_value,
     item_names,
     named,
+    of_limited_size,
 )
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
 
 
 def as_text(item: Any) -> str:
-    return (
-        {None: "NA", True: "TRUE", False: "FALSE"}[item]
-        if item is None or isinstance(item, bool)
-        else str(item)
-    )
+    return List.text(item)
 
 
 def elements(value: Any) -> list[Any]:
@@ -65,7 +63,7 @@ def combined(given: list[tuple[str | None, Any]], scope: Scope) -> Any:
         if isinstance(value, Name):
             raise NotFollowed(f"Cannot translate {value}: the script does not define it.")
         if isinstance(value, tuple | Items):
-            pairs += zip((key or name for name in item_names(value)), elements(value), strict=True)
+            pairs += zip(_names_under(key, item_names(value)), elements(value), strict=True)
         else:
             pairs.append((key, value))
     if not all(isinstance(value, tuple) for _, value in given):
@@ -80,10 +78,20 @@ def combined(given: list[tuple[str | None, Any]], scope: Scope) -> Any:
     return sized(as_vector([value[0] for _, value in pairs], [key for key, _ in pairs]), scope)
 
 
+def _names_under(key: str | None, names: tuple[str | None, ...]) -> Iterable[str | None]:
+    """c(a = 1:2) has a1 and a2, and c(a = c(b = 1)) has a.b."""
+    if not key:
+        return names
+    places = range(1, len(names) + 1) if names[1:] else [""] * len(names)
+    return (f"{key}.{x}" if x else f"{key}{k}" for x, k in zip(names, places, strict=True))
+
+
 def as_vector(items: list[Any], names: Iterable[str | None]) -> Vector:
-    """Beside a word, a number is a word too."""
+    """Beside a word, a number is a word too, and beside a number a truth is a number."""
     if any(isinstance(item, str) for item in items):
         items = [None if item is None else as_text(item) for item in items]
+    elif any(type(item) in (int, float) for item in items):
+        items = [int(item) if isinstance(item, bool) else item for item in items]
     return named(items, names)
 
 
@@ -111,7 +119,9 @@ def _paste(call: Call, scope: Scope) -> Any:
     settings = {
         key: str(vector[0]) for key, vector in given if key in ("sep", "collapse") and vector
     }
-    vectors = [vector for key, vector in given if vector and key not in ("sep", "collapse")]
+    vectors = [vector for key, vector in given if key not in ("sep", "collapse")]
+    is_blank = any(vectors) and call.name != "str_c"  # what an empty vector is beside others
+    vectors = [vector or ("",) for vector in vectors if vector or is_blank]
     sep = settings.get("sep", {"paste": " ", "file.path": "/"}.get(call.name, ""))
     length = max(map(len, vectors), default=0)
     widths = [max(len(str(item)) for item in vector) for vector in vectors]
@@ -122,7 +132,16 @@ def _paste(call: Call, scope: Scope) -> Any:
         raise cannot(call, "it is too long")
     texts = tuple(sep.join(as_text(x[k % len(x)]) for x in vectors) for k in range(length))
     texts = sized((settings["collapse"].join(texts),) if "collapse" in settings else texts, scope)
-    return filled_in(texts) if has_variables else texts
+    return filled_in(tuple(_quoted_whole(x, scope) for x in texts)) if has_variables else texts
+
+
+def _quoted_whole(text: str, scope: Scope) -> str:
+    """A name in backticks gets a mark of its own, since a formula drops those around a mark."""
+
+    def mark(name: re.Match[str]) -> str:
+        return _mark(filled_in((name[0],)), scope) if FILLED_IN.search(name[0]) else name[0]
+
+    return re.sub("`[^`]*`", mark, text)
 
 
 def elements_of(value: Any) -> list[Any]:
@@ -148,7 +167,9 @@ def _mark(value: Computed, scope: Scope, stem: str = "text") -> str:
 
 def filled_in(texts: Vector) -> Any:
     """The values that marked texts stand for."""
-    values = [One(f_string(x), template=x) if FILLED_IN.search(x) else (x,) for x in texts]
+    marks = (mark for text in texts for mark in FILLED_IN.finditer(text))
+    fields = {mark[0]: f"{{{R}.List.text({mark[1]})}}" for mark in marks}
+    values = [One(f_string(x, fields), template=x) if FILLED_IN.search(x) else (x,) for x in texts]
     return values[0] if len(values) == 1 else Items(tuple(values), (None,) * len(values))
 
 
@@ -243,7 +264,71 @@ def with_dots(new: Node, old: Node) -> Node:
 
 def _dots_in_brackets(new: Node, old: Node) -> Node:
     inside = Operation("(", (old,)) if isinstance(old, Operation) else old
-    return rewritten(new, lambda node: inside if node == Name(".") else node)
+    return of_limited_size(rewritten(new, lambda node: inside if node == Name(".") else node))
+
+
+def picked(value: Any, places: list[int]) -> Any:
+    names, items = item_names(value), elements(value)
+    if isinstance(value, Items):
+        return Items(tuple(items[k] for k in places), tuple(names[k] for k in places))
+    return named((value[k] for k in places), (names[k] for k in places))
+
+
+def places_of(value: Any, index: Any, node: Node) -> list[int]:
+    """Where R's subscript points: by names, places, places to leave out, or a mask."""
+    names, size = item_names(value), len(elements(value))
+    if isinstance(index, tuple) and None not in index:
+        if all(isinstance(item, str) for item in index) and set(index) <= set(names):
+            return [names.index(item) for item in index]
+        if all(isinstance(item, bool) for item in index):
+            return [k for k in range(size) if index[k % len(index)]]
+        if all(isinstance(item, int) and 1 <= item <= size for item in index):
+            return [item - 1 for item in index]
+        if all(isinstance(item, int) and item < 0 for item in index):
+            return sorted(set(range(size)) - {-item - 1 for item in index})
+    raise cannot(node, "this subscript is not in the text, or picks what is not there")
+
+
+def subscript(value: Any, index: Any, is_one: bool, node: Node, scope: Scope) -> Any:
+    is_word = isinstance(index, tuple) and len(index) == 1 and isinstance(index[0], str)
+    if is_one and is_word and isinstance(value, Items) and index[0] not in value.names:
+        index = tuple(x for x in value.names if x and x.startswith(index[0]))
+        if len(index) != 1 or not is_operation(node, "$"):  # which takes a name's beginning
+            return ()
+    places = places_of(value, index, node)
+    if not is_one:
+        return picked(value, places)
+    if len(places) != 1:
+        raise cannot(node, "[[ picks one item")
+    return scope.known(elements(value)[places[0]])
+
+
+def with_names(value: Any, names: Any) -> Any:
+    labels = [as_text(name) for name in names][: len(elements(value))]
+    padded = (*labels, *[None] * (len(elements(value)) - len(labels)))
+    return Items(value.values, padded) if isinstance(value, Items) else named(value, padded)
+
+
+def _get(call: Call, scope: Scope) -> Any:
+    arguments = Arguments(call, "x pos envir mode inherits", scope)
+    names, place = arguments.texts("x"), arguments.take("envir") or arguments.take("pos")
+    is_global = str(place) in (".GlobalEnv", "globalenv()", "1")
+    if len(names) != 1 or not (is_global or place is None):
+        raise cannot(call, "it takes one name, of the script's own variables")
+    return (scope.script.scopes[0] if is_global else scope).value(Name(names[0]))
+
+
+def _sprintf(call: Call, scope: Scope) -> Any:
+    """With a loop's variable, it stays a formula's text if it only puts words in."""
+    has_variable = any(isinstance(resolved(x, scope), One) for x in call.values)
+    template = constant(call.values[0], scope) if has_variable else None
+    pieces = re.split("%[sdi]", str(template[0])) if template and len(template) == 1 else []
+    if len(pieces) != len(call.values) or any("%" in piece for piece in pieces):
+        return compute(call, scope)
+    parts = [
+        x for pair in zip(call.values, pieces, strict=True) for x in (pair[0], literal(pair[1:]))
+    ]
+    return _paste(Call(Name("paste0"), tuple((None, x) for x in parts[1:])), scope)
 
 
 def _columns_among(call: Call, values: list[Any], scope: Scope) -> Computed | None:
@@ -276,80 +361,8 @@ def _of_collection(function: Callable[..., Any]) -> Callable[[Call, Scope], Any]
     return handler
 
 
-def picked(value: Any, places: list[int]) -> Any:
-    names, items = item_names(value), elements(value)
-    if isinstance(value, Items):
-        return Items(tuple(items[k] for k in places), tuple(names[k] for k in places))
-    return named((value[k] for k in places), (names[k] for k in places))
-
-
-def places_of(value: Any, index: Any, node: Node) -> list[int]:
-    """Where R's subscript points: by names, places, places to leave out, or a mask."""
-    names, size = item_names(value), len(elements(value))
-    if isinstance(index, tuple) and None not in index:
-        if all(isinstance(item, str) for item in index) and set(index) <= set(names):
-            return [names.index(item) for item in index]
-        if all(isinstance(item, bool) for item in index):
-            return [k for k in range(size) if index[k % len(index)]]
-        if all(isinstance(item, int) and 1 <= item <= size for item in index):
-            return [item - 1 for item in index]
-        if all(isinstance(item, int) and item < 0 for item in index):
-            return sorted(set(range(size)) - {-item - 1 for item in index})
-    raise cannot(node, "this subscript is not in the text, or picks what is not there")
-
-
-def subscript(value: Any, index: Any, is_one: bool, node: Node, scope: Scope) -> Any:
-    if is_one and isinstance(value, Items) and isinstance(index, tuple) and len(index) == 1:
-        is_absent = isinstance(index[0], str) and not any(
-            (x or "").startswith(index[0]) for x in value.names
-        )
-        if is_absent:
-            return ()
-    places = places_of(value, index, node)
-    if not is_one:
-        return picked(value, places)
-    if len(places) != 1:
-        raise cannot(node, "[[ picks one item")
-    return scope.known(elements(value)[places[0]])
-
-
-def with_names(value: Any, names: Any) -> Any:
-    labels = [as_text(name) for name in names][: len(elements(value))]
-    padded = (*labels, *[None] * (len(elements(value)) - len(labels)))
-    return Items(value.values, padded) if isinstance(value, Items) else named(value, padded)
-
-
-def _empty(call: Call, scope: Scope) -> Any:
-    """vector("list", n), numeric(n) and character(n)."""
-    size = constant(call.values[-1], scope) if call.values else (0,)
-    count = size[0] if size and isinstance(size[0], int) else 0 if size == ("list",) else -1
-    if not 0 <= count <= 1_000:
-        raise cannot(call, "its length is not a small number in the text")
-    if call.name == "vector":
-        return Items(((),) * count, (None,) * count)
-    return ("" if call.name == "character" else 0,) * count
-
-
-def _get(call: Call, scope: Scope) -> Any:
-    arguments = Arguments(call, "x pos envir mode inherits", scope)
-    names, place = arguments.texts("x"), arguments.take("envir") or arguments.take("pos")
-    is_global = str(place) in (".GlobalEnv", "globalenv()", "1")
-    if len(names) != 1 or not (is_global or place is None):
-        raise cannot(call, "it takes one name, of the script's own variables")
-    return (scope.script.scopes[0] if is_global else scope).value(Name(names[0]))
-
-
-def _sprintf(call: Call, scope: Scope) -> Any:
-    """With a loop's variable, it stays a formula's text if it only puts words in."""
-    has_variable = any(isinstance(resolved(x, scope), One) for x in call.values)
-    template = constant(call.values[0], scope) if has_variable else None
-    pieces = re.split("%[sdi]", str(template[0])) if template and len(template) == 1 else []
-    if len(pieces) != len(call.values) or any("%" in piece for piece in pieces):
-        return compute(call, scope)
-    parts = [
-        x for pair in zip(call.values, pieces, strict=True) for x in (pair[0], literal(pair[1:]))
-    ]
-    return _paste(Call(Name("paste0"), tuple((None, x) for x in parts[1:])), scope)
+def _among(values: Any, others: set[Any], is_there: bool) -> Vector:
+    return tuple(item for item in dict.fromkeys(flat(values)) if (item in others) == is_there)
 
 
 _STATIC: dict[str, Callable[..., Any]] = {
@@ -359,10 +372,6 @@ _STATIC: dict[str, Callable[..., Any]] = {
     "intersect": lambda x, y: _among(x, set(flat(y)), True),
     "union": lambda x, y: tuple(dict.fromkeys((*flat(x), *flat(y)))),
 }
-
-
-def _among(values: Any, others: set[Any], is_there: bool) -> Vector:
-    return tuple(item for item in dict.fromkeys(flat(values)) if (item in others) == is_there)
 
 
 def flat(value: Any) -> Vector:
@@ -378,6 +387,5 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "reformulate": _reformulate,
     "get": _get,
     "sprintf": _sprintf,
-    **dict.fromkeys(["vector", "numeric", "character"], _empty),
     **{name: _of_collection(function) for name, function in _STATIC.items()},
 }

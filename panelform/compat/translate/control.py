@@ -1,6 +1,7 @@
 """The script's own functions, which are written out at each call, and calls that wrap others."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,7 +9,16 @@ from typing import Any
 from panelform.compat.translate import constants, forks
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.computing import compute
-from panelform.compat.translate.nodes import as_name, call, member_name, variables_in
+from panelform.compat.translate.nodes import (
+    as_name,
+    bracketed,
+    call,
+    is_known,
+    literal,
+    member_name,
+    variables_in,
+)
+from panelform.compat.translate.reach import GLOBAL, reachable
 from panelform.compat.translate.scope import MAX_CALLS, Scope, constant, needs_code, tolerantly
 from panelform.compat.translate.shapes import assigned_in
 from panelform.compat.translate.states import Jump, tentatively
@@ -26,7 +36,7 @@ from panelform.compat.translate.values import (
     is_call,
     is_operation,
 )
-from panelform.rtext.tree import Call, Name, Node, Operation, children, walk
+from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten, walk
 
 _HERE = ("None", "environment()")
 Given = list[tuple[str | None, Any]]
@@ -91,7 +101,8 @@ def apply(function: Function, given: Given, scope: Scope, typed: Sequence[Node] 
         raise PastLimit(f"Its functions call one another more than the limit of {MAX_CALLS} deep.")
     parameters = {str(key): default for key, default in definition.arguments[:-1]}
     keys, inner = _matched(definition, given), Scope(script, function.scope)
-    pairs = [(key, value) for key, (_, value) in zip(keys, given, strict=True)]
+    own = {*parameters, *assigned_in(definition.values[-1])}
+    pairs = [(key, _with_numbers(x, scope, own)) for key, (_, x) in zip(keys, given, strict=True)]
     in_order = [(key, node, scope) for key, node in zip(keys, typed, strict=False)]
     inner.promises = {key: (node, scope) for key, node, _ in in_order if key and key in parameters}
     inner.definition = definition
@@ -118,9 +129,28 @@ def apply(function: Function, given: Given, scope: Scope, typed: Sequence[Node] 
                     inner.names[key] = _argument(default, inner)
             forks.mark_tails(body, "return", scope)
             value = forks.until(["return"], partial(script.run, body, inner), inner)
-            return _after_exits(value, inner)
+            return _with_numbers(_after_exits(value, inner), inner, inner.names)
     finally:
         script.scopes.pop()
+
+
+def _with_numbers(value: Any, scope: Scope, names: Collection[str]) -> Any:
+    """A formula such as y ~ poly(x, p), for use where these names mean something else."""
+    if isinstance(value, Items) and not value.held:
+        return replace(value, values=tuple(_with_numbers(x, scope, names) for x in value.values))
+    if not is_operation(value, "~", 2):
+        return value
+    inside = (x for term in walk(value) if is_call(term, "I") for x in term.values)
+    settings = (x for term in walk(value) if isinstance(term, Call) for x in term.values[1:])
+    wanted = {name for x in (*inside, *settings) for name in variables_in(x) if name in names}
+    numbers = {}
+    for name in wanted:
+        found = scope.find(name)
+        if isinstance(found, tuple) and found and str not in map(type, found):
+            numbers[Name(name)] = bracketed(literal(found))
+        elif getattr(found, "kind", "") in ("number", "vector"):
+            return Unknown(f"{name}, which a formula takes to another function")
+    return rewritten(value, lambda x: numbers.get(x, x) if isinstance(x, Name) else x)
 
 
 def _after_exits(value: Any, inner: Scope) -> Any:
@@ -146,7 +176,16 @@ def as_typed(place: int, scope: Scope) -> Node | None:
     return node if is_same and not calls_model(node, scope) else None
 
 
-def is_of_data(node: Node, scope: Scope) -> bool:
+def as_expression(node: Call | Operation, scope: Scope) -> Any:
+    """A call on whole columns as one expression; None if it is none, or if it assigns outside."""
+    if not _is_of_data(node, scope) or any(
+        is_operation(x, "<<-") or is_call(x, "assign") for x, _ in reachable(node, scope)
+    ):
+        return None
+    return tentatively(partial(compute, node, scope), scope)
+
+
+def _is_of_data(node: Node, scope: Scope) -> bool:
     """Whether a call takes a column, or a vector that the Python makes, and no frame or list."""
     found = [scope.find(x.name) for x in children(node) if isinstance(x, Name)]
     if any(isinstance(x, Data | Items | Gathered | Fit) for x in found):
@@ -172,10 +211,8 @@ def calls_model(node: Node, scope: Scope) -> bool:
 
 
 def call_own(function: Function, node: Call | Operation, scope: Scope) -> Any:
-    if is_of_data(node, scope):
-        as_expression = tentatively(partial(compute, node, scope), scope)
-        if as_expression is not None:
-            return as_expression
+    if (found := as_expression(node, scope)) is not None:
+        return found
     given = node.arguments if isinstance(node, Call) else [(None, x) for x in node.operands]
     values = [(key, _argument(x, scope)) for key, x in given if x is not None]
     return apply(function, values, scope, [x for _, x in given if x is not None])
@@ -200,6 +237,28 @@ def call_on(function: Node, given: list[tuple[str | None, Any]], scope: Scope, *
     if operator in ("+", "-", "*", "/") or (operator[:1] == "%" and scope.find(operator) is None):
         return inner.value(Operation(operator, tuple(x for _, x in arguments)))
     return inner.value(Call(as_name(function), arguments))
+
+
+def with_function_spelt(assignment: Operation, scope: Scope) -> Operation:
+    """`f <- . %>% g()` and `lag <- lead` as definitions, which every reader of a call looks for."""
+    target, given = assignment.operands
+    if assignment.operator not in ("<-", "=") or not isinstance(target, Name):
+        return assignment
+    if re.match(r"\.\s*%>%", given.span.text):
+        parameter = "."
+    elif _hides_function(target, given, scope):
+        parameter, given = "...", Call(given, ((None, Name("...")),))
+    else:
+        return assignment
+    definition = Call(Name("function"), ((parameter, None), (None, given)))
+    return replace(assignment, operands=(target, definition))
+
+
+def _hides_function(target: Name, given: Node, scope: Scope) -> bool:
+    """Whether one of R's functions of vectors is given the name of another."""
+    if not isinstance(given, Name) or given == target or scope.find(given.name) is not None:
+        return False
+    return is_known(call(target.name)) and is_known(call(given.name))
 
 
 def _return(node: Call, scope: Scope) -> Any:
@@ -284,6 +343,18 @@ def _assign(node: Call, scope: Scope) -> Any:
     return home.bind(name, scope.value(arguments.require("value")))
 
 
+def _list_to_variables(node: Call, scope: Scope) -> tuple[()]:
+    arguments = Arguments(node, "x envir", scope)
+    is_global, whole = str(arguments.take("envir")) in GLOBAL, arguments.value("x")
+    if not (is_global and isinstance(whole, Items) and all(whole.names)) or whole.may_be_null:
+        raise NotFollowed("Cannot translate this list2env().")
+    with scope.watching() as watch:
+        watch.names = {f" {name}": x for name, x in zip(whole.names, whole.values, strict=True)}
+        for name in list(watch.names):
+            scope.script.scopes[0].bind(name[1:], watch.names[name])
+    return ()
+
+
 _WRAPPERS = ["suppressWarnings", "suppressMessages", "suppressPackageStartupMessages", "force"]
 _WRAPPERS += ["invisible", "identity", "system.time", "withCallingHandlers", "with_progress"]
 
@@ -297,4 +368,5 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "missing": _missing,
     **dict.fromkeys(["match.arg", "arg_match"], _match_argument),
     "assign": _assign,
+    "list2env": _list_to_variables,
 }

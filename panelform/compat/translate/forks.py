@@ -16,6 +16,7 @@ from panelform.compat.translate.code import Code
 from panelform.compat.translate.scope import Scope, Step, needs_code
 from panelform.compat.translate.states import Jump, State
 from panelform.compat.translate.values import (
+    FILLED_IN,
     Choice,
     Data,
     Fit,
@@ -26,6 +27,7 @@ from panelform.compat.translate.values import (
     Unknown,
     is_call,
     is_operation,
+    spelt,
 )
 from panelform.errors import PanelformError
 from panelform.rtext.tree import Call, Name, Node, children
@@ -95,6 +97,8 @@ def doubt(statement: Node, reason: str, scope: Scope) -> None:
     """What is not translated may have left. Then what follows it changes nothing for certain."""
     leaving = list(jumps_in(statement))
     gives_nothing = all(str(x) in _NOTHING for node in leaving for x in children(node))
+    if leaving:
+        scope.note("The lines that follow are run even where R would leave at this point.")
     for kind in ("return", "break", "next"):
         if any(node.name == kind for node in leaving):
             state = State(scope)
@@ -258,7 +262,7 @@ def _merged(fork: Fork, ways: list[Way], scope: Scope) -> Any:
         way.state.resume()
         result.names = {"value": way.value}
         states.append(State(scope, scopes))
-    likes = {}
+    likes, is_in_loop = {}, any(x.is_loop for x in scope.script.forks)
     for home, name in states[0].changes(states[1]) if fork.condition else ():
         sides = [state.find(home, name) for state in states]
         is_frame = any(isinstance(x, Data) for x in sides)
@@ -272,6 +276,8 @@ def _merged(fork: Fork, ways: list[Way], scope: Scope) -> Any:
                 merging.store(home, name, like)
             elif isinstance(value := home.names.get(name), Data | Fit) and home is result:
                 home.names[name] = home.hold(home.python(name), value)  # to be made just once
+            elif is_in_loop and value is not None and states[1 - side].find(home, name) is None:
+                _keep_through_turns(home, name)
         states[side] = State(scope, scopes)
     for home, name in states[0].changes(states[1]):
         one, other = (state.find(home, name) for state in states)
@@ -280,6 +286,15 @@ def _merged(fork: Fork, ways: list[Way], scope: Scope) -> Any:
     scope.script.settings |= merged_settings(states[0].settings, states[1].settings)
     scope.script.holds = {}
     return result.names.get("value")
+
+
+def _keep_through_turns(home: Scope, name: str) -> None:
+    """What only some turns assign must not rest on a variable that the others change."""
+    value = home.names[name]
+    if needs_code(value) and home.python(name) not in (spelt(value), getattr(value, "held", "")):
+        home.names[name] = home.hold(home.python(name), value)
+    elif isinstance(value, Node) and FILLED_IN.search(str(value)):
+        home.names[name] = Unknown(f"{name}, which only some turns of a loop assign")
 
 
 def _like(one: Any, other: Any) -> Any:

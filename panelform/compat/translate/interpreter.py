@@ -1,6 +1,5 @@
 """Follow a script statement by statement. Each call goes to the handler that knows its name."""
 
-import re
 import string
 from dataclasses import replace
 from functools import partial
@@ -21,7 +20,6 @@ from panelform.compat.translate import (
     folds,
     forgetting,
     forks,
-    frame_tables,
     frames,
     hypotheses,
     idioms,
@@ -38,6 +36,7 @@ from panelform.compat.translate import (
     nodes,
     pieces,
     plots,
+    printing,
     reading,
     results,
     selections,
@@ -64,7 +63,6 @@ from panelform.compat.translate.values import (
     cannot,
     is_call,
     is_operation,
-    spelt,
     unbracketed,
 )
 from panelform.errors import PanelformError
@@ -76,6 +74,16 @@ _CONSTANTS |= {"NULL": (), "None": (), "True": (True,), "False": (False,)}
 _CONSTANTS |= {"letters": tuple(string.ascii_lowercase), "LETTERS": tuple(string.ascii_uppercase)}
 _CONTROL = {"for": loops.loop, "if": conditions.condition, "{": control.block}
 _CONTROL |= dict.fromkeys(["while", "repeat"], loops.loop_while)
+# R's arguments can be of any kind, and the handlers expect the kinds that R would accept.
+_OF_OTHER_KINDS = (
+    TypeError,
+    ValueError,
+    LookupError,
+    AttributeError,
+    ArithmeticError,
+    AssertionError,
+)
+_WRONG_KIND = "an argument is not of the kind that it takes"
 _ALSO_FRAMES = ("data", "df", "panel", "subset", "sample", "table", "c", "t")
 _SILENT = (
     "walk",
@@ -125,7 +133,7 @@ def run(statement: Node, scope: Scope, shows: bool = False) -> Any:
     """Translate a statement. If it is outside the subset, what it may change becomes unknown."""
     script = scope.script
     outer = script.notes, script.blocked_by, script.line
-    script.notes, script.blocked_by = [], ""
+    script.notes, script.blocked_by, n_steps = [], "", len(script.steps)
     script.line = statement.span.place if statement.span.source else script.line
     try:
         if on_both_ways := conditions.split(statement, scope, shows):
@@ -144,9 +152,12 @@ def run(statement: Node, scope: Scope, shows: bool = False) -> Any:
             results.show(value, scope)  # inside a loop or a function too
             value = ()
         return scope.settled(value)
-    except PanelformError as error:
+    except (PanelformError, *_OF_OTHER_KINDS) as error:
         script.blocked_by = ""
-        reason = script.refuse(error, statement, scope)
+        if not isinstance(error, PastLimit) and len(script.steps) == n_steps:
+            printing.show_tables(assignments.sides(statement)[1], scope)
+        is_own = isinstance(error, PanelformError)
+        reason = script.refuse(error if is_own else NotFollowed(_WRONG_KIND), statement, scope)
         forks.doubt(statement, reason, scope)
         return Unknown(reason)
     finally:
@@ -184,16 +195,8 @@ def evaluate(node: Node, scope: Scope) -> Any:
         return value if is_left_open else scope.known(value)
     except PanelformError:
         raise
-    except (
-        TypeError,
-        ValueError,
-        LookupError,
-        AttributeError,
-        ArithmeticError,
-        AssertionError,
-    ) as error:
-        # R's arguments can be of any kind, and the handlers expect the kinds that R would accept.
-        raise cannot(node, "an argument is not of the kind that it takes") from error
+    except _OF_OTHER_KINDS as error:
+        raise cannot(node, _WRONG_KIND) from error
     finally:
         script.depth -= 1
 
@@ -213,11 +216,8 @@ def _operation(node: Operation, scope: Scope) -> Any:
         return node
     if operator in _CONTROL:
         return _CONTROL[operator](node, scope)
-    if operator in ("<-", "=") and re.match(r"\.\s*%>%", node.operands[1].span.text):
-        steps = Call(Name("function"), ((".", None), (None, node.operands[1])))
-        return assignments.assign(replace(node, operands=(first, steps)), scope)
     if operator in assignments.ARROWS:
-        return assignments.assign(node, scope)
+        return assignments.assign(control.with_function_spelt(node, scope), scope)
     if isinstance(own := scope.find(operator), Function):
         return control.call_own(own, node, scope)
     if operator == "$":
@@ -274,8 +274,9 @@ def _call(node: Call, scope: Scope) -> Any:
     if is_operation(function, "{") and len(node.values) == 1:  # d %>% {...}
         given: control.Given = [(None, evaluate(node.values[0], scope))]
         return control.call_on(Operation("~", (function,)), given, scope)
-    own = scope.find(function.name) if isinstance(function, Name) else None
-    if is_call(function, "function", "[") or (
+    is_bare = isinstance(function, Name) and "::" not in function.span.text
+    own = scope.find(str(getattr(function, "name", ""))) if is_bare else None
+    if is_call(function, "function", "[", "Negate", "negate", "possibly") or (
         is_operation(function, "$") and isinstance(scope.find(str(function.operands[0])), Items)
     ):
         own = evaluate(function, scope)
@@ -323,33 +324,6 @@ def _names(node: Call, scope: Scope) -> Any:
     return data.columns or Computed(called("list", data.code))
 
 
-def _print(node: Call, scope: Scope) -> Any:
-    if (table := frame_tables.printed_to_file(node, scope)) is not None:
-        scope.script.write(table.code)
-        return ()
-    if node.name != "print":
-        given = [(key, evaluate(x, scope)) for key, x in node.arguments if x and key != "call."]
-        words = [(key, spelt(value)) for key, value in given]
-        if any(key not in (None, "sep") for key, _ in words) or not all(
-            isinstance(x, tuple | Computed) for _, x in given
-        ):
-            raise NotFollowed(f"Cannot translate this {node.name}().")
-        texts = [
-            x
-            for key, word in words
-            if not key and word is not None
-            for x in (word if isinstance(word, list) else [word])
-        ]
-        if texts and type(texts[-1]) is str:
-            texts[-1] = texts[-1].removesuffix("\n")
-        sep = dict(words).get("sep", None if node.name == "cat" else "") if texts[1:] else None
-        scope.script.write(called("print", *texts, sep=sep))
-        return ()
-    value = evaluate(node.values[0], scope) if node.values else ()
-    results.show(value, scope, is_asked=True)
-    return () if getattr(value, "kind", "") in ("plot", "table") else value
-
-
 HANDLERS = {
     **constants.HANDLERS,
     **control.HANDLERS,
@@ -377,5 +351,5 @@ HANDLERS = {
     **pieces.HANDLERS,
     **list_columns.HANDLERS,
     **dict.fromkeys(["names", "colnames"], _names),
-    **dict.fromkeys(["print", "cat", "message", "warning"], _print),
+    **printing.HANDLERS,
 }

@@ -21,6 +21,7 @@ from panelform.compat.translate.values import (
     cannot,
     is_call,
     is_operation,
+    of_limited_size,
 )
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten, walk
@@ -51,7 +52,7 @@ def _with_values(node: Node, value_for: Callable[[Node], Any], scope: Scope) -> 
         is_bare = isinstance(code, Operation) and code.operator not in ("~", "$", "(", "+")
         return Operation("(", (code,)) if is_bare and code is not part and part != node else code
 
-    return rewritten(node, rule), inner
+    return of_limited_size(rewritten(node, rule)), inner
 
 
 def _filled(node: Call, scope: Scope) -> tuple[Node, Scope]:

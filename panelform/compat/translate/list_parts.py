@@ -60,7 +60,8 @@ def to_item(old: Any, root: Name, target: Node, given: Node, home: Scope, scope:
     if not is_one and isinstance(index, tuple) and (len(index) != 1 or not is_key(index[0])):
         return home.bind(root.name, _with_several(old, index, value, target))
     if not is_one and isinstance(value, Items) and len(value.values) == 1:
-        value = value.values[0]
+        if (value := value.values[0]) == ():
+            raise NotFollowed("Cannot translate a NULL that is kept as an item.")
     elif not is_one and isinstance(value, Computed) and not isinstance(value, Gathered):
         value = One(value.code, "number" if value.kind == "number" else "vector")
     elif (

@@ -27,6 +27,7 @@ from panelform.compat.translate.values import (
     Items,
     NotFollowed,
     One,
+    Unknown,
     cannot,
     is_call,
     is_operation,
@@ -259,6 +260,9 @@ def _set_names(node: Call, scope: Scope) -> Any:
 
 def _unlisted(whole: Any, scope: Scope) -> Any:
     if not isinstance(whole, Gathered):
+        for item in constants.elements(whole):
+            if isinstance(item, Unknown):  # and so is its length
+                scope.block(item.reason)
         items = [
             _unlisted(x, scope) if isinstance(x, Items) else x for x in constants.elements(whole)
         ]
@@ -333,6 +337,18 @@ def _as_list(node: Call, scope: Scope) -> Any:
     return whole if isinstance(whole, Gathered) else compute(node, scope)
 
 
+def _empty(node: Call, scope: Scope) -> Any:
+    """vector("list", n), numeric(n) and character(n)."""
+    arguments = Arguments(node, "mode length" if node.name == "vector" else "length", scope)
+    mode = arguments.one("mode", str, "logical") if node.name == "vector" else node.name
+    size = constant(arguments.take("length") or literal((0,)), scope)
+    if not size or type(count := size[0]) is not int or not 0 <= count <= 1_000:
+        raise cannot(node, "its length is not a small number in the text")
+    if mode == "list":
+        return Items(((),) * count, (None,) * count)
+    return ({"character": "", "logical": False}.get(mode, 0),) * count
+
+
 def _several(node: Call, scope: Scope) -> Items:
     arguments = Arguments(node, "x envir inherits", scope)
     names, place = arguments.texts("x"), arguments.take("envir")
@@ -362,6 +378,7 @@ HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(["length", "ncol"], _length),
     "unlist": _of_list(_unlisted),
     "as.list": _as_list,
+    **dict.fromkeys(["vector", "numeric", "character"], _empty),
     "mget": _several,
     "modifyList": _modified,
     "unname": _of_list(lambda whole, scope: with_names(whole, ())),

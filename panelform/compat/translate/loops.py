@@ -118,6 +118,8 @@ def sequence_of(node: Node, scope: Scope) -> tuple[Any, ...] | Items | Gathered:
     if scope.script.blocked_by:
         raise cannot(f"the loop over {node}", f"it depends on {scope.script.blocked_by}")
     if count is not None:
+        if is_operation(unbracketed(node), ":"):
+            scope.note("Where n is 0, a loop over 1:n makes no turn here; R's takes 1 and then 0.")
         return merging.gathered(f"range(1, {count} + 1)", One(merging.NOWHERE, "number"))
     if is_operation(unbracketed(node), ":") and isinstance(value, Computed):
         return merging.gathered(lists.of_vector(value).code, One(merging.NOWHERE, "number"))

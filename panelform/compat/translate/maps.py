@@ -9,10 +9,8 @@ from typing import Any
 from panelform.compat.translate import constants, lists, loops, merging, shapes
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, broken, called, source
-from panelform.compat.translate.computing import compute
-from panelform.compat.translate.control import call_on, calls_model, is_of_data
+from panelform.compat.translate.control import as_expression, call_on, calls_model
 from panelform.compat.translate.scope import Scope, Step, constant, needs_code, tolerantly
-from panelform.compat.translate.states import tentatively
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -26,6 +24,7 @@ from panelform.compat.translate.values import (
     is_call,
     is_operation,
     item_names,
+    spelt,
 )
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 
@@ -70,6 +69,14 @@ def _mapped_in_python(
     function: Node, columns: Given, scope: Scope, more: Any, at: Node
 ) -> Gathered:
     script, wholes = scope.script, [lists.as_gathered(x) for _, x in columns]
+    is_single = [not isinstance(x, Gathered) and len(item_names(x)) == 1 for _, x in columns]
+    if any(is_single):  # it goes with every item of the others
+        wholes = [lists.held(whole, "items", scope) for whole in wholes]
+        count = f"len({wholes[is_single.index(False)].code})"
+        wholes = [
+            replace(whole, code=Code(f"{R}.List({whole.code} * {count})")) if single else whole
+            for whole, single in zip(wholes, is_single, strict=True)
+        ]
     wholes[0] = lists.held(wholes[0], "items", scope) if wholes[0].may_have_names else wholes[0]
     parameters = _parameters(function, scope)
     targets = {f" item {place}": whole.item for place, whole in enumerate(wholes)}
@@ -102,7 +109,8 @@ def _as_comprehension(steps: list[Step], results: str) -> None:
     only, *others = loop.blocks[0]
     item = only.code.removeprefix(f"{results}.plus(").strip("\n ,)")
     if start.name == only.name == results and item[0] == "[" and not others:
-        code = f"{R}.List([{item[1:-1]} for {loop.name} in {loop.code}])"
+        item = item[1:-1].strip("\n ,")
+        code = f"{R}.List([{item} for {loop.name} in {loop.code}])"
         steps[-2:] = [replace(start, code=broken(code), notes=[*start.notes, *only.notes])]
 
 
@@ -147,7 +155,13 @@ def simplified(found: Items | Gathered, scope: Scope, is_typed: bool) -> Any:
     if isinstance(found, Items):
         are_single = all(isinstance(x, tuple) and len(x) == 1 for x in found.values)
         pairs = list(zip(found.names, found.values, strict=True))
-        return constants.combined(pairs, scope) if are_single else found
+        if are_single:
+            return constants.combined(pairs, scope)
+        sizes = {len(x) if isinstance(x, tuple) else None for x in found.values}
+        if not is_typed and len(sizes) == 1 and sizes - {None, 0}:
+            raise NotFollowed("Cannot translate a matrix that sapply() makes of constants.")
+        is_matrix = all(getattr(x, "kind", "") == "coefficients" for x in found.values)
+        return Computed(Code(source(spelt(found))), "shown") if is_matrix else found
     if is_typed or isinstance(found.item, One):
         return merging.gathered(found.code, One(merging.NOWHERE))
     is_matrix = isinstance(found.item, Computed | Items)  # which has other subscripts than a list
@@ -280,11 +294,8 @@ def or_of_vectors(handler: Handler) -> Handler:
 
     def either(node: Call, scope: Scope) -> Any:
         is_simplified = not node.name.endswith(("lapply", "Map", "map", "map2", "walk", "walk2"))
-        if is_simplified and is_of_data(node, scope):
-            found = tentatively(partial(compute, node, scope), scope)
-            if found is not None:
-                return found
-        return handler(node, scope)
+        found = as_expression(node, scope) if is_simplified else None
+        return handler(node, scope) if found is None else found
 
     return either
 

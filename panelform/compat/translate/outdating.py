@@ -15,6 +15,8 @@ from panelform.compat.translate.values import (
 )
 from panelform.rtext.tree import Node
 
+OUTDATED = "an earlier value of"
+
 
 def without(value: Any, variable: str, is_marked: bool) -> Any:
     mark = f"TERMS_OF_{variable}__"
@@ -33,7 +35,7 @@ def without(value: Any, variable: str, is_marked: bool) -> Any:
     else:
         is_stale = hasattr(value, "code") and variable in names_used(value.code)
     if is_stale:
-        return Unknown(f"an earlier value of {variable}")
+        return Unknown(f"{OUTDATED} {variable}")
     if isinstance(value, Data) and any(
         without(x, variable, is_marked) is not x for x in value.cells.values()
     ):

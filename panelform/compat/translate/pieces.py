@@ -122,7 +122,8 @@ def _plyr(node: Call, scope: Scope) -> Any:
         raise cannot(node, "it translates for one key")
     inner = Scope(scope.script, scope)
     inner.names[" frame"] = data
-    groups = split(Name(" frame"), Operation("$", (Name("."), Name(keys[0]))), True, inner)
+    key = call("addNA", Operation("$", (Name("."), Name(keys[0]))), ifany=Name("TRUE"))
+    groups = split(Name(" frame"), key, True, inner)
     return mapped(function, [(None, groups)], scope, *arguments.dots, at=node)
 
 

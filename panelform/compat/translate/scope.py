@@ -17,7 +17,7 @@ from panelform.compat.translate.code import (
     python_name,
     source,
 )
-from panelform.compat.translate.outdating import without
+from panelform.compat.translate.outdating import OUTDATED, without
 from panelform.compat.translate.values import (
     FILLED_IN,
     RUNTIME,
@@ -93,6 +93,7 @@ class Script:
     marked: set[str] = field(default_factory=set)  # variables that FILLED_IN text refers to
     uncertain: set[str] = field(default_factory=set)  # names that only some ways assign
     holds: dict[str, str] = field(default_factory=dict)  # the code last assigned to each variable
+    _in_use: set[str] = field(default_factory=set)  # the variables that have been assigned
     _counts: dict[str, int] = field(default_factory=dict)
     _python: dict[str, Code] = field(default_factory=dict)
 
@@ -172,6 +173,9 @@ class Script:
 
     def outdate(self, variable: str) -> None:
         """R keeps values where Python keeps names: drop what refers to one that has moved on."""
+        if variable not in self._in_use and variable not in self.undefined:
+            self._in_use.add(variable)
+            return
         for scope in (*self.scopes, *self.closures):
             for name, value in scope.names.items():
                 if (kept := without(value, variable, variable in self.marked)) is not value:
@@ -260,11 +264,15 @@ class Scope:
         if isinstance(value, Choice) and self.is_global:
             value = self._hold_each(name, value)
         is_alias = isinstance(value, RUNTIME) and value.code.isidentifier()
+        is_alias = is_alias and not self.is_global and value.code not in self.variables.values()
         is_pasted = isinstance(value, One) and value.template and not value.code.isidentifier()
-        if needs_code(value) and not is_pasted and not (is_alias and not self.is_global):
+        if needs_code(value) and not is_pasted and not is_alias:
             role = _role(value) if self.is_global or isinstance(value, Fit) else "temporary"
             value = self.hold(self.python(name), value, role)
         self.names[name] = self.settled(value)
+        for part in getattr(value, "values", ()) if needs_code(value) else [self.names[name]]:
+            if type(part) is Unknown and part.reason.startswith(OUTDATED):
+                self.note(f"Not translated: what {name} takes from {part.reason}.")
         return value
 
     def _hold_each(self, name: str, value: Choice) -> Choice:
@@ -307,6 +315,8 @@ def needs_code(value: Any) -> bool:
 
 
 def held_in(value: Any, code: str) -> Any:
+    if isinstance(value, Fit) and value.code == code:  # as most are when a list of them grows
+        return value
     if isinstance(value, Data):
         return replace(value, start=Code(code), steps=())
     if isinstance(value, Items):

@@ -29,6 +29,8 @@ def table(node: Call, usual: Handler, scope: Scope) -> Data | None:
     """A small frame of constants, or of lists of formulas and the like."""
     given = [(k or str(x), x) for k, x in node.arguments if x and k not in _OPTIONS]
     names = [x for _, part in given for x in variables_in(without_formulas(part))]
+    if any(is_call(x, *TABLES) for _, part in given for x in walk(part)):
+        return None
     if not given or any(
         x not in ("TRUE", "FALSE", "T", "F", "NA", "NULL")
         and not isinstance(scope.find(x), tuple | Items | Operation)

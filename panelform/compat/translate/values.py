@@ -9,16 +9,19 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
 from typing import Any, TypeGuard
 
 from panelform.compat.translate.code import Code, R, called, checked, source
 from panelform.errors import FormulaError
-from panelform.rtext.tree import Call, Node, Operation
+from panelform.rtext.tree import Call, Node, Operation, walk
 
 UNIT, TIME = "FIRST_COLUMN__", "SECOND_COLUMN__"
 # In a formula, the name of a Python variable that holds some of its terms as text.
 FILLED_IN = re.compile(r"TERMS_OF_(\w+?)__")
 IS_LIST = "a column of lists, which the Python's frame does not hold"  # why it counts as lost
+_MAX_NODES = 10_000
 Vector = tuple[Any, ...]  # of constants; NULL is empty, and NA is None
 
 
@@ -127,7 +130,7 @@ class Data:
     def verb(self, name: str, *values: Any, **options: Any) -> Data:
         return self.then(called(".pipe", Code(f"{R}.{name}"), *values, **options))
 
-    @property
+    @cached_property
     def code(self) -> Code:
         if len(self.steps) == 1 and self.steps[0].startswith(f".pipe({R}"):
             function, _, rest = self.steps[0].removeprefix(".pipe(")[:-1].partition(", ")
@@ -268,6 +271,13 @@ class NotFollowed(FormulaError):
 
 class PastLimit(FormulaError):
     """It ends the whole statement, with every loop and function that it is in."""
+
+
+def of_limited_size(code: Node) -> Node:
+    """Code that is put into itself doubles with each turn of a loop."""
+    if next(islice(walk(code), _MAX_NODES, None), None) is not None:
+        raise PastLimit(f"The code that it builds passes the limit of {_MAX_NODES:,} parts.")
+    return code
 
 
 def shortened(text: str, width: int) -> str:

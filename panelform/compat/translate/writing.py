@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
-from panelform.compat.translate.code import names_used, negated
+from panelform.compat.translate.code import R, broken, names_used, negated
 from panelform.compat.translate.scope import Script, Step
 
 _WIDTH = 96
@@ -105,9 +105,14 @@ def _compound(step: Step, notes: dict[str, None] | None) -> list[str]:
 
 
 def _statement(step: Step) -> str:
+    """One that holds a step of R's inside another call is broken, if it is long."""
+    is_nested = f"{R}." in step.code[1:] and "\n" not in step.code
     if step.name:
-        return f"{step.name} = {step.code}"
-    return f"print({step.code})" if step.role.startswith("shown") else step.code
+        width = _WIDTH - len(step.name)
+        return f"{step.name} = {broken(step.code, width=width) if is_nested else step.code}"
+    if not step.role.startswith("shown"):
+        return step.code
+    return broken(f"print({step.code})") if is_nested else f"print({step.code})"
 
 
 def _used(steps: list[Step], optional: tuple[str, ...], needed: set[str]) -> list[Step]:

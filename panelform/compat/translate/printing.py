@@ -1,0 +1,58 @@
+"""print() and cat(), and the tables that a statement shows though it is not translated."""
+
+from typing import Any
+
+from panelform.compat.translate import (
+    frame_tables,
+    results,
+    tables,
+)
+from panelform.compat.translate.code import called
+from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.states import tentatively
+from panelform.compat.translate.values import (
+    Computed,
+    NotFollowed,
+    is_call,
+    spelt,
+)
+from panelform.rtext.tree import Call, Node
+
+
+def _print(node: Call, scope: Scope) -> Any:
+    if (table := frame_tables.printed_to_file(node, scope)) is not None:
+        scope.script.write(table.code)
+        return ()
+    if node.name != "print":
+        given = [(key, scope.value(x)) for key, x in node.arguments if x and key != "call."]
+        words = [(key, spelt(value)) for key, value in given]
+        if any(key not in (None, "sep") for key, _ in words) or not all(
+            isinstance(x, tuple | Computed) for _, x in given
+        ):
+            raise NotFollowed(f"Cannot translate this {node.name}().")
+        texts = [
+            x
+            for key, word in words
+            if not key and word is not None
+            for x in (word if isinstance(word, list) else [word])
+        ]
+        if texts and type(texts[-1]) is str:
+            texts[-1] = texts[-1].removesuffix("\n")
+        sep = dict(words).get("sep", None if node.name == "cat" else "") if texts[1:] else None
+        scope.script.write(called("print", *texts, sep=sep))
+        return ()
+    value = scope.value(node.values[0]) if node.values else ()
+    results.show(value, scope, is_asked=True)
+    return () if getattr(value, "kind", "") in ("plot", "table") else value
+
+
+def show_tables(node: Node, scope: Scope) -> None:
+    """Those of fits that a refused statement hands to other calls, to decorate or copy them."""
+    if is_call(node, *tables.HANDLERS) and node.name not in frame_tables.HANDLERS:
+        tentatively(lambda: results.show(scope.value(node), scope), scope, may_refuse=True)
+    elif isinstance(node, Call) and node.name not in ("function", "quote", "expression"):
+        for value in node.values:
+            show_tables(value, scope)
+
+
+HANDLERS = dict.fromkeys(["print", "cat", "message", "warning"], _print)
