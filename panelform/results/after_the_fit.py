@@ -65,11 +65,7 @@ class MeanOfOutcome(Estimates):
         """
         from panelform.results.margins import marginal_effects
 
-        index = self._single_index()
-        clusters = self.call.vcov.columns if self.covariance.name == "cluster" else ()
-        if self.covariance.name == "cluster" and not clusters and index.link is not None:
-            clusters = (index.design.unit.name,)
-        return marginal_effects(self, index, clusters, variables, at, by, alpha)
+        return marginal_effects(self, variables, at, by, alpha)
 
     def get_prediction(self, new: Any = None) -> Prediction:
         """Predict the outcome's mean, with standard errors and intervals.

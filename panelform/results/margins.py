@@ -24,18 +24,22 @@ _NEGLIGIBLE = 1e-6  # relative; a numerical derivative is no more exact than thi
 
 
 def marginal_effects(
-    fit: Estimates,
-    index: SingleIndex,
-    clusters: Sequence[str],
+    fit: Any,
     variables: Any,
     at: Any,
     by: str | None,
     alpha: float,
+    changed_by: type[Counterfactuals] = Counterfactuals,
+    is_weighted: bool = True,
 ) -> pd.DataFrame:
+    index: SingleIndex = fit._single_index()
+    clusters = fit.call.vcov.columns if fit.covariance.name == "cluster" else ()
+    if fit.covariance.name == "cluster" and not clusters and index.link is not None:
+        clusters = (index.design.unit.name,)
     check_level(alpha)
     if by is not None and not isinstance(by, str):
         raise ModelError(f"by= takes the name of one column; received {type(by).__name__}.")
-    worlds, averages = Counterfactuals(index.design), _Averages(fit, index, clusters, by)
+    worlds, averages = changed_by(index.design), _Averages(fit, index, clusters, by, is_weighted)
     asked = [worlds.named(name, "variables") for name in as_texts(variables)]
     if not worlds.inputs:
         raise ModelError("The fit's terms have no variable that could have a marginal effect.")
@@ -85,14 +89,20 @@ class _Averages:
     """Averages of a change in the mean over the fit's rows, with their variances."""
 
     def __init__(
-        self, fit: Estimates, index: SingleIndex, clusters: Sequence[str], by: str | None
+        self,
+        fit: Estimates,
+        index: SingleIndex,
+        clusters: Sequence[str],
+        by: str | None,
+        is_weighted: bool,
     ) -> None:
         self._fit, self._index, design = fit, index, index.design
         names = design.regressors.names
         self._places = [fit.names.index(name) for name in names if name in fit.names]
         self._kept = [j for j, name in enumerate(names) if name in fit.names]
         self._dropped = [j for j, name in enumerate(names) if name in fit.removed_terms]
-        self._weights = np.ones(design.n_rows) if design.weights is None else design.weights
+        weights = design.weights if is_weighted else None
+        self._weights = np.ones(design.n_rows) if weights is None else weights
         self._groups = None if by is None else design.factor(by)
         self._clusters = design.factor(clusters[0]) if clusters else None
 

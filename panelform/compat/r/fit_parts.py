@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.plm.fitting import check_fit
-from panelform.compat.r import fit_rows
+from panelform.compat.r import fit_effects, fit_rows
 from panelform.compat.r.coefficients import pick, r_name
 from panelform.compat.r.covariances import coeftest
 from panelform.compat.r.fit_statistics import STATISTICS, Wald, statistic
-from panelform.compat.r.fit_terms import aligned, as_matrix, coefficient_table
+from panelform.compat.r.fit_terms import as_matrix, coefficient_table
 from panelform.compat.r.table_feet import kind_of
 from panelform.diagnostics import bacon
 from panelform.errors import check_choice
@@ -58,13 +58,14 @@ def from_fit(fit: Any, what: str, made_by: str = "lm", **options: Any) -> Any:
     what : str
         A statistic, by the name that fixest's `fitstat` has for it, such as "ar2", "aic" or "f.p".
         Or "coef", "estimate", "se", "t" or "p", by R's names; broom's "tidy", "glance" or
-        "augment"; "coeftable", "confint", "bacon", "model.frame", "obs"; or for each row
-        "residuals", "fitted", "predict", "hatvalues", "rstandard", "rstudent" or "cooks.distance".
+        "augment"; "coeftable", "confint", "bacon", "model.frame", "obs"; for each row
+        "residuals", "fitted", "predict", "hatvalues", "rstandard", "rstudent" or "cooks.distance";
+        or the marginal effects of "margins", "avg_slopes" or "mfx".
     made_by : str
         The R function that the fit stands for, such as "lm" or "felm", or else "plm" or "fixest".
     **options
         Those of R's function, with _ for a dot: `conf_int`, `conf_level`, `exponentiate`, `type`,
-        `newdata`, `interval`, `level`.
+        `newdata`, `interval`, `level`, `variables`, `at`, `by`, `atmean`.
 
     Returns
     -------
@@ -105,11 +106,6 @@ def _column(name: str) -> Callable[..., pd.Series]:
         return table.dropna(subset="estimate")[name].rename(None)
 
     return column
-
-
-def _under_own_names(fit: Any, made_by: str, values: Any) -> pd.Series:
-    table = coefficient_table(fit, made_by).dropna(subset="estimate")
-    return pd.Series(aligned(values, table), table.index)
 
 
 def _without_fit(value: Any, what: str) -> Any:
@@ -192,7 +188,6 @@ def _bacon(fit: Any, made_by: str) -> pd.DataFrame:
 PARTS: dict[str, Callable[..., Any]] = {
     "coef": _coef,
     **{name: _column(name) for name in ("estimate", "se", "t", "p", "low", "high")},
-    "own names": _under_own_names,
     "tidy": _tidy,
     "coeftable": _coeftable,
     "confint": _confint,
@@ -202,4 +197,5 @@ PARTS: dict[str, Callable[..., Any]] = {
     "both_r2": _both_rsquareds,
     "fixef_sizes": lambda fit, _: pd.Series({x.name: x.n_levels for x in fit.design.effects}),
     **fit_rows.PARTS,
+    **fit_effects.PARTS,
 }

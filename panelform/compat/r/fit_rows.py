@@ -12,6 +12,7 @@ from scipy.special import xlogy
 from panelform.compat.r import fit_statistics
 from panelform.compat.r.fit_statistics import BY_LIKELIHOOD
 from panelform.compat.r.fit_terms import as_matrix
+from panelform.compat.r.vectors import from_column, ranks
 from panelform.errors import ModelError, NotDefinedError, check_choice
 
 
@@ -37,8 +38,15 @@ def _in_plms_order(fit: Any, values: pd.Series) -> pd.Series:
     design = fit.design
     if len(values) != design.n_rows or not hasattr(design.time, "codes"):
         return values
-    keys = [design.series(x.codes, "key").to_numpy() for x in (design.time, design.unit)]
+    places = (_places_in_r(x) for x in (design.time, design.unit))
+    keys = [design.series(x, "key").to_numpy() for x in places]
     return values.iloc[np.lexsort(keys)] if values.index.equals(_rows(fit).index) else values
+
+
+def _places_in_r(factor: Any) -> np.ndarray:
+    """R sorts text by the alphabet, and not by its code points."""
+    column = from_column(pd.Series(factor.levels))
+    return ranks(column).to_numpy()[factor.codes]
 
 
 def _residuals(fit: Any, made_by: str, type: str = "") -> pd.Series:

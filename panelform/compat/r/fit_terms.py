@@ -66,10 +66,10 @@ def spelt(name: str, frame: pd.DataFrame, made_by: str) -> str:
     """R adds TRUE to a logical's name, and fixest has its own words for lags."""
     parts = []
     for part in factors_of(name):
-        if _is_logical(part, frame):
+        if is_logical(part, frame):
             part += "TRUE"
         elif (dummy := re.fullmatch(r"(?:as\.)?factor\((.+)\)\[(T\.)?([01])\]", part)) and (
-            _is_logical(dummy[1], frame)
+            is_logical(dummy[1], frame)
         ):
             part = f"{part[:-2]}{bool(int(dummy[3]))}]"
         elif part in frame and not re.fullmatch(r"[^\W\d][\w.]*|.*\)", part):
@@ -84,7 +84,7 @@ def spelt(name: str, frame: pd.DataFrame, made_by: str) -> str:
 _SHIFTS = {"lag": "l(", "lead": "f(", "diff": "d("}
 
 
-def _is_logical(text: str, frame: pd.DataFrame) -> bool:
+def is_logical(text: str, frame: pd.DataFrame) -> bool:
     if text in frame:
         return pd.api.types.infer_dtype(frame[text], skipna=True) == "boolean"
     if text.endswith("]") or not re.search(r"[=<>&|!%]|is\.na", text):

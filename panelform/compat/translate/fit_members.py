@@ -271,12 +271,15 @@ def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
 
 def _of_effects(effects: Computed, name: str, node: Node) -> Computed:
     """The members of what aggte() gives, and the columns of other effects."""
-    columns = {"att.egt": "estimate", "estimate": "estimate"}
-    columns |= dict.fromkeys(["se.egt", "std.error"], "std_error")
+    columns = dict.fromkeys(["att.egt", "estimate", "AME"], "estimate")
+    columns |= dict.fromkeys(["se.egt", "std.error", "SE"], "std_error")
+    columns |= {"p": "p_value", "lower": "conf_low", "upper": "conf_high"}
     if name in columns:
         return Computed(Code(f"{effects.code}[{source(columns[name])}].to_numpy()"))
-    if name == "egt":
-        return Computed(Code(f"list({effects.code}.index)"))
+    if name in ("egt", "factor"):
+        return Computed(Code(f"list({effects.code}.index.get_level_values(0))"))
+    if name == "mfxest":
+        return effects
     if name in ("overall.att", "overall.se"):
         return Computed(Code(f"{effects.code}.attrs[{source(name)}]"), "number")
     raise cannot(node, "this part of the effects is not followed")

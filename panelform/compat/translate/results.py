@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from panelform.compat.translate import covariances, did, fit_members, frames, margins
+from panelform.compat.translate import covariances, did, fit_members, frames
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.computing import compute
@@ -292,6 +292,5 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "predict": _predict,
     **dict.fromkeys(["r2", "r.squared"], _r2),
     "fitstat": _fitstat,
-    **margins.HANDLERS,
     **did.HANDLERS,
 }

@@ -1,31 +1,25 @@
 """The errors that etable() and modelsummary() give their models."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from itertools import cycle
 from typing import Any
 
 from panelform.compat.translate import covariances, formulas
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import R, called
+from panelform.compat.translate.code import called
 from panelform.compat.translate.constants import elements
-from panelform.compat.translate.fit_members import taken
-from panelform.compat.translate.margins import given_errors
-from panelform.compat.translate.nodes import literal
+from panelform.compat.translate.fit_members import as_own
+from panelform.compat.translate.nodes import call, literal
 from panelform.compat.translate.results import errors_of
-from panelform.compat.translate.scope import Scope, attempt
+from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.table_call import Table
-from panelform.compat.translate.values import (
-    Fit,
-    Items,
-    cannot,
-    is_call,
-    is_operation,
-)
+from panelform.compat.translate.values import Fit, Items, cannot, is_call
 from panelform.rtext.tree import Call, Name, Node
 
-_FIXEST_WORDS = [(word,) for word in ("iid", "hetero", "HC1", "cluster", "twoway")]
+_FIXEST_WORDS = ("iid", "hetero", "HC1", "cluster", "twoway")
+_OWN_ERRORS = ("classical", "constant", "iid", True)  # which in R leave a felm's clusters
+_HC = {"robust": "HC3", "stata": "HC1"} | {f"HC{k}": f"HC{k}" for k in range(4)}
 
 
 def give_fixest_errors(table: Table) -> None:
@@ -53,24 +47,45 @@ def give_modelsummary_errors(table: Table, given: Node) -> None:
     scope = table.scope
     is_function = isinstance(given, Name) and scope.find(given.name) is None
     value = None if is_function else scope.value(given)
+    choices = elements(value) if isinstance(value, tuple | Items) else [value]
+    choices = [scope.known(x, "?") for x in choices]
+    are_numbers = [getattr(x, "kind", "") == "coefficients" for x in choices]
 
     def change(fit: Fit, choice: Any) -> Fit:
-        choice, inner = scope.known(choice, "?"), Scope(scope.script, scope)
-        inner.names[" choice"] = choice
-        node = given if choice is None else Name(" choice")
-        if choice == ():
+        if choice == () or getattr(choice, "kind", "") == "coefficients":
             return fit
-        if getattr(choice, "kind", "") == "coefficients":
-            own = taken(fit, "own names", values=choice.code)
-            return replace(fit, code=called(f"{R}.coeftest", fit.code, own))
-        if not (isinstance(choice, tuple) or is_operation(choice, "~")):
-            return covariances.applied(fit, covariances.covariance_for(fit, node, inner))
-        if fit.line.package == "fixest" and (is_operation(choice, "~") or choice in _FIXEST_WORDS):
-            asked = Call(Name("vcov"), (("vcov", node),))
-            return covariances.with_fixest_errors(fit, Arguments(asked, "vcov", inner))
-        return _by_sandwich(fit, given_errors(node, inner), node, inner)
+        inner = Scope(scope.script, scope)
+        inner.names[" choice"] = choice
+        return with_errors(fit, given if choice is None else Name(" choice"), inner)
 
-    _give_each(table, elements(value) if isinstance(value, tuple | Items) else [value], change)
+    _give_each(table, choices, change)
+    if any(are_numbers):
+        scope.note("As in modelsummary, the stars are from the fits' own p-values.")
+        errors = [as_own(x).code if y else None for x, y in zip(choices, are_numbers, strict=True)]
+        table.columns["given"] = {"se": errors * (len(table.fits) // len(errors))}
+
+
+def with_errors(fit: Fit, node: Node, scope: Scope) -> Fit:
+    """Under a vcov= of modelsummary or marginaleffects: a word, clusters, a matrix or a function."""
+    clusters = formulas.find_formula(node, scope)
+    word = None if clusters else (constant(node, scope) or [None])[0]
+    if fit.line.package == "fixest" and (clusters or word in _FIXEST_WORDS):
+        asked = Call(Name("vcov"), (("vcov", node),))
+        return covariances.with_fixest_errors(fit, Arguments(asked, "vcov", scope))
+    if word in _OWN_ERRORS:
+        return fit
+    if not clusters and word is None:
+        return covariances.applied(fit, covariances.covariance_for(fit, node, scope))
+    if not clusters and word not in _HC:
+        raise cannot(f"vcov = {word}", f"the words that translate are {', '.join(_HC)}")
+    inner = Scope(scope.script, scope)
+    inner.names["model"] = fit
+    matrix = (
+        call("vcovCL", Name("model"), cluster=clusters)
+        if clusters
+        else call("vcovHC", Name("model"), type=literal((_HC[str(word)],)))
+    )
+    return covariances.applied(fit, inner.value(matrix))
 
 
 def _give_each(table: Table, choices: list[Any], change: Callable[..., Fit]) -> None:
@@ -105,13 +120,3 @@ def starprep(node: Call, scope: Scope) -> Items:
     matrices = [covariances.by_options(fit, {"vcov": vcov}, scope) for fit in fits if fit]
     errors = [errors_of(matrix, scope) for matrix in matrices]
     return Items(tuple(errors), (None,) * len(errors))
-
-
-def _by_sandwich(fit: Fit, vcov: str, node: Node, scope: Scope) -> Fit:
-    scope.names[" fit"] = fit
-    if vcov == "classical":
-        return fit.with_errors({"vcov": vcov})
-    name, setting = (
-        ("vcovCL", ("cluster", node)) if vcov[0] == "~" else ("vcovHC", ("type", literal((vcov,))))
-    )
-    return covariances.applied(fit, scope.value(Call(Name(name), ((None, Name(" fit")), setting))))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import covariances, frame_tables, modelsummary
+from panelform.compat.translate import covariances, frame_tables, margins, modelsummary
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.constants import as_text, elements
 from panelform.compat.translate.fit_members import aggregation, statistics_named
@@ -233,6 +233,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     "setFixest_etable": _etable_defaults,
     **dict.fromkeys(["texreg", "screenreg", "htmlreg", "wordreg", "knitreg"], _texreg),
     "starprep": starprep,
+    **margins.HANDLERS,
     **modelsummary.HANDLERS,
     **frame_tables.HANDLERS,
 }
