@@ -32,12 +32,10 @@ def named_results(results: Any, names: Sequence[str] | None = None) -> list[tupl
     return list(zip(column_names(names, len(results)), results, strict=True))
 
 
-def column_names(names: Sequence[str] | None, n_models: int) -> list[str]:
+def column_names(names: Sequence[str] | None, n_models: int, each: str = "model") -> list[str]:
     names = [f"({k})" for k in range(1, n_models + 1)] if names is None else as_texts(names)
     if len(names) != n_models:
-        raise ModelError(
-            f"names= has {counted(len(names), 'name')} for {counted(n_models, 'model')}."
-        )
+        raise ModelError(f"names= has {counted(len(names), 'name')} for {counted(n_models, each)}.")
     return names
 
 

@@ -53,6 +53,8 @@ def event_path(
     result: Any, wanted: str | None, alpha: float, pre: int | None, uniform: bool
 ) -> tuple[str, pd.DataFrame]:
     """The axis' name, and a row for each period. One dropped as collinear is missing, not zero."""
+    if isinstance(result, pd.DataFrame):
+        return str(result.index.name or "").replace("_", " "), _of_frame(result)
     if hasattr(result, "_event_path"):
         return "Periods since treatment began", result._event_path(alpha, pre, uniform)
     paths = _paths(result)
@@ -72,6 +74,15 @@ def event_path(
     table = with_reach(result, alpha).reindex([found[0].names.get(level, "") for level in levels])
     table["is_reference"] = [level not in coding.columns for level in range(len(levels))]
     return found[0].column, table.set_axis(levels)
+
+
+def _of_frame(effects: pd.DataFrame) -> pd.DataFrame:
+    if absent := [x for x in ("estimate", "conf_low", "conf_high") if x not in effects]:
+        raise ModelError(f"A frame of effects needs the column {absent[0]!r}.")
+    estimates = effects["estimate"]
+    below, above = estimates - effects["conf_low"], effects["conf_high"] - estimates
+    is_reference = (estimates == 0) & below.isna()
+    return effects[["estimate"]].assign(below=below, above=above, is_reference=is_reference)
 
 
 def with_reach(result: Any, alpha: float) -> pd.DataFrame:

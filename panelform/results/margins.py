@@ -6,7 +6,7 @@ the delta method does on a fit with dummies.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -29,9 +29,10 @@ def marginal_effects(
     at: Any,
     by: str | None,
     alpha: float,
-    changed_by: type[Counterfactuals] = Counterfactuals,
     is_weighted: bool = True,
+    is_smooth: Callable[[str], bool] = lambda name: False,
 ) -> pd.DataFrame:
+    """A variable that `is_smooth` gets its derivative even if it is only 0 or 1."""
     index: SingleIndex = fit._single_index()
     clusters = fit.call.vcov.columns if fit.covariance.name == "cluster" else ()
     if fit.covariance.name == "cluster" and not clusters and index.link is not None:
@@ -39,7 +40,7 @@ def marginal_effects(
     check_level(alpha)
     if by is not None and not isinstance(by, str):
         raise ModelError(f"by= takes the name of one column; received {type(by).__name__}.")
-    worlds, averages = changed_by(index.design), _Averages(fit, index, clusters, by, is_weighted)
+    worlds, averages = _Worlds(index.design), _Averages(fit, index, clusters, by, is_weighted)
     asked = [worlds.named(name, "variables") for name in as_texts(variables)]
     if not worlds.inputs:
         raise ModelError("The fit's terms have no variable that could have a marginal effect.")
@@ -48,7 +49,7 @@ def marginal_effects(
         averages.check_levels([worlds.named(name, "at") for name in at or {}], scenarios, worlds)
     for one in asked or worlds.inputs:
         for chosen, assumed in scenarios:
-            for change in worlds.changes(one, assumed):
+            for change in (worlds.slopes if is_smooth(one.name) else worlds.changes)(one, assumed):
                 if not averages.is_identified(change, one, worlds):
                     unidentified.append(change.label)
                     continue
@@ -83,6 +84,11 @@ def _scenarios(worlds: Counterfactuals, at: Any) -> Iterator[tuple[tuple[Any, ..
     for chosen in product(*choices):
         pairs = zip(inputs, chosen, strict=True)
         yield chosen, {one.node: worlds.constant(one, value) for one, value in pairs}
+
+
+class _Worlds(Counterfactuals):
+    def slopes(self, one: Input, assumed: Mapping[Any, Any]) -> Iterator[Change]:
+        return self.changes(one, assumed) if one.dummies else iter([self._small_step(one, assumed)])
 
 
 class _Averages:

@@ -147,8 +147,9 @@ def plot_event_study(
 
     Parameters
     ----------
-    results : Result, list or dict
-        One result, several, or a dict from names to them.
+    results : Result, list, dict or DataFrame
+        One result, several, or a dict from names to them. A frame of effects, such as a result's
+        `event_study()` or `cohort_effects()`, is drawn with its own rows and intervals.
     term : str, optional
         Which of several ``i()`` terms, as its coefficients spell it or by its column.
     names : list of str, optional
@@ -173,7 +174,8 @@ def plot_event_study(
     >>> pf.plot_event_study(result).get_xlabel()
     'year'
     """
-    models = named_results(results, names)
+    is_frame = isinstance(results, pd.DataFrame)
+    models = [("", results)] if is_frame else named_results(results, names)
     paths = [event_path(result, term, alpha, pre, uniform) for _, result in models]
     paths = [(label, path.set_axis(path.index.astype(str))) for label, path in paths]
     levels = list(dict.fromkeys(level for _, path in paths for level in path.index))
@@ -197,7 +199,8 @@ def plot_event_study(
     elif step % 1 == 0:
         ax.locator_params(axis="x", integer=True)
     ax.set_xlabel(literal(paths[0][0]))
-    ax.set_ylabel(_interval_label([path for _, path in paths], alpha, uniform))
+    label = _interval_label([path for _, path in paths], alpha, uniform)
+    ax.set_ylabel("Estimate and interval" if is_frame else label)
     _legend(ax, series, models)
     return ax
 

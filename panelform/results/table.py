@@ -23,7 +23,7 @@ _BY_SUFFIX = {".txt": "text", ".md": "markdown", ".html": "html", ".htm": "html"
 _BY_SUFFIX |= {".csv": "csv", ".xlsx": "excel"}
 _IN_ASCII = str.maketrans("²\u00d7", "2x")
 _USUAL_STARS = (0.1, 0.05, 0.01)
-MARK = re.compile(r"[*+.†A-Za-z]{1,4}")  # none of which needs escaping
+MARK = re.compile(r"[*+.†]{1,4}|[A-Za-z]{1,4}")  # neither markup nor, after a number, a formula
 
 
 class TableText(str):
@@ -35,15 +35,32 @@ class TableText(str):
 
     _parts: tuple[Grid, list[tuple[str, Any]], str]
 
-    def save(self, path: str | os.PathLike[str], anywhere: bool = False) -> TableText:
-        """Write the table, in the format that the file's suffix names or else in its own.
+    def save(
+        self, path: str | os.PathLike[str], *, append: bool = False, anywhere: bool = False
+    ) -> TableText:
+        """Write the table to a file.
 
-        With `anywhere`, a missing folder under the working one is made. If any other is missing,
-        the file goes into the working folder, with a warning.
+        Parameters
+        ----------
+        path : str or path
+            Its suffix names the format. With any other suffix the table keeps its own.
+        append : bool, default False
+            Whether to add to the file instead of replacing it. Not for Excel.
+        anywhere : bool, default False
+            Whether to go on if the folder is missing. One under the working folder is then made;
+            for any other, the file goes into the working folder, with a warning.
+
+        Returns
+        -------
+        str
+            The table itself.
         """
+        _check_path(path)
         grid, tables, own = self._parts
-        file = _in_a_folder(os.fspath(path)) if anywhere else path
-        _save(grid, tables, _BY_SUFFIX.get(Path(file).suffix.lower(), own), file)
+        format = _BY_SUFFIX.get(Path(path).suffix.lower(), own)
+        if append and format == "excel":
+            raise ModelError("A table cannot be appended to a workbook; give each its own file.")
+        _save(grid, tables, format, _in_a_folder(os.fspath(path)) if anywhere else path, append)
         return self
 
     def __str__(self) -> str:
@@ -84,7 +101,8 @@ def table(
     ----------
     results : Result, list, dict or DataFrame
         One result, several, or a dict from column names to them. statsmodels' results work too.
-        A frame, such as one of summary statistics, is shown as it is.
+        A frame, such as one of summary statistics, is shown as it is, with its index unless that
+        is only unnamed whole numbers.
     format : {"text", "markdown", "html", "latex", "csv", "excel"}, optional
         By default the one that the suffix of `path` names, or else text.
     path : str or path, optional
@@ -92,16 +110,16 @@ def table(
     names : list of str, optional
         The columns' names.
     labels : dict, optional
-        What to show for a coefficient, variable, outcome or effect.
+        What to show for a coefficient, variable, outcome or effect, or a frame's row or column.
     keep, drop : str or list of str, optional
         Coefficients, terms or regular expressions to show, in this order, or to leave out.
     stars : bool, list of float or dict, default True
         The p-values for one, two and three stars (0.1, 0.05 and 0.01), or False for none. A dict
-        gives other marks, made of letters or of *, +, . and †: ``{"+": 0.1, "*": 0.05}``.
+        gives other marks, each of letters or of *, +, . and †: ``{"+": 0.1, "*": 0.05}``.
     digits : int, optional
         Decimals. By default 3, and more where those would hide a small number.
     below : {"se", "t", "p", "ci", None} or list, default "se"
-        What goes under an estimate.
+        What goes under an estimate; a list gives a line for each.
     alpha : float, default 0.05
         One less the level of the intervals that ``below="ci"`` shows.
     stats : list of str, optional
@@ -124,8 +142,8 @@ def table(
     Returns
     -------
     str
-        The table, which a notebook shows as one. For Excel it is the text table. Its
-        `save(path)` writes it to another file.
+        The table, which a notebook shows as one. For Excel it is the text table. Its method
+        ``save(path, append=False, anywhere=False)`` writes it in the format of the path's suffix.
 
     Examples
     --------
@@ -171,6 +189,8 @@ def table(
         raise ModelError("keep=, drop= and stats= choose among results; these rows are settled.")
     elif isinstance(results, Columns):
         grid, tables = maker.of_columns(results)
+    elif exponentiate is not False:
+        raise ModelError("exponentiate= is for results; a frame is shown as it is.")
     else:
         grid, tables = maker.of_frame(results), []
     grid = replace(
@@ -197,8 +217,8 @@ def _format(format: Any, path: Any) -> str:
         raise ModelError(
             f"The second argument is the format. For the columns, pass names={format}."
         )
-    if path is not None and not isinstance(path, str | os.PathLike):
-        raise ModelError(f"path= takes the name of a file; received {type(path).__name__}.")
+    if path is not None:
+        _check_path(path)
     if format is None and path is not None:
         format = _BY_SUFFIX.get(Path(path).suffix.lower())
         if format is None:
@@ -211,6 +231,13 @@ def _format(format: Any, path: Any) -> str:
     if format == "excel" and path is None:
         raise ModelError('An Excel table needs a file: pf.table(results, path="table.xlsx").')
     return format
+
+
+def _check_path(path: Any) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"path= takes the name of a file; received {type(path).__name__}.")
+    if not Path(path).name or "\0" in str(path):
+        raise ModelError(f"path= takes the name of a file; received {os.fspath(path)!r}.")
 
 
 def _star_levels(stars: Any) -> dict[str, float]:
@@ -226,7 +253,11 @@ def _star_levels(stars: Any) -> dict[str, float]:
     if not isinstance(stars, Mapping):
         return {"*" * n: level for n, level in enumerate(sorted(set(levels), reverse=True), 1)}
     if not all(isinstance(mark, str) and MARK.fullmatch(mark) for mark in stars):
-        raise ModelError(f"A mark is up to four letters or *, +, . and †; received {[*stars]}.")
+        raise ModelError(
+            f"A mark is up to four letters, or up to four of *, +, . and †; received {[*stars]}."
+        )
+    if len(set(levels)) < len(levels):
+        raise ModelError(f"stars= gives two marks the same p-value: {dict(stars)}.")
     return dict(sorted(stars.items(), key=lambda pair: -pair[1]))
 
 
@@ -242,7 +273,9 @@ def _in_a_folder(typed: str) -> Path:
     return Path(path.name)
 
 
-def _save(grid: Grid, tables: list[tuple[str, Any]], format: str, path: Any) -> None:
+def _save(
+    grid: Grid, tables: list[tuple[str, Any]], format: str, path: Any, append: bool = False
+) -> None:
     path = Path(os.path.expanduser(path))
     try:
         if format == "excel":
@@ -250,6 +283,8 @@ def _save(grid: Grid, tables: list[tuple[str, Any]], format: str, path: Any) -> 
 
             write_workbook(grid, tables, path)
         else:
-            path.write_text(table_formats.WRITERS[format](grid) + "\n", encoding="utf-8")
+            with path.open("a" if append else "w", encoding="utf-8") as file:
+                gap = "\n" if append and file.tell() else ""
+                file.write(f"{gap}{table_formats.WRITERS[format](grid)}\n")
     except OSError as error:
         raise ModelError(f"The table cannot be saved as {path}: {error.strerror}.") from None

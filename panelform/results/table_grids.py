@@ -75,18 +75,20 @@ class Maker:
 
     def of_frame(self, frame: pd.DataFrame) -> Grid:
         """Rows that are only numbered have their first column for a label."""
-        if frame.index.names != [None] or frame.index.dtype.kind != "i":
-            frame = frame.reset_index(
-                names=[name or "" for name in frame.index.names], allow_duplicates=True
-            )
+        is_numbered = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+        n_levels = 0 if is_numbered else frame.index.nlevels
+        levels = [frame.index.get_level_values(k).to_series(name=None) for k in range(n_levels)]
+        names = ["" if name is None else name for name in frame.index.names[:n_levels]]
+        names += [" ".join(map(str, x)) if isinstance(x, tuple) else x for x in frame.columns]
         if not len(frame.columns):
             raise ModelError("There is nothing to show: the frame has no column.")
-        names = [" ".join(map(str, x)) if isinstance(x, tuple) else x for x in frame.columns]
         if self.names is not None:
-            names[1:] = map(Label, column_names(self.names, len(names) - 1))
+            n_heads = len(frame.columns)
+            names[-n_heads:] = map(Label, column_names(self.names, n_heads, "column"))
         head = [[self.style.labelled(x if isinstance(x, str) else str(x)) for x in names]]
-        rows = frame.astype(object).itertuples(index=False)
-        return Grid(head, [[self._entry(value) for value in row] for row in rows], [], [])
+        columns = [self._column(level, self.style.labelled) for level in levels]
+        columns += [self._column(column, self._text) for _, column in frame.items()]
+        return Grid(head, [list(row) for row in zip(*columns, strict=True)], [], [])
 
     def extra_rows(self, rows: Any, n_models: int) -> Rows:
         if rows is None:
@@ -111,11 +113,20 @@ class Maker:
         is_negative = re.fullmatch(r"-\d+\.?\d*", value)
         return Cell(value, is_number=True) if is_negative else self._text(value)
 
-    def _entry(self, value: Any) -> Cell:
+    def _column(self, column: pd.Series, as_text: Callable[[str], Cell]) -> list[Cell]:
+        """Years that are stored as floats get no decimals, and dates no time of day."""
+        values, known = column.astype(object), column.dropna()
+        if column.dtype.kind == "f" and (known.abs() < 1e15).all() and (known % 1 == 0).all():
+            values = column.astype("Int64").astype(object)
+        elif column.dtype.kind == "M":
+            values = column.astype(str).where(column.notna())
+        return [self._entry(value, as_text) for value in values]
+
+    def _entry(self, value: Any, as_text: Callable[[str], Cell]) -> Cell:
         if pd.api.types.is_scalar(value) and pd.isna(value):
             return Cell("")
         if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
-            return self._text(value if isinstance(value, str) else str(value))
+            return as_text(value if isinstance(value, str) else str(value))
         if isinstance(value, numbers.Integral):  # which may be a year or a code
             return Cell(str(value), is_number=True)
         digits = self.style.digits

@@ -190,3 +190,58 @@ def test_tables_printed_to_files(tmp_path, monkeypatch):
 def test_a_prediction_from_a_dot_needs_every_column():
     script = "m <- lm(inv ~ ., firms); new <- firms; new$value <- mystery(); predict(m, new)"
     assert "predict" not in pf.translate(script).code
+
+
+def test_tables_follow_sink_and_append(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = """
+        sink("both.tex"); stargazer(a); print(etable(b, tex = TRUE)); sink()
+        stargazer(b)
+        etable(b, file = "e.tex"); etable(b, file = "e.tex", replace = FALSE)
+        for (k in unique(firms$firm %% 2)) { sink(paste0(k, ".tex")); stargazer(a); sink() }"""
+    run(script), run(script)
+    counts = {x.stem: x.read_text().count("toprule") for x in tmp_path.iterdir()}
+    assert counts == {"both": 2, "e": 2, "0": 1, "1": 1}
+
+
+def test_a_gap_in_given_errors_is_told_only_if_it_shows():
+    call = 't <- stargazer(a, se = list(sqrt(diag(vcovHC(a)))[1:2]), type = "text", keep = "{}")'
+    with pytest.warns(pf.PanelformWarning, match="none for capital"):
+        assert "(n/a)" in run(call.format("^capital"))["t"]
+    assert "n/a" not in run(call.format("^value$"))["t"]
+
+
+@pytest.mark.parametrize("option", ['vcov = vcovHC, type = "HC1"', 'p_adjust = "holm"'])
+def test_what_modelsummary_passes_on_is_not_left_out(option):
+    assert "pf.table" not in pf.translate(f"{FITS}modelsummary(a, {option})").code
+
+
+def test_plots_draw_rs_points():
+    pytest.importorskip("matplotlib")
+    names = run("""
+        e <- feols(inv ~ i(firm, capital) + i(year, value, ref = 1940) | firm, firms)
+        firms$cohort <- ifelse(firms$firm > 6, 0, ifelse(firms$firm > 3, 1950, 1945))
+        cs <- att_gt("inv", "year", "firm", "cohort", data = firms, bstrap = FALSE)
+        first <- iplot(e); second <- iplot(e, i.select = 2); cohorts <- ggdid(aggte(cs))
+        path <- ggdid(aggte(cs, "dynamic", min_e = -7, max_e = 0))
+        named <- modelplot(list(a, b), coef_map = c(capital = "K", value = "V"))""")
+    assert [names[x].get_xlabel() for x in ("first", "second")] == ["firm", "year"]
+    assert list(names["cohorts"].get_xticks()) == [1945, 1950]
+    assert list(names["path"].get_xticks()) == list(range(-7, 1))
+    assert [label.get_text() for label in names["named"].get_yticklabels()] == ["K", "V"]
+
+
+def test_plms_residuals_are_in_rs_order_of_the_names():
+    names = run("""
+        firms$name <- c("b", "Z", "a", "C", "e", "D", "g", "F", "i", "H")[firms$firm]
+        fit <- plm(inv ~ value, firms, index = c("name", "year")); e <- resid(fit)""")
+    in_order = names["firms"].loc[names["e"].index, "name"].unique()
+    assert "".join(in_order) == "abCDeFgHiZ"
+
+
+def test_datasummary_of_all_of_some_columns():
+    table = run('t <- datasummary(All(firms[c("inv", "value")]) ~ Mean, firms[1:20, ])')["t"]
+    assert [x.split() for x in table.splitlines()[3:-1]] == [
+        ["inv", "608.020"],
+        ["value", "4333.845"],
+    ]

@@ -1,6 +1,6 @@
 """The steps of an R script around its fits, by R's rules. `pf.translate` writes calls of these."""
 
-from panelform.compat.r.coefficients import aggte, linearHypothesis, pick, table_rows
+from panelform.compat.r.coefficients import linearHypothesis, pick, table_rows
 from panelform.compat.r.covariances import NeweyWest, coeftest, ssc
 from panelform.compat.r.files.paths import list_files
 from panelform.compat.r.files.reading import read
@@ -14,6 +14,7 @@ from panelform.compat.r.reshaping import bind_rows, data_frame
 from panelform.compat.r.residual_tests import htest
 from panelform.compat.r.row_names import keep_row_names
 from panelform.compat.r.sandwiches import vcov
+from panelform.compat.r.staggered import aggte
 from panelform.compat.r.steps import step
 from panelform.compat.r.table_fits import table_columns
 from panelform.compat.r.table_frames import table_frame

@@ -9,11 +9,10 @@ import pandas as pd
 
 from panelform import rtext
 from panelform.compat.plm.fitting import check_fit
-from panelform.errors import ModelError, check_choice, did_you_mean, listing
+from panelform.errors import ModelError, did_you_mean, listing
 
 INTERCEPT = "Intercept"
 Patterns = Sequence[str | int]
-_AVERAGES = {"simple": "cells", "group": "cohorts", "dynamic": "event_times", "calendar": "periods"}
 _CLASSES = {"digit": "0-9", "alpha": "A-Za-z", "alnum": "A-Za-z0-9", "space": r"\s"}
 _CLASSES |= {"upper": "A-Z", "lower": "a-z", "punct": r"!-/:-@\[-`{-~"}
 
@@ -95,7 +94,9 @@ def table_rows(
     only_named: bool = False,
     constant: str | None = None,
 ) -> dict[str, Any]:
-    """The `keep` and `labels` of `pf.table` for an R table's choice of rows.
+    """The `keep` and `labels` of `pf.table` or `pf.plot_coefficients`, from R's choice of rows.
+
+    They keep panelform's own numbers and statistics, where `table_columns` has an R package's.
 
     Parameters
     ----------
@@ -159,58 +160,6 @@ def compiled(pattern: str) -> re.Pattern[str]:
         return re.compile(re.sub(r"\[:(\w+):\]", lambda x: _CLASSES.get(x[1], x[0]), pattern))
     except re.error:
         return re.compile(re.escape(pattern))
-
-
-def aggte(
-    fit: Any,
-    type: str = "group",
-    min_e: float = -np.inf,
-    max_e: float = np.inf,
-    alpha: float = 0.05,
-) -> pd.DataFrame:
-    """The effects of a staggered treatment, averaged as the did package does.
-
-    Parameters
-    ----------
-    fit : Result
-        Of `model="did"`.
-    type : {"group", "simple", "dynamic", "calendar"}
-        By cohort, over all treated cells, by periods since adoption, or by period.
-    min_e, max_e : float
-        The first and last of the periods since adoption to show.
-    alpha : float, default 0.05
-        One less the intervals' confidence level.
-
-    Returns
-    -------
-    DataFrame
-        The effects with their errors. Its `attrs` have "overall.att" and "overall.se".
-
-    Examples
-    --------
-    >>> import panelform as pf
-    >>> panel = pf.simulate.factor_panel(30, 6, n_treated=10, n_post=2)
-    >>> fit = pf.fit("y ~ treated | id + t", panel, "did", method="callaway_santanna")
-    >>> pf.compat.r.aggte(fit, "dynamic").index.tolist()
-    [-3, -2, -1, 0, 1]
-    """
-    check_choice("type", type, ("group", "simple", "dynamic", "calendar"))
-    if check_fit(fit, "aggte").model_name != "did":
-        raise ModelError(f'aggte() takes a fit of model="did"; received a {fit.model_name} fit.')
-    overall = fit.overall_effects().loc[_AVERAGES[type], ["estimate", "std_error"]].tolist()
-    if type == "dynamic":
-        table = fit.event_study(pre=max(fit._most_leads, 0), alpha=alpha)
-        table = table[(table.index >= min_e) & (table.index <= max_e)]
-        times, effects, _ = fit._effects_of(fit._timing.event_time)
-        if (shown := (times >= min_e) & (times <= max_e)).any():
-            influence = effects.deviations[:, shown].mean(axis=1)
-            overall = [effects.values[shown].mean(), np.linalg.norm(influence)]
-    elif type == "calendar":
-        table = fit.effects_by(fit.design.time.name, alpha=alpha)
-    else:
-        table = fit.cohort_effects(alpha=alpha) if type == "group" else fit.tidy(alpha)
-    table.attrs |= dict(zip(("overall.att", "overall.se"), map(float, overall), strict=True))
-    return table
 
 
 def linearHypothesis(

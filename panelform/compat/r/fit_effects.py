@@ -1,7 +1,7 @@
 """Marginal effects, as the margins, marginaleffects and mfx packages define them."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,24 +11,14 @@ import pandas as pd
 from panelform.compat.r.coefficients import r_name
 from panelform.compat.r.fit_terms import coefficient_table, is_logical
 from panelform.compat.r.vectors import from_column, ranks
-from panelform.design.counterfactual import Change, Counterfactuals, Input
 from panelform.results.hypothesis import Contrasts
 from panelform.results.margins import marginal_effects
 
 _STEP = 1e-5  # of the index, for the link's second derivative
 
 
-class _ByDerivatives(Counterfactuals):
-    """margins() takes the derivative in a number, even in one that is only 0 or 1."""
-
-    def changes(self, one: Input, assumed: Mapping[Any, Any]) -> Iterator[Change]:
-        if one.dummies is not None or is_logical(one.name, self._design.source.table.frame):
-            return super().changes(one, assumed)
-        return iter([self._small_step(one, assumed)])
-
-
 def _averaged(
-    changed_by: type[Counterfactuals],
+    by_derivatives: bool,
     fit: Any,
     made_by: str,
     variables: Any = None,
@@ -36,8 +26,15 @@ def _averaged(
     by: str | None = None,
     alpha: float = 0.05,
 ) -> pd.DataFrame:
-    """Both packages leave the fit's weights out of the average, and sort the terms by name."""
-    table = marginal_effects(fit, variables, at, by, alpha, changed_by, is_weighted=False)
+    """Both packages leave the fit's weights out of the average, and sort the terms by name.
+
+    margins() goes `by_derivatives` in every number, even in one that is only 0 or 1.
+    """
+
+    def is_smooth(name: str) -> bool:
+        return by_derivatives and not is_logical(name, fit.design.source.table.frame)
+
+    table = marginal_effects(fit, variables, at, by, alpha, is_weighted=False, is_smooth=is_smooth)
     table = _with_z_tests(table.index, table["estimate"], table["std_error"], alpha)
     table = table.rename(index=_variable_and_level, level="term" if at or by else None)
     order = ranks(from_column(list(table.index.get_level_values("term"))))
@@ -75,7 +72,7 @@ def _with_z_tests(terms: pd.Index, effects: Any, errors: Any, alpha: float) -> p
 
 
 PARTS: dict[str, Callable[..., Any]] = {
-    "margins": partial(_averaged, _ByDerivatives),
-    "avg_slopes": partial(_averaged, Counterfactuals),
+    "margins": partial(_averaged, True),
+    "avg_slopes": partial(_averaged, False),
     "mfx": _by_column,
 }

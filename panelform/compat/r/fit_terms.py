@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from panelform.compat.r.coefficients import aggte, name_key, r_name
-from panelform.errors import ModelError
+from panelform.compat.r.coefficients import r_name
+from panelform.compat.r.staggered import aggte
 from panelform.results.comparison import factors_of
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Operation
@@ -132,19 +132,3 @@ def flat(value: Any) -> list[Any]:
     elif not pd.api.types.is_list_like(value):
         return [value.item() if isinstance(value, np.generic) else value]
     return [x for item in value for x in flat(item)]
-
-
-def aligned(values: Any, table: pd.DataFrame, is_lenient: bool = False) -> np.ndarray:
-    """Numbers for the rows of a `coefficient_table`: by name if they all have one, else by place.
-
-    stargazer `is_lenient`: it leaves a term empty that has no number.
-    """
-    keys = [name_key(term) for term in table["term"]]
-    if isinstance(values, pd.Series) and values.index.dtype.kind not in "iuf":
-        by_key = {name_key(r_name(str(name))): value for name, value in values.items()}
-        if is_lenient or set(keys) <= by_key.keys():
-            return np.array([by_key.get(key, np.nan) for key in keys], dtype=float)
-    numbers = flat(values)
-    if not is_lenient and len(numbers) != len(table):
-        raise ModelError(f"{len(numbers)} numbers are given for {len(table)} coefficients.")
-    return np.array([*numbers, *[np.nan] * len(table)][: len(table)], dtype=float)

@@ -10,11 +10,12 @@ from scipy import special
 
 from panelform.compat.plm.fitting import check_fit
 from panelform.compat.r import table_feet, table_terms
-from panelform.compat.r.fit_terms import aligned, coefficient_table, flat
+from panelform.compat.r.coefficients import name_key, r_name
+from panelform.compat.r.fit_terms import coefficient_table, flat
 from panelform.compat.r.table_terms import Choice, search
 from panelform.compat.r.vectors import as_text, from_column
 from panelform.compat.r.verbs import evaluate
-from panelform.errors import ModelError, check_choice
+from panelform.errors import ModelError, check_choice, listing, warn
 from panelform.results.table_contents import Columns, Label, Panel
 
 _SIGNIFICANT = {"stargazer": 1, "etable": 2}
@@ -234,11 +235,10 @@ def _estimates(
 ) -> pd.DataFrame:
     """One fit's numbers, by the places of the rows."""
     table = coefficient_table(*model, alpha, agg)
-    estimated = table["estimate"].notna()
-    table = table if like == "stargazer" else table[estimated]
-    changed = {
-        name: aligned(given[name], table, like == "stargazer") for name in _NUMBERS if name in given
-    }
+    table = table if like == "stargazer" else table[table["estimate"].notna()]
+    places = {name: place for place, (_, names) in enumerate(rows) for name in names}
+    is_shown = table["term"].isin(places) & table["estimate"].notna()
+    changed = {x: _replaced(table, x, given[x], like, is_shown) for x in _NUMBERS if x in given}
     table = _applied(table.assign(**changed), apply, ["estimate", "se"])
     if like == "stargazer" and {"estimate", "se"} & {*given, *apply}:  # texreg keeps the old tests
         t = table["estimate"] / table["se"]
@@ -253,13 +253,35 @@ def _estimates(
         table = table.assign(low=table["estimate"] - margin, high=table["estimate"] + margin)
     ends = dict.fromkeys(["low", "high"], apply["ci"]) if "ci" in apply else {}
     table = _applied(table, {**apply, **ends}, ["t", "p", "low", "high"])
-    places = {name: place for place, (_, names) in enumerate(rows) for name in names}
-    table = table[table["term"].isin(places) & table["estimate"].notna()]
+    table = table[is_shown & table["estimate"].notna()]
     table.index = pd.Index([places[name] for name in table["term"]])
     if table.index.has_duplicates:
         label = rows[table.index[table.index.duplicated()][0]][0]
         raise ModelError(f"Two terms of one fit have the label {label!r}.")
     return table[_NUMBERS]
+
+
+def _replaced(table: pd.DataFrame, name: str, given: Any, like: str, is_shown: pd.Series) -> Any:
+    """A column with the given numbers: by name, or by place if they have no names.
+
+    Where one is missing, stargazer leaves a gap and modelsummary keeps the fit's own. texreg goes
+    by place, and takes all or none.
+    """
+    is_named = isinstance(given, pd.Series) and given.index.dtype.kind not in "iuf"
+    by_key = {name_key(r_name(str(key))): x for key, x in given.items()} if is_named else {}
+    own_keys = (name_key(r_name(x)) for x in table.index)  # as a result's `bse` has them
+    keys = [x if x in by_key else name_key(y) for x, y in zip(own_keys, table["term"], strict=True)]
+    numbers = flat(given)
+    if is_named and (like != "texreg" or set(keys) <= by_key.keys()):
+        numbers = [by_key.get(key) for key in keys]
+    elif like == "texreg" and len(numbers) != len(table):
+        if numbers != [0]:  # its way to ask for the fit's own
+            warn(f"{len(numbers)} numbers are given for {len(table)} terms, so the fit's own stay.")
+        return table[name]
+    column = pd.Series(_padded(numbers, len(table), None), table.index, dtype=float)
+    if absent := list(table["term"][is_shown & column.isna()]):
+        warn(f"The numbers given to the table as {name} have none for {listing(absent)}.")
+    return column.fillna(table[name]) if like == "modelsummary" else column
 
 
 def _applied(table: pd.DataFrame, apply: Mapping[str, str], names: list[str]) -> pd.DataFrame:

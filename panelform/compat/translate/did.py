@@ -51,7 +51,8 @@ def without_sunab(terms: Node, model: ModelCall) -> Node:
     model.line.notes.append(
         "The fit's coefficient is the average effect on the treated, R's agg = \"att\". R's "
         "coefficients by relative period are pf.compat.r.aggte(fit, 'dynamic'). Both have "
-        "Welch's degrees of freedom, so their p-values are larger than R's; tables have R's."
+        "Welch's degrees of freedom, so their p-values are larger than R's; tables have R's. "
+        "The base is the period before adoption, which is R's if the periods are 1 apart."
     )
     others = [pair for pair in signed if pair[1] is not found[0]]
     return formulas.summed([(True, model.derive(treated, "sunab")), *others])
@@ -84,14 +85,9 @@ def att_gt(node: Call, scope: Scope) -> list[Line]:
         "vcov": f"~{formulas.joined(clusters)}" if clusters else None,
         "ssc": "none",
     }
-    if arguments.one("bstrap", bool, True):
-        line.notes.append(
-            "att_gt() bootstraps its errors; these are the ones that it approximates."
-        )
-    line.notes.append(
-        "The fit shows the average effect, where att_gt() lists each cohort's by period."
-    )
+    line.facts |= {"cohort": cohort.name, "alpha": (arguments.vector("alp") or (None,))[0]}
     weights = arguments.one("weightsname", str)
+    line.notes += _differences(line.options, arguments.one("bstrap", bool, True), bool(weights))
     if arguments.one("allow_unbalanced_panel", bool):
         line.notes.append(
             "On an unbalanced panel the numbers differ: att_gt() pools the units as cross-sections."
@@ -102,8 +98,26 @@ def att_gt(node: Call, scope: Scope) -> list[Line]:
     model.finished()
     line.options["weights"] = weights
     scope.need(line.data, [weights or ""])
-    arguments.finish(["alp", "faster_mode", "cband", "biters", "print_details", "pl", "cores"])
+    arguments.finish(["faster_mode", "cband", "biters", "print_details", "pl", "cores"])
     return [line]
+
+
+def _differences(options: dict[str, Any], is_bootstrapped: bool, is_weighted: bool) -> list[str]:
+    notes = ["The fit shows the average effect, where att_gt() lists each cohort's by period."]
+    if is_bootstrapped:
+        notes.append("att_gt() bootstraps its errors; these are the ones that it approximates.")
+    elif options["vcov"]:
+        notes.append("The errors are clustered, where did 2.1 without its bootstrap does not.")
+    if options["control_group"] and (
+        options["anticipation"] or options["base_period"] == "universal"
+    ):
+        notes.append(
+            "As in did since 2.1.2, a control is neither treated nor anticipating in either period "
+            "compared. Earlier versions give other numbers."
+        )
+    if is_weighted:
+        notes.append("The numbers are did's only if no unit's weight changes over time.")
+    return notes
 
 
 def _balanced(data: Data, columns: list[str], unit: Name, period: Name) -> Data:
@@ -125,10 +139,11 @@ def aggte(node: Call, scope: Scope) -> Any:
     if not isinstance(fit, Fit) or fit.line.package != "did":
         raise NotFollowed("Cannot translate aggte() of what is no att_gt().")
     kind = arguments.choice("type", ("group", "simple", "dynamic", "calendar"))
-    names = ("min_e", "max_e") if kind == "dynamic" else ()
-    ends = {name: (arguments.vector(name) or (None,))[0] for name in names}
-    ends["alpha"] = (arguments.vector("alp") or (None,))[0]
-    arguments.finish(["na.rm", "bstrap", "biters", "cband", *([] if names else ["balance_e"])])
+    names = ("min_e", "max_e", "balance_e") if kind == "dynamic" else ()
+    ends = {name: given[0] + 0 for name in names if (given := arguments.vector(name))}  # TRUE is 1
+    ends["alpha"] = (arguments.vector("alp") or (fit.line.facts["alpha"],))[0]
+    ends["cohort"] = fit.line.facts["cohort"] if kind in ("dynamic", "group") else None
+    arguments.finish(["na.rm", "bstrap", "biters", "cband", "balance_e", "min_e"])
     if kind != "simple":
         scope.note("aggte() also prints an average of these effects: it is in the frame's attrs.")
         scope.note("The intervals are pointwise, where did's are by default a uniform band.")

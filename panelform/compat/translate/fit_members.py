@@ -20,6 +20,7 @@ _COLUMNS: dict[int | str, str] = {1: "estimate", 2: "se", 3: "t", 4: "p", "Estim
 _COLUMNS |= dict.fromkeys(["Std. Error", "Cluster s.e.", "Robust s.e"], "se")
 _COLUMNS |= dict.fromkeys(["t value", "z value", "t-value", "z-value"], "t")
 _COLUMNS |= dict.fromkeys(["Pr(>|t|)", "Pr(>|z|)"], "p")
+_OF_MFX = {1: "AME", "dF/dx": "AME", 2: "SE", "Std. Err.": "SE", 4: "p", "P>|z|": "p"}
 _IN_ANOVA = {"F": "statistic", "Chisq": "statistic", "Pr(>F)": "pvalue", "Pr(>Chisq)": "pvalue"}
 _BY_TERM = ("coef", "estimate", "se", "t", "p", "low", "high")
 _TESTS = ("f", "wf", "wald", "ivf", "ivf1", "ivwald", "ivwald1", "wh", "sargan")
@@ -264,6 +265,10 @@ def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
         return whole_frames.computed(node, scope, {node.function: Ran(whole.code)})
     elif isinstance(whole, Fit) and whole.is_table:
         return _of_table(Ran(taken(whole, "coeftable"), "matrix", whole), node, scope)
+    elif kind == "effects" and len(node.arguments) == 2 and node.arguments[0][1] is None:
+        column = (constant(node.arguments[1][1], scope) or "?")[0]  # of mfx's matrix
+        if whole.fit and whole.fit.line.facts.get("is_mfx") and column in _OF_MFX:
+            return _of_effects(whole, _OF_MFX[column], node)
     elif kind == "matrix" and whole.fit and whole.code == taken(whole.fit, "coeftable"):
         return _of_table(whole, node, scope)
     raise NotFollowed("Cannot translate this part of a result.")

@@ -1,28 +1,25 @@
-"""Tables of a frame or of its summary statistics, and what styles or saves a table."""
+"""Tables of a frame or of its summary statistics."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from panelform.compat.r.table_frames import SUMMARIES
-from panelform.compat.translate import formulas
+from panelform.compat.translate import formulas, frames, table_files
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import R, called
 from panelform.compat.translate.fit_members import taken
 from panelform.compat.translate.modelsummary import set_output
 from panelform.compat.translate.nodes import free_frame
-from panelform.compat.translate.scope import Scope, attempt
-from panelform.compat.translate.table_call import Table, has_folder
+from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.table_call import Table
 from panelform.compat.translate.values import (
     Computed,
     Covariance,
     Data,
     Fit,
-    Items,
     NotFollowed,
     cannot,
     is_call,
-    is_value,
     spelt,
     unbracketed,
 )
@@ -60,6 +57,9 @@ def _framed(table: Table, value: Any, stats: list[str] | None = None, **more: An
 def by_stargazer(table: Table, value: Any) -> Computed:
     """A frame is summarised unless summary = FALSE; a matrix or a vector is not."""
     flip = table.one("flip")
+    if any(isinstance(x, str) for x in table.columns["order"]):  # labels go by the order that is
+        table.scope.note("stargazer does not order a frame's columns by names, nor does this.")
+        table.columns["order"] = []
     is_frame = isinstance(value, Data | Name)
     if not table.one("summary", is_frame):
         return _framed(table, value, flip=flip)
@@ -94,12 +94,16 @@ def _datasummary(node: Call, scope: Scope) -> Computed:
     set_output(table)
     if node.name == "datasummary_df":
         return _framed(table, data)
+    scope.note(
+        f"This is only an equivalent of {node.name}(): it always skips missing values, and counts "
+        "logicals as numbers."
+    )
     if node.name == "datasummary_correlation":
         method = arguments.choice("method", ("pearson", "spearman", "kendall"))
         return _framed(table, data, [method])
     if node.name == "datasummary_skim":
         arguments.choice("type", ("all", "numeric"))
-        scope.note("This table has the columns that hold numbers, and no histograms.")
+        scope.note("This table has no histograms, and no columns of text.")
         return _framed(table, data, _SKIM)
     formula = formulas.find_formula(arguments.take("formula"), scope)
     if formula is None or len(formula.operands) != 2:
@@ -108,7 +112,10 @@ def _datasummary(node: Call, scope: Scope) -> Computed:
     is_all = len(variables) == 1 and is_call(variables[0], "All")
     if not all(isinstance(x, Name) for x in (stats if is_all else variables + stats)):
         raise cannot(node, "it translates for a sum of variables ~ a sum of statistics")
-    table.columns["columns"] = [] if is_all else [x.name for x in variables]
+    if not is_all:
+        table.columns["columns"] = [x.name for x in variables]
+    elif (chosen := scope.value(variables[0].values[0])) != data:
+        table.columns["columns"] = called("list", frames.as_data(chosen, node, scope).code)
     names = [_IN_DATASUMMARY.get(x.name, x.name.lower()) for x in stats]
     return _framed(table, data, _summaries(table, names))
 
@@ -124,7 +131,7 @@ def _shown_as_it_is(node: Call, scope: Scope) -> Computed:
     value = arguments.value("x")
     table.cosmetic += [key for key, _ in arguments.dots if key]
     if getattr(value, "kind", "") == "table":
-        return _restyled(node, scope)
+        return table_files.restyled(node, scope)
     if isinstance(value, Fit):
         value = Computed(taken(value, "coeftable"), "shown")
     if not is_frame(value, scope):
@@ -137,64 +144,10 @@ def _shown_as_it_is(node: Call, scope: Scope) -> Computed:
     return _framed(table, value, labels=table.items("col.names"))
 
 
-def saved(value: Computed, node: Node, scope: Scope) -> Computed:
-    """The table, written to the file that `node` names."""
-    path = scope.value(node)
-    if not is_value(path) or isinstance(path, Items) or not spelt(path):
-        raise cannot(node, "the file's name is not in the text")
-    table = Table(Arguments(Call(Name("save"), ()), "", scope))
-    table.set_file(spelt(path), "")
-    path = table.options["path"]
-    return replace(
-        value, code=called(f"{value.code}.save", path, anywhere=has_folder(path) or None)
-    )
-
-
-def printed_to_file(node: Call, scope: Scope) -> Computed | None:
-    """print(table, file=) and cat(table, file=)."""
-    file = dict(node.arguments).get("file")
-    value = attempt(node.values[0], scope) if file else None
-    if file is None or not isinstance(value, Computed) or value.kind != "table":
-        return None
-    return saved(value, file, scope)
-
-
-def _restyled(node: Call, scope: Scope) -> Any:
-    """What only styles a table or saves it, such as kable_styling() or writeLines()."""
-    first = "text" if node.name == "writeLines" else "data" if node.name == "gtsave" else "x"
-    arguments = Arguments(node, f"{first} ...x", scope)
-    value = arguments.value(first)
-    if getattr(value, "kind", "") != "table":
-        raise NotFollowed(f"Cannot translate {node.name}() of what is no table.")
-    if node.name not in _SAVERS:
-        scope.note(f"pf.table has its own layout, and leaves out {node.name}().")
-        return value
-    given = [x for key, x in arguments.dots if key in _FILES and (key or node.name != _CAPTURE)]
-    return saved(value, given[0], scope) if given else value
-
-
-_CAPTURE = "capture.output"
-_FILES = (None, "con", "file", "filename", "output", "path")
-_SAVERS: tuple[str, ...] = (
-    _CAPTURE,
-    "writeLines",
-    "write",
-    "write_lines",
-    "write_file",
-    "save_kable",
-    "save_tt",
-)
-_SAVERS += ("gtsave", "print.xtable", "save_as_html", "save_as_docx", "quick_html", "quick_latex")
-_STYLERS = (
-    "kable_styling kable_classic kable_classic_2 kable_paper kable_minimal kable_material row_spec "
-    "column_spec add_header_above footnote add_footnote pack_rows group_rows add_indent landscape "
-    "scroll_box collapse_rows tab_header tab_spanner tab_style tab_options tab_footnote "
-    "tab_source_note cols_align fmt_number as_gt as_latex style_tt group_tt theme_tt format_tt "
-    "autofit set_caption theme_booktabs theme_vanilla as_flextable as_flex_table bold_p bold_labels"
-)
+printed_to_file = table_files.printed_to_file
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **{f"datasummary{x}": _datasummary for x in ("", "_skim", "_correlation", "_df")},
     **dict.fromkeys(["kable", "kbl", "xtable", "gt", "tt", "flextable", "pander"], _shown_as_it_is),
-    **dict.fromkeys([*_SAVERS, *_STYLERS.split()], _restyled),
+    **table_files.HANDLERS,
 }

@@ -63,7 +63,8 @@ def _mfx(node: Call, scope: Scope) -> Computed:
         fit = fit.with_errors({"vcov": "HC0"})
     if not is_at_mean and link != "probit":
         scope.note("mfx has a sign wrong in its errors of average derivatives, so these differ.")
-    return Computed(taken(fit, "mfx", atmean=None if is_at_mean else False), "effects")
+    fit.line.facts["is_mfx"] = True
+    return Computed(taken(fit, "mfx", atmean=None if is_at_mean else False), "effects", fit)
 
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {

@@ -26,8 +26,11 @@ from panelform.rtext.tree import Call, Name, Node
 _FORMALS = (
     "models output fmt estimate statistic vcov conf_level exponentiate stars shape coef_map "
     "coef_omit coef_rename gof_map gof_omit gof_function group_map add_columns add_rows align "
-    "notes title ...x cluster se caption standardize statistic_override agg"
+    "notes title ...x cluster se caption agg"
 )
+# What it passes on to the function in vcov=, or to those that extract the estimates.
+_CHANGE_NUMBERS = {"standardize", "statistic_override", "ci_method", "p_adjust", "bootstrap", "df"}
+_CHANGE_NUMBERS |= {"type", "method", "lag", "adjust", "prewhite", "ssc", "stage"}
 _BELOW = {"std.error": "se", "statistic": "t", "p.value": "p"}
 _BELOW |= dict.fromkeys(["conf.int", "conf.low", "conf.high"], "ci")
 _FORMATS = {"latex": "latex", "latex_tabular": "latex", "html": "html", "markdown": "markdown"}
@@ -60,8 +63,8 @@ def _modelsummary(node: Call, scope: Scope) -> Computed:
     models = arguments.require("models")
     table.take_models([(None, models), *arguments.dots])
     table.require_models()
-    if arguments.has("standardize") or arguments.has("statistic_override"):
-        raise cannot(node, "standardize= and statistic_override= change the numbers shown")
+    if changing := [key for key in table.cosmetic if key in _CHANGE_NUMBERS]:
+        raise cannot(f"{changing[0]}= of {node.name}()", "it changes the numbers shown")
     if table.one("shape") in ("rbind", "rcollapse"):
         table.columns["panels"] = _panels(scope.value(models), scope)
     if arguments.has("cluster") or arguments.has("se"):
@@ -160,6 +163,10 @@ def _start(node: Call, scope: Scope, formals: str, refused: str) -> Table:
     table = Table(arguments := Arguments(node, f"...x {formals} {refused}", scope), "modelsummary")
     table.take_models([(None if key == "x" else key, x) for key, x in arguments.dots])
     table.require_models()
+    scope.note(
+        f"This is only an equivalent of {node.name}(): its rows and statistics are modelsummary's, "
+        "and its intervals Wald's, where R profiles a glm's likelihood."
+    )
     for name in refused.split():
         if arguments.vector(name) not in (None, (False,)):
             raise cannot(f"{name}= of {node.name}()", "it changes the numbers shown")
@@ -175,7 +182,8 @@ def _tab_model(node: Call, scope: Scope) -> Computed:
     """sjPlot's table has intervals and p-values, and ratios for counts and binary outcomes."""
     formals = "title file dv.labels pred.labels terms rm.terms order.terms show.ci show.se show.p "
     formals += "show.stat show.intercept p.style p.threshold digits transform"
-    table = _start(node, scope, formals, "vcov.fun robust show.std std.response bootstrap")
+    refused = "vcov.fun robust show.std std.response bootstrap p.adjust"
+    table = _start(node, scope, formals, refused)
     is_plain = "transform" in dict(node.arguments)
     if table.arguments.has("transform") and table.one("transform") != "exp":
         raise cannot("transform=", "it changes the numbers shown")

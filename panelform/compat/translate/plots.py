@@ -1,65 +1,103 @@
-"""iplot(), coefplot() and ggdid()."""
+"""iplot(), coefplot(), modelplot() and ggdid(). Colours and titles are left to matplotlib."""
 
 from collections.abc import Callable
 from typing import Any
 
-from panelform.compat.translate import covariances
+from panelform.compat.translate import did
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.values import (
-    Computed,
-    Fit,
-    Items,
-    NotFollowed,
-    cannot,
-)
+from panelform.compat.translate.table_call import Table
+from panelform.compat.translate.table_errors import give_fixest_errors, give_modelsummary_errors
+from panelform.compat.translate.values import Computed, Fit, NotFollowed, cannot
+from panelform.formula import parse
 from panelform.rtext.tree import Call
 
+_FIXEST = "...x keep drop order dict ci_level vcov se cluster ssc i.select"
+_MODELPLOT = "models conf_level coef_map coef_omit coef_rename vcov exponentiate draw ...x"
 
-def _plot(node: Call, scope: Scope) -> Computed:
-    """The estimates are drawn; colours, titles and the like are left to matplotlib."""
-    arguments = Arguments(node, "...x keep drop dict ci_level vcov se cluster ssc i.select", scope)
-    values = [scope.value(x) for key, x in arguments.dots if key in (None, "object")]
-    values = [
-        scope.known(x)
-        for value in values
-        for x in (value.values if isinstance(value, Items) else [value])
-    ]
-    fits: list[Any] = [
-        x.fit if isinstance(x, Computed) and x.kind == "effects" else x for x in values
-    ]
-    if not fits or not all(isinstance(x, Fit) or getattr(x, "kind", "") == "fits" for x in fits):
+
+def _fits(node: Call, scope: Scope, formals: str) -> Table:
+    """The fits under the errors asked for, which are read as for a table."""
+    table = Table(arguments := Arguments(node, formals, scope))
+    given = [arguments.take("models"), *(x for key, x in arguments.dots if key in (None, "object"))]
+    table.take_models([(None, x) for x in given if x])
+    if not table.fits or any(getattr(x, "kind", "") == "effects" for x in table.fits):
         raise NotFollowed(f"Cannot translate {node.name}() of what is no fit.")
-    fits = [
-        covariances.with_fixest_errors(x, Arguments(node, "...x vcov se cluster ssc", scope))
-        if isinstance(x, Fit)
-        else x
-        for x in fits
-    ]
-    codes = fits[0].code if len(fits) == 1 else [fit.code for fit in fits]
-    level = (arguments.vector("ci_level") or (0.95,))[0]
-    options: dict[str, Any] = {"alpha": None if level == 0.95 else round(1 - level, 12)}
-    if styles := [key for key, _ in arguments.dots if key not in (None, "object")]:
-        scope.note(
-            f"Set {', '.join(map(str, styles))} on the matplotlib axes that the plot returns."
-        )
-    if "coefplot" not in node.name:
-        if arguments.one("i.select", int, 1) != 1:
-            raise cannot(node, "name the term in pf.plot_event_study(fit, term)")
-        return Computed(called("pf.plot_event_study", codes, **options), "plot")
-    rows = {name: arguments.texts(name) or None for name in ("keep", "drop")}
-    code = called("pf.plot_coefficients", codes, **options)
-    if any(rows.values()):
-        chosen = called(
-            f"{R}.table_rows",
-            codes if isinstance(codes, list) or not isinstance(fits[0], Fit) else [codes],
-            **rows,
-        )
-        code = Code(f"{code[:-1]}, **{chosen})")
-    return Computed(code, "plot")
+    table.require_models()
+    if formals == _FIXEST:
+        give_fixest_errors(table)
+    elif errors := arguments.take("vcov"):
+        give_modelsummary_errors(table, errors)
+    if table.columns or arguments.one("exponentiate", bool) or not arguments.one("draw", bool, 1):
+        raise cannot(node, "it translates for a plot of the fits' own estimates")
+    table.cosmetic += [key for key, _ in arguments.dots if key not in (None, "object")]
+    level = (arguments.vector("ci_level") or arguments.vector("conf_level") or (0.95,))[0]
+    table.options["alpha"] = None if level == 0.95 else round(1 - level, 12)
+    return table
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = dict.fromkeys(
-    ["iplot", "ggiplot", "ggdid", "coefplot", "ggcoefplot"], _plot
-)
+def _listed(table: Table) -> Any:
+    codes = [fit.code for fit in table.fits]
+    if len(codes) == 1:
+        return codes[0]
+    if not all(isinstance(fit, Fit) for fit in table.fits):
+        raise cannot(table.arguments.call, "it translates for one list of fits")
+    is_named = all(table.names) and len(set(table.names)) == len(codes)
+    return dict(zip(table.names, codes, strict=True)) if is_named else codes
+
+
+def _drawn(code: str, left_out: list[str], scope: Scope) -> Computed:
+    if left_out:
+        scope.note(f"The plot leaves out {', '.join(left_out)}; it returns matplotlib's axes.")
+    return Computed(Code(code), "plot")
+
+
+def _iplot(node: Call, scope: Scope) -> Computed:
+    table = _fits(node, scope, _FIXEST)
+    first, place = table.fits[0], table.arguments.one("i.select", int, 1)
+    line = getattr(first if isinstance(first, Fit) else first.fit, "line", None)
+    if isinstance(first, Fit) and first.line.options.get("model") == "did" and not table.fits[1:]:
+        code = called("pf.plot_event_study", did.aggregated(first, "dynamic", **table.options).code)
+    else:
+        terms = parse(line.formula).terms if line else ()
+        paths = [term.name for term in terms if term.name.startswith("i(")]
+        chosen = [paths[place - 1]] if paths[1:] or place != 1 else []
+        code = called("pf.plot_event_study", _listed(table), *chosen, **table.options)
+    return _drawn(code, [*table.cosmetic, *table.arguments.rest()], scope)
+
+
+def _coefplot(node: Call, scope: Scope) -> Computed:
+    table = _fits(node, scope, _MODELPLOT if node.name == "modelplot" else _FIXEST)
+    only, fits = table.labels("coef_map"), _listed(table)
+    rows = {
+        "keep": table.words("keep"),
+        "drop": table.words("drop") + table.words("coef_omit"),
+        "order": table.words("order"),
+        "names": only or table.labels("dict") or table.labels("coef_rename"),
+        "only_named": bool(only),
+    }
+    code: str = called("pf.plot_coefficients", fits, **table.options)
+    if rows := {name: value for name, value in rows.items() if value}:
+        is_one = len(table.fits) == 1 and isinstance(table.fits[0], Fit)
+        code = f"{code[:-1]}, **{called(f'{R}.table_rows', [fits] if is_one else fits, **rows)})"
+    return _drawn(code, [*table.cosmetic, *table.missing], scope)
+
+
+def _ggdid(node: Call, scope: Scope) -> Computed:
+    arguments = Arguments(node, "object ...x", scope)
+    value = arguments.value("object")
+    if isinstance(value, Fit) and value.line.package == "did":
+        scope.note("The plot averages over the cohorts, where ggdid() draws each.")
+        value = did.aggregated(value, "dynamic", cohort=value.line.facts["cohort"])
+    if getattr(value, "kind", "") != "effects":
+        raise NotFollowed("Cannot translate ggdid() of what is no att_gt() or aggte().")
+    left_out = [key for key, _ in arguments.dots if key]
+    return _drawn(called("pf.plot_event_study", value.code), left_out, scope)
+
+
+HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+    **dict.fromkeys(["iplot", "ggiplot"], _iplot),
+    **dict.fromkeys(["coefplot", "ggcoefplot", "modelplot"], _coefplot),
+    "ggdid": _ggdid,
+}

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from panelform.compat.translate import covariances, did, fit_members, frames
+from panelform.compat.translate import covariances, did, fit_members, frames, table_files
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.computing import compute
@@ -43,7 +43,7 @@ def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
         if not value.code.isidentifier():
             script.write(value.code)
     elif isinstance(value, RUNTIME):
-        value = fit_members.as_own(value)
+        value = table_files.diverted(fit_members.as_own(value), scope)
         is_fit = isinstance(value, Fit) or getattr(value, "kind", "") == "fits"
         script.write(
             value.code if is_fit else laid_out(value, 93), role="shown fit" if is_fit else "shown"

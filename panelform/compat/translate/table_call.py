@@ -1,5 +1,6 @@
 """A call of pf.table in the making, from the arguments that R's table packages share."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,10 +8,10 @@ from typing import Any
 from panelform.compat.r import table_feet
 from panelform.compat.r.fit_statistics import BY_LIKELIHOOD
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import Code, R, called, source
+from panelform.compat.translate.code import Code, R, broken, called, source
 from panelform.compat.translate.constants import as_text, elements
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.fit_members import maker_of, summarised_by
+from panelform.compat.translate.fit_members import as_own, maker_of, summarised_by
 from panelform.compat.translate.paths import resolved
 from panelform.compat.translate.scope import Scope, attempt
 from panelform.compat.translate.values import (
@@ -183,6 +184,8 @@ class Table:
     def _row(self, name: str, node: Node) -> list[Any]:
         parts = node.values if is_call(node, "c", "list") else [node]
         cells: list[Any] = []
+        if self.like == "etable" and is_call(node, "list") and any(dict(node.arguments)):
+            return self.tried(name, lambda x: spanned(self.scope.value(x)), node) or ["?"]
         for place, part in enumerate(parts):
             found = self.tried(name, lambda x: self._cells(self.scope.value(x)), part)
             if found is None:
@@ -218,9 +221,16 @@ class Table:
     def set_below(self, kinds: Sequence[str], level: str) -> None:
         kinds = list(dict.fromkeys(kinds))
         below = Code("None") if not kinds else kinds if kinds[1:] else kinds[0]
-        size = (self.arguments.vector(level) or (0.95,))[0]
+        size, *others = self.arguments.vector(level) or (0.95,)
+        self.missing += [f"{level}= after its first value"] if set(others) - {size} else []
         self.options["below"] = None if below == "se" else below
         self.options["alpha"] = round(1 - size, 12) if size != 0.95 and "ci" in kinds else None
+
+    def is_for_all(self, name: str) -> bool:
+        """Whether a switch is on. R takes one for each column, and here all columns are alike."""
+        switches = self.arguments.vector(name) or ()
+        self.missing += [f"{name}= for single columns"] if len(set(switches)) > 1 else []
+        return any(switches)
 
     def set_digits(self, digits: Any, usual: int | None = None) -> None:
         self.options["digits"] = digits if type(digits) is int and 0 <= digits < 30 else usual
@@ -247,11 +257,13 @@ class Table:
                 continue
             if not all(isinstance(x, tuple | Computed) for x in leaves(value, self.scope)):
                 raise cannot(f"{name}=", "it takes a vector of numbers for each model")
-            listed = value.values if isinstance(value, Items) else None
-            if isinstance(value, Computed):
-                given[key] = value.code
-            else:
-                given[key] = [spelt(self.scope.known(x)) for x in listed or [value]]
+            listed = value.values if isinstance(value, Items) else [value]
+            each = [as_own(self.scope.known(x)) for x in listed]
+            given[key] = (
+                each[0].code
+                if isinstance(value, Computed)
+                else [math.nan if x == (None,) else spelt(x) for x in each]  # NA is not NULL
+            )
         self.columns["given"] = given
 
     def written(self) -> Computed:
@@ -276,7 +288,8 @@ class Table:
         chosen = {
             k: x for k, x in self.columns.items() if x or x is False or (k, x) == ("stats", [])
         }
-        return self.of(called(f"{R}.table_columns", fits, self.like, made_by, **chosen))
+        by = [] if made_by == "lm" else [made_by]
+        return self.of(called(f"{R}.table_columns", fits, self.like, *by, **chosen))
 
     def of(self, contents: Code) -> Computed:
         scope, options = self.scope, self.options
@@ -293,12 +306,34 @@ class Table:
         is_implied = options.get("path", "") and options["path"].endswith((".csv", ".xlsx"))
         is_plain = format in (None, "text") and not options.get("path")
         shown = [] if is_plain or is_implied else [format]
-        path = options.pop("path") if has_folder(options.get("path")) else None
+        append = options.pop("append", False)
+        path = options.pop("path", None) if append or _has_folder(options.get("path")) else None
         code = called("pf.table", contents, *shown, **options)
-        return Computed(called(f"{code}.save", path, anywhere=True) if path else code, "table")
+        return Computed(saving(code, path, append) if path else code, "table")
 
 
-def has_folder(path: Any) -> bool:
+def spanned(row: Any) -> list[str]:
+    """etable's cells, where a name with a number stands for that many of them."""
+    return [
+        x
+        for key, item in zip(item_names(row), elements(row), strict=True)
+        for x in _repeated(key, item)
+    ]
+
+
+def _repeated(key: str | None, item: Any) -> list[str]:
+    if not isinstance(item, tuple) or len(item) != 1:
+        raise cannot("this row", "its cells are not in the text")
+    return [key] * min(item[0], 99) if key and type(item[0]) is int else [as_text(item[0])]
+
+
+def saving(table: Code, path: Any, append: bool = False) -> Code:
+    """The Python makes no folders elsewhere, and a missing one must not stop the later fits."""
+    method = f"{broken(table, width=70)}.save"
+    return called(method, path, append=append or None, anywhere=_has_folder(path) or None)
+
+
+def _has_folder(path: Any) -> bool:
     return isinstance(path, Code) or "/" in (path or "") or "\\" in (path or "")
 
 

@@ -66,7 +66,7 @@ def give_modelsummary_errors(table: Table, given: Node) -> None:
 
 
 def with_errors(fit: Fit, node: Node, scope: Scope) -> Fit:
-    """Under a vcov= of modelsummary or marginaleffects: a word, clusters, a matrix or a function."""
+    """Under modelsummary's or marginaleffects' vcov=: a word, clusters, a matrix or a function."""
     clusters = formulas.find_formula(node, scope)
     word = None if clusters else (constant(node, scope) or [None])[0]
     if fit.line.package == "fixest" and (clusters or word in _FIXEST_WORDS):

@@ -10,7 +10,7 @@ from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.constants import as_text, elements
 from panelform.compat.translate.fit_members import aggregation, statistics_named
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.table_call import STRICT_STARS, Table
+from panelform.compat.translate.table_call import STRICT_STARS, Table, spanned
 from panelform.compat.translate.table_errors import give_fixest_errors, starprep
 from panelform.compat.translate.values import Computed, Fit, Items, cannot, item_names
 from panelform.rtext.tree import Call
@@ -24,13 +24,14 @@ _STARGAZER = (
 )
 _ETABLE = (
     "...x vcov se cluster ssc stage agg digits tex fitstat title caption coefstat ci keep drop "
-    "order dict file signif.code signifCode label headers notes extralines group keepFactors"
+    "order dict file signif.code signifCode label headers notes extralines group keepFactors "
+    "replace"
 )
 _TEXREG = (
     "l file single.row stars custom.header custom.model.names custom.coef.names custom.coef.map "
     "custom.gof.names custom.gof.rows custom.note digits leading.zero symbol override.coef "
     "override.se override.pvalues override.ci.low override.ci.up omit.coef reorder.coef "
-    "ci.force ci.force.level caption label include.ci ...x"
+    "ci.force ci.force.level ci.test caption label include.ci ...x"
 )
 _STRICT_STYLES = ("ajs", "asr", "demography")
 
@@ -99,7 +100,7 @@ def _intervals(table: Table, given: Any) -> list[Any]:
 def _stargazer_marks(table: Table, style: str) -> None:
     usual = {"all": "vc*stp", "asr": "vc*"}.get(style, "vc*s")
     report = table.one("report", usual)
-    has_intervals = any(table.arguments.vector("ci") or ())
+    has_intervals = table.is_for_all("ci")
     kinds = {"s": "ci" if has_intervals else "se", "t": "t", "p": "p"}
     table.set_below([kinds[x] for x in report if x in kinds], "ci.level")
     of_style = STRICT_STARS if style in _STRICT_STYLES else (0.1, 0.05, 0.01)
@@ -124,6 +125,7 @@ def _etable(node: Call, scope: Scope) -> Computed:
         table.names = []
     is_tex = node.name == "esttex" or table.one("tex", arguments.has("file"))
     table.set_file(table.text("file"), "latex" if is_tex else "text")
+    table.options["append"] = not table.one("replace", True)
     table.set_text(["title", "caption"])
     digits = as_text(table.one("digits", 4))
     table.set_digits(int(digits.lstrip("rs")) if digits.lstrip("rs").isdecimal() else None)
@@ -166,15 +168,9 @@ def _header(value: Any) -> list[str]:
     """Its rows joined. A row has names, or names with the number of columns that each spans."""
     if not isinstance(value, tuple | Items):
         raise cannot("headers=", "they are not in the text")
-    pairs = list(zip(item_names(value), elements(value), strict=True))
-    if all(isinstance(item, tuple) and len(item) == 1 for _, item in pairs):
-        return [
-            x
-            for key, (item,) in pairs
-            for x in ([key] * min(item, 99) if key and type(item) is int else [as_text(item)])
-            if x != "auto"
-        ]
-    rows = [_header(item) for _, item in pairs]
+    if all(isinstance(item, tuple) and len(item) == 1 for item in elements(value)):
+        return [x for x in spanned(value) if x != "auto"]
+    rows = [_header(item) for item in elements(value)]
     width = max(map(len, rows), default=0)
     return [", ".join(row[k] for row in rows if row[k:] and row[k]) for k in range(width)]
 
@@ -201,12 +197,11 @@ def _texreg(node: Call, scope: Scope) -> Computed:
     marks = ("***", "**", "*", ".") if len(cutoffs) == 4 else ()
     table.set_stars(sorted(x for x in cutoffs if isinstance(x, float)), marks)
     are_robust = all(getattr(x, "line", None) and "_robust" in x.line.package for x in table.fits)
-    has_intervals = any(arguments.vector("ci.force") or ()) or (
-        are_robust and table.one("include.ci", True)
-    )
+    has_intervals = table.is_for_all("ci.force") or (are_robust and table.one("include.ci", True))
     table.set_below(["ci" if has_intervals else "se"], "ci.force.level")
     if has_intervals:  # one star, where the interval leaves out zero
-        table.set_stars([table.options["alpha"] or 0.05])
+        is_tested = table.one("ci.test", 0) == 0
+        table.set_stars([table.options["alpha"] or 0.05] if is_tested else [])
     table.choose_rows(drop="omit.coef", order="reorder.coef", labels="custom.coef.names")
     shown = {key[8:]: table.tried(key, scope.value, x) for key, x in switches.items()}
     table.columns |= {
