@@ -44,6 +44,12 @@ def test_clusters_that_are_made_again_after_the_fit_are_the_new_ones():
     assert 'with_vcov("~g")' not in pf.translate(text.format("g")).code
 
 
+def test_a_wrappers_arguments_may_hold_null_or_a_formula():
+    wrapper = "f <- function(g = NULL, s = NULL) feols(y ~ x, d, cluster = g, subset = s); "
+    assert 'pf.fit("y ~ x", d)' in pf.translate(wrapper + "f()").code
+    assert 'subset="t > 2"' in pf.translate(wrapper + "f(~a, ~t > 2)").code
+
+
 def test_satterthwaites_tests_are_those_of_cr2(fit):
     ours = r.coeftest(fit, "vcovCR", "Satterthwaite", cluster="firm", type="CR2")
     np.testing.assert_allclose(ours.tidy(), fit.with_vcov(pf.CR2("firm")).tidy())

@@ -9,7 +9,7 @@ from panelform.compat.translate.constants import as_text, terms_of
 from panelform.compat.translate.groupings import columns_picked
 from panelform.compat.translate.model_call import ModelCall
 from panelform.compat.translate.nodes import call, literal
-from panelform.compat.translate.scope import Scope, attempt, constant
+from panelform.compat.translate.scope import Scope, attempt, constant, resolved
 from panelform.compat.translate.values import (
     Computed,
     Items,
@@ -54,6 +54,8 @@ def fit(node: Call, scope: Scope) -> list[Line]:
     unnamed = [place for place, (key, _) in enumerate(node.arguments) if key is None]
     if len(unnamed) > 1 and unnamed[0] == 0 and is_operation(node.arguments[unnamed[1]][1], "~", 2):
         node = replace(node, arguments=(*node.arguments[1:], ("data", node.values[0])))  # piped in
+    given = (pair for pair in node.arguments if not pair[0] or resolved(pair[1], scope) != ())
+    node = replace(node, arguments=tuple(given))  # without those that hold NULL
     typed = Arguments(node, FORMALS[name], scope)
     more = tuple((key, x) for key, x in defaults.items() if not typed.has(key))
     node = replace(node, function=Name(name), arguments=(*node.arguments, *more))
