@@ -86,6 +86,14 @@ def test_lists_and_other_names_for_functions():
     assert made["f"].value_counts().to_dict() == {"ends": 6}
 
 
+def test_other_frames_and_variables_are_spelt_as_in_the_script():
+    script = """d <- d[-1, ]; e <- d[1:3, ]; mean <- function(v) 5; n <- nrow(e)
+    d <- filter(d, id %in% pull(e, id)); d$z <- d$k / (n - 1) - base::mean(e$k) + mean(1)
+    e <- with(d, data.frame(id, twice = 2 * z))"""
+    assert "z = k / (.env$n - 1) - mean(e$k) + 5" in pf.translate(script + "; lm(z ~ k, d)")
+    assert list(run(script)["e"].iloc[0]) == [1, 5]
+
+
 def test_anydate_reads_what_leaves_no_doubt():
     frame = pd.DataFrame({"s": ["2020-03-04", "03/04/2020", "20200304", "Mar 04, 2020"]})
     assert set(pf.compat.r.evaluate(frame, "anydate(s)")) == {pd.Timestamp("2020-03-04")}

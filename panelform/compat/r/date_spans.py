@@ -127,10 +127,10 @@ def with_months_added(node: Call | Operation) -> Call | Operation:
     if isinstance(node, Call):
         if node.name == "time_length" and node.values and len(ends(node.values[0])) == 2:
             return called("time_between", *ends(node.values[0]), *node.values[1:])
-        if node.name == "time_length" and node.values and _is_difftime(span := node.values[0]):
-            in_days = (*span.arguments[:2], ("units", Literal("days", "'days'")))
+        if node.name == "time_length" and node.values and _is_difftime(gap := node.values[0]):
+            in_days = (*gap.arguments[:2], ("units", Literal("days", "'days'")))
             return replace(
-                node, arguments=((None, Call(span.function, in_days)), *node.arguments[1:])
+                node, arguments=((None, Call(gap.function, in_days)), *node.arguments[1:])
             )
         return node
     operator, (*others, last) = node.operator, node.operands or (node,)

@@ -210,7 +210,9 @@ def _replace(x: Grouped, list: Grouped, values: Grouped) -> Grouped:
     x = x.at(places_in(sizes), sizes)
     origins = np.full(len(x.values), -1)
     origins[x.starts[places.codes] + places.values.to_numpy(int)] = np.arange(len(new.values))
-    return x.holding(assigned_where(x.values, origins >= 0, taken(new.values, origins)))
+    is_coded = kind(new.values) == "factor" and kind(x.values) != "factor"
+    given = as_number(new.values) if is_coded else new.values
+    return x.holding(assigned_where(x.values, origins >= 0, taken(given, origins)))
 
 
 def ordering(x: Grouped, keys: list[pd.Series], decreasing: Any = False) -> np.ndarray:
@@ -222,11 +224,15 @@ def ordering(x: Grouped, keys: list[pd.Series], decreasing: Any = False) -> np.n
 
 def _order(*keys: Grouped, decreasing: Any = False, na_last: Any = True) -> Grouped:
     x = keys[0]
-    present = [truths(x.values.notna())] if na_last is False else []
-    directions = (False,) * len(present) + tuple(np.resize(as_tuple(decreasing), len(keys)))
-    rows = ordering(x, [*present, *(key.values for key in keys)], directions)
+    columns = [key.values for key in keys]
+    directions = np.resize(as_tuple(decreasing), len(keys)).tolist()
+    if na_last is False:  # before each key, whether it is there
+        columns = [y for column in columns for y in (truths(column.notna()), column)]
+        directions = [y for falls in directions for y in (False, falls)]
+    rows = ordering(x, columns, tuple(directions))
     found = Grouped(pd.Series(x.places[rows] + 1.0), x.sizes)
-    return found.where(x.values.notna().to_numpy()[rows]) if na_last is None else found
+    is_known = np.all([column.notna() for column in columns], axis=0)
+    return found.where(is_known[rows]) if na_last is None else found
 
 
 def sort(x: Grouped, decreasing: Any = False, na_last: Any = None) -> Grouped:

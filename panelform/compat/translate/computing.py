@@ -1,16 +1,18 @@
 """Operators and functions of vectors outside any frame: a constant, or else Python."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
 
 from panelform.compat.r import evaluation, patterns, windows
 from panelform.compat.r.environment import arguments_of
-from panelform.compat.r.grouped import Grouped
+from panelform.compat.r.grouped import Grouped, Nested
 from panelform.compat.r.vectors import as_tuple, has_class
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.expressions import Expression
+from panelform.compat.translate.nodes import call, member_name
 from panelform.compat.translate.scope import Scope, attempt, resolved
 from panelform.compat.translate.values import (
     Computed,
@@ -40,6 +42,8 @@ def compute(node: Call | Operation, scope: Scope) -> Any:
     """An operator or a function of vectors, outside any frame: a constant, or Python."""
     if (arithmetic := _on_numbers(node, scope)) is not None:
         return arithmetic
+    if is_call(node, "with") and node.values and is_call(made := node.values[-1], "data.frame"):
+        return scope.value(_each_with(node.values[0], made))
     if is_call(node, "ecdf", "Vectorize"):
         return _function_made(node, scope)
     if is_call(node, "rle", "approx"):
@@ -50,7 +54,7 @@ def compute(node: Call | Operation, scope: Scope) -> Any:
     respelt = expression.compound(node)
     data, context = expression.data, expression.context
     if data is None and not context:
-        return _folded(evaluation.read(expression.checked(respelt)), scope)
+        return _folded(expression.checked(respelt), scope)
     if data is not None and isinstance(respelt, Name):
         return Computed(Code(f"{data.code}[{source(respelt.name)}]"), column=respelt.name)
     respelt = unbracketed(respelt)
@@ -58,10 +62,23 @@ def compute(node: Call | Operation, scope: Scope) -> Any:
     return Computed(called(f"{R}.evaluate", data and data.code, spelling, context=context or None))
 
 
+def _each_with(frame: Node, made: Call) -> Call:
+    """with(d, data.frame(x, z = f(y))) as data.frame(x = with(d, x), z = with(d, f(y)))."""
+    if not all(key or isinstance(x, Name) for key, x in made.arguments):
+        raise cannot(made, "inside with(), give data.frame() a name for each column")
+    columns = (
+        (key or member_name(x), x if key == "stringsAsFactors" else call("with", frame, x))
+        for key, x in made.arguments
+        if x
+    )
+    return Call(made.function, tuple(columns))
+
+
 def _without_env(node: Node) -> Node:
     """Without a frame, no column can hide a variable."""
-    is_held = is_operation(node, "$") and node.operands[0] == Name(".env")
-    return node.operands[1] if is_held else node
+    if is_operation(node, "$") and node.operands[0] == Name(".env"):
+        return node.operands[1]
+    return node
 
 
 def _function_made(node: Call, scope: Scope) -> Function:
@@ -116,7 +133,8 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, tuple) and len(value) == 1 and isinstance(value[0], int | float)
 
 
-def _folded(node: Node, scope: Scope) -> Any:
+def _folded(text: str, scope: Scope) -> Any:
+    node = evaluation.read(text)
     for part in walk(node):
         if isinstance(part, Call) and part.name in patterns.PATTERN_TAKERS:
             texts = [str(x.value) for x in walk(part) if isinstance(x, Literal)]
@@ -133,8 +151,7 @@ def _folded(node: Node, scope: Scope) -> Any:
     later = Computed(called(f"{R}.evaluate", None, str(node)))
     if any(is_call(x, *_LEFT_TO_PYTHON) for x in walk(node)):
         return later
-    one_row = pd.DataFrame(index=[0]), windows.Groups.of([], 1)
-    value = evaluation.Evaluator(*one_row, None).value(node)
+    value = _value_of(text)
     if not isinstance(value, Grouped):
         scope.script.spend(len(value.items.values))
         items = tuple(sized(tuple(map(plain_number, x)), scope) for x in value.as_lists())
@@ -145,6 +162,12 @@ def _folded(node: Node, scope: Scope) -> Any:
     return (
         vector if value.names is None else named(vector, (x or None for x in as_tuple(value.names)))
     )
+
+
+@lru_cache(maxsize=128)  # unrolled loops ask for the same constants again and again
+def _value_of(text: str) -> Grouped | Nested:
+    one_row = pd.DataFrame(index=[0]), windows.Groups.of([], 1)
+    return evaluation.Evaluator(*one_row, None).value(evaluation.read(text))
 
 
 def plain_number(item: Any) -> Any:

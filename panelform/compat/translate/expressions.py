@@ -17,6 +17,7 @@ from panelform.compat.translate.nodes import (
     literal,
     member_name,
     node_fits,
+    package_of,
     variables_in,
 )
 from panelform.compat.translate.plain_forms import plain_form
@@ -30,6 +31,7 @@ from panelform.compat.translate.values import (
     Function,
     Items,
     NotFollowed,
+    One,
     PastLimit,
     cannot,
     is_call,
@@ -42,6 +44,7 @@ from panelform.errors import FormulaError
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 
 _OF_TWO = ("map2", "accumulate", "Reduce")  # they apply a function of two values
+_PLAIN = ("vector", "number")
 _PARTS = {("rle", "lengths"), ("rle", "values"), ("approx", "y")}  # each is a function here
 
 
@@ -77,7 +80,7 @@ class Expression(References):
             return True
         values = [self.scope.find(name) for name in variables_in(node) if name not in BUILT_IN]
         made = [x for x in values if not isinstance(x, tuple)]
-        are_vectors = all(type(x) is Computed and x.kind == "vector" for x in made)
+        are_vectors = all(type(x) in (Computed, One) and x.kind in _PLAIN for x in made)
         return are_vectors and bool(made or not values) and is_known(node) and node_fits(node)
 
     def compound(self, node: Call | Operation) -> Node:
@@ -97,10 +100,10 @@ class Expression(References):
 
     def _call(self, node: Call | Operation) -> Node:
         name = node.operator if isinstance(node, Operation) else node.name
-        own = self.scope.find(name)
+        own = None if isinstance(node, Call) and package_of(node) else self.scope.find(name)
         if isinstance(node, Call) and node.bracket == "(":
             if isinstance(own, Name) and own.name in FUNCTIONS and own.name != name:
-                return self.passed_on(replace(node, function=own))  # after lag <- dplyr::lead
+                node, name = replace(node, function=own), own.name  # after shifted <- plm::lag
             function = unbracketed(node.function)
             if is_operation(function, "{"):  # x %>% {...}
                 return self.node(function)
@@ -236,7 +239,7 @@ class Expression(References):
         if isinstance(base, Fit) or is_call(base, "coef", "coefficients"):
             return True
         if isinstance(base, Computed):
-            return base.kind not in ("vector", "number")
+            return base.kind not in _PLAIN
         if isinstance(base, Data):
             return len(node.arguments) > 1 or node.bracket == "[["
         is_column = self.masked and self.data and str(node.function) in self.data.made

@@ -1,6 +1,7 @@
 """Small pieces of R text, made and recognised."""
 
 import json
+import re
 
 from panelform.compat.r.environment import arguments_of
 from panelform.compat.r.library import FUNCTIONS
@@ -67,6 +68,12 @@ def member_name(node: Node) -> str:
         if isinstance(node, Name)
         else str(node)
     )
+
+
+def package_of(node: Call) -> str:
+    """The one that the text names, as in plm::lag."""
+    package, colons, _ = node.function.span.text.partition("::")
+    return package if colons and re.fullmatch(r"[\w.]+", package) else ""
 
 
 def node_fits(node: Call | Operation) -> bool:

@@ -17,8 +17,8 @@ def plain_form(node: Call | Operation) -> Node | None:
     if is_operation(node, "$"):
         whole, part = node.operands[0], member_name(node.operands[1])
         if is_call(whole, "as.POSIXlt") and len(whole.values) == 1 and part in _OF_POSIXLT:
-            function, offset = _OF_POSIXLT[part]
-            value = call(function, call("as.Date", *whole.values))
+            name, offset = _OF_POSIXLT[part]
+            value = call(name, call("as.Date", *whole.values))
             return bracketed(Operation("-", (value, literal((offset,))))) if offset else value
         return _outliers(whole) if part == "out" else None
     if not isinstance(node, Call) or [key for key, _ in node.arguments] != [None, None]:

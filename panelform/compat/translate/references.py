@@ -145,7 +145,7 @@ class References(ABC):
             return self._outside(self.scope.value(Name(key[0])), Name(key[0]))
         is_dot = base == Name(".") and self.data and not self.data.groups
         data = (self.given or self.data) if is_dot else self.frame(base, may_be_free=True)
-        return data and self._column_of(data, key[0], base)
+        return self._column_of(data, key[0], base) if data else None
 
     def _column_of(self, data: Data, name: str, spelling: Node) -> Node:
         self.data = self.data or replace(data, groups=())
@@ -153,11 +153,13 @@ class References(ABC):
         if data.code == self.data.code and not self.data.groups and is_as_given:
             return self.column(name)
         self.scope.need(data, [name])
-        is_named = (
-            isinstance(spelling, Name) and spelling.name.lstrip(".") and "$" not in str(spelling)
-        )
-        frame = self._held(spelling.name if is_named else "frame", data.code)
+        is_named = re.fullmatch(r"\.*[^\W\d][\w.]*", str(spelling))
+        frame = self._held(str(spelling) if is_named else self._unused("frame"), data.code)
         return Operation("$", (frame, Name(name)))
+
+    def _unused(self, name: str) -> str:
+        """A name that is no variable of the script."""
+        return name if self.scope.find(name) is None else self._unused(f"{name}_")
 
     def _held(self, name: str, value: Any) -> Name:
         """The name under which the context has this value."""
@@ -226,7 +228,7 @@ class References(ABC):
         if isinstance(node, Name):
             return Operation("$", (Name(".env"), self._held(node.name, spelt(value))))
         words = "_".join(re.findall(r"[^\W_]+", str(node))[:3])  # nrow(d) is nrow_d
-        name = self._held(words if words.isidentifier() else "value", spelt(value))
+        name = self._held(self._unused(words if words.isidentifier() else "value"), spelt(value))
         return Operation("$", (Name(".env"), name))
 
 

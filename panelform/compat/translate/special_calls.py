@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from panelform.compat.translate.chosen import context_of
 from panelform.compat.translate.inlining import applied
-from panelform.compat.translate.nodes import bracketed, call, literal
+from panelform.compat.translate.nodes import bracketed, call, literal, package_of
 from panelform.compat.translate.references import References
 from panelform.compat.translate.scope import attempt, constant, resolved
 from panelform.compat.translate.selections import needed_text
@@ -65,22 +65,16 @@ def _as_number(expression: References, node: Call) -> Node | None:
             raise cannot(node, "the units of this difference are not in the text")
         node = call(node.name, call("difftime", *children(first)[:2], units=others[0]))
     inner, data = expression.node(node.values[0]), expression.data
-    is_index = data and data.is_panel and str(inner) in (data.index or ())
+    is_index = data and data.is_panel and str(inner) in {*(data.index or ())} - data.factors
     return call(node.name, call("factor", inner) if is_index else inner)
-
-
-def _package_of(node: Call) -> str:
-    """The one that the text names, as in plm::lag."""
-    package, colons, _ = node.function.span.text.partition("::")
-    return package if colons else ""
 
 
 def _of_one_package(expression: References, node: Call) -> Node | None:
     """Other packages have a different function of this name."""
     ours, others = _NAMESAKES[node.name]
     packages = (
-        [_package_of(node)]
-        if _package_of(node)
+        [package_of(node)]
+        if package_of(node)
         else expression.scope.script.settings.get("packages", [])
     )
     if (last := next((x for x in reversed(packages) if x in (ours, *others)), ours)) != ours:
@@ -97,7 +91,7 @@ def _of_frame(expression: References, node: Call) -> Node | None:
 def _shift(expression: References, node: Call) -> Node | None:
     """plm's lag in a pdata.frame, dplyr's elsewhere, and base R's, which shifts nothing."""
     scope, masked = expression.scope, expression.masked
-    package = _package_of(node)
+    package = package_of(node)
     owner = package if package in ("plm", "stats") else scope.script.settings.get("lag", "")
     first = expression.node(node.values[0]) if node.values else None
     data = expression.data
@@ -106,11 +100,13 @@ def _shift(expression: References, node: Call) -> Node | None:
         if expression.n_parameters:
             raise cannot(node, "some rows of a pdata.frame's column are not followed here")
         keys = {key for key, _ in node.arguments}
-        if not (data.index and first and len(node.values) <= 2 and keys <= {None, "k", "lag"}):
-            raise cannot(node, "it takes a column and one lag, in a panel with a named index")
+        if not (first and len(node.values) <= 2 and keys <= {None, "k", "lag"}):
+            raise cannot(node, "it takes a column and one lag")
         steps = expression.node(node.values[1]) if node.values[1:] else Literal(1.0, "1")
         steps = Operation("-", (bracketed(steps),)) if node.name == "lead" else steps
-        lagged = call("panel_lag", first, steps, *map(expression.column, data.index[:2]))
+        by_place = [call("unlist", call("across", literal((k,)))) for k in (1, 2)]
+        index = map(expression.column, data.index[:2]) if data.index else by_place
+        lagged = call("panel_lag", first, steps, *index)
         change = bracketed(Operation("-", (bracketed(first), lagged)))
         return change if node.name == "diff" else lagged
     if node.name != "diff" and owner != "dplyr" and (package in ("plm", "stats") or not masked):
