@@ -9,7 +9,6 @@ from typing import Any, get_origin
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.alphabet import without_accents
 from panelform.compat.r.grouped import Grouped, Nested, pairs, per_item
 from panelform.compat.r.vectors import (
     as_number,
@@ -18,6 +17,7 @@ from panelform.compat.r.vectors import (
     from_column,
     taken,
 )
+from panelform.formula.alphabet import without_accents
 from panelform.formula.values import Refusal
 
 MAX_WIDTH = 1_000  # of text that is padded or repeated

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.alphabet import alphabetical as alphabetical
 from panelform.errors import warn
+from panelform.formula.alphabet import alphabetical as alphabetical
 from panelform.formula.values import Refusal, level_text
 from panelform.io.dates import BadDateError, date_parts, parse_dates
 
