@@ -22,6 +22,7 @@ from panelform.models.linear.random_effects import is_balanced
 from panelform.models.linear.result import LinearResult
 from panelform.models.linear.steps import Steps
 from panelform.panel import Absorber
+from panelform.plm_quirks.linear_notes import notes_on_r
 from panelform.plm_quirks.linear_view import AsInPlm, effect_from_first_rows
 from panelform.results import Call
 
@@ -77,7 +78,9 @@ class PlmSteps(Steps):
 
 
 def _fit(design: Design, call: Call) -> LinearResult:
-    return fit_linear(design, call, PlmSteps(weighted_means=call.options.weighting == "full"))
+    result = fit_linear(design, call, PlmSteps(weighted_means=call.options.weighting == "full"))
+    notes = notes_on_r(result.equation, call)
+    return replace(result, remarks=result.remarks + notes) if notes else result
 
 
 def _plan(formula: Formula, call: Call) -> Plan:

@@ -14,7 +14,7 @@ from panelform.inference.least_squares import COLLINEAR
 from panelform.models.linear.arrays import Arrays, with_dummies
 from panelform.models.linear.equation import Equation
 from panelform.models.linear.iv_result import IVResult
-from panelform.models.linear.notes import notes_on, notes_on_r
+from panelform.models.linear.notes import notes_on
 from panelform.models.linear.options import LinearOptions
 from panelform.models.linear.plan import title_of
 from panelform.models.linear.random_effects import random_effects
@@ -33,9 +33,7 @@ def fit_linear(design: Design, call: Call, steps: Steps = _TEXTBOOK) -> LinearRe
     dropped = checked_terms(equation)
     kind = IVResult if design.formula.endogenous else LinearResult
     title = title_of(design.formula, call.options)
-    return kind.build(
-        equation, call, title, dropped, notes_on(equation) + notes_on_r(equation, call)
-    )
+    return kind.build(equation, call, title, dropped, notes_on(equation))
 
 
 def _solve(design: Design, options: LinearOptions, steps: Steps) -> Equation:
