@@ -8,7 +8,7 @@ from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code
 from panelform.compat.translate.conditions import truth
 from panelform.compat.translate.control import call_on
-from panelform.compat.translate.maps import Handler, mapped, or_of_vectors, sequences
+from panelform.compat.translate.maps import Handler, as_matrix, mapped, or_of_vectors, sequences
 from panelform.compat.translate.nodes import as_name, call
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.values import (
@@ -18,6 +18,7 @@ from panelform.compat.translate.values import (
     cannot,
     is_call,
     is_operation,
+    is_several,
     item_names,
 )
 from panelform.rtext.tree import Call, Name, Node, Operation, children
@@ -52,6 +53,9 @@ def _top_statements(body: Node) -> list[Node]:
 
 def _called_with(function: Node, given: Any, scope: Scope) -> Any:
     name = str(getattr(function, "value", function))
+    is_of_vectors = isinstance(given, Gathered) and is_several(given.item)
+    if is_of_vectors and name in ("rbind", "cbind"):
+        return as_matrix(f"do.call({name}, items)", given)
     if isinstance(given, Gathered) and name in ("rbind", "bind_rows", "rbind.fill", "c"):
         return call_on(Name("unlist" if name == "c" else "bind_rows"), [(None, given)], scope)
     if not isinstance(given, tuple | Items):

@@ -144,8 +144,6 @@ def _shown_as_it_is(node: Call, scope: Scope) -> Computed:
     return _framed(table, value, labels=table.items("col.names"))
 
 
-printed_to_file = table_files.printed_to_file
-
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **{f"datasummary{x}": _datasummary for x in ("", "_skim", "_correlation", "_df")},
     **dict.fromkeys(["kable", "kbl", "xtable", "gt", "tt", "flextable", "pander"], _shown_as_it_is),

@@ -32,6 +32,7 @@ from panelform.compat.translate import (
     lists,
     loops,
     maps,
+    merging,
     models,
     nodes,
     pieces,
@@ -192,7 +193,7 @@ def evaluate(node: Node, scope: Scope) -> Any:
         value = lists.as_single(value, node, scope)
         is_left_open = is_whole and isinstance(value, Choice)
         is_left_open = is_left_open or assignments.sides(node)[0] is not None
-        return value if is_left_open else scope.known(value)
+        return value if is_left_open else scope.known(merging.as_one(value))
     except PanelformError:
         raise
     except _OF_OTHER_KINDS as error:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from panelform.compat.r.evaluation import CONSTANTS
 from panelform.compat.translate import constants
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.computing import compute
@@ -113,7 +114,7 @@ def _evaluate(node: Call, scope: Scope) -> Any:
         is_caller = place is None or is_call(place, "parent.frame")
         outer = scopes[-2 if is_caller and scopes[1:] else 0]
         home.parent, home = (home.parent, outer) if home is scope else (outer, home)
-    elif place is not None and str(place) != "environment()":
+    elif place is not None and str(place) != "environment()" and str(code) not in CONSTANTS:
         return home.value(call("with", place, code))
     if home is not scope and home not in scopes and not home.names:
         home = home.parent or home

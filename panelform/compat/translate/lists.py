@@ -341,8 +341,11 @@ def _empty(node: Call, scope: Scope) -> Any:
     """vector("list", n), numeric(n) and character(n)."""
     arguments = Arguments(node, "mode length" if node.name == "vector" else "length", scope)
     mode = arguments.one("mode", str, "logical") if node.name == "vector" else node.name
-    size = constant(arguments.take("length") or literal((0,)), scope)
-    if not size or type(count := size[0]) is not int or not 0 <= count <= 1_000:
+    size = attempt(arguments.take("length") or literal((0,)), scope)
+    if mode == "list" and isinstance(size, Computed):
+        count: Any = size.code if size.code.startswith("len(") else f"int({size.code})"
+        return merging.gathered(f"{R}.List([None] * {count})", ())
+    if not isinstance(size, tuple) or type(count := size[0]) is not int or not 0 <= count <= 1_000:
         raise cannot(node, "its length is not a small number in the text")
     if mode == "list":
         return Items(((),) * count, (None,) * count)

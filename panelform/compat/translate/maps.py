@@ -161,11 +161,18 @@ def simplified(found: Items | Gathered, scope: Scope, is_typed: bool) -> Any:
         if not is_typed and len(sizes) == 1 and sizes - {None, 0}:
             raise NotFollowed("Cannot translate a matrix that sapply() makes of constants.")
         is_matrix = all(getattr(x, "kind", "") == "coefficients" for x in found.values)
-        return Computed(Code(source(spelt(found))), "shown") if is_matrix else found
+        return as_matrix("sapply(items, function(x) x)", found) if is_matrix else found
     if is_typed or isinstance(found.item, One):
         return merging.gathered(found.code, One(merging.NOWHERE))
+    if getattr(found.item, "kind", "") == "coefficients":
+        return as_matrix("sapply(items, function(x) x)", found)
     is_matrix = isinstance(found.item, Computed | Items)  # which has other subscripts than a list
     return Computed(found.code, "shown") if is_matrix else found
+
+
+def as_matrix(steps: str, items: Items | Gathered) -> shapes.Ran:
+    """What R's `steps` make of a list of vectors, which they call `items`."""
+    return shapes.Ran(called(f"{R}.run", steps, {"items": spelt(items)}), "matrix")
 
 
 def _apply(node: Call, scope: Scope) -> Any:

@@ -264,6 +264,16 @@ def store(scope: Scope, name: str, like: Any) -> None:
     scope.names[name] = held_in(like, variable)
 
 
+def as_one(value: Any) -> Any:
+    """A choice among single constants, such as a function's stars, as one expression."""
+    if not isinstance(value, Choice):
+        return value
+    leaves = leaves_of(value)
+    if not all(isinstance(x, tuple) and _is_single(x) for x in leaves):
+        return value
+    return replace(reduce(common, leaves), code=Code(_code_of(value)))
+
+
 def _code_of(value: Any) -> str:
     if not isinstance(value, Choice):
         return source(spelt(value))

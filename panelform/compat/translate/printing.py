@@ -5,6 +5,7 @@ from typing import Any
 from panelform.compat.translate import (
     frame_tables,
     results,
+    table_files,
     tables,
 )
 from panelform.compat.translate.code import called
@@ -20,7 +21,7 @@ from panelform.rtext.tree import Call, Node
 
 
 def _print(node: Call, scope: Scope) -> Any:
-    if (table := frame_tables.printed_to_file(node, scope)) is not None:
+    if (table := table_files.printed_to_file(node, scope)) is not None:
         scope.script.write(table.code)
         return ()
     if node.name != "print":

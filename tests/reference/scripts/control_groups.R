@@ -64,3 +64,11 @@ records <- bind_rows(tmp_rows)
 
 detrended <- d %>% arrange(year) %>% group_by(sector) %>%
   mutate(rest = resid(lm(size ~ year)), trend = lm(size ~ year)$coefficients[2]) %>% ungroup()
+
+# Coefficients gathered into a matrix, and a list that is made empty first
+tmp_fits <- vector("list", length(unique(firms$sector)))
+names(tmp_fits) <- unique(firms$sector)
+for (tmp_s in names(tmp_fits)) tmp_fits[[tmp_s]] <- lm(emp ~ wage, firms[firms$sector == tmp_s, ])
+stacked_coefficients <- as.data.frame(do.call(rbind, lapply(tmp_fits, coef)))
+tmp_matrix <- sapply(tmp_fits, coef)
+mean_coefficients <- rowMeans(tmp_matrix)
