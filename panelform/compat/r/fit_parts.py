@@ -54,11 +54,11 @@ def from_fit(fit: Any, what: str, made_by: str = "lm", **options: Any) -> Any:
     Parameters
     ----------
     fit : Result
-        A fit. "se" also takes a covariance matrix, and "tidy" a frame of effects.
+        A fit. "se" and "vcov" also take a covariance matrix, and "tidy" a frame of effects.
     what : str
         A statistic, by the name that fixest's `fitstat` has for it, such as "ar2", "aic" or "f.p".
         Or "coef", "estimate", "se", "t" or "p", by R's names; broom's "tidy", "glance" or
-        "augment"; "coeftable", "confint", "bacon", "model.frame", "obs"; for each row
+        "augment"; "coeftable", "vcov", "confint", "bacon", "model.frame", "obs"; for each row
         "residuals", "fitted", "predict", "hatvalues", "rstandard", "rstudent" or "cooks.distance";
         or the marginal effects of "margins", "avg_slopes" or "mfx".
     made_by : str
@@ -81,7 +81,7 @@ def from_fit(fit: Any, what: str, made_by: str = "lm", **options: Any) -> Any:
     >>> pf.compat.r.from_fit(fit, "tidy")["term"].tolist()
     ['(Intercept)', 'value']
     """
-    if isinstance(fit, pd.DataFrame) and what in ("se", "tidy"):
+    if isinstance(fit, pd.DataFrame) and what in ("se", "vcov", "tidy"):
         return _without_fit(fit, what)
     check_fit(fit, "from_fit")
     if what in PARTS:
@@ -100,18 +100,36 @@ def _coef(fit: Any, made_by: str, agg: str = "") -> pd.Series:
     return _by_term(fit, made_by, agg=agg)["estimate"].rename(None)
 
 
+def _as_summarised(table: pd.DataFrame, made_by: str, complete: bool = False) -> pd.DataFrame:
+    """Only some packages' summaries keep the rows of aliased terms, and so their places."""
+    is_kept = complete or made_by in ("felm", "lm_robust", "iv_robust")
+    return table if is_kept else table.dropna(subset="estimate")
+
+
 def _column(name: str) -> Callable[..., pd.Series]:
-    def column(fit: Any, made_by: str, agg: str = "", vcov: Any = None) -> pd.Series:
+    def column(
+        fit: Any, made_by: str, agg: str = "", vcov: Any = None, complete: bool = False
+    ) -> pd.Series:
         table = _by_term(fit if vcov is None else coeftest(fit, vcov), made_by, agg=agg)
-        return table.dropna(subset="estimate")[name].rename(None)
+        return _as_summarised(table, made_by, complete)[name].rename(None)
 
     return column
 
 
+def _vcov(fit: Any, made_by: str, vcov: Any = None, complete: bool = False) -> pd.DataFrame:
+    terms = _as_summarised(coefficient_table(fit, made_by), made_by, complete)["term"]
+    matrix = fit.cov_params() if vcov is None else vcov
+    matrix = matrix.reindex(index=terms.index, columns=terms.index)
+    return as_matrix(matrix.set_axis(list(terms)), list(terms))
+
+
 def _without_fit(value: Any, what: str) -> Any:
-    """A covariance matrix's errors, or broom's frame for effects."""
+    """A covariance matrix or its errors under R's names, or broom's frame for effects."""
     if what == "se":
         return pd.Series(np.sqrt(np.diag(value)), [r_name(name) for name in value.index])
+    if what == "vcov":
+        names = [r_name(name) for name in value.index]
+        return as_matrix(value.set_axis(names), names)
     frame = value.drop(columns=[x for x in value if x.startswith("n_")]).reset_index()
     return frame.rename(columns=lambda name: name.replace("_", ".") if name in _DOTTED else name)
 
@@ -138,7 +156,7 @@ def _tidy(
 
 
 def _coeftable(fit: Any, made_by: str, agg: str = "") -> pd.DataFrame:
-    table = _by_term(fit, made_by, agg=agg).dropna(subset="estimate")
+    table = _as_summarised(_by_term(fit, made_by, agg=agg), made_by)
     letter = "t" if fit.use_t else "z"
     test = f"{letter}{'-' if made_by == 'plm' else ' '}value"
     errors = {"cluster": "Cluster s.e.", "robust": "Robust s.e"} if made_by == "felm" else {}
@@ -188,6 +206,7 @@ def _bacon(fit: Any, made_by: str) -> pd.DataFrame:
 PARTS: dict[str, Callable[..., Any]] = {
     "coef": _coef,
     **{name: _column(name) for name in ("estimate", "se", "t", "p", "low", "high")},
+    "vcov": _vcov,
     "tidy": _tidy,
     "coeftable": _coeftable,
     "confint": _confint,

@@ -96,6 +96,12 @@ def _fitted(fit: Any, made_by: str) -> pd.Series:
     return _in_plms_order(fit, transformed - fit_statistics.residuals(fit, made_by))
 
 
+def _predicted(fit: Any, made_by: str) -> pd.Series:
+    """plm's predict() of the fit's own rows, which unlike fitted() is on the outcome's scale."""
+    is_transformed = fit.design.formula.keyword in ("fd", "between")
+    return _fitted(fit, made_by) if is_transformed else _in_plms_order(fit, fit.predict())
+
+
 def _hatvalues(fit: Any, made_by: str) -> pd.Series:
     if fit.model_name != "linear" or fit.design.effects:
         raise NotDefinedError(
@@ -180,6 +186,7 @@ PARTS: dict[str, Callable[..., Any]] = {
     "padded": _padded,
     "residuals": _residuals,
     "fitted": _fitted,
+    "predicted": _predicted,
     "predict": _predict,
     "hatvalues": _hatvalues,
     "rstandard": _rstandard,

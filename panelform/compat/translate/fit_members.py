@@ -86,7 +86,7 @@ def as_own(value: Any) -> Any:
     fit = getattr(value, "fit", None)
     if isinstance(fit, Fit) and fit.line.options.get("model") != "did":
         for what, name in _OWN_NAMES.items():
-            if value.code == taken(fit, what):
+            if value.code in (taken(fit, what), taken(fit, what, complete=True)):
                 return replace(value, code=Code(f"{fit.code}.{name}"))
     return value
 
@@ -112,6 +112,11 @@ def member(fit: Fit, name: str, node: Node, agg: str | None = None) -> Any:
     known = _members(_ANY + (_OF_SUMMARIES if fit.is_summary else _OF_FITS).get(package, ""))
     if isinstance(node, Call) and node.bracket == "(":
         known = _FUNCTIONS | {"model": "model"}
+    if name == "df" and is_summary and package != "felm":  # which is not short for df.residual
+        if package not in ("lm", "glm", "plm", "ivreg"):
+            raise cannot(node, "this part of a fit is not followed")
+        sizes = f"len({fit.code}.params)", taken(fit, "df_resid"), f"len({taken(fit, 'coef')})"
+        return Items(tuple(Computed(Code(x), "number") for x in sizes), (None,) * 3)
     begun = [x for x in known if x.startswith(name)] if isinstance(node, Operation) else []
     what = known.get(name) or (known[begun[0]] if len(begun) == 1 else "")
     agg = agg or summarised_by(fit)
@@ -253,6 +258,9 @@ def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
             return replace(whole.fit, code=Code(f"list({whole.code}.values())[{key - 1}]"))
         if kind == "effects":
             return _of_effects(whole, str(key), node)
+        if key == "nT" and whole.code.startswith("pf.compat.plm.pdim("):
+            sizes = (Computed(Code(f"{whole.code}.{name}"), "number") for name in "nTN")
+            return Items(tuple(sizes), tuple("nTN"))
         if kind == "test" and key in ("p.value", "p", "statistic", "stat"):
             name = "pvalue" if key[0] == "p" else "statistic"
             return Computed(Code(f"{whole.code}.{name}"), "number")
@@ -297,8 +305,12 @@ def _of_table(table: Computed, node: Call, scope: Scope) -> Any:
         column = Computed(taken(table.fit, _COLUMNS[chosen[0]]), "coefficients", table.fit)
         if picked := column if rows is None else _picked(column, rows, scope):
             return picked
+    return subscript(table, node, scope)
+
+
+def subscript(matrix: Computed, node: Any, scope: Scope) -> Any:
     inner = Scope(scope.script, scope)
-    inner.names["coefficients"] = table
+    inner.names["coefficients"] = matrix
     return whole_frames.computed(replace(node, function=Name("coefficients")), inner)
 
 

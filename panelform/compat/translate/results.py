@@ -24,9 +24,8 @@ from panelform.compat.translate.values import (
     spelt,
 )
 from panelform.formula import parse
-from panelform.rtext.tree import Call, Name
+from panelform.rtext.tree import Call, Name, Operation
 
-part = fit_members.part
 _ALL_R2 = ("cor2", "r2", "ar2", "pr2", "apr2", "wr2", "war2")
 
 
@@ -122,18 +121,32 @@ def _square_root(node: Call, scope: Scope) -> Any:
     return compute(node, scope)
 
 
+def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
+    if isinstance(whole, Covariance) and is_call(node, "["):
+        return fit_members.subscript(Ran(_from_matrix(whole, "vcov", scope), "matrix"), node, scope)
+    return fit_members.part(whole, node, scope)
+
+
 def errors_of(matrix: Covariance, scope: Scope) -> Computed:
-    """Under R's names, which only the fit knows."""
-    package = matrix.line.package
-    if matrix.code.endswith(".cov_params()"):
-        fit = Fit(Code(matrix.code.removesuffix(".cov_params()")), matrix.line)
-        return Computed(taken(fit, "se"), "coefficients", fit)
+    return Computed(_from_matrix(matrix, "se", scope), "coefficients", _fit_behind(matrix))
+
+
+def _fit_behind(matrix: Covariance) -> Fit | None:
+    code = matrix.code.removesuffix(".cov_params()")
+    return None if code == matrix.code else Fit(Code(code), matrix.line)
+
+
+def _from_matrix(matrix: Covariance, what: str, scope: Scope) -> Code:
+    """Under R's names, which only the fit knows. R's own vcov() has rows for aliased terms."""
+    if fit := _fit_behind(matrix):
+        is_complete = fit.code.isidentifier() and fit.line.package in ("lm", "glm")
+        return taken(fit, what, complete=is_complete or None)
     held = (x for each in scope.script.scopes for x in each.names.values())
     fits = (x for value in held for x in (value.values if isinstance(value, Items) else [value]))
     own = next((x for x in fits if isinstance(x, Fit) and x.line.facts is matrix.line.facts), None)
     if own is None:
-        return Computed(called(f"{R}.from_fit", matrix.code, "se", package), "coefficients")
-    return Computed(taken(own, "se", vcov=matrix.code), "coefficients")
+        return called(f"{R}.from_fit", matrix.code, what, matrix.line.package)
+    return taken(own, what, vcov=matrix.code)
 
 
 def _diag(node: Call, scope: Scope) -> Computed:
@@ -229,7 +242,7 @@ def _predict(node: Call, scope: Scope) -> Any:
             raise cannot(node, "intervals and errors translate for a fit of lm()")
         return _with_intervals(fit, new, interval, level and level[0], has_errors)
     if package == "plm" and new is None:
-        return fit_members.per_row(fit, "fitted", node)
+        return fit_members.per_row(fit, "predicted", node)
     which = "linear" if kind == "link" and not is_linear(fit) else None
     code = called(f"{fit.code}.predict", *([new] if new else []), which=which)
     is_padded = new is None and (is_whole or fit_members.excludes_missing(fit))
