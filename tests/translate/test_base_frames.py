@@ -8,7 +8,7 @@ import pytest
 
 import panelform as pf
 from panelform.compat.r import run
-from panelform.compat.r.frames import running
+from panelform.compat.r.frames import values
 
 FIRMS = pf.datasets.load("grunfeld")
 LOST = "d$odd <- jitter(d$inv); "
@@ -59,11 +59,34 @@ def test_only_the_columns_that_a_step_may_touch_are_lost(steps, term):
         "rownames(d) <- sample(200); d$capital <- as.numeric(rownames(d))",
         'd <- d[, sapply(d, class) == "numeric"]',
         "d <- aggregate(cbind(inv, capital) ~ firm, d, range)",
+        f"d <- {'data.frame(a = 1, b = ' * 25}d{'$a)' * 25}",
+        "d$inv <- (d$capital <- d$capital * 2) + 1",
         "setDT(d); e <- d; e[, capital := jitter(capital)]",
     ],
 )
 def test_a_step_that_may_reach_any_column_or_row_stops_the_fit(steps):
     assert "m" not in left_by(f"{steps}; m <- lm(inv ~ capital, d); n <- lm(inv ~ value, firms)")
+
+
+@pytest.mark.parametrize(
+    ("steps", "phrase"),
+    [
+        ("setDT(d); d[is.na(year), year := mean(d$year, na.rm = TRUE)]", "cuts the new values"),
+        ("setDT(d); d[, z := NA]; d[firm > 3, z := inv]", "cuts the new values"),
+        ("setDT(d); d <- d[, .SD[1:30], by = firm]", "adds rows of NA"),
+        ("d <- pdata.frame(d); d <- d[d$inv > 9, ]; d$l <- lag(d$inv)", "its lags slip"),
+        ("d <- d[d$inv > 9, ]; d$row <- rownames(d)", "picked or sorted"),
+    ],
+)
+def test_a_note_says_where_r_may_differ(steps, phrase):
+    notes = pf.translate(f"d <- firms; {steps}; m <- lm(inv ~ value, d)").notes
+    assert any(phrase in note for note in notes)
+
+
+def test_the_index_of_a_pdata_frame_is_no_number():
+    with pytest.warns(pf.PanelformWarning, match="NA in every row"):
+        names = left_by("p <- pdata.frame(d); p <- subset(p, year > 1940); print(nrow(p))")
+    assert names["p"].empty
 
 
 def test_the_columns_of_a_matrix_have_rs_names():
@@ -118,8 +141,12 @@ def test_text_stays_text():
         ("d[1:3, 3] <- 1:2", "2 values for 3 places"),
         ("if (NA) 1", "TRUE or FALSE"),
         ("rownames(d[5:9, ])", "how R has numbered"),
+        ("d[c('a', 'b'), ]", "they have none"),
+        ("v <- d$inv; v$z <- 1", "no frame or list"),
+        ("for (i in 1:1e6) system('ls')", "50,000 turns"),
+        ("sapply(1:1e6, sqrt)", "50,000 turns"),
         ("system('ls')", "known here"),
-        ("matrix(0, 1e6, 1e6)", "200,000,000 cells"),
+        ("matrix(0, 1e6, 1e6)", "50,000,000 cells"),
         ("f <- function(x) f(x); f(1)", "without a value|turns"),
     ],
 )
@@ -129,6 +156,6 @@ def test_run_names_what_it_cannot_do(steps, message):
 
 
 def test_loops_stop_at_the_limit(monkeypatch):
-    monkeypatch.setattr(running, "MAX_TURNS", 50)
+    monkeypatch.setattr(values, "MAX_TURNS", 50)
     with pytest.raises(pf.DataError, match="limit of 50 turns"):
         run("for (i in 1:8) for (j in 1:8) d$inv[i] <- j", {"d": FIRMS})

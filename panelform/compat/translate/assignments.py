@@ -24,7 +24,7 @@ from panelform.compat.translate.nodes import (
 )
 from panelform.compat.translate.row_conditions import is_condition
 from panelform.compat.translate.scope import Scope, attempt, constant
-from panelform.compat.translate.shapes import Ran, column_subscript
+from panelform.compat.translate.shapes import Ran, column_subscript, is_assignment
 from panelform.compat.translate.step_checks import LOST_ROW_NAMES
 from panelform.compat.translate.values import (
     Computed,
@@ -33,6 +33,7 @@ from panelform.compat.translate.values import (
     Gathered,
     Items,
     NotFollowed,
+    cannot,
     is_call,
     is_operation,
     unbracketed,
@@ -79,6 +80,8 @@ def assign(node: Operation, scope: Scope) -> Any:
     if root is None or target is None:
         raise NotFollowed("Cannot translate this assignment.")
     home = owner(root.name, node, scope)
+    if not isinstance(target, Name) and _has_effects(given):
+        raise cannot(node, "its value makes an assignment of its own")
     if isinstance(target, Name):
         value = scope.value(given)
         if (
@@ -92,12 +95,16 @@ def assign(node: Operation, scope: Scope) -> Any:
         if isinstance(given, Name) and isinstance(value, Data) and not value.view:
             value = replace(value, view=(value, ()))
         held = home.bind(root.name, value)
-        if isinstance(given, Name) and hasattr(value, "call") and not scope.script.blocked_by:
+        is_at_top = not (scope.script.turns or scope.script.forks or scope.script.blocked_by)
+        if isinstance(given, Name) and hasattr(value, "call") and is_at_top:
             home.names[root.name] = value  # a second name for a fit goes on meaning the first
         return held
+    if home is not scope and root.name in scope.names:
+        raise NotFollowed("Cannot translate <<- to a part of what the function has a copy of.")
     if is_call(target, *_ROW_NAMES) and isinstance(scope.find(root.name), Data | Ran):
         return _with_row_names(root, target, given, home, scope)
-    if is_call(target, *IDLE) or (is_call(target, "attr") and "label" in str(target)):
+    attribute = str(target.values[-1]) if is_call(target, "attr") else ""
+    if is_call(target, *IDLE) or "label" in attribute or "position" in attribute:
         return ()
     with scope.apart():
         old = scope.value(root) if scope.find(root.name) is not None else None
@@ -117,6 +124,16 @@ def assign(node: Operation, scope: Scope) -> Any:
         return home.bind(root.name, whole_frames.with_items(old, target, given, scope))
     data = frames.as_data(scope.value(root), root, scope)
     return home.bind(root.name, _to_frame(data, root, target, given, scope))
+
+
+def _has_effects(node: Node, is_in_function: bool = False) -> bool:
+    """Whether it sets a variable outside itself. A column's value may be evaluated twice."""
+    if is_operation(node, "<<-") or is_operation(node, "->>"):
+        return True
+    if is_assignment(node) and not (is_in_function or isinstance(children(node)[0], Name)):
+        return True
+    is_inside = is_in_function or is_call(node, "function", "within", "with", "local")
+    return any(_has_effects(x, is_inside) for x in children(node))
 
 
 def _with_row_names(root: Name, target: Node, given: Node, home: Scope, scope: Scope) -> Any:
@@ -202,11 +219,12 @@ def _to_frame(data: Data, root: Name, target: Node, given: Node, scope: Scope) -
     """By a verb where there is one, and else by run(). What fails loses the columns it names."""
     if any(is_call(x, "names", "colnames") for x in (target, getattr(target, "function", None))):
         return renaming.with_names(data, root, target, given, scope)
+    names = columns_of(target, root, scope) or ()
+    data = data if frames.is_factor_of(given, target) else frames.with_index_apart(data, names)
     groups, data = data.groups, replace(data, groups=())
     by_verb = partial(_by_verb, data, root, target, given, scope)
     by_run = partial(whole_frames.with_part, data, target, given, scope)
     either = partial(whole_frames.first_that_translates, scope, by_verb, by_run)
-    names = columns_of(target, root, scope) or ()
     family = None if names else _family(target, scope)
     if not (names or family):
         return replace(either(), groups=groups)
@@ -264,7 +282,8 @@ def _by_verb(data: Data, root: Name, target: Node, given: Node, scope: Scope) ->
     elif rows is None:
         value = expression.node(given)
     elif is_condition(rows) or is_call(rows, "which") or _are_places(rows, scope):
-        test = rows.values[0] if is_call(rows, "which") and rows.values else rows
+        is_one_value = len(constant(given, scope) or ()) == 1  # then NA in a test uses up none
+        test = rows.values[0] if is_call(rows, "which") and rows.values and is_one_value else rows
         value = call("replace", expression.column(name), *map(expression.node, (test, given)))
     else:
         raise NotFollowed("Cannot translate this assignment to a part of a column.")

@@ -12,11 +12,20 @@ from panelform.compat.translate.code import R, called
 from panelform.compat.translate.frames import as_data, column_or_frame, with_columns
 from panelform.compat.translate.nodes import call, literal, variables_in
 from panelform.compat.translate.scope import Scope, constant
-from panelform.compat.translate.shapes import Ran, shape_of
-from panelform.compat.translate.values import Computed, Data, cannot, is_call, is_value, spelt
-from panelform.rtext.tree import Call, Name, Node, Operation
+from panelform.compat.translate.shapes import Ran, name_of, shape_of
+from panelform.compat.translate.values import (
+    Computed,
+    Data,
+    PastLimit,
+    cannot,
+    is_call,
+    is_value,
+    spelt,
+)
+from panelform.rtext.tree import Call, Name, Node, Operation, children
 
 Given = list[tuple[str | None, Node]]
+_MAX_NESTED = 4
 _FROM_VECTORS = ("data.frame", "tibble", "data.table")
 _KEEP_ROW_NUMBERS = ("[", "subset", "na.omit", "unique", "tail", "as.data.frame", "data.frame")
 _OPTIONS = ("stringsAsFactors", "check.names", "row.names", "keep.rownames", "fix.empty.names")
@@ -25,6 +34,8 @@ _OWN_NAMES |= {"tbl_df": "as_tibble"}
 
 
 def _construct(node: Call, scope: Scope) -> Any:
+    if _n_nested_parts(node) > _MAX_NESTED:
+        raise PastLimit(f"Cannot translate parts of new frames more than {_MAX_NESTED} deep.")
     node = replace(node, function=Name(_OWN_NAMES.get(node.name, node.name)))
     if "data.table" in node.name and (listed := constant(dict(node.arguments).get("key"), scope)):
         plain = replace(node, arguments=tuple(x for x in node.arguments if x[0] != "key"))
@@ -65,6 +76,14 @@ def _construct(node: Call, scope: Scope) -> Any:
     lost = {**new.lost, **lost}
     tidied = {make_names(name): why for name, why in lost.items() if node.name == "data.frame"}
     return replace(new, lost=lost | tidied, made=new.made | {k for k, _ in given if k in lost})
+
+
+def _n_nested_parts(node: Node) -> int:
+    """How deep data.frame(...)$x is nested. Each level is evaluated twice."""
+    is_part = name_of(node) in ("$", "[") and any(
+        is_call(x, *_CONSTRUCTORS) for x in children(node)[:1]
+    )
+    return is_part + max(map(_n_nested_parts, children(node)), default=0)
 
 
 def _evaluated(given: Given, function: str, scope: Scope) -> tuple[dict[Node, Any], dict[str, str]]:

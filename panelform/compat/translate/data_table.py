@@ -35,6 +35,7 @@ from panelform.compat.translate.values import (
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, walk
 
 _FORMALS = "i j by keyby ... with nomatch on .SDcols drop allow.cartesian"
+_NARROW = "narrow columns"  # a setting: those that := has filled with NA or an integer
 
 
 def assigns_in_place(node: Any) -> bool:
@@ -146,6 +147,9 @@ def _assigned(
         else picked_rows(numbered(data), rows, arguments, is_update=True)
     )
     arguments.finish(["allow.cartesian", "nomatch"])
+    for name, value in zip(targets, values, strict=False):
+        _note_coercion(name, value, rows, by, data, scope)
+    values = [_or_missing(x) for x in values] if by else values
     part, made = with_groups(part, by, scope)
     columns = _new_columns(targets, values, chosen, part, scope)
     if rows is not None and is_simple:
@@ -157,6 +161,37 @@ def _assigned(
     if made or not is_simple:
         new = _written_back(data, new if not is_simple else numbered(new), targets, rows, scope)
     return replace(new, identity=data.identity)
+
+
+def _note_coercion(
+    name: str, value: Node, rows: Node | None, by: Node | None, data: Data, scope: Scope
+) -> None:
+    """Unless it replaces a whole column, := keeps its type. R's integers are not known here."""
+    narrow = scope.script.settings.get(_NARROW, frozenset())
+    is_typed = value == Name("NA") or (isinstance(value, Literal) and value.span.text.endswith("L"))
+    if rows is None and by is None:
+        scope.script.settings[_NARROW] = narrow | {name} if is_typed else narrow - {name}
+        return
+    is_read = name in variables_in(value) or (rows is not None and name in variables_in(rows))
+    spelt = value.value if isinstance(value, Literal) else None
+    is_fraction = isinstance(spelt, float) and not spelt.is_integer()
+    may_cut = name not in data.made and (is_read if spelt is None else is_fraction)
+    if (may_cut or name in narrow) and not (is_typed or is_condition(value) or spelt in (0, 1)):
+        scope.note(
+            f"If {name} holds integers or logicals in R, := warns and cuts the new values to that "
+            "type. Here they are kept."
+        )
+    elif by and is_call(value, "min", "max") and any(is_call(x, "[") for x in walk(value)):
+        scope.note(f"For a group without values {name} is infinite; among integers R may have NA.")
+
+
+def _or_missing(value: Node) -> Node:
+    """x / x[year == 2000] is NA in a group without that year."""
+    if is_call(value, "[") and len(value.values) == 1 and is_condition(value.values[0]):
+        return Operation("(", (Operation("if", (call("length", value), value, Name("NA"))),))
+    if isinstance(value, Operation) and value.operator in ("(", "+", "-", "*", "/"):
+        return replace(value, operands=tuple(map(_or_missing, value.operands)))
+    return value
 
 
 def _as_across(action: Node, chosen: Node | None, data: Data, scope: Scope) -> Call | None:

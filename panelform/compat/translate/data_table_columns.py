@@ -131,6 +131,9 @@ def with_subset(node: Node, chosen: Node | None, data: Data, scope: Scope) -> No
 
 def computed(data: Data, action: Node, chosen: Node | None, scope: Scope) -> Any:
     if (test := _rows_of_group(action)) is not None:
+        places = constant(action.values[0], scope) if is_call(action, "[") else None
+        if places and places != (1,):
+            scope.note(f"In R alone, {action} adds rows of NA to a group that is too short.")
         return _group_rows(data, test, chosen, scope)
     columns = listed_columns(action, chosen, data, scope)
     if columns is None and not data.groups:

@@ -9,6 +9,7 @@ from panelform.compat.translate.data_table_columns import LISTS, TABLE
 from panelform.compat.translate.nodes import call, literal, member_name, variables_in
 from panelform.compat.translate.row_conditions import is_condition
 from panelform.compat.translate.scope import Scope, attempt, constant
+from panelform.compat.translate.shapes import listed_index
 from panelform.compat.translate.values import (
     Data,
     cannot,
@@ -23,7 +24,8 @@ from panelform.rtext.tree import Call, Name, Node, Operation, rewritten, walk
 def picked_rows(data: Data, rows: Node, arguments: Arguments, is_update: bool = False) -> Data:
     scope, inner = arguments.scope, unbracketed(rows)
     other: Any = inner.operands[0] if is_operation(inner, "!", 1) else inner
-    if arguments.has("on") or is_call(other, *LISTS, "J", "CJ") or _is_frame(other, scope):
+    has_keys = is_call(other, *LISTS, "J", "CJ") or _is_text(other, data, scope)
+    if arguments.has("on") or has_keys or _is_frame(other, scope):
         return _joined(data, other, other is not inner, is_update, arguments)
     if is_call(inner, "order") and all(k in (None, "decreasing") for k, _ in inner.arguments):
         given = Arguments(inner, "...x decreasing", scope)
@@ -46,6 +48,11 @@ def picked_rows(data: Data, rows: Node, arguments: Arguments, is_update: bool = 
         return Call(frame, ((None, places), (None, None)), "[")
 
     return whole_frames.on_frame(data, picked, scope)  # type: ignore[no-any-return]
+
+
+def _is_text(node: Node, data: Data, scope: Scope) -> bool:
+    values = in_place.key_of(data, scope) and listed_index(node, scope)
+    return bool(values) and all(isinstance(x, str) for x in values or ())
 
 
 def _is_frame(node: Node, scope: Scope) -> bool:

@@ -1,7 +1,6 @@
 """Data frames: making them, and base R's ways to pick their rows and add columns."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +9,12 @@ from panelform.compat.translate.chosen import chooses
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.expressions import Expression
-from panelform.compat.translate.nodes import call, free_frame, literal, member_name
+from panelform.compat.translate.nodes import call, free_frame, member_name
 from panelform.compat.translate.row_conditions import (
     is_condition,
     is_native,
     is_never_missing,
+    orders_any,
     picks_rows,
 )
 from panelform.compat.translate.scope import Scope, attempt, constant
@@ -32,8 +32,7 @@ from panelform.compat.translate.values import (
     unbracketed,
 )
 from panelform.compat.translate.whole_frames import on_frame
-from panelform.errors import FormulaError
-from panelform.rtext.tree import Call, Name, Node, Operation
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 
 
 def read_data(node: Node | None, scope: Scope) -> Data:
@@ -82,6 +81,10 @@ def with_columns(
     **options: Any,
 ) -> Data:
     """Each column from a node, or from a function of the Expression. One that fails is lost."""
+    changed = [
+        name for name, x in columns if not (callable(x) or is_factor_of(x, Name(name or "")))
+    ]
+    data = with_index_apart(data, changed)
     expression, texts = Expression(scope, data, masked), []
     for name, node in columns:
         if name is None:
@@ -115,6 +118,20 @@ def with_columns(
     return replace(new, first=None) if any(text.endswith("= NULL") for text in texts) else new
 
 
+def is_factor_of(node: Node, column: Node) -> bool:
+    return is_call(node, "factor", "as.factor") and node.values == [column]
+
+
+def with_index_apart(data: Data, changed: Sequence[str | None]) -> Data:
+    """A pdata.frame's index outlasts a change to the columns that it was made from."""
+    copies = {x: f"{x}_index" for x in data.index or () if data.is_panel and x in changed}
+    if not copies:
+        return data
+    new = data.verb("mutate", *(f"{Name(copy)} = {Name(x)}" for x, copy in copies.items()))
+    index = tuple(copies.get(x, x) for x in data.index or ())
+    return replace(new, index=index, factors=data.factors | {*index}, is_in_order=False)
+
+
 def filtered(
     data: Data,
     conditions: Sequence[Node],
@@ -132,6 +149,7 @@ def filtered(
         return data
     scope.need(data, data.groups)
     is_subset = all(map(is_native, nodes)) and not expression.context
+    is_subset = is_subset and not any(orders_any(x, data.factors) for x in nodes)
     options = expression.options() | ({"by": None} if is_subset else {})
     options["keep_missing"] = (keep_missing and not all(map(is_never_missing, nodes))) or None
     new = data.verb("filter", *map(expression.checked, nodes), **options)
@@ -142,25 +160,6 @@ def filtered(
 def complete(data: Data, columns: list[str] | None, scope: Scope) -> Data:
     scope.need(data, data.lost if columns is None else columns)
     return data.then(called(".dropna", subset=columns))
-
-
-def rows_by_place(data: Data, node: Node, scope: Scope) -> Data | None:
-    """d[1:100, ] and d[-1, ]."""
-    places = listed_index(node, scope)
-    if not places or not all(type(place) is int for place in places):
-        return None
-    sizes = [abs(place) for place in places]
-    if (
-        0 in places
-        or len({place > 0 for place in places}) > 1
-        or (places[0] > 0 and sizes != sorted(set(sizes)))
-    ):
-        raise cannot(node, "rows picked by number must be in order")
-    is_run = sizes == list(range(sizes[0], sizes[0] + len(sizes))) and len(sizes) > 2
-    test = f"row_number() %in% {f'{sizes[0]}:{sizes[-1]}' if is_run else literal(tuple(sizes))}"
-    return data.verb(
-        "filter", test if places[0] > 0 else f"!({test})", by=list(data.groups) or None
-    )
 
 
 def arranged(data: Data, keys: Sequence[Node], scope: Scope, masked: bool = True) -> Data:
@@ -261,14 +260,6 @@ def _rows(data: Data, rows: Node, frame: Node, scope: Scope) -> Data:
             names = constant(part.values[0], scope) if part.function == frame else None
             if names and all(isinstance(name, str) for name in names):
                 return distinct(data, list(names), scope)
-    if rows == Operation("-", (call("nrow", frame),)):
-        return data.verb("filter", "row_number() < n()")
-    is_to_end = is_operation(rows, ":", 2) and rows.operands[1] == call("nrow", frame)
-    if is_to_end and (start := _one_place(rows.operands[0], scope)):
-        return data.verb("filter", f"row_number() >= {start}")
-    with suppress(FormulaError):
-        if (by_place := rows_by_place(data, rows, scope)) is not None:
-            return by_place
     is_plain = is_condition(rows)
     if is_operation(rows, "-", 1) and is_call(inner := rows.operands[0], "which"):
         rows = Operation("!", (call("coalesce", inner.values[0], Name("FALSE")),))
@@ -276,6 +267,11 @@ def _rows(data: Data, rows: Node, frame: Node, scope: Scope) -> Data:
         rows = rows.values[0]
     elif not is_plain:
         return on_frame(data, lambda x: Call(x, ((None, rows), (None, None)), "["), scope)
+    may_slip = data.is_panel and is_plain and not is_never_missing(rows)
+    if may_slip and scope.script.functions & {"lag", "lead", "diff"}:
+        scope.note(
+            f"If {rows} is NA in any row, plm warns and its lags slip; here they stay in place."
+        )
     return filtered(data, [rows], scope, data.is_table, is_plain and not data.is_table)
 
 
@@ -307,7 +303,7 @@ def _subset(call: Call, scope: Scope) -> Data:
 
 
 def _within(call: Call, scope: Scope) -> Data:
-    """within(d, { a <- ...; b[test] <- ... })."""
+    """within(d, { a <- ...; b[test] <- ... }). R adds the new columns in reverse order."""
     arguments = Arguments(call, "data expr", scope)
     data, body = frame_of(arguments, "data"), arguments.require("expr")
     columns: list[tuple[str | None, Any]] = []
@@ -319,7 +315,8 @@ def _within(call: Call, scope: Scope) -> Data:
             raise cannot(step, "within() translates for assignments to columns")
         target, value = step.operands
         if is_call(target, "[") and len(target.arguments) == 1:
-            given = (target.function, *target.values, value)
+            last = dict(columns).get(member_name(target.function))  # z <- 0 is still one value
+            given = (last if isinstance(last, Literal) else target.function, *target.values, value)
             target, value = target.function, Call(Name("replace"), tuple((None, x) for x in given))
         if not isinstance(target, Name):
             raise cannot(step, "within() translates for assignments to columns")
@@ -327,7 +324,7 @@ def _within(call: Call, scope: Scope) -> Data:
     return replace(
         with_columns(replace(data, groups=()), columns, scope),
         groups=data.groups,
-        is_in_order=False,
+        is_in_order=data.is_in_order and len({name for name, _ in columns}) < 2,
     )
 
 

@@ -38,7 +38,7 @@ def _panel(node: Call, scope: Scope) -> Data:
         names = constant(given, scope) or [x.name for x in walk(given) if isinstance(x, Name)]
         arguments.finish()
         listed = tuple(x.strip() for name in names for x in str(name).split(","))
-        return _declared(data, data, index=listed)
+        return replace(data, view=data.view or (data, ()), groups=(), index=listed)
     arguments = Arguments(node, f"x index {' '.join(_OPTIONS)}", scope)
     data = frame_of(arguments, "x")
     index = arguments.vector("index") or (data.index if data.is_panel else data.first)
@@ -53,18 +53,15 @@ def _panel(node: Call, scope: Scope) -> Data:
     is_in_order = (
         data.is_in_order and not {"drop.index", "drop.NA.series", "drop.const.series"} & chosen
     )
-    if index is None:
-        ordered = on_frame(data, _by_first_two, scope)
-        return _declared(data, ordered, is_panel=True, is_in_order=is_in_order)
+    if index is None:  # the first two columns
+        ordered = data.verb("mutate", "across(1:2, factor(.x))").verb("arrange", "across(1:2, .x)")
+        return replace(ordered, is_panel=True, is_in_order=is_in_order)
     data, index = with_index(data, index, True, scope)
     scope.need(data, index)
-    ordered = data.verb("arrange", *(str(Name(x)) for x in [*index[2:], *index[:2]]))
-    return _declared(data, ordered, index=index, is_panel=True, is_in_order=is_in_order)
-
-
-def _by_first_two(frame: Name) -> Node:
-    keys = (Call(frame, ((None, literal((place,))),), "[[") for place in (1, 2))
-    return Call(frame, ((None, call("order", *keys)), (None, None)), "[")
+    keys = [str(Name(x)) for x in [*index[2:], *index[:2]]]
+    ordered = data.verb("mutate", *(f"{x} = factor({x})" for x in keys)).verb("arrange", *keys)
+    factors = data.factors | {*index}
+    return replace(ordered, index=index, is_panel=True, factors=factors, is_in_order=is_in_order)
 
 
 def with_syntactic_names(data: Data, scope: Scope) -> Data:
@@ -76,20 +73,9 @@ def with_syntactic_names(data: Data, scope: Scope) -> Data:
     return renamed(tidied, {name: make_names(name) for name in known}, scope)
 
 
-def _declared(data: Data, ordered: Data, **facts: Any) -> Data:
-    """A fit needs no sorted rows, so it can take the frame as it was."""
-    whole, conditions = data.view or (data, ())
-    return replace(ordered, view=(whole, conditions), groups=(), **facts)
-
-
 def as_plain(data: Data) -> Data:
     """A pdata.frame as any other frame, in which the index has stayed a pair of factors."""
-    if not data.is_panel:
-        return data
-    names = data.index or ()
-    factors = [f"{Name(x)} = factor({Name(x)})" for x in names] or ["across(1:2, factor(.x))"]
-    new = data.verb("mutate", *factors)
-    return replace(new, is_panel=False, index=None, factors=data.factors | {*names})
+    return replace(data, is_panel=False, index=None, view=None) if data.is_panel else data
 
 
 def with_index(
@@ -183,10 +169,12 @@ def _transformed(node: Call, scope: Scope) -> Any:
     arguments.finish()
     owners = (x.operands[0] for x in walk(column) if is_operation(x, "$"))
     frame = next((x for x in owners if getattr(scope.find(str(x)), "is_panel", False)), None)
-    index = scope.find(str(frame)).index if frame else None
-    if frame is None or not index:
-        raise cannot(node, "it translates for a column of a pdata.frame with a named index")
-    key = Operation("$", (frame, Name(index[("individual", "time", "group").index(effect)])))
+    if frame is None:
+        raise cannot(node, "it translates for a column of a pdata.frame")
+    index, place = scope.find(str(frame)).index, ("individual", "time", "group").index(effect)
+    if place >= len(index or (1, 2)):
+        raise cannot(node, "the index has no groups")
+    key = Call(frame, ((None, literal((index[place] if index else place + 1,))),), "[[")
     summary = call(
         "sum" if node.name == "Sum" else "mean", Name("x"), **{"na.rm": literal((skips,))}
     )

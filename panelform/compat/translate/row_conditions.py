@@ -1,5 +1,7 @@
 """What the text shows of a condition on a frame's rows."""
 
+from collections.abc import Collection
+
 from panelform.compat.translate.nodes import variables_in
 from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.shapes import name_of
@@ -12,6 +14,7 @@ from panelform.rtext.tree import Literal, Name, Node, Operation, children, walk
 
 _NATIVE = {"(", "+", "-", "*", "/", "^", "==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%%"}
 _NATIVE |= {"is.na", "log", "abs", "sqrt", "exp"}
+_ORDERINGS = ("<", "<=", ">", ">=")
 _ALWAYS_KNOWN = {"is.na", "is.finite", "is.infinite", "is.nan", "complete.cases", "duplicated"}
 _ALWAYS_KNOWN |= {"%in%", "%like%", "%chin%", "%nin%", "%notin%", "%ni%", "%!in%", "grepl"}
 _CONDITIONS = _ALWAYS_KNOWN | {"==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "xor", "between"}
@@ -41,6 +44,12 @@ def is_never_missing(node: Node) -> bool:
     return name_of(node) in _ALWAYS_KNOWN and not isinstance(node, Name)
 
 
+def orders_any(node: Node, columns: Collection[str]) -> bool:
+    """Whether it asks if one of these columns is above or below something."""
+    sides = (x for test in walk(node) if name_of(test) in _ORDERINGS for x in children(test))
+    return any(isinstance(x, Name) and x.name in columns for x in sides)
+
+
 def is_native(node: Node, is_negated: bool = False) -> bool:
     """Whether a fit's subset= reads the condition as R does."""
     if isinstance(node, Name | Literal):
@@ -61,7 +70,8 @@ def is_native(node: Node, is_negated: bool = False) -> bool:
         )
         parts = [x for x in walk(node.operands[1]) if isinstance(x, Literal)]
         return is_constant and not is_negated and all(map(is_native, [node.operands[0], *parts]))
-    name = node.operator if isinstance(node, Operation) else node.name
-
+    name = name_of(node)
+    if name in _ORDERINGS and any(isinstance(getattr(x, "value", 0), str) for x in walk(node)):
+        return False  # R orders text, and reads it as a date beside one
     is_negated = is_negated or name not in ("&", "|", "(")
     return name in _NATIVE and all(is_native(part, is_negated) for part in children(node))

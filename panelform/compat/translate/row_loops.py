@@ -39,8 +39,9 @@ def as_columns(loop: Operation, scope: Scope) -> list[Node] | None:
         for statement in _statements(body):
             targets: set[Node] = set()
             value = _outcome(statement, frame, row, targets)
-            factors = getattr(scope.find(frame.name), "factors", ())  # which keep their levels
-            if len(targets) != 1 or targets & {Operation("$", (frame, Name(x))) for x in factors}:
+            factors = getattr(scope.find(frame.name), "factors", ())  # case_when() differs there
+            columns = {*targets, *walk(value)}
+            if len(targets) != 1 or columns & {Operation("$", (frame, Name(x))) for x in factors}:
                 return None
             steps.append(Operation("<-", (*targets, value)))
     except NotFollowed:

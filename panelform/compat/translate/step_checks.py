@@ -79,3 +79,8 @@ def need_row_names(node: Call, scope: Scope) -> None:
     scope.block(scope.script.settings.get(LOST_ROW_NAMES, ""))
     if any(getattr(held(x, scope), "is_panel", False) for x in node.values):
         raise cannot(node, "the row names of a pdata.frame are not kept")
+    if node.name != "t" and any((data := held(x, scope)) and not data.columns for x in node.values):
+        scope.note(
+            f"{node} raises if the rows have been picked or sorted and have no names: R's numbers "
+            "for them depend on the package that did it."
+        )

@@ -129,8 +129,6 @@ class Steps:
             text = self.text(frame, CARRIED)
         for data in seen:
             self.scope.need(data, variables_in(body))
-            if data.is_panel and {*variables_in(body)} & {*(data.index or ())}:
-                raise cannot(body, "what it does to a pdata.frame's index is not followed")
         outer, self.masks = self.masks, {*variables_in(body)}
         try:
             return f"with({text}, {self.text(body)})"
@@ -159,9 +157,6 @@ class Steps:
             return False
         if isinstance(self.scope.find(name), Function) or name in _SHIFTS:
             return True
-        found = (self.scope.find(x.name) for x in walk(node) if isinstance(x, Name))
-        if name in ("as.numeric", "as.integer") and any(getattr(x, "is_panel", 0) for x in found):
-            return True  # the index of a pdata.frame is a factor
         return not (name == "(" or fits(node))
 
     def _call(self, node: Call, use: str) -> str:

@@ -184,7 +184,7 @@ def _frame(new: Data, node: Node, steps: Steps) -> Data:
 
 def made_by(code: Code, old: Data) -> Data:
     """A frame that has the columns of `old`, with other cells or rows."""
-    return replace(old.then(""), start=code, steps=(), factors=frozenset())
+    return replace(old.then(""), start=code, steps=(), factors=old.factors & {*(old.index or ())})
 
 
 def with_part(data: Data, target: Node, given: Node, scope: Scope) -> Data:

@@ -15,6 +15,7 @@ from panelform.compat.r.frames.values import (
     NULL,
     Argument,
     Table,
+    check_turns,
     grid,
     is_null,
     is_table,
@@ -80,6 +81,7 @@ def items_of(x: Any) -> Iterable[Any]:
 
 
 def _lapply(X: Any, FUN: Any, dots: Dots) -> Table:
+    check_turns(length(X))
     return Table.of((FUN([Argument(None, x), *dots]) for x in items_of(X)), names_of(X), "list")
 
 
@@ -144,6 +146,7 @@ def _split(x: Any, f: Any) -> Table:
     if others:
         raise Refusal("takes one grouping")
     key = as_factor(key)
+    check_turns(len(key.cat.categories))
     found = key.groupby(key.cat.codes.to_numpy()).indices
     rows = [found.get(k, np.array([], dtype=int)) for k in range(len(key.cat.categories))]
     items = (x.rows(at) if isinstance(x, Table) else taken(vector(x), at) for at in rows)
@@ -167,6 +170,7 @@ def _ave(x: Any, dots: Dots, FUN: Any = None) -> pd.Series:
     x, keys = vector(x), _keys(_list(dots), length(x)) if dots else [repeated(0, length(x))]
     rows = list(x.groupby(keys, observed=True).indices.values())
     rows = [at for at in rows if not any(pd.isna(key.iloc[at[0]]) for key in keys)]
+    check_turns(len(rows))
     given = ([Argument(None, taken(x, at))] for at in rows)
     found = (FUN(group) if FUN else applied("mean", group) for group in given)
     new = joined(repeated(value, len(at)) for value, at in zip(found, rows, strict=True))

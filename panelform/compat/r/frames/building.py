@@ -12,6 +12,7 @@ from panelform.compat.r.frames.values import (
     Argument,
     Table,
     check_size,
+    check_turns,
     cut_up,
     grid,
     is_null,
@@ -191,6 +192,7 @@ def data_matrix(frame: Any) -> Table:
 def t(x: Any) -> Table:
     table = as_matrix(x)
     n_rows, n_columns = len(table.labels), len(table.columns)
+    check_turns(n_rows)
     order = np.arange(n_rows * n_columns).reshape(n_columns, n_rows).T.ravel()
     columns = cut_up(taken(vector(table), order), n_rows)
     turned = Table(columns, texts_of(table.labels), pd.RangeIndex(n_columns), "matrix")
@@ -203,7 +205,8 @@ def matrix(
     cells = _plain(vector(data))
     n_rows = int(-(-len(cells) // (ncol or 1)) if nrow is None else nrow)
     n_columns = int(-(-len(cells) // max(n_rows, 1)) if ncol is None else ncol)
-    check_size(max(n_rows, 100) * n_columns)
+    check_size(n_rows * n_columns)
+    check_turns(n_columns)
     order = np.arange(n_rows * n_columns)
     order = order.reshape(n_rows, n_columns).T.ravel() if byrow else order
     columns = cut_up(taken(cells, order % max(len(cells), 1)), n_columns)

@@ -13,29 +13,25 @@ import pandas as pd
 
 from panelform.compat.r.frames import algebra, applying, building, matching
 from panelform.compat.r.frames.building import Dots
+from panelform.compat.r.frames.cellwise import applied
 from panelform.compat.r.frames.subscripts import ALL, part, row_names, with_part
 from panelform.compat.r.frames.values import (
     NULL,
     Argument,
     Table,
-    check_size,
     grid,
     is_null,
     is_table,
     length,
     names_of,
     repeated,
-    taken,
     texts,
     texts_of,
     vector,
     with_names,
 )
 from panelform.compat.r.vectors import (
-    as_number,
-    is_true,
     kind,
-    ranks,
     truths,
 )
 from panelform.formula.values import Refusal
@@ -104,28 +100,12 @@ def _end(is_head: bool) -> Callable[..., Any]:
     return end
 
 
-def _ranks(x: pd.Series, by_code_point: bool) -> pd.Series:
-    if by_code_point and kind(x) == "text":
-        x = pd.Series(pd.Categorical(x, sorted(x.dropna().unique())))
-    return ranks(x)
-
-
 def _order(dots: Dots, decreasing: Any = False, na_last: Any = True, method: Any = None) -> Any:
-    """Ties keep their order, whichever way it sorts."""
+    """It also takes a frame for its columns, and with "radix" sorts text by its code points."""
     parts = [x.value.each() if is_table(x.value, "frame") else [vector(x.value)] for x in dots]
-    keys = [_ranks(x, method == "radix") for columns in parts for x in columns]
-    are_falling = is_true(taken(vector(decreasing), np.arange(len(keys)) % length(decreasing)))
-    keys = [-x if falls else x for x, falls in zip(keys, are_falling, strict=True)]
-    order = np.lexsort([x.fillna(np.inf if na_last else -np.inf) for x in reversed(keys)])
-    is_known = np.all([x.notna() for x in keys], axis=0)
-    return pd.Series((order[is_known[order]] if na_last is None else order) + 1)
-
-
-def _range(first: Any, last: Any, only_up: bool = False) -> pd.Series:
-    first, last = (as_number(vector(x)).iloc[0] for x in (first, last))
-    check_size(abs(last - first))
-    step = 1 if last >= first or only_up else -1
-    return pd.Series(first + step * np.arange(int((last - first) * step + 1 + 1e-10)))
+    keys = [x.astype("category") if method == "radix" else x for each in parts for x in each]
+    options = [Argument("decreasing", decreasing), Argument("na.last", na_last)]
+    return applied("order", [*(Argument(None, x) for x in keys), *options])
 
 
 def _class(x: Any) -> str:
@@ -154,9 +134,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(["ncol", "NCOL"], lambda x: len(grid(x).columns)),
     "dim": lambda x: pd.Series([len(grid(x).labels), len(x.columns)]),
     "length": lambda x: length(x),
-    ":": _range,
-    "seq_len": lambda length_out: _range(1, length_out, True),
-    "seq_along": lambda along_with: _range(1, length(along_with), True),
+    "seq_along": lambda along_with: pd.Series(np.arange(1, length(along_with) + 1)),
     "complete.cases": _complete_cases,
     "na.omit": lambda object: _rows(object, _complete_cases([Argument(None, object)])),
     "duplicated": _duplicated,

@@ -17,7 +17,9 @@ from panelform.compat.r.frames.values import (
     NULL,
     Argument,
     Table,
+    check_turns,
     from_python,
+    is_null,
     is_table,
     length,
     names_of,
@@ -34,7 +36,6 @@ from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 
 Variables = ChainMap[str, Any]
-MAX_TURNS = 5_000_000  # of loops and functions, in one run
 _TURNS = ""  # a variable that no R text can name
 _signature = cache(inspect.signature)
 
@@ -46,7 +47,7 @@ def run(steps: str, context: Mapping[str, Any]) -> Any:
     ----------
     steps : str
         R text, such as `d[is.na(d)] <- 0` or `d[, sapply(d, is.numeric)]`. It may define small
-        functions and loop with `for`, up to 5,000,000 turns. It can do nothing but compute.
+        functions and loop with `for`, up to 50,000 turns. It can do nothing but compute.
     context : dict
         The frames, vectors and numbers that it names. They are not changed.
 
@@ -67,7 +68,7 @@ def run(steps: str, context: Mapping[str, Any]) -> Any:
     if not isinstance(steps, str) or not isinstance(context, Mapping):
         raise FormulaError('run() takes R text and a dict, as in run("ncol(d)", {"d": d}).')
     variables = ChainMap({name: from_python(value) for name, value in context.items()})
-    variables[_TURNS] = count(1)
+    variables[_TURNS] = count()
     frames = [x for x in context.values() if isinstance(x, pd.DataFrame | pd.Series)]
     try:
         with np.errstate(all="ignore"):
@@ -284,16 +285,14 @@ def _holds(test: Any) -> bool:
     return bool(as_logical(vector(test)).iloc[0])
 
 
-def _turn(variables: Variables) -> None:
-    if next(variables[_TURNS]) > MAX_TURNS:
-        raise DataError(
-            f"These steps pass the limit of {MAX_TURNS:,} turns of loops and functions."
-        )
+def _turn(variables: Variables, n_to_come: int = 0) -> None:
+    check_turns(next(variables[_TURNS]) + n_to_come)
 
 
 def _loop(node: Operation, variables: Variables) -> Any:
     counter, given, body = node.operands
     values = _value(given, variables)
+    _turn(variables, length(values))
     is_factor = isinstance(values, pd.Series) and kind(values) == "factor"
     for item in applying.items_of(as_text(values) if is_factor else values):
         _turn(variables)
@@ -317,7 +316,10 @@ def _assign(target: Node, new: Any, variables: Variables) -> Any:
         if target.operator != "$":
             raise Refusal("cannot be assigned to")
         inner, name = target.operands[0], _member(target.operands[1])
-        whole = subscripts.with_member(_so_far(inner, variables), name, new=new)
+        old = _so_far(inner, variables)
+        if not (is_null(old) or is_table(old, "frame", "list")):
+            raise Refusal("assigns to a column of something that is no frame or list here")
+        whole = subscripts.with_member(old, name, new=new)
     elif target.bracket != "(":
         inner, indexes = target.function, _indexes(target, variables)
         change = subscripts.with_member if target.bracket == "[[" else subscripts.with_part
@@ -330,9 +332,7 @@ def _assign(target: Node, new: Any, variables: Variables) -> Any:
 
 
 def _so_far(target: Node, variables: Variables) -> Any:
-    """d$new[rows] <- 1 starts from a column of missing values."""
+    """d$new[rows] <- 1 starts from NULL, and R recycles what that gives."""
     if isinstance(target, Operation) and target.operator == "$":
-        whole: Table = _value(target.operands[0], variables)
-        if is_table(whole, "frame") and _member(target.operands[1]) not in (whole.names or ()):
-            return vector((None,) * len(whole.labels))
+        return subscripts.member(_value(target.operands[0], variables), _member(target.operands[1]))
     return _value(target, variables)

@@ -120,6 +120,8 @@ def _cells(table: Table, rows: Any, columns: Any, drops: bool) -> Any:
     if rows is not ALL:
         chosen = _row_places(table, rows)
         is_beyond = chosen >= len(table.labels)
+        if is_beyond.any() and kind(vector(rows)) == "text" and not texts_of(table.labels):
+            raise Refusal("picks rows by name, but they have none")
         if table.kind == "matrix" and is_beyond.any():
             raise Refusal(f"picks a row that is not among the {len(table.labels):,}")
         table = table.rows(np.where(is_beyond, -1, chosen))

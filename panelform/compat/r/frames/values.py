@@ -17,7 +17,8 @@ from panelform.formula.values import Refusal
 
 NULL = ()
 PERIODS = "periods"  # the name of a vector whose text pf.read has parsed
-MAX_CELLS = 200_000_000  # in a vector, matrix or frame that a step makes
+MAX_TURNS = 50_000  # of loops and functions in one run, which take about a millisecond each
+MAX_CELLS = 50_000_000  # in a vector, matrix or frame that a step makes
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,11 @@ def _numbers(count: int) -> pd.Index:
 def check_size(n_cells: float) -> None:
     if not 0 <= n_cells <= MAX_CELLS:
         raise Refusal(f"can make up to {MAX_CELLS:,} cells")
+
+
+def check_turns(n_turns: int) -> None:
+    if n_turns > MAX_TURNS:
+        raise Refusal(f"passes the limit of {MAX_TURNS:,} turns of loops and functions")
 
 
 def is_null(value: Any) -> bool:
