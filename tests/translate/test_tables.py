@@ -245,3 +245,9 @@ def test_datasummary_of_all_of_some_columns():
         ["inv", "608.020"],
         ["value", "4333.845"],
     ]
+
+
+def test_a_panels_index_takes_no_label_in_its_summary():
+    table = run("""p <- pdata.frame(firms, index = c("firm", "year"))
+                   t <- stargazer(p, type = "text", covariate.labels = "Investment")""")["t"]
+    assert table.splitlines()[3].split()[:3] == ["Investment", "200", "145.958"]

@@ -9,7 +9,7 @@ from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import R, called
 from panelform.compat.translate.fit_members import taken
 from panelform.compat.translate.modelsummary import set_output
-from panelform.compat.translate.nodes import free_frame
+from panelform.compat.translate.nodes import call, free_frame
 from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.table_call import Table
 from panelform.compat.translate.values import (
@@ -46,6 +46,10 @@ def _framed(table: Table, value: Any, stats: list[str] | None = None, **more: An
         if stats is None or table.columns.get("labels"):
             scope.need(value, [x for x in lost if x in (value.columns or lost)])
         table.missing.append(f"the columns {', '.join(lost)}")
+    if isinstance(value, Data) and value.is_panel and stats:  # whose index is factors in R
+        inner = Scope(scope.script, scope)
+        inner.names["panel"] = value
+        value = inner.value(call("as.data.frame", Name("panel")))
     options = {k: x for k, x in (table.columns | more).items() if x}
     if isinstance(value, Data) and not stats and not options:
         return table.of(value.code)
