@@ -251,3 +251,19 @@ def test_a_panels_index_takes_no_label_in_its_summary():
     table = run("""p <- pdata.frame(firms, index = c("firm", "year"))
                    t <- stargazer(p, type = "text", covariate.labels = "Investment")""")["t"]
     assert table.splitlines()[3].split()[:3] == ["Investment", "200", "145.958"]
+
+
+def test_levels_with_brackets_and_labels_with_escaped_signs():
+    table = run(r"""firms$size <- cut(firms$capital, c(0, 100, 500, 5000), right = FALSE)
+        t <- stargazer(lm(inv ~ value + size, firms), type = "text", omit = "size\\[100,",
+                       covariate.labels = "Value (\\$, \\%)")""")["t"]
+    assert row_labels(table)[:3] == ["Value ($, %)", "size[500,5e+03)", "Constant"]
+
+
+def test_a_list_of_fits_goes_by_its_name():
+    script = """fits <- list(A = a, B = lm(inv ~ value, firms))
+        errors <- lapply(fits, function(m) sqrt(diag(vcovHC(m))))
+        t <- stargazer(fits, se = errors, type = "text")"""
+    assert '(fits, "stargazer", given={"se": errors})' in pf.translate(FITS + script).code
+    names = run(script)
+    assert f"({names['fits']['B'].with_vcov('HC3').bse['value']:.3f})" in names["t"]

@@ -12,6 +12,8 @@ from panelform.compat.plm.fitting import check_fit
 from panelform.errors import ModelError, did_you_mean, listing
 
 INTERCEPT = "Intercept"
+# A level may have brackets of its own, as those of cut() do.
+_DUMMIES = (r"(.+?)\[T\.(.*)\]", r"([^\[]+)\[(.*)\]", r"(.+)\[(.*)\]")
 Patterns = Sequence[str | int]
 _CLASSES = {"digit": "0-9", "alpha": "A-Za-z", "alnum": "A-Za-z0-9", "space": r"\s"}
 _CLASSES |= {"upper": "A-Z", "lower": "a-z", "punct": r"!-/:-@\[-`{-~"}
@@ -26,7 +28,7 @@ def r_name(name: str) -> str:
 
 
 def _r_part(part: str) -> str:
-    dummy = re.fullmatch(r"(.+?)\[(?:T\.)?([^\[]*)\]", part)
+    dummy = next(filter(None, (re.fullmatch(pattern, part) for pattern in _DUMMIES)), None)
     if not dummy:
         return part
     if not dummy[1].startswith("i("):
@@ -198,7 +200,7 @@ def linearHypothesis(
     if not rows:
         raise ModelError(f"There is nothing to test: {pattern!r} matches none of {listing(names)}.")
     matrix = np.array(rows)
-    return fit.wald_test((matrix[:, :-1], -matrix[:, -1]), use_f=use_f)
+    return fit.wald_test((matrix[:, :-1], 0 - matrix[:, -1]), use_f=use_f)
 
 
 def _restriction(text: str, names: list[str]) -> np.ndarray:

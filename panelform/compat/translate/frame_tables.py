@@ -50,7 +50,9 @@ def _framed(table: Table, value: Any, stats: list[str] | None = None, **more: An
         inner = Scope(scope.script, scope)
         inner.names["panel"] = value
         value = inner.value(call("as.data.frame", Name("panel")))
-    options = {k: x for k, x in (table.columns | more).items() if x}
+    table.columns |= more
+    table.read_latex()
+    options = {k: x for k, x in table.columns.items() if x}
     if isinstance(value, Data) and not stats and not options:
         return table.of(value.code)
     return table.of(

@@ -48,8 +48,9 @@ def _listed(table: Table) -> Any:
 
 
 def _drawn(code: str, left_out: list[str], scope: Scope) -> Computed:
+    scope.note("A plot gives matplotlib's axes: see it by pyplot.show(), or .figure.savefig(file).")
     if left_out:
-        scope.note(f"The plot leaves out {', '.join(left_out)}; it returns matplotlib's axes.")
+        scope.note(f"The plot leaves out {', '.join(left_out)}.")
     return Computed(Code(code), "plot")
 
 

@@ -1,12 +1,14 @@
 """A call of pf.table in the making, from the arguments that R's table packages share."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from panelform.compat.r import table_feet
 from panelform.compat.r.fit_statistics import BY_LIKELIHOOD
+from panelform.compat.r.fit_terms import flat
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, broken, called, source
 from panelform.compat.translate.constants import as_text, elements
@@ -33,6 +35,8 @@ from panelform.rtext.tree import Name, Node
 
 SUFFIXES = {"tex": "latex", "html": "html", "htm": "html", "txt": "text", "md": "markdown"}
 _NOT_WRITTEN = ("docx", "rtf", "png", "jpg", "pdf", "pptx", "typ")
+_WORDS = ("title", "notes", "headers", "outcomes", "labels", "names", "only", "rows")
+_ESCAPED = re.compile(r"\\([$%&_#])")
 STRICT_STARS = (0.05, 0.01, 0.001)
 
 
@@ -46,6 +50,7 @@ class Table:
     columns: dict[str, Any] = field(default_factory=dict)  # of table_columns or table_frame
     cosmetic: list[str] = field(default_factory=list)  # arguments about looks
     missing: list[str] = field(default_factory=list)  # contents that cannot be translated
+    last_given: Any = None  # which may be the list of all the fits
 
     @property
     def scope(self) -> Scope:
@@ -57,7 +62,8 @@ class Table:
             if key is not None and not self._may_be_fits(key, node):
                 self.cosmetic.append(key)
                 continue
-            for name, fit in flattened(key, self.scope.value(node), self.scope):
+            self.last_given = self.scope.value(node)
+            for name, fit in flattened(key, self.last_given, self.scope):
                 self.names.append(name)
                 self.fits.append(fit)
         return self.fits
@@ -259,11 +265,9 @@ class Table:
                 raise cannot(f"{name}=", "it takes a vector of numbers for each model")
             listed = value.values if isinstance(value, Items) else [value]
             each = [as_own(self.scope.known(x)) for x in listed]
-            given[key] = (
-                each[0].code
-                if isinstance(value, Computed)
-                else [math.nan if x == (None,) else spelt(x) for x in each]  # NA is not NULL
-            )
+            codes = [math.nan if x == (None,) else spelt(x) for x in each]  # NA is not NULL
+            whole = codes[0] if isinstance(value, Computed) else _variable_of(value, codes)
+            given[key] = whole or codes
         self.columns["given"] = given
 
     def written(self) -> Computed:
@@ -275,6 +279,7 @@ class Table:
                 fits = dict(zip(self.names, codes, strict=True))
             elif all(isinstance(fit, Fit) for fit in self.fits):
                 self.columns["headers"] = [x or f"({k})" for k, x in enumerate(self.names, 1)]
+        fits = _variable_of(self.last_given, codes) or fits
         self.columns["agg"] = next(
             filter(None, map(summarised_by, self.fits)), self.columns.get("agg")
         )
@@ -285,11 +290,22 @@ class Table:
         if "" in makers:
             self.scope.note("The statistics of these fits are defined as for lm() or felm().")
         made_by = makers[0] if len(set(makers)) == 1 else makers
+        self.read_latex()
         chosen = {
             k: x for k, x in self.columns.items() if x or x is False or (k, x) == ("stats", [])
         }
         by = [] if made_by == "lm" else [made_by]
         return self.of(called(f"{R}.table_columns", fits, self.like, *by, **chosen))
+
+    def read_latex(self) -> None:
+        """R's labels are LaTeX. If they only escape signs, such as \\%, they become those signs."""
+        places = [(x, key) for x in (self.options, self.columns) for key in _WORDS if key in x]
+        texts = [x for held, key in places for x in flat(held[key]) if type(x) is str]
+        if any(re.search(r"[\\$]", _ESCAPED.sub("", text)) for text in texts):
+            self.scope.note("Labels are shown as text; pass escape=False if they hold LaTeX.")
+        else:
+            for held, key in places:
+                held[key] = _unescaped(held[key])
 
     def of(self, contents: Code) -> Computed:
         scope, options = self.scope, self.options
@@ -298,10 +314,6 @@ class Table:
         if self.missing:
             lacking = ", ".join(dict.fromkeys(self.missing))
             scope.note(f"This table lacks what cannot be translated of {lacking}.")
-        words = [options.get("title"), options.get("notes")]
-        words += [self.columns.get(x) for x in ("headers", "outcomes", "labels", "names", "rows")]
-        if any(mark in source(words) for mark in ("\\\\", "$")):
-            scope.note("Labels are shown as text; pass escape=False if they hold LaTeX.")
         format = options.pop("format", None)
         is_implied = options.get("path", "") and options["path"].endswith((".csv", ".xlsx"))
         is_plain = format in (None, "text") and not options.get("path")
@@ -310,6 +322,22 @@ class Table:
         path = options.pop("path", None) if append or _has_folder(options.get("path")) else None
         code = called("pf.table", contents, *shown, **options)
         return Computed(saving(code, path, append) if path else code, "table")
+
+
+def _variable_of(value: Any, codes: list[Any]) -> Code | None:
+    """The Python's own name for a list, if the codes are just its items."""
+    if not isinstance(value, Items) or not value.place:
+        return None
+    items = [f"{value.place}[{source(key)}]" for key in value.keys]
+    return Code(value.place) if codes == items else None
+
+
+def _unescaped(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_unescaped(x) for x in value]
+    if isinstance(value, dict):
+        return {key: _unescaped(x) for key, x in value.items()}
+    return _ESCAPED.sub(r"\1", value) if type(value) is str else value
 
 
 def spanned(row: Any) -> list[str]:
