@@ -172,3 +172,28 @@ def test_groups_that_the_data_decide_leave_a_loop_over_the_data():
 def test_rows_picked_from_a_pdata_frame_say_that_r_keeps_the_old_index():
     script = "p <- pdata.frame(d, c('firm', 'year'))\nplm(emp ~ wage, filter(p, emp > 2))"
     assert any("old index" in note for note in pf.translate(START + script).notes)
+
+
+@pytest.mark.parametrize("step", ["drop_na(d, wages)", "distinct(d, wages, .keep_all = TRUE)"])
+def test_a_missing_column_is_named_in_our_own_error(step):
+    with pytest.raises(pf.PanelformError, match="wages"):
+        run(f"e <- {step}")
+
+
+def test_rbind_passes_over_a_frame_without_rows():
+    names = run("""none <- data.frame(firm = numeric(0), extra = character(0))
+        base <- rbind(none, d[, c("year", "firm")])
+        tidy <- bind_rows(none, d[, c("year", "firm")])
+        empty <- rbind(none, d[d$firm < 0, ])""")
+    assert list(names["base"]) == ["year", "firm"]
+    assert list(names["tidy"]) == ["firm", "extra", "year"]
+    assert list(names["empty"]) == ["firm", "extra"]
+
+
+def test_a_join_in_a_loop_over_the_data_stops_if_it_renames_a_group():
+    with pytest.raises(AssertionError, match="ungroup"):
+        run("""for (s in unique(d$sector)) {
+          e <- filter(d, sector == s) %>% group_by(sector) %>% left_join(d, c("firm", "year")) %>%
+            rename(sector = sector.x) %>% mutate(n = n())
+          print(coef(lm(emp.x ~ wage.x, e)))
+        }""")

@@ -17,6 +17,7 @@ def bind_rows(
     labels: Sequence[Any] | None = None,
     keep_factors: bool = False,
     by_place: bool = False,
+    skip_empty: bool = False,
 ) -> pd.DataFrame:
     """Stack frames, matching their columns by name.
 
@@ -32,6 +33,8 @@ def bind_rows(
         Whether a factor takes other frames' text as new levels, as in R's `rbind`.
     by_place : bool
         Whether the columns are matched by their places instead, as in `rbindlist`.
+    skip_empty : bool
+        Whether a frame without rows adds no columns and no levels, as in R's `rbind`.
 
     Returns
     -------
@@ -46,6 +49,9 @@ def bind_rows(
     (205, 5)
     """
     tables = [as_frame(frame) for frame in frames if frame is not None]
+    if skip_empty:
+        with_columns = [table for table in tables if len(table.columns)]
+        tables = [table for table in with_columns if len(table)] or with_columns[:1]
     if by_place:
         tables = [table for table in tables if len(table.columns)]
         if len({len(table.columns) for table in tables}) > 1:

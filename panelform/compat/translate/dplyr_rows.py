@@ -1,5 +1,6 @@
 """The verbs of dplyr and tidyr that pick or order rows."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -48,6 +49,11 @@ def _arrange(data: Data, arguments: Arguments) -> Data:
     return data.verb("arrange", *texts, context=expression.context or None)
 
 
+def _has_for_certain(data: Data, names: Iterable[str]) -> bool:
+    """Only then will pandas' own method do: for a missing column it gives a bare KeyError."""
+    return {*names} <= {*(data.columns or ()), *data.made}
+
+
 def _distinct(data: Data, arguments: Arguments) -> Data:
     scope, keeps_all = arguments.scope, arguments.one(".keep_all", bool)
     if not arguments.dots:
@@ -56,11 +62,12 @@ def _distinct(data: Data, arguments: Arguments) -> Data:
     keys = selections.group_nodes(chosen, scope)
     keys = [*(x for x in selections.group_nodes(data, scope) if x not in keys), *keys]
     data, names = replace(chosen, groups=data.groups), listed(*keys)
-    if names is not None:
+    if names is not None and _has_for_certain(data, names):
         new = frames.distinct(data, list(names) or None, scope)
     else:
-        scope.need(data, data.groups)
-        new = stepped(data, call("distinct", together(keys), keep_all=Name("TRUE")), scope)
+        scope.need(data, (*data.groups, *(names or ())))
+        step = call("distinct", together(keys), keep_all=Name("TRUE"))
+        new = replace(stepped(data, step, scope), first=data.first)
     if keeps_all or not keys:
         return new
     chosen = selections.selected(replace(new, groups=()), [(None, x) for x in keys], scope)
@@ -72,7 +79,7 @@ def _drop_na(data: Data, arguments: Arguments) -> Data:
     if not arguments.dots:
         return frames.complete(data, None, scope)
     text = selections.needed_text(together([node for _, node in arguments.dots]), data, scope)
-    if (names := listed(text)) and all(names):
+    if (names := listed(text)) and _has_for_certain(data, names):
         return frames.complete(data, list(names), scope)
     return replace(stepped(data, call("drop_na", text), scope), first=data.first)
 

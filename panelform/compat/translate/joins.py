@@ -37,6 +37,7 @@ from panelform.rtext.tree import Call, Name, Node, Operation
 
 Keys = dict[Any, Any] | Code | None  # from those of x to those of y, or the Python for them
 _JOINS = ("left", "inner", "right", "full", "semi", "anti", "cross")
+_RBIND = ("rbind", "rbind.data.frame")
 _REVERSED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
@@ -66,12 +67,16 @@ def joined(
 
 def _with_groups_left(new: Data, y: Data, keys: Keys, scope: Scope) -> Data:
     """A group that is no key gains a suffix if y has such a column, and is then a group no more."""
-    if keys is None or EACH_ROW in new.groups or scope.script.forks:
-        return new  # the ways through a Python loop or `if` must agree on the groups
+    if keys is None or EACH_ROW in new.groups:
+        return new
     others = [name for name in new.groups if isinstance(keys, Code) or name not in keys]
     if not others or (y.columns and {*others}.isdisjoint(y.columns)):
         return new
     new = held(new, scope)
+    if scope.script.forks:  # the ways through a Python loop or `if` must agree on the groups
+        message = source("The join renames a group's column: ungroup() before it")
+        scope.script.write(f"assert set({source(others)}) <= set({new.code}), {message}")
+        return new
     code = f"[name for name in {source(list(new.groups))} if name in {new.code}]"
     return selections.with_held_groups(new, code, scope)
 
@@ -267,18 +272,20 @@ def _bind_rows(node: Call, scope: Scope) -> Data:
     names, tables = zip(*parts, strict=True)
     given = [arguments.vector(name) for name in (".id", "idcol", "names_to")]
     column = next((".id" if x == (True,) else x[0] for x in given if x and x[0]), None)
-    by_name = arguments.one("fill", bool) or arguments.one(
-        "use.names", bool, node.name != "rbindlist"
-    )
+    fills = arguments.one("fill", bool)
+    by_name = fills or arguments.one("use.names", bool, node.name != "rbindlist")
     for table in () if by_name else tables:
         selections.need_places(table, scope)
+    # The rbind() of a grouped frame is dplyr's, and that of a data.table is data.table's.
+    is_base = node.name in _RBIND and not (tables[0].groups or tables[0].is_table)
     code = called(
         f"{R}.bind_rows",
         *(table.code for table in tables),
         id=column,
         labels=column and _labels(names, node.name != "bind_rows"),
-        keep_factors=node.name in ("rbind", "rbind.data.frame", "rbindlist") or None,
+        keep_factors=node.name in (*_RBIND, "rbindlist") or None,
         by_place=not by_name or None,
+        skip_empty=(is_base and not fills and column is None) or None,
     )
     return Data(
         code,
@@ -326,7 +333,7 @@ SET_OPERATIONS = dict.fromkeys(["union", "intersect", "setdiff"], _OF_TWO)  # of
 HANDLERS: dict[str, Handler] = {
     **{f"{how}_join": with_dot(_join) for how in _JOINS},
     **dict.fromkeys(["merge", "merge.data.frame", "merge.data.table"], with_dot(_merge)),
-    **dict.fromkeys(["bind_rows", "rbind", "rbind.data.frame", "rbindlist"], with_dot(_bind_rows)),
+    **dict.fromkeys(["bind_rows", *_RBIND, "rbindlist"], with_dot(_bind_rows)),
     **dict.fromkeys(["list_rbind", "rbind.fill", "smartbind"], _bind_rows),
     **dict.fromkeys(["bind_cols", "list_cbind"], with_dot(_bind_cols)),
     **{f"rows_{how}": _OF_TWO for how in ("update", "patch", "upsert", "insert", "delete")},
