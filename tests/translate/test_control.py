@@ -51,6 +51,12 @@ def test_a_later_turn_sees_what_an_earlier_one_lost():
     assert "m" not in names
 
 
+def test_a_fit_of_an_earlier_turn_is_not_updated_with_the_last_terms():
+    assert "m" not in run("""
+        for (v in names(d)[4:5]) { a <- lm(reformulate(v, "inv"), d); if (v == "value") b <- a }
+        m <- update(b, . ~ . + year)""")
+
+
 def test_a_formula_does_not_follow_its_loops_variable():
     names = run("""
         for (v in names(d)[4]) { f <- reformulate(v, "inv"); first <- lm(f, d) }
@@ -160,6 +166,11 @@ def test_random_control_flow_gives_its_number():
         (
             "walk('value', function(v) d[[v]] <<- d[[v]] * 2); m <- lm(inv ~ value, d)",
             "m <- lm(inv ~ I(value * 2), firms)",
+        ),
+        (
+            "f <- function() { d$inv <<- d$inv * 2; 1 }; a <- paste('n', f() + nrow(d))\n"
+            "m <- lm(inv ~ 1, d)",
+            "m <- lm(I(inv * 2) ~ 1, firms)",
         ),
         (
             "list2env(list(a = d[1:9, ]), .GlobalEnv); m <- lm(inv ~ value, a)",

@@ -38,6 +38,7 @@ from panelform.compat.translate.values import (
 )
 from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten, walk
 
+CALLS_MADE = " calls"  # in the statement at hand; kept among the names, so that it is undone too
 _HERE = ("None", "environment()")
 Given = list[tuple[str | None, Any]]
 
@@ -178,11 +179,15 @@ def as_typed(place: int, scope: Scope) -> Node | None:
 
 def as_expression(node: Call | Operation, scope: Scope) -> Any:
     """A call on whole columns as one expression; None if it is none, or if it assigns outside."""
-    if not _is_of_data(node, scope) or any(
-        is_operation(x, "<<-") or is_call(x, "assign") for x, _ in reachable(node, scope)
-    ):
+    if not _is_of_data(node, scope) or _assigns_outside(node, scope):
         return None
     return tentatively(partial(compute, node, scope), scope)
+
+
+def _assigns_outside(node: Node, scope: Scope) -> bool:
+    return not scope.script.functions.isdisjoint(["<<-", "assign"]) and any(
+        is_operation(x, "<<-") or is_call(x, "assign") for x, _ in reachable(node, scope)
+    )
 
 
 def _is_of_data(node: Node, scope: Scope) -> bool:
@@ -211,6 +216,16 @@ def calls_model(node: Node, scope: Scope) -> bool:
 
 
 def call_own(function: Function, node: Call | Operation, scope: Scope) -> Any:
+    """A handler may look at an argument twice, but what a call changes must be changed once."""
+    if not (node.span.source and _assigns_outside(node, scope)):
+        return _called(function, node, scope)
+    if (key := (node.span.start, node)) not in scope.names.get(CALLS_MADE, {}):
+        value = _called(function, node, scope)
+        scope.names[CALLS_MADE] = scope.names.get(CALLS_MADE, {}) | {key: value}
+    return scope.names[CALLS_MADE][key]
+
+
+def _called(function: Function, node: Call | Operation, scope: Scope) -> Any:
     if (found := as_expression(node, scope)) is not None:
         return found
     given = node.arguments if isinstance(node, Call) else [(None, x) for x in node.operands]

@@ -13,10 +13,10 @@ from typing import Any
 from panelform.compat.r.files.paths import is_absolute
 from panelform.compat.translate import merging
 from panelform.compat.translate.code import Code
+from panelform.compat.translate.outdating import without
 from panelform.compat.translate.scope import Scope, Step, needs_code
 from panelform.compat.translate.states import Jump, State
 from panelform.compat.translate.values import (
-    FILLED_IN,
     Choice,
     Data,
     Fit,
@@ -290,11 +290,12 @@ def _merged(fork: Fork, ways: list[Way], scope: Scope) -> Any:
 
 def _keep_through_turns(home: Scope, name: str) -> None:
     """What only some turns assign must not rest on a variable that the others change."""
-    value = home.names[name]
-    if needs_code(value) and home.python(name) not in (spelt(value), getattr(value, "held", "")):
-        home.names[name] = home.hold(home.python(name), value)
-    elif isinstance(value, Node) and FILLED_IN.search(str(value)):
-        home.names[name] = Unknown(f"{name}, which only some turns of a loop assign")
+    value, own = home.names[name], home.python(name)
+    if needs_code(value) and own not in (spelt(value), getattr(value, "held", "")):
+        value = home.hold(own, value)
+    for variable in sorted(home.script.marked - {own}):
+        value = without(value, variable, is_marked=True)
+    home.names[name] = value
 
 
 def _like(one: Any, other: Any) -> Any:

@@ -105,6 +105,7 @@ def start(statements: list[Node]) -> Scope:
     nodes = [node for statement in statements for node in walk(statement)]
     words = (x.name if isinstance(x, Name) else getattr(x, "value", "") for x in nodes)
     called_names = {node.name for node in nodes if isinstance(node, Call)} - set(_ALSO_FRAMES)
+    called_names |= {node.operator for node in nodes if is_operation(node, "<<-")}
     script = Script(evaluate, run, forgetting.forget, {str(word) for word in words}, called_names)
     script.assigned = {str(assignments.sides(node)[0]) for node in nodes}
     script.settings["models"] = tuple(models.ESTIMATORS)
@@ -162,6 +163,7 @@ def run(statement: Node, scope: Scope, shows: bool = False) -> Any:
         forks.doubt(statement, reason, scope)
         return Unknown(reason)
     finally:
+        scope.names.pop(control.CALLS_MADE, None)
         if script.notes:
             script.steps.append(Step("", notes=script.notes))
         script.notes, script.blocked_by, script.line = outer
