@@ -52,6 +52,8 @@ def block(node: Operation, scope: Scope, shows: bool = False) -> Any:
 
 def _argument(node: Node, scope: Scope) -> Any:
     """R evaluates an argument only when it is used, so one that fails here is merely unknown."""
+    if assigned_in(node) and not is_call(node, "function"):
+        scope.note("An argument that assigns is run at the call; R runs it at its first use.")
     with scope.apart():
         try:
             return scope.settled(scope.value(node))

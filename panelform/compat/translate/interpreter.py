@@ -149,7 +149,7 @@ def run(statement: Node, scope: Scope, shows: bool = False) -> Any:
         )
         is_silent = is_call(statement, *_SILENT) or data_table.assigns_in_place(statement)
         if shows and not (is_assignment or is_silent):
-            results.show(value, scope)
+            printing.show(value, scope)
         elif _draws(value) and not is_assignment and not is_call(statement, "return"):
             results.show(value, scope)  # inside a loop or a function too
             value = ()

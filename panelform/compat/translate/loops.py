@@ -10,7 +10,7 @@ from panelform.compat.translate.conditions import truth
 from panelform.compat.translate.control import calls_model
 from panelform.compat.translate.nodes import call, literal, member_name
 from panelform.compat.translate.scope import MAX_TURNS, Scope, Step, attempt, held_in, needs_code
-from panelform.compat.translate.shapes import is_assignment
+from panelform.compat.translate.shapes import assigned_in, is_assignment
 from panelform.compat.translate.states import State, tentatively
 from panelform.compat.translate.values import (
     Computed,
@@ -45,7 +45,7 @@ def loop(node: Operation, scope: Scope, shows: bool = False) -> tuple[()]:
     is_short = (
         isinstance(sequence, tuple | Items) and len(constants.elements(sequence)) <= MAX_TURNS
     )
-    as_one_step = partial(row_loops.at_run_time, node, scope)
+    as_one_step = partial(_as_one_step, node, scope)
     if not (is_short or _fills_list(body, scope)) and tentatively(as_one_step, scope) == ():
         return ()
     sequence = sequence_of(values, scope) if sequence is None else sequence
@@ -67,6 +67,14 @@ def loop(node: Operation, scope: Scope, shows: bool = False) -> tuple[()]:
                 forks.until(["next"], run, scope)
 
     forks.until(["break"], turns, scope)
+    return ()
+
+
+def _as_one_step(node: Operation, scope: Scope) -> tuple[()]:
+    frames = [name for name in assigned_in(node) if isinstance(scope.find(name), Data)]
+    row_loops.at_run_time(node, scope)
+    if not all(isinstance(scope.find(name), Data) for name in frames):
+        raise NotFollowed("Cannot translate this loop as one step: its frames would be lost.")
     return ()
 
 

@@ -3,16 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate.code import (
-    names_used,
-)
-from panelform.compat.translate.values import (
-    Choice,
-    Data,
-    Fit,
-    Items,
-    Unknown,
-)
+from panelform.compat.translate.code import names_used
+from panelform.compat.translate.values import Choice, Data, Fit, Items, Unknown
 from panelform.rtext.tree import Node
 
 OUTDATED = "an earlier value of"

@@ -9,11 +9,13 @@ from panelform.compat.translate import (
     tables,
 )
 from panelform.compat.translate.code import called
-from panelform.compat.translate.scope import Scope
+from panelform.compat.translate.scope import Scope, laid_out
 from panelform.compat.translate.states import tentatively
 from panelform.compat.translate.values import (
     Computed,
+    Items,
     NotFollowed,
+    One,
     is_call,
     spelt,
 )
@@ -39,12 +41,22 @@ def _print(node: Call, scope: Scope) -> Any:
         ]
         if texts and type(texts[-1]) is str:
             texts[-1] = texts[-1].removesuffix("\n")
+            texts = texts if texts[-1] else texts[:-1]
         sep = dict(words).get("sep", None if node.name == "cat" else "") if texts[1:] else None
         scope.script.write(called("print", *texts, sep=sep))
         return ()
     value = scope.value(node.values[0]) if node.values else ()
-    results.show(value, scope, is_asked=True)
+    show(value, scope, is_asked=True)
     return () if getattr(value, "kind", "") in ("plot", "table") else value
+
+
+def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
+    """Several numbers, as sapply() gives them, are printed together and with their names."""
+    parts = value.values if isinstance(value, Items) else ()
+    if parts and all(isinstance(x, One) or getattr(x, "kind", "") == "number" for x in parts):
+        scope.script.write(laid_out(value, 93), role="shown")
+    else:
+        results.show(value, scope, is_asked)
 
 
 def show_tables(node: Node, scope: Scope) -> None:

@@ -44,6 +44,7 @@ MAX_WORK = 300_000  # expressions read, with every loop unrolled
 MAX_TURNS = 1_000  # of loops and functions, in one statement
 MAX_CALLS = 10  # functions inside one another
 _WIDTH = 100
+_ITEM = re.compile(r"""\w+\[(\d+|"[^"]*")\]""")
 _READERS = ("pf.read(", f"{R}.read(")
 
 
@@ -264,6 +265,7 @@ class Scope:
         if isinstance(value, Choice) and self.is_global:
             value = self._hold_each(name, value)
         is_alias = isinstance(value, RUNTIME) and value.code.isidentifier()
+        is_alias = is_alias or (isinstance(value, Fit) and bool(_ITEM.fullmatch(value.code)))
         is_alias = is_alias and not self.is_global and value.code not in self.variables.values()
         is_pasted = isinstance(value, One) and value.template and not value.code.isidentifier()
         if needs_code(value) and not is_pasted and not is_alias:

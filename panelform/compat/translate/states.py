@@ -5,9 +5,7 @@ from typing import Any
 
 from panelform.compat.translate import merging
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.values import (
-    PastLimit,
-)
+from panelform.compat.translate.values import PastLimit
 from panelform.errors import PanelformError
 
 
