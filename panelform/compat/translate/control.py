@@ -39,6 +39,7 @@ from panelform.compat.translate.values import (
 from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten, walk
 
 CALLS_MADE = " calls"  # in the statement at hand; kept among the names, so that it is undone too
+_TAKE_NUMBERS = ("poly", "ns", "bs", "lag", "lead", "diff", "l", "f", "d", "log", "pmax", "pmin")
 _HERE = ("None", "environment()")
 Given = list[tuple[str | None, Any]]
 
@@ -144,7 +145,7 @@ def _with_numbers(value: Any, scope: Scope, names: Collection[str]) -> Any:
     if not is_operation(value, "~", 2):
         return value
     inside = (x for term in walk(value) if is_call(term, "I") for x in term.values)
-    settings = (x for term in walk(value) if isinstance(term, Call) for x in term.values[1:])
+    settings = (x for term in walk(value) if is_call(term, *_TAKE_NUMBERS) for x in term.values[1:])
     wanted = {name for x in (*inside, *settings) for name in variables_in(x) if name in names}
     numbers = {}
     for name in wanted:
