@@ -77,6 +77,8 @@ def _by_formula(formula: Any, arguments: Arguments) -> tuple[Data, tuple[str, ..
     names = None if left == Name(".") else [str(key) for key, _ in values]
     data = data if is_kept else frames.complete(data, names, scope)
     groups = tuple(str(key) for key, _ in keys)
+    if names is None or (names[1:] and not data.factors.isdisjoint(names)):  # bound as a matrix
+        data = data.verb("mutate", "across(where(is.factor), as.numeric(.x))", by=list(groups))
     return data, groups, call("everything") if names is None else literal(tuple(names))
 
 

@@ -32,7 +32,7 @@ from panelform.compat.translate.values import (
     is_operation,
     unbracketed,
 )
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, walk
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, children, rewritten, walk
 
 _FORMALS = "i j by keyby ... with nomatch on .SDcols drop allow.cartesian"
 _NARROW = "narrow columns"  # a setting: those that := has filled with NA or an integer
@@ -195,10 +195,16 @@ def _or_missing(value: Node) -> Node:
 
 
 def _as_across(action: Node, chosen: Node | None, data: Data, scope: Scope) -> Call | None:
-    """(cols) := lapply(.SD, f) and paste0("l", cols) := ..., where only the Python knows cols."""
-    if not is_operation(action, ":=") or chosen is None or constant(chosen, scope):
+    """(cols) := lapply(.SD, f) and paste0("l", v) := f(get(v)), with names known only later."""
+    if not is_operation(action, ":="):
         return None
     target, value = map(unbracketed, action.operands)
+    read = next((x for x in walk(value) if is_call(x, "get") and len(x.values) == 1), None)
+    if chosen is None and read and not isinstance(action.operands[0], Name):
+        body = rewritten(value, lambda x: Name(".x") if x == read else x)
+        chosen, value = read.values[0], call("lapply", SUBSET, Operation("~", (body,)))
+    if chosen is None or constant(chosen, scope):
+        return None
     pieces = target.values if is_call(target, "paste0") else [target]
     texts = ["{.col}" if x == chosen else getattr(x, "value", None) for x in pieces]
     is_applied = is_call(value, "lapply") and value.values[:1] == [SUBSET]

@@ -8,7 +8,7 @@ from typing import Any
 
 from panelform.compat.r import make_names
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import R
+from panelform.compat.translate.code import R, called
 from panelform.compat.translate.frames import frame_of
 from panelform.compat.translate.nodes import bracketed, call, literal
 from panelform.compat.translate.scope import Scope, constant
@@ -17,13 +17,12 @@ from panelform.compat.translate.step_context import member_of
 from panelform.compat.translate.values import (
     Computed,
     Data,
-    Items,
     NotFollowed,
     cannot,
     is_operation,
 )
 from panelform.compat.translate.whole_frames import made_by, on_frame
-from panelform.rtext.tree import Call, Name, Node, Operation, walk
+from panelform.rtext.tree import Call, Name, Operation, walk
 
 _OPTIONS = ["drop.index", "row.names", "stringsAsFactors", "replace.non.finite", "drop.NA.series"]
 _OPTIONS += ["drop.const.series", "drop.unused.levels"]
@@ -129,21 +128,18 @@ def _balanced(node: Call, scope: Scope) -> Data:
     return made_by(new.code, data)
 
 
-def _dimensions(node: Call, scope: Scope) -> Any:
-    """pdim() and is.pbalanced()."""
+def _dimensions(node: Call, scope: Scope) -> Computed:
     data, index = _indexed(Arguments(node, "x index", scope))
+    names = None if index == (1, 2) else list(index)
+    return Computed(called("pf.compat.plm.pdim", data.code, index=names), "shown")
 
-    def counts(frame: Name) -> list[Node]:
-        columns = (Call(frame, ((None, literal((x,))),), "[[") for x in index)
-        return [*(call("n_distinct", x) for x in columns), call("nrow", frame)]
 
-    def number(step: Callable[..., Node]) -> Computed:
-        plain = replace(data, lost={}, is_panel=False, is_in_order=True)
-        return Computed(on_frame(plain, lambda x: step(*counts(x)), scope).code, "number")
-
-    is_balanced = number(lambda n, t, rows: Operation("==", (Operation("*", (n, t)), rows)))
-    sizes = Items(tuple(number(lambda *x, k=k: x[k]) for k in range(3)), ("n", "T", "N"))
-    return Items((sizes, is_balanced), ("nT", "balanced")) if node.name == "pdim" else is_balanced
+def _is_balanced(node: Call, scope: Scope) -> Computed:
+    """Unlike pdim(), it takes a panel in which rows repeat."""
+    data, index = _indexed(Arguments(node, "x index", scope))
+    keys = [f"unlist(across({x}))" if type(x) is int else Name(x) for x in index]
+    test = f"n_distinct({keys[0]}) * n_distinct({keys[1]}) == n_distinct({keys[0]}, {keys[1]})"
+    return Computed(called(f"{R}.evaluate", data.code, test), "number")
 
 
 def _index(node: Call, scope: Scope) -> Any:
@@ -192,7 +188,8 @@ def _unpanel(node: Call, scope: Scope) -> Data:
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(["pdata.frame", "plm.data", "panel"], _panel),
     **dict.fromkeys(["make.pbalanced", "make.pconsecutive"], _balanced),
-    **dict.fromkeys(["pdim", "is.pbalanced"], _dimensions),
+    "pdim": _dimensions,
+    "is.pbalanced": _is_balanced,
     **dict.fromkeys(["Within", "Between", "Sum"], _transformed),
     "index": _index,
     "unpanel": _unpanel,

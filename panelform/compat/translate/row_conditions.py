@@ -1,5 +1,6 @@
 """What the text shows of a condition on a frame's rows."""
 
+import re
 from collections.abc import Collection
 
 from panelform.compat.translate.nodes import variables_in
@@ -19,6 +20,8 @@ _ALWAYS_KNOWN = {"is.na", "is.finite", "is.infinite", "is.nan", "complete.cases"
 _ALWAYS_KNOWN |= {"%in%", "%like%", "%chin%", "%nin%", "%notin%", "%ni%", "%!in%", "grepl"}
 _CONDITIONS = _ALWAYS_KNOWN | {"==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "xor", "between"}
 _CONDITIONS |= {"str_detect", "startsWith", "endsWith", "%between%"}
+# Escapes, words that only one side knows, and text that R may compare with numbers or dates.
+_READ_OTHERWISE = re.compile(r"""\\|^(T|F|NA|pi|in|and|or|not)$|^['"](-?\d|(TRUE|FALSE).$)""")
 _OF_NAMES = ("names", "colnames", "sapply", "colSums", "colMeans")
 
 
@@ -53,16 +56,7 @@ def orders_any(node: Node, columns: Collection[str]) -> bool:
 def is_native(node: Node, is_negated: bool = False) -> bool:
     """Whether a fit's subset= reads the condition as R does."""
     if isinstance(node, Name | Literal):
-        return "\\" not in str(node) and str(node) not in (
-            "T",
-            "F",
-            "NA",
-            "pi",
-            "in",
-            "and",
-            "or",
-            "not",
-        )
+        return not _READ_OTHERWISE.search(str(node))
     if isinstance(node, Operation) and node.operator == "%in%":  # here it is missing where x is
         is_constant = all(
             isinstance(x, Literal) or is_call(x, "c") or is_operation(x, ":")
@@ -71,7 +65,8 @@ def is_native(node: Node, is_negated: bool = False) -> bool:
         parts = [x for x in walk(node.operands[1]) if isinstance(x, Literal)]
         return is_constant and not is_negated and all(map(is_native, [node.operands[0], *parts]))
     name = name_of(node)
-    if name in _ORDERINGS and any(isinstance(getattr(x, "value", 0), str) for x in walk(node)):
-        return False  # R orders text, and reads it as a date beside one
+    texts = [x.value for x in walk(node) if isinstance(x, Literal) and isinstance(x.value, str)]
+    if texts and name in _ORDERINGS:
+        return False
     is_negated = is_negated or name not in ("&", "|", "(")
     return name in _NATIVE and all(is_native(part, is_negated) for part in children(node))

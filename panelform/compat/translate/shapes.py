@@ -21,7 +21,7 @@ from panelform.rtext.tree import Call, Name, Node, Operation, children, walk
 _MAKE_FRAMES = {"data.frame", "as.data.frame", "data.table", "as.data.table", "tibble", "as_tibble"}
 _MAKE_FRAMES |= {"bind_cols", "cbind.data.frame", "rbind.data.frame", "expand.grid"}
 _MAKE_FRAMES |= {"as.data.frame.matrix", "join_rows", "update_rows", "balance"}
-_MAKE_MATRICES = {"as.matrix", "data.matrix", "t", "matrix", "%*%", "model_matrix"}
+_MAKE_MATRICES = {"as.matrix", "data.matrix", "t", "matrix", "%*%", "crossprod", "model_matrix"}
 _MAKE_LISTS = {"list", "as.list", "lapply", "split"}
 KEEP_ROWS = {"head", "tail", "unique", "na.omit"}
 _KEEP_KIND = {
@@ -100,7 +100,7 @@ def shape_of(node: Node, scope: Scope, values: dict[Node, Any]) -> str:
         )
         is_frame = function in _MAKE_FRAMES or are_frames
         return "frame" if is_frame else "matrix" if function in ("cbind", "rbind") else "vector"
-    if name in ("Filter", "with"):
+    if name in ("Filter", "with", "solve"):
         return shapes[-1]
     if isinstance(node, Call) and name == "[":
         return _shape_of_part(node, shapes, scope)

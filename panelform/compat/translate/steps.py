@@ -37,6 +37,7 @@ from panelform.compat.translate.step_context import (
     raw,
 )
 from panelform.compat.translate.values import (
+    Covariance,
     Data,
     Function,
     Items,
@@ -337,6 +338,8 @@ class Steps:
             and self.scope.script.python(value.name) in self.scope.script.undefined
         ):
             value = free_frame(value, self.scope)
+        if isinstance(value, Covariance):  # as a matrix under R's names
+            value = self.scope.value(Call(node, ((None, None), (None, None)), "["))
         self.values[node] = value
         return self.context.text(node.name if isinstance(node, Name) else str(node), value, use)
 

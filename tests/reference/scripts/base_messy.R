@@ -35,3 +35,11 @@ dt[, relative := emp / emp[year == 1977], by = firm]
 dt[, kind := as.character(size)]
 setkey(dt, kind, wage)
 large <- dt["large"]
+for (v in grep("^(emp|wage)$", names(dt), value = TRUE)) {
+  dt[, paste0("last_", v) := shift(get(v)), by = firm]
+}
+
+spelt_year <- lm(emp ~ wage, d[d$year != "1980", ])
+by_firm <- aggregate(. ~ firm, d[c("firm", "size", "wage")], mean)
+X <- cbind(1, d$capital)
+by_hand <- as.vector(solve(crossprod(X)) %*% t(X) %*% d$emp) + solve(t(X) %*% X, c(1, 2))

@@ -44,6 +44,22 @@ def _product(x: Any, y: Any) -> Table:
     return _matrix(left @ right, rows, y.names if isinstance(y, Table) else None)
 
 
+def _cross_product(x: Any, y: Any = NULL) -> Table:
+    y = x if is_null(y) else y
+    return _matrix(_numbers(x).T @ _numbers(y), as_matrix(x).names, as_matrix(y).names)
+
+
+def _solve(a: Any, b: Any = NULL) -> Any:
+    cells, table = _numbers(a), as_matrix(a)
+    if np.linalg.cond(cells, 1) > 1 / np.finfo(float).eps:
+        raise Refusal("has a singular matrix, and R would stop here too")
+    inverse = _matrix(np.linalg.inv(cells), table.names, texts_of(table.labels))
+    if is_null(b):
+        return inverse
+    found = _product(inverse, b)
+    return found if isinstance(b, Table) else with_names(vector(found), table.names)
+
+
 def _totals(axis: int, is_mean: bool) -> Callable[..., pd.Series]:
     def total(x: Any, na_rm: Any = False) -> pd.Series:
         cells = pd.DataFrame(_numbers(grid(x)))
@@ -84,6 +100,8 @@ def _max_col(m: Any, ties_method: Any = "random") -> pd.Series:
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "%*%": _product,
+    "crossprod": _cross_product,
+    "solve": _solve,
     "colSums": _totals(0, is_mean=False),
     "colMeans": _totals(0, is_mean=True),
     "rowSums": _totals(1, is_mean=False),

@@ -235,8 +235,13 @@ def expand_grid(dots: Dots, stringsAsFactors: Any = True, KEEP_OUT_ATTRS: Any = 
     return Table.of(map(taken, parts, grids), names)
 
 
+class _Counted(str):
+    """The name of a table's labels, which says what its one or two vectors are called."""
+
+    names: tuple[str, ...]
+
+
 def table(dots: Dots, useNA: Any = "no") -> Any:
-    """The name of its labels says what it counts: one name for each of one or two vectors."""
     if len(dots) == 1 and is_table(whole := dots[0].value, "frame"):
         dots = [Argument(key, x) for key, x in zip(whole.names, whole.each(), strict=True)]
     factors = [as_factor(vector(given.value)) for given in dots]
@@ -252,8 +257,9 @@ def table(dots: Dots, useNA: Any = "no") -> Any:
     check_size(np.prod(sizes, dtype=float))
     cells = np.ravel_multi_index(codes[:, (codes >= 0).all(axis=0)], sizes, order="F")
     counts = pd.Series(np.bincount(cells, minlength=np.prod(sizes)))
-    names = tuple(_symbol(given) or f"Var{k}" for k, given in enumerate(dots, 1))
-    labels = pd.Index(levels[0], dtype=object, name=names)
+    name = _Counted(_symbol(dots[0]))
+    name.names = tuple(_symbol(given) or f"Var{k}" for k, given in enumerate(dots, 1))
+    labels = pd.Index(levels[0], dtype=object, name=name)
     return (
         Table(cut_up(counts, sizes[1]), levels[1], labels, "matrix")
         if sizes[1:]
@@ -264,7 +270,7 @@ def table(dots: Dots, useNA: Any = "no") -> Any:
 def _counted(value: Any) -> tuple[str, ...]:
     labels = value.labels if is_table(value, "matrix") else getattr(value, "index", None)
     name = getattr(labels, "name", None)
-    return name if isinstance(name, tuple) else ()
+    return name.names if isinstance(name, _Counted) else ()
 
 
 def _long_counts(counts: Any) -> Table:
