@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from panelform.compat import native
 from panelform.compat.plm.coefficients import residuals as plm_residuals
 from panelform.errors import PanelformError
 
@@ -62,7 +63,8 @@ def _plain(fit: Any, made_by: str) -> Any:
 
 
 def _n_parameters(fit: Any) -> int:
-    return round(fit.nobs - fit.df_resid)
+    """R counts no negative binomial's theta among them."""
+    return round(fit.nobs - fit.df_resid) - (fit.model_name == "negative_binomial")
 
 
 def _test_df(fit: Any, made_by: str) -> float:
@@ -136,7 +138,7 @@ def _criterion(penalty: Callable[[int], float]) -> Callable[[Any, str], float | 
         if (likelihood := _log_likelihood(fit, made_by)) is None:
             return None
         count = len(fit.names) if made_by == "plm" else _n_parameters(fit)
-        if fit.model_name in BY_LIKELIHOOD:
+        if fit.model_name in BY_LIKELIHOOD and made_by != "fixest":
             count = round(fit.aic / 2 + fit.llf)
         elif made_by != "fixest":
             count += 1  # the variance
@@ -146,9 +148,12 @@ def _criterion(penalty: Callable[[int], float]) -> Callable[[Any, str], float | 
 
 
 def _null_likelihood(fit: Any) -> float:
-    if fit.model_name in BY_LIKELIHOOD:
-        return fit.llnull
     y = outcome(fit).to_numpy()
+    if fit.model_name in BY_LIKELIHOOD and fit.design.offset is None:
+        return fit.llnull
+    if fit.model_name in BY_LIKELIHOOD:  # fixest's null model has no offset
+        rows = pd.DataFrame({"y": y, "w": weights(fit)})
+        return native.fit("y ~ 1", rows, fit.model_name, weights="w", vcov="classical").llf
     is_weighted = fit.design.weights is not None  # fixest then weights this likelihood alone
     return math.nan if is_weighted else _gaussian(y - y.mean())
 

@@ -71,6 +71,7 @@ def aggte(
         table = table.rename_axis("cohort")
     else:
         table = fit.tidy(alpha)
+    table = table.drop(columns=["n_units", "n_cells", "inference"], errors="ignore")
     table.attrs |= dict(zip(("overall.att", "overall.se"), map(float, overall), strict=True))
     return table
 

@@ -70,6 +70,8 @@ _MODELSUMMARY = {
     "vcov.type": Row("errors", "Std.Errors"),
     "FE": Row("effects", "FE: {}", "feols feglm"),
 }
+_FAMILIES = {"poisson": "Poisson", "negative_binomial": "Neg. Bin."}
+_FAMILIES |= {"logit": "Logit", "probit": "Probit"}
 _FITSTAT = {"n": "Observations", "r2": "R²", "ar2": "Adj. R²", "wr2": "Within R²"}
 _FITSTAT |= {"war2": "Within Adj. R²", "pr2": "Pseudo R²", "apr2": "Adj. Pseudo R²", "g": "G"}
 _FITSTAT |= {"cor2": "Squared Cor.", "my": "Dep. Var. mean", "rmse": "RMSE", "aic": "AIC"}
@@ -138,7 +140,13 @@ def foot(
     """Each of `stats` is the package's name for a row, alone or with a label and decimals."""
     rows = [row for row in _chosen(fits, like, stats, drop_stats) if row]
     if like == "etable":
-        rows = [Row("effects", "{} fixed effects"), Row("errors", "S.E. type"), *rows]
+        families = {_FAMILIES.get(fit.model_name) for fit, made_by in fits if made_by not in BARE}
+        first = [
+            Row("effects", "{} fixed effects"),
+            Row("family", "Family"),
+            Row("errors", "S.E. type"),
+        ]
+        rows = [row for row in first if row.statistic != "family" or len(families) > 1] + rows
     found: Foot = []
     for row in rows:
         columns = [_cells(fit, made_by, row, like, names) for fit, made_by in fits]
@@ -190,8 +198,13 @@ def _cells(fit: Any, made_by: str, row: Row, like: str, names: dict[str, str]) -
             for effect, size in sizes.items()
             if only in ("", effect)
         }
+    if name == "family":
+        return {row.label: _FAMILIES.get(fit.model_name, "OLS")}
     if name == "errors":
-        return {row.label: table_rows.statistic(fit, "errors")}
+        words = re.split("(^by | & )", table_rows.statistic(fit, "errors"))
+        return {row.label: "".join(names.get(x, x) for x in words)}
+    if (like, name, fit.model_name) == ("texreg", "n", "gmm"):
+        return {"Num. obs. used": int(fit.nobs)}
     if like == "modelsummary" and kind == "feglm":  # which takes McFadden's for them
         name = {"r2": "pr2", "ar2": "apr2"}.get(name, name)
     value = statistic(fit, name, made_by)

@@ -131,6 +131,12 @@ def aggregated(fit: Fit, kind: str, **ends: Any) -> Computed:
     return Computed(called(f"{R}.aggte", fit.code, kind, **ends), "effects", fit)
 
 
+def has_average(value: Any) -> bool:
+    """Whether it is what aggte() gives, which R prints with its overall effect."""
+    fit = value.fit if getattr(value, "kind", "") == "effects" else None
+    return fit is not None and fit.line.package == "did"
+
+
 def aggte(node: Call, scope: Scope) -> Any:
     arguments = Arguments(
         node, "MP type balance_e min_e max_e na.rm bstrap biters cband alp", scope
@@ -145,7 +151,7 @@ def aggte(node: Call, scope: Scope) -> Any:
     ends["cohort"] = fit.line.facts["cohort"] if kind in ("dynamic", "group") else None
     arguments.finish(["na.rm", "bstrap", "biters", "cband", "balance_e", "min_e"])
     if kind != "simple":
-        scope.note("aggte() also prints an average of these effects: it is in the frame's attrs.")
+        scope.note("The overall effect and its error are in the frame's attrs.")
         scope.note("The intervals are pointwise, where did's are by default a uniform band.")
     return aggregated(fit, kind, **ends)
 

@@ -47,6 +47,8 @@ def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
         script.write(
             value.code if is_fit else laid_out(value, 93), role="shown fit" if is_fit else "shown"
         )
+        if did.has_average(value):
+            script.write(f"{value.code}.attrs", role="shown")
     elif isinstance(value, tuple) and value and is_asked:
         script.write(source(spelt(value)), role="shown")
     elif isinstance(value, Name) and script.blocked_by:
