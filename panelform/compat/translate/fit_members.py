@@ -258,7 +258,9 @@ def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
             return replace(whole.fit, code=Code(f"list({whole.code}.values())[{key - 1}]"))
         if kind == "effects":
             return _of_effects(whole, str(key), node)
-        if key == "nT" and whole.code.startswith("pf.compat.plm.pdim("):
+        if key in ("nT", "balanced") and whole.code.startswith("pf.compat.plm.pdim("):
+            if key == "balanced":
+                return Computed(Code(f"{whole.code}.balanced"), "number")
             sizes = (Computed(Code(f"{whole.code}.{name}"), "number") for name in "nTN")
             return Items(tuple(sizes), tuple("nTN"))
         if kind == "test" and key in ("p.value", "p", "statistic", "stat"):
