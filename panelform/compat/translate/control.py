@@ -274,9 +274,10 @@ def with_function_spelt(assignment: Operation, scope: Scope) -> Operation:
 
 def _hides_function(target: Name, given: Node, scope: Scope) -> bool:
     """Whether one of R's functions of vectors is given the name of another."""
-    if not isinstance(given, Name) or given == target or scope.find(given.name) is not None:
+    if not isinstance(given, Name) or scope.find(given.name) is not None:
         return False
-    return is_known(call(target.name)) and is_known(call(given.name))
+    is_other = given.name.removeprefix("dplyr.") != target.name
+    return is_other and is_known(call(target.name)) and is_known(call(given.name))
 
 
 def _return(node: Call, scope: Scope) -> Any:
