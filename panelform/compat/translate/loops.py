@@ -27,10 +27,11 @@ from panelform.compat.translate.values import (
     unbracketed,
 )
 from panelform.errors import PanelformError
-from panelform.rtext.tree import Call, Node, Operation, children, walk
+from panelform.rtext.tree import Call, Literal, Node, Operation, children, walk
 
 MAX_LOOPS = 5  # over the data, inside one another; each multiplies the passes over its body
 _MAX_PASSES = 6  # over a loop's body, until what is known at its start no longer changes
+_MAX_RANGE = 100_000  # values; a longer one cannot even be made
 Likes = dict[tuple[Scope, str], Any]
 
 
@@ -121,6 +122,9 @@ def loop_while(node: Operation, scope: Scope, shows: bool = False) -> tuple[()]:
 
 def sequence_of(node: Node, scope: Scope) -> tuple[Any, ...] | Items | Gathered:
     """What a loop or a map goes over."""
+    ends = [x.value for x in children(node) if isinstance(x, Literal) and type(x.value) is float]
+    if is_operation(node, ":") and len(ends) == 2 and abs(ends[1] - ends[0]) >= _MAX_RANGE:
+        raise cannot(f"the loop over {node}", f"it passes the limit of {MAX_TURNS:,} turns")
     count = _count(unbracketed(node), scope)
     value = None if count else lists.cells_of(node, scope) or scope.value(node)
     if scope.script.blocked_by:
