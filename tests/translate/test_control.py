@@ -223,7 +223,7 @@ def test_a_value_outlives_the_name_that_it_was_taken_from(script, same_as):
         ("m <- tryCatch(lm(y ~ x, d), error = function(e) NULL)", "the Python stops"),
         ("m <- tryCatch(lm(y ~ x, d), warning = function(e) NULL)", "at a warning"),
         ("lag <- dplyr::lag; plm(y ~ lag(x), d)", "R's lag() is dplyr's"),
-        ("lm(y ~ x, d); for (i in 1:1e6) m <- lm(y ~ x, d)", "limit of 1,000 turns"),
+        ("lm(y ~ x, d); for (i in 1:1e6) m <- lm(y ~ x, d)", "limit of 100,000 values"),
         ("for (i in 1:nrow(d)) print(lm(y ~ x, d[-i, ]))", "makes no turn"),
         ("f <- function() { if (mystery()) return(NULL); lm(y ~ x, d) }; f()", "R would leave"),
         ("x <- quote(a); for (i in 1:99) x <- bquote(.(x) + .(x)); lm(y ~ x, d)", "the limit"),

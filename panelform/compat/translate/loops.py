@@ -124,7 +124,7 @@ def sequence_of(node: Node, scope: Scope) -> tuple[Any, ...] | Items | Gathered:
     """What a loop or a map goes over."""
     ends = [x.value for x in children(node) if isinstance(x, Literal) and type(x.value) is float]
     if is_operation(node, ":") and len(ends) == 2 and abs(ends[1] - ends[0]) >= _MAX_RANGE:
-        raise cannot(f"the loop over {node}", f"it passes the limit of {MAX_TURNS:,} turns")
+        raise cannot(f"the loop over {node}", f"it passes the limit of {_MAX_RANGE:,} values")
     count = _count(unbracketed(node), scope)
     value = None if count else lists.cells_of(node, scope) or scope.value(node)
     if scope.script.blocked_by:
