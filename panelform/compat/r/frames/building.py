@@ -12,7 +12,7 @@ from panelform.compat.r.frames.values import (
     Argument,
     Table,
     check_size,
-    check_turns,
+    check_width,
     cut_up,
     grid,
     is_null,
@@ -138,6 +138,7 @@ def rbind(dots: Dots, stringsAsFactors: Any = False, make_row_names: Any = True)
         return t(_bound(turned))
     first = next((frame for frame in frames if len(frame.labels)), frames[0])
     parts = [_rows_for(first, x.value) for x in dots if length(x.value) and len(vector(x.value))]
+    check_size(sum(len(part[0]) for part in parts) * len(first.columns))
     columns = [_stacked([part[k] for part in parts]) for k in range(len(first.columns))]
     return Table.of(columns, first.names)
 
@@ -192,7 +193,7 @@ def data_matrix(frame: Any) -> Table:
 def t(x: Any) -> Table:
     table = as_matrix(x)
     n_rows, n_columns = len(table.labels), len(table.columns)
-    check_turns(n_rows)
+    check_width(n_rows)
     order = np.arange(n_rows * n_columns).reshape(n_columns, n_rows).T.ravel()
     columns = cut_up(taken(vector(table), order), n_rows)
     turned = Table(columns, texts_of(table.labels), pd.RangeIndex(n_columns), "matrix")
@@ -206,7 +207,7 @@ def matrix(
     n_rows = int(-(-len(cells) // (ncol or 1)) if nrow is None else nrow)
     n_columns = int(-(-len(cells) // max(n_rows, 1)) if ncol is None else ncol)
     check_size(n_rows * n_columns)
-    check_turns(n_columns)
+    check_width(n_columns)
     order = np.arange(n_rows * n_columns)
     order = order.reshape(n_rows, n_columns).T.ravel() if byrow else order
     columns = cut_up(taken(cells, order % max(len(cells), 1)), n_columns)

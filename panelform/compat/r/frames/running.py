@@ -208,7 +208,7 @@ def _call(node: Call, variables: Variables) -> Any:
         return cellwise.applied("fcase", [Argument(k, _value(x, variables)) for k, x in sides])
     dots = [Argument(k, _value(x, variables), _text(x)) for k, x in node.arguments if x]
     if node.name == "mget":
-        names = [name for name in texts(dots[0].value) if name in variables]
+        names = [name for name in texts(dots[0].value) if name and name in variables]
         return Table.of((variables[name] for name in names), names, "list")
     if node.name == "return":
         raise _Jump("return", dots[0].value if dots else NULL)

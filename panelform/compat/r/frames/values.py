@@ -17,7 +17,7 @@ from panelform.formula.values import Refusal
 
 NULL = ()
 PERIODS = "periods"  # the name of a vector whose text pf.read has parsed
-MAX_TURNS = 50_000  # of loops and functions in one run, which take about a millisecond each
+MAX_TURNS = 50_000  # of loops and functions in one run, which then ends in about a minute
 MAX_CELLS = 50_000_000  # in a vector, matrix or frame that a step makes
 
 
@@ -36,6 +36,7 @@ class Table:
     ) -> "Table":
         columns = list(columns)
         n_rows = len(columns[0]) if columns and kind != "list" else 0
+        check_width(len(columns))
         return cls(columns, None if names is None else list(names), pd.RangeIndex(n_rows), kind)
 
     def column(self, place: int) -> Any:
@@ -76,6 +77,11 @@ def check_size(n_cells: float) -> None:
 def check_turns(n_turns: int) -> None:
     if n_turns > MAX_TURNS:
         raise Refusal(f"passes the limit of {MAX_TURNS:,} turns of loops and functions")
+
+
+def check_width(n_columns: int) -> None:
+    if n_columns > MAX_TURNS:  # each costs about as much as a turn
+        raise Refusal(f"can make up to {MAX_TURNS:,} columns or items")
 
 
 def is_null(value: Any) -> bool:
@@ -132,6 +138,7 @@ def vector(value: Any) -> pd.Series:
 
 def joined(parts: Iterable[pd.Series]) -> pd.Series:
     filled = [x for x in parts if len(x)]
+    check_size(sum(map(len, filled)))
     return pd.concat(common(filled), ignore_index=True) if filled else from_column([])
 
 
