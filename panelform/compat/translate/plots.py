@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-from panelform.compat.translate import did
+from panelform.compat.translate import did, formulas
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.scope import Scope
 from panelform.compat.translate.table_call import Table
 from panelform.compat.translate.table_errors import give_fixest_errors, give_modelsummary_errors
-from panelform.compat.translate.values import Computed, Fit, NotFollowed, cannot
+from panelform.compat.translate.values import Computed, Fit, NotFollowed, cannot, is_call
 from panelform.formula import parse
-from panelform.rtext.tree import Call
+from panelform.rtext.tree import Call, Name, Operation
 
 _FIXEST = "...x keep drop order dict ci_level vcov se cluster ssc i.select"
 _MODELPLOT = "models conf_level coef_map coef_omit coef_rename vcov exponentiate draw ...x"
@@ -95,6 +95,19 @@ def _ggdid(node: Call, scope: Scope) -> Computed:
         raise NotFollowed("Cannot translate ggdid() of what is no att_gt() or aggte().")
     left_out = [key for key, _ in arguments.dots if key]
     return _drawn(called("pf.plot_event_study", value.code), left_out, scope)
+
+
+def decorated(node: Operation, scope: Scope) -> Computed | None:
+    """One of these plots without the layers of ggplot2 that `+` adds to it."""
+    (_, first), *layers = formulas.signed_terms(node)
+    is_held = isinstance(first, Name) and getattr(scope.find(first.name), "kind", "") == "plot"
+    if not (is_held or is_call(first, *HANDLERS)):
+        return None
+    plot = scope.value(first)
+    if getattr(plot, "kind", "") != "plot":  # the script has a function of that name
+        return None
+    names = (f"{x.name}()" if isinstance(x, Call) else str(x) for _, x in layers)
+    return _drawn(plot.code, list(dict.fromkeys(names)), scope)
 
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
