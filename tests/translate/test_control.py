@@ -173,6 +173,15 @@ def test_random_control_flow_gives_its_number():
             "m <- lm(I(inv * 2) ~ 1, firms)",
         ),
         (
+            f"a <- lm(inv ~ 1, d); {EACH} {{ m <- a; a <- lm(inv ~ 1, d[d$firm == g, ]) }}",
+            "m <- lm(inv ~ 1, d[d$firm == 9, ])",
+        ),
+        (
+            "k <- map_dbl(split(d, d$firm), ~ coef(lm(year ~ 1, .x)))\n"
+            "m <- lm(inv ~ 1, d[d$year < sum(k) / 10, ])",
+            "m <- lm(inv ~ 1, d[d$year < 1945, ])",
+        ),
+        (
             "list2env(list(a = d[1:9, ]), .GlobalEnv); m <- lm(inv ~ value, a)",
             "m <- lm(inv ~ value, d[1:9, ])",
         ),

@@ -106,7 +106,7 @@ def _mapped_in_python(
 def _as_comprehension(steps: list[Step], results: str) -> None:
     """In place of the last two steps, if they only start a list and add to it in a loop."""
     *_, start, loop = steps
-    only, *others = loop.blocks[0]
+    only, *others = loop.blocks[0] or [Step("")]
     item = only.code.removeprefix(f"{results}.plus(").strip("\n ,)")
     if start.name == only.name == results and item[0] == "[" and not others:
         item = item[1:-1].strip("\n ,")
@@ -162,6 +162,10 @@ def simplified(found: Items | Gathered, scope: Scope, is_typed: bool) -> Any:
             raise NotFollowed("Cannot translate a matrix that sapply() makes of constants.")
         is_matrix = all(getattr(x, "kind", "") == "coefficients" for x in found.values)
         return as_matrix("sapply(items, function(x) x)", found) if is_matrix else found
+    if is_typed and getattr(found.item, "kind", "") == "coefficients":  # which are one each
+        found, item = lists.held(found, "results", scope), scope.script.fresh("item")
+        code = f"{R}.List([{R}.List({item})[0] for {item} in {found.code}], {found.code}.names)"
+        found = replace(found, code=Code(code))
     if is_typed or isinstance(found.item, One):
         return merging.gathered(found.code, One(merging.NOWHERE))
     if getattr(found.item, "kind", "") == "coefficients":

@@ -144,7 +144,8 @@ def _common_line(one: Line, other: Line) -> Line | None:
     factors = {name for x in frames for name in (*x.factors, *((x.is_panel and x.index) or ()))}
     lost = {**other.data.lost, **one.data.lost}
     data = Data(NOWHERE, lost=lost, factors=frozenset(factors), identity=NOWHERE)
-    facts = [x.facts | {"frame": data, "frame node": Literal(0.0, "0")} for x in (one, other)]
+    of_neither = {"frame": data, "frame node": Literal(0.0, "0"), "n_steps": 0}
+    facts = [x.facts | of_neither for x in (one, other)]
     merged = {"formula": terms + bar + rest, "options": options[0], "facts": facts[0], "notes": []}
     return _if_equal(one, other, data=data, **merged) if facts[0] == facts[1] else None
 

@@ -95,6 +95,7 @@ class Data:
     steps: tuple[str, ...] = ()
     index: tuple[Any, ...] | None = None  # as given to pdata.frame() or panel()
     is_panel: bool = False  # a pdata.frame, whose index is settled
+    hidden: frozenset[str] = frozenset()  # index columns that are kept here, and R's frame lacks
     first: tuple[str, ...] | None = None  # the first two columns, where they are known
     columns: tuple[str, ...] | None = None  # all of them, where the text has just listed them
     groups: tuple[str, ...] = ()
