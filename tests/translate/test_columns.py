@@ -1,6 +1,7 @@
 """An expression on columns gives R's values, with R's levels, without and within groups."""
 
 import json
+import pickle
 import re
 from pathlib import Path
 
@@ -121,6 +122,7 @@ def test_a_labelled_column_becomes_a_factor_of_its_labels():
         ("quantile(x, 0.5)", "needs na.rm"),
         ("months(k)", "only where it is added"),
         ("rep(k, 1e9)", "to the limit"),
+        ("k > days(3)", "cannot tell the units"),
     ],
 )
 def test_what_has_no_value_is_an_error_that_names_the_cause(text, cause):
@@ -159,3 +161,27 @@ def test_a_function_of_each_row_and_a_whole_column_goes_in_pieces():
     frame = pd.DataFrame({"x": np.arange(2_400.0)})
     made = pf.compat.r.mutate(frame, "below = sapply(x, function(v) sum(x < v))")
     np.testing.assert_array_equal(made["below"], frame["x"])
+
+
+@pytest.mark.parametrize("dtype", ["Float64", "Float32"])
+def test_a_users_nullable_years_are_plain_numbers(dtype):
+    frame = pd.DataFrame({"year": pd.array([2001, None, 2003.25], dtype)})
+    texts = ("a = paste(year)", "b = year + 0.1", "c = year == 2001.01", "f = factor(year)")
+    made, plain = (pf.compat.r.mutate(x, *texts) for x in (frame, frame.astype(float)))
+    pd.testing.assert_frame_equal(made.drop(columns="year"), plain.drop(columns="year"))
+
+
+def test_a_class_outlasts_pandas_steps_and_pickles():
+    made = pf.compat.r.mutate(FRAME, "q = as.yearqtr(day)")[["id", "q"]]
+    made = pd.concat([made, made]).merge(made, on="q").sort_values("q").dropna()
+    made = pickle.loads(pickle.dumps(made.set_index("q").reset_index()))
+    assert pf.compat.r.evaluate(made, "paste(q[1])") == "2019 Q4"
+
+
+def test_recode_keeps_unlisted_numbers_only_where_the_script_shows_that_r_does():
+    step = "e <- mutate(d, z = recode(k, `1` = 10), t = recode(s, Ab = 1))"
+    path = (REFERENCE / "columns.csv").as_posix()
+    made = run(f"d <- readr::read_csv('{path}'); {step}")["e"]
+    assert (list(made["z"][:3]), made["t"].count()) == ([3, 10, 6], 3)
+    with pytest.raises(pf.DataError, match="is not told of 3"):
+        run(f"d <- read.csv('{path}'); {step}")

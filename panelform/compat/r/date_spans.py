@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.classes import in_units, units_of, with_class
 from panelform.compat.r.dates import (
     add_months,
     date_part,
@@ -16,7 +16,7 @@ from panelform.compat.r.dates import (
     month_count,
     week_day,
 )
-from panelform.compat.r.grouped import Grouped, check_length, places_in
+from panelform.compat.r.grouped import EachGroup, Grouped, check_length, longest_of, places_in
 from panelform.compat.r.vectors import (
     as_date,
     as_number,
@@ -74,12 +74,28 @@ def _rounding(is_up: bool) -> Callable[..., pd.Series]:
 floor_date = _rounding(is_up=False)
 
 
-def _difftime(time1: pd.Series, time2: pd.Series, tz: Any = None, units: Any = "auto") -> pd.Series:
-    seconds = ((as_number(as_date(time1)) - as_number(as_date(time2))) * 86_400).round(3)
-    if units == "auto":  # by the smallest difference
-        fitting = [size for size in list(_SECONDS.values())[:4] if size <= seconds.abs().min()]
-        return seconds / max(fitting, default=1)
-    return seconds / _SECONDS[_step(units)[1]]
+def _gap(start: pd.Series, end: pd.Series) -> pd.Series:
+    if units_of(start) or units_of(end):
+        raise Refusal("needs dates, but received a span of time")
+    seconds = (as_number(as_date(end)) - as_number(as_date(start))) * 86_400
+    return with_class(seconds.round(3), "secs")
+
+
+def _difftime(time1: Grouped, time2: Grouped, tz: Any = None, units: Any = "auto") -> Grouped:
+    sizes = longest_of([time1, time2])
+    gap = Grouped(_gap(time2.recycled(sizes).values, time1.recycled(sizes).values), sizes)
+    if units == "auto":  # by each group's smallest difference
+        smallest = gap.by_group(as_number(gap.values).abs()).min().fillna(0)
+        places = np.unique(np.searchsorted([60, 3_600, 86_400], smallest, side="right"))
+        if len(places) > 1:
+            raise EachGroup
+        units = list(_SECONDS)[places.max(initial=0)]
+    name = _step(units)[1] + "s"
+    return gap.holding(with_class(in_units(gap.values, name), name))
+
+
+def _duration(days: float) -> Callable[..., pd.Series]:
+    return lambda x: with_class(numbers(x) * days * 86_400, "duration")
 
 
 def sequence(first: Grouped, last: Grouped | None, by: Grouped | None, counts: Any) -> Grouped:
@@ -104,10 +120,6 @@ def sequence(first: Grouped, last: Grouped | None, by: Grouped | None, counts: A
     return found.where((as_number(as_date(last.recycled(sizes).values)) - days) * step >= 0)
 
 
-def _is_difftime(node: Node) -> TypeGuard[Call]:
-    return isinstance(node, Call) and node.name == "difftime"
-
-
 def with_months_added(node: Call | Operation) -> Call | Operation:
     """lubridate's periods and intervals have a value here only in a sum or a ratio."""
 
@@ -127,11 +139,6 @@ def with_months_added(node: Call | Operation) -> Call | Operation:
     if isinstance(node, Call):
         if node.name == "time_length" and node.values and len(ends(node.values[0])) == 2:
             return called("time_between", *ends(node.values[0]), *node.values[1:])
-        if node.name == "time_length" and node.values and _is_difftime(gap := node.values[0]):
-            in_days = (*gap.arguments[:2], ("units", Literal("days", "'days'")))
-            return replace(
-                node, arguments=((None, Call(gap.function, in_days)), *node.arguments[1:])
-            )
         return node
     operator, (*others, last) = node.operator, node.operands or (node,)
     if operator == "%within%" and len(ends(last)) == 2:
@@ -159,12 +166,14 @@ def _time_between(start: pd.Series, end: pd.Series, unit: Any = "second") -> pd.
     """In calendar months and years, or with a d before the unit in those of average length."""
     if unit.rstrip("s") in ("month", "year"):
         return _spans_between(start, end, _IN_MONTHS[unit.rstrip("s")])
-    return _time_length(_difftime(end, start, units="days"), re.sub("^d(?!ay)", "", unit))
+    return _time_length(_gap(start, end), re.sub("^d(?!ay)", "", unit))
 
 
 def _time_length(x: pd.Series, unit: Any = "second") -> pd.Series:
     name = _step(unit)[1]
-    return numbers(x) / (
+    if not units_of(x):
+        raise Refusal("needs a difference of dates, but received numbers without units")
+    return in_units(x, "days") / (
         _IN_MONTHS[name] * 365.25 / 12 if name in _IN_MONTHS else _SECONDS[name] / 86_400
     )
 
@@ -177,14 +186,17 @@ def _only_in_sums(x: pd.Series, abbreviate: Any = False) -> pd.Series:
 
 BY_ROW: dict[str, Callable[..., pd.Series]] = {
     "trunc": lambda x, units="days": (
-        floor_date(x, units) if kind(x) == "date" else np.trunc(numbers(x))
+        floor_date(x, units) if kind(x) == "date" else with_class(np.trunc(numbers(x)), units_of(x))
     ),
     "floor_date": floor_date,
     "ceiling_date": _rounding(is_up=True),
-    "difftime": _difftime,
+    "days ddays": _duration(1),
+    "weeks dweeks": _duration(7),
+    "dyears": _duration(365.25),
     "add_months": add_months,
     "time_between": _time_between,
     "time_length": _time_length,
     "months years": _only_in_sums,
     "interval %--% %within% %m+% %m-%": lambda start, end: _only_in_sums(as_text(start)),
 }
+IN_GROUPS = {"difftime": _difftime}

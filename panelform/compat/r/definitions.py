@@ -71,6 +71,13 @@ SUMMARIES = {
         first = which(v == max(v))[1], last = rev(which(v == max(v)))[1], stop('random ties')))""",
     "if_any": "(x) apply(x, 1, function(v) any(v))",
     "if_all": "(x) apply(x, 1, function(v) all(v))",
+    "p.adjust": """(p, method = 'holm') {
+        known <- p[!is.na(p)]; n <- length(known); rising <- sort(known); k <- seq_len(n)
+        found <- switch(method, none = rising, bonferroni = n * rising,
+            holm = cummax((n - k + 1) * rising), hochberg = rev(cummin(rev((n - k + 1) * rising))),
+            BH = , fdr = rev(cummin(rev(n / k * rising))),
+            BY = rev(cummin(rev(sum(1 / k) * n / k * rising))), stop('no such method'))
+        replace(p, !is.na(p), pmin(found, 1)[rank(known, ties.method = 'first')]) }""",
     "boxplot_out": """(x) {
         ordered <- sort(x); k <- floor((length(ordered) + 3) / 2) / 2
         k <- c(k, length(ordered) + 1 - k)
@@ -201,9 +208,6 @@ TEXT = {
     "nzchar": "(x) is.na(x) | nchar(x) > 0",
 }
 DATES = {
-    "days ddays": "(x) x",
-    "weeks dweeks": "(x) 7 * x",
-    "dyears": "(x) 365.25 * x",
     "week": "(x) (yday(x) - 1) %/% 7 + 1",
     "leap_year": """(date) {
         y <- if (is.numeric(date)) date else year(date)

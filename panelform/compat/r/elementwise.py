@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r import vectors
+from panelform.compat.r.classes import class_of, in_units, units_of, with_class
 from panelform.compat.r.grouped import Grouped
+from panelform.compat.r.operators import OPERATORS
 from panelform.compat.r.signatures import Ignored
 from panelform.compat.r.vectors import (
     as_logical,
@@ -28,7 +30,11 @@ from panelform.formula.values import Refusal
 
 
 def _numeric(function: Callable[[Any], Any]) -> Callable[..., pd.Series]:
-    return lambda x: undefined_as_nan(function(numbers(x).to_numpy()), x)
+    def of_each(x: pd.Series) -> pd.Series:
+        values = undefined_as_nan(function(numbers(x).to_numpy()), x)
+        return with_class(values, units_of(x) if function in (np.abs, np.floor, np.ceil) else "")
+
+    return of_each
 
 
 def _log(x: pd.Series, base: pd.Series | None = None) -> pd.Series:
@@ -53,7 +59,8 @@ def _rounded(x: pd.Series, digits: Any) -> pd.Series:
 
 
 def _round(x: pd.Series, digits: pd.Series | None = None) -> pd.Series:
-    return _rounded(numbers(x), np.floor(numbers(like(0 if digits is None else digits, x)) + 0.5))
+    places = np.floor(numbers(like(0 if digits is None else digits, x)) + 0.5)
+    return with_class(_rounded(numbers(x), places), units_of(x))
 
 
 def _signif(x: pd.Series, digits: Any = 6) -> pd.Series:
@@ -62,7 +69,7 @@ def _signif(x: pd.Series, digits: Any = 6) -> pd.Series:
     found = np.where(
         places < 0, (numbers(x) / scale).round() * scale, (numbers(x) * scale).round() / scale
     )
-    return pd.Series(found).where(np.isfinite(places), numbers(x))
+    return with_class(pd.Series(found).where(np.isfinite(places), numbers(x)), units_of(x))
 
 
 def _as_numeric(x: pd.Series, *others: Ignored) -> pd.Series:
@@ -78,9 +85,18 @@ def _as_integer(x: pd.Series, *others: Ignored) -> pd.Series:
     return np.trunc(_as_numeric(x)).where(lambda whole: whole.abs() < 2**31)
 
 
+def _in_units_of(model: pd.Series, x: pd.Series) -> pd.Series:
+    units = units_of(model)
+    return with_class(in_units(x, units), units) if units and units_of(x) else x
+
+
 def _extreme(skipping: np.ufunc, keeping: np.ufunc) -> Callable[..., pd.Series]:
     def extreme(*values: pd.Series, na_rm: Any = False) -> pd.Series:
-        return reduce(skipping if na_rm else keeping, common(values))
+        alike = common([_in_units_of(values[0], x) for x in values])
+        pick = skipping if na_rm else keeping
+        if r_class := class_of(alike[0]):
+            return with_class(reduce(pick, map(as_number, alike)), r_class)
+        return reduce(pick, alike)
 
     return extreme
 
@@ -96,6 +112,8 @@ def chosen(tests: list[np.ndarray], values: list[pd.Series]) -> pd.Series:
 def _if_else(
     condition: pd.Series, true: pd.Series, false: pd.Series, missing: pd.Series | None = None
 ) -> pd.Series:
+    if len({units_of(true), units_of(false)} - {""}) > 1:  # dplyr's versions disagree
+        raise Refusal("needs spans of time in the same units")
     tests = [is_true(condition), is_true(~as_logical(condition))]
     return chosen(tests, [true, false, like(missing, condition)])
 
@@ -136,16 +154,17 @@ def assigned_where(x: pd.Series, where: np.ndarray, new: pd.Series) -> pd.Series
         return pd.Series(
             pd.Categorical.from_codes(np.where(where, codes, x.cat.codes), dtype=x.dtype)
         )
-    return chosen([where], [vectors.as_date(new) if kind(x) == "date" else new, x])
+    new = vectors.as_date(new) if kind(x) == "date" else _in_units_of(x, new)
+    return chosen([where], [new, x])
 
 
 def _between(x: pd.Series, left: pd.Series, right: pd.Series, incbounds: Any = True) -> pd.Series:
     above, below = (">=", "<=") if incbounds else (">", "<")
-    return vectors.OPERATORS[above](x, left) & vectors.OPERATORS[below](x, right)
+    return OPERATORS[above](x, left) & OPERATORS[below](x, right)
 
 
 def _na_if(x: pd.Series, y: pd.Series) -> pd.Series:
-    return x.where(~is_true(vectors.OPERATORS["=="](x, y)))
+    return x.where(~is_true(OPERATORS["=="](x, y)))
 
 
 def _distribution(name: str, letter: str) -> Callable[..., pd.Series]:

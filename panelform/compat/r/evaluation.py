@@ -9,12 +9,13 @@ import pandas as pd
 from panelform.compat.r import grouped, vectors
 from panelform.compat.r.built_in import CONSTANTS as CONSTANTS
 from panelform.compat.r.built_in import VECTORS as VECTORS
+from panelform.compat.r.classes import single
 from panelform.compat.r.environment import Environment
 from panelform.compat.r.environment import arguments_of as arguments_of
 from panelform.compat.r.grouped import Grouped, Nested, flat, in_groups
 from panelform.compat.r.library import FUNCTIONS as FUNCTIONS
 from panelform.compat.r.selection import selected
-from panelform.compat.r.vectors import as_tuple, from_column, has_class, per_year, taken, to_column
+from panelform.compat.r.vectors import as_tuple, from_column, has_class, taken, to_column
 from panelform.compat.r.windows import Groups
 from panelform.errors import DataError, FormulaError, did_you_mean
 from panelform.formula.values import Refusal
@@ -39,17 +40,6 @@ def read(expression: Any) -> Node:
     if len(statements) != 1:
         raise FormulaError(f'This takes one R expression as text, such as "x > 0": {expression!r}.')
     return statements[0]
-
-
-class _Period(float):
-    """One yearmon or yearqtr, which is a number to all but an expression."""
-
-    n_per_year: int
-
-    def __new__(cls, years: float, n_per_year: int = 12) -> "_Period":
-        period = super().__new__(cls, years)
-        period.n_per_year = n_per_year
-        return period
 
 
 class Evaluator:
@@ -86,7 +76,7 @@ class Evaluator:
         values = to_column(value.values)
         if len(values) == 1:
             (item,) = as_tuple(values)
-            return _Period(item, per_year(values)) if item and per_year(values) else item
+            return single(item, values)
         if value.names is not None:
             return values.set_axis(pd.Index(value.names, dtype=object))
         if len(values) == len(self.data):
@@ -178,8 +168,6 @@ def _from_python(value: Any) -> Any:
         return Grouped.shared(list(value.values()), list(value))
     if isinstance(value, pd.DataFrame):
         return grouped.matrix_of([Grouped.shared(x) for _, x in value.items()])
-    if isinstance(value, _Period):
-        return Grouped.shared(vectors.in_calendar(pd.Series([value]), value.n_per_year))
     if not pd.api.types.is_list_like(value):
         return Grouped.shared([value])
     if isinstance(value, list) and any(map(pd.api.types.is_list_like, value)):

@@ -173,7 +173,8 @@ def _recode(
     pairs = [(old or str(k + 1), new) for k, (old, new) in enumerate(pairs)]
     if not all(key or z.names is not None for key, z in given) and kind(x) != "number":
         raise Refusal("takes old = new for each value")
-    has_text = any(isinstance(new, str) for _, new in pairs)
+    news = [new for _, new in pairs if new is not None]  # NA_character_ is no different from NA
+    has_text = any(isinstance(new, str) for new in news) if news else kind(x) != "number"
     if kind(x) == "factor" and has_text:
         others = (
             labels_of(x)
@@ -181,10 +182,17 @@ def _recode(
             else [next(iter(_default), None)] * len(x.cat.categories)
         )
         return _renamed(x, map(dict(pairs[::-1]).get, labels_of(x), others))
-    if _default is None and has_text == (kind(x) == "text") and kind(x) != "factor":
-        _default = x  # the others stay only if they are of the new values' type
     text = as_text(x)
     tests = [(text == old).to_numpy() for old, _ in pairs] + [x.isna().to_numpy()]
+    is_logical = any(isinstance(new, bool | np.bool_) for new in news)
+    if _default is None and not is_logical and kind(x) == ("text" if has_text else "number"):
+        _default = x  # the others stay only if they are of the new values' type
+        unlisted = text[~np.logical_or.reduce(tests)]
+        if not has_text and len(unlisted) and (x.dropna() % 1 == 0).all():
+            raise Refusal(
+                f"is not told of {unlisted.iloc[0]}, which R keeps or makes NA according to whether"
+                " it holds the column as integers; give .default = NA, or the column as .default"
+            )
     return chosen(tests, [like(z, x) for z in (*(new for _, new in pairs), _missing, _default)])
 
 

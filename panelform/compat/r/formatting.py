@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r import dates
+from panelform.compat.r.classes import units_of
 from panelform.compat.r.grouped import EachGroup, Grouped, check_length
 from panelform.compat.r.text import MAX_WIDTH, distinct_rows
 from panelform.compat.r.vectors import as_text, from_column, kind, numbers, per_year, taken
@@ -98,6 +99,8 @@ def _format(
     """Dates in a format. Other values get a common width."""
     if kind(x.values) == "date" or per_year(x.values) or isinstance(format, str):
         return x.holding(dates.formatted(x.values, format))
+    if units_of(x.values):
+        raise Refusal("does not take a span of time here; use as.numeric()")
     if len(x.sizes) > 1:
         raise EachGroup
     if max(width, nsmall, digits or 0) > MAX_WIDTH:

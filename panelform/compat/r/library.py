@@ -12,11 +12,11 @@ from panelform.compat.r import (
     elementwise,
     factors,
     formatting,
+    operators,
     patterns,
     sequences,
     summaries,
     text,
-    vectors,
     windows,
 )
 from panelform.compat.r.signatures import Known
@@ -25,7 +25,7 @@ Table = Mapping[str, Any]  # a key has all of a function's names
 # For each topic, the tables of functions that work by rows, and of those that work in groups.
 _TOPICS: dict[str, tuple[list[Table], list[Table]]] = {
     "numbers and conditions": (
-        [vectors.OPERATORS, elementwise.BY_ROW],
+        [operators.OPERATORS, elementwise.BY_ROW],
         [elementwise.IN_GROUPS, definitions.SCALES],
     ),
     "making and picking": ([], [sequences.IN_GROUPS, definitions.VECTORS]),
@@ -40,7 +40,7 @@ _TOPICS: dict[str, tuple[list[Table], list[Table]]] = {
         [text.BY_ROW, patterns.BY_ROW, formatting.BY_ROW],
         [patterns.IN_GROUPS, formatting.IN_GROUPS, definitions.TEXT],
     ),
-    "dates": ([dates.BY_ROW, date_spans.BY_ROW], [definitions.DATES]),
+    "dates": ([dates.BY_ROW, date_spans.BY_ROW], [date_spans.IN_GROUPS, definitions.DATES]),
 }
 # R has none of these. They stand for spellings such as rle(x)$lengths, or serve other functions.
 _NOT_IN_R = {"add_months", "approx_y", "boxplot_out", "dplyr.lag", "dplyr.lead", "ecdf_at", "fill"}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.classes import class_of, units_of, with_class
 from panelform.compat.r.grouped import Grouped, joined, pairs
 from panelform.compat.r.sequences import sort
 from panelform.compat.r.signatures import Ignored, Tagged
@@ -42,13 +43,15 @@ def _aggregated(x: Grouped, name: str, empty: Any = np.nan, values: Any = None) 
 
 
 def _like(x: Grouped, values: np.ndarray) -> pd.Series:
-    """The summary of dates is a date."""
+    """The summary of dates is a date, and that of spans of time has their units."""
     found = pd.Series(values, dtype=float)
     if is_time(x.values):
         return as_date(found).dt.tz_localize("UTC")
     if per_year(x.values):
         return in_calendar(found.where(np.isfinite(found)), per_year(x.values))
-    return as_date(found.where(np.isfinite(found))) if kind(x.values) == "date" else found
+    if kind(x.values) == "date":
+        return as_date(found.where(np.isfinite(found)))
+    return with_class(found, units_of(x.values))
 
 
 def _of_all(name: str, empty: float) -> Callable[..., Grouped]:
@@ -175,7 +178,8 @@ IN_GROUPS: dict[str, Any] = {
     "n_distinct uniqueN": _n_distinct,
     "identical": _identical,
     "stop": _stop,
-    "is.numeric is.double": _is_kind("number"),
+    "is.numeric": lambda x: Grouped.shared([kind(x.values) == "number" and not class_of(x.values)]),
+    "is.double": _is_kind("number"),
     "is.integer": lambda x: Grouped.shared([x.values.dtype == np.int64]),
     "is.ordered": lambda x: Grouped.shared([kind(x.values) == "factor" and x.values.cat.ordered]),
     "is.character": _is_kind("text"),

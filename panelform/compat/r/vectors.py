@@ -1,14 +1,12 @@
-"""R's vectors as Series: their kinds, how they convert, and their operators.
+"""R's vectors as Series: their kinds, and how they convert.
 
 A logical vector has pandas' "boolean" type, so that a condition on a missing value is missing.
-zoo's yearmon and yearqtr are numbers such as 2020.25 with the types "Float64" and "Float32", which
-every step of pandas keeps and a fit takes for numbers.
+zoo's yearmon and yearqtr are numbers such as 2020.25, with a type from `classes`.
 Constants are Python's numbers, text and truth values, None for NA, and tuples of them.
 """
 
 import calendar
-import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import reduce
 from typing import Any
@@ -16,7 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.errors import warn
+from panelform.compat.r import classes
+from panelform.compat.r.classes import Single, class_of, units_of, with_class
 from panelform.formula.alphabet import alphabetical as alphabetical
 from panelform.formula.values import Refusal, level_text
 from panelform.io.dates import BadDateError, date_parts, parse_dates
@@ -26,7 +25,7 @@ EPOCH = np.datetime64("1970-01-01", "s")
 # R's NaN, as of 0/0, apart from NA by a bit that arithmetic passes on.
 NOT_A_NUMBER = np.array(0x7FF8_0000_0000_0001, dtype=np.uint64).view(float)[()]
 _KINDS = ("logical", "number", "date", "text")  # a mixture takes the last of these that it has
-_CALENDARS = {12: "Float64", 4: "Float32"}  # by the periods in a year
+_CALENDARS = {count: name for name, count in classes.PER_YEAR.items()}
 _MONTHS = tuple(calendar.month_abbr)
 _TRUTHS = {"TRUE": True, "T": True, "true": True, "True": True}
 _TRUTHS |= {"FALSE": False, "F": False, "false": False, "False": False}
@@ -40,22 +39,29 @@ def kind(x: pd.Series) -> str:
 
 def per_year(x: pd.Series) -> int:
     """12 for a yearmon, 4 for a yearqtr, and otherwise 0."""
-    return {pd.Float64Dtype: 12, pd.Float32Dtype: 4}.get(type(x.dtype), 0)
+    return classes.PER_YEAR.get(class_of(x), 0)
+
+
+def has_values(x: pd.Series) -> bool:
+    """Whether any is known. Counting text is slow, and the first few mostly tell."""
+    return bool((len(x) > 1_000 and x.iloc[:100].count()) or x.count())
 
 
 def has_class(x: pd.Series) -> bool:
     """Whether a list of its values would lose something."""
-    return kind(x) in ("factor", "date") or bool(per_year(x))
+    return kind(x) in ("factor", "date") or bool(class_of(x))
 
 
 def in_calendar(x: pd.Series, n_per_year: int) -> pd.Series:
     """Years with their fractions, or dates, as the months or quarters in which they lie."""
     years = x.dt.year + (x.dt.month - 1) / 12 if kind(x) == "date" else as_number(x)
-    return (np.floor(years * n_per_year + 1e-4) / n_per_year).astype(_CALENDARS[n_per_year])
+    return with_class(np.floor(years * n_per_year + 1e-4) / n_per_year, _CALENDARS[n_per_year])
 
 
 def from_column(values: Any) -> pd.Series:
     """Any column, list or array as a vector."""
+    if isinstance(values, list) and values and all(isinstance(x, Single) for x in values):
+        return pd.concat(common([x.vector for x in values]), ignore_index=True)
     x = values if isinstance(values, pd.Series) else pd.Series(values)
     if x.attrs:  # a file's labels, which pandas would copy at every step
         x = pd.Series(x.array, name=x.name, dtype=x.dtype)
@@ -63,17 +69,17 @@ def from_column(values: Any) -> pd.Series:
         x = x.reset_index(drop=True)
     if isinstance(x.dtype, pd.CategoricalDtype | pd.BooleanDtype) or x.dtype.kind == "M":
         return x
-    if x.dtype in (np.float64, np.int64):
+    if x.dtype in (np.float64, np.int64) or class_of(x):
         return x
-    if per_year(x) and x.dropna().between(1_000, 3_000).all():
-        return x if in_calendar(x, per_year(x)).equals(x) else as_number(x)
+    if x.dtype.kind == "f":
+        return as_number(x)
     if x.dtype == bool:
         return x.astype("boolean")
     if isinstance(x.dtype, pd.PeriodDtype):
         return x.dt.to_timestamp()
     if x.dtype.kind == "m":
-        return x / pd.Timedelta(days=1)
-    if isinstance(x.dtype, pd.StringDtype) and x.count():
+        return with_class(x / pd.Timedelta(days=1), "days")
+    if isinstance(x.dtype, pd.StringDtype) and has_values(x):
         return _spelt(x)
     found = "empty" if x.isna().all() else pd.api.types.infer_dtype(x, skipna=True)
     if found in ("boolean", "empty"):
@@ -180,7 +186,8 @@ def as_number(x: pd.Series) -> pd.Series:
     if kind(x) == "date":
         return (as_date(x) - EPOCH) / np.timedelta64(1, "D")
     if kind(x) == "text":
-        x = pd.to_numeric(x, errors="coerce")
+        codes, texts = pd.factorize(x)
+        return taken(as_number(pd.Series(pd.to_numeric(texts, errors="coerce"))), codes)
     return pd.Series(x.to_numpy(float, na_value=np.nan))
 
 
@@ -226,9 +233,16 @@ def is_true(x: pd.Series) -> np.ndarray:
     return as_logical(x).to_numpy(bool, na_value=False)
 
 
+def check_durations(vectors: Sequence[pd.Series]) -> None:
+    """A plain number may be a difftime that a step has stripped of its units."""
+    is_plain = any(not units_of(x) and x.count() for x in vectors)
+    if is_plain and "duration" in map(units_of, vectors):
+        raise Refusal("cannot tell the units of a number beside days() or its kin; use numbers")
+
+
 def common(vectors: Sequence[pd.Series]) -> list[pd.Series]:
     """All of one kind, so that they can be mixed or compared."""
-    kinds = {kind(x) for x in vectors if x.count()} or {kind(vectors[0])}
+    kinds = {kind(x) for x in vectors if has_values(x)} or {kind(vectors[0])}
     if kinds == {"factor"}:
         listed = [x.cat.categories for x in vectors if kind(x) == "factor"]
         levels = list(dict.fromkeys(level for categories in listed for level in categories))
@@ -236,14 +250,17 @@ def common(vectors: Sequence[pd.Series]) -> list[pd.Series]:
         return [pd.Series(pd.Categorical(x.astype(object), levels, is_ordered)) for x in vectors]
     if all(x.dtype == np.int64 for x in vectors) or all(map(is_time, vectors)):  # ids stay whole
         return list(vectors)
-    if len(counts := {per_year(x) for x in vectors if x.count()}) == 1 and max(counts):
+    if len(counts := {per_year(x) for x in vectors if has_values(x)}) == 1 and max(counts):
         return [in_calendar(x, max(counts)) for x in vectors]
+    if (units := classes.shared_units(*vectors)) and kinds <= {"number", "logical"}:
+        check_durations(vectors)
+        return [with_class(classes.in_units(x, units), units) for x in vectors]
     convert = {"logical": as_logical, "number": as_number, "date": as_date, "text": as_text}
     widest = "text" if "factor" in kinds else max(kinds, key=_KINDS.index)
     return [convert[widest](x) for x in vectors]
 
 
-def _spelt_dates(x: pd.Series) -> pd.Series:
+def spelt_dates(x: pd.Series) -> pd.Series:
     """Labels such as Q42010, read as pf.read has read the column that they are compared with."""
     dates = as_date(x)
     for label in as_text(x[x.notna() & dates.isna()]).unique():
@@ -259,11 +276,12 @@ def _spelt_dates(x: pd.Series) -> pd.Series:
 def comparable(x: pd.Series, y: pd.Series) -> list[pd.Series]:
     kinds = {kind(x), kind(y)}
     if kinds in ({"date", "text"}, {"date", "factor"}):
-        return [_spelt_dates(x), _spelt_dates(y)]
+        return [spelt_dates(x), spelt_dates(y)]
     coded = [z for z in (x, y) if kind(z) == "factor" and z.cat.categories.dtype.kind in "if"]
-    words = [z for z in (x, y) if kind(z) == "text" and z.count() and not as_number(z).count()]
-    if coded and words:  # as after as_factor() of a column whose labels a step has dropped
-        raise Refusal(f"compares a factor of numbers with the label {words[0].dropna().iloc[0]!r}")
+    text = x if kind(x) == "text" else y
+    if coded and kind(text) == "text" and text.count() and not as_number(text).count():
+        # As after as_factor() of a column whose labels a step has dropped.
+        raise Refusal(f"compares a factor of numbers with the label {text.dropna().iloc[0]!r}")
     return common([as_text(z) if kind(z) == "factor" else z for z in (x, y)])
 
 
@@ -305,78 +323,3 @@ def is_in(x: pd.Series, table: Any) -> pd.Series:
     x, listed = comparable(x, from_column(list(as_tuple(table))))
     found = x.isin(listed.dropna()).to_numpy(bool)
     return truths(found | x.isna().to_numpy() if listed.hasnans else found)
-
-
-def _not_for_factors(x: pd.Series) -> pd.Series:
-    warn("A factor is used as if it were numbers, which gives NA in every row, as in R.")
-    return pd.Series(np.full(len(x), np.nan))
-
-
-def _as_periods(x: pd.Series, n_per_year: int) -> pd.Series:
-    """What a yearmon or a yearqtr is compared with."""
-    if kind(x) in ("text", "factor"):
-        labels = as_text(x).str.replace(r"^(\d{4})-(\d\d?)$", r"\1-\2-01", regex=True)
-        x = _spelt_dates(labels)
-    return as_number(in_calendar(x, n_per_year))
-
-
-def _comparison(test: Callable[[Any, Any], Any]) -> Callable[..., pd.Series]:
-    def compare(x: pd.Series, y: pd.Series) -> pd.Series:
-        factor = next((z for z in (x, y) if kind(z) == "factor"), None)
-        if factor is not None and test not in (operator.eq, operator.ne):
-            if not factor.cat.ordered:
-                return as_logical(_not_for_factors(factor))
-            levels = labels_of(factor)
-            x, y = (pd.Series(levels.get_indexer(as_text(z))).replace(-1, np.nan) for z in (x, y))
-        if n_per_year := max(per_year(x), per_year(y)):
-            x, y = _as_periods(x, n_per_year), _as_periods(y, n_per_year)
-        x, y = comparable(x, y)
-        if kind(x) == "text" and test not in (operator.eq, operator.ne):
-            both = ranks(pd.concat([x, y], ignore_index=True)).to_numpy()
-            x, y = pd.Series(both[: len(x)]), pd.Series(both[len(x) :])
-        known = (x.notna() & y.notna()).to_numpy()
-        values = np.zeros(len(x), dtype=bool)
-        values[known] = test(x[known], y[known])
-        return truths(values, x, y)
-
-    return compare
-
-
-def _arithmetic(function: Callable[[Any, Any], Any]) -> Callable[..., pd.Series]:
-    def combine(*operands: pd.Series) -> pd.Series:
-        if any(map(is_time, operands)):
-            raise Refusal("does not take times of day here; use difftime() or as.numeric()")
-        values = [_not_for_factors(x) if kind(x) == "factor" else numbers(x) for x in operands]
-        total = reduce(function, values) if values[1:] else function(0.0, values[0])
-        total = undefined_as_nan(total, *values)
-        if function not in (operator.add, operator.sub):
-            return total
-        if len(counts := [per_year(x) for x in operands if per_year(x)]) == 1:
-            return in_calendar(total, counts[0])
-        return as_date(total) if sum(kind(x) == "date" for x in operands) == 1 else total
-
-    return combine
-
-
-def _logic(function: Callable[[Any, Any], Any]) -> Callable[..., pd.Series]:
-    return lambda *operands: reduce(function, map(as_logical, operands))
-
-
-OPERATORS: dict[str, Callable[..., pd.Series]] = {
-    "+": _arithmetic(operator.add),
-    "-": _arithmetic(operator.sub),
-    "*": _arithmetic(operator.mul),
-    "/": _arithmetic(operator.truediv),
-    "^": _arithmetic(operator.pow),
-    "%%": _arithmetic(operator.mod),
-    "%/%": _arithmetic(np.floor_divide),
-    "==": _comparison(operator.eq),
-    "!=": _comparison(operator.ne),
-    "<": _comparison(operator.lt),
-    "<=": _comparison(operator.le),
-    ">": _comparison(operator.gt),
-    ">=": _comparison(operator.ge),
-    "&": _logic(operator.and_),
-    "|": _logic(operator.or_),
-    "!": lambda x: ~as_logical(x),
-}

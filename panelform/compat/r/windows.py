@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.classes import units_of, with_class
 from panelform.compat.r.elementwise import chosen
 from panelform.compat.r.grouped import Grouped, pairs
 from panelform.compat.r.sequences import ordering
 from panelform.compat.r.signatures import Ignored
-from panelform.compat.r.vectors import as_number, is_true, kind, numbers, ranks, taken
+from panelform.compat.r.vectors import as_number, is_time, is_true, kind, numbers, ranks, taken
 from panelform.formula.values import Refusal
 
 _NONE = Grouped.shared([None])
@@ -93,9 +94,12 @@ def _panel_lag(x: Grouped, k: Any, unit: Grouped, time: Grouped) -> Grouped:
 def _diff(x: Grouped, lag: Any = 1, differences: Any = 1, *others: Ignored) -> Grouped:
     if lag < 1 or differences not in range(1, 100):
         raise Refusal("takes a lag and an order of at least 1")
+    if is_time(x.values):
+        raise Refusal("does not take times of day here; use difftime() or as.numeric()")
     for _ in range(differences):
         changes = numbers(x.values) - numbers(_shifted(x, lag, _NONE).values)
-        x = x.holding(changes).where(x.places >= lag)
+        units = "days" if kind(x.values) == "date" else units_of(x.values)
+        x = x.holding(with_class(changes, units)).where(x.places >= lag)
     return x
 
 

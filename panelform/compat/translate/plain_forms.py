@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from panelform.compat.r.vectors import OPERATORS
+from panelform.compat.r.operators import OPERATORS
 from panelform.compat.translate.nodes import as_name, bracketed, call, literal, member_name
 from panelform.compat.translate.values import is_call, is_operation
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
+from panelform.compat.r.files.rules import READERS
 from panelform.compat.translate.chosen import context_of
 from panelform.compat.translate.inlining import applied
 from panelform.compat.translate.nodes import bracketed, call, literal, package_of
@@ -20,6 +21,8 @@ _NAMESAKES = {
     "rescale": ("scales", ("arm", "psych", "plotrix", "datawizard", "terra")),
     "week": ("lubridate", ("data.table",)),
 }
+_READ_DOUBLES = ("readr", "readxl", "haven")  # these packages guess no column to be of integers
+_MAKE_INTEGERS = {"col_types", "as.integer", "type.convert", "tibble"}
 _ALL_COLUMNS = ("cur_data", "cur_data_all")
 
 
@@ -61,9 +64,10 @@ def _as_number(expression: References, node: Call) -> Node | None:
         return None
     first, *others = map(unbracketed, node.values)
     if any(isinstance(x, Literal) and isinstance(x.value, str) for x in others):  # units=
-        if not (is_operation(first, "-", 2) or is_call(first, "difftime")):
-            raise cannot(node, "the units of this difference are not in the text")
-        node = call(node.name, call("difftime", *children(first)[:2], units=others[0]))
+        if is_operation(first, "-", 2) or is_call(first, "difftime"):
+            node = call(node.name, call("difftime", *children(first)[:2], units=others[0]))
+        else:
+            node = call(node.name, call("time_length", first, others[0]))
     inner, data = expression.node(node.values[0]), expression.data
     is_index = data and data.is_panel and str(inner) in {*(data.index or ())} - data.factors
     return call(node.name, call("factor", inner) if is_index else inner)
@@ -269,7 +273,47 @@ def _recode(expression: References, node: Call) -> Node:
     given = tuple(
         (key, unspliced(x) if str(x).startswith("!!!") else x) for key, x in node.arguments
     )
+    if node.name == "recode" and (default := _unlisted(expression, node)):
+        given = (*given, (".default", default))
     return expression.passed_on(replace(node, arguments=given))
+
+
+def _unlisted(expression: References, node: Call) -> Node | None:
+    """recode() keeps the other numbers only if they and the new ones are both integers, or neither.
+
+    A column here does not tell which it is in R, but the script may.
+    """
+    if len(node.values) < 2 or ".default" in dict(node.arguments):
+        return None
+    x, *news = node.values
+    are_integers = {_is_integer(new) for new in news}
+    is_integer = {"as.numeric": False, "as.double": False, "as.integer": True}.get(
+        x.name if isinstance(x, Call) else ""
+    )
+    if are_integers not in ({True}, {False}):
+        return None
+    if is_integer is None and _is_read_as_double(expression, x):
+        kept = Operation("if", (call("is.numeric", x), x, Name("NA")))  # it may be text
+        return Name("NA") if are_integers == {True} else kept
+    return None if is_integer is None else x if are_integers == {is_integer} else Name("NA")
+
+
+def _is_integer(number: Node) -> bool | None:
+    """None for what is no number spelt out."""
+    number = number.operands[0] if is_operation(number, "-", 1) else number
+    if isinstance(number, Literal) and not isinstance(number.value, str):
+        return (number.span.text or number.text).endswith("L")
+    return {"NA_integer_": True, "NA_real_": False}.get(str(number))
+
+
+def _is_read_as_double(expression: References, x: Node) -> bool:
+    column, data = expression.node(x), expression.data
+    if not (isinstance(column, Name) and data and column.name not in data.made):
+        return False
+    script = expression.scope.script
+    sources = script.functions & {*READERS, "import", "load", "data", "source", "data.frame"}
+    are_doubles = all(x in READERS and READERS[x].package in _READ_DOUBLES for x in sources)
+    return bool(sources) and are_doubles and not _MAKE_INTEGERS & {*script.r_names}
 
 
 def _levels_from_list(expression: References, node: Call) -> Node | None:

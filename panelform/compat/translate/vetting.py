@@ -19,6 +19,7 @@ _CHOICES = {
     ("frank", "ties.method"): _TIES,
     ("max.col", "ties.method"): ("first", "last"),
     ("cor", "method"): ("pearson", "spearman"),
+    ("p.adjust", "method"): ("holm", "hochberg", "bonferroni", "BH", "BY", "fdr", "none"),
     ("shift", "type"): ("lag", "lead", "shift"),
     ("stri_trans_general", "id"): ("Latin-ASCII", "latin-ascii", "Any-Latin; Latin-ASCII"),
 }

@@ -26,7 +26,8 @@ from panelform.compat.r.frames.values import (
     with_names,
 )
 from panelform.compat.r.grouped import Grouped
-from panelform.compat.r.vectors import OPERATORS, as_text, as_tuple, kind
+from panelform.compat.r.operators import OPERATORS
+from panelform.compat.r.vectors import as_text, as_tuple, kind
 from panelform.compat.r.windows import Groups
 from panelform.formula.values import Refusal
 from panelform.rtext.tree import Call, Name, Operation

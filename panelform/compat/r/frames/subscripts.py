@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.classes import class_of
 from panelform.compat.r.elementwise import assigned_where
 from panelform.compat.r.frames.values import (
     NULL,
@@ -19,6 +20,7 @@ from panelform.compat.r.frames.values import (
     names_of,
     repeated,
     scalar,
+    simplified,
     taken,
     texts,
     texts_of,
@@ -100,7 +102,8 @@ def part(value: Any, *indexes: Any, drop: Any = None) -> Any:
         return _columns(value, index)
     is_plain = isinstance(value, pd.Series) and kind(value) != "factor" and not names_of(value)
     if is_plain and type(index) in (int, float) and 1 <= index <= len(value):
-        return scalar(value.iloc[int(index) - 1])
+        item = scalar(value.iloc[int(index) - 1])
+        return simplified(value.iloc[[int(index) - 1]]) if class_of(value) else item
     x, names = vector(value), names_of(value) if isinstance(value, pd.Series) else None
     chosen = places(_cell_index(index, value), len(x), names)
     return with_names(taken(x, chosen), names and texts(taken(vector(tuple(names)), chosen)))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.classes import Single, single
 from panelform.compat.r.lists import List
 from panelform.compat.r.vectors import as_text, as_tuple, common, from_column, kind, to_column
 from panelform.formula.values import Refusal
@@ -153,7 +154,7 @@ def scalar(item: Any) -> Any:
 def simplified(value: Any) -> Any:
     """One value without a name or levels is a scalar, on which loops are quick."""
     is_one = isinstance(value, pd.Series) and len(value) == 1 and kind(value) != "factor"
-    return scalar(value.iloc[0]) if is_one and names_of(value) is None else value
+    return single(scalar(value.iloc[0]), value) if is_one and names_of(value) is None else value
 
 
 def taken(x: pd.Series, places: np.ndarray) -> pd.Series:
@@ -215,7 +216,7 @@ def from_python(value: Any) -> Any:
         return from_python(tuple(value))
     if pd.api.types.is_list_like(value):
         return simplified(from_column(list(value)))
-    return scalar(value)
+    return simplified(value.vector) if isinstance(value, Single) else scalar(value)
 
 
 def to_python(value: Any) -> Any:
@@ -232,5 +233,5 @@ def to_python(value: Any) -> Any:
         return to_column(value).rename(None)
     if callable(value):
         raise Refusal("gives a function, and no values")
-    is_whole = isinstance(value, float) and value.is_integer()
+    is_whole = isinstance(value, float) and not isinstance(value, Single) and value.is_integer()
     return [] if is_null(value) else int(value) if is_whole else value
