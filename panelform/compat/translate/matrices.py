@@ -11,6 +11,9 @@ from panelform.rtext.tree import Call, Name, Node, Operation, walk
 
 
 def _is_matrix(node: Node, scope: Scope) -> bool:
+    base = node.function if is_call(node, "[") else None
+    if isinstance(base, Name) and scope.find(base.name) is None:
+        return False  # fixest reads id[a, b] as slopes
     is_plain = isinstance(node, Name) or is_call(
         node, "as.matrix", "data.matrix", "model.matrix", "["
     )
