@@ -20,7 +20,7 @@ from panelform.compat.translate.row_conditions import (
 from panelform.compat.translate.scope import Scope, attempt, constant
 from panelform.compat.translate.selections import column_at, selected, selection_text
 from panelform.compat.translate.shapes import Ran, listed_index, shape_of
-from panelform.compat.translate.step_context import member_of
+from panelform.compat.translate.step_context import data_in_r, member_of
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -129,7 +129,8 @@ def with_index_apart(data: Data, changed: Sequence[str | None]) -> Data:
         return data
     new = data.verb("mutate", *(f"{Name(copy)} = {Name(x)}" for x, copy in copies.items()))
     index = tuple(copies.get(x, x) for x in data.index or ())
-    return replace(new, index=index, factors=data.factors | {*index}, is_in_order=False)
+    hidden = data.hidden - {*copies} | {*copies.values()}
+    return replace(new, index=index, factors=data.factors | {*index}, hidden=hidden)
 
 
 def filtered(
@@ -206,9 +207,11 @@ def _with_groups_left(
     data: Data, columns: Node, groups: tuple[str, ...], scope: Scope, masked: bool = True
 ) -> Data:
     """Base R's selections drop a group with its column, where select() would keep both."""
-    chosen = selection_text(columns, data, scope, masked) if groups else columns
+    chosen = selection_text(columns, data, scope, masked) if groups or data.is_panel else columns
+    index = (data.index or ())[:2] if data.is_panel else ()
+    hidden = data.hidden | {name for name in index if chooses(chosen, name) is False}
     left = tuple(name for name in groups if chooses(chosen, name) is not False)
-    return replace(selected(data, [(None, columns)], scope, masked), groups=left)
+    return replace(selected(data, [(None, columns)], scope, masked), groups=left, hidden=hidden)
 
 
 def _is_one_name(node: Node | None, scope: Scope) -> bool:
@@ -276,6 +279,7 @@ def _rows(data: Data, rows: Node, frame: Node, scope: Scope) -> Data:
 
 
 def distinct(data: Data, columns: list[str] | None, scope: Scope) -> Data:
+    data = data if columns else data_in_r(data)
     scope.need(data, data.lost if columns is None else columns)
     return data.then(called(".drop_duplicates", *([] if columns is None else [columns])))
 
@@ -352,6 +356,7 @@ def _unique(data: Data, arguments: Arguments) -> Data:
     names = arguments.texts("by") or None
     if names and not data.is_table and data.identity != data.code:
         names = None
+    data = data if names else data_in_r(data)
     arguments.scope.need(data, names or data.lost)
     keep = "last" if arguments.one("fromLast", bool) else None
     return data.then(called(".drop_duplicates", *([names] if names else []), keep=keep))

@@ -13,7 +13,7 @@ from panelform.compat.translate.frames import frame_of
 from panelform.compat.translate.nodes import bracketed, call, literal
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.selections import need_places, renamed, selected
-from panelform.compat.translate.step_context import member_of
+from panelform.compat.translate.step_context import data_in_r, member_of
 from panelform.compat.translate.values import (
     Computed,
     Data,
@@ -60,7 +60,9 @@ def _panel(node: Call, scope: Scope) -> Data:
     keys = [str(Name(x)) for x in [*index[2:], *index[:2]]]
     ordered = data.verb("mutate", *(f"{x} = factor({x})" for x in keys)).verb("arrange", *keys)
     factors = data.factors | {*index}
-    return replace(ordered, index=index, is_panel=True, factors=factors, is_in_order=is_in_order)
+    hidden = frozenset(index if "drop.index" in chosen else ())
+    ordered = replace(ordered, factors=factors, hidden=hidden, is_in_order=is_in_order)
+    return replace(ordered, index=index, is_panel=True)
 
 
 def with_syntactic_names(data: Data, scope: Scope) -> Data:
@@ -74,7 +76,7 @@ def with_syntactic_names(data: Data, scope: Scope) -> Data:
 
 def as_plain(data: Data) -> Data:
     """A pdata.frame as any other frame, in which the index has stayed a pair of factors."""
-    return replace(data, is_panel=False, index=None, view=None) if data.is_panel else data
+    return replace(data_in_r(data), is_panel=False, index=None) if data.is_panel else data
 
 
 def with_index(
@@ -152,7 +154,7 @@ def _index(node: Call, scope: Scope) -> Any:
         enumerate(data.index, 1)
     )
     names = tuple(str(roles.get(x, x)) for x in which or data.index)
-    columns = selected(as_plain(data), [(None, literal(names))], scope)
+    columns = selected(as_plain(replace(data, hidden=frozenset())), [(None, literal(names))], scope)
     return columns if names[1:] else member_of(columns, Name(names[0]), scope)
 
 

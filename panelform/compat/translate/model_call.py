@@ -295,6 +295,8 @@ class ModelCall:
         has_vectors = any(isinstance(x, Code) for x in (context or {}).values())
         self.needs_coding |= has_vectors
         conditions: tuple[Node, ...] = ()
+        if Name(".") in self.used and data.is_panel and data.hidden:  # R's frame lacks them
+            line.formula = formulas.without_columns(line.formula, sorted(data.hidden))
         if self.is_loose:
             data = loose_vectors.as_frame(self.derived, self.frame, scope)
         elif self.derived:

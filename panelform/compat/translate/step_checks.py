@@ -71,7 +71,7 @@ def is_foreign(node: Node, scope: Scope) -> bool:
 def need_places(data: Data, scope: Scope) -> None:
     """A column that is not translated holds its place only if it was made, as missing."""
     scope.need(data, data.lost.keys() - data.made)
-    if not data.is_in_order:
+    if data.hidden or not data.is_in_order:
         raise cannot("a column by its place", "this frame's columns may not be in R's order")
 
 

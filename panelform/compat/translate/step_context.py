@@ -1,7 +1,8 @@
 """The values of the script that a call of run() is given, each under its R text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from panelform.compat.translate.code import R, called
@@ -17,7 +18,7 @@ from panelform.compat.translate.values import (
     item_names,
     spelt,
 )
-from panelform.rtext.tree import Call, Literal, Name, Node, Operation
+from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten
 
 # How a frame is used. A column that is not translated matters only where its values are read.
 READ, CARRIED, BY_COLUMN = "read", "carried", "by column"
@@ -57,6 +58,7 @@ class Context:
         if isinstance(value, Data):
             self.scope.need(value, value.lost if use == READ else ())
             self.frames += [] if use == READ else [value]
+            value = data_in_r(value) if use == READ else value
         elif not (isinstance(value, Ran) or is_value(value)):
             raise NotFollowed(f"Cannot translate {name}: it is no frame or vector.")
         key = name.replace("`", "").replace("\\", "")[:500] if name.isprintable() else "value"
@@ -66,10 +68,27 @@ class Context:
         return str(Name(key))
 
 
+def data_in_r(data: Data) -> Data:
+    """Without the index that only the Python keeps as columns, and then no longer a panel."""
+    if not (data.is_panel and data.hidden):
+        return data
+    new = data.then(called(".drop", columns=sorted(data.hidden), errors="ignore"))
+    return replace(new, hidden=frozenset(), is_panel=False, index=None)
+
+
 def member_of(data: Data, name: Name, scope: Scope) -> Any:
     inner = Scope(scope.script)
     inner.names["frame"] = data
     return inner.value(Operation("$", (Name("frame"), name)))
+
+
+def with_dot(indexes: Sequence[tuple[str | None, Node | None]], frame: Node) -> Any:
+    """The subscripts with the frame for each dot, unless a pipe or a `~` in them has its own."""
+    if any("%>%" in x.span.text or "~" in str(x) for _, x in indexes if x):
+        return indexes
+    return tuple(
+        (k, x and rewritten(x, lambda y: frame if y == Name(".") else y)) for k, x in indexes
+    )
 
 
 def raw(text: str) -> Node:

@@ -1,5 +1,6 @@
 """Base R's steps, respelt as the text that pf.compat.r.run interprets, with their context."""
 
+from dataclasses import replace
 from typing import Any
 
 from panelform.compat.r import evaluation
@@ -35,6 +36,7 @@ from panelform.compat.translate.step_context import (
     Context,
     member_of,
     raw,
+    with_dot,
 )
 from panelform.compat.translate.values import (
     Covariance,
@@ -145,11 +147,7 @@ class Steps:
         return node == target or (node == target.function and not target.values)
 
     def _has_locals(self, node: Node) -> bool:
-        members = {id(x.operands[1]) for x in walk(node) if is_operation(x, "$")}
-        return any(
-            isinstance(x, Name) and x.name in (*self.locals, *self.masks) and id(x) not in members
-            for x in walk(node)
-        )
+        return not (self.locals | self.masks).isdisjoint(variables_in(node))
 
     def _is_for_others(self, node: Call | Operation) -> bool:
         """Whether the translator's other parts must give its value."""
@@ -378,6 +376,8 @@ class Steps:
     def _with_indexes(self, base: str, node: Call, data: Data | None) -> str:
         if any(key not in (None, "drop") for key, _ in node.arguments):
             raise NotFollowed(f"Cannot translate this subscript: {node}.")
+        if "." not in self.locals and self.scope.find(".") is None:  # d %>% .[is.na(.$x), ]
+            node = replace(node, arguments=with_dot(node.arguments, node.function))
         last, named = column_subscript(node), node.function
         counted = held(named.values[0], self.scope) if is_call(named, "names", "colnames") else data
         if counted and last and self._is_by_place(last):

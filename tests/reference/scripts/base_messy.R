@@ -43,3 +43,9 @@ spelt_year <- lm(emp ~ wage, d[d$year != "1980", ])
 by_firm <- aggregate(. ~ firm, d[c("firm", "size", "wage")], mean)
 X <- cbind(1, d$capital)
 by_hand <- as.vector(solve(crossprod(X)) %*% t(X) %*% d$emp) + solve(t(X) %*% X, c(1, 2))
+
+tmp4 <- pdata.frame(d, index = c("firm", "year"), drop.index = TRUE)
+without_index <- as.data.frame(tmp4)
+tmp5 <- pdata.frame(d, index = c("firm", "year"))[, c("emp", "capital")]
+correlations <- as.vector(cor(tmp5))
+on_the_rest <- lm(emp ~ ., tmp5)
