@@ -147,8 +147,8 @@ def _assigned(
         else picked_rows(numbered(data), rows, arguments, is_update=True)
     )
     arguments.finish(["allow.cartesian", "nomatch"])
-    for name, value in zip(targets, values, strict=False):
-        _note_coercion(name, value, rows, by, data, scope)
+    for target, given in zip(targets, values, strict=False):
+        _note_coercion(target, given, rows, by, data, scope)
     values = [_or_missing(x) for x in values] if by else values
     part, made = with_groups(part, by, scope)
     columns = _new_columns(targets, values, chosen, part, scope)
