@@ -24,6 +24,7 @@ from panelform.formula.values import (
     Indicators,
     as_categories,
     find_level,
+    is_labelled,
     level_text,
 )
 
@@ -187,6 +188,14 @@ class Counterfactuals:
         value = self._actual.value(node)
         if isinstance(value, Categories | Indicators) and node is variable.node:
             coded = _coded(node)
+            is_crossed = isinstance(value, Indicators) and any(
+                is_labelled(self._actual.value(x)) for x in node.children[1:]
+            )
+            if is_crossed:
+                raise ModelError(
+                    f"{variable.text} has a dummy for each pair of labels, which cannot be changed "
+                    "one at a time. Write it as a product of two factors."
+                )
             name = _name(coded) if isinstance(value, Indicators) else variable.name
             yield Input(coded, name, variable)
             if isinstance(node, Apply) and isinstance(value, Indicators):

@@ -22,6 +22,7 @@ from panelform.formula.values import (
     as_tuple,
     as_whole,
     find_level,
+    is_labelled,
     level_text,
 )
 
@@ -144,9 +145,29 @@ def _relevel(x: Any, ref: Any, *, state: dict) -> Categories:
 
 
 def _indicators(x: Any, by: Any = None, ref: Any = None, keep: Any = None) -> Indicators:
-    multiplier = None if by is None else as_column(by)
     reference, kept = (None if given is None else as_tuple(given) for given in (ref, keep))
-    return Indicators(as_categories(x), multiplier, reference, kept)
+    if is_labelled(by):
+        return _cells(as_categories(x), by, reference, kept)
+    return Indicators(as_categories(x), None if by is None else as_column(by), reference, kept)
+
+
+def _cells(
+    x: Categories, by: Categories, reference: tuple[Any, ...] | None, kept: tuple[Any, ...] | None
+) -> Indicators:
+    """A dummy for each pair of levels, such as 1990::north. `reference` and `kept` are of `x`."""
+    pairs = np.where((x.codes < 0) | (by.codes < 0), np.nan, x.codes * float(len(by.levels)))
+    codes, seen = pd.factorize(pairs + by.codes, sort=True)
+    firsts, seconds = np.divmod(seen.astype(int), len(by.levels))
+    halves = zip(x.levels[firsts], by.levels[seconds], strict=True)
+    labels = pd.Index([f"{level_text(a)}::{level_text(b)}" for a, b in halves])
+    cells = Categories(codes, labels, declared=True)
+    if reference is None and kept is None:
+        return Indicators(cells, None, None)
+    has_dummy = ~np.isin(firsts, [find_level(x.levels, level) for level in reference or ()])
+    if kept is not None:
+        has_dummy &= np.isin(firsts, [find_level(x.levels, level) for level in kept])
+    unknown = tuple(level for level in reference or () if find_level(x.levels, level) < 0)
+    return Indicators(cells, None, unknown, tuple(labels[has_dummy]))  # a fit refuses `unknown`
 
 
 def _unary(function: np.ufunc) -> Callable[[Any], np.ndarray]:

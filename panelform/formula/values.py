@@ -51,11 +51,18 @@ class Indicators:
     kept: tuple[Any, ...] | None = None  # the only levels to have a dummy
 
 
+def is_labelled(value: Any) -> bool:
+    """Whether it holds labels, and not a logical that R's coding made a factor."""
+    if not isinstance(value, Categories):
+        return False
+    return len(value.levels) > 2 or not set(value.levels) <= _TRUTHS
+
+
 def as_numbers(value: Any) -> np.ndarray:
     if isinstance(value, np.ndarray | int | float):
         return np.asarray(value, dtype=float)
-    if isinstance(value, Categories) and len(value.levels) <= 2 and set(value.levels) <= _TRUTHS:
-        return value.spread(value.levels == "TRUE")  # a logical that R's coding made a factor
+    if isinstance(value, Categories) and not is_labelled(value):
+        return value.spread(value.levels == "TRUE")
     if isinstance(value, Categories):
         raise Refusal(
             f"needs numbers, but received labels ({listing(map(repr, value.levels), 3)}). If they "

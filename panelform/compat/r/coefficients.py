@@ -34,9 +34,10 @@ def _r_part(part: str) -> str:
     if not dummy[1].startswith("i("):
         return dummy[1] + {"True": "TRUE", "False": "FALSE"}.get(dummy[2], dummy[2])
     factor, *others = rtext.split_at(dummy[1][2:-1], ",")
-    return ":".join(
-        [f"{factor}::{dummy[2]}", *(x for x in others[:1] if not x.startswith(("ref=", "keep=")))]
-    )
+    if not others or others[0].startswith(("ref=", "keep=")):
+        return f"{factor}::{dummy[2]}"
+    level, mark, other_level = dummy[2].partition("::")  # where the second variable holds labels
+    return f"{factor}::{level}:{others[0]}{mark}{other_level}"
 
 
 def name_key(name: str, keeps_fit: bool = False) -> str:
