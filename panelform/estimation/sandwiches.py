@@ -10,11 +10,12 @@ from functools import partial
 import numpy as np
 
 from panelform.design import Design
-from panelform.errors import DataError, listing, warn
+from panelform.errors import DataError, counted, listing, warn
 from panelform.inference import vcov as kinds
 from panelform.inference.conley import Conley, Places
 from panelform.inference.covariance import Covariance
 from panelform.inference.least_squares import LeastSquares, weighted
+from panelform.inference.leverage import FITTED_EXACTLY, leverage
 from panelform.inference.sandwich import Sandwich
 from panelform.panel import Absorber, Calendar, Factor
 from panelform.results import Call
@@ -75,7 +76,7 @@ def covariance_with_notes(
     covariance = sandwich.checked(fit, names)
     by_period = isinstance(sandwich.vcov, kinds.DriscollKraay)
     groups = [sandwich.periods().time] if by_period else sandwich.clusters
-    notes = []
+    notes = _exactly_fitted(design, sandwich, fit)
     for group in groups if names else ():
         on_design = group if len(group) == design.n_rows else design.factor(group.name)
         lone = _zero_outside_one_group(design, on_design, names)
@@ -89,6 +90,24 @@ def covariance_with_notes(
         elif collapsed:
             notes.append(collapsed_cluster_note(group.name, collapsed))
     return replace(covariance, notes=(*covariance.notes, *notes)) if notes else covariance
+
+
+def _exactly_fitted(design: Design, sandwich: Sandwich, fit: LeastSquares) -> list[str]:
+    """HC2 and HC3 divide zero by zero in a row that the terms fit whatever its outcome."""
+    if sandwich.vcov not in (kinds.Robust("HC2"), kinds.Robust("HC3")):
+        return []
+    if not (np.square(fit.resid) < FITTED_EXACTLY * fit.ssr / len(fit.resid)).any():
+        return []
+    left = 1 - leverage(fit, sandwich.absorber if sandwich.refits_effects(fit) else None)
+    # A row that is alone in an effect's group has no bearing on any coefficient.
+    if not (count := int(np.sum((left < FITTED_EXACTLY) & (leverage(fit) > FITTED_EXACTLY)))):
+        return []
+    note = (
+        f"In {counted(count, 'row')} the leverage is 1, so the errors leave out the variance "
+        "there, and are too small for a term that rests on such a row. R gives NaN or rounding "
+        "noise."
+    )
+    return [warn(note) if design.source.coding else note]
 
 
 def lone_cluster_note(cluster: str, names: Sequence[str]) -> str:
