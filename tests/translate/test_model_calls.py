@@ -145,3 +145,50 @@ def test_another_base_level_is_told_of(awkward):
 )
 def test_a_factor_that_fixest_takes_as_a_number_is_told_of(terms, differs):
     assert ("as one number" in " ".join(pf.translate(f"feols(y ~ {terms}, d)").notes)) == differs
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("summary(lm_robust(y ~ x, d, clusters = g))", "clusters less one"),
+        ("m <- plm(y ~ x, d); summary(m, vcov = vcovHC)", "pwaldtest"),
+        ("feols(y ~ 1 | g | x ~ z, d, cluster = ~g)", "always use classical"),
+        ("summary(ivreg(y ~ x | z + w, data = d), sandwich, diagnostics = TRUE)", "Sargan's"),
+        ("library(plm); p <- pdata.frame(d); lm(y ~ lag(x), p)", "plain x here too"),
+    ],
+)
+def test_what_would_surprise_is_noted(text, words):
+    assert words in " ".join(pf.translate(text).notes)
+
+
+@pytest.mark.parametrize("effects", ["", " | firm"])
+def test_a_row_of_leverage_one_is_told(effects):
+    firms = pf.datasets.load("grunfeld").eval("once = (firm == 1) & (year == 1940)")
+    assert not pf.fit(f"inv ~ value{effects}", firms, vcov="HC3", coding="R").notes
+    with pytest.warns(pf.PanelformWarning, match="In 1 row the leverage is 1"):
+        pf.fit(f"inv ~ value + once{effects}", firms, vcov="HC3", coding="R")
+
+
+def test_a_row_alone_in_its_group_is_not_told_of_as_leverage():
+    firms = pf.datasets.load("grunfeld").query("firm > 1 | year == 1940")
+    assert "leverage" not in str(pf.fit("inv ~ value | firm", firms, vcov="HC3").notes)
+
+
+def test_coefficients_of_a_pivoting_package_warn_of_collinear_terms():
+    firms = pf.datasets.load("grunfeld").eval("both = value + capital")
+    with pytest.warns(pf.PanelformWarning, match="Dropped"):
+        fit = pf.fit("inv ~ value + capital + both", firms)
+    with pytest.warns(pf.PanelformWarning, match=r"felm\(\) may drop another"):
+        pf.compat.r.from_fit(fit, "coef", "felm")
+
+
+def test_dummies_for_pairs_of_labels_replay_and_check_their_reference():
+    firms = pf.datasets.load("grunfeld")
+    firms["kind"] = firms["firm"].mod(2).map({0: "even", 1: "odd"})
+    fit = pf.fit("inv ~ i(year, kind, ref=1935)", firms)
+    late = firms["year"] > 1950
+    assert fit.predict(firms[late]).tolist() == pytest.approx(fit.fittedvalues[late].tolist())
+    with pytest.raises(pf.FormulaError, match="ref=1900 is not a level"):
+        pf.fit("inv ~ i(year, kind, ref=1900)", firms)
+    with pytest.raises(pf.ModelError, match="pair of labels"):
+        pf.compat.r.from_fit(fit, "avg_slopes")

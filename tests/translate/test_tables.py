@@ -267,3 +267,23 @@ def test_a_list_of_fits_goes_by_its_name():
     assert '(fits, "stargazer", given={"se": errors})' in pf.translate(FITS + script).code
     names = run(script)
     assert f"({names['fits']['B'].with_vcov('HC3').bse['value']:.3f})" in names["t"]
+
+
+def test_added_rows_stand_once_under_the_last_panel():
+    table = run("""t <- modelsummary(list(list(b, b), list(b)), shape = "rbind", gof_map = "nobs",
+                                     add_rows = data.frame(x = "Mean", a = 1.5, b = 2.5))""")["t"]
+    assert table.index("Panel B") < table.index("Mean")
+    assert [x.split() for x in table.splitlines() if "Mean" in x] == [["Mean", "1.500", "2.500"]]
+
+
+def test_statistics_are_printed_with_their_names_and_frames_whole(capsys):
+    run("fitstat(b, ~ r2 + f); tidy(a, conf.int = TRUE); summary(fixef(plm(inv ~ value, firms)))")
+    printed = capsys.readouterr().out
+    assert all(word in printed for word in ("r2 0.", "f df1 ", "std.error", "Std. Error"))
+    assert "..." not in printed
+
+
+def test_the_delta_method_has_normal_intervals(capsys):
+    names = run('deltaMethod(b, "capital / value")')
+    found = names["b"].t_test("capital / value")
+    assert f"{found.effect[0] - 1.959964 * found.sd[0]:.5g}" in capsys.readouterr().out

@@ -38,7 +38,6 @@ def test_a_lone_call_is_one_expression_with_its_notes_as_comments():
         ('coeftest(plm(y ~ x, df), vcovHC, type = "HC4")', "compat.plm.vcovHC"),
         ("feols(y ~ x | id, df)", "Earlier versions clustered"),
         ("feols(y ~ x | id, df)", "alone in an effect's group"),
-        ("m <- plm(y ~ x, df); pbgtest(m)", "panelform.compat.plm.pbgtest"),
         ("df$z <- jitter(df$a); plm(y ~ x, df)", "Not translated: df$z <- jitter(df$a)"),
         ("plm(y ~ x, df); feols(y ~ x, df, stray = ~z)", "Cannot translate stray"),
         ("plm(y ~ x, df, subset = as.numeric(t) > 3)", "numbers the levels"),

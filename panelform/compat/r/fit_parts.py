@@ -16,6 +16,7 @@ from panelform.compat.r.fit_terms import as_matrix, coefficient_table
 from panelform.compat.r.table_feet import kind_of
 from panelform.diagnostics import bacon
 from panelform.errors import check_choice
+from panelform.results.several import Results
 
 _TIDY = {"term": "term", "estimate": "estimate", "se": "std.error", "t": "statistic"}
 _TIDY |= {"p": "p.value", "low": "conf.low", "high": "conf.high"}
@@ -55,6 +56,7 @@ def from_fit(fit: Any, what: str, made_by: str = "lm", **options: Any) -> Any:
     ----------
     fit : Result
         A fit. "se" and "vcov" also take a covariance matrix, and "tidy" a frame of effects.
+        "by_sample" takes a list of fits made with `split=`, and gives them in fixest's order.
     what : str
         A statistic, by the name that fixest's `fitstat` has for it, such as "ar2", "aic" or "f.p".
         Or "coef", "estimate", "se", "t" or "p", by R's names; broom's "tidy", "glance" or
@@ -83,12 +85,26 @@ def from_fit(fit: Any, what: str, made_by: str = "lm", **options: Any) -> Any:
     """
     if isinstance(fit, pd.DataFrame) and what in ("se", "vcov", "tidy"):
         return _without_fit(fit, what)
+    if what == "by_sample" and isinstance(fit, list):
+        return _by_sample(fit)
     check_fit(fit, "from_fit")
     if what in PARTS:
         return PARTS[what](fit, made_by, **options)
     check_choice("what", what.partition(".")[0], (*PARTS, *STATISTICS))
     value = statistic(fit, what, made_by)
     return math.nan if value is None else value
+
+
+def _by_sample(splits: list[dict[Any, Any]]) -> Results:
+    samples = dict.fromkeys(sample for split in splits for sample in split)
+    return Results(
+        {
+            f"{sample} ({place})": split[sample]
+            for sample in samples
+            for place, split in enumerate(map(dict, splits), 1)
+            if sample in split
+        }
+    )
 
 
 def _by_term(fit: Any, made_by: str, alpha: float = 0.05, agg: str = "") -> pd.DataFrame:

@@ -13,11 +13,13 @@ from scipy import special
 
 from panelform.compat.r.coefficients import r_name
 from panelform.compat.r.staggered import aggte
+from panelform.errors import listing, warn
 from panelform.results.comparison import factors_of
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Operation
 
 _KEEP_ALIASED = ("lm", "glm", "glm.nb", "felm", "ivreg", "lm_robust", "iv_robust")
+_PIVOT = ("felm", "lm_robust", "iv_robust")
 _CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%")
 _COLUMNS = {"estimate": "estimate", "std_error": "se", "statistic": "t", "p_value": "p"}
 _COLUMNS |= {"conf_low": "low", "conf_high": "high"}
@@ -37,6 +39,12 @@ def coefficient_table(fit: Any, made_by: str, alpha: float = 0.05, agg: str = ""
     if made_by in _KEEP_ALIASED and fit.dropped_terms:
         every = fit.design.regressors.names
         names = list(every) if set(names) <= set(every) else names
+    collinear = [x for x, why in fit.dropped_terms.items() if why.startswith("collinear")]
+    if collinear and made_by in _PIVOT:
+        warn(
+            f"Of collinear terms the last is dropped here: {listing(collinear)}. R's {made_by}() "
+            "may drop another, which changes the coefficients of those it is collinear with."
+        )
     endogenous = _endogenous(fit) if made_by in ("fixest", "felm") else []
     if made_by == "fixest":  # which starts with the endogenous terms, or a stage's instruments
         first = endogenous or [x for x in names if x not in fit.design.regressors.names]

@@ -106,8 +106,8 @@ def table_columns(
         terms, shown = _terms(own, like, chosen, agg)
         foot = _group_rows(groups or {}, terms) + _extra_rows(rows, size, like)
         foot += table_feet.foot(own, like, stats, drop_stats, dict(chosen.names))
-        foot += _extra_rows(last_rows, size, like)
         width = max(sizes.values())
+        foot += _extra_rows(last_rows, width, like) if len(blocks) + 1 == len(sizes) else []
         columns = [
             partial(_estimates, model, like, shown, changes, apply or {}, agg)
             for model, changes in zip(own, numbers, strict=True)

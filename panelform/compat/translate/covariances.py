@@ -186,6 +186,8 @@ def _summary(node: Call, scope: Scope) -> Any:
         and all(isinstance(x, Fit) for x in value.values)
     ):
         return value
+    if isinstance(value, Computed) and value.code.startswith("pf.compat.plm.fixef("):
+        return Computed(called("pf.compat.plm.summary", value.code), "shown")
     if (
         isinstance(value, Computed)
         and value.kind in ("shown", "effects", "test", "fits")
@@ -208,6 +210,15 @@ def _plain_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
     return fit
 
 
+def _robust_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
+    if str(fit.line.options.get("vcov")).startswith("pf.CR2"):
+        scope.note(
+            "The F test of all slopes has Satterthwaite's df. estimatr's has the number of "
+            "clusters less one, so its p-value can be much smaller."
+        )
+    return _plain_summary(fit, node, scope)
+
+
 def _felm_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
     is_clustered = fit.line.options.get("vcov") is not None
     robust = Arguments(node, "object ...x robust", scope).one("robust", bool, is_clustered)
@@ -224,6 +235,10 @@ def _felm_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
 def _ivreg_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
     arguments = Arguments(node, "object vcov. df diagnostics ...x", scope)
     given, df = arguments.take("vcov."), arguments.number("df")
+    if given and arguments.take("diagnostics"):
+        scope.note(
+            "Under these errors the test of overidentification is Hansen's; R's stays Sargan's."
+        )
     return applied(fit, None if given is None else covariance_for(fit, given, scope), df)
 
 
@@ -240,6 +255,11 @@ def _plm_summary(fit: Fit, node: Call, scope: Scope) -> Fit:
     covariance = None if given is None else covariance_for(fit, given, scope)
     is_z_already = covariance is None or (covariance.options or {}).get("ssc") == "plm"
     needs_z = plm.has_z_tests(fit.line) and not is_z_already
+    if covariance and not plm.has_z_tests(fit.line):
+        scope.note(
+            "The F test of all slopes has the t tests' df. plm's has the clusters', so its p-value "
+            "is larger: that is pf.compat.plm.pwaldtest(fit, test='F', vcov=...)."
+        )
     return applied(fit, covariance, float("inf") if needs_z else None)
 
 
@@ -290,6 +310,7 @@ _SUMMARIES: dict[str, Callable[[Fit, Call, Scope], Any]] = {
     "fixest": _fixest_summary,
     "felm": _felm_summary,
     "ivreg": _ivreg_summary,
+    **dict.fromkeys(["lm_robust", "iv_robust"], _robust_summary),
 }
 
 HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {

@@ -162,6 +162,10 @@ def _one_fit(arguments: Arguments, whole: Any) -> Line:
     if endogenous is not None and instruments is not None:
         line.formula += f" | {_terms(endogenous, model)} ~ {_terms(instruments, model)}"
         line.notes.append("The endogenous terms come last, and their names have no fit_ prefix.")
+        line.notes.append(
+            "The printed tests of the instruments use the fit's errors. fixest's first-stage F, "
+            "Wu-Hausman and Sargan always use classical ones, as fitstat() does here."
+        )
         line.facts["is_reordered"] = True
     if formulas.uses_time(model.used) and not line.options["index"]:
         line.notes.append("The panel is not declared in the text; pass index=(unit, time).")
@@ -176,6 +180,7 @@ def _one_fit(arguments: Arguments, whole: Any) -> Line:
     if split := arguments.take("split") or arguments.take("fsplit"):
         line.options["split"] = formulas.column(split, model.frame, scope, "split")
         scope.need(line.data, [line.options["split"]])
+        model.needs_coding = True  # for the order of the samples
     is_by_rows = bool(formulas.bases_in(model.used)) or line.facts.get("over_time", False)
     if is_by_rows and line.facts["has_lags"] and arguments.has("subset"):
         line.notes.append(
@@ -241,9 +246,8 @@ def _notes_on_effects(line: Line) -> list[str]:
     model, effects = line.options.get("model"), line.facts["effects"]
     is_counted_as_in_fixest = model == "did" or line.options.get("corrections")
     applies = {
-        "If the effects overlap, as firm and sector do, fixest's errors are a little too large.": (
-            len(effects) > 1 and not is_counted_as_in_fixest
-        ),
+        "Only if one effect is nested in the other, as firms are in sectors, fixest's errors are "
+        "a little larger than these.": len(effects) > 1 and not is_counted_as_in_fixest,
         "With effects fenegbin's robust errors differ a little from its own fit with dummies, and "
         "so from these.": model == "negative_binomial" and effects and line.options.get("vcov"),
         "Rows that a varying slope predicts perfectly are dropped here. fixest counts them, so its "
@@ -339,8 +343,9 @@ def _dummies(node: Call, model: ModelCall) -> Node:
     if other is None:
         arguments.finish()
         return call("i", factor, by, **chosen)
-    if not any(chosen.values()):  # which of the cells fixest drops is not known
-        raise cannot(node, f"give the product of {factor} and {other} a ref=")
+    if not any(chosen.values()):  # the first cell is then the base
+        arguments.finish()
+        return call("i", factor, other if other is by else call("factor", other))
     ref2, keep2 = (_levels(arguments.take(name), scope) for name in ("ref2", "keep2"))
     arguments.finish()
     none = call("c")  # of two factors fixest leaves out only the levels that are named

@@ -108,6 +108,16 @@ def _restrictions(node: Node, arguments: Arguments) -> dict[str, Any]:
     raise cannot(node, "the restrictions translate as text, or as a matrix that the script makes")
 
 
+def _delta_method(fit: Fit, arguments: Arguments) -> str:
+    """car's, whose intervals are normal."""
+    expression, given = arguments.one("g.", str), arguments.take("vcov.")
+    if not expression or "=" in expression or "," in expression:
+        raise cannot(arguments.call, "it translates for one expression in the coefficients")
+    if given is not None:
+        fit = applied(fit, covariance_for(fit, given, arguments.scope))
+    return called(f"{called(f'{R}.coeftest', fit.code, df=float('inf'))}.t_test", expression)
+
+
 def _wald(fit: Fit, arguments: Arguments) -> str:
     """fixest's, whose F has the degrees of freedom of the fit's errors."""
     keep, drop = arguments.texts("keep"), arguments.texts("drop")
@@ -247,5 +257,6 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(["linearHypothesis", "lht"], _linear_hypothesis),
     "wald": of_one_fit("x keep drop vcov se cluster ssc print", _wald, "test"),
     "waldtest": _waldtest,
+    "deltaMethod": of_one_fit("object g. vcov.", _delta_method),
     **dict.fromkeys(["anova", "Anova", "lrtest", "vif"], _of_nested),
 }

@@ -216,6 +216,9 @@ class ModelCall:
     def derive(self, node: Node, name: str | None = None) -> Name:
         has_dplyr = self.scope.script.settings.get("lag") == "dplyr"
         is_of_vectors = self.is_loose and self.frame is None  # a pdata.frame's keep their index
+        if self._lags_in_vain() and any(is_call(x, "lag") for x in walk(node)):
+            name = name or str(node)
+            node = rewritten(node, self._unshifted)
         if not (has_dplyr or is_of_vectors) and any(is_call(x, "lag", "lead") for x in walk(node)):
             raise cannot(node, "here R's lag() shifts nothing; make the column first")
         name = (name or str(rewritten(node, _without_frame))).replace("`", "")
@@ -223,6 +226,24 @@ class ModelCall:
             name += "_"
         self.derived[name] = node
         return Name(name)
+
+    def _lags_in_vain(self) -> bool:
+        """Only plm's own functions give a pdata.frame's columns their index, which lag() needs."""
+        has_plm = self.scope.script.settings.get("lag") == "plm"
+        is_plain_fit = self.line.package in ("lm", "glm") and not self.is_loose
+        return has_plm and is_plain_fit and self.line.data.is_panel
+
+    def _unshifted(self, node: Node) -> Node:
+        if not is_call(node, "lag") or self._is_scripts(node) or not node.values:
+            return node
+        column, *steps = node.values
+        if not isinstance(column, Name) or not all(isinstance(x, Literal) for x in steps):
+            return node
+        self.line.notes.append(
+            f"In {self.line.package}() R's {node} shifts nothing, even on a pdata.frame, and so it "
+            f"is plain {column} here too. That is seldom meant: in plm() it is the lag."
+        )
+        return column
 
     def text(self, name: str) -> str | None:
         """An argument such as weights=, as a column's name or an expression."""

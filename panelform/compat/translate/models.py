@@ -8,7 +8,7 @@ from panelform.api import explain
 from panelform.compat.plm.translation import LONG_PANELS
 from panelform.compat.translate import did, fixest, formulas, matrices, plm, regressions, xtdml
 from panelform.compat.translate.arguments import Arguments
-from panelform.compat.translate.code import Code
+from panelform.compat.translate.code import Code, R, called
 from panelform.compat.translate.constants import as_formula, with_dots
 from panelform.compat.translate.results import show
 from panelform.compat.translate.scope import Scope
@@ -52,7 +52,21 @@ def _fit(node: Call, scope: Scope) -> Any:
         _as_value(line, _with_formula(node, scope) if len(lines) == 1 else None, scope)
         for line in lines
     ]
+    if lines[1:] and lines[0].options.get("split"):
+        return _by_sample(fits, node)
     return fits[0] if len(fits) == 1 else Items(tuple(fits), (None,) * len(fits))
+
+
+def _by_sample(splits: list[Computed], node: Call) -> Computed:
+    """fixest lists all the fits of one sample before those of the next."""
+    lines = [split.fit.line for split in splits if split.fit]
+    is_alike = all(
+        line.facts["effects"] == lines[0].facts["effects"] for line in lines
+    )  # then the first can stand for each, when other errors are asked for
+    if not is_alike:
+        raise cannot(node, "with split=, fit each set of effects in a call of its own")
+    code = called(f"{R}.from_fit", [split.code for split in splits], "by_sample")
+    return replace(splits[0], code=code)
 
 
 def _as_value(line: Line, node: Call | None, scope: Scope) -> Any:

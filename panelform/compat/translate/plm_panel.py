@@ -68,11 +68,19 @@ class PanelCall(ModelCall):
         found = (x for node in nodes if node != self.frame for x in walk(node))
         vector = next((x for x in found if is_operation(x, "$")), None)
         is_sorted = self.line.data.is_panel and self.frame in list(walk(vector))
+        if vector is None:
+            names = formulas.names_in(x for x in nodes if x != self.frame)
+            held = (x for x in names if getattr(self.scope.find(x), "kind", "") == "vector")
+            vector = next((Name(x) for x in held if self._may_be_loose(x)), None)
         if vector is not None and not is_sorted:
             self.line.notes.append(
                 f"plm sorts the data by its index but leaves {vector} in its order, so R's numbers "
                 "are wrong, and not these, unless the data is sorted already."
             )
+
+    def _may_be_loose(self, name: str) -> bool:
+        """A vector that is named like the column it came from is likely to be read as that."""
+        return name not in self.line.data.made and self.scope.find(name).column != name
 
     def _index(self, data: Data, needs_time: bool) -> tuple[str, ...]:
         given, line = self.arguments.vector("index"), self.line

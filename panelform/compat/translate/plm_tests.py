@@ -46,7 +46,6 @@ def translated(node: Call, scope: Scope) -> Any:
             options[name] = value
         else:
             values.append(value)
-    scope.note(f"{node.name}() is panelform.compat.plm.{node.name}, which follows plm.")
     kind = "test" if "test" in node.name or node.name == "sargan" else "shown"
     return Computed(called(f"pf.compat.plm.{node.name}", *values, **options), kind)
 

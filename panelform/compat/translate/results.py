@@ -1,9 +1,17 @@
 """What scripts do with a fit: take its numbers, predict from it, and print it."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
-from panelform.compat.translate import covariances, did, fit_members, frames, table_files
+from panelform.compat.translate import (
+    aggregating,
+    covariances,
+    did,
+    fit_members,
+    frames,
+    table_files,
+)
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
 from panelform.compat.translate.computing import compute
@@ -34,6 +42,8 @@ def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
     script = scope.script
     if isinstance(value, Items) and value.values and all(isinstance(x, Fit) for x in value.values):
         script.write(laid_out(value), role="shown fit")
+    elif isinstance(value, Items) and _are_named_numbers(value):  # as fitstat() gives
+        _show_by_name(value, scope)
     elif isinstance(value, Items):
         for item in value.values:
             with scope.apart():
@@ -44,8 +54,9 @@ def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
     elif isinstance(value, RUNTIME):
         value = table_files.diverted(fit_members.as_own(value), scope)
         is_fit = isinstance(value, Fit) or getattr(value, "kind", "") == "fits"
+        shown = Computed(Code(f"{value.code}.to_string()")) if _is_wide(value) else value
         script.write(
-            value.code if is_fit else laid_out(value, 93), role="shown fit" if is_fit else "shown"
+            value.code if is_fit else laid_out(shown, 93), role="shown fit" if is_fit else "shown"
         )
         if did.has_average(value):
             script.write(f"{value.code}.attrs", role="shown")
@@ -53,6 +64,27 @@ def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
         script.write(source(spelt(value)), role="shown")
     elif isinstance(value, Name) and script.blocked_by:
         raise NotFollowed(f"Cannot translate {value}.")
+
+
+def _are_named_numbers(items: Items) -> bool:
+    return all(items.names) and all(
+        _are_named_numbers(x) if isinstance(x, Items) else getattr(x, "kind", "") == "number"
+        for x in items.values
+    )
+
+
+def _show_by_name(items: Items, scope: Scope, *outer: Any) -> None:
+    for name, item in zip(items.names, items.values, strict=True):
+        if isinstance(item, Items):
+            _show_by_name(item, scope, *outer, name)
+        else:
+            scope.script.write(called("print", " ".join([*outer, name]), item.code))
+
+
+def _is_wide(value: Any) -> bool:
+    """Whether it is a frame of estimates, of which pandas would hide the middle columns."""
+    is_tidy = isinstance(value, Data) and re.search(r'from_fit\(.*"(tidy|glance)"', value.code)
+    return bool(is_tidy) or getattr(value, "kind", "") == "effects"
 
 
 def of_one_fit(
@@ -79,6 +111,20 @@ def _accessor(node: Call, scope: Scope) -> Any:
     agg = fit_members.aggregation(arguments)
     arguments.finish()
     return member(fit, node.name, node, agg)
+
+
+def _aggregate(node: Call, scope: Scope) -> Any:
+    """fixest has a method of its own, for sunab()."""
+    first = node.values[0] if node.values else None
+    fit = scope.find(first.name) if isinstance(first, Name) else None
+    if not isinstance(fit, Fit):
+        return aggregating.HANDLERS["aggregate"](node, scope)
+    if fit.line.package != "fixest" or fit.line.options.get("model") != "did":
+        raise cannot(node, "of fits it translates for those with sunab()")
+    arguments = Arguments(node, "x agg", scope)
+    fit, agg = fit_of(arguments, "x"), fit_members.aggregation(arguments)
+    arguments.finish()
+    return Ran(taken(fit, "coeftable", agg=agg), "matrix", fit)
 
 
 def _statistic(name: str) -> Callable[[Call, Scope], Any]:
@@ -298,6 +344,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(_ACCESSORS.split(), _accessor),
     **dict.fromkeys(_PER_ROW.split(), _per_row),
     **{function: _statistic(name) for function, name in _STATISTICS.items()},
+    "aggregate": _aggregate,
     "sqrt": _square_root,
     "diag": _diag,
     **dict.fromkeys(["confint", "confint.default"], _confint),

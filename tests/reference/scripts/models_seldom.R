@@ -1,0 +1,37 @@
+library(fixest)
+library(plm)
+
+tmp <- firms[firms$firm <= 40 & (firms$firm + firms$year) %% 13 != 0, ]
+tmp <- tmp[order(sin(tmp$firm * tmp$year)), ]
+tmp$region <- ifelse(tmp$firm %% 3 == 0, "west", ifelse(tmp$firm %% 3 == 1, "South", "east"))
+tmp$late <- ifelse(tmp$year > 1980, "yes", "no")
+tmp$region[tmp$firm == 5 & tmp$year == 1979] <- NA
+
+# i() of two columns of labels
+tmp_cells <- feols(emp ~ wage + i(sector, late, ref = 7) | firm, tmp, vcov = "iid")
+cells <- coef(tmp_cells)
+by_name <- coef(feols(emp ~ i(late, region), tmp))["late::yes:region::west"]
+first_is_base <- feols(emp ~ i(late, region) | sector, tmp, vcov = "iid")
+of_a_factor <- feols(emp ~ i(late, factor(sector)), tmp)
+kept <- feols(emp ~ i(year, region, keep = 1979:1981), tmp)
+
+# Several outcomes in several samples
+tmp_several <- feols(c(emp, wage) ~ capital, tmp, fsplit = ~late)
+second <- tmp_several[[2]]
+third <- tmp_several[[3]]
+tmp_stepwise <- feols(emp ~ sw(wage, capital), tmp, split = ~late)
+second_step <- tmp_stepwise[[2]]
+
+# A trend for each firm, in years that are far from zero
+trends <- feols(emp ~ wage | firm[year] + year, tmp, cluster = ~firm)
+tmp$year2 <- (tmp$year - 1980)^2
+squares <- feols(emp ~ wage | firm[year, year2], tmp, vcov = "iid")
+
+tmp_whole <- firms[firms$year %in% 1978:1982, ]
+tmp_whole$cohort <- ifelse(tmp_whole$firm %% 3 == 0, 10000, 1979 + tmp_whole$firm %% 3)
+tmp_staggered <- feols(emp ~ sunab(cohort, year) | firm + year, tmp_whole, cluster = ~firm)
+by_cohort <- aggregate(tmp_staggered, agg = "cohort")[, 1]
+average_error <- aggregate(tmp_staggered, "att")[1, 2]
+
+tmp_panel <- pdata.frame(tmp, c("firm", "year"))
+unshifted <- lm(emp ~ lag(wage) + log(lag(capital, 2)), tmp_panel)
