@@ -188,10 +188,8 @@ class Counterfactuals:
         value = self._actual.value(node)
         if isinstance(value, Categories | Indicators) and node is variable.node:
             coded = _coded(node)
-            is_crossed = isinstance(value, Indicators) and any(
-                is_labelled(self._actual.value(x)) for x in node.children[1:]
-            )
-            if is_crossed:
+            others = node.children[1:] if isinstance(node, Apply) and node.function == "i" else ()
+            if any(is_labelled(self._actual.value(x)) for x in others):
                 raise ModelError(
                     f"{variable.text} has a dummy for each pair of labels, which cannot be changed "
                     "one at a time. Write it as a product of two factors."

@@ -257,7 +257,9 @@ _ESTIMATORS: dict[str, Callable[..., Any]] = {
     "vcovPC": _panel_corrected,
     "NeweyWest": autocorrelation.newey_west,
     "kernHAC": autocorrelation.andrews,
-    "vcovHAC": lambda scores, **given: autocorrelation.andrews(scores, **{"prewhite": 0} | given),
+    "vcovHAC": lambda scores, prewhite=0, **given: autocorrelation.andrews(
+        scores, prewhite=prewhite, **given
+    ),
     "vcovPL": autocorrelation.driscoll_kraay,
     "quasi": _pearson,
     "glm.nb": lambda scores: scores.bread,

@@ -99,7 +99,8 @@ def table_columns(
         stats = table_feet.listed_in(stats)
     names, models = _models(fits, made_by)
     sizes = panels or {"": len(models)}
-    blocks, start = [], 0
+    blocks: list[Panel] = []
+    start = 0
     for title, size in sizes.items():
         own = models[start : start + size]
         numbers = [_given_to(place, given or {}) for place in range(start, start + size)]

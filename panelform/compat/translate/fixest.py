@@ -244,14 +244,18 @@ def _drop_singletons(arguments: Arguments, line: Line) -> None:
 
 def _notes_on_effects(line: Line) -> list[str]:
     model, effects = line.options.get("model"), line.facts["effects"]
+    has_slopes = line.facts["has_slopes"]
     is_counted_as_in_fixest = model == "did" or line.options.get("corrections")
     applies = {
-        "Only if one effect is nested in the other, as firms are in sectors, fixest's errors are "
-        "a little larger than these.": len(effects) > 1 and not is_counted_as_in_fixest,
+        "fixest's errors are these, unless the effects are nested (firms in sectors) or "
+        "unconnected: then they are a little too large.": len(effects) > 1
+        and not is_counted_as_in_fixest,
         "With effects fenegbin's robust errors differ a little from its own fit with dummies, and "
         "so from these.": model == "negative_binomial" and effects and line.options.get("vcov"),
+        "With slopes on a variable far from zero, such as a year, fixest may stop short of the "
+        "solution. Centre it in R if the estimates differ.": has_slopes and len(effects) > 1,
         "Rows that a varying slope predicts perfectly are dropped here. fixest counts them, so its "
-        "errors then differ a little.": model and line.facts["has_slopes"],
+        "errors then differ a little.": model and has_slopes,
     }
     return [note for note, holds in applies.items() if holds]
 

@@ -66,7 +66,7 @@ class PanelCall(ModelCall):
 
     def _note_vectors(self, nodes: list[Node | None]) -> None:
         found = (x for node in nodes if node != self.frame for x in walk(node))
-        vector = next((x for x in found if is_operation(x, "$")), None)
+        vector: Node | None = next((x for x in found if is_operation(x, "$")), None)
         is_sorted = self.line.data.is_panel and self.frame in list(walk(vector))
         if vector is None:
             names = formulas.names_in(x for x in nodes if x != self.frame)

@@ -90,7 +90,10 @@ def _start(node: Call, scope: Scope) -> tuple[ModelCall, Node, list[Node]]:
 
 
 def _finish(model: ModelCall) -> list[Line]:
-    model.finished()
+    line = model.finished()
+    if line.package in ("felm", "lm_robust", "iv_robust") and not line.options["coding"]:
+        # With R's coding the fit says so itself, and only where it applies.
+        line.notes.append(f"Of collinear terms the last is dropped; {line.package} may differ.")
     model.arguments.finish(_KEPT_PARTS)
     return [model.line]
 

@@ -78,7 +78,7 @@ def _show_by_name(items: Items, scope: Scope, *outer: Any) -> None:
         if isinstance(item, Items):
             _show_by_name(item, scope, *outer, name)
         else:
-            scope.script.write(called("print", " ".join([*outer, name]), item.code))
+            scope.script.write(called("print", " ".join([*outer, str(name)]), item.code))
 
 
 def _is_wide(value: Any) -> bool:
