@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from panelform.design import Source
+from panelform.design.r_coding import in_rs_order
 from panelform.design.sample import RowMask
 from panelform.errors import ModelError
 from panelform.formula import Formula, expand
 from panelform.formula.limits import MAX_FORMULAS
 from panelform.formula.stepwise import STEPWISE
-from panelform.formula.values import level_text
+from panelform.formula.values import Categories, level_text
 from panelform.results import Settings
 
 
@@ -52,6 +53,10 @@ def _samples(
             f"split={split!r} has {len(codes):,} levels, and one line makes at most "
             f"{MAX_FORMULAS:,} fits. Split by a coarser column, or interact the terms with it."
         )
+    if source.coding and split in source.table:  # R sorts text by the alphabet, whatever its case
+        labels = in_rs_order(source.table.values(split))
+        if isinstance(labels, Categories):
+            codes = codes[np.argsort(labels.levels.get_indexer(groups.levels[codes]))]
     return {
         f"{split}={level_text(groups.levels[code])}": replace(
             settings, subset=pd.Series(mask.keep & (groups.codes == code), source.table.frame.index)
