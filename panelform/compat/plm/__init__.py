@@ -20,6 +20,7 @@ from panelform.compat.plm.long_panels import pcce, pggls, pht, pmg, pvcm
 from panelform.compat.plm.residual_tests import (
     pbgtest,
     pbltest,
+    pbnftest,
     pbsytest,
     pcdtest,
     pdwtest,
@@ -34,4 +35,4 @@ __all__ += ["coef", "coeftest", "ercomp", "fixef", "ranef", "residuals", "summar
 __all__ += ["vcov", "vcovBK", "vcovDC", "vcovHC", "vcovNW", "vcovSCC", "within_intercept"]
 __all__ += ["pFtest", "phtest", "plmtest", "pooltest", "pwaldtest", "pwtest", "waldtest"]  # tests
 __all__ += ["pbgtest", "pbltest", "pbsytest", "pcdtest", "pdwtest", "pwartest", "pwfdtest"]
-__all__ += ["cipstest", "mtest", "pgrangertest", "phansitest", "purtest", "sargan"]
+__all__ += ["cipstest", "mtest", "pbnftest", "pgrangertest", "phansitest", "purtest", "sargan"]

@@ -7,12 +7,19 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from panelform import diagnostics
 from panelform.compat.arguments import by_position, choose, r_arguments
 from panelform.compat.plm.covariances import TYPES
-from panelform.compat.plm.fitting import after_fit, as_one_series, fit_of, linear_view, quietly
+from panelform.compat.plm.fitting import (
+    after_fit,
+    as_one_series,
+    fit_of,
+    linear_view,
+    quietly,
+)
 from panelform.errors import ModelError, warn
 
 _ALTERNATIVES = {"greater": "positive", "two.sided": "two_sided", "less": "negative"}
@@ -97,6 +104,59 @@ def pdwtest(
     fit = fit_of("pdwtest", x, data, more, model="pooling")
     side = _ALTERNATIVES[choose("alternative", alternative, tuple(_ALTERNATIVES))]
     return diagnostics.durbin_watson(_stacked(fit), side, exact=exact, convention="plm")
+
+
+@r_arguments
+def pbnftest(x: Any, data: Any = None, test: str = "bnf", **more: Any) -> Any:
+    """The panel Durbin-Watson statistic that allows for holes, or Baltagi and Wu's LBI.
+
+    Parameters
+    ----------
+    x : Result or str
+        A within or pooled fit, or a formula.
+    data : DataFrame, optional
+        The panel, beside a formula.
+    test : str
+        "bnf" or "lbi".
+    **more
+        Other arguments of `plm`, beside a formula.
+
+    Returns
+    -------
+    HypothesisTest
+        The statistic, which is near 2 without serial correlation. As in plm it has no p-value.
+
+    References
+    ----------
+    Baltagi and Wu (1999), Econometric Theory 15(6).
+
+    Examples
+    --------
+    >>> import panelform.compat.plm as plm
+    >>> fit = plm.plm("inv ~ value + capital", "grunfeld")
+    >>> print(round(plm.pbnftest(fit, test="lbi").statistic, 4))
+    0.9564
+    """
+    data, test = after_fit(x, data, test)
+    is_lbi = choose("test", test, ("bnf", "lbi")) == "lbi"
+    if more.get("model") == "random":  # the statistic is then the within fit's
+        more["model"] = "within"
+    fit = fit_of("pbnftest", x, data, more, model="within")
+    linear_view(fit, "pbnftest", "within", "pooling")
+    panel, resid = fit.equation.panel, fit.equation.fit.unweighted(fit.equation.fit.resid)
+    earlier, squares = panel.shifted_rows(1), resid**2
+    follows, periods = earlier >= 0, pd.Series(panel.time.codes)
+    firsts = (periods == periods.groupby(panel.unit.codes).transform("min")).to_numpy()
+    total = np.sum((resid - resid[earlier])[follows] ** 2) + squares[~follows & ~firsts].sum()
+    if is_lbi:  # each unit's first row, and the last row of each unbroken run
+        total += squares[firsts].sum() + squares.sum() - squares[earlier[follows]].sum()
+    return replace(
+        quietly(diagnostics.durbin_watson)(fit, exact=False),
+        name="Baltagi-Wu LBI test" if is_lbi else "Bhargava-Franzini-Narendranathan test",
+        statistic=float(total / squares.sum()),
+        pvalue=math.nan,
+        distribution="2, about its value under the null",
+    )
 
 
 @r_arguments

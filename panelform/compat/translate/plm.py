@@ -20,6 +20,7 @@ _FORMALS = (
 # Where a script has one of these, its fits need the periods that plm makes if none is named.
 _OVER_PERIODS = {"vcovSCC", "vcovNW", "vcovDC", "vcovBK", "pbgtest", "pdwtest", "pcdtest"}
 _OVER_PERIODS |= {"pwartest", "pwfdtest", "pbltest", "pbsytest", "plmtest", "bgtest", "bptest"}
+_OVER_PERIODS |= {"pbnftest"}
 COVARIANCES = {
     "vcovHC": "x method type cluster ...",
     "vcovSCC": "x type cluster maxlag inner wj ...",

@@ -65,6 +65,8 @@ def _as_r_reads(node: Call, scope: Scope) -> list[tuple[str | None, Node | None]
     if node.name == "plmtest" and model not in (None, "pooling", "random"):
         pooled = {"model": literal(("pooling",)), "effect": literal(("individual",))}
         first = call("update", first, **pooled)
+    if node.name == "pbnftest" and model == "random":
+        first = call("update", first, model=literal(("within",)))
     return [(key, first), *others]
 
 

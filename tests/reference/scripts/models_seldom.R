@@ -21,6 +21,8 @@ second <- tmp_several[[2]]
 third <- tmp_several[[3]]
 tmp_stepwise <- feols(emp ~ sw(wage, capital), tmp, split = ~late)
 second_step <- tmp_stepwise[[2]]
+tmp_regions <- feols(emp ~ wage, tmp, split = ~region)
+first_region <- tmp_regions[[1]]
 
 # A trend for each firm, in years that are far from zero
 trends <- feols(emp ~ wage | firm[year] + year, tmp, cluster = ~firm)
@@ -35,3 +37,7 @@ average_error <- aggregate(tmp_staggered, "att")[1, 2]
 
 tmp_panel <- pdata.frame(tmp, c("firm", "year"))
 unshifted <- lm(emp ~ lag(wage) + log(lag(capital, 2)), tmp_panel)
+bnf <- pbnftest(plm(emp ~ wage, tmp_panel))$statistic
+lbi <- pbnftest(plm(emp ~ wage, tmp_panel, effect = "twoways"), test = "lbi")$statistic
+pooled_lbi <- pbnftest(plm(emp ~ wage, tmp_panel, model = "pooling"), "lbi")$statistic
+of_formula <- pbnftest(emp ~ lag(wage), tmp_panel)$statistic
