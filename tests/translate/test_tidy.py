@@ -197,3 +197,14 @@ def test_a_join_in_a_loop_over_the_data_stops_if_it_renames_a_group():
             rename(sector = sector.x) %>% mutate(n = n())
           print(coef(lm(emp.x ~ wage.x, e)))
         }""")
+
+
+def test_a_span_of_time_is_not_numeric():
+    names = run("""e <- d %>% mutate(age = as.Date("2000-01-01") + year - as.Date("2000-01-01"))
+        e <- select(e, age, emp) %>% select(where(is.numeric))""")
+    assert list(names["e"]) == ["emp"]
+
+
+def test_a_selection_from_a_pdata_frame_has_no_index_among_its_terms():
+    names = run("m <- lm(emp ~ ., select(pdata.frame(d, c('firm', 'year')), emp, wage))")
+    assert list(names["m"].params.index) == ["Intercept", "wage"]

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from panelform.compat.r.classes import class_of
 from panelform.compat.r.patterns import regex
 from panelform.compat.r.vectors import as_tuple, from_column, kind, to_column
 from panelform.errors import DataError, FormulaError, did_you_mean, listing
@@ -22,7 +23,8 @@ BY_TEXT: dict[str, Callable[[str, str], bool]] = {
     "any_of": lambda name, part: name == part,
 }
 KINDS: dict[str, Callable[[pd.Series], bool]] = {
-    **dict.fromkeys(["is.numeric", "is.double", "is_double"], lambda x: kind(x) == "number"),
+    **dict.fromkeys(["is.double", "is_double"], lambda x: kind(x) == "number"),
+    "is.numeric": lambda x: kind(x) == "number" and not class_of(x),  # no difftime or yearmon
     **dict.fromkeys(["is.character", "is_character"], lambda x: kind(x) == "text"),
     **dict.fromkeys(["is.logical", "is_logical"], lambda x: kind(x) == "logical"),
     **dict.fromkeys(["is.Date", "is.POSIXct"], lambda x: kind(x) == "date"),

@@ -299,6 +299,7 @@ def selected(
         columns=columns,
         made=frozenset(names or (x for x in data.made if chooses(kept, x))),
         lost=lost_among(kept, data),
+        hidden=data.hidden | {x.name for x in index if chooses(whole, x.name) is False},
         is_in_order=bool(names) or (data.is_in_order and not depends_on_lost(whole, data)),
     )
     return with_new_names(new, whole, scope)
