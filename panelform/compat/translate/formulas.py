@@ -156,7 +156,8 @@ def rows_for(data: Data, terms: Sequence[Node], scope: Scope) -> tuple[Data, tup
     if conditions and (bases := bases_in(terms)):
         scope.note(f"R picks the rows before it computes {bases[0]}, and so does this line.")
     by_alphabet = any(orders_words(x) for condition in conditions for x in walk(condition))
-    if conditions and (bases_in(terms) or uses_time(terms) or by_alphabet):
+    would_repeat = bool(whole.steps) and not data.steps  # steps whose result has a variable
+    if conditions and (bases_in(terms) or uses_time(terms) or by_alphabet or would_repeat):
         return data, ()
     facts: dict[str, Any] = {"index": data.index, "is_panel": data.is_panel, "lost": data.lost}
     return Data(whole.start, whole.steps, first=whole.first, made=whole.made, **facts), conditions
