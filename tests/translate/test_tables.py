@@ -287,3 +287,11 @@ def test_the_delta_method_has_normal_intervals(capsys):
     names = run('deltaMethod(b, "capital / value")')
     found = names["b"].t_test("capital / value")
     assert f"{found.effect[0] - 1.959964 * found.sd[0]:.5g}" in capsys.readouterr().out
+
+
+def test_a_plot_outlives_the_layers_added_to_it():
+    translation = pf.translate(FITS + 'p <- modelplot(b) + theme_bw(); p + labs(title = "x")')
+    assert "p = pf.plot_coefficients(b)" in translation
+    assert {"The plot leaves out theme_bw().", "The plot leaves out labs()."} <= {
+        *translation.notes
+    }

@@ -231,6 +231,8 @@ def _operation(node: Operation, scope: Scope) -> Any:
         and isinstance(getattr(first, "value", ""), float)
     ):
         return (-evaluate(first, scope)[0],)
+    if operator == "+" and (plot := plots.decorated(node, scope)):
+        return plot
     if operator == "%||%":
         return evaluate(conditions.or_else(first, node.operands[1:]), scope)
     if operator in ("&&", "||"):
