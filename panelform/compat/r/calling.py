@@ -14,6 +14,7 @@ from panelform.compat.r.grouped import (
     longest_of,
 )
 from panelform.compat.r.signatures import Applied, Formal, Known, Listed, Tagged
+from panelform.compat.r.text import check_characters
 from panelform.compat.r.vectors import kind
 from panelform.formula.values import Refusal
 
@@ -35,7 +36,11 @@ def _run(known: Known, formals: list[Formal], values: list[Any]) -> Any:
         earlier = bound.arguments.get(formal.name, ())
         bound.arguments[formal.name] = (*earlier, value) if formal.is_dots else value
     bound.apply_defaults()
-    return known.function(*bound.args, **bound.kwargs)
+    found = known.function(*bound.args, **bound.kwargs)
+    x = found.values if isinstance(found, Grouped) else found
+    if isinstance(x, pd.Series) and x.dtype == object:
+        check_characters(max((len(item) for item in x.to_numpy() if type(item) is str), default=0))
+    return found
 
 
 def _option(formal: Formal, key: str | None, value: Any) -> Any:

@@ -47,6 +47,7 @@ _NOT_IN_R = {"add_months", "approx_y", "boxplot_out", "dplyr.lag", "dplyr.lead",
 _NOT_IN_R |= {
     "factor_codes",
     "in_windows",
+    "not_which",
     "panel_lag",
     "rle_lengths",
     "rle_values",

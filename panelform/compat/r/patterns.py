@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.compat.r.grouped import Grouped, Nested
-from panelform.compat.r.text import MAX_WIDTH, by_value
+from panelform.compat.r.text import MAX_CHARACTERS, MAX_WIDTH, by_value, check_characters
 from panelform.compat.r.vectors import as_text, as_tuple, from_column, like
 from panelform.formula.values import Refusal
 
@@ -78,6 +78,8 @@ def _replaced(
     if new is None:
         return None if found.search(text) else text
 
+    if not count and len(text) * len(new) > MAX_CHARACTERS:
+        check_characters(len(new) * len(found.findall(text)))
     ends = set()
 
     def filled(match: re.Match[str]) -> str:

@@ -35,6 +35,7 @@ from panelform.compat.r.vectors import (
     taken,
     truths,
 )
+from panelform.errors import warn
 from panelform.formula.values import Refusal
 
 
@@ -307,6 +308,14 @@ def _lengths(x: Listed) -> Grouped:
     return Grouped(pd.Series(counts), x.sizes)
 
 
+def _not_which(test: Grouped) -> Grouped:
+    """The rows that d[-which(test), ] is meant to keep."""
+    holds = is_true(test.values)
+    if len(holds) and not holds.any():
+        warn("The test in -which() holds in no row. R then keeps no rows; here all are kept.")
+    return test.holding(~holds)
+
+
 IN_GROUPS: dict[str, Any] = {
     "c": _combine,
     ":": _colon,
@@ -319,6 +328,7 @@ IN_GROUPS: dict[str, Any] = {
     "match": match,
     "%in% %chin% is.element": _is_in,
     "which": lambda x: x.holding(x.places + 1.0).where(is_true(x.values)),
+    "not_which": _not_which,
     "order": _order,
     "sort": sort,
     "rev": _rev,

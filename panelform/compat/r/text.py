@@ -21,6 +21,7 @@ from panelform.formula.alphabet import without_accents
 from panelform.formula.values import Refusal
 
 MAX_WIDTH = 1_000  # of text that is padded or repeated
+MAX_CHARACTERS = 10_000_000  # in one value, which doubles with each turn if pasted to itself
 _LATIN = str.maketrans(
     dict(
         zip(
@@ -30,6 +31,11 @@ _LATIN = str.maketrans(
         )
     )
 )
+
+
+def check_characters(count: int) -> None:
+    if count > MAX_CHARACTERS:
+        raise Refusal(f"can make text of up to {MAX_CHARACTERS:,} characters")
 
 
 def distinct_rows(columns: list[pd.Series]) -> tuple[np.ndarray, list[tuple[Any, ...]]]:

@@ -45,6 +45,9 @@ ARROWS = ("<-", "<<-", "=", "->", "->>", "%<>%")
 IDLE = ("environment", "label", "var_label", "comment", "rownames", "row.names")
 _SOME = Name("?")
 _ROW_NAMES = ("rownames", "row.names")
+# What gives an environment that may hold the script's own variables.
+ENVIRONMENTS = {".GlobalEnv", "globalenv", "environment", "parent.frame", "as.environment"}
+ENVIRONMENTS |= {"parent.env", "sys.frame", "topenv", "global_env", "caller_env", "current_env"}
 
 
 def sides(node: Node) -> tuple[Node | None, Node]:
@@ -74,6 +77,27 @@ def owner(name: str, node: Node, scope: Scope) -> Scope:
     return scope
 
 
+def variable_behind(target: Node, scope: Scope) -> str | None:
+    """The d of e$d or e[["d"]]$x, if the script has a d and e may be its environment."""
+    root, script = root_of(target), scope.script
+    if (
+        root is None
+        or root == target
+        or not (ENVIRONMENTS & script.r_names or ENVIRONMENTS & script.functions)
+    ):
+        return None
+    held = scope.find(root.name)
+    if isinstance(
+        getattr(held, "stand_in", held), Data | Items | Gathered | Computed | Fit | tuple
+    ):
+        return None
+    while children(target)[0] != root and children(children(target)[0]):
+        target = children(target)[0]
+    is_member = is_operation(target, "$") or getattr(target, "bracket", "") == "[["
+    name = _named(target, scope) if is_member else None
+    return name if any(name in each.names for each in script.scopes) else None
+
+
 def assign(node: Operation, scope: Scope) -> Any:
     target, given = sides(node)
     root = root_of(target)
@@ -99,6 +123,8 @@ def assign(node: Operation, scope: Scope) -> Any:
         if isinstance(given, Name) and hasattr(value, "call") and is_at_top:
             home.names[root.name] = value  # a second name for a fit goes on meaning the first
         return held
+    if scope.find(root.name) is not None and variable_behind(target, scope):
+        raise cannot(node, f"{root} may be an environment")
     if home is not scope and root.name in scope.names:
         raise NotFollowed("Cannot translate <<- to a part of what the function has a copy of.")
     if is_call(target, *_ROW_NAMES) and isinstance(scope.find(root.name), Data | Ran):

@@ -239,7 +239,11 @@ def _called(function: Function, node: Call | Operation, scope: Scope) -> Any:
 def call_on(function: Node, given: list[tuple[str | None, Any]], scope: Scope, *more: Any) -> Any:
     """Any function, by its name or its definition or purrr's `~`, on values and `more` nodes."""
     inner = Scope(scope.script, scope)
-    names = [Name(f" {place}") for place in range(len(given))]
+    is_model = str(function) in scope.script.settings["models"]  # which writes a vector's name
+    names = [
+        Name(str(scope.script.fresh(key)) if is_model and key else f" {place}")
+        for place, (key, _) in enumerate(given)
+    ]
     if is_operation(function, "~", 1):
         values = [value for _, value in given]
         with scope.watching() as watch:

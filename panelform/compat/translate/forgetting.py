@@ -6,7 +6,15 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from panelform.compat.translate import data_table, loading, paths, saving, session, sourcing
-from panelform.compat.translate.assignments import IDLE, columns_of, owner, root_of, sides
+from panelform.compat.translate.assignments import (
+    ENVIRONMENTS,
+    IDLE,
+    columns_of,
+    owner,
+    root_of,
+    sides,
+    variable_behind,
+)
 from panelform.compat.translate.in_place import IN_PLACE
 from panelform.compat.translate.reach import GLOBAL, reachable, sources_globally
 from panelform.compat.translate.scope import Scope
@@ -54,6 +62,7 @@ def forget(statement: Node, reason: str, scope: Scope) -> None:
             _forget_variables(node, around is not None, loss)
             _forget_state(node, statement, loss)
         elif (root := root_of(target)) and target and not is_call(target, *IDLE):
+            _forget_behind(root, target, loss)
             if target != root and root.name in GLOBAL:
                 _forget_names(_global_name(target, loss), scope.script.scopes[0], reason)
             elif around is None:
@@ -66,10 +75,19 @@ def forget(statement: Node, reason: str, scope: Scope) -> None:
                 _forget_part(root, target, loss, home)
 
 
+def _forget_behind(root: Name, target: Node, loss: _Loss) -> None:
+    """The variable that an assignment may reach through an environment, in any open scope."""
+    is_own = root.name in loss.assigned or loss.scope.find(root.name) is not None
+    if is_own and (name := variable_behind(target, loss.scope)):
+        for each in loss.scope.script.scopes:
+            if name in each.names:
+                _forget_names(name, each, loss.reason)
+
+
 def _forget_given(name: str, given: Node, home: Scope, loss: _Loss) -> None:
     """A function, or an environment through which later lines assign, acts after its own line."""
     assigns_through = rf"(?<![\w.]){re.escape(name)}(\$|\[\[).*(<-|=)"
-    is_environment = is_call(given, "globalenv", "environment", "parent.frame")
+    is_environment = isinstance(given, Call | Name) and given.name in ENVIRONMENTS
     if is_call(given, *_WRAPPING):
         home.names[name] = _not_followed(name, given, loss.scope)
     elif is_environment and re.search(assigns_through, given.span.source):
@@ -181,6 +199,8 @@ def _forget_evaluated(call: Call, home: Scope, is_statement: bool, loss: _Loss) 
         _forget_all(loss.reason, loss.scope)
     elif found:
         _forget_names(re.split(r"[$\[]", found[1])[0].strip(), home, loss.reason)
+    elif not text.strip("*"):
+        loss.scope.note("What eval() runs here is not in the text, and is taken to assign nothing.")
 
 
 def _evaluated(call: Call, loss: _Loss) -> str:

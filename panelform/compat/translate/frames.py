@@ -265,7 +265,7 @@ def _rows(data: Data, rows: Node, frame: Node, scope: Scope) -> Data:
                 return distinct(data, list(names), scope)
     is_plain = is_condition(rows)
     if is_operation(rows, "-", 1) and is_call(inner := rows.operands[0], "which"):
-        rows = Operation("!", (call("coalesce", inner.values[0], Name("FALSE")),))
+        rows = call("not_which", inner.values[0])
     elif isinstance(rows, Call) and rows.name == "which" and len(rows.values) == 1:
         rows = rows.values[0]
     elif not is_plain:

@@ -1,14 +1,17 @@
 """data.table's functions that change a frame in place, under every name that it has."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
 from panelform.compat.translate import dplyr, frames, renaming, selections, whole_frames
 from panelform.compat.translate.arguments import Arguments
+from panelform.compat.translate.code import source
 from panelform.compat.translate.nodes import as_name, call, literal
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.values import (
+    Computed,
     Data,
     Gathered,
     Items,
@@ -26,6 +29,7 @@ def change_in_place(name: Node, new: Data, scope: Scope) -> Any:
         scope.script.scopes[0].names[name.name] = new
     scopes = [*scope.script.scopes, *([] if scope in scope.script.scopes else [scope])]
     held = [(x, key, value) for x in scopes for key, value in x.names.items() if _holds(value, new)]
+    _note_sharing(name, new, [value for _, _, value in held if isinstance(value, Data)], scope)
     for each, key, value in sorted(held, key=lambda found: isinstance(found[2], Items)):
         if isinstance(value, Items):
             items = (new if _holds(x, new) else x for x in value.values)
@@ -39,6 +43,27 @@ def change_in_place(name: Node, new: Data, scope: Scope) -> Any:
         else:
             each.names[key] = Unknown(f"the change to {name} in place", value)
     return new
+
+
+def _note_sharing(name: Node, new: Data, olds: list[Data], scope: Scope) -> None:
+    """What R may change along with the table, and the Python does not."""
+    script = scope.script
+    variables = {key: x for each in script.scopes for key, x in each.names.items()}
+    tables = [key for key, x in variables.items() if isinstance(x, Data) and x.is_table]
+    if script.blocked_by and tables and isinstance(new.identity, str) and not olds:
+        scope.note(
+            f"{name} is taken to be a table of its own. If it is another name for "
+            f"{' or '.join(tables[:5])}, R changes that too."
+        )
+    for key, x in variables.items():
+        column = x.column if isinstance(x, Computed) else ""
+        sources = [f"{old.code}[{source(column)}]" for old in olds if column]
+        is_shared = sources and script.holds.get(x.code) in sources
+        if is_shared and re.search(rf"\b(order\(|{re.escape(column)}\b)", new.code):
+            scope.note(
+                f"In R, {key} changes with {name}${column} when the table is sorted or some of "
+                "that column's rows are set, unless it is a copy(). Here it keeps its values."
+            )
 
 
 def _holds(value: Any, data: Data) -> bool:

@@ -105,10 +105,12 @@ def _mapped_in_python(
 
 def _as_comprehension(steps: list[Step], results: str) -> None:
     """In place of the last two steps, if they only start a list and add to it in a loop."""
-    *_, start, loop = steps
+    if len(steps) < 2 or not steps[-1].blocks:
+        return
+    start, loop = steps[-2:]
     only, *others = loop.blocks[0] or [Step("")]
     item = only.code.removeprefix(f"{results}.plus(").strip("\n ,)")
-    if start.name == only.name == results and item[0] == "[" and not others:
+    if start.name == only.name == results and item.startswith("[") and not others:
         item = item[1:-1].strip("\n ,")
         code = f"{R}.List([{item} for {loop.name} in {loop.code}])"
         steps[-2:] = [replace(start, code=broken(code), notes=[*start.notes, *only.notes])]

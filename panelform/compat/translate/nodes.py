@@ -96,6 +96,8 @@ def free_frame(name: Name, scope: Scope) -> Data:
     """A frame that the script uses without making it."""
     if name.name == ".":
         raise NotFollowed(f"Cannot translate {name} outside the first argument of a pipe's step.")
+    if name.name == ".GlobalEnv":
+        raise NotFollowed("Cannot translate an environment as a value.")
     return loading.supplied(name.name, scope)
 
 

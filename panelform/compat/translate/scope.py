@@ -293,11 +293,11 @@ class Scope:
 
 
 def _held_as(value: Any, variable: str) -> Any:
+    """A frame stays a view only of one that has a name, which is not this variable."""
     value = held_in(value, variable)
-    has_own_view = (
-        isinstance(value, Data) and value.view and variable in names_used(value.view[0].code)
-    )
-    return replace(value, view=None) if has_own_view else value
+    whole = value.view[0] if isinstance(value, Data) and value.view else None
+    is_own = whole is not None and (whole.steps or variable in names_used(whole.code))
+    return replace(value, view=None) if is_own else value
 
 
 def _role(value: Any) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from panelform.compat.translate import frames, in_place, loading, paths, saving, sourcing
+from panelform.compat.translate import frames, in_place, indexes, loading, paths, saving, sourcing
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.nodes import literal, named_literal
 from panelform.compat.translate.scope import Scope, constant
@@ -111,7 +111,10 @@ def _remove(call: Call, scope: Scope) -> tuple[()]:
 
 
 def _attach(call: Call, scope: Scope) -> tuple[()]:
-    """R attaches a copy, so later changes to the frame do not reach it."""
+    """R attaches a copy, so later changes to the frame do not reach it.
+
+    A pdata.frame's columns come without their index, which only `$` and `[[` give them.
+    """
     settings = scope.script.settings
     if call.name == "detach":
         typed = str(call.values[0]).strip("\"'") if call.values else ""
@@ -121,7 +124,7 @@ def _attach(call: Call, scope: Scope) -> tuple[()]:
         else:
             settings.pop("attached", None)
         return ()
-    data = frames.frame_of(Arguments(call, "what ...x", scope), "what")
+    data = indexes.as_plain(frames.frame_of(Arguments(call, "what ...x", scope), "what"))
     if not scope.script.blocked_by:
         settings["attached"] = scope.hold(scope.script.fresh("attached"), replace(data, view=None))
     else:

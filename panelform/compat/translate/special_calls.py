@@ -115,6 +115,9 @@ def _shift(expression: References, node: Call) -> Node | None:
         return change if node.name == "diff" else lagged
     if node.name != "diff" and owner != "dplyr" and (package in ("plm", "stats") or not masked):
         raise cannot(node, "without dplyr or a pdata.frame, R's lag() shifts nothing")
+    has_dplyr = {"dplyr", "tidyverse"} & {*scope.script.settings.get("packages", ())}
+    if node.name != "diff" and owner == "plm" and data and data.is_panel and not has_dplyr:
+        raise cannot(node, "a bare column has no index, so R's lag() shifts nothing; write p$x")
     if node.name != "diff" and owner == "plm":
         scope.note(
             "plm is attached after dplyr, so R's lag() may be plm's, which shifts nothing in "

@@ -5,8 +5,9 @@ from panelform.compat.r.frames import functions, running
 from panelform.compat.r.frames.values import Argument
 from panelform.compat.r.signatures import Applied
 from panelform.compat.translate.nodes import node_fits
+from panelform.compat.translate.row_conditions import is_condition
 from panelform.compat.translate.scope import Scope
-from panelform.compat.translate.shapes import Ran, name_of
+from panelform.compat.translate.shapes import Ran, listed_index, name_of
 from panelform.compat.translate.values import (
     Data,
     cannot,
@@ -19,6 +20,7 @@ from panelform.formula.values import Refusal
 from panelform.rtext.tree import Call, Name, Node, Operation, children
 
 LOST_ROW_NAMES = "lost row names"  # a setting: why some frame lacks the row names that R gave it
+_GIVE_PLACES = (":", "-", "+", "which", "order", "match", "seq", "seq_len", "nrow")
 # R's own options, which `...` would take for data.
 _UNFOLLOWED = ("exclude", "dnn", "deparse.level", "optional", "responseName")
 
@@ -73,6 +75,17 @@ def need_places(data: Data, scope: Scope) -> None:
     scope.need(data, data.lost.keys() - data.made)
     if data.hidden or not data.is_in_order:
         raise cannot("a column by its place", "this frame's columns may not be in R's order")
+
+
+def need_names_of_rows(rows: Node, has_locals: bool, scope: Scope) -> None:
+    """For a subscript of rows that is text, or may be."""
+    if not (reason := scope.script.settings.get(LOST_ROW_NAMES)):
+        return
+    listed = None if has_locals else listed_index(rows, scope)
+    if any(isinstance(x, str) for x in listed or ()):
+        scope.block(reason)
+    elif not (listed or is_condition(rows) or name_of(rows) in _GIVE_PLACES):
+        scope.note(f"If {rows} is text, it may not pick R's rows: their names depend on {reason}.")
 
 
 def need_row_names(node: Call, scope: Scope) -> None:

@@ -26,6 +26,7 @@ from panelform.compat.translate.step_checks import (
     function_among,
     held,
     is_foreign,
+    need_names_of_rows,
     need_places,
     need_row_names,
 )
@@ -382,6 +383,8 @@ class Steps:
         counted = held(named.values[0], self.scope) if is_call(named, "names", "colnames") else data
         if counted and last and self._is_by_place(last):
             need_places(counted, self.scope)
+        if data and node.arguments[1:] and (rows := node.arguments[0][1]):
+            need_names_of_rows(rows, self._has_locals(rows), self.scope)
         target, self.target = self.target, None
         with self.context.apart():
             texts = [

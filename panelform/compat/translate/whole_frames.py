@@ -29,6 +29,7 @@ from panelform.compat.translate.values import (
 from panelform.errors import PanelformError
 from panelform.rtext.tree import Call, Name, Node, children, walk
 
+_TESTS_OF_COLUMNS = ("colSums", "colMeans", "apply", "sapply", "lapply", "vapply")
 # Each level of a call tries its parts again, so refusals are kept until the outermost has ended.
 _refused: ContextVar[dict[tuple[int, Scope], tuple[Node, Exception]]] = ContextVar("refused")
 
@@ -103,7 +104,8 @@ def _attached(node: Call, scope: Scope) -> Any:
     data, body, settings = scope.value(node.values[0]), node.values[1], scope.script.settings
     if not isinstance(data, Data) or any(is_value(scope.find(x)) for x in variables_in(body)):
         raise NotFollowed(f"Cannot translate {node}.")
-    outer, settings["attached"] = settings.get("attached"), replace(data, groups=(), view=None)
+    plain = replace(data, groups=(), view=None, is_panel=False)  # its columns have no index
+    outer, settings["attached"] = settings.get("attached"), plain
     try:
         return scope.value(body)
     finally:
@@ -171,6 +173,11 @@ def _frame(new: Data, node: Node, steps: Steps) -> Data:
     if isinstance(old := steps.values.get(inner), Data):  # some of its rows or columns
         if old.is_panel and picks_columns:
             raise cannot(node, "which columns of a pdata.frame it leaves is not in the text")
+        if picks_columns and old.lost and any(is_call(x, *_TESTS_OF_COLUMNS) for x in walk(node)):
+            steps.scope.note(
+                "The columns that stay may not be R's, since some that are tested are not "
+                f"translated: {', '.join(old.lost)}."
+            )
         if picks_columns:
             old = replace(old, made=frozenset(), first=None, columns=None, factors=frozenset())
         return replace(made_by(new.code, old), factors=old.factors, columns=old.columns)

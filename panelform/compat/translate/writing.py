@@ -8,6 +8,7 @@ from panelform.compat.translate.code import R, broken, names_used, negated
 from panelform.compat.translate.scope import Script, Step
 
 _WIDTH = 96
+_LONGEST = 112
 
 
 def comments(between: str) -> list[Step]:
@@ -70,8 +71,9 @@ def _lines(steps: list[Step], notes: dict[str, None] | None) -> list[str]:
             told = [f"Left as a comment, since it depends on {step.blocked_by}."]
             lines += [f"# {line}" for line in _statement(step).split("\n")]
         elif step.code:
+            text = _statement(step, notes is not None)
             starts_part = step.role == "comment" and place and steps[place - 1].role != "comment"
-            lines += [*([""] if starts_part else []), *_statement(step).split("\n")]
+            lines += [*([""] if starts_part else []), *text.split("\n")]
         for note in map(_one_line, told):
             if notes is not None and (note not in notes or step.blocked_by):
                 notes[note] = None
@@ -104,15 +106,16 @@ def _compound(step: Step, notes: dict[str, None] | None) -> list[str]:
     return lines
 
 
-def _statement(step: Step) -> str:
-    """One that holds a step of R's inside another call is broken, if it is long."""
-    is_nested = f"{R}." in step.code[1:] and "\n" not in step.code
+def _statement(step: Step, is_for_reading: bool = True) -> str:
+    """A long one is broken if it holds a step of R's, and in the whole text if it is very long."""
+    is_too_long = is_for_reading and len(step.name + step.code) > _LONGEST
+    may_break = (is_too_long or f"{R}." in step.code[1:]) and "\n" not in step.code
     if step.name:
         width = _WIDTH - len(step.name)
-        return f"{step.name} = {broken(step.code, width=width) if is_nested else step.code}"
+        return f"{step.name} = {broken(step.code, width=width) if may_break else step.code}"
     if not step.role.startswith("shown"):
         return step.code
-    return broken(f"print({step.code})") if is_nested else f"print({step.code})"
+    return broken(f"print({step.code})") if may_break else f"print({step.code})"
 
 
 def _used(steps: list[Step], optional: tuple[str, ...], needed: set[str]) -> list[Step]:
