@@ -295,3 +295,11 @@ def test_a_plot_outlives_the_layers_added_to_it():
     assert {"The plot leaves out theme_bw().", "The plot leaves out labs()."} <= {
         *translation.notes
     }
+
+
+def test_a_summary_is_followed_by_rs_tests_where_its_own_differ(capsys):
+    run("""r <- lm_robust(inv ~ value + capital, firms, clusters = firm); summary(r)
+           v <- feols(inv ~ 1 | firm | value ~ capital, firms, cluster = ~firm); summary(v)""")
+    printed = capsys.readouterr().out
+    assert re.search(r"F test of all slopes, as in R: .*df1=2, df2=9\b", printed)
+    assert re.search(r"First-stage F, as in R: .*\nWu-Hausman, as in R: ", printed)

@@ -206,7 +206,10 @@ def _f(fit: Any, made_by: str) -> Wald | None:
         rsquared, df1 = _r2(fit, made_by), fit.nobs - _test_df(fit, made_by) - _has_constant(fit)
         df2 = fit.covariance.df if made_by == "fixest" else fit.df_resid
         return _f_test(rsquared / df1 / ((1 - rsquared) / df2), df1, df2)
-    test = _wald(fit if made_by.endswith("_robust") else _plain(fit, made_by))
+    if made_by.endswith("_robust"):
+        sizes = [fit.design.factor(name).n_levels for name in fit.call.vcov.columns]
+        return _wald(fit, df2=min(sizes) - 1 if sizes else None)
+    test = _wald(_plain(fit, made_by))
     if made_by == "plm" and (fit.model_name == "iv" or fit.design.formula.keyword == "re"):
         stat = test.stat * test.df1
         return Wald(stat, float(special.chdtrc(test.df1, stat)), test.df1)

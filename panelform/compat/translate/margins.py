@@ -24,6 +24,11 @@ def _margins(node: Call, scope: Scope) -> Computed:
     arguments.choice("type", ["response"])
     if fit.line.facts.get("effects") and not is_linear(fit):
         scope.note("These errors allow for the fixed effects being estimated, which R's do not.")
+    if not node.name.startswith("margins") and not is_linear(fit):
+        scope.note(
+            "A 0/1 variable gets its change from 0 to 1, as in marginaleffects today. Version 0.9 "
+            "and earlier took its derivative."
+        )
     level = arguments.vector("conf_level") or arguments.vector("level")
     options = {
         "variables": arguments.texts("variables") or None,

@@ -1,6 +1,5 @@
 """What scripts do with a fit: take its numbers, predict from it, and print it."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -54,16 +53,34 @@ def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
     elif isinstance(value, RUNTIME):
         value = table_files.diverted(fit_members.as_own(value), scope)
         is_fit = isinstance(value, Fit) or getattr(value, "kind", "") == "fits"
-        shown = Computed(Code(f"{value.code}.to_string()")) if _is_wide(value) else value
+        whole = Computed(Code(f"{value.code}.to_string(max_rows=100)"))
+        shown = whole if _is_wide(value, scope) else value
         script.write(
             value.code if is_fit else laid_out(shown, 93), role="shown fit" if is_fit else "shown"
         )
+        for label, name in _own_tests(value).items():
+            script.write(called("print", f"{label}, as in R:", taken(value, name)))
         if did.has_average(value):
             script.write(f"{value.code}.attrs", role="shown")
     elif isinstance(value, tuple) and value and is_asked:
         script.write(source(spelt(value)), role="shown")
     elif isinstance(value, Name) and script.blocked_by:
         raise NotFollowed(f"Cannot translate {value}.")
+
+
+def _own_tests(value: Any) -> dict[str, str]:
+    """Those in R's summary that can reach another verdict than the ones in ours."""
+    if not (isinstance(value, Fit) and value.is_summary and value.code.isidentifier()):
+        return {}
+    line = value.line
+    errors = str(line.options.get("vcov"))
+    if line.package == "lm_robust" and errors.startswith("pf.CR2"):
+        return {"F test of all slopes": "f"}
+    if line.package == "fixest" and errors not in ("None", "classical"):
+        n_endogenous = len(parse(line.formula).endogenous)
+        first_stage = {"First-stage F": "ivf1"} if n_endogenous == 1 else {}
+        return first_stage | {"Wu-Hausman": "wh"} if n_endogenous else {}
+    return {}
 
 
 def _are_named_numbers(items: Items) -> bool:
@@ -81,10 +98,11 @@ def _show_by_name(items: Items, scope: Scope, *outer: Any) -> None:
             scope.script.write(called("print", " ".join([*outer, str(name)]), item.code))
 
 
-def _is_wide(value: Any) -> bool:
-    """Whether it is a frame of estimates, of which pandas would hide the middle columns."""
-    is_tidy = isinstance(value, Data) and re.search(r'from_fit\(.*"(tidy|glance)"', value.code)
-    return bool(is_tidy) or getattr(value, "kind", "") == "effects"
+def _is_wide(value: Any, scope: Scope) -> bool:
+    """Whether it may be a frame of estimates, of which pandas would hide the middle columns."""
+    if isinstance(value, Data):
+        return scope.script.has_fit and not value.steps
+    return getattr(value, "kind", "") == "effects"
 
 
 def of_one_fit(

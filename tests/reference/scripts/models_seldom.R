@@ -1,3 +1,5 @@
+library(broom)
+library(estimatr)
 library(fixest)
 library(plm)
 
@@ -28,6 +30,13 @@ first_region <- tmp_regions[[1]]
 trends <- feols(emp ~ wage | firm[year] + year, tmp, cluster = ~firm)
 tmp$year2 <- (tmp$year - 1980)^2
 squares <- feols(emp ~ wage | firm[year, year2], tmp, vcov = "iid")
+
+# With clusters estimatr's F test has their number less one as its df
+tmp_cr2 <- lm_robust(emp ~ wage + output, tmp, clusters = sector)
+cr2_p <- glance(tmp_cr2)$p.value
+weighted_p <- glance(lm_robust(emp ~ wage + output, tmp, clusters = firm, weights = capital))$p.value
+stata_p <- glance(lm_robust(emp ~ wage + output, tmp, clusters = firm, se_type = "stata"))$p.value
+unclustered_p <- glance(lm_robust(emp ~ wage + output, tmp))$p.value
 
 tmp_whole <- firms[firms$year %in% 1978:1982, ]
 tmp_whole$cohort <- ifelse(tmp_whole$firm %% 3 == 0, 10000, 1979 + tmp_whole$firm %% 3)
