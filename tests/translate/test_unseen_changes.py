@@ -28,6 +28,7 @@ def left_by(steps):
         PANEL + "attach(d); z <- lag(value); d$value <- z",
         PANEL + "d$value <- with(d, lag(value))",
         PANEL + "d <- transform(d, value = lag(value))",
+        "d$z <- odd(); d <- d[, colSums(is.na(d)) == 0]; d$value <- d$value * ncol(d)",
         NAMELESS + 'd <- d[c("1", "2", "3"), ]',
         NAMELESS + 'k <- c("1", "2"); d[k, "value"] <- 0',
         "g <- .GlobalEnv; g$d <- d[1:9, ]",
@@ -46,6 +47,7 @@ def test_the_fit_is_a_comment(steps):
     [
         ("d$z <- odd(); d <- d[, colSums(is.na(d)) == 0]", "columns that stay may not be R's"),
         (NAMELESS + "k <- unique(d$firm); d <- d[k, ]", "If k is text"),
+        ("for (i in odd()) d$z[i] <- 0; k <- names(d)", "may lack R's columns"),
         ("r <- eval(parse(text = odd()))", "taken to assign nothing"),
         ("setDT(d); a <- odd(d); a[, value := 0]", "another name for d"),
         ("setDT(d); v <- d$value; d[firm == 1, value := 0]", "v changes with d$value"),

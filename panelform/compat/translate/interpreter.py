@@ -326,6 +326,8 @@ def _names(node: Call, scope: Scope) -> Any:
     if isinstance(value, tuple | Items | Gathered):
         return lists.names_of(value)
     data = frames.as_data(value, node, scope)
+    if not data.columns and (unsure := sorted(data.lost.keys() - data.made)):
+        scope.note(f"{node} may lack R's columns that are not translated: {', '.join(unsure)}.")
     return data.columns or Computed(called("list", data.code))
 
 

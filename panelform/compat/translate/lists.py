@@ -278,6 +278,7 @@ def _length(node: Call, scope: Scope) -> Any:
     """length(), and ncol() of a frame."""
     whole = opened(attempt(node.values[0], scope))
     if isinstance(whole, Data):
+        scope.need(whole, whole.lost.keys() - whole.made)  # which may be there or not
         return (len(whole.columns),) if whole.columns else _counted(f"{whole.code}.columns")
     if node.name == "length" and isinstance(whole, tuple | Items):
         may_be_null = isinstance(whole, Items) and whole.may_be_null
