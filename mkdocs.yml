@@ -70,6 +70,8 @@ nav:
       - plots.md
   - Migration:
       - migration/translate.md
+      - migration/r-subset.md
+      - migration/r-differences.md
       - migration/plm.md
       - migration/fixest.md
       - migration/xtdml.md
