@@ -22,7 +22,7 @@ fixest::setFixest_nthreads(1)
 data.table::setDTthreads(1)
 
 # What the script sees in place of functions that reach outside R.
-guards <- function(files) {
+guards <- function(files, supplied) {
   guarded <- function(name, original) {
     if (grepl(REFUSED, name)) return(function(...) stop("refused"))
     if (!grepl(READERS, name)) return(original)
@@ -34,7 +34,7 @@ guards <- function(files) {
       do.call(original, given, envir = parent.frame())
     }
   }
-  found <- new.env(parent = globalenv())
+  found <- list2env(lapply(supplied, readRDS), parent = globalenv())
   for (package in exported) {
     for (name in grep(paste0(REFUSED, "|", READERS), getNamespaceExports(package), value = TRUE))
       found[[name]] <- local({ n <- name; f <- getExportedValue(package, name); guarded(n, f) })
@@ -42,7 +42,7 @@ guards <- function(files) {
   found$`::` <- found$`:::` <- function(package, name) {
     package <- as.character(substitute(package))
     name <- as.character(substitute(name))
-    if (name %in% c("here", "p_load")) return(found[[name]])
+    if (name %in% c("here", "p_load", names(supplied))) return(found[[name]])
     stopifnot(package %in% exported)
     guarded(name, getExportedValue(package, name))
   }
@@ -82,7 +82,7 @@ digest <- function(x) {
 }
 
 run <- function(job) {
-  names <- new.env(parent = guards(job$files))
+  names <- new.env(parent = guards(job$files, job$supplied))
   fits <- frames <- failed <- list()
   for (statement in job$statements) {
     code <- try(parse(text = statement$text)[[1]], silent = TRUE)

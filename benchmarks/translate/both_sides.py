@@ -4,6 +4,7 @@
 
 FOLDER is as for coverage.py, and ANSWERS is a folder in which R's numbers are kept between runs.
 A data file is found by its name anywhere in the project, since scripts hold their authors' paths.
+A package's data set NAME is given to both sides if the project has supplied/NAME.rds.
 This runs other people's R. Its usual ways to reach outside are disabled, which stops accidents
 but not malice: use a machine that you can throw away, with no network.
 """
@@ -39,13 +40,18 @@ def jobs_of(project, answers):
     files = {x.name.lower(): str(x) for x in project.rglob("*") if x.suffix.lower() in DATA}
     for path, (text, statements) in scripts_of(project).items():
         named = {name: file for name, file in files.items() if name in text.lower()}
+        words = set(re.findall(r"[\w.]+", text))
+        supplied = {x.stem: str(x) for x in project.glob("supplied/*.rds") if x.stem in words}
         calls = (x for statement in statements or () for x in walk(statement))
-        if named and any(isinstance(x, Call) and KINDS.get(x.name) == "models" for x in calls):
+        if (named or supplied) and any(
+            isinstance(x, Call) and KINDS.get(x.name) == "models" for x in calls
+        ):
             yield {
                 "project": str(project),
                 "path": path,
                 "text": text,
                 "files": named,
+                "supplied": supplied,
                 "statements": [
                     {"text": x.span.text, "line": x.span.line, "name": _target(x)}
                     for x in statements
@@ -102,6 +108,8 @@ def run_in_python(job, failed_in_r):
 
     names = {"pf": pf, "_to_read": to_read, "_to_write": lambda x: PureWindowsPath(x).name}
     names["print"] = lambda *values, **_: [keep(value, "") for value in values]
+    for name, path in job["supplied"].items():
+        names[python_name(name)] = pf.compat.r.read(path, "readRDS")
     try:
         code = pf.translate(job["text"], folder=job["project"]).code
     except pf.FormulaError:
