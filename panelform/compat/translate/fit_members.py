@@ -8,7 +8,7 @@ from panelform.compat.r.fit_statistics import STATISTICS
 from panelform.compat.translate import covariances, formulas, whole_frames
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.code import Code, R, called, source
-from panelform.compat.translate.nodes import member_name
+from panelform.compat.translate.nodes import call, member_name
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.shapes import Ran
 from panelform.compat.translate.values import Computed, Data, Fit, Items, NotFollowed, cannot
@@ -252,6 +252,10 @@ def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
             if isinstance(node, Operation)
             else (constant(node.values[0], scope) or "?")[0]
         )
+        if isinstance(whole, Fit) and key == "vcov" and _keeps_vcov(whole):
+            inner = Scope(scope.script, scope)
+            inner.names[" fit"] = whole
+            return inner.value(call("vcov", Name(" fit")))
         if isinstance(whole, Fit) and not whole.is_table:
             return member(whole, str(key), node)
         if kind == "fits" and type(whole) is Computed and whole.fit and type(key) is int:
@@ -282,6 +286,11 @@ def part(whole: Any, node: Call | Operation, scope: Scope) -> Any:
     elif kind == "matrix" and whole.fit and whole.code == taken(whole.fit, "coeftable"):
         return _of_table(whole, node, scope)
     raise NotFollowed("Cannot translate this part of a result.")
+
+
+def _keeps_vcov(fit: Fit) -> bool:
+    has_member = fit.line.package in ("plm", "lm_robust", "iv_robust")
+    return has_member and not (fit.is_table or fit.is_summary)
 
 
 def _of_effects(effects: Computed, name: str, node: Node) -> Computed:

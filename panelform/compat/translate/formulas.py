@@ -175,7 +175,11 @@ def condition_of(given: Node | None, scope: Scope, keeps_order: bool = True) -> 
         sizes = given if places[0] > 0 else literal(tuple(-x for x in places))
         test = Operation("%in%", (call("row_number"), bracketed(sizes)))
         return test if places[0] > 0 else Operation("!", (bracketed(test),))
-    if places or is_operation(given, "-", 1):
+    negated = given.values[0] if is_call(given, "c") and len(given.values) == 1 else given
+    if not places and keeps_order and is_operation(negated, "-", 1):  # known only when it runs
+        test = Operation("%in%", (call("row_number"), bracketed(negated.operands[0])))
+        return Operation("!", (bracketed(test),))
+    if places or is_operation(negated, "-", 1):
         raise cannot(f"subset = {given}", "pick rows by number with pandas' iloc")
     return given and with_constants(given, scope)
 

@@ -25,6 +25,7 @@ from panelform.rtext.tree import Call, Name, Node, walk
 FUNCTIONS = {name for name in plm_layer.__all__ if "test" in name} - {"coeftest", "waldtest"}
 FUNCTIONS |= {"sargan", "ranef", "ercomp", "pdim", "punbalancedness", "within_intercept"}
 _OF_A_FORMULA = ("data", "index", "model")  # beside a fit, R takes these and does not read them
+_NEVER_READ = {"phtest": ("method", "vcov"), "pdwtest": ("order",)}
 
 
 def translated(node: Call, scope: Scope) -> Any:
@@ -55,7 +56,7 @@ def _as_r_reads(node: Call, scope: Scope) -> list[tuple[str | None, Node | None]
     fit = attempt(node.values[0], scope) if node.values else None
     if not isinstance(fit, Fit) or "test" not in node.name:
         return list(node.arguments)
-    idle = (*_OF_A_FORMULA, "method", "vcov") if node.name == "phtest" else _OF_A_FORMULA
+    idle = (*_OF_A_FORMULA, *_NEVER_READ.get(node.name, ()))
     for key in (key for key, _ in node.arguments if key in idle):
         scope.note(f"Beside a fit {node.name}() ignores {key}=, and so does this line.")
     (key, first), *others = [pair for pair in node.arguments if pair[0] not in idle]

@@ -46,6 +46,18 @@ average_error <- aggregate(tmp_staggered, "att")[1, 2]
 
 tmp_panel <- pdata.frame(tmp, c("firm", "year"))
 unshifted <- lm(emp ~ lag(wage) + log(lag(capital, 2)), tmp_panel)
+tmp_within <- plm(emp ~ wage + capital, tmp_panel)
+own_errors <- sqrt(diag(tmp_within$vcov))
+robust_errors <- sqrt(diag(tmp_cr2$vcov))
+idle_order <- pdwtest(tmp_within, order = 2)
+idle_effect <- sqrt(diag(vcovHC(tmp_within, type = "HC1", effect = "time")))
+
+tmp_far <- which(tmp$emp > 20)
+tmp_rows <- data.frame(place = tmp_far)
+without_far <- lm(emp ~ wage + region, tmp, subset = -tmp_far)
+without_rows <- update(without_far, subset = c(-tmp_rows$place))
+fixest_without <- feols(emp ~ wage | year, tmp, subset = -tmp_far, vcov = "iid")
+
 bnf <- pbnftest(plm(emp ~ wage, tmp_panel))$statistic
 lbi <- pbnftest(plm(emp ~ wage, tmp_panel, effect = "twoways"), test = "lbi")$statistic
 pooled_lbi <- pbnftest(plm(emp ~ wage, tmp_panel, model = "pooling"), "lbi")$statistic
