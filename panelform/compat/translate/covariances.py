@@ -11,6 +11,7 @@ from panelform.compat.translate.control import call_on
 from panelform.compat.translate.nodes import call
 from panelform.compat.translate.sandwiches import by_options
 from panelform.compat.translate.scope import Scope, attempt, constant
+from panelform.compat.translate.shapes import Ran
 from panelform.compat.translate.values import (
     Computed,
     Covariance,
@@ -187,7 +188,7 @@ def _summary(node: Call, scope: Scope) -> Any:
     ):
         return value
     if isinstance(value, Computed) and value.code.startswith("pf.compat.plm.fixef("):
-        return Computed(called("pf.compat.plm.summary", value.code), "shown")
+        return Ran(called("pf.compat.plm.summary", value.code), "matrix")
     if (
         isinstance(value, Computed)
         and value.kind in ("shown", "effects", "test", "fits")
