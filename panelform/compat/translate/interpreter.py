@@ -35,6 +35,7 @@ from panelform.compat.translate import (
     merging,
     models,
     nodes,
+    paths,
     pieces,
     plots,
     printing,
@@ -157,7 +158,7 @@ def run(statement: Node, scope: Scope, shows: bool = False) -> Any:
     except (PanelformError, *_OF_OTHER_KINDS) as error:
         script.blocked_by = ""
         if not isinstance(error, PastLimit) and len(script.steps) == n_steps:
-            printing.show_tables(assignments.sides(statement)[1], scope)
+            printing.show_inner(assignments.sides(statement)[1], scope)
         is_own = isinstance(error, PanelformError)
         reason = script.refuse(error if is_own else NotFollowed(_WRONG_KIND), statement, scope)
         forks.doubt(statement, reason, scope)
@@ -298,9 +299,11 @@ def _call(node: Call, scope: Scope) -> Any:
         return with_cells
     if handler is not None:
         return handler(node, scope)
-    if not nodes.is_known(node):
+    if nodes.is_known(node):
+        return computing.compute(node, scope)
+    if (path := paths.by_helper(node, scope)) is None:
         raise NotFollowed(f"Cannot translate {name}().")
-    return computing.compute(node, scope)
+    return path
 
 
 def _with_dots(node: Call, scope: Scope) -> tuple[Call, Scope]:

@@ -4,7 +4,7 @@ import posixpath
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeGuard
 
 from panelform.compat.r.files.paths import is_absolute
 from panelform.compat.translate import constants
@@ -65,6 +65,23 @@ def spelt_out(node: Node, scope: Scope) -> list[str]:
     return [f"{elsewhere(node.values[known - 1])}/{end.lstrip('/')}"] if is_whole_name else []
 
 
+def is_helper(node: Node) -> TypeGuard[Call]:
+    """Whether it is called as a project's own data_path("raw", "panel.csv") is."""
+    if not isinstance(node, Call) or not node.values or any(key for key, _ in node.arguments):
+        return False
+    is_file = re.search(r"\w\.[A-Za-z]\w*$", str(getattr(node.values[-1], "value", "")))
+    return bool(is_file and re.search(r"(?i)\w.?(path|dir|folder)$", node.name))
+
+
+def by_helper(call: Call, scope: Scope) -> tuple[str] | None:
+    """The path from a helper that another file defines, whose folder the user has to give."""
+    parts = [spelt_out(x, scope) for x in call.values] if is_helper(call) else []
+    if not parts or any(len(part) != 1 for part in parts) or scope.find(call.name) is not None:
+        return None
+    scope.note(f"{call.name}() is not in the text, and is taken to put a folder before its path.")
+    return ("/".join([elsewhere(call.function), *(part[0] for part in parts)]),)
+
+
 def elsewhere(folder: Node) -> str:
     """With R's words for it, so that two unknown folders stay apart."""
     return ELSEWHERE + re.sub(r"\W+", "_", str(folder))[:40]
@@ -73,7 +90,7 @@ def elsewhere(folder: Node) -> str:
 def _is_outside(node: Node, scope: Scope) -> bool:
     """Whether it only joins text with what the user picks or another file defines."""
     return all(
-        x.name in (*JOINERS, *HANDLERS, *_CHOOSERS, "sprintf", "Sys.info", "[")
+        x.name in (*JOINERS, *HANDLERS, *_CHOOSERS, "sprintf", "Sys.info", "system.file", "[")
         if isinstance(x, Call)
         else not isinstance(x, Name) or isinstance(scope.find(x.name), tuple | Unknown | None)
         for x in walk(node)

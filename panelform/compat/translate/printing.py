@@ -1,13 +1,15 @@
-"""print() and cat(), and the tables that a statement shows though it is not translated."""
+"""print() and cat(), and the fits and tables that a statement shows though it is not translated."""
 
 from typing import Any
 
 from panelform.compat.translate import (
     frame_tables,
+    models,
     results,
     table_files,
     tables,
 )
+from panelform.compat.translate.assignments import sides
 from panelform.compat.translate.code import called
 from panelform.compat.translate.scope import Scope, laid_out
 from panelform.compat.translate.states import tentatively
@@ -20,6 +22,11 @@ from panelform.compat.translate.values import (
     spelt,
 )
 from panelform.rtext.tree import Call, Node
+
+# These draw from a fit without changing its errors, and read their arguments in the script's scope.
+_DRAWING = """plot lines points autoplot hist qqnorm qqline qqPlot acf pacf avPlots crPlots
+    residualPlots influencePlot visreg check_model"""
+_PARTS = "resid residuals rstandard rstudent fitted predict cooks.distance hatvalues"
 
 
 def _print(node: Call, scope: Scope) -> Any:
@@ -59,13 +66,30 @@ def show(value: Any, scope: Scope, is_asked: bool = False) -> None:
         results.show(value, scope, is_asked)
 
 
-def show_tables(node: Node, scope: Scope) -> None:
-    """Those of fits that a refused statement hands to other calls, to decorate or copy them."""
-    if is_call(node, *tables.HANDLERS) and node.name not in frame_tables.HANDLERS:
+def show_inner(node: Node, scope: Scope, is_drawn: bool | None = None) -> None:
+    """The tables that a refused statement hands to other calls, and the fits that it only draws."""
+    is_table = is_call(node, *tables.HANDLERS) and node.name not in frame_tables.HANDLERS
+    if is_table or (is_drawn and is_call(node, *models.ESTIMATORS)):
         tentatively(lambda: results.show(scope.value(node), scope), scope, may_refuse=True)
     elif isinstance(node, Call) and node.name not in ("function", "quote", "expression"):
+        known = _PARTS if is_drawn else _DRAWING if is_drawn is None else ""
         for value in node.values:
-            show_tables(value, scope)
+            show_inner(value, scope, node.name in known.split() and scope.find(node.name) is None)
+
+
+def _line_of_fit(node: Call, scope: Scope) -> tuple[()]:
+    """abline(lm(...)): the fit is printed, since the plot that it adds to is not drawn."""
+    given = dict(node.arguments).get("reg") or next(iter(node.values), node)
+    made = sides(given)[1]
+    if not is_call(made, *models.ESTIMATORS):
+        raise NotFollowed("Cannot translate abline().")
+    results.show(scope.value(given), scope)
+    scope.note("The line of this fit is not drawn.")
+    for other in node.values:
+        if other is not given:
+            scope.script.forget(other, f"line {scope.script.line}, which is not translated", scope)
+    return ()
 
 
 HANDLERS = dict.fromkeys(["print", "cat", "message", "warning"], _print)
+HANDLERS["abline"] = _line_of_fit

@@ -218,6 +218,8 @@ def pattern_of(node: Node, is_settled: Callable[[str], bool], scope: Scope) -> s
         return re.sub(
             r"%[-.\d]*[a-z]|\{[^{}]*\}", "*", pattern_of(node.values[0], is_settled, scope)
         )
+    if not is_call(node, *paths.JOINERS, *paths.HANDLERS) and paths.is_helper(node):
+        return "*/" + pattern_of(node.values[-1], is_settled, scope)
     if not is_call(node, *paths.JOINERS):
         return "*"
     sep = getattr(dict(node.arguments).get("sep"), "value", paths.JOINERS[node.name])

@@ -8,6 +8,7 @@ from typing import Any
 from panelform.compat.translate import frames, in_place, indexes, loading, paths, saving, sourcing
 from panelform.compat.translate.arguments import Arguments
 from panelform.compat.translate.nodes import literal, named_literal
+from panelform.compat.translate.outside import outside
 from panelform.compat.translate.scope import Scope, constant
 from panelform.compat.translate.values import cannot, is_operation, item_names
 from panelform.rtext.tree import Call, Literal, Name, Node, rewritten, walk
@@ -91,6 +92,13 @@ def _options(call: Call, scope: Scope) -> tuple[()]:
     return ()
 
 
+def _n_frames(call: Call, scope: Scope) -> tuple[int]:
+    """0 in the script that is run, which is how it guards its main block. source() adds four."""
+    if not scope.is_global:
+        raise cannot(call, "it translates outside functions")
+    return (4 * len(outside(scope).being_sourced),)
+
+
 def _remove(call: Call, scope: Scope) -> tuple[()]:
     """A name that is kept by mistake does no harm, since R could not use it again."""
     given = dict(call.arguments)
@@ -172,6 +180,7 @@ HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
     **dict.fromkeys(["conflict_prefer", "conflicts_prefer"], _prefer),
     **dict.fromkeys(["requireNamespace", "is_installed"], lambda call, scope: (True,)),
     **dict.fromkeys(["interactive", "isAvailable"], lambda call, scope: (False,)),
+    "sys.nframe": _n_frames,
     "options": _options,
     **dict.fromkeys(["rm", "remove"], _remove),
     **dict.fromkeys(["attach", "detach"], _attach),

@@ -1,5 +1,6 @@
 """Small frames of constants, such as a grid of specifications, whose cells the text decides."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -78,9 +79,8 @@ def _places(function: str, columns: dict[str, Any]) -> dict[str, list[int]] | No
     """For each column, which of its values stands in each row."""
     ranges = [list(range(len(constants.elements(x)))) for x in columns.values()]
     if function == "crossing":  # which sorts, and drops repeats
-        texts = [y for x in columns.values() for y in x if y is None or type(y) is str]
-        if not all(y and y.isascii() and y.isalnum() and y == y.lower() for y in texts):
-            return None  # their order depends on the locale
+        if not all(map(_has_one_order, columns.values())):
+            return None
         ranges = [[x.index(y) for y in sorted(set(x))] for x in columns.values()]
     n_rows = max(map(len, ranges))
     if function in TABLES[:3]:
@@ -95,6 +95,17 @@ def _places(function: str, columns: dict[str, Any]) -> dict[str, list[int]] | No
         if first[MAX_TURNS:]
         else dict(zip(columns, map(list, zip(*first, strict=True)), strict=True))
     )
+
+
+def _has_one_order(values: tuple[Any, ...]) -> bool:
+    """Whether all locales sort them alike: by code, or caseless with _ and . first or unseen."""
+    if None in values or str not in map(type, values):
+        return None not in values
+    words = [word.lower() for word in sorted(set(values))]
+    marks_first = [word.replace("_", " ") for word in words]
+    unmarked = [re.sub("[_.]", "", word) for word in words]
+    is_plain = all(re.fullmatch(r"[a-z0-9_.]+", word) for word in words)
+    return is_plain and all(x == sorted(set(x)) for x in (marks_first, unmarked))
 
 
 def on_constants(data: Data, node: Node, scope: Scope) -> tuple[Any, ...] | None:
