@@ -31,6 +31,8 @@ def left_by(steps):
         "d$z <- odd(); d <- d[, colSums(is.na(d)) == 0]; d$value <- d$value * ncol(d)",
         NAMELESS + 'd <- d[c("1", "2", "3"), ]',
         NAMELESS + 'k <- c("1", "2"); d[k, "value"] <- 0',
+        "d$value <- pnorm(d$value, log.p = TRUE)",
+        "d <- pluck(list(d, d[1:9, ]), -1)",
         "g <- .GlobalEnv; g$d <- d[1:9, ]",
         "e <- as.environment(1); e$d$value <- 0",
         "f <- function(e) e$d <- d[1:9, ]; f(.GlobalEnv)",
@@ -63,6 +65,17 @@ def test_dropping_the_rows_of_a_test_that_never_holds_warns():
     assert len(left_by("d <- d[-which(ifelse(d$firm == 2, NA, d$firm == 1)), ]")["d"]) == 180
     with pytest.warns(PanelformWarning, match="R then keeps no rows"):
         assert len(left_by("d <- d[-which(d$firm > 99), ]")["d"]) == 200
+
+
+def test_dropping_the_columns_of_a_test_that_never_holds_warns():
+    assert "capital" not in left_by('d <- d[, -which(names(d) %in% c("capital", "z"))]')["d"]
+    with pytest.warns(PanelformWarning, match="R then keeps none"):
+        assert left_by('d <- d[, -which(names(d) %in% "z")]')["d"].shape == FIRMS.shape
+
+
+def test_the_geometry_of_a_supplied_frame_is_dropped():
+    names = left_by("d$geometry <- seq_len(nrow(d)); d <- sf::st_drop_geometry(d)")
+    assert list(names["d"]) == list(FIRMS)
 
 
 def test_weights_reach_a_fit_through_a_list():

@@ -266,7 +266,7 @@ def _fct_expand(f: pd.Series, *added: Any) -> pd.Series:
     return _renamed(f, [*labels_of(f), *as_text(from_column(list(new)))])
 
 
-def _interaction(
+def interaction(
     *given: Grouped, sep: Any = ".", drop: Any = False, lex_order: Any = False
 ) -> Grouped:
     """The first factor's levels vary fastest. Unused levels count in as.numeric()."""
@@ -329,5 +329,5 @@ IN_GROUPS: dict[str, Any] = {
     "droplevels fct_drop": lambda x: _factor(x),
     "fct_inorder": _in_order,
     "levels": _levels,
-    "interaction": _interaction,
+    "interaction": interaction,
 }

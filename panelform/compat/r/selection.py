@@ -8,7 +8,7 @@ import pandas as pd
 from panelform.compat.r.classes import class_of
 from panelform.compat.r.patterns import regex
 from panelform.compat.r.vectors import as_tuple, from_column, kind, to_column
-from panelform.errors import DataError, FormulaError, did_you_mean, listing
+from panelform.errors import DataError, FormulaError, did_you_mean, listing, warn
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 
 Context = Mapping[str, Any] | None
@@ -128,6 +128,10 @@ class Selector:
                 return self.combined(
                     [(k, x) for k, x in given if getattr(x, "value", "") in self.names]
                 )
+        if isinstance(node, Call) and node.name == "which":  # only in base R's d[, -which(...)]
+            if not (found := self.combined(node.arguments)):
+                warn("The test in -which() finds no column. R then keeps none; here all are kept.")
+            return found
         if isinstance(node, Call) and node.name == "either" and len(node.values) == 2:
             name, value = node.values  # a column if there is one of that name, else a variable
             return self.pairs(name if getattr(name, "name", None) in self.names else value)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from panelform.compat.r import date_spans
 from panelform.compat.r.elementwise import assigned_where
+from panelform.compat.r.factors import interaction
 from panelform.compat.r.grouped import (
     Grouped,
     Nested,
@@ -56,7 +57,7 @@ def _stepped(first: Any, step: Any, counts: np.ndarray) -> Grouped:
 
 def _colon(first: Grouped, last: Grouped) -> Grouped:
     if kind(first.values) == kind(last.values) == "factor":
-        raise Refusal("takes numbers; for factors use interaction()")
+        return interaction(first, last, sep=":", lex_order=True)
     start, end = _one(first), _one(last)
     return _stepped(start, np.where(end < start, -1, 1), np.floor(abs(end - start) + 1 + 1e-10))
 

@@ -56,7 +56,7 @@ def chooses(node: Node, name: str) -> bool | None:
     """Whether a selection takes this column; None if only the data can tell."""
     if isinstance(node, Name | Literal):
         return None if isinstance(getattr(node, "value", ""), float) else member_name(node) == name
-    if is_call(node, "c", "vars", "all_of", "any_of"):
+    if is_call(node, "c", "vars", "all_of", "any_of", "which"):
         found: bool | None = bool(node.values) and selection.removed_by(node.values[0]) is not None
         for item in node.values:
             if (removed := selection.removed_by(item)) is not None:

@@ -29,6 +29,8 @@ def _filter(data: Data, arguments: Arguments) -> Data:
         replace(x, function=Name("if_all")) if is_call(x, "across") else x
         for x in unnamed(arguments)
     ]
+    if conditions == [Operation("!", (call("duplicated", Name(".")),))] and not data.groups:
+        return frames.distinct(data, None, arguments.scope)
     return frames.filtered(data, conditions, arguments.scope)
 
 

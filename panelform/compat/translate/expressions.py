@@ -10,6 +10,7 @@ from panelform.compat.r.environment import arguments_of
 from panelform.compat.r.library import FUNCTIONS
 from panelform.compat.r.signatures import Applied, Passed
 from panelform.compat.translate import inlining
+from panelform.compat.translate.idle_arguments import without_idle_arguments
 from panelform.compat.translate.nodes import (
     bracketed,
     call,
@@ -112,6 +113,7 @@ class Expression(References):
             own = function if is_call(function, "function") else own
         if isinstance(own, Function | Call):
             return self._own_call(own, node)
+        node = without_idle_arguments(node) if isinstance(node, Call) else node
         rule = SPECIAL_CALLS.get(name)
         special = rule(self, node) if rule and isinstance(node, Call) else self._part(node)
         special = special or self._item_of_list(node)

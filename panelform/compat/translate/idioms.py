@@ -3,9 +3,11 @@
 from typing import Any
 
 from panelform.compat.translate import (
+    binding,
     constants,
     dplyr_columns,
     dplyr_rows,
+    frames,
     hypotheses,
     joins,
     lists,
@@ -18,11 +20,16 @@ from panelform.compat.translate import (
 )
 from panelform.compat.translate.computing import compute
 from panelform.compat.translate.control import call_on
-from panelform.compat.translate.nodes import call
-from panelform.compat.translate.scope import Scope, attempt
-from panelform.compat.translate.values import Data, is_call, is_operation
-from panelform.compat.translate.verb_calls import Handler
+from panelform.compat.translate.idle_arguments import without_idle_arguments
+from panelform.compat.translate.nodes import call, literal
+from panelform.compat.translate.scope import Scope, attempt, constant
+from panelform.compat.translate.values import Data, cannot, is_call, is_operation
+from panelform.compat.translate.verb_calls import Handler, with_dot
 from panelform.rtext.tree import Call, Name, Node, Operation, rewritten
+
+
+def _plainly(handler: Handler) -> Handler:
+    return lambda node, scope: handler(without_idle_arguments(node), scope)
 
 
 def _of_sets(node: Call, scope: Scope) -> Any:
@@ -40,6 +47,12 @@ def _set_names(node: Call, scope: Scope) -> Any:
     return inner.value(Operation("<-", (call("names", frame), labels)))
 
 
+def _renamed_frame(node: Call, scope: Scope) -> Any:
+    if not (node.values and isinstance(attempt(node.values[0], scope), Data)):
+        raise cannot(node, "it takes a frame that the text makes")
+    return _set_names(node, scope)
+
+
 def _is_names(node: Node, frames: tuple[Node, ...]) -> bool:
     return is_call(node, "names", "colnames") and len(node.values) == 1 and node.values[0] in frames
 
@@ -54,6 +67,26 @@ def _replace(node: Call, scope: Scope) -> Any:
     inner.names[frame.name] = scope.value(first)
     cells = Call(frame, ((None, call("is.na", frame)),), "[")
     return inner.value(Operation("<-", (cells, others[1])))
+
+
+def _pluck(node: Call, scope: Scope) -> Any:
+    """pluck(x, "a", 2) is x[["a"]][[2]], where that exists."""
+    if any(key for key, _ in node.arguments) or not node.values:
+        raise cannot(node, "it takes no named argument here")
+    found, *places = node.values
+    for place in places:
+        (key, *others) = constant(place, scope) or (None,)
+        if others or not (isinstance(key, str) or (type(key) is int and key > 0)):
+            raise cannot(node, "it takes names and positive numbers that are in the text")
+        found = Call(found, ((None, literal((key,))),), "[[")
+    return scope.value(found)
+
+
+def _without_geometry(node: Call, scope: Scope) -> Any:
+    """No spatial step translates, so the frame is one that the user supplies or reads."""
+    scope.note("st_drop_geometry() drops a column called geometry or geom, if there is one.")
+    shapes = call("any_of", literal(("geometry", "geom")))
+    return scope.value(call("select", *node.values[:1], Operation("-", (shapes,))))
 
 
 def _of_formula(node: Call, scope: Scope) -> Any:
@@ -78,6 +111,13 @@ HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(joins.SET_OPERATIONS, _of_sets),
     "na.exclude": lambda node, scope: scope.value(call("na.omit", *node.values)),
     **dict.fromkeys(["setNames", "set_names", "set_colnames"], _set_names),
+    **dict.fromkeys(["`names<-`", "`colnames<-`"], _renamed_frame),
+    **{x: _plainly(with_dot(binding.HANDLERS[x])) for x in ("cbind", "data.frame")},
+    **{x: _plainly(binding.HANDLERS[x]) for x in ("as.data.frame", "as_tibble")},
+    **{x: _plainly(frames.HANDLERS[x]) for x in ("unique", "tail")},
+    **{x: _plainly(pivoting.HANDLERS[x]) for x in ("spread", "pivot_wider")},
     "replace": _replace,
+    **dict.fromkeys(["pluck", "chuck", "extract2"], _pluck),
+    "st_drop_geometry": _without_geometry,
     "bptest": _of_formula,
 }

@@ -49,6 +49,8 @@ def selection_text(node: Node, data: Data, scope: Scope, masked: bool = True) ->
         return call("c")
     if isinstance(node, Name) and masked:
         return _column_or_variable(node, data, scope)
+    if not masked and is_call(removed := selection.removed_by(node), "which"):
+        return Operation("-", (call("which", inner(removed)),))  # it warns if it finds none
     if isinstance(node, Operation) and node.operator in selection.OPERATORS:
         if node.operator != "-" or not node.operands[1:]:
             return Operation(node.operator, tuple(map(inner, node.operands)))
