@@ -35,15 +35,8 @@ _HARMLESS = "nthreads lean verbose warn notes mem.clean combine.quick fixef.keep
 _HARMLESS += " fixef.tol fixef.iter fixef.algo collin.tol copy_data store_data solver glm.iter"
 _HARMLESS += " glm.tol demeaned"
 _SHIFTS = {"l": "lag", "f": "lead", "d": "diff"}
-_FACTOR_MAKERS = (
-    "cut",
-    "cut2",
-    "cut_number",
-    "cut_interval",
-    "cut_width",
-    "interaction",
-    "ordered",
-)
+_FACTOR_MAKERS = ["cut", "cut2", "cut_number", "cut_interval", "cut_width"]
+_FACTOR_MAKERS += ["interaction", "ordered"]
 _MOST_FITS = 64
 
 
@@ -147,7 +140,7 @@ def _one_fit(arguments: Arguments, whole: Any) -> Line:
         raise cannot(whole, "it is not y ~ terms | effects | endogenous ~ z")
     model = ModelCall(arguments, "fixest", [whole])
     line = model.line
-    listed = [term for part in parts[1:] for _, term in formulas.signed_terms(part)]
+    listed = [term for part in parts[1:] for term in formulas.effects_in(part)]
     listed += [Name(name) for name in arguments.vector("fixef") or ()]
     effects = [_effect(x, model) for x in listed if not isinstance(x, Literal)]
     line.facts["effects"] = [effect.partition("[")[0] for effect in effects if "[[" not in effect]
@@ -225,8 +218,8 @@ def _name_clusters(model: ModelCall) -> None:
     frame, names = columns_picked(node, model.scope)
     is_vector = isinstance(node, Name) and isinstance(attempt(node, model.scope), Computed)
     if formula or is_vector or (frame not in (None, model.frame) and len(names) == 1):
-        terms = formulas.signed_terms(formula.operands[-1]) if formula else [(True, node)]
-        listed = [model.derive(x) if is_vector else x for _, x in terms]
+        terms = formulas.effects_in(formula.operands[-1]) if formula else [node]
+        listed = [model.derive(x) if is_vector else x for x in terms]
         node = parse("~" + " + ".join(_effect(unbracketed(x), model) for x in listed))[0]
     arguments.give("cluster", node)
 
@@ -261,8 +254,11 @@ def _notes_on_effects(line: Line) -> list[str]:
 
 
 def _effect(node: Node, model: ModelCall) -> str:
-    """id, a^b, id[t] or id[[t]]."""
-    if isinstance(node, Operation) and node.operator in ("^", ":"):
+    """id, a^b, id[t], id[[t]], or a:b, whose groups are the values of the numbers' product."""
+    if is_operation(node, ":"):
+        model.line.notes.append(f"As in fixest, {node} is a product of numbers; ^ crosses groups.")
+        return str(model.derive(_as_product(node), str(node)))
+    if is_operation(node, "^"):
         return "^".join(_effect(part, model) for part in node.operands)
     if isinstance(node, Call) and node.bracket != "(" and node.function != model.frame:
         slopes = (
@@ -273,6 +269,12 @@ def _effect(node: Node, model: ModelCall) -> str:
             f"{_effect(node.function, model)}{node.bracket}{', '.join(map(str, slopes))}{closing}"
         )
     return regressions.effect(node, model)
+
+
+def _as_product(node: Node) -> Node:
+    return (
+        Operation("*", tuple(map(_as_product, node.operands))) if is_operation(node, ":") else node
+    )
 
 
 def _terms(node: Node, model: ModelCall) -> Node:

@@ -14,6 +14,7 @@ from panelform.formula.lag_ranges import PANEL_OPERATORS
 from panelform.rtext import respelt
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
 
+_MOST_EFFECTS = 16  # from one product
 _TERM_OPERATORS = ("+", "-", "*", ":", "/", "(", "%in%")
 _BASES = ("scale", "poly", "bs", "ns", "center", "standardize")
 
@@ -44,6 +45,29 @@ def signed_terms(node: Node) -> list[tuple[bool, Node]]:
     adds, (first, *others) = node.operator == "+", node.operands
     terms, later = (signed_terms(first), others) if others else ([], [first])
     return terms + [(adds == sign, term) for x in later for sign, term in signed_terms(x)]
+
+
+def effects_in(node: Node) -> list[Node]:
+    """The terms after a bar, where a * b stands for a + b + a:b too, and - removes one."""
+    if is_operation(node, "("):
+        return effects_in(node.operands[0])
+    if not isinstance(node, Operation) or node.operator not in ("+", "-", "*", ":", "/"):
+        return [node]
+    found: list[Node] = []
+    if node.operator in ("+", "-"):
+        for adds, term in signed_terms(node):
+            given = effects_in(term)
+            found = [*found, *given] if adds else [x for x in found if x not in given]
+        return list(dict.fromkeys(found))
+    if node.operator == "/":
+        raise cannot(node, "write out the effects that it stands for")
+    found, *others = map(effects_in, node.operands)
+    for terms in others:
+        products: list[Node] = [Operation(":", (a, b)) for a in found for b in terms]
+        if len(products) > _MOST_EFFECTS or not set(found).isdisjoint(terms):
+            raise cannot(node, "write out the effects that it stands for")
+        found = [*found, *terms, *products] if node.operator == "*" else products
+    return found
 
 
 def summed(terms: Sequence[tuple[bool, Node]]) -> Node:

@@ -57,8 +57,8 @@ def _as_r_reads(node: Call, scope: Scope) -> list[tuple[str | None, Node | None]
     if not isinstance(fit, Fit) or "test" not in node.name:
         return list(node.arguments)
     idle = (*_OF_A_FORMULA, *_NEVER_READ.get(node.name, ()))
-    for key in (key for key, _ in node.arguments if key in idle):
-        scope.note(f"Beside a fit {node.name}() ignores {key}=, and so does this line.")
+    for name in (key for key, _ in node.arguments if key in idle):
+        scope.note(f"Beside a fit {node.name}() ignores {name}=, and so does this line.")
     (key, first), *others = [pair for pair in node.arguments if pair[0] not in idle]
     model = fit.line.facts.get("model")
     if node.name == "pFtest" and model != "within":

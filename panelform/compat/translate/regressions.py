@@ -187,9 +187,7 @@ def felm(node: Call, scope: Scope) -> list[Line]:
     _, absorbed, block, clusters, *others = [*listed, None, None, None]
     if any(others):
         raise cannot(Operation("|", tuple(parts)), "felm() takes at most four parts")
-    effects = (
-        [_felm_effect(x, model) for _, x in formulas.signed_terms(absorbed)] if absorbed else []
-    )
+    effects = [_felm_effect(x, model) for x in formulas.effects_in(absorbed)] if absorbed else []
     line.formula = f"{model.outcome(left)} ~ {_right_side(parts[0], model, bool(effects))}"
     line.formula += f" | {' + '.join(effects)}" if effects else ""
     if block is not None:

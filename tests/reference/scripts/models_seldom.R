@@ -38,6 +38,17 @@ weighted_p <- glance(lm_robust(emp ~ wage + output, tmp, clusters = firm, weight
 stata_p <- glance(lm_robust(emp ~ wage + output, tmp, clusters = firm, se_type = "stata"))$p.value
 unclustered_p <- glance(lm_robust(emp ~ wage + output, tmp))$p.value
 
+# Products among the effects
+tmp$a <- as.numeric(tmp$firm > 15)
+tmp$b <- tmp$year %% 3
+tmp$fa <- factor(tmp$a)
+tmp$fb <- factor(tmp$b)
+starred <- feols(emp ~ wage | sector + a * b, tmp, vcov = "iid")
+product <- feols(emp ~ wage | (sector + a:b + year) - year, tmp, cluster = ~firm)
+triple <- feols(emp ~ wage | a:b:sector, tmp, vcov = "hetero")
+felm_starred <- coef(lfe::felm(emp ~ wage | fa * fb, tmp))
+clustered <- feols(emp ~ wage, tmp, cluster = ~ b:sector)
+
 tmp_whole <- firms[firms$year %in% 1978:1982, ]
 tmp_whole$cohort <- ifelse(tmp_whole$firm %% 3 == 0, 10000, 1979 + tmp_whole$firm %% 3)
 tmp_staggered <- feols(emp ~ sunab(cohort, year) | firm + year, tmp_whole, cluster = ~firm)
