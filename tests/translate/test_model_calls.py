@@ -24,6 +24,8 @@ def fit():
         ("m <- lm(y ~ x, d); d$g <- unknown(); vcovCL(m, ~g)", "depends on line"),
         ("m <- plm(y ~ x, d, model = 'random'); pFtest(m, m)", "must be a within fit"),
         ("lag <- function(x) x; lm(y ~ x, d); plm(y ~ lag(x), d)", "function of that name"),
+        ("m <- feols(y ~ x, d); summary(m, cluster = ~a:b)", "combination such as a^b"),
+        ("lm(y ~ x, d); feols(y ~ x | a / b, d)", "write out the effects"),
         ("lm(y ~ x, d); dynlm(y ~ L(x), d)", "time series are not followed"),
         ("lm(y ~ x, d); lm(y ~ log(lag(x)), d)", "shifts nothing"),
     ],

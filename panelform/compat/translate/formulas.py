@@ -274,8 +274,8 @@ def columns(node: Node, scope: Scope) -> list[str]:
 
 
 def _grouping(node: Node) -> str:
-    """a^b for each of R's ways to cross two groupings."""
-    if isinstance(node, Operation) and node.operator in ("^", ":", "("):
+    """a^b for each of R's ways to cross two groupings. In fixest a:b is a product, and none."""
+    if isinstance(node, Operation) and node.operator in ("^", "("):
         return "^".join(map(_grouping, node.operands))
     if (
         isinstance(node, Call)
