@@ -27,8 +27,8 @@ import pandas as pd
 from coverage import KINDS, scripts_of
 
 import panelform as pf
-from panelform.compat.translate.assignments import sides
-from panelform.compat.translate.code import python_name
+from panelform.compat.translate.core.code import python_name
+from panelform.compat.translate.data.assignments import sides
 from panelform.rtext.tree import Call, Name, walk
 
 DATA = (".csv", ".tsv", ".txt", ".dat", ".dta", ".sav", ".xls", ".xlsx", ".rds", ".rda", ".rdata")

@@ -16,7 +16,8 @@ from pathlib import Path
 from unittest import mock
 
 import panelform as pf
-from panelform.compat.translate import forks, interpreter
+from panelform.compat.translate import interpreter
+from panelform.compat.translate.flow import forks
 from panelform.rtext.documents import code_of, decoded
 from panelform.rtext.script import parse
 from panelform.rtext.tree import Call, Literal, Name, walk

@@ -1,5 +1,7 @@
 """Each idea has one home."""
 
+import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -28,3 +30,19 @@ def test_advice_has_one_word_and_one_channel():
     assert files_with(r"(?i)doubts|caution") == set()
     # parallel.py only repeats what a worker issued.
     assert files_with(r"warnings\.warn\(") == {"errors.py", "parallel.py"}
+
+
+def test_the_translators_modules_import_one_another_in_no_circle():
+    imports = {
+        f"panelform.{name[:-3].replace('/', '.')}": {
+            module
+            for node in ast.walk(ast.parse(text))
+            if isinstance(node, ast.ImportFrom)
+            for module in (node.module, *(f"{node.module}.{x.name}" for x in node.names))
+        }
+        for name, text in SOURCES.items()
+        if name.startswith("compat/translate/")
+    }
+    order = list(graphlib.TopologicalSorter(imports).static_order())  # a circle raises
+    places = [order.index(f"panelform.compat.translate.{x}") for x in ("core.scope", "interpreter")]
+    assert places == sorted(places)

@@ -10,8 +10,15 @@ import pandas as pd
 import pytest
 
 import panelform as pf
-from panelform.compat.r.library import names_by_topic
-from panelform.compat.r.vectors import as_number, as_text, as_tuple, from_column, kind, labels_of
+from panelform.compat.r.expressions.library import names_by_topic
+from panelform.compat.r.expressions.vectors import (
+    as_number,
+    as_text,
+    as_tuple,
+    from_column,
+    kind,
+    labels_of,
+)
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 IN_R = json.loads((REFERENCE / "columns.json").read_text(encoding="utf-8"))

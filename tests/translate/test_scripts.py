@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import panelform as pf
-from panelform.compat.r.vectors import as_number, as_text, from_column, kind
+from panelform.compat.r.expressions.vectors import as_number, as_text, from_column, kind
 
 SCRIPTS = Path(__file__).parents[1] / "reference" / "scripts"
 IN_R = {f"{x.stem}.R": json.loads(x.read_text()) for x in sorted(SCRIPTS.glob("*.json"))}

@@ -4,7 +4,7 @@ import pytest
 
 import panelform as pf
 from panelform.compat.r import run
-from panelform.compat.translate.maps import _as_comprehension
+from panelform.compat.translate.flow.maps import _as_comprehension
 from panelform.errors import DataError, PanelformWarning
 
 FIRMS = pf.datasets.load("grunfeld")

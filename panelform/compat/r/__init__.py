@@ -1,25 +1,25 @@
 """The steps of an R script around its fits, by R's rules. `pf.translate` writes calls of these."""
 
-from panelform.compat.r.coefficients import linearHypothesis, pick, table_rows
-from panelform.compat.r.covariances import NeweyWest, coeftest, ssc
+from panelform.compat.r.expressions.text import clean_names, make_names
 from panelform.compat.r.files.paths import list_files
 from panelform.compat.r.files.reading import read
 from panelform.compat.r.files.workspace import load
-from panelform.compat.r.fit_parts import from_fit
+from panelform.compat.r.fits.coefficients import linearHypothesis, pick, table_rows
+from panelform.compat.r.fits.covariances import NeweyWest, coeftest, ssc
+from panelform.compat.r.fits.residual_tests import htest
+from panelform.compat.r.fits.sandwiches import vcov
+from panelform.compat.r.fits.staggered import aggte
 from panelform.compat.r.frames.running import run
-from panelform.compat.r.joining import join, merge
-from panelform.compat.r.lists import List, holds, split
-from panelform.compat.r.pivots import pivot_longer, pivot_wider
-from panelform.compat.r.reshaping import bind_rows, data_frame
-from panelform.compat.r.residual_tests import htest
-from panelform.compat.r.row_names import keep_row_names
-from panelform.compat.r.sandwiches import vcov
-from panelform.compat.r.staggered import aggte
-from panelform.compat.r.steps import step
-from panelform.compat.r.table_fits import table_columns
-from panelform.compat.r.table_frames import table_frame
-from panelform.compat.r.text import clean_names, make_names
-from panelform.compat.r.verbs import (
+from panelform.compat.r.output.fit_parts import from_fit
+from panelform.compat.r.output.table_fits import table_columns
+from panelform.compat.r.output.table_frames import table_frame
+from panelform.compat.r.verbs.joining import join, merge
+from panelform.compat.r.verbs.lists import List, holds, split
+from panelform.compat.r.verbs.pivots import pivot_longer, pivot_wider
+from panelform.compat.r.verbs.reshaping import bind_rows, data_frame
+from panelform.compat.r.verbs.row_names import keep_row_names
+from panelform.compat.r.verbs.steps import step
+from panelform.compat.r.verbs.verbs import (
     arrange,
     code_logicals,
     evaluate,

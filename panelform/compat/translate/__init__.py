@@ -1,16 +1,19 @@
 """R text to the Python that gives the same numbers. The text is parsed, never run.
 
-`interpreter.py` follows the statements, `values.py` has what a name can stand for, and
-`writing.py` lays out the result. Each other file has the handlers of one kind of call.
+`interpreter.py` follows the statements, `core/values.py` has what a name can stand for, and
+`writing.py` lays out the result. The other folders have the handlers, by topic.
 """
 
 import os
 import textwrap
 
-from panelform.compat.translate import interpreter, models, project, sourcing, writing
-from panelform.compat.translate.outside import Outside
-from panelform.compat.translate.scope import Scope, Script
-from panelform.compat.translate.values import FILLED_IN
+from panelform.compat.translate import interpreter, writing
+from panelform.compat.translate.core import project
+from panelform.compat.translate.core.outside import Outside
+from panelform.compat.translate.core.scope import Scope, Script
+from panelform.compat.translate.core.values import FILLED_IN
+from panelform.compat.translate.files import sourcing
+from panelform.compat.translate.fits import models
 from panelform.errors import FormulaError
 from panelform.rtext.documents import code_of
 from panelform.rtext.script import parse

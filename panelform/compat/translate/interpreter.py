@@ -5,52 +5,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from panelform.compat.r.evaluation import CONSTANTS
-from panelform.compat.translate import (
-    assignments,
-    binding,
-    catching,
-    computing,
-    conditions,
-    constants,
-    control,
-    covariances,
-    data_table,
-    dplyr,
-    folds,
-    forgetting,
-    forks,
-    frames,
-    hypotheses,
-    idioms,
-    in_place,
-    indexes,
-    joins,
-    kinds,
-    language,
-    list_columns,
-    lists,
-    loops,
-    maps,
-    merging,
-    models,
-    nodes,
-    paths,
-    pieces,
-    plots,
-    printing,
-    reading,
-    results,
-    selections,
-    session,
-    specifications,
-    tables,
-    whole_frames,
-)
-from panelform.compat.translate.code import called
-from panelform.compat.translate.scope import MAX_WORK, Scope, Script, Step, constant, resolved
-from panelform.compat.translate.states import Jump, State
-from panelform.compat.translate.values import (
+from panelform.compat.r.expressions.evaluation import CONSTANTS
+from panelform.compat.translate.columns import computing
+from panelform.compat.translate.core import nodes
+from panelform.compat.translate.core.code import called
+from panelform.compat.translate.core.scope import MAX_WORK, Scope, Script, Step, constant, resolved
+from panelform.compat.translate.core.states import Jump, State
+from panelform.compat.translate.core.values import (
     Choice,
     Computed,
     Covariance,
@@ -67,6 +28,39 @@ from panelform.compat.translate.values import (
     is_operation,
     unbracketed,
 )
+from panelform.compat.translate.data import (
+    assignments,
+    binding,
+    data_table,
+    dplyr,
+    frames,
+    idioms,
+    in_place,
+    indexes,
+    joins,
+    selections,
+    whole_frames,
+)
+from panelform.compat.translate.files import forgetting, paths, reading, session
+from panelform.compat.translate.fits import covariances, hypotheses, models, results
+from panelform.compat.translate.flow import (
+    catching,
+    conditions,
+    constants,
+    control,
+    folds,
+    forks,
+    kinds,
+    language,
+    list_columns,
+    lists,
+    loops,
+    maps,
+    merging,
+    pieces,
+    specifications,
+)
+from panelform.compat.translate.output import plots, printing, tables
 from panelform.errors import PanelformError
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, walk
 

@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 
-from panelform.compat.translate.code import R, broken, names_used, negated
-from panelform.compat.translate.scope import Script, Step
+from panelform.compat.translate.core.code import R, broken, names_used, negated
+from panelform.compat.translate.core.scope import Script, Step
 
 _WIDTH = 96
 _LONGEST = 112

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.expressions.vectors import as_factor, to_column
 from panelform.compat.r.files.rules import Rules
-from panelform.compat.r.vectors import as_factor, to_column
 from panelform.errors import DataError, warn
 
 QUOTED_NA = "\ufdd0NA"  # which fread takes for text

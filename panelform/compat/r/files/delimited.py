@@ -11,10 +11,10 @@ from itertools import islice, takewhile, zip_longest
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.expressions.vectors import as_text, from_column, kind
 from panelform.compat.r.files.columns import QUOTED_NA, converted, guessed, kinds_of
 from panelform.compat.r.files.names import column_names
 from panelform.compat.r.files.rules import Rules
-from panelform.compat.r.vectors import as_text, from_column, kind
 from panelform.errors import DataError, warn
 
 _MARK_AS_LATIN_1 = "ï.."  # what R on Windows made of a byte-order mark

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from panelform.compat.r.factors import with_labels
+from panelform.compat.r.expressions.factors import with_labels
+from panelform.compat.r.expressions.text import make_names
+from panelform.compat.r.expressions.vectors import as_number, as_text, kind, to_column
 from panelform.compat.r.files.rules import Rules
-from panelform.compat.r.text import make_names
-from panelform.compat.r.vectors import as_number, as_text, kind, to_column
 
 Labels = Mapping[Any, str]
 

@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from panelform.compat.r.vectors import alphabetical
+from panelform.compat.r.expressions.vectors import alphabetical
 from panelform.errors import DataError, warn
 from panelform.io.files import existing
 

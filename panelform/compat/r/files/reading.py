@@ -12,7 +12,7 @@ from panelform.compat.r.files import delimited, labelled, sheets
 from panelform.compat.r.files.columns import KINDS
 from panelform.compat.r.files.paths import PathLike, located
 from panelform.compat.r.files.rules import IMPORTS, READERS, Rules
-from panelform.compat.r.reshaping import bind_rows
+from panelform.compat.r.verbs.reshaping import bind_rows
 from panelform.errors import DataError, did_you_mean
 from panelform.io import arrow, excel, readstat, rfiles, stata
 from panelform.io.files import plain_errors, reader_for

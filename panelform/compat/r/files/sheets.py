@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.expressions.vectors import as_factor, as_text, to_column
 from panelform.compat.r.files.columns import as_double, kinds_of
 from panelform.compat.r.files.names import column_names
 from panelform.compat.r.files.rules import Rules
-from panelform.compat.r.vectors import as_factor, as_text, to_column
 from panelform.errors import DataError, warn
 from panelform.limits import check_memory
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.expressions.vectors import as_number, kind
 from panelform.compat.r.frames.building import as_matrix, labelled
 from panelform.compat.r.frames.cellwise import applied
 from panelform.compat.r.frames.values import (
@@ -20,7 +21,6 @@ from panelform.compat.r.frames.values import (
     vector,
     with_names,
 )
-from panelform.compat.r.vectors import as_number, kind
 from panelform.formula.values import Refusal
 
 

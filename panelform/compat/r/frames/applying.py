@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.expressions.vectors import as_factor, as_number, kind, truths
 from panelform.compat.r.frames import building
 from panelform.compat.r.frames.building import Dots, as_matrix
 from panelform.compat.r.frames.cellwise import applied
@@ -31,7 +32,6 @@ from panelform.compat.r.frames.values import (
     vector,
     with_names,
 )
-from panelform.compat.r.vectors import as_factor, as_number, kind, truths
 from panelform.formula.values import Refusal
 
 

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.expressions.text import make_names
+from panelform.compat.r.expressions.vectors import as_factor, as_number, as_text, common, kind
 from panelform.compat.r.frames.values import (
     Argument,
     Table,
@@ -27,8 +29,6 @@ from panelform.compat.r.frames.values import (
     unique_names,
     vector,
 )
-from panelform.compat.r.text import make_names
-from panelform.compat.r.vectors import as_factor, as_number, as_text, common, kind
 from panelform.formula.values import Refusal
 from panelform.rtext.tokens import is_syntactic
 

@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r import evaluation
+from panelform.compat.r.expressions import evaluation
+from panelform.compat.r.expressions.grouped import Grouped
+from panelform.compat.r.expressions.operators import OPERATORS
+from panelform.compat.r.expressions.vectors import as_text, as_tuple, kind
+from panelform.compat.r.expressions.windows import Groups
 from panelform.compat.r.frames.building import Dots, rbind
 from panelform.compat.r.frames.values import (
     PERIODS,
@@ -25,10 +29,6 @@ from panelform.compat.r.frames.values import (
     vector,
     with_names,
 )
-from panelform.compat.r.grouped import Grouped
-from panelform.compat.r.operators import OPERATORS
-from panelform.compat.r.vectors import as_text, as_tuple, kind
-from panelform.compat.r.windows import Groups
 from panelform.formula.values import Refusal
 from panelform.rtext.tree import Call, Name, Operation
 

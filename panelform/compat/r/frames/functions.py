@@ -11,6 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.expressions.vectors import (
+    kind,
+    truths,
+)
 from panelform.compat.r.frames import algebra, applying, building, matching
 from panelform.compat.r.frames.building import Dots
 from panelform.compat.r.frames.cellwise import applied
@@ -29,10 +33,6 @@ from panelform.compat.r.frames.values import (
     texts_of,
     vector,
     with_names,
-)
-from panelform.compat.r.vectors import (
-    kind,
-    truths,
 )
 from panelform.formula.values import Refusal
 

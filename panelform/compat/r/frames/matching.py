@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from panelform.compat.r.expressions.vectors import as_number, as_text, comparable, kind, ranks
+from panelform.compat.r.expressions.windows import Groups
 from panelform.compat.r.frames.subscripts import dollar, part, with_member, with_part
 from panelform.compat.r.frames.values import (
     Table,
@@ -17,8 +19,6 @@ from panelform.compat.r.frames.values import (
     texts,
     vector,
 )
-from panelform.compat.r.vectors import as_number, as_text, comparable, kind, ranks
-from panelform.compat.r.windows import Groups
 from panelform.formula.values import Refusal
 
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r import evaluation
+from panelform.compat.r.expressions import evaluation
+from panelform.compat.r.expressions.vectors import as_logical, as_text, kind
 from panelform.compat.r.frames import applying, cellwise, functions, subscripts
 from panelform.compat.r.frames.building import Dots
 from panelform.compat.r.frames.values import (
@@ -29,7 +30,6 @@ from panelform.compat.r.frames.values import (
     to_python,
     vector,
 )
-from panelform.compat.r.vectors import as_logical, as_text, kind
 from panelform.errors import DataError, FormulaError, PanelformError
 from panelform.formula.values import Refusal
 from panelform.rtext.script import parse

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.classes import class_of
-from panelform.compat.r.elementwise import assigned_where
+from panelform.compat.r.expressions.classes import class_of
+from panelform.compat.r.expressions.elementwise import assigned_where
+from panelform.compat.r.expressions.vectors import as_number, from_column, kind
 from panelform.compat.r.frames.values import (
     NULL,
     Table,
@@ -27,7 +28,6 @@ from panelform.compat.r.frames.values import (
     vector,
     with_names,
 )
-from panelform.compat.r.vectors import as_number, from_column, kind
 from panelform.errors import did_you_mean
 from panelform.formula.values import Refusal
 

@@ -11,9 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from panelform.compat.r.classes import Single, single
-from panelform.compat.r.lists import List
-from panelform.compat.r.vectors import as_text, as_tuple, common, from_column, kind, to_column
+from panelform.compat.r.expressions.classes import Single, single
+from panelform.compat.r.expressions.vectors import (
+    as_text,
+    as_tuple,
+    common,
+    from_column,
+    kind,
+    to_column,
+)
+from panelform.compat.r.verbs.lists import List
 from panelform.formula.values import Refusal
 
 NULL = ()

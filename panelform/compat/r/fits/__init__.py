@@ -1,0 +1,1 @@
+"""The covariances, tests and statistics that R's packages define in their own way."""

@@ -1,0 +1,1 @@
+"""What scripts show: numbers taken from a fit, and tables as R's packages have them."""

@@ -1,0 +1,1 @@
+"""Steps from one frame to another: dplyr's verbs, joins and reshaping."""

@@ -1,0 +1,1 @@
+"""Expressions on vectors, inside a frame or outside one."""

@@ -1,0 +1,1 @@
+"""What every handler works with: the script's variables, their values, and Python source."""

@@ -1,0 +1,1 @@
+"""Models, their errors and tests, and what scripts take from them."""

@@ -1,0 +1,1 @@
+"""Constants, lists, functions, loops and conditions."""
