@@ -34,6 +34,7 @@ _IDLE += " as_data_frame escape_double fill to.data.frame integer64 encoding fro
 _IDLE += " warn.missing.labels setclass trust refhook"
 _ONLY_DEFAULTS = {"skip_empty_rows": True, "generate.factors": False, "convert.dates": True}
 _ONLY_DEFAULTS |= {"skipEmptyRows": True, "skipEmptyCols": True, "blank.lines.skip": True}
+_ONLY_DEFAULTS |= {"missing.type": False}
 _OPTIONS: dict[str, tuple[str, type]] = {
     **dict.fromkeys(["sep", "delim"], ("sep", str)),
     **dict.fromkeys(["comment", "comment.char"], ("comment", str)),

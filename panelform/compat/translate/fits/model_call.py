@@ -115,7 +115,7 @@ class ModelCall:
             )
             return self._term(node.operands[0])
         if is_call(node, "cbind") and node.values:
-            columns = [(True, self.outcome(x)) for x in node.values]
+            columns = [(True, self.outcome(self._in_matrix(x))) for x in node.values]
             return Operation("(", (formulas.summed(columns),))
         if isinstance(node, Operation) and node.operator in CONDITIONS:
             node = call("I", node)
@@ -125,6 +125,18 @@ class ModelCall:
             self.line.notes.append(f"plm makes the index a factor, so {found} enters as dummies.")
             return call("factor", found)
         return found
+
+    def _in_matrix(self, node: Node) -> Node:
+        """A matrix holds a factor's codes."""
+        data, is_column = self.line.data, isinstance(node, Name)
+        factors = {*data.factors, *((data.index or ()) if data.is_panel else ())}
+        if is_call(node, "factor", "as.factor", "ordered") or (is_column and str(node) in factors):
+            return call("as.integer", node)
+        if is_column:
+            self.line.notes.append(
+                "If cbind() holds a factor, R takes its codes; here it is dummies."
+            )
+        return node
 
     def outcome(self, node: Node) -> Node:
         """Arithmetic is allowed left of R's ~; here it goes inside I()."""

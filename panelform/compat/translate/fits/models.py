@@ -8,7 +8,7 @@ from panelform.api import explain
 from panelform.compat.plm.translation import LONG_PANELS
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called
-from panelform.compat.translate.core.scope import Scope
+from panelform.compat.translate.core.scope import Scope, resolved
 from panelform.compat.translate.core.values import (
     Computed,
     Fit,
@@ -16,6 +16,7 @@ from panelform.compat.translate.core.values import (
     Line,
     NotFollowed,
     cannot,
+    is_call,
     is_operation,
 )
 from panelform.compat.translate.fits import did, fixest, formulas, matrices, plm, regressions, xtdml
@@ -42,7 +43,7 @@ _FORMALS = regressions.FORMALS | fixest.FORMALS
 
 
 def _fit(node: Call, scope: Scope) -> Any:
-    node, scope = matrices.in_columns(node, scope)
+    node, scope = matrices.in_columns(_formula_first(node, scope), scope)
     if reason := scope.script.settings.get("lost all"):
         scope.block(reason)
     name = node.name.removeprefix("pf.").removeprefix("pyfixest.")
@@ -55,6 +56,16 @@ def _fit(node: Call, scope: Scope) -> Any:
     if lines[1:] and lines[0].options.get("split"):
         return _by_sample(fits, node)
     return fits[0] if len(fits) == 1 else Items(tuple(fits), (None,) * len(fits))
+
+
+def _formula_first(node: Call, scope: Scope) -> Call:
+    """fixest also takes the data first, as a pipe gives it."""
+    if node.name not in fixest.FORMALS or [key for key, _ in node.arguments[:2]] != [None, None]:
+        return node
+    data, formula, *others = node.arguments
+    given = resolved(formula[1], scope)
+    is_formula = is_operation(given, "~", 2) or is_call(given, "as.formula", "reformulate", "xpd")
+    return replace(node, arguments=(formula, data, *others)) if is_formula else node
 
 
 def _by_sample(splits: list[Computed], node: Call) -> Computed:
