@@ -29,22 +29,11 @@ from panelform.compat.r.verbs.verbs import (
     summarise,
 )
 
-__all__ = ["arrange", "evaluate", "filter", "make_names", "mutate", "select", "summarise"]
-__all__ += [
-    "bind_rows",
-    "clean_names",
-    "code_logicals",
-    "data_frame",
-    "join",
-    "keep_row_names",
-    "merge",
-    "pivot_longer",
-    "pivot_wider",
-    "run",
-    "step",
-]
-__all__ += ["from_fit", "table_columns", "table_frame"]
-__all__ += ["NeweyWest", "aggte", "coeftest", "linearHypothesis", "pick", "ssc", "table_rows"]
-__all__ += ["htest", "vcov"]
-__all__ += ["list_files", "load", "read"]
+__all__ = ["list_files", "load", "read"]
+__all__ += ["arrange", "evaluate", "filter", "mutate", "select", "summarise"]
+__all__ += ["clean_names", "code_logicals", "keep_row_names", "make_names"]
+__all__ += ["bind_rows", "data_frame", "join", "merge", "pivot_longer", "pivot_wider"]
+__all__ += ["run", "step"]
 __all__ += ["List", "holds", "split"]
+__all__ += ["NeweyWest", "aggte", "coeftest", "htest", "linearHypothesis", "ssc", "vcov"]
+__all__ += ["from_fit", "pick", "table_columns", "table_frame", "table_rows"]
