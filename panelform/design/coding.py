@@ -14,6 +14,7 @@ from panelform.design.margins import is_bare
 from panelform.errors import DataError, listing
 from panelform.formula import Formula, Variable
 from panelform.formula.values import Basis, Categories, Indicators, find_level, level_text
+from panelform.panel.factor import places_in
 
 _NUMBER = re.compile(r"\s*[-+]?[$€£]?(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?%?\s*")
 
@@ -54,7 +55,7 @@ def match_levels(known: pd.Index, new: pd.Index) -> np.ndarray:
         known, new = (pd.Index(levels.tolist(), dtype=object) for levels in (known, new))
     elif any(is_number) and "string" in (known.inferred_type, new.inferred_type):
         known, new = _as_codes(known), _as_codes(new)  # 6 is the code "06"
-    return known.get_indexer(new) if known.is_unique else np.full(len(new), -1)
+    return places_in(known, new)
 
 
 def _as_codes(levels: pd.Index) -> pd.Index:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 from panelform.panel.text_groups import group_texts
+
+# pandas builds an index's hash table at its first use, and corrupts it if two threads do so.
+_LOOKING_UP = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +126,12 @@ class Factor:
     def demean(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """The within transform: each row less its group's mean."""
         return values - self.means(values, weights)[self.codes]
+
+
+def places_in(known: pd.Index, labels: pd.Index) -> np.ndarray:
+    """Each label's place, or -1, in an index that the threads of a partitioned fit may share."""
+    with _LOOKING_UP:
+        return known.get_indexer(labels) if known.is_unique else np.full(len(labels), -1)
 
 
 def _compact(name: str, codes: np.ndarray, levels: pd.Index) -> Factor:

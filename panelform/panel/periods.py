@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from panelform.errors import DataError, listing
-from panelform.panel.factor import Factor
+from panelform.panel.factor import Factor, places_in
 from panelform.panel.frequency import Neighbours, best_scale, plain_scale
 from panelform.panel.period_codes import FEWEST_PERIODS, decode, full_years, readings
 from panelform.panel.period_text import MONTH_NUMBERS, Reading, read_periods
@@ -35,7 +35,7 @@ class Periods(NamedTuple):
     def moments_of(self, labels: pd.Index) -> pd.Index | None:
         """Other labels, read as these were."""
         if self.declared is not None:
-            places = self.declared.get_indexer(labels)
+            places = places_in(self.declared, labels)
             return pd.Index(places) if (places >= 0).all() else None
         found = read_labels(labels)
         if found is None or self.decode is None:

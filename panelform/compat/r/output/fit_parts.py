@@ -214,7 +214,8 @@ def _bacon(fit: Any, made_by: str) -> pd.DataFrame:
     """In bacondecomp's columns, where the always treated adopt in the first period."""
     table = bacon(fit).table
     dates = {"never": math.inf, "always": min(fit.design.time.levels)}
-    columns = {"treated": table["treated"], "untreated": table["control"].replace(dates)}
+    untreated = table["control"].map(lambda cohort: dates.get(cohort, cohort))
+    columns = {"treated": table["treated"], "untreated": untreated}
     columns |= {name: table[name] for name in ("estimate", "weight")}
     return pd.DataFrame(columns | {"type": table["kind"].map(_COMPARISONS)}).infer_objects()
 
