@@ -236,7 +236,7 @@ def add_months(x: pd.Series, n: pd.Series, rolls_back: Any = False) -> pd.Series
     return as_date(np.minimum(days, last) if rolls_back else days.where(days <= last))
 
 
-_ORDERS = "ymd mdy dmy ym my yq ymd_hms ymd_hm mdy_hms mdy_hm dmy_hms dmy_hm"
+DATE_ORDERS = "ymd mdy dmy ym my yq ymd_hms ymd_hm mdy_hms mdy_hm dmy_hms dmy_hm"
 _PARTS = {"year": "year", "day mday": "day", "yday": "day_of_year", "hour": "hour"}
 _PARTS |= {"minute": "minute", "second": "second", "days_in_month": "days_in_month"}
 
@@ -249,7 +249,7 @@ BY_ROW: dict[str, Callable[..., pd.Series]] = {
     ),
     "date": lambda x: as_date(x).dt.normalize(),
     "as.POSIXct strptime as_datetime": _as_time,
-    **{order: _in_order(order) for order in _ORDERS.split()},
+    **{order: _in_order(order) for order in DATE_ORDERS.split()},
     **{names: date_part(part) for names, part in _PARTS.items()},
     "as.yearmon": _fraction_of_year(12, ["%Y-%m", "%b %Y"]),
     "as.yearqtr": _fraction_of_year(4, ["%Y Q%q", "%Y-%q"]),

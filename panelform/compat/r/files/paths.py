@@ -87,9 +87,4 @@ def list_files(
     inside = (x.relative_to(folder) for x in files if wanted.search(x.name))
     names = [x.as_posix() for x in inside if not any(part[0] == "." for part in x.parts)]
     start = f"{os.fsdecode(path)}/" if full_names else ""
-    return [start + name for name in sorted(names, key=_collated)]
-
-
-def _collated(name: str) -> tuple[str, ...]:
-    """Signs come before digits and letters."""
-    return alphabetical(name.translate({ord(x): k for k, x in enumerate(" _-,;.(/", 1)}))
+    return [start + name for name in sorted(names, key=alphabetical)]

@@ -10,13 +10,13 @@ import pandas as pd
 
 from panelform.compat.plm.fitting import check_fit
 from panelform.compat.r.fits import effect_counts
+from panelform.compat.r.fits.fit_statistics import BY_LIKELIHOOD
 from panelform.compat.r.fits.sandwiches import semidefinite, vcov
 from panelform.compat.r.fits.scores import warn_of_zero_weights
 from panelform.errors import DataError, ModelError, check_choice
 from panelform.results.several import Results
 
-_BY_LIKELIHOOD = ("poisson", "negative_binomial", "logit", "probit")
-_LARGE_SAMPLE = (*_BY_LIKELIHOOD, "gmm")
+_LARGE_SAMPLE = (*BY_LIKELIHOOD, "gmm")
 _OVER_TIME = ("driscoll_kraay", "newey_west")
 
 
@@ -134,7 +134,7 @@ def ssc(
         return Results({name: ssc(one, *settings) for name, one in fit.items()})
     errors, n = check_fit(fit, "ssc").call.vcov, fit.nobs
     is_linear = fit.model_name in ("linear", "iv")
-    if not is_linear and (fit.model_name not in _BY_LIKELIHOOD or fit.estimate.conditional):
+    if not is_linear and (fit.model_name not in BY_LIKELIHOOD or fit.estimate.conditional):
         raise ModelError(f"ssc() does not take this fit ({fit.title}).")
     if K_fixef == "felm":
         warn_of_zero_weights(fit, "felm")

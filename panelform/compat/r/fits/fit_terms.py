@@ -20,7 +20,7 @@ from panelform.rtext.tree import Call, Operation
 
 _KEEP_ALIASED = ("lm", "glm", "glm.nb", "felm", "ivreg", "lm_robust", "iv_robust")
 _PIVOT = ("felm", "lm_robust", "iv_robust")
-_CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%")
+CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%")
 _COLUMNS = {"estimate": "estimate", "std_error": "se", "statistic": "t", "p_value": "p"}
 _COLUMNS |= {"conf_low": "low", "conf_high": "high"}
 
@@ -103,7 +103,7 @@ def is_logical(text: str, frame: pd.DataFrame) -> bool:
         return False
     node = node.values[0] if isinstance(node, Call) and node.name == "I" and node.values else node
     name = node.operator if isinstance(node, Operation) else getattr(node, "name", "")
-    return name in (*_CONDITIONS, "is.na")
+    return name in (*CONDITIONS, "is.na")
 
 
 def _by_cohort_or_period(fit: Any, alpha: float, agg: str) -> pd.DataFrame:

@@ -32,7 +32,7 @@ from panelform.errors import DataError, FormulaError, check_choice
 from panelform.rtext.tree import Call, Name, Operation
 
 Keys = Sequence[str] | Mapping[str, str] | None
-_JOINS = ("left", "inner", "right", "full", "semi", "anti", "cross")
+JOINS = ("left", "inner", "right", "full", "semi", "anti", "cross")
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -85,7 +85,7 @@ def join(
     >>> list(pf.compat.r.join(firms, firms[["firm", "year", "inv"]], by=["firm", "year"]))
     ['firm', 'year', 'inv.x', 'value', 'capital', 'inv.y']
     """
-    check_choice("how", how, _JOINS)
+    check_choice("how", how, JOINS)
     check_choice("multiple", multiple, ("all", "first", "last"))
     x, y = as_frame(x).reset_index(drop=True), as_frame(y).reset_index(drop=True)
     keys = _keys(x, y, [] if how == "cross" or (where and not by) else by)
@@ -141,7 +141,7 @@ def merge(
     >>> pf.compat.r.merge(firms, firms[["year", "firm"]], by=["year", "firm"]).iloc[1, :2].tolist()
     [1935, 10]
     """
-    check_choice("how", how, _JOINS[:4])
+    check_choice("how", how, JOINS[:4])
     x, y = as_frame(x).reset_index(drop=True), as_frame(y).reset_index(drop=True)
     keys = _keys(x, y, by)
     mine, theirs = key_codes(x, y, keys, as_pasted=len(keys) > 1)

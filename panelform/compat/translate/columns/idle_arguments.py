@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from panelform.compat.r.expressions.dates import DATE_ORDERS
 from panelform.rtext.tree import Call, Literal, Name, Node
 
 _FLAG = "TRUE FALSE"
 _DISTRIBUTIONS = "norm logis t chisq f"
-_DATE_ORDERS = "ymd mdy dmy ym my yq ymd_hms ymd_hm mdy_hms mdy_hm dmy_hms dmy_hm"
 # For some functions, the values of each argument that give what leaving it out gives.
 _IDLE_BY_NAMES = {
     " ".join(f"p{x} q{x}" for x in _DISTRIBUTIONS.split()): {"log.p": "FALSE"},
@@ -48,7 +48,7 @@ _IDLE_BY_NAMES = {
     "parse_number parse_double parse_integer": {"trim_ws": "TRUE"},
     "as.Date": {"optional": _FLAG},  # where TRUE makes R give NA for an error, this raises
     "as.POSIXct": {"optional": "FALSE"},
-    f"{_DATE_ORDERS} parse_date_time month wday": {"locale": "'C' 'en_US' 'en_US.UTF-8' 'English'"},
+    f"{DATE_ORDERS} parse_date_time month wday": {"locale": "'C' 'en_US' 'en_US.UTF-8' 'English'"},
     "parse_date_time": {"truncated": "0", "exact": "FALSE"},
     "quarter": {"fiscal_start": "1"},
     "quarters": {"abbreviate": _FLAG},

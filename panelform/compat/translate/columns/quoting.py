@@ -1,12 +1,11 @@
 """rlang's tidy evaluation. A quoted expression is kept as R once kept it: a one-sided formula."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from panelform.compat.translate.core.nodes import bracketed, call, literal, member_name
-from panelform.compat.translate.core.scope import Scope, attempt, constant
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant
 from panelform.compat.translate.core.values import (
     Computed,
     Items,
@@ -214,7 +213,7 @@ def _as_text(node: Call, scope: Scope) -> tuple[str]:
 
 
 _QUOTERS = ["quo", "expr", "enquo", "enexpr", "ensym", "quos", "exprs", "enquos", "ensyms", "vars"]
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(_QUOTERS, _quote),
     **dict.fromkeys(["syms", "parse_expr", "parse_exprs"], _from_text),
     **dict.fromkeys(["as_name", "as_label", "as_string", "quo_name", "quo_text"], _as_text),

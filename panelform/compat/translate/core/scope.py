@@ -308,6 +308,9 @@ def _role(value: Any) -> str:
     return {Fit: "fit", Covariance: "temporary"}.get(type(value), "needed")
 
 
+Handler = Callable[[Call, Scope], Any]  # translates the calls of one R function
+
+
 def needs_code(value: Any) -> bool:
     return (
         any(map(needs_code, value.values))

@@ -1,12 +1,11 @@
 """aggregate() in its forms, as a summary by groups."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, cast
 
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.nodes import call, literal, member_name
-from panelform.compat.translate.core.scope import Scope, attempt
+from panelform.compat.translate.core.scope import Handler, Scope, attempt
 from panelform.compat.translate.core.values import Data, Items, cannot, is_call, is_operation
 from panelform.compat.translate.data import frames, indexes
 from panelform.compat.translate.data.dplyr import across_columns, summarised
@@ -112,4 +111,4 @@ def _by_list(arguments: Arguments) -> tuple[Data, tuple[str, ...], Node]:
     return replace(data, is_table=False), keys, call("everything")
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {"aggregate": _aggregate}
+HANDLERS: dict[str, Handler] = {"aggregate": _aggregate}

@@ -1,6 +1,5 @@
 """data.frame(), cbind() and their kin: frames and matrices from vectors or from one another."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,7 +8,7 @@ from panelform.compat.r import make_names
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import R, called
 from panelform.compat.translate.core.nodes import call, literal, variables_in
-from panelform.compat.translate.core.scope import Scope, constant
+from panelform.compat.translate.core.scope import Handler, Scope, constant
 from panelform.compat.translate.core.values import (
     Computed,
     Data,
@@ -248,7 +247,7 @@ _CONSTRUCTORS = [*_FROM_VECTORS, *_OWN_NAMES, "cbind", "cbind.data.frame", "bind
 _CONSTRUCTORS += ["as.data.frame", "as_tibble", "as.data.table"]
 _OF_ROW_NAMES = ["rownames_to_column", "rowid_to_column", "column_to_rownames", "remove_rownames"]
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(_CONSTRUCTORS, _construct),
     **dict.fromkeys(_OF_ROW_NAMES, _row_names),
     "copy": _copy,

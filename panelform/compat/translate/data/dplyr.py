@@ -12,7 +12,7 @@ from panelform.compat.translate.columns.quoting import Given
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, called, source
 from panelform.compat.translate.core.nodes import bracketed, call, literal, member_name
-from panelform.compat.translate.core.scope import Scope, attempt, constant
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant
 from panelform.compat.translate.core.values import (
     Computed,
     Data,
@@ -36,7 +36,6 @@ from panelform.compat.translate.data.chosen import (
 )
 from panelform.compat.translate.data.selections import chosen_text, column_names
 from panelform.compat.translate.data.verb_calls import (
-    Handler,
     grouped_by,
     held,
     sorts_groups,

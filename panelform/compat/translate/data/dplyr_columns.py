@@ -8,6 +8,7 @@ from panelform.compat.translate.columns.expressions import Expression
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code
 from panelform.compat.translate.core.nodes import call, literal
+from panelform.compat.translate.core.scope import Handler
 from panelform.compat.translate.core.values import (
     Computed,
     Data,
@@ -29,7 +30,6 @@ from panelform.compat.translate.data.chosen import (
 from panelform.compat.translate.data.dplyr import column_of, rename
 from panelform.compat.translate.data.selections import chosen_text
 from panelform.compat.translate.data.verb_calls import (
-    Handler,
     stepped,
     verb,
 )

@@ -7,11 +7,11 @@ from typing import Any
 from panelform.compat.translate.columns.expressions import Expression
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.nodes import call, literal
+from panelform.compat.translate.core.scope import Handler
 from panelform.compat.translate.core.values import Data, cannot, is_call, unbracketed
 from panelform.compat.translate.data import dplyr, frames, selections
 from panelform.compat.translate.data.chosen import listed
 from panelform.compat.translate.data.verb_calls import (
-    Handler,
     Verb,
     constants,
     sorts_groups,

@@ -9,7 +9,7 @@ from panelform.compat.translate.columns.expressions import Expression
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called
 from panelform.compat.translate.core.nodes import call, free_frame, member_name
-from panelform.compat.translate.core.scope import Scope, attempt, constant
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant
 from panelform.compat.translate.core.values import (
     Computed,
     Data,
@@ -332,9 +332,7 @@ def _within(call: Call, scope: Scope) -> Data:
     )
 
 
-def _of_frame(
-    method: Callable[[Data, Arguments], Any], formals: str = "x"
-) -> Callable[[Call, Scope], Any]:
+def _of_frame(method: Callable[[Data, Arguments], Any], formals: str = "x") -> Handler:
     """A function that takes a frame, and may take a vector too."""
 
     def handler(call: Call, scope: Scope) -> Any:
@@ -366,7 +364,7 @@ def _head(data: Data, arguments: Arguments) -> Data:
     return data.then(called(f".{arguments.call.name}", arguments.one("n", int, 6)))
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     "subset": _subset,
     "within": _within,
     "na.omit": _of_frame(

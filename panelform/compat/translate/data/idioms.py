@@ -6,7 +6,7 @@ from panelform.compat.translate.columns import quoting
 from panelform.compat.translate.columns.computing import compute
 from panelform.compat.translate.columns.idle_arguments import without_idle_arguments
 from panelform.compat.translate.core.nodes import call, literal
-from panelform.compat.translate.core.scope import Scope, attempt, constant
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant
 from panelform.compat.translate.core.values import Data, cannot, is_call, is_operation
 from panelform.compat.translate.data import (
     binding,
@@ -20,7 +20,7 @@ from panelform.compat.translate.data import (
     scoped,
     tidyr,
 )
-from panelform.compat.translate.data.verb_calls import Handler, with_dot
+from panelform.compat.translate.data.verb_calls import with_dot
 from panelform.compat.translate.fits import hypotheses
 from panelform.compat.translate.flow import constants, lists
 from panelform.compat.translate.flow.control import call_on

@@ -1,7 +1,6 @@
 """The index of a panel: pdata.frame(), fixest's panel(), and the columns that plm makes."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,7 +9,7 @@ from panelform.compat.r import make_names
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import R, called
 from panelform.compat.translate.core.nodes import bracketed, call, literal
-from panelform.compat.translate.core.scope import Scope, constant
+from panelform.compat.translate.core.scope import Handler, Scope, constant
 from panelform.compat.translate.core.values import (
     Computed,
     Data,
@@ -187,7 +186,7 @@ def _unpanel(node: Call, scope: Scope) -> Data:
     return replace(frame_of(Arguments(node, "x", scope), "x"), index=None)
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(["pdata.frame", "plm.data", "panel"], _panel),
     **dict.fromkeys(["make.pbalanced", "make.pconsecutive"], _balanced),
     "pdim": _dimensions,

@@ -7,11 +7,12 @@ from typing import Any
 
 from panelform.compat.r.expressions.evaluation import read
 from panelform.compat.r.verbs.frame_parts import EACH_ROW
+from panelform.compat.r.verbs.joining import JOINS
 from panelform.compat.translate.columns.quoting import Given, injected, unspliced
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called, source
 from panelform.compat.translate.core.nodes import call, literal, member_name, variables_in
-from panelform.compat.translate.core.scope import Scope, attempt, constant
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant
 from panelform.compat.translate.core.values import (
     Computed,
     Data,
@@ -31,7 +32,6 @@ from panelform.compat.translate.data.frames import as_data, frame_of
 from panelform.compat.translate.data.in_place import key_of
 from panelform.compat.translate.data.indexes import as_plain
 from panelform.compat.translate.data.verb_calls import (
-    Handler,
     constants,
     held,
     stepped,
@@ -43,7 +43,6 @@ from panelform.compat.translate.flow.control import call_on
 from panelform.rtext.tree import Call, Name, Node, Operation
 
 Keys = dict[Any, Any] | Code | None  # from those of x to those of y, or the Python for them
-_JOINS = ("left", "inner", "right", "full", "semi", "anti", "cross")
 _RBIND = ("rbind", "rbind.data.frame")
 _REVERSED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
@@ -338,7 +337,7 @@ def _rows_changed(data: Data, arguments: Arguments) -> Data:
 _OF_TWO = verb("y by ... unmatched conflict copy", _rows_changed, "x")
 SET_OPERATIONS = dict.fromkeys(["union", "intersect", "setdiff"], _OF_TWO)  # of vectors too
 HANDLERS: dict[str, Handler] = {
-    **{f"{how}_join": with_dot(_join) for how in _JOINS},
+    **{f"{how}_join": with_dot(_join) for how in JOINS},
     **dict.fromkeys(["merge", "merge.data.frame", "merge.data.table"], with_dot(_merge)),
     **dict.fromkeys(["bind_rows", *_RBIND, "rbindlist"], with_dot(_bind_rows)),
     **dict.fromkeys(["list_rbind", "rbind.fill", "smartbind"], _bind_rows),

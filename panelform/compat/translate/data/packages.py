@@ -8,13 +8,13 @@ from panelform.compat.r.verbs.frame_parts import EACH_ROW
 from panelform.compat.translate.columns.computing import compute
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.nodes import bracketed, call, literal
-from panelform.compat.translate.core.scope import Scope, attempt
+from panelform.compat.translate.core.scope import Handler, Scope, attempt
 from panelform.compat.translate.core.values import Data, cannot, is_operation
 from panelform.compat.translate.data import frames, selections
 from panelform.compat.translate.data.across import one_function
 from panelform.compat.translate.data.chosen import EVERYTHING, beginning_with, listed, lost_among
 from panelform.compat.translate.data.tidyr import each_changed, named_values
-from panelform.compat.translate.data.verb_calls import Handler, constants, reshaped, stepped, verb
+from panelform.compat.translate.data.verb_calls import constants, reshaped, stepped, verb
 from panelform.rtext.tree import Call, Name, Node, Operation
 
 

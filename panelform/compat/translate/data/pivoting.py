@@ -8,7 +8,7 @@ from panelform.compat.translate.columns.expressions import Expression
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code
 from panelform.compat.translate.core.nodes import call, literal, member_name
-from panelform.compat.translate.core.scope import Scope
+from panelform.compat.translate.core.scope import Handler, Scope
 from panelform.compat.translate.core.values import (
     Data,
     Family,
@@ -34,7 +34,6 @@ from panelform.compat.translate.data.chosen import (
 )
 from panelform.compat.translate.data.selections import chosen_text, needed_text
 from panelform.compat.translate.data.verb_calls import (
-    Handler,
     constants,
     reshaped,
     stepped,

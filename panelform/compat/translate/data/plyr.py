@@ -5,12 +5,12 @@ from typing import Any
 
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.nodes import call, member_name
-from panelform.compat.translate.core.scope import Scope, attempt
+from panelform.compat.translate.core.scope import Handler, Scope, attempt
 from panelform.compat.translate.core.values import Data, Items, Named, cannot, is_call, is_operation
 from panelform.compat.translate.data import dplyr, dplyr_columns, frames, joins
 from panelform.compat.translate.data.chosen import EVERYTHING
 from panelform.compat.translate.data.frames import as_data, frame_of
-from panelform.compat.translate.data.verb_calls import Handler, verb
+from panelform.compat.translate.data.verb_calls import verb
 from panelform.rtext.tree import Call, Name, Node, walk
 
 _DPLYRS = dplyr.HANDLERS | dplyr_columns.HANDLERS

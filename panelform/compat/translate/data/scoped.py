@@ -6,11 +6,10 @@ from typing import Any
 from panelform.compat.translate.columns.quoting import Given
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.nodes import call
-from panelform.compat.translate.core.scope import Scope, resolved
+from panelform.compat.translate.core.scope import Handler, Scope, resolved
 from panelform.compat.translate.core.values import Items, cannot, is_call, is_operation
 from panelform.compat.translate.data.across import COUNTS_GROUPS
 from panelform.compat.translate.data.chosen import EVERYTHING
-from panelform.compat.translate.data.verb_calls import Handler
 from panelform.rtext.tree import Call, Name, Node, Operation
 
 # Each takes the verb's name, the frame, the selection, the functions and the other arguments.

@@ -10,7 +10,7 @@ from panelform.compat.translate.columns.expressions import Expression
 from panelform.compat.translate.columns.quoting import Given, injected
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.nodes import call, literal, member_name
-from panelform.compat.translate.core.scope import Scope, attempt
+from panelform.compat.translate.core.scope import Handler, Scope, attempt
 from panelform.compat.translate.core.values import (
     Data,
     Items,
@@ -32,7 +32,6 @@ from panelform.compat.translate.data.chosen import (
 from panelform.compat.translate.data.frames import as_data
 from panelform.compat.translate.data.selections import chosen_text, needed_text, value_text
 from panelform.compat.translate.data.verb_calls import (
-    Handler,
     constants,
     reshaped,
     stepped,

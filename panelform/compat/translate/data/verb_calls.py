@@ -9,14 +9,13 @@ from panelform.compat.translate.columns.quoting import injected
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, called
 from panelform.compat.translate.core.nodes import call
-from panelform.compat.translate.core.scope import Scope
+from panelform.compat.translate.core.scope import Handler, Scope
 from panelform.compat.translate.core.values import Computed, Data, cannot
 from panelform.compat.translate.data import selections
 from panelform.compat.translate.data.chosen import context_of, listed
 from panelform.compat.translate.data.frames import as_data, frame_of
 from panelform.rtext.tree import Call, Name, Node, walk
 
-Handler = Callable[[Call, Scope], Any]
 Verb = Callable[[Data, Arguments], Any]
 
 

@@ -3,7 +3,6 @@
 import posixpath
 import re
 from bisect import bisect_left
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -12,7 +11,7 @@ from panelform import datasets
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called, source
 from panelform.compat.translate.core.outside import outside
-from panelform.compat.translate.core.scope import Scope
+from panelform.compat.translate.core.scope import Handler, Scope
 from panelform.compat.translate.core.values import (
     Computed,
     Data,
@@ -233,7 +232,7 @@ def _download(call: Call, scope: Scope) -> Data:
     return _asked_for(call.name, f"what R gets from {shortened(str(call), 200)}", scope)
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     "data": _data,
     **dict.fromkeys([*_DOWNLOADS.split(), *_OTHER_FILES.split()], _download),
 }

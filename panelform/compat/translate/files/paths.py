@@ -2,7 +2,6 @@
 
 import posixpath
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeGuard
 
@@ -13,7 +12,7 @@ from panelform.compat.translate.core.code import Code, R, called, source
 from panelform.compat.translate.core.nodes import call as call_of
 from panelform.compat.translate.core.nodes import literal
 from panelform.compat.translate.core.outside import outside
-from panelform.compat.translate.core.scope import Scope, attempt
+from panelform.compat.translate.core.scope import Handler, Scope, attempt
 from panelform.compat.translate.core.states import Jump
 from panelform.compat.translate.core.values import (
     Computed,
@@ -289,7 +288,7 @@ def _list_files(call: Call, scope: Scope) -> Any:
 
 WRITTEN = " file "  # starts the name, in the global scope, of what the script has written to a path
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     "setwd": _set_folder,
     "getwd": _working_folder,
     **dict.fromkeys(["here", *_ROOTS], _here),

@@ -1,12 +1,11 @@
 """The arguments of R's readers, as options of pf.compat.r.read."""
 
 import codecs
-from collections.abc import Callable
 from typing import Any
 
 from panelform.compat.r.files.rules import Rules
 from panelform.compat.translate.core.arguments import Arguments
-from panelform.compat.translate.core.scope import Scope
+from panelform.compat.translate.core.scope import Handler, Scope
 from panelform.compat.translate.core.values import Items, Named, cannot, is_call, item_names, named
 from panelform.compat.translate.flow import constants
 from panelform.rtext.tree import Call, Operation
@@ -236,7 +235,7 @@ def chosen_columns(arguments: Arguments) -> list[tuple[str | None, Any]]:
 
 _TYPES = "character double integer number logical factor date datetime guess skip"
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(["cols", "cols_only"], _columns),
     **{f"col_{kind}": _column for kind in _TYPES.split()},
     **dict.fromkeys(["locale", "default_locale"], _locale_of),

@@ -1,7 +1,7 @@
 """R's readers of files, as pf.compat.r.read."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from panelform.compat.translate.columns.computing import compute
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called, source
 from panelform.compat.translate.core.outside import outside
-from panelform.compat.translate.core.scope import Scope, attempt
+from panelform.compat.translate.core.scope import Handler, Scope, attempt
 from panelform.compat.translate.core.values import Computed, Data, cannot, is_call
 from panelform.compat.translate.data.selections import selected
 from panelform.compat.translate.files import paths, read_options, saving
@@ -154,7 +154,7 @@ def _as_factor(call: Call, scope: Scope) -> Any:
     return replace(data, start=with_labels, steps=(), view=None, identity=object())
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys([*READERS, "import"], _read),
     "as_factor": _as_factor,
     **read_options.HANDLERS,

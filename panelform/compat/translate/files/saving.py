@@ -12,7 +12,7 @@ from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called, source
 from panelform.compat.translate.core.nodes import free_frame
 from panelform.compat.translate.core.outside import outside
-from panelform.compat.translate.core.scope import Scope, needs_code
+from panelform.compat.translate.core.scope import Handler, Scope, needs_code
 from panelform.compat.translate.core.values import (
     FILLED_IN,
     Computed,
@@ -337,7 +337,7 @@ def _get(call: Call, scope: Scope) -> Any:
     return constants.HANDLERS["get"](call, scope)
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(WRITERS, _write),
     **dict.fromkeys(["save", "save.image"], _save),
     **dict.fromkeys(["file.exists", "dir.exists", "file_exists", "dir_exists"], _exists),

@@ -1,14 +1,12 @@
 """Calls that set R's state: packages, options, the attached frame and fixest's defaults."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.nodes import literal, named_literal
 from panelform.compat.translate.core.outside import outside
-from panelform.compat.translate.core.scope import Scope, constant
+from panelform.compat.translate.core.scope import Handler, Scope, constant
 from panelform.compat.translate.core.values import cannot, is_operation, item_names
 from panelform.compat.translate.data import frames, in_place, indexes
 from panelform.compat.translate.files import loading, paths, saving, sourcing
@@ -175,7 +173,7 @@ _FIXEST_DEFAULTS = [f"setFixest_{x}" for x in ("vcov", "ssc", "dict", "estimatio
 # With the older names of two of them, and without the labels.
 CHANGING_FIXEST = {*_FIXEST_DEFAULTS, "setFixest_se", "setFixest_dof"} - {"setFixest_dict"}
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(_IDLE, _idle),
     **dict.fromkeys(LIBRARIES, _library),
     **dict.fromkeys(["conflict_prefer", "conflicts_prefer"], _prefer),

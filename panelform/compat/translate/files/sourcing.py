@@ -2,14 +2,12 @@
 
 import posixpath
 import re
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.outside import outside
 from panelform.compat.translate.core.project import Project
-from panelform.compat.translate.core.scope import Scope
+from panelform.compat.translate.core.scope import Handler, Scope
 from panelform.compat.translate.core.values import Items, cannot, is_call
 from panelform.compat.translate.files import loading, paths
 from panelform.errors import FormulaError
@@ -127,4 +125,4 @@ def _follow(name: str, project: Project, call: Call, scope: Scope) -> None:
         script.notes, script.line, script.turns, script.scopes[:] = outer
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = dict.fromkeys(CALLS, _source)
+HANDLERS: dict[str, Handler] = dict.fromkeys(CALLS, _source)

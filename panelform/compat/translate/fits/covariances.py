@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from panelform.compat.r.fits.fit_statistics import BY_LIKELIHOOD
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called, source
 from panelform.compat.translate.core.nodes import call
-from panelform.compat.translate.core.scope import Scope, attempt, constant
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant
 from panelform.compat.translate.core.values import (
     Computed,
     Covariance,
@@ -24,8 +25,6 @@ from panelform.compat.translate.fits.sandwiches import by_options
 from panelform.compat.translate.flow.control import call_on
 from panelform.formula import parse as parse_formula
 from panelform.rtext.tree import Call, Name, Node
-
-_BY_LIKELIHOOD = ("poisson", "negative_binomial", "logit", "probit")
 
 
 def fit_of(arguments: Arguments, name: str) -> Fit:
@@ -97,7 +96,7 @@ def applied(fit: Fit, covariance: Covariance | None, df: Any = None) -> Fit:
     new = fit.with_errors(covariance.options or {}) if covariance else fit
     options = new.line.options | dict(new.options)
     is_clustered = str(options.get("vcov")).startswith(("~", "pf.", "cluster"))
-    if options.get("model") in _BY_LIKELIHOOD:  # only a quasi-family has t tests of its own
+    if options.get("model") in BY_LIKELIHOOD:  # only a quasi-family has t tests of its own
         has_own_df = "df" in (options.get("corrections") or ())
     else:
         has_own_df = is_clustered and fit.line.package != "felm"
@@ -314,7 +313,7 @@ _SUMMARIES: dict[str, Callable[[Fit, Call, Scope], Any]] = {
     **dict.fromkeys(["lm_robust", "iv_robust"], _robust_summary),
 }
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys([*sandwiches.FUNCTIONS, *plm.COVARIANCES, "vcov"], _covariance),
     "pcse": _pcse,
     **dict.fromkeys(["vcov_cluster", "vcov_conley", "vcov_DK", "vcov_NW"], _fixest_request),

@@ -1,12 +1,11 @@
 """Tests on fits: car's, lmtest's, and fixest's."""
 
-from collections.abc import Callable
 from typing import Any
 
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called
 from panelform.compat.translate.core.nodes import call, literal
-from panelform.compat.translate.core.scope import Scope, attempt, constant
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant
 from panelform.compat.translate.core.values import (
     Computed,
     Fit,
@@ -249,7 +248,7 @@ def _durbin_watson(fit: Fit, arguments: Arguments) -> str:
     return called(f"{R}.htest", fit.code, "dwtest", alternative="two.sided")
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(sorted(plm_tests.FUNCTIONS), plm_tests.translated),
     "fixef": _fixef,
     **dict.fromkeys(_OF_RESIDUALS, _of_residuals),

@@ -1,11 +1,10 @@
 """Marginal effects: the margins, marginaleffects and mfx packages."""
 
-from collections.abc import Callable
 from typing import Any
 
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.nodes import call, literal
-from panelform.compat.translate.core.scope import Scope
+from panelform.compat.translate.core.scope import Handler, Scope
 from panelform.compat.translate.core.values import Computed, Fit, Items, cannot, spelt
 from panelform.compat.translate.fits.covariances import fit_of
 from panelform.compat.translate.fits.fit_members import is_linear, taken
@@ -72,7 +71,7 @@ def _mfx(node: Call, scope: Scope) -> Computed:
     return Computed(taken(fit, "mfx", atmean=None if is_at_mean else False), "effects", fit)
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(["margins", "avg_slopes", "marginaleffects", "margins_summary"], _margins),
     **dict.fromkeys(_LINKS, _mfx),
 }

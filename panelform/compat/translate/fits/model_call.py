@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from panelform.compat.r.expressions.evaluation import CONSTANTS
+from panelform.compat.r.fits.fit_terms import CONDITIONS
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code
 from panelform.compat.translate.core.nodes import call, literal, variables_in
@@ -27,7 +28,6 @@ from panelform.errors import FormulaError
 from panelform.formula import Term, parse
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation, rewritten, walk
 
-CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "&", "|", "!", "%in%")
 _NA_ACTIONS = ("None", "na.omit", "na.exclude", "na.fail", "na.pass")  # the last two stop R
 _BY_ROW = ("weights", "subset", "offset", "clusters")
 _FACTORS = ("factor(", "as.factor(", "i(")

@@ -8,7 +8,7 @@ from panelform.api import explain
 from panelform.compat.plm.translation import LONG_PANELS
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called
-from panelform.compat.translate.core.scope import Scope, resolved
+from panelform.compat.translate.core.scope import Handler, Scope, resolved
 from panelform.compat.translate.core.values import (
     Computed,
     Fit,
@@ -183,7 +183,7 @@ def _tidied(node: Node) -> Node:
     return formulas.summed(terms)
 
 
-def method(node: Call, scope: Scope) -> Callable[[Call, Scope], Any] | None:
+def method(node: Call, scope: Scope) -> Handler | None:
     """The handler of an xtdml object's method."""
     owner, _, name = node.name.partition("$")
     held = scope.find(owner)
@@ -205,7 +205,7 @@ def _unknown_model(node: Call, scope: Scope) -> Any:
     raise cannot(f"{node.name}()", "panelform has no such model")
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(ESTIMATORS, _fit),
     **dict.fromkeys(OTHER_MODELS, _unknown_model),
     "update": _update,

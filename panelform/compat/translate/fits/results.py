@@ -6,7 +6,7 @@ from typing import Any
 from panelform.compat.translate.columns.computing import compute
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called, source
-from panelform.compat.translate.core.scope import Scope, attempt, laid_out
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, laid_out
 from panelform.compat.translate.core.values import (
     RUNTIME,
     Computed,
@@ -102,7 +102,7 @@ def _is_wide(value: Any, scope: Scope) -> bool:
 
 def of_one_fit(
     formals: str, write: Callable[[Fit, Arguments], str], kind: str = "shown"
-) -> Callable[[Call, Scope], Any]:
+) -> Handler:
     """The handler of a function of one fit."""
 
     def handler(node: Call, scope: Scope) -> Computed:
@@ -140,7 +140,7 @@ def _aggregate(node: Call, scope: Scope) -> Any:
     return Ran(taken(fit, "coeftable", agg=agg), "matrix", fit)
 
 
-def _statistic(name: str) -> Callable[[Call, Scope], Any]:
+def _statistic(name: str) -> Handler:
     """Of several fits, AIC() and BIC() give a frame."""
 
     def handler(node: Call, scope: Scope) -> Any:
@@ -353,7 +353,7 @@ _STATISTICS = {"AIC": "aic", "BIC": "bic", "logLik": "ll", "deviance": "deviance
 _ACCESSORS = "coef coefficients se pvalue tstat coeftable nobs df.residual obs variable.names"
 _PER_ROW = "resid residuals fitted fitted.values hatvalues rstandard rstudent cooks.distance"
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(_ACCESSORS.split(), _accessor),
     **dict.fromkeys(_PER_ROW.split(), _per_row),
     **{function: _statistic(name) for function, name in _STATISTICS.items()},

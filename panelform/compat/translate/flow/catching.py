@@ -11,7 +11,7 @@ from typing import Any
 
 from panelform.compat.translate.core.code import Code
 from panelform.compat.translate.core.nodes import call
-from panelform.compat.translate.core.scope import Scope, Step
+from panelform.compat.translate.core.scope import Handler, Scope, Step
 from panelform.compat.translate.core.states import tentatively
 from panelform.compat.translate.core.values import Function, Items, One, cannot
 from panelform.compat.translate.flow import forks, loops
@@ -100,7 +100,7 @@ def _possibly(node: Call, scope: Scope) -> Function:
     return Function(Call(Name("function"), (("...", None), (None, body))), scope)
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(["tryCatch", "try"], _try_catch),
     "possibly": _possibly,
     "conditionMessage": lambda node, scope: scope.value(

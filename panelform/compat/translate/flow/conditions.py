@@ -16,7 +16,14 @@ from panelform.compat.translate.core.code import (
     unwrapped,
 )
 from panelform.compat.translate.core.nodes import literal
-from panelform.compat.translate.core.scope import Scope, Step, attempt, constant, needs_code
+from panelform.compat.translate.core.scope import (
+    Handler,
+    Scope,
+    Step,
+    attempt,
+    constant,
+    needs_code,
+)
 from panelform.compat.translate.core.states import Jump, State
 from panelform.compat.translate.core.values import (
     Choice,
@@ -215,7 +222,7 @@ def _exists(call: Call, scope: Scope) -> Any:
 
 _STOPS = ("stop", "abort", "cli_abort", "quit", "q")
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(_STOPS, _stop),
     "exists": _exists,
     "switch": _switch,

@@ -10,7 +10,7 @@ from panelform.compat.translate.columns.computing import MAX_TEXT, compute, size
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, source
 from panelform.compat.translate.core.nodes import literal
-from panelform.compat.translate.core.scope import Scope, attempt, constant, resolved
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant, resolved
 from panelform.compat.translate.core.values import (
     FILLED_IN,
     Computed,
@@ -344,7 +344,7 @@ def _columns_among(call: Call, values: list[Any], scope: Scope) -> Computed | No
     return Computed(Code(f"[{name} for {name} in {wanted} if {name} {test} {values[1].code}]"))
 
 
-def _of_collection(function: Callable[..., Any]) -> Callable[[Call, Scope], Any]:
+def _of_collection(function: Callable[..., Any]) -> Handler:
     """A function of vectors and lists in the text; on anything else it is left to the Python."""
 
     def handler(call: Call, scope: Scope) -> Any:
@@ -380,7 +380,7 @@ def flat(value: Any) -> Vector:
     return words(value)
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(["paste", "paste0", "str_c", "file.path"], _paste),
     **dict.fromkeys(["glue", "str_glue"], _glue),
     **dict.fromkeys(["as.formula", "formula", "Formula", "as.Formula", "pFormula"], _formula),

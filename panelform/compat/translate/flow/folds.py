@@ -6,7 +6,7 @@ from typing import Any
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code
 from panelform.compat.translate.core.nodes import as_name, call
-from panelform.compat.translate.core.scope import Scope, constant
+from panelform.compat.translate.core.scope import Handler, Scope, constant
 from panelform.compat.translate.core.values import (
     Gathered,
     Items,
@@ -21,7 +21,6 @@ from panelform.compat.translate.flow import constants, lists, loops
 from panelform.compat.translate.flow.conditions import truth
 from panelform.compat.translate.flow.control import call_on
 from panelform.compat.translate.flow.maps import (
-    Handler,
     as_matrix,
     mapped,
     or_of_vectors,

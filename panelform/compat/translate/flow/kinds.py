@@ -1,13 +1,12 @@
 """What kind of thing a value is: is.null(), inherits(), is.data.frame() and the like."""
 
-from collections.abc import Callable
 from typing import Any
 
 from panelform.compat.translate.columns.computing import compute
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import R, called, negated, source
 from panelform.compat.translate.core.nodes import as_name, member_name
-from panelform.compat.translate.core.scope import Scope, attempt
+from panelform.compat.translate.core.scope import Handler, Scope, attempt
 from panelform.compat.translate.core.values import (
     Computed,
     Data,
@@ -26,7 +25,6 @@ from panelform.compat.translate.data.shapes import Ran
 from panelform.compat.translate.flow.conditions import as_value
 from panelform.rtext.tree import Call, Name, Node, Operation, children
 
-Handler = Callable[[Call, Scope], Any]
 _FITS = {"lm": ["lm"], "glm": ["glm", "lm"], "glm.nb": ["negbin", "glm", "lm"]}
 _FITS |= {name: [name] for name in ("felm", "ivreg", "lm_robust", "iv_robust")}
 _FITS |= {name: ["fixest"] for name in ("feols", "fepois", "feglm", "femlm", "fenegbin")}

@@ -11,7 +11,7 @@ from panelform.compat.r.expressions.evaluation import CONSTANTS
 from panelform.compat.translate.columns.computing import compute
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.nodes import call, literal, variables_in
-from panelform.compat.translate.core.scope import Scope, attempt, constant
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant
 from panelform.compat.translate.core.values import (
     FILLED_IN,
     Items,
@@ -186,7 +186,7 @@ def _all_variables(node: Call, scope: Scope) -> Any:
     return names
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(["quote", "bquote", "substitute"], _quote),
     **dict.fromkeys(["parse", "str2lang", "str2expression"], _parsed),
     **dict.fromkeys(["eval", "eval.parent", "eval_tidy"], _evaluate),

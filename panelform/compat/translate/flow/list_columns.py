@@ -12,7 +12,7 @@ from panelform.compat.r.verbs.frame_parts import EACH_ROW
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called, source
 from panelform.compat.translate.core.nodes import call, member_name, variables_in
-from panelform.compat.translate.core.scope import Scope, constant, needs_code
+from panelform.compat.translate.core.scope import Handler, Scope, constant, needs_code
 from panelform.compat.translate.core.states import tentatively
 from panelform.compat.translate.core.values import (
     IS_LIST,
@@ -30,7 +30,6 @@ from panelform.compat.translate.flow import lists, maps, pieces, specifications
 from panelform.compat.translate.flow.control import call_on, calls_model
 from panelform.compat.translate.flow.specifications import (
     TABLES,
-    Handler,
     counted,
     filtered,
     on_constants,

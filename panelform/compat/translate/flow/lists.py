@@ -11,6 +11,7 @@ from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called, unwrapped
 from panelform.compat.translate.core.nodes import call, literal, member_name
 from panelform.compat.translate.core.scope import (
+    Handler,
     Scope,
     attempt,
     constant,
@@ -38,8 +39,6 @@ from panelform.compat.translate.core.values import (
 from panelform.compat.translate.flow import constants, merging
 from panelform.errors import FormulaError
 from panelform.rtext.tree import Call, Name, Node, Operation, children
-
-Handler = Callable[[Call, Scope], Any]
 
 
 def index_of(node: Call | Operation, scope: Scope) -> Any:

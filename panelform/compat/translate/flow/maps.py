@@ -1,14 +1,20 @@
 """lapply() and its kin, and purrr's maps."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, broken, called, source
-from panelform.compat.translate.core.scope import Scope, Step, constant, needs_code, tolerantly
+from panelform.compat.translate.core.scope import (
+    Handler,
+    Scope,
+    Step,
+    constant,
+    needs_code,
+    tolerantly,
+)
 from panelform.compat.translate.core.values import (
     Computed,
     Data,
@@ -29,7 +35,6 @@ from panelform.compat.translate.flow import constants, lists, loops, merging
 from panelform.compat.translate.flow.control import as_expression, call_on, calls_model
 from panelform.rtext.tree import Call, Literal, Name, Node, Operation
 
-Handler = Callable[[Call, Scope], Any]
 Given = list[tuple[str | None, Any]]
 _IDLE = "mc.cores mc.preschedule mc.set.seed future.seed .progress .options cl"
 _TYPES = ("chr", "dbl", "int", "lgl", "vec")

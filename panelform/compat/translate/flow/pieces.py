@@ -1,6 +1,6 @@
 """A function of each group's rows: split(), by(), dplyr's do() and group_map(), plyr's dlply()."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ from panelform.compat.r.verbs.frame_parts import EACH_ROW
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called, source
 from panelform.compat.translate.core.nodes import call, member_name, variables_in
-from panelform.compat.translate.core.scope import Scope, attempt, constant, held_in
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant, held_in
 from panelform.compat.translate.core.values import (
     Data,
     Function,
@@ -213,7 +213,7 @@ def _by(node: Call, scope: Scope) -> Any:
     return mapped(arguments.require("FUN"), [(None, groups)], scope, *arguments.dots, at=node)
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     "split": _split,
     "by": _by,
     **dict.fromkeys(["ddply", "dlply"], _plyr),

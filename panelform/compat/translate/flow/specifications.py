@@ -1,14 +1,13 @@
 """Small frames of constants, such as a grid of specifications, whose cells the text decides."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import islice, product
 from typing import Any
 
 from panelform.compat.translate.core.nodes import literal, member_name, variables_in
-from panelform.compat.translate.core.scope import MAX_TURNS, Scope, constant
+from panelform.compat.translate.core.scope import MAX_TURNS, Handler, Scope, constant
 from panelform.compat.translate.core.states import tentatively
 from panelform.compat.translate.core.values import (
     IS_LIST,
@@ -21,7 +20,6 @@ from panelform.compat.translate.core.values import (
 from panelform.compat.translate.flow import constants, lists
 from panelform.rtext.tree import Call, Name, Node, Operation, children, rewritten, walk
 
-Handler = Callable[[Call, Scope], Any]
 _OPTIONS = ("stringsAsFactors", "KEEP.OUT.ATTRS")
 TABLES = ("data.frame", "tibble", "data.table", "expand.grid", "expand_grid", "crossing")
 

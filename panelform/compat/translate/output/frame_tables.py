@@ -1,13 +1,12 @@
 """Tables of a frame or of its summary statistics."""
 
-from collections.abc import Callable
 from typing import Any
 
 from panelform.compat.r.output.table_frames import SUMMARIES
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import R, called
 from panelform.compat.translate.core.nodes import call, free_frame
-from panelform.compat.translate.core.scope import Scope
+from panelform.compat.translate.core.scope import Handler, Scope
 from panelform.compat.translate.core.values import (
     Computed,
     Covariance,
@@ -152,7 +151,7 @@ def _shown_as_it_is(node: Call, scope: Scope) -> Computed:
     return _framed(table, value, labels=table.items("col.names"))
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **{f"datasummary{x}": _datasummary for x in ("", "_skim", "_correlation", "_df")},
     **dict.fromkeys(["kable", "kbl", "xtable", "gt", "tt", "flextable", "pander"], _shown_as_it_is),
     **table_files.HANDLERS,

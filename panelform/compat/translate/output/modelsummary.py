@@ -1,11 +1,10 @@
 """modelsummary, and the packages whose tables are like its own, as pf.table."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 from panelform.compat.translate.core.arguments import Arguments
-from panelform.compat.translate.core.scope import Scope, resolved
+from panelform.compat.translate.core.scope import Handler, Scope, resolved
 from panelform.compat.translate.core.values import (
     Computed,
     Data,
@@ -253,7 +252,7 @@ def _tbl_regression(node: Call, scope: Scope) -> Computed:
     return table.written()
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(["modelsummary", "msummary"], _modelsummary),
     "tab_model": _tab_model,
     **dict.fromkeys(["huxreg", "export_summs"], _huxreg),

@@ -1,11 +1,10 @@
 """iplot(), coefplot(), modelplot() and ggdid(). Colours and titles are left to matplotlib."""
 
-from collections.abc import Callable
 from typing import Any
 
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code, R, called
-from panelform.compat.translate.core.scope import Scope
+from panelform.compat.translate.core.scope import Handler, Scope
 from panelform.compat.translate.core.values import Computed, Fit, NotFollowed, cannot, is_call
 from panelform.compat.translate.fits import did, formulas
 from panelform.compat.translate.output.table_call import Table
@@ -113,7 +112,7 @@ def decorated(node: Operation, scope: Scope) -> Computed | None:
     return _drawn(plot.code, list(dict.fromkeys(names)), scope)
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(["iplot", "ggiplot"], _iplot),
     **dict.fromkeys(["coefplot", "ggcoefplot", "modelplot"], _coefplot),
     "ggdid": _ggdid,

@@ -1,13 +1,12 @@
 """What styles a finished table or sends it to a file."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from panelform.compat.translate.core.arguments import Arguments
 from panelform.compat.translate.core.code import Code
 from panelform.compat.translate.core.outside import outside
-from panelform.compat.translate.core.scope import Scope, attempt, constant
+from panelform.compat.translate.core.scope import Handler, Scope, attempt, constant
 from panelform.compat.translate.core.values import (
     Computed,
     Items,
@@ -102,7 +101,7 @@ def restyled(node: Call, scope: Scope) -> Any:
     return saved(value, given[0], node, scope) if given else value
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     **dict.fromkeys(f"{_SAVERS} {_STYLERS}".split(), restyled),
     "sink": _sink,
 }

@@ -1,12 +1,11 @@
 """stargazer, etable and texreg, as pf.table."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from panelform.compat.translate.core.arguments import Arguments
-from panelform.compat.translate.core.scope import Scope
+from panelform.compat.translate.core.scope import Handler, Scope
 from panelform.compat.translate.core.values import Computed, Fit, Items, cannot, item_names
 from panelform.compat.translate.fits import covariances, margins
 from panelform.compat.translate.fits.fit_members import aggregation, statistics_named
@@ -223,7 +222,7 @@ def _etable_defaults(node: Call, scope: Scope) -> tuple[()]:
     return ()
 
 
-HANDLERS: dict[str, Callable[[Call, Scope], Any]] = {
+HANDLERS: dict[str, Handler] = {
     "stargazer": _stargazer,
     **dict.fromkeys(["etable", "esttable", "esttex"], _etable),
     "setFixest_etable": _etable_defaults,
